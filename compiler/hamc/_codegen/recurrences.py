@@ -1,0 +1,140 @@
+"""The body of the C function that runs a model's coefficient recurrences, and its tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from .._ir.nodes import (
+    Call,
+    Node,
+    Number,
+    Product,
+    Quotient,
+    State,
+    Sum,
+    TimePower,
+    reachable,
+    varies,
+)
+from .layout import Layout
+from .writer import Assignment, Text, Writer, function_call, shared, signed_sum
+
+_POWER_ROWS = 7  # x^2 to x^8, for a parameter as the power of a series that starts at 0
+
+
+@dataclass(frozen=True)
+class SeriesCode:
+    assignments: list[Assignment]
+    rows: list[tuple[str, int]]
+    row_count: int
+    power_rows: int
+    obstacles: list[tuple[int, str]]
+    no_recurrence: str
+    distinct_orders: int
+    degree: int
+    is_standard: bool
+    is_endless: bool
+    # The rest are indices into the array of constants.
+    time_powers: list[int]
+    exponents: list[int]
+    auxiliary: list[tuple[int, int]]
+    guess: list[tuple[str, int, int]]
+
+
+def write_series(layout: Layout) -> SeriesCode:
+    program, expansion, slots = layout.program, layout.program.expansion, layout.slots
+    states = program.system.states
+    writer = _RowWriter(layout)
+    for equation, rate in zip(program.system.equations, program.rates, strict=True):
+        writer.assign(f"f_{layout.words[equation.state]}[k]", rate, equation.statement.text)
+    rows = [(layout.variable(node), row) for node, row in writer.rows.items()]
+    rows += [(f"f_{layout.words[state]}", row) for row, state in enumerate(states, len(states))]
+    singular = (n for n in layout.dynamics if isinstance(n, Call | Quotient) and n in writer.rows)
+    guess = [(s, power) for s, powers in zip(states, expansion.guess, strict=True) for power in powers]
+    exponents = {*program.orders, *expansion.powers, *(p.exponent for p in expansion.auxiliary)}
+    exponents |= {power.exponent for _, power in guess}
+    return SeriesCode(
+        assignments=writer.lines,
+        rows=sorted(rows, key=lambda named: named[1]),
+        row_count=writer.row_count,
+        power_rows=_POWER_ROWS,
+        obstacles=[(writer.rows[node], program.describe(node)) for node in singular],
+        no_recurrence=program.describe(expansion.obstacle) if expansion.obstacle else "",
+        distinct_orders=len(set(program.orders)),
+        degree=-1 if expansion.degree is None else expansion.degree,
+        is_standard=expansion.is_standard,
+        is_endless=expansion.is_endless,
+        time_powers=[slots[node] for node in expansion.powers],
+        exponents=sorted(slots[node] for node in exponents),
+        auxiliary=[(slots[c], slots[p]) for c, p in expansion.auxiliary],
+        guess=[(layout.state_index(s), slots[c], slots[p]) for s, (c, p) in guess],
+    )
+
+
+def _is_linear(node: Node) -> bool:
+    return isinstance(node, Sum) or (isinstance(node, Product) and not varies(node.args[0]))
+
+
+class _RowWriter(Writer):
+    """Here an operation's text is its coefficient k. Those that others look back on get a row."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, program = layout, layout.program
+        nodes = [node for node in reachable(program.rates, program.slopes) if varies(node)]
+        kept = shared(nodes, program.rates) | layout.names.keys()
+        for node in nodes:
+            if not _is_linear(node):
+                kept.update(node.args, (slope for _, slope in program.slopes.get(node, ())))
+            if isinstance(node, Call | Quotient | State):
+                kept.add(node)
+        self.rows: dict[Node, int] = {}
+        self.row_count = 2 * len(program.rates)
+        state_rows = {name: row for row, name in enumerate(program.system.states)}
+        for node in filter(kept.__contains__, nodes):
+            self.rows[node] = state_rows[node.name] if isinstance(node, State) else self._new_rows(1)
+        places = {node: f"{layout.variable(node)}[k]" for node in self.rows}
+        known = {node: place for node, place in places.items() if isinstance(node, State)}
+        targets = {n: Assignment(place, "", False, layout.note(n)) for n, place in places.items()}
+        super().__init__(layout.constants | known, targets)
+
+    def _new_rows(self, count: int) -> int:
+        self.row_count += count
+        return self.row_count - count
+
+    def _needs(self, roots: Iterable[Node]) -> list[Node]:
+        return reachable(roots, self._layout.program.slopes, self.texts)
+
+    def _result(self, root: Node) -> Text:
+        text = self.texts[root]
+        return text if varies(root) else Text(f"row_constant(at, {text.vector})")
+
+    def _spell(self, node: Node) -> Text:
+        row = self._layout.variable
+        match node:
+            case Sum() if varies(node):
+                return signed_sum(node.signs, [self._result(arg) for arg in node.args])
+            case _ if not varies(node) or _is_linear(node):
+                return super()._spell(node)
+            case TimePower():
+                return Text(f"row_time_power(at, {self.texts[node.args[0]].vector})")
+            case Product():
+                return Text(f"row_product(at, {row(node.args[0])}, {row(node.args[1])})")
+            case Quotient():
+                above, below = self._result(node.args[0]).code, row(node.args[1])
+                return Text(f"row_quotient(at, {above}, {below}, {row(node)})")
+            case Call():
+                return self._call(node)
+        raise TypeError(node)
+
+    def _call(self, node: Call) -> Text:
+        row = self._layout.variable
+        firsts = [Text(f"{row(arg)}[0]") if varies(arg) else self.texts[arg] for arg in node.args]
+        slopes = self._layout.program.slopes[node]
+        later = " + ".join(f"row_chain(at, {row(x)}, {row(slope)})" for x, slope in slopes)
+        code = f"k ? {later or 'splat(0)'} : {function_call(node.function, firsts).code}"
+        base, power = node.args[0], node.args[-1]
+        if node.function == "pow" and not varies(power) and not isinstance(power, Number):
+            spare = f"rows + {self._new_rows(_POWER_ROWS)} * stride"
+            code = f"row_power(at, {code}, {row(base)}, {self.texts[power].vector}, {spare}, stride)"
+        return Text(code)

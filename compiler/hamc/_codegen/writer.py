@@ -1,0 +1,136 @@
+"""Writes operations as C assignments on vectors."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from enum import IntEnum
+from typing import NamedTuple
+
+from .._ir.nodes import Call, Node, Number, Pi, Product, Quotient, Sum, TimePower, reachable
+from .._language.functions import FUNCTIONS
+
+
+class Assignment(NamedTuple):
+    target: str
+    value: str
+    is_local: bool
+    note: str = ""
+
+
+class Binding(IntEnum):
+    """How tightly a piece of C holds together."""
+
+    SUM = 0
+    PRODUCT = 1
+    ATOM = 2
+    LITERAL = 3  # an atom that is a double, not a vector
+
+
+class Text(NamedTuple):
+    code: str
+    binding: Binding = Binding.ATOM
+
+    def at_least(self, binding: Binding) -> str:
+        return self.code if self.binding >= binding else f"({self.code})"
+
+    @property
+    def vector(self) -> str:
+        return f"splat({self.code})" if self.binding == Binding.LITERAL else self.code
+
+
+def signed_sum(signs: Iterable[int], parts: list[Text]) -> Text:
+    terms = zip(signs, _with_a_vector(parts), strict=True)
+    code = " ".join(f"{'-+'[sign > 0]} {part.at_least(Binding.PRODUCT)}" for sign, part in terms)
+    return Text(code[2:] if code[0] == "+" else "-" + code[2:], Binding.SUM)
+
+
+def product(a: Text, b: Text, operator: str = "*") -> Text:
+    a, b = _with_a_vector([a, b])
+    code = f"{a.at_least(Binding.PRODUCT)} {operator} {b.at_least(Binding.ATOM)}"
+    return Text(code, Binding.PRODUCT)
+
+
+def function_call(function: str, arguments: list[Text]) -> Text:
+    name, listed = FUNCTIONS[function].c, ", ".join(argument.vector for argument in arguments)
+    if name.startswith("vec_"):
+        return Text(f"{name}({listed})")
+    return Text(f"each{'2' * (len(arguments) == 2)}({name}, {listed})")
+
+
+def _with_a_vector(parts: list[Text]) -> list[Text]:
+    if all(part.binding == Binding.LITERAL for part in parts):
+        return [Text(parts[0].vector), *parts[1:]]
+    return parts
+
+
+def shared(nodes: Iterable[Node], roots: Iterable[Node] = ()) -> set[Node]:
+    """The operations that are used more than once."""
+    uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
+    return {node for node, count in uses.items() if count > 1 and not is_literal(node)}
+
+
+def is_literal(node: Node) -> bool:
+    return isinstance(node, Number | Pi)
+
+
+class Writer:
+    """One function's body. An operation is written in line unless `targets` names a place for it."""
+
+    def __init__(
+        self,
+        known: Mapping[Node, str],
+        targets: Mapping[Node, Assignment],
+        time: str = "now->t",
+        switches: Mapping[Node, int] | None = None,
+    ) -> None:
+        self.lines: list[Assignment] = []
+        self.texts = {node: Text(code) for node, code in known.items()}
+        self._targets = targets
+        self._time = time
+        self._switches = switches or {}
+
+    def compute(self, roots: Iterable[Node]) -> None:
+        for node in self._needs(roots):
+            target = self._targets.get(node)
+            if target is None:
+                self.texts[node] = self._spell(node)
+                continue
+            value = target.value or self._spell(node).vector
+            self.lines.append(target._replace(value=value))
+            self.texts[node] = self._spell(node) if is_literal(node) else Text(target.target)
+
+    def assign(self, target: str, root: Node, note: str) -> None:
+        self.compute([root])
+        self.lines.append(Assignment(target, self._result(root).vector, False, note))
+
+    def _needs(self, roots: Iterable[Node]) -> list[Node]:
+        return reachable(roots, known=self.texts)
+
+    def _result(self, root: Node) -> Text:
+        return self.texts[root]
+
+    def _spell(self, node: Node) -> Text:
+        args = [self.texts[arg] for arg in node.args]
+        match node:
+            case Number():
+                code = repr(float(node.value))
+                return Text(f"({code})" if node.value < 0 else code, Binding.LITERAL)
+            case Pi():
+                return Text("PI", Binding.LITERAL)
+            case TimePower() if args[0].code in ("1.0", "2.0"):
+                t = Text(self._time)
+                return t if args[0].code == "1.0" else product(t, t)
+            case TimePower():
+                return function_call("pow", [Text(self._time), *args])
+            case Sum():
+                return signed_sum(node.signs, args)
+            case Product():
+                return product(*args)
+            case Quotient():
+                return product(args[0], args[1], "/")
+            case Call() if node in self._switches:
+                return Text(f"switched(now, {self._switches[node]}, {args[0].code})")
+            case Call():
+                return function_call(node.function, args)
+        raise TypeError(node)

@@ -1,0 +1,54 @@
+"""The errors and warnings that users see. Exported Python packages carry a copy."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class HamcError(Exception):
+    """The base of every error that hamc raises."""
+
+
+class InputError(HamcError, ValueError):
+    """A model, an argument or a data file is wrong. The command line exits with 2."""
+
+
+class ComputationError(HamcError, RuntimeError):
+    """The input is well formed, but the work failed. The command line exits with 1."""
+
+
+class HamcWarning(UserWarning):
+    """A result came back, but it needs a second look."""
+
+
+class ReachWarning(HamcWarning):
+    """A series was evaluated at times where it does not hold."""
+
+
+def warn(message: str, category: type[HamcWarning] = HamcWarning) -> None:
+    """Warn, pointing at the nearest caller outside this package."""
+    package = __name__.partition(".")[0]
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` is most likely a slip for."""
+    import difflib
+
+    names = list(known)
+    same_letters = [other for other in names if other.casefold() == name.casefold()]
+    return next(iter(same_letters or difflib.get_close_matches(name[:100], names, 1, 0.5)), None)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is none of `known`, with the likely one."""
+    names = list(known)
+    likely = nearest(str(name), names)
+    hint = f"Did you mean {likely!r}? " if likely else ""
+    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    return InputError(f"unknown {kind} {name!r}. {hint}Known: {listed or 'none'}.")

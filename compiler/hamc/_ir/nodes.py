@@ -1,0 +1,94 @@
+"""The elementary operations. Each has a value, a derivative and a coefficient recurrence."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from fractions import Fraction
+
+
+class Stage(IntEnum):
+    """How often a value must be computed."""
+
+    CONSTANT = 0  # once for a set of parameters
+    TIME = 1  # once for a time
+    STATE = 2  # for every trial of the states
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """Equal operations are one object, so nodes compare by identity."""
+
+    index: int  # greater than that of every argument
+    stage: Stage
+    args: tuple[Node, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Number(Node):
+    value: Fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Pi(Node):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter(Node):
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class State(Node):
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class TimePower(Node):
+    """t to the power of its one argument, a constant."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Node):
+    signs: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Node):
+    """Of two arguments. If one is constant, it is the first."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quotient(Node):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Node):
+    function: str  # a key of FUNCTIONS
+
+
+# For a call, each argument that varies with the partial derivative by it. A slope may use the
+# call itself (exp does), so these are kept beside the graph.
+Slopes = Mapping[Node, tuple[tuple[Node, Node], ...]]
+
+
+def reachable(
+    roots: Iterable[Node], slopes: Slopes | None = None, known: Container[Node] = ()
+) -> list[Node]:
+    """The roots and all that they need short of what is `known`, arguments first."""
+    found = {root for root in roots if root not in known}
+    pending = list(found)
+    while pending:
+        node = pending.pop()
+        needs = [*node.args, *(slope for _, slope in (slopes or {}).get(node, ()))]
+        fresh = {need for need in needs if need not in found and need not in known}
+        found |= fresh
+        pending += fresh
+    return sorted(found, key=lambda node: node.index)
+
+
+def varies(node: Node) -> bool:
+    return node.stage > Stage.CONSTANT

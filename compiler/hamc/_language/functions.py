@@ -1,0 +1,89 @@
+"""The functions of the language. A new one needs a row here and nothing else.
+
+In a `System` they are inert (undefined sympy functions), so that sympy neither rewrites what the
+user typed nor starts exact arithmetic on it. `activate` turns them into sympy's own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import mpmath
+import sympy
+from sympy.core.function import AppliedUndef
+
+Expr = sympy.Expr
+
+
+@dataclass(frozen=True)
+class Function:
+    c: str  # libm's name, applied lane by lane; or the core's own `vec_...`
+    exact: Callable[..., Expr]
+    numeric: Callable[..., mpmath.mpf]
+    # The partial derivatives from (value, *arguments). Differentiating them again must lead back
+    # to functions already met, for they drive the series recurrence. None: there is no such rule.
+    slopes: Callable[..., tuple[Expr, ...]] | None
+    arity: int = 1
+    smooth: bool = True
+    public: bool = True
+
+
+def call(name: str, *arguments: Expr) -> Expr:
+    return sympy.Function(name)(*arguments)
+
+
+def activate(expression: Expr) -> Expr:
+    return expression.replace(
+        lambda part: isinstance(part, AppliedUndef),
+        lambda part: FUNCTIONS[part.name].exact(*part.args),
+    )
+
+
+def _exact_power(base: Expr, exponent: Expr) -> Expr:
+    # sympy factorises a number under a root, which for a long decimal exponent never ends.
+    if exponent.is_Rational and exponent.q > 100 and base.as_coeff_Mul()[0] != 1:
+        exponent = sympy.Float(exponent, 17)
+    return base**exponent
+
+
+def _exact_step(x: Expr) -> Expr:
+    return sympy.Heaviside(x, 1)
+
+
+def _numeric_step(x: mpmath.mpf) -> mpmath.mpf:
+    return mpmath.mpf(x >= 0)
+
+
+def _chosen(first: Expr) -> tuple[Expr, Expr]:
+    return call("side", first), 1 - call("side", first)
+
+
+FUNCTIONS = {
+    "exp": Function("exp", sympy.exp, mpmath.exp, lambda y, x: (y,)),
+    "log": Function("log", sympy.log, mpmath.log, lambda y, x: (1 / x,)),
+    "sqrt": Function("sqrt", sympy.sqrt, mpmath.sqrt, lambda y, x: (1 / (2 * y),)),
+    "sin": Function("sin", sympy.sin, mpmath.sin, lambda y, x: (call("cos", x),)),
+    "cos": Function("cos", sympy.cos, mpmath.cos, lambda y, x: (-call("sin", x),)),
+    "tan": Function("tan", sympy.tan, mpmath.tan, lambda y, x: (1 + y**2,)),
+    "tanh": Function("tanh", sympy.tanh, mpmath.tanh, lambda y, x: (1 - y**2,)),
+    "Gamma": Function("tgamma", sympy.gamma, mpmath.gamma, lambda y, x: (y * call("psi", x),)),
+    "abs": Function(
+        "vec_abs", sympy.Abs, abs, lambda y, x: (2 * call("side", x) - 1,), smooth=False
+    ),
+    "min": Function("vec_min", sympy.Min, min, lambda y, a, b: _chosen(b - a), 2, smooth=False),
+    "max": Function("vec_max", sympy.Max, max, lambda y, a, b: _chosen(a - b), 2, smooth=False),
+    "step": Function("vec_step", _exact_step, _numeric_step, lambda y, x: (), smooth=False),
+    # What `^` and the rules above need. `side` is a step that the solver does not stop at.
+    "side": Function("vec_step", _exact_step, _numeric_step, lambda y, x: (), public=False),
+    "psi": Function("digamma", sympy.digamma, mpmath.digamma, None, public=False),
+    "pow": Function(
+        "pow",
+        _exact_power,
+        mpmath.power,
+        lambda y, x, p: (p * y / x, y * call("log", x)),
+        2,
+        public=False,
+    ),
+}
+PUBLIC = tuple(name for name, function in FUNCTIONS.items() if function.public)

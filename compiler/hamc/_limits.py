@@ -1,0 +1,16 @@
+"""The sizes past which hamc refuses at once. docs/reference.md lists them for users."""
+
+MODEL_BYTES = 1_000_000
+DATA_BYTES = 50_000_000
+NESTING = 64
+STATES = 1000
+EQUATION_ORDER = 20
+SERIES_ORDER = 1000
+SERIES_LEVELS = 1024  # powers of q: an iterate of VIM has more than its order
+SERIES_TERMS = 100_000
+TIME_POWERS = 256
+SYMBOLIC_ORDER = 100
+SYMBOLIC_PRODUCTS = 500_000
+SYMBOLIC_MONOMIALS = 30_000
+TABLE_ROWS = 10_000_000
+RESULT_VALUES = 1_000_000_000

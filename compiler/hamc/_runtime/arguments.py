@@ -1,0 +1,94 @@
+"""Checks users' numbers and arrays, and puts them in the form that C takes."""
+
+from __future__ import annotations
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._errors import InputError
+from .library import Array
+
+_DOUBLE = np.dtype(np.float64)
+
+
+def as_array(value: Any, label: str) -> Array:
+    """Real numbers of any type and layout as contiguous doubles."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "fiuO" and value is not None and not np.ma.is_masked(value):
+            return np.require(array, _DOUBLE, "CA")
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{label} must be real numbers, not {_shown(value)}.")
+
+
+def as_finite(value: Any, label: str) -> Array:
+    array = as_array(value, label)
+    if not np.isfinite(array).all():
+        bad = array[~np.isfinite(array)].flat[0]
+        raise InputError(f"{label} must be finite, not {bad}.")
+    return array
+
+
+def as_number(value: Any, label: str, least: float = -math.inf) -> float:
+    number = value
+    if type(value) is not float or not math.isfinite(value):
+        array = as_finite(value, label)
+        if array.ndim:
+            raise InputError(f"{label} must be one number, not {_shown(value)}.")
+        number = float(array)
+    if number < least:
+        raise InputError(f"{label} must be at least {least:g}, not {number:g}.")
+    return float(number)
+
+
+def as_count(value: Any, label: str, least: int, limit: int) -> int:
+    try:
+        count = operator.index(value)
+    except TypeError:
+        raise InputError(f"{label} must be a whole number, not {_shown(value)}.") from None
+    if not least <= count <= limit:
+        raise InputError(f"{label} must be from {least} to the limit of {limit:,}, not {count}.")
+    return count
+
+
+def as_vector(array: Array, label: str) -> Array:
+    """A number, a row or a column as one dimension."""
+    if sum(length != 1 for length in array.shape) > 1:
+        raise InputError(f"{label} must have one dimension, not the shape {array.shape}.")
+    return array.reshape(-1)
+
+
+def as_times(t: Any) -> Array:
+    """The values are left for C to check, on its way through them."""
+    if type(t) is np.ndarray and t.dtype is _DOUBLE and t.ndim == 1 and t.flags.c_contiguous:
+        return t
+    if type(t) is float:
+        return np.array([t])
+    return as_vector(as_array(t, "the times"), "the times")
+
+
+def bad_time(times: Array) -> InputError:
+    bad = times[~(np.isfinite(times) & (times >= 0))][0]
+    what = "is negative" if bad < 0 else "is not finite"
+    return InputError(f"the time {bad:g} {what}. A model starts at t = 0: give finite times t >= 0.")
+
+
+def new_result(sets: int | None, rows: int, columns: int) -> Array:
+    """Room for (rows, columns), or for that many in each set of a batch."""
+    if (sets or 1) * rows * columns > _limits.RESULT_VALUES:
+        raise InputError(
+            f"the result would pass the limit of {_limits.RESULT_VALUES:,} numbers. "
+            "Ask for fewer times or sets at once, or use a sweep."
+        )
+    return np.empty((rows, columns) if sets is None else (sets, rows, columns))
+
+
+def _shown(value: Any) -> str:
+    import reprlib
+
+    return reprlib.repr(value)

@@ -1,0 +1,76 @@
+"""The run-time choices of a series: its order, method, operator and ħ."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _limits
+from .._errors import InputError, unknown
+from .arguments import as_count, as_finite
+from .library import Array, Library
+from .parameters import Signature
+
+ByEquation = ArrayLike | Mapping[str, float]
+
+# Each method with the C core's name for it. ADM, HPM and L-ADM are HAM at ħ = -1.
+METHODS = {"ham": "HAM", "adm": "HAM", "hpm": "HAM", "ladm": "HAM", "dtm": "DTM", "vim": "VIM"}
+
+
+class Choice(NamedTuple):
+    order: int
+    method: str
+    operator: tuple[float, ...]  # by equation; 0 for its own order
+
+    def options(self, library: Library, hbar: Sequence[float], rtol: float) -> Any:
+        options = library.new("series_options")
+        options.order = self.order
+        options.method = getattr(library, f"METHOD_{METHODS[self.method]}")
+        options.operator_order = self.operator
+        options.hbar = hbar
+        options.tolerance = rtol
+        return options
+
+    def require_ham(self, freedom: str) -> None:
+        if self.method != "ham":
+            raise InputError(
+                f"{freedom} is a freedom of the method ham alone, not of {self.method}. "
+                "(adm, hpm and ladm are ham with hbar = -1.)"
+            )
+
+
+def choose(signature: Signature, order: Any, method: Any, operator: ByEquation | None) -> Choice:
+    if str(method).lower() not in METHODS:
+        raise unknown("method", method, METHODS)
+    count = as_count(order, "the order", 0, _limits.SERIES_ORDER)
+    choice = Choice(count, method.lower(), (0.0,) * len(signature.states))
+    if choice.method == "vim" and not signature.is_polynomial:
+        raise InputError(
+            "vim needs right-hand sides that are polynomials in the states. Use ham or adm."
+        )
+    if operator is None:
+        return choice
+    choice.require_ham("the operator")
+    orders = by_equation(signature, operator, "the operator's order", 0.0)
+    given = list(operator.values()) if isinstance(operator, Mapping) else orders
+    if orders.ndim > 1 or not all(0 < v <= _limits.EQUATION_ORDER for v in given):
+        raise InputError(f"the operator's order must be above 0, up to {_limits.EQUATION_ORDER}.")
+    return choice._replace(operator=tuple(orders.tolist()))
+
+
+def by_equation(signature: Signature, value: ByEquation, label: str, default: float) -> Array:
+    """One value for all, one for each equation, or some by state; or rows of such, for a batch."""
+    count = len(signature.states)
+    if isinstance(value, Mapping):
+        named = {signature.state(name): number for name, number in value.items()}
+        value = [named.get(index, default) for index in range(count)]
+    array = np.atleast_1d(as_finite(value, label))
+    if array.ndim > 2 or array.shape[-1] not in (1, count):
+        raise InputError(
+            f"{label} takes one value, or one for each of the {count} equations "
+            f"({', '.join(signature.states[:8])}), not {array.shape[-1]}."
+        )
+    return np.broadcast_to(array, (*array.shape[:-1], count))

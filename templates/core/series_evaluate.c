@@ -1,0 +1,239 @@
+/* ---- Evaluating a series ----
+ * One log for each time, one exp for each generator, and Horner's rule along each chain. The same
+ * code runs on `width` = 1 vector or BLOCK of them, and on times or sets in the lanes. */
+
+#define TINY_TIME 1e-15 /* below it, t^-a may overflow where the terms underflow */
+
+/* What to compute: the partial sum, one of its derivatives, or (CAPUTO) its residual. */
+#define VALUES 0
+
+INLINE void raise_time(const series *w, const int width, const vec *t, double log_range,
+                       exponent power, vec *out) {
+    if (power.value == 1) {
+        for (int b = 0; b < width; b++) out[b] = t[b];
+    } else if (fabs(power.value) * log_range <= 708) {
+        for (int b = 0; b < width; b++) out[b] = vec_exp_in_range(w->log_t[b] * power.value);
+    } else {
+        for (int b = 0; b < width; b++) out[b] = vec_exp(w->log_t[b] * power.value);
+    }
+}
+
+INLINE void sum_chains(series *w, const int width, const vec *coefficients, vec (*out)[BLOCK]) {
+    const int chains = w->chains;
+    vec s[BLOCK], sum[BLOCK], total[BLOCK];
+    UNROLLED for (int b = 0; b < width; b++) s[b] = w->base[main_generator(w)][b];
+    for (int i = 0; i < MODEL_STATES; i++, coefficients += w->set.count) {
+        UNROLLED for (int b = 0; b < width; b++) total[b] = splat(0);
+        for (int n = w->live_chains; n >= 0; n--) {
+            const int which = n ? w->live[n - 1] : 0, length = w->used[i * chains + which];
+            if (!length) continue;
+            const vec *first = coefficients + w->chain[which].first, *next = first + length - 1;
+            UNROLLED for (int b = 0; b < width; b++) sum[b] = *next;
+            while (next != first) {
+                const vec coefficient = *--next;
+                UNROLLED for (int b = 0; b < width; b++) sum[b] = sum[b] * s[b] + coefficient;
+            }
+            UNROLLED for (int b = 0; b < width; b++) total[b] += sum[b] * w->power[n][b];
+        }
+        UNROLLED for (int b = 0; b < width; b++) out[i][b] = total[b];
+    }
+}
+
+/* Where t^a stands for state i: with the generators, if it is one that is computed anyway. */
+INLINE const vec *lift_of(const series *w, int i) {
+    const int g = w->own_generator[i];
+    return g >= 0 && w->is_live[g] ? w->base[g] : w->lift[i];
+}
+
+/* du <- du - f(t, u) */
+static void subtract_rates(series *w, int width, const vec *t) {
+    for (int b = 0; b < width; b++) {
+        w->now.t = t[b];
+        time_values(w->c, &w->now);
+        rates(w->c, &w->now, &w->u[0][b], &w->f[0][b], BLOCK);
+        for (int i = 0; i < MODEL_STATES; i++) w->du[i][b] -= w->f[i][b];
+    }
+}
+
+/* Leaves the sum in u, and what else is asked for in du. |log t| <= log_range. */
+INLINE void evaluate(series *w, const int width, int what, const vec *t, double log_range) {
+    if (w->needs_log || what != VALUES)
+        for (int b = 0; b < width; b++) w->log_t[b] = vec_log(t[b]);
+    for (int g = 0; g < w->set.generators; g++)
+        if (w->is_live[g]) raise_time(w, width, t, log_range, w->set.generator[g], w->base[g]);
+    UNROLLED for (int b = 0; b < width; b++) w->power[0][b] = splat(1);
+    for (int n = 1; n <= w->live_chains; n++) {
+        const chain *x = &w->chain[w->live[n - 1]];
+        const vec *parent = w->power[w->chain[x->parent].rank], *base = w->base[x->via];
+        UNROLLED for (int b = 0; b < width; b++) w->power[n][b] = parent[b] * base[b];
+    }
+    for (int pass = what > 0; pass <= (what != VALUES); pass++)
+        sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->du : w->u);
+    if (what == VALUES) return;
+
+    for (int i = 0; i < MODEL_STATES; i++) {
+        const exponent order = derivative_order(w, what, i);
+        const vec *divisor = what == CAPUTO ? lift_of(w, i) : w->lift[i];
+        if (divisor == w->lift[i]) raise_time(w, width, t, log_range, order, w->lift[i]);
+        for (int b = 0; b < width; b++) w->du[i][b] /= divisor[b];
+    }
+    if (what == CAPUTO) subtract_rates(w, width, t);
+}
+
+static void evaluate_block(series *w, int what, const vec *t, double log_range) {
+    evaluate(w, BLOCK, what, t, log_range);
+}
+
+static void evaluate_vector(series *w, int what, vec t, double log_range) {
+    evaluate(w, 1, what, &t, log_range);
+}
+
+/* The sum of coefficient * t^(exponent - lowered), term by term. At 0 it may be infinite. */
+static vec sum_terms(const series *w, const vec *coefficients, exponent lowered, double t) {
+    vec regular = splat(0), singular = splat(0);
+    for (int k = 0; k < w->set.count; k++) {
+        const term *x = &w->set.terms[k];
+        const exponent e = minus(x->power, lowered);
+        const vec c = coefficients[x->slot];
+        if (is_repeat(&w->set, x) || (t == 0 && e.key > 0)) continue;
+        if (t == 0 && e.key < 0) singular += c * pow(TINY_TIME, e.value); /* the lowest decides */
+        else regular += vec_select(WHERE(c == 0.0), c, c * (e.key ? pow(t, e.value) : 1));
+    }
+    return vec_select(WHERE(singular == 0.0), regular, singular * HUGE_VAL);
+}
+
+/* As evaluate_vector, for one time that may be 0 or tiny. */
+static void evaluate_time(series *w, int what, double t) {
+    const vec times = splat(t);
+    if (t >= TINY_TIME) {
+        evaluate_vector(w, what, times, t < 1e15 ? 35 : 710);
+        return;
+    }
+    for (int i = 0; i < MODEL_STATES; i++) {
+        const int at = i * w->set.count;
+        w->u[i][0] = sum_terms(w, w->values + at, derivative_order(w, 0, i), t);
+        if (what != VALUES) w->du[i][0] = sum_terms(w, w->slopes + at, derivative_order(w, what, i), t);
+    }
+    if (what == CAPUTO) subtract_rates(w, 1, &times);
+}
+
+/* The times of one call. */
+typedef struct {
+    const double *t;
+    size_t count, first_tiny, past_tiny; /* every tiny time lies in [first_tiny, past_tiny) */
+    double earliest, latest;             /* of those above 0 */
+} timetable;
+
+/* Returns 0 if a time is negative or not finite. */
+static int survey(timetable *times, const double *t, size_t count) {
+    vec earliest = splat(DBL_MAX), latest = splat(0);
+    timetable found = {t, count, count, 0, DBL_MAX, 0};
+    for (size_t start = 0; start < count; start += 1024) {
+        const size_t end = count - start < 1024 ? count : start + 1024;
+        mask unusual = {0};
+        for (size_t j = start; j < end; j += LANES) {
+            const vec x = vec_load_some(t + j, end - j);
+            unusual |= ~(WHERE(x >= TINY_TIME) & WHERE(x <= DBL_MAX));
+            earliest = vec_select(WHERE(x < earliest) & WHERE(x > 0.0), x, earliest);
+            latest = vec_select(WHERE(x > latest), x, latest);
+        }
+        for (size_t j = any(unusual) ? start : end; j < end; j++) {
+            if (!(t[j] >= 0 && t[j] <= DBL_MAX)) return 0;
+            if (t[j] >= TINY_TIME) continue;
+            if (j < found.first_tiny) found.first_tiny = j;
+            found.past_tiny = j + 1;
+        }
+    }
+    for (int l = 0; l < LANES; l++) found.earliest = smaller(found.earliest, LANE(earliest, l));
+    found.latest = largest_lane(latest);
+    *times = found;
+    return 1;
+}
+
+/* Lane l of the results is set l's value at one time. */
+static void store_sets(vec (*results)[BLOCK], int b, size_t sets, double *y, size_t stride) {
+    for (size_t l = 0; l < sets; l++)
+        for (int i = 0; i < MODEL_STATES; i++, y += stride) *y = LANE(results[i][b], l);
+}
+
+/* Fills y[set][state][time] for the sets that are loaded. A single set has its times in the lanes. */
+static void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
+                     size_t stride) {
+    const size_t per_vector = sets == 1 ? LANES : 1;
+    const double log_range = times->latest < 1e15 ? 35 : 710; /* tiny times are done again below */
+    vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
+    vec t[BLOCK];
+    for (size_t j = 0; j < times->count;) {
+        const int width = times->count - j >= BLOCK * per_vector ? BLOCK : 1;
+        for (int b = 0; b < width; b++) {
+            const size_t at = j + (size_t)b * per_vector;
+            t[b] = vec_load_some(times->t + at, sets == 1 ? times->count - at : 1);
+        }
+        if (width == BLOCK) evaluate_block(w, what, t, log_range);
+        else evaluate_vector(w, what, t[0], log_range);
+        if (sets > 1) {
+            for (int b = 0; b < width; b++) store_sets(results, b, sets, y + j + b, stride);
+        } else if (width == BLOCK) {
+            for (int i = 0; i < MODEL_STATES; i++)
+                UNROLLED for (int b = 0; b < BLOCK; b++)
+                    vec_store(y + i * stride + j + b * LANES, results[i][b]);
+        } else {
+            for (int i = 0; i < MODEL_STATES; i++)
+                vec_store_some(y + i * stride + j, results[i][0], times->count - j);
+        }
+        j += (size_t)width * per_vector;
+    }
+    for (size_t j = times->first_tiny; j < times->past_tiny; j++) {
+        if (times->t[j] >= TINY_TIME) continue;
+        evaluate_time(w, what, times->t[j]);
+        store_sets(results, 0, sets, y + j, stride);
+    }
+}
+
+/* The error is J^a of the residual R, to first order, and so at most |R| t^a/Gamma(1 + a) while |R|
+ * grows. The margin allows for the equations amplifying it. Returns that over the tolerance, the
+ * worst of all states at a few times: more of them where the model may change course unseen. */
+#define MARGIN 16
+#define SAMPLES (HAS_TIME || HAS_KINKS ? 32 : 2)
+static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
+    vec doubt = splat(0);
+    mask crossed = {0};
+    if (times->latest == 0) return doubt;
+    pack_slopes(w, CAPUTO);
+    for (int n = -(SWITCHES > 0); n <= SAMPLES; n++) {
+        /* 0 for the sides of the switches, the earliest time, then evenly up to the latest. */
+        const double t = n < 0 ? 0 : n ? times->latest * (n + 0.3) / (SAMPLES + 0.3) : times->earliest;
+        if (n == 0 && t >= 0.5 * times->latest) continue;
+        evaluate_time(w, CAPUTO, t);
+        for (int k = 0; k < SWITCHES; k++) {
+            if (n < 0) w->first_side[k] = WHERE(w->now.level[k] >= 0.0);
+            crossed |= w->first_side[k] ^ WHERE(w->now.level[k] >= 0.0);
+        }
+        for (int i = 0; i < MODEL_STATES && n >= 0; i++) {
+            const vec lift = t < TINY_TIME ? splat(pow(t, w->order[i].value)) : *lift_of(w, i);
+            const vec error = vec_abs(w->du[i][0]) * lift * (MARGIN / tolerance);
+            doubt = vec_max(doubt, error / (vec_abs(w->u[i][0]) + DBL_MIN));
+        }
+    }
+    return vec_select(crossed | not_finite(doubt), splat(HUGE_VAL), doubt);
+}
+
+/* By the tanh-sinh rule, whose nodes crowd towards both ends: the residual is singular at 0, and
+ * rises like a high power of t at the far end. */
+static void integrate_square(series *w, double start, double end, size_t sets, double *integral) {
+    const double spacing = 1. / 32;
+    for (size_t n = 0; n < sets * MODEL_STATES; n++) integral[n] = 0;
+    for (int n = 0; n < QUADRATURE_NODES; n++) {
+        if (!w->has_quadrature) {
+            const double x = (n - 97) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
+            w->quadrature[n][0] = node;
+            w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
+        }
+        evaluate_time(w, CAPUTO, start + (end - start) * w->quadrature[n][0]);
+        for (int i = 0; i < MODEL_STATES; i++) {
+            const vec part = w->du[i][0] * w->du[i][0] * ((end - start) * w->quadrature[n][1]);
+            for (size_t l = 0; l < sets; l++) integral[l * MODEL_STATES + i] += LANE(part, l);
+        }
+    }
+    w->has_quadrature = 1;
+}
