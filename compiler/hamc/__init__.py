@@ -1,1 +1,60 @@
-from ._model import load, parse
+"""hamc: series solutions of fractional and ordinary differential equations, compiled to C.
+
+The names here, and those in `hamc.plot`, are the whole public interface. They load on first use,
+so that a start costs no more than it needs.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._errors import ComputationError, HamcError, HamcWarning, InputError, ReachWarning
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from ._analysis.convergence import OptimalHbar, Series
+    from ._model import Model, from_sympy, load, parse
+    from ._runtime.solution import Solution
+    from ._symbolic.terms import Terms
+
+__all__ = [
+    "ComputationError",
+    "HamcError",
+    "HamcWarning",
+    "InputError",
+    "Model",
+    "OptimalHbar",
+    "ReachWarning",
+    "Series",
+    "Solution",
+    "Terms",
+    "__version__",
+    "from_sympy",
+    "load",
+    "parse",
+]
+
+_HOMES = {
+    "Model": "_model",
+    "OptimalHbar": "_analysis.convergence",
+    "Series": "_analysis.convergence",
+    "Solution": "_runtime.solution",
+    "Terms": "_symbolic.terms",
+    "from_sympy": "_model",
+    "load": "_model",
+    "parse": "_model",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module(".plot", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "plot"]

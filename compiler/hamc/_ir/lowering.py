@@ -48,6 +48,10 @@ class Lowering:
                 scale = power[0] if power[0] == 1 else self._alias(self.lower(power[0]))
                 self._time_powers[sympy.Symbol(name)] = scale, power[1]
 
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        return tuple(self._nodes.values())
+
     def named(self, name: str) -> Node:
         return self._lowered[sympy.Symbol(name)]
 

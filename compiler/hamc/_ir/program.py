@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import mpmath
 import sympy
 
+from .._errors import InputError
 from .._language.functions import Expr
 from .._language.printing import to_text
+from .._language.statements import Statement
 from .._language.system import System
-from .._names import initial_name
+from .._refusals import BAD_CONSTANT, order_problem
 from .evaluate import evaluate
 from .expansion import Expansion, Freedoms, plan_expansion
 from .lowering import Lowering
@@ -22,6 +24,7 @@ from .nodes import Node, Quotient, Slopes, reachable, varies
 @dataclass(frozen=True)
 class Program:
     system: System
+    nodes: tuple[Node, ...]  # all of them, arguments first
     defaults: Mapping[str, float]
     named: Mapping[str, Node]  # parameters, states, named expressions and initial values
     orders: tuple[Node, ...]  # by state, as are the rates
@@ -31,11 +34,11 @@ class Program:
     origin: Mapping[Node, Expr]
     expansion: Expansion
 
-    @property
-    def essentials(self) -> list[Node]:
+    @cached_property
+    def essentials(self) -> frozenset[Node]:
         """All that the equations need. A line outside it cannot make the model fail."""
         initial = (self.named[name] for eq in self.system.equations for name in eq.initial)
-        return reachable((*self.orders, *self.rates, *initial))
+        return frozenset(reachable((*self.orders, *self.rates, *initial)))
 
     def describe(self, node: Node) -> str:
         """The operation in the model's own words, for an error."""
@@ -46,9 +49,26 @@ class Program:
 
     def constants(self, params: Mapping[str, float]) -> dict[Node, mpmath.mpf]:
         """The value of every constant operation, with these parameters changed."""
-        known = (node for node in self.origin if not varies(node))
         with mpmath.workdps(30):
-            return evaluate(reachable(known), {**self.defaults, **params})
+            fixed = (node for node in self.nodes if not varies(node))
+            return evaluate(fixed, {**self.defaults, **params})
+
+    def check(self, params: Mapping[str, float]) -> None:
+        """With these parameters, the constants are real and each order has its initial values."""
+        system, values = self.system, self.constants(params)
+        broken = {node for node in self.essentials if not varies(node) and mpmath.isnan(values[node])}
+        for name, line in system.definitions.items():
+            if self.named[name] in broken:
+                raise _bad_constant(system, line)
+        for equation, node, rate in zip(system.equations, self.orders, self.rates, strict=True):
+            line, order, given = equation.statement, float(values[node]), len(equation.initial)
+            if broken and broken.intersection(reachable([node, rate])):
+                raise _bad_constant(system, line)
+            if problem := order_problem(equation.state, order, given):
+                raise system.source.error(line.subject, *problem)
+            if order <= given - 1 and not line.order_uses:
+                surplus = f"order {order:g} takes no {equation.initial[-1]}"
+                raise system.source.error(line.subject, surplus, "Remove that initial value.")
 
 
 def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
@@ -60,18 +80,21 @@ def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
     )
     lowering.differentiate(list(rates))
     names = (*system.parameters, *system.states, *system.definitions)
+    expansion = plan_expansion(system, lowering, rates, freedoms or Freedoms())
+    defaults = _defaults(system, lowering)
     program = Program(
         system,
-        _defaults(system, lowering),
+        lowering.nodes,
+        defaults,
         {name: lowering.named(name) for name in names},
         orders,
         rates,
         invariants,
         lowering.slopes,
         lowering.origin,
-        plan_expansion(system, lowering, rates, freedoms or Freedoms()),
+        expansion,
     )
-    _check_values(program, lowering)
+    program.check({})
     return program
 
 
@@ -79,33 +102,15 @@ def _defaults(system: System, lowering: Lowering) -> dict[str, float]:
     nodes = {name: lowering.lower(line.value) for name, line in system.parameters.items()}
     with mpmath.workdps(30):
         values = evaluate(reachable(nodes.values()), {})
+    for name, node in nodes.items():
+        if mpmath.isnan(values[node]):
+            raise _bad_constant(system, system.parameters[name])
     return {name: float(values[node]) for name, node in nodes.items()}
 
 
-def _check_values(program: Program, lowering: Lowering) -> None:
-    """With the defaults, every constant is a real number and every order has its initial values."""
-    system, error = program.system, program.system.source.error
-    values = program.constants({})
-    needed = (*program.essentials, *(lowering.lower(p.value) for p in system.parameters.values()))
-    broken = {node for node in needed if not varies(node) and mpmath.isnan(values[node])}
-    lines = (*system.parameters.values(), *system.definitions.values(), *system.statements)
-    for line in lines if broken else ():
-        if broken.intersection(reachable(map(lowering.lower, (line.value, line.order)))):
-            raise error(
-                line.subject._replace(start=line.span[0], end=line.span[1]),
-                "a constant here is not a real number within the limit of double precision",
-                "Look for a division by zero, an overflow, or a root or log of a negative number.",
-            )
-    for equation, node in zip(system.equations, program.orders, strict=True):
-        order, given, at = float(values[node]), len(equation.initial), equation.statement.subject
-        if order <= 0:
-            raise error(at, f"the order is {order:g}", "An order must be above 0.")
-        if order > given:
-            missing = initial_name(equation.state, given)
-            raise error(
-                at,
-                f"order {order:g} needs {math.ceil(order):g} initial values: {missing} is missing",
-                f"Add a line `{missing} = ...`.",
-            )
-        if order <= given - 1 and not equation.statement.order_uses:
-            raise error(at, f"order {order:g} takes no {equation.initial[-1]}", "Remove that line.")
+def _bad_constant(system: System, line: Statement) -> InputError:
+    return system.source.error(
+        line.subject._replace(start=line.span[0], end=line.span[1]),
+        "a constant here is not a real number within the limit of double precision",
+        BAD_CONSTANT,
+    )

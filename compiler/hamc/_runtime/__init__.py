@@ -1,5 +1,5 @@
 """Stage 5: calls a model's library and wraps the results.
 
-It needs numpy and cffi alone, and imports nothing of hamc but `_errors`, `_limits` and `_names`:
+It needs numpy and cffi alone, and imports nothing of hamc but a few plain modules beside it:
 an exported Python package is a copy of these with the model's C.
 """

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError, unknown, warn
 from .._names import canonical, initial_name
+from .._refusals import BAD_CONSTANT, order_problem
 from .arguments import as_finite, as_vector
 from .library import Array, Library
 
@@ -64,7 +65,7 @@ class Signature:
         for name, value in params.items():
             position = self._positions.get(name)
             if position is None:
-                position = self.position(name)
+                position = self._positions[self.name(name)]
             if isinstance(value, float) and math.isfinite(value):
                 values[position] = value
             elif (array := as_finite(value, f"the parameter {name}")).ndim == 0:
@@ -73,10 +74,18 @@ class Signature:
                 columns[position] = as_vector(array, f"the parameter {name}")
         return Binding(values, columns, self._count_sets(columns) if columns else None)
 
-    def position(self, name: object) -> int:
+    def numbers(self, params: Params | None) -> dict[str, float]:
+        """The parameters given, where a batch makes no sense."""
+        binding = self.bind(params)
+        if binding.sets is not None:
+            raise InputError("this takes one value for each parameter, not an array.")
+        return {name: binding.values[self._positions[name]] for name in map(self.name, params or {})}
+
+    def name(self, name: object) -> str:
+        """A parameter's name in its plain spelling."""
         plain = canonical(str(name))
         if plain in self._positions:
-            return self._positions[plain]
+            return plain
         if plain in self.definitions:
             raise InputError(
                 f"{plain} cannot be set: it follows from `{self.definitions[plain]}`. "
@@ -108,11 +117,8 @@ class Signature:
         orders = self.orders(library, values)
         for state, order, given in zip(self.states, orders, self.initial_counts, strict=True):
             if problem := order_problem(state, order, given):
-                return InputError(f"{where}, {problem}")
-        return InputError(
-            f"{where}, a constant of the model is not a finite real number. "
-            "Look for a division by zero, an overflow, or a root or log of a negative number."
-        )
+                return InputError(f"{where}, {problem[0]}. {problem[1]}")
+        return InputError(f"{where}, a constant of the model is not finite. {BAD_CONSTANT}")
 
     def warn_of_unused(self, library: Library, binding: Binding) -> None:
         """An order that has fallen to a whole number or below drops an initial value."""
@@ -137,16 +143,3 @@ class Signature:
             if len(column) != sets:
                 columns[position] = np.repeat(column, sets)
         return sets
-
-
-def order_problem(state: str, order: float, given: int) -> str | None:
-    """What is wrong with an equation's order, given how many initial values it has."""
-    if order <= 0:
-        return f"the order of {state} is {order:g}. An order must be above 0."
-    if order > given:
-        missing = initial_name(state, given)
-        return (
-            f"the order of {state} is {order:.12g}, which needs the initial value {missing}. "
-            f"Add `{missing} = ...` to the model, or keep the order at {given} or below."
-        )
-    return None

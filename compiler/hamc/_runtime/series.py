@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._errors import ComputationError, HamcError, InputError, ReachWarning, warn
+from .._refusals import BAD_GUESS, BAD_OPERATOR, USE_SOLVE, VIM_LIMIT, cannot_expand
 from .arguments import as_count, as_number, as_times, bad_time, new_result
 from .library import Array, Library, Loader, Workspace, new_workspace
+from .optimum import GRID, local_minima
 from .parameters import Binding, Params, Signature
 from .reach import Comparison, rounded_down, time_range
 from .series_options import ByEquation, Choice, by_equation
@@ -24,7 +26,6 @@ from .threads import count_threads, in_parts
 RTOL = 1e-4
 _PART = 1 << 17  # points in one call to C: between calls, Ctrl-C is heard
 _SUSPECTS = 8  # of a batch's doubtful sets, the worst so many are checked against the solver
-_SOLVE = "`solve` gives the solution at any time."
 
 
 class Setting(NamedTuple):
@@ -72,6 +73,11 @@ class Evaluator:
     def states(self) -> tuple[str, ...]:
         return self._signature.states
 
+    def with_order(self, order: int) -> Self:
+        """The same series, summed to another order. Nothing is compiled."""
+        choice = self._choice._replace(order=as_count(order, "the order", 0, _limits.SERIES_ORDER))
+        return type(self)(self._signature, self._load, self._solver, choice)
+
     def __call__(
         self,
         t: ArrayLike,
@@ -84,9 +90,10 @@ class Evaluator:
     ) -> Solution:
         """The sum of terms 0 to `order` at the times t.
 
-        `hbar` is one number, or one for each equation. Arrays in `params`, or rows of `hbar`, make
-        a batch. Where the relative error passes `rtol` the values come with a `ReachWarning`;
-        rtol=0 turns the check off. With `error`, the solution has its true error too.
+        `hbar` is one number, one for each equation, or "auto" for the one that minimises the
+        squared residual up to the last time. Arrays in `params`, or rows of `hbar`, make a batch.
+        Where the relative error passes `rtol` the values come with a `ReachWarning`; rtol=0 turns
+        the check off. With `error`, the solution has its true error too.
         """
         times = as_times(t)
         recent_hbar, recent_rtol, setting, options, values = self._recent
@@ -115,7 +122,7 @@ class Evaluator:
         else:
             solution = Solution(times, y, self, setting.binding, setting)
         if error:
-            solution.error = solution.y - self._solver.truth(times, setting.binding, 1e-12, 1e-16)
+            solution.error = solution.y - self._solver._truth(times, setting.binding, 1e-12, 1e-16)
         return solution
 
     def derivative(
@@ -205,7 +212,11 @@ class Evaluator:
         if params is not None and self._signature.has_higher_orders:
             self._signature.warn_of_unused(self._library, binding)
         if isinstance(hbar, str):
-            hbar = self._named_hbar(hbar, params, times)
+            if hbar != "auto":
+                raise InputError(f"hbar must be a number, a list of them or 'auto', not {hbar!r}.")
+            if not (np.isfinite(times) & (times >= 0)).all():
+                raise bad_time(times)
+            hbar = float(self._joint_minima(times.max(), params)[0][0]) if times.any() else -1.0
         if isinstance(hbar, float) and math.isfinite(hbar):
             each = (hbar,) * len(self._signature.states)
         elif (rows := by_equation(self._signature, hbar, "hbar", -1.0)).ndim == 1:
@@ -219,8 +230,18 @@ class Evaluator:
             self._choice.require_ham("hbar")
         return Setting(binding, each, columns, as_number(rtol, "rtol", 0))
 
-    def _named_hbar(self, name: str, params: Params | None, times: Array) -> float:
-        raise InputError(f"hbar must be a number, or one for each equation, not {name!r}.")
+    def _joint_minima(
+        self, to: float, params: Params | None, start: float = 0.0
+    ) -> tuple[Array, Array]:
+        """The local minima in ħ of all equations' squared residuals together, best first."""
+        params = self._signature.numbers(params)
+
+        def cost(hbars: Array) -> Array:
+            each = self.squared_residual(to, hbars[:, np.newaxis], params, start=start)
+            with np.errstate(over="ignore"):
+                return np.asarray(each.sum(axis=1))
+
+        return local_minima(cost, cost(GRID))
 
     def _derivative(self, n: int) -> Callable[..., int]:
         function, n = self._library.series_derivative, as_count(n, "the derivative", 0, 20)
@@ -291,9 +312,9 @@ class Evaluator:
         if status in (library.BAD_PARAMETER, library.BAD_ORDER):
             return self._signature.refusal(library, setting.binding)
         if status == library.CANNOT_EXPAND:
-            return ComputationError(cannot_expand(obstacle))
+            return cannot_expand(obstacle)
         if status == library.COEFFICIENT_OVERFLOW:
-            return ComputationError(f"{words}. Lower the order or use a shorter unit of time. {_SOLVE}")
+            return ComputationError(f"{words}. Lower the order or use a shorter unit of time. {USE_SOLVE}")
         if status == library.BAD_GUESS:
             return InputError(BAD_GUESS)
         if status == library.BAD_OPERATOR:
@@ -302,14 +323,14 @@ class Evaluator:
             return InputError(VIM_LIMIT)
         return InputError(
             f"at order {self.order} the series passes the limit of {_limits.SERIES_TERMS:,} terms "
-            f"or 1 GB. Lower the order, or make orders equal. {_SOLVE}"
+            f"or 1 GB. Lower the order, or make orders equal. {USE_SOLVE}"
         )
 
     def _comparison(self, setting: Setting, atol: float = 0.0) -> Comparison:
         unchecked = setting._replace(rtol=0.0)
         return Comparison(
             lambda t: self._evaluate(self._library.series_values, t, unchecked, 1).y,
-            lambda t, *tolerances: self._solver.truth(t, setting.binding, *tolerances),
+            lambda t, *tolerances: self._solver._truth(t, setting.binding, *tolerances),
             setting.rtol,
             atol,
         )
@@ -333,7 +354,7 @@ class Evaluator:
         where = "" if sets is None else f" in set {worst}, and up to {len(suspects)} sets fall short"
         warn(
             f"the order-{self.order} series can be trusted only up to t = {rounded_down(reach)}"
-            f"{where}: later its relative error passes {setting.rtol:g}. {_SOLVE}",
+            f"{where}: later its relative error passes {setting.rtol:g}. {USE_SOLVE}",
             ReachWarning,
         )
 
@@ -351,22 +372,3 @@ class Evaluator:
     def _reports(self, solution: Solution) -> dict[str, Any]:
         status = "ok" if solution.reach == math.inf else "past the series' reach"
         return {"status": status if solution._binding.sets is None else [status] * len(solution.y)}
-
-
-def cannot_expand(obstacle: str) -> str:
-    return f"cannot expand {obstacle} as a series at t = 0 and the initial values. {_SOLVE}"
-
-
-BAD_GUESS = (
-    "the initial guess breaks the initial values. It must start from them, "
-    "and its other powers of t must vanish at 0 with every derivative that has an initial value."
-)
-BAD_OPERATOR = (
-    "with this operator and H(t), the terms up to this order break the initial values. "
-    "Raise the operator's order to the equation's, or lower the series' order."
-)
-VIM_LIMIT = (
-    f"this iterate of vim passes the limit of degree {_limits.SERIES_LEVELS} or "
-    f"{_limits.SERIES_TERMS:,} terms. Each iterate multiplies the degree, so a quadratic model "
-    "stops at order 10, and sooner with unequal orders."
-)

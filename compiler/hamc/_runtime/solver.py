@@ -88,7 +88,7 @@ class Solver:
             solution.error = y - self._closer(times, binding, rtol, atol, threads)
         return solution
 
-    def truth(self, times: Array, binding: Binding, rtol: float, atol: float) -> Array:
+    def _truth(self, times: Array, binding: Binding, rtol: float, atol: float) -> Array:
         """The solution, quietly NaN from where it fails or takes long."""
         options = self._options(rtol, atol)
         options.max_pieces = _TRUTH_PIECES

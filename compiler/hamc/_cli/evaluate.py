@@ -1,0 +1,148 @@
+"""The commands that print values against time: series and solve."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError, warn
+from .._model import Model, load
+from .._names import canonical, latex_name
+from .._report import tables, time_plots
+from .._runtime.library import Array
+from .._runtime.series import RTOL
+from .._runtime.solution import Solution
+from . import options
+
+Columns = list[tuple[str, Array]]
+
+
+class Case(NamedTuple):
+    """One value of --vary, or the only run."""
+
+    label: str
+    varied: dict[str, float]
+    params: dict[str, float]
+
+
+def series(args: Namespace) -> None:
+    """evaluate the series"""
+    model, t = load(args.model), options.times_of(args)
+    evaluator = options.series_of(model, args)
+    if args.derivative and (args.error or args.plot):
+        raise InputError("--error and --plot show values, so they do not go with --derivative.")
+    if args.vary and "hbar" in args.vary[0].split(",") and "hbar" in model.params:
+        raise InputError("--vary hbar is ambiguous: the model has a parameter of that name.")
+    runs: list[Columns] = []
+    drawn: dict[str, Solution] = {}
+    for case in _cases(args):
+        hbar = case.params.pop("hbar") if "hbar" in case.varied else args.hbar
+        if hbar == "auto":
+            hbar = evaluator._setting(hbar, case.params, 0.0, t).hbar[0]
+            print(f"hamc: hbar = {hbar:.8g}", file=sys.stderr)
+        call: dict[str, Any] = {"hbar": hbar, "params": case.params}
+        if args.derivative:
+            solution = evaluator.derivative(t, args.derivative, rtol=args.rtol, **call)
+        else:
+            solution = evaluator(t, rtol=args.rtol, error=args.error, **call)
+        runs.append(_columns(args, case, solution))
+        drawn[case.label] = solution
+        if args.residual:
+            runs[-1] += _by_state("residual", solution, evaluator.residual(t, **call).y)
+        if args.residual and args.plot:
+            drawn[case.label] = evaluator.residual(np.linspace(0, t.max(), 801), **call)
+    _write(args, runs)
+    if args.plot and args.residual:
+        time_plots.residuals(drawn, args.plot)
+    elif args.plot:
+        time_plots.solutions(drawn, args.plot, names=_names(args, model))
+
+
+def solve(args: Namespace) -> None:
+    """solve the model over any range of time"""
+    model, t = load(args.model), options.times_of(args)
+    runs, drawn = [], {}
+    for case in _cases(args):
+        solution = model.solve(t, case.params, rtol=args.rtol, atol=args.atol, error=args.error)
+        _report_drift(model, solution, args.rtol)
+        runs.append(_columns(args, case, solution))
+        drawn[case.label] = solution
+    _write(args, runs)
+    if args.plot:
+        time_plots.solutions(drawn, args.plot, names=_names(args, model))
+
+
+def _cases(args: Namespace) -> Iterator[Case]:
+    if args.vary is None:
+        yield Case("", {}, dict(args.set))
+        return
+    names = [canonical(name) for name in options.names(args.vary[0])]
+    for value in args.vary[1]:
+        varied = dict.fromkeys(names, value)
+        label = f"${' = '.join(map(latex_name, names))} = {value:g}$"
+        yield Case(label, varied, dict(args.set) | varied)
+
+
+def _names(args: Namespace, model: Model) -> list[str]:
+    return [canonical(name) for name in args.show or model.states]
+
+
+def _columns(args: Namespace, case: Case, solution: Solution) -> Columns:
+    columns = [(name, np.full(len(solution.t), value)) for name, value in case.varied.items()]
+    primes = "'" * getattr(args, "derivative", 0)
+    columns += [("t", solution.t)]
+    columns += [(canonical(name) + primes, solution[name]) for name in args.show or solution.states]
+    if solution.error is not None:
+        columns += _by_state("error", solution, solution.error)
+    return columns
+
+
+def _by_state(kind: str, solution: Solution, rows: Array) -> Columns:
+    return [(f"{kind}_{state}", row) for state, row in zip(solution.states, rows, strict=True)]
+
+
+def _write(args: Namespace, runs: list[Columns]) -> None:
+    rows = (row for columns in runs for row in tables.rows_of([values for _, values in columns]))
+    options.write_table(args, [name for name, _ in runs[0]], rows)
+
+
+def _report_drift(model: Model, solution: Solution, rtol: float) -> None:
+    invariants = model._signature.invariants
+    defects = solution._named(solution.t, solution.y)[len(model.outputs) :] if invariants else []
+    for invariant, defect in zip(invariants, defects, strict=True):
+        if (worst := np.abs(defect).max(initial=0)) > max(100 * rtol, 1e-9):
+            warn(f"the invariant `{invariant}` is off by up to {worst:.2g} of its terms' size.")
+
+
+def _add_shared(parser: ArgumentParser) -> None:
+    options.add_times(parser)
+    add = parser.add_argument
+    add("--show", type=options.names, metavar="A,B", help="these states or named expressions")
+    add("--error", action="store_true", help="add each state's true error, estimated")
+    add(
+        "--vary",
+        type=options.named(options.numbers),
+        metavar="NAMES=V1,V2",
+        help="one run for each value of these parameters (or of hbar)",
+    )
+    add("--plot", metavar="FILE", help="draw a .png, .svg or .pdf")
+    add("--latex", action="store_true", help="print the table as LaTeX")
+
+
+def add_commands(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "series", series)
+    options.add_series(parser)
+    _add_shared(parser)
+    add = parser.add_argument
+    add("--hbar", type=options.numbers_or("auto"), default=-1.0, help="a number, H1,H2,..., or auto")
+    add("--residual", action="store_true", help="add D^a u - f(t, u); --plot then draws it")
+    add("--derivative", type=int, default=0, metavar="N", help="print the Nth derivative instead")
+    add("--rtol", type=options.number, default=RTOL, help="warn past this error (default 1e-4)")
+
+    parser = options.add_command(commands, "solve", solve)
+    _add_shared(parser)
+    options.add_tolerances(parser)

@@ -1,0 +1,101 @@
+"""The commands on convergence: hbar and reach."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from .._analysis.convergence import Series
+from .._model import load
+from .._report import hbar_plots, tables
+from . import options
+
+
+def hbar(args: Namespace) -> None:
+    """find the best hbar, and the valid region of the hbar-curves"""
+    series, params = options.series_of(load(args.model), args), dict(args.set)
+    curve = {"at": args.to if args.at is None else args.at, "derivative": args.derivative}
+    curve["params"] = params
+    if args.curves:
+        _write_curves(args, series, curve)
+    else:
+        best = series.optimal_hbar(args.to, params, start=args.start, per_equation=args.per_equation)
+        record = {name: value for name, value in asdict(best).items() if value is not None}
+        record["valid_region"] = series.valid_region(**curve)
+        if args.compare:
+            record["crossings"] = {order: series.crossings(order, **curve) for order in args.compare}
+        if args.json:
+            options.write_json(args, record)
+        else:
+            _write_summary(args, record)
+    if args.plot:
+        hbar_plots.hbar_curves(series, args.plot, orders=args.compare, names=args.show, **curve)
+    if args.residual_plot:
+        hbar_plots.squared_residuals(
+            series, args.to, args.residual_plot, start=args.start, params=params, names=args.show
+        )
+
+
+def reach(args: Namespace) -> None:
+    """print the time up to which the series is within a tolerance"""
+    series = options.series_of(load(args.model), args)
+    found = series.reach(args.rtol, args.atol, hbar=args.hbar, params=dict(args.set))
+    with options.output(args) as file:
+        print(f"{found:.4g}", file=file)
+
+
+def _write_summary(args: Namespace, record: dict[str, Any]) -> None:
+    header = ["of", "hbar", "squared_residual", "valid_from", "valid_to"]
+    rows: list[list[tables.Cell]] = [
+        [state, record["optimal"][state], record["squared_residual"][state], *(region or [None] * 2)]
+        for state, region in record["valid_region"].items()
+    ]
+    rows.append(["joint", record["joint"], record["joint_squared_residual"], None, None])
+    for state, value in record.get("per_equation", {}).items():
+        rows.append([f"{state} in its own equation", value, record["per_equation_squared_residual"]])
+    for order, by_state in record.get("crossings", {}).items():
+        rows += [[f"{s} crosses order {order}", h] for s, found in by_state.items() for h in found]
+    options.write_table(args, header, (row + [None] * (len(header) - len(row)) for row in rows))
+
+
+def _write_curves(args: Namespace, series: Series, curve: dict[str, Any]) -> None:
+    hbars = np.arange(-300, 101) / 100
+    header, columns = ["hbar"], [hbars]
+    for order in (series.order, *args.compare):
+        for state, values in series.with_order(order).hbar_curve(hbars, **curve).items():
+            header.append(f"{state}_{order}")
+            columns.append(values)
+    options.write_table(args, header, tables.rows_of(columns))
+
+
+def _orders(text: str) -> list[int]:
+    return [int(part) for part in text.split(",")]
+
+
+def add_commands(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "hbar", hbar)
+    options.add_series(parser)
+    add, number = parser.add_argument, options.number
+    add("--to", type=number, required=True, metavar="T", help="integrate the residual up to T")
+    add("--from", type=number, default=0.0, dest="start", metavar="T", help="and from T (default 0)")
+    add("--per-equation", action="store_true", help="also find one hbar for each equation")
+    add("--at", type=number, metavar="T", help="the time of the hbar-curves (default: --to)")
+    add("--derivative", type=int, default=0, metavar="N", help="curves of the Nth derivative")
+    add("--compare", type=_orders, default=[], metavar="M1,M2", help="other orders, and crossings")
+    add("--show", type=options.names, metavar="A,B", help="the states to draw")
+    add("--plot", metavar="FILE", help="draw the hbar-curves")
+    add("--residual-plot", metavar="FILE", help="draw the squared residual against hbar")
+    add("--latex", action="store_true", help="print the table as LaTeX")
+    which = parser.add_mutually_exclusive_group().add_argument
+    which("--json", action="store_true", help="print JSON")
+    which("--curves", action="store_true", help="print the hbar-curves themselves")
+
+    parser = options.add_command(commands, "reach", reach)
+    options.add_series(parser)
+    add = parser.add_argument
+    add("--hbar", type=options.numbers, default=-1.0, help="a number, or H1,H2,...")
+    add("--rtol", type=number, help="relative (default 1e-4, unless --atol alone is given)")
+    add("--atol", type=number, default=0.0, help="absolute (default 0)")

@@ -1,0 +1,182 @@
+"""The options that commands share, and how their text is read."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
+
+import numpy as np
+
+from .. import _limits
+from .._analysis.convergence import Series
+from .._errors import InputError
+from .._files import replacing
+from .._model import Model
+from .._report import canvas, tables
+from .._runtime.library import Array
+from .._runtime.series_options import METHODS
+
+if TYPE_CHECKING:
+    Commands: TypeAlias = argparse._SubParsersAction[ArgumentParser]
+else:
+    Commands = Any
+
+
+def number(text: str) -> float:
+    """A decimal, or a quotient of two."""
+    above, slash, below = text.replace("−", "-").partition("/")
+    try:
+        value = float(above) / (float(below) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number such as 0.01 or 1/7")
+    return value
+
+
+def numbers(text: str) -> list[float]:
+    return [number(part) for part in text.split(",")]
+
+
+def names(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
+
+
+def named(read: Callable[[str], Any]) -> Callable[[str], tuple[str, Any]]:
+    """Reads NAME=VALUE."""
+
+    def assignment(text: str) -> tuple[str, Any]:
+        name, equals, value = text.partition("=")
+        if not equals or not name.strip():
+            raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+        try:
+            return name.strip(), read(value)
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentTypeError(f"{name.strip()}: {error}") from None
+
+    return assignment
+
+
+def numbers_or(*words: str) -> Callable[[str], str | list[float]]:
+    return lambda text: text if text in words else numbers(text)
+
+
+def add_command(
+    commands: Commands, name: str, run: Callable[[Namespace], int | None], out: bool = True
+) -> ArgumentParser:
+    """A command on a model file. The first line of `run`'s docstring is its help."""
+    summary = (run.__doc__ or "").partition("\n")[0]
+    parser = commands.add_parser(name, help=summary, description=run.__doc__, allow_abbrev=False)
+    parser.set_defaults(run=run)
+    parser.add_argument("model", metavar="MODEL", help="a .ham file")
+    add_repeatable(parser, "--set", number, "NAME=VALUE", "change a parameter, or a number S(0)")
+    if out:
+        parser.add_argument("--out", metavar="FILE", help="write here, not to standard output")
+    return parser
+
+
+def add_repeatable(
+    parser: ArgumentParser, flag: str, read: Callable[[str], Any], form: str, purpose: str
+) -> None:
+    parser.add_argument(
+        flag, type=named(read), action="append", default=[], metavar=form, help=f"{purpose}; repeatable"
+    )
+
+
+def add_times(parser: ArgumentParser) -> None:
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument("--to", type=number, metavar="T", help="times from 0 to T, T included")
+    which.add_argument("--at", type=numbers, metavar="T1,T2", help="these times")
+    parser.add_argument("--step", type=number, help="the spacing, with --to (default 1)")
+
+
+def add_series(parser: ArgumentParser, order: int | None = None) -> None:
+    parser.add_argument(
+        "--order", type=int, required=order is None, default=order, metavar="M", help="terms 0 to M"
+    )
+    parser.add_argument("--method", default="ham", metavar="NAME", help=", ".join(METHODS))
+    parser.add_argument(
+        "--operator", type=numbers, metavar="V", help="use D^V as the auxiliary operator; or V1,V2"
+    )
+    parser.add_argument("--auxiliary", metavar="H", help="H(t), a sum of powers of t")
+    add_repeatable(parser, "--guess", str, "STATE=SUM", "an initial guess, a sum of powers of t")
+
+
+def add_tolerances(parser: ArgumentParser) -> None:
+    parser.add_argument("--rtol", type=number, default=1e-10, help="relative (default 1e-10)")
+    parser.add_argument("--atol", type=number, default=1e-12, help="absolute (default 1e-12)")
+
+
+def freedoms(args: Namespace) -> dict[str, Any]:
+    return {"operator": args.operator, "auxiliary": args.auxiliary, "guess": dict(args.guess)}
+
+
+def series_of(model: Model, args: Namespace) -> Series:
+    return model.series(args.order, args.method, **freedoms(args))
+
+
+def times_of(args: Namespace) -> Array:
+    if args.at is not None:
+        if args.step is not None:
+            raise InputError("--step goes with --to, not with --at.")
+        return np.array(args.at)
+    if args.to < 0:
+        raise InputError(f"--to {args.to:g} is negative. A model starts at t = 0.")
+    if args.step is not None and args.step <= 0:
+        raise InputError(f"--step must be above 0, not {args.step:g}.")
+    # In the decimals that were typed, so that 3 steps of 0.1 are 0.3.
+    step = Fraction(repr(args.step or 1))
+    count = math.ceil(Fraction(repr(args.to)) / step * (1 - Fraction(1, 10**13)))
+    if count >= _limits.TABLE_ROWS:
+        raise InputError(f"that passes the limit of {_limits.TABLE_ROWS:,} times. Raise --step.")
+    scale = float(step.denominator) if step.denominator < 2**53 else 1.0
+    return np.append(np.arange(count) * float(step * Fraction(scale)) / scale, args.to)
+
+
+def check_outputs(args: Namespace) -> None:
+    """No output takes the place of an input or of another, and plots can be drawn."""
+    given = vars(args)
+    taken = [given[name] for name in ("model", "data", "sets") if given.get(name)]
+    for name in ("out", "plot", "residual_plot", "save_model"):
+        if (path := given.get(name)) is None:
+            continue
+        if any(os.path.realpath(path) == os.path.realpath(other) for other in taken):
+            raise InputError(f"--{name.replace('_', '-')} {path} would overwrite a file in use.")
+        if name.endswith("plot"):
+            canvas.check_target(path)
+        taken.append(path)
+
+
+@contextmanager
+def output(args: Namespace) -> Iterator[TextIO]:
+    if args.out is None:
+        yield sys.stdout
+        return
+    with replacing(args.out) as draft, Path(draft).open("w", encoding="utf-8", newline="") as file:
+        yield file
+
+
+def write_table(args: Namespace, header: Sequence[str], rows: Iterable[tables.Row]) -> None:
+    with output(args) as file:
+        if getattr(args, "latex", False):
+            tables.write_latex(file, header, rows)
+        else:
+            tables.write_csv(file, chain([header], rows))
+
+
+def write_json(args: Namespace, record: dict[str, Any]) -> None:
+    import json
+
+    # JSON has no NaN or infinity, so these become null.
+    plain = json.loads(json.dumps(record), parse_constant=lambda _: None)
+    with output(args) as file:
+        print(json.dumps(plain, indent=2), file=file)

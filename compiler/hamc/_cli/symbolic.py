@@ -1,0 +1,53 @@
+"""The commands that need no C compiler: check and terms."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from .._model import load
+from . import options
+
+
+def check(args: Namespace) -> None:
+    """summarise a model, and test its invariants"""
+    model = load(args.model)
+    summary = model.check(dict(args.set))
+    with options.output(args) as file:
+        print(model.latex() if args.latex else summary, file=file)
+
+
+def terms(args: Namespace) -> None:
+    """print the terms of the series"""
+    model = load(args.model)
+    values = {"params": dict(args.set), "numbers": args.numbers or bool(args.keep), "keep": args.keep}
+    if args.adomian:
+        found = model.adomian(args.order, **values)
+    else:
+        found = model.terms(
+            args.order,
+            args.method,
+            hbar=args.hbar,
+            transform=args.transform,
+            degree=args.degree,
+            **values,
+            **options.freedoms(args),
+        )
+    with options.output(args) as file:
+        print(found.latex() if args.latex else found, file=file)
+
+
+def add_commands(commands: options.Commands) -> None:
+    add = options.add_command(commands, "check", check).add_argument
+    add("--latex", action="store_true", help="print the model as LaTeX")
+
+    parser = options.add_command(commands, "terms", terms)
+    options.add_series(parser)
+    add = parser.add_argument
+    add("--hbar", type=options.numbers_or("each"), help="a number, H1,H2,..., or `each` for symbols")
+    add("--numbers", action="store_true", help="put in the parameters' values")
+    add("--keep", type=options.names, default=[], metavar="A,B", help="as --numbers, but for these")
+    add("--degree", type=options.number, help="the highest power of t to keep")
+    add("--latex", action="store_true", help="print LaTeX")
+    which = parser.add_mutually_exclusive_group().add_argument
+    which("--transform", action="store_true", help="ladm's terms in the Laplace domain")
+    which("--adomian", action="store_true", help="the Adomian polynomials instead")

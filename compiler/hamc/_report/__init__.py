@@ -1,0 +1,1 @@
+"""Stage 7: results as tables and figures."""

@@ -1,0 +1,88 @@
+"""Figures against ħ."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._analysis.convergence import Series
+from .._files import StrPath
+from .._runtime.library import Array
+from .._runtime.parameters import Params
+from . import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def hbar_curves(
+    series: Series,
+    path: StrPath | None = None,
+    *,
+    orders: Sequence[int] = (),
+    at: float = 1.0,
+    derivative: int = 0,
+    params: Params | None = None,
+    names: Sequence[str] | None = None,
+) -> Figure:
+    """The ħ-curves of the series, and of other `orders`, with the series' valid region shaded."""
+    states = _chosen(series, names)
+    regions = series.valid_region(at, derivative, params)
+    hbars = _around([end for state in states for end in regions[state] or ()])
+    curves = {
+        order: series.with_order(order).hbar_curve(hbars, at, derivative, params)
+        for order in sorted({series.order, *orders})
+    }
+    guesses = series.hbar_curve(0.0, at, derivative, params)
+    figure, columns = canvas.panels(len(states))
+    for state, (axes,) in zip(states, columns, strict=True):
+        for index, (order, curve) in enumerate(curves.items()):
+            values = canvas.drawable(curve[state])
+            axes.plot(hbars, values, label=f"order {order}", **canvas.style(index))
+        # The plateau, with the initial guess on one side of it and as much room on the other.
+        region = regions[state] or (-1.5, -0.5)
+        plateau = np.median(curves[series.order][state][(hbars >= region[0]) & (hbars <= region[1])])
+        canvas.keep_in_view(axes, [guesses[state], 2 * plateau - guesses[state]], 0.1)
+        if regions[state]:
+            axes.axvspan(*region, color="black", alpha=0.07, lw=0, label=f"valid at order {series.order}")
+        primes = "'" * derivative if derivative < 4 else f"^{{({derivative})}}"
+        axes.set(xlabel=r"$\hbar$", ylabel=canvas.symbol(state, f"{primes}({at:g})"))
+        axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 6), useMathText=True)
+    return canvas.finish(figure, path)
+
+
+def squared_residuals(
+    series: Series,
+    to: float,
+    path: StrPath | None = None,
+    *,
+    start: float = 0.0,
+    params: Params | None = None,
+    names: Sequence[str] | None = None,
+) -> Figure:
+    """Each equation's squared residual over [start, to] against ħ, with its minimum marked."""
+    best = series.optimal_hbar(to, params, start=start)
+    states = _chosen(series, names)
+    hbars = np.union1d(_around([best.joint * 0.4, best.joint * 1.6]), list(best.optimal.values()))
+    squares = series.squared_residual(to, hbars[:, np.newaxis], params, start=start)
+    figure, ((axes,),) = canvas.panels(1)
+    for index, state in enumerate(states):
+        style, values = canvas.style(index), canvas.drawable(squares[:, series.states.index(state)])
+        axes.plot(hbars, values, label=canvas.symbol(state) * (len(states) <= 12), **style)
+        axes.plot(best.optimal[state], best.squared_residual[state], "o", color=style["color"], ms=4)
+    axes.axvline(best.joint, color="grey", lw=0.8, label=rf"joint: $\hbar = {best.joint:.4g}$")
+    axes.set(xlabel=r"$\hbar$", ylabel=f"squared residual over [{start:g}, {to:g}]")
+    axes.set_yscale("log" if (squares > 0).any() else "linear")
+    return canvas.finish(figure, path)
+
+
+def _chosen(series: Series, names: Sequence[str] | None) -> list[str]:
+    return [series.states[series._signature.state(name)] for name in names or series.states]
+
+
+def _around(marks: list[float]) -> Array:
+    low, high = (min(marks), max(marks)) if marks else (-1.6, -0.4)
+    margin = 0.4 * (high - low)
+    return np.linspace(low - margin, high + margin, 801)

@@ -1,0 +1,57 @@
+"""Writes tables as CSV or LaTeX, a row at a time."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TextIO
+
+import numpy as np
+
+from .._names import latex_name
+from .._runtime.library import Array
+
+Cell = float | str | None
+Row = Sequence[Cell]
+
+
+def rows_of(columns: Sequence[Array]) -> Iterator[list[float]]:
+    """Columns of one length as rows, without a second copy of the whole."""
+    for first in range(0, len(columns[0]), 4096):
+        yield from np.stack([column[first : first + 4096] for column in columns], axis=1).tolist()
+
+
+def write_csv(file: TextIO, rows: Iterable[Row]) -> None:
+    """Numbers round-trip, and no text can be taken for a spreadsheet's formula."""
+    csv.writer(file, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
+
+
+def write_latex(file: TextIO, header: Sequence[str], rows: Iterable[Row]) -> None:
+    file.write(f"\\begin{{tabular}}{{{'r' * len(header)}}}\n\\hline\n")
+    file.write(" & ".join(f"${_latex_heading(name)}$" for name in header) + " \\\\\n\\hline\n")
+    for row in rows:
+        file.write(" & ".join(map(_latex_cell, row)) + " \\\\\n")
+    file.write("\\hline\n\\end{tabular}\n")
+
+
+def _csv_cell(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return "'" + cell if cell.startswith(("=", "+", "-", "@")) else cell
+    return "" if cell is None else repr(float(cell)).removesuffix(".0")
+
+
+def _latex_heading(name: str) -> str:
+    kind, _, state = name.partition("_")
+    if kind in ("residual", "error") and state:
+        return rf"\mathrm{{{kind}}}\ {latex_name(state)}"
+    return latex_name(name)
+
+
+def _latex_cell(cell: Cell) -> str:
+    if cell is None or isinstance(cell, str):
+        return f"${latex_name(cell)}$" if cell else ""
+    if not math.isfinite(cell):
+        return "NaN" if math.isnan(cell) else f"${'-' * (cell < 0)}\\infty$"
+    digits, _, power = f"{cell:.8g}".partition("e")
+    return f"${digits} \\times 10^{{{int(power)}}}$" if power else f"${digits}$"

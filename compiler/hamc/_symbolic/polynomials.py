@@ -1,0 +1,153 @@
+"""Sums of c * t^p with exact symbolic c and p, kept expanded at a small part of sympy's cost.
+
+Whatever is not a sum, a product or a whole power (a name, Gamma(1 + alpha), exp(y0)) is an atom.
+A monomial is one integer that holds each atom's power as one signed digit, so multiplying
+monomials is adding integers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from functools import cache
+
+import sympy
+
+from .. import _limits
+from .._errors import InputError
+from .._language.functions import Expr
+
+Coefficient = dict[int, Fraction | int]  # by monomial
+Polynomial = dict[Expr, Coefficient]  # by exponent of t
+
+_BASE = 1_099_511_627_791  # no power of 2, whose powers collide in Python's hash
+_ZERO = sympy.S.Zero
+ONE: Polynomial = {_ZERO: {0: 1}}
+
+
+class Singular(ArithmeticError):
+    """A value is infinite, undefined or complex."""
+
+
+class Algebra:
+    """The atoms met so far, and the arithmetic on them. Products lose the powers not `kept`."""
+
+    def __init__(self, kept: Callable[[Expr], bool]) -> None:
+        self.kept = kept
+        self._atoms: list[Expr] = []
+        self._units: dict[Expr, int] = {}
+        self._products = 0
+        self._add_exponents = cache(sympy.Add)
+
+    def constant(self, value: Expr) -> Polynomial:
+        value = sympy.S(value)
+        if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
+            raise Singular
+        if value.is_Rational:
+            return {_ZERO: {0: value.p if value.q == 1 else Fraction(value.p, value.q)}} if value else {}
+        if value.is_Add:
+            return self.sum(map(self.constant, value.args))
+        if value.is_Mul:
+            return self.product(*map(self.constant, value.args))
+        atom, power = value.args if value.is_Pow and value.exp.is_Integer else (value, 1)
+        if atom not in self._units:
+            self._units[atom] = _BASE ** len(self._atoms)
+            self._atoms.append(atom)
+        return {_ZERO: {int(power) * self._units[atom]: 1}}
+
+    def sum(self, parts: Iterable[Polynomial], factors: Iterable[Fraction | int] = ()) -> Polynomial:
+        """The sum of the parts, each times its factor if factors are given."""
+        total: Polynomial = {}
+        scales = iter(factors)
+        for part in parts:
+            scale = next(scales, 1)
+            for exponent, coefficient in part.items():
+                into = total.setdefault(exponent, {})
+                for monomial, number in coefficient.items():
+                    term = number if scale == 1 else scale * number
+                    into[monomial] = into[monomial] + term if monomial in into else term
+        return _without_zeros(total)
+
+    def product(self, first: Polynomial, *others: Polynomial) -> Polynomial:
+        for other in others:
+            self._spend(size(first), size(other))
+            total: Polynomial = {}
+            for p, left in first.items():
+                for q, right in other.items():
+                    if not self.kept(exponent := self._add_exponents(p, q)):
+                        continue
+                    into = total.setdefault(exponent, {})
+                    for monomial, a in left.items():
+                        for factor, b in right.items():
+                            key = monomial + factor
+                            into[key] = into[key] + a * b if key in into else a * b
+            first = _without_zeros(total)
+        return first
+
+    def map_powers(self, x: Polynomial, rule: Callable[[Expr], tuple[Expr, Expr]]) -> Polynomial:
+        """Apply a linear operator that takes t^p to factor * t^q, where rule(p) = (factor, q)."""
+        parts = []
+        for exponent, coefficient in x.items():
+            factor, image = rule(exponent)
+            parts.append(self.product({image: coefficient}, self.constant(factor)))
+        return self.sum(parts)
+
+    def expression(self, coefficient: Coefficient) -> Expr:
+        terms = zip(coefficient.values(), map(_powers, coefficient), strict=True)
+        return sympy.Add(*(self._monomial(number, powers) for number, powers in terms))
+
+    def factored(self, coefficient: Coefficient) -> Expr:
+        """Fully where that is quick, and otherwise with the common factor taken out."""
+        listed = [_powers(monomial) for monomial in coefficient]
+        atoms = {atom for powers in listed for atom in powers}
+        common = {atom: min(powers.get(atom, 0) for powers in listed) for atom in atoms}
+        shared = sum(power * _BASE**atom for atom, power in common.items())
+        rest = self.expression({monomial - shared: c for monomial, c in coefficient.items()})
+        degree = max(sum(p.get(a, 0) - common[a] for a in atoms) for p in listed)
+        if 1 < len(listed) <= 8 and degree <= 12 and not rest.atoms(sympy.Function):
+            rest = sympy.factor(rest)
+        return sympy.Mul(self._monomial(1, common), rest)
+
+    def _monomial(self, number: Fraction | int, powers: dict[int, int]) -> Expr:
+        factors = (self._atoms[atom] ** power for atom, power in powers.items())
+        return sympy.Mul(sympy.Rational(number.numerator, number.denominator), *factors)
+
+    def at_zero(self, x: Polynomial) -> Expr:
+        """The constant term."""
+        return self.expression(x.get(_ZERO, {}))
+
+    def _spend(self, left: int, right: int) -> None:
+        self._products += left * right
+        if self._products > _limits.SYMBOLIC_PRODUCTS:
+            raise too_long(f"{_limits.SYMBOLIC_PRODUCTS:,} products")
+
+
+def _powers(monomial: int) -> dict[int, int]:
+    """By the atom's index."""
+    powers, atom = {}, 0
+    while monomial:
+        monomial, digit = divmod(monomial + _BASE // 2, _BASE)
+        if digit != _BASE // 2:
+            powers[atom] = digit - _BASE // 2
+        atom += 1
+    return powers
+
+
+def size(x: Polynomial) -> int:
+    return sum(map(len, x.values()))
+
+
+def too_long(limit: str) -> InputError:
+    return InputError(
+        f"the symbolic terms pass the limit of {limit}. Lower the order or put numbers in; "
+        "`series` evaluates any order."
+    )
+
+
+def _without_zeros(x: Polynomial) -> Polynomial:
+    kept = {p: {m: c for m, c in coefficient.items() if c} for p, coefficient in x.items()}
+    for coefficient in kept.values():
+        for number in coefficient.values():
+            if max(number.numerator.bit_length(), number.denominator.bit_length()) > 10_000:
+                raise too_long("3,000 digits in a number")
+    return {p: coefficient for p, coefficient in kept.items() if coefficient}

@@ -1,0 +1,9 @@
+"""Figures, drawn with matplotlib (the extra `plot`).
+
+Each function returns a matplotlib Figure, and saves it if it is given a .png, .svg or .pdf path.
+"""
+
+from ._report.hbar_plots import hbar_curves, squared_residuals
+from ._report.time_plots import residuals, solutions
+
+__all__ = ["hbar_curves", "residuals", "solutions", "squared_residuals"]
