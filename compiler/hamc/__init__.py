@@ -14,12 +14,14 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from ._analysis.convergence import OptimalHbar, Series
+    from ._fit.result import Fit
     from ._model import Model, from_sympy, load, parse
     from ._runtime.solution import Solution
     from ._symbolic.terms import Terms
 
 __all__ = [
     "ComputationError",
+    "Fit",
     "HamcError",
     "HamcWarning",
     "InputError",
@@ -36,6 +38,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Fit": "_fit.result",
     "Model": "_model",
     "OptimalHbar": "_analysis.convergence",
     "Series": "_analysis.convergence",

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import json
 import os
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,7 +43,7 @@ class Compiled:
         self._libraries: dict[Half, Library] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.text, self.label, *self._freedoms)
+        return _revived, (self.text, self.label, *self._freedoms)
 
     @cached_property
     def program(self) -> Program:
@@ -76,6 +76,12 @@ class Compiled:
         path = scratch / "model.json"
         path.write_text(json.dumps({"description": self.description, "sources": sources}))
         return path
+
+
+@lru_cache(maxsize=16)
+def _revived(text: str, label: str, auxiliary: str | None, guess: Guess) -> Compiled:
+    """A pickle holds text alone: a worker builds for its own CPU, once for all its tasks."""
+    return Compiled(text, label, auxiliary, guess)
 
 
 def _describe(program: Program) -> dict[str, Any]:

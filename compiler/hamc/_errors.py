@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class HamcError(Exception):
@@ -27,8 +29,26 @@ class ReachWarning(HamcWarning):
     """A series was evaluated at times where it does not hold."""
 
 
+Collected = list[tuple[str, type[HamcWarning]]]
+_collected: ContextVar[Collected | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[Collected]:
+    """Keeps this thread's warnings in a list. Python's own filters are shared by all threads."""
+    collected: Collected = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[HamcWarning] = HamcWarning) -> None:
     """Warn, pointing at the nearest caller outside this package."""
+    if (collected := _collected.get()) is not None:
+        collected.append((message, category))
+        return
     package = __name__.partition(".")[0]
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:

@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
 
 from . import _limits
 from ._analysis.convergence import Series
 from ._compiled import Compiled
 from ._errors import InputError
 from ._files import StrPath, plain_lines, read_text
-from ._runtime.arguments import as_count, as_number
+from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.parameters import Params
 from ._runtime.series_options import ByEquation, Choice, by_equation, choose
-from ._runtime.solver import Solver
+from ._runtime.solution import Solution
+from ._runtime.solver import ATOL, RTOL, Solver
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from ._fit.result import Fit
+    from ._fit.space import Bounds
     from ._symbolic.terms import Numbers, Terms
 
 Guesses = Mapping[str, str | float]
+
+_SWEEP_VALUES = 1 << 18  # in one batch of a sweep
 
 
 class Model(Solver):
@@ -60,6 +71,11 @@ class Model(Solver):
         from ._language.printing import system_latex
 
         return system_latex(self._compiled.program.system)
+
+    def with_params(self, params: Params) -> Model:
+        """The same model with other defaults, written into its text."""
+        text = self._compiled.program.system.text_with(self._signature.numbers(params))
+        return Model(Compiled(text, self._compiled.label))
 
     def check(self, params: Params | None = None) -> str:
         """A summary, with a warning for each invariant that the equations do not keep."""
@@ -136,12 +152,116 @@ class Model(Solver):
 
         order = as_count(order, "the order of symbolic terms", 0, _limits.SYMBOLIC_ORDER)
         program = self._compiled.program
-        return derive_adomian(program, self._numbers(params, numbers, keep).derivation(program, order))
+        return derive_adomian(
+            program, self._numbers(params, numbers, keep).derivation(program, order)
+        )
+
+    def sweep(
+        self,
+        t: ArrayLike,
+        grid: Params | None = None,
+        sets: Params | None = None,
+        params: Params | None = None,
+        *,
+        order: int | None = None,
+        rtol: float = RTOL,
+        atol: float = ATOL,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        in_flight: int = 32,
+    ) -> Iterator[Solution]:
+        """Solves for each row of `sets` with every combination of `grid`, in bounded memory.
+
+        Yields batches in order; `solution.params` says which. With `order`, the series is used.
+        An `executor` is given `in_flight` batches at a time.
+        """
+        from ._analysis.sweep import Design, run_sweep
+
+        times, fixed = as_times(t), self._signature.numbers(params)
+        threads = 1 if executor and threads is None else threads
+        if order is None:
+            evaluate = partial(self.solve, times, rtol=rtol, atol=atol, threads=threads)
+        else:
+            evaluate = partial(self.series(order), times, threads=threads)
+        size = max(1, min(2048, _SWEEP_VALUES // max(1, len(times) * len(self.states))))
+        parts = (fixed | part for part in Design.of(self._signature, grid, sets).parts(size))
+        return run_sweep(evaluate, parts, executor, as_count(in_flight, "in_flight", 1, 10**6))
+
+    def fit(
+        self,
+        data: Any,
+        fit: str | Sequence[str],
+        observe: str | Sequence[str] | Mapping[str, str],
+        *,
+        params: Params | None = None,
+        bounds: Bounds | None = None,
+        loss: str = "squares",
+        starts: int | None = None,
+        seed: int = 0,
+        progress: bool = True,
+        time: str | None = None,
+        origin: Any = None,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> Fit:
+        """Estimates the parameters named in `fit`.
+
+        `data` is a CSV file's path, a DataFrame, {column: array} or (times, values, ...).
+        `observe` maps a state, a named expression or "increase(NAME)" to its column. `params` has
+        fixed values and starting values. `loss` is squares, poisson or negbin. The last five
+        arguments say how to read the data, where that is not plain.
+        """
+        from ._data.observations import Reading
+        from ._fit.fit import run_fit
+
+        columns = observe if isinstance(observe, Mapping) else {n: n for n in _listed(observe)}
+        return run_fit(
+            self,
+            data,
+            _listed(fit),
+            columns,
+            Reading(time, origin, date_order, decimal, encoding),
+            self._signature.numbers(params),
+            bounds or {},
+            loss,
+            starts,
+            seed,
+            progress,
+        )
+
+    def export(
+        self,
+        out: StrPath,
+        order: int = 10,
+        method: str = "ham",
+        *,
+        python: bool = False,
+        name: str | None = None,
+        operator: ByEquation | None = None,
+        auxiliary: str | float | None = None,
+        guess: Guesses | None = None,
+    ) -> str:
+        """Writes the model's C to the folder `out`, and returns the name that prefixes it.
+
+        That is `name` or the model file's stem, made an identifier. With `python`, the folder is
+        also a pip-installable package. `order`, `method` and `operator` become the defaults.
+        """
+        from ._export.bundle import bundle, export_name
+        from ._export.folder import write_folder
+
+        choice = choose(self._signature, order, method, operator)
+        compiled = self._with_freedoms(choice, auxiliary, guess)
+        name = export_name(Path(compiled.label).stem if name is None else str(name), python)
+        write_folder(
+            Path(out), bundle(compiled.program, compiled.description, name, choice, python)
+        )
+        return name
 
     def _numbers(self, params: Params | None, numbers: bool, keep: Collection[str]) -> Numbers:
         from ._symbolic.terms import Numbers
 
-        kept = [self._signature.name(name) for name in ([keep] if isinstance(keep, str) else keep)]
+        kept = [self._signature.name(name) for name in _listed(keep)]
         return Numbers(self._signature.numbers(params), numbers, kept)
 
     def _with_freedoms(
@@ -155,6 +275,10 @@ class Model(Solver):
         guesses = tuple((str(state), str(text)) for state, text in (guess or {}).items())
         function = None if auxiliary is None else str(auxiliary)
         return Compiled(self.text, self._compiled.label, function, guesses)
+
+
+def _listed(names: str | Iterable[str]) -> list[str]:
+    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
 
 
 def load(path: StrPath) -> Model:

@@ -29,7 +29,8 @@ INLINE void apply(nodal *out, const nodal *matrix, const nodal *x, double scale,
 }
 
 static void transform(nodal *out, const nodal *matrix, const nodal *x) {
-    static const nodal zero = {{0}};
+    nodal zero;
+    for (int b = 0; b < SPAN; b++) zero.v[b] = splat(0);
     apply(out, matrix, x, 1, &zero);
 }
 

@@ -80,7 +80,9 @@ class Series(Evaluator):
 
         Where the two differ by rounding alone, no crossing is reported.
         """
-        mine, theirs = (s._curve(at, derivative, params) for s in (self, self.with_order(other_order)))
+        mine, theirs = (
+            s._curve(at, derivative, params) for s in (self, self.with_order(other_order))
+        )
         grid = np.linspace(*(as_number(end, "the range of hbar") for end in between), 20_001)[1:-1]
         found = {}
         for i, (a, b) in enumerate(zip(mine(grid), theirs(grid), strict=True)):
@@ -178,6 +180,10 @@ def _minimise_each(
     count, generator = len(by_state), np.random.default_rng(0)
     spread = np.repeat([0.03, 0.15, 0.5], 400)[:, np.newaxis]
     scatter = joint[0] * (1 + spread * generator.standard_normal((len(spread), count)))
-    starts = [*np.outer(joint[:3], np.ones(count)), by_state, *scatter[total(scatter).argsort()[:12]]]
+    starts = [
+        *np.outer(joint[:3], np.ones(count)),
+        by_state,
+        *scatter[total(scatter).argsort()[:12]],
+    ]
     best = min((minimize(with_slope, x, jac=True) for x in starts), key=lambda found: found.fun)
     return best.x, float(cost(best.x[np.newaxis]).sum())

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 from .._errors import HamcError, HamcWarning, InputError
 from .._version import __version__
-from . import evaluate, hbar, symbolic
+from . import evaluate, export, fit, hbar, sweep, symbolic
 from .options import check_outputs
 
 
@@ -59,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hamc {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
-    for module in (symbolic, evaluate, hbar):
+    for module in (symbolic, evaluate, hbar, sweep, fit, export):
         module.add_commands(commands)
     return parser
 

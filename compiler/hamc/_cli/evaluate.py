@@ -138,7 +138,9 @@ def add_commands(commands: options.Commands) -> None:
     options.add_series(parser)
     _add_shared(parser)
     add = parser.add_argument
-    add("--hbar", type=options.numbers_or("auto"), default=-1.0, help="a number, H1,H2,..., or auto")
+    add(
+        "--hbar", type=options.numbers_or("auto"), default=-1.0, help="a number, H1,H2,..., or auto"
+    )
     add("--residual", action="store_true", help="add D^a u - f(t, u); --plot then draws it")
     add("--derivative", type=int, default=0, metavar="N", help="print the Nth derivative instead")
     add("--rtol", type=options.number, default=RTOL, help="warn past this error (default 1e-4)")

@@ -22,11 +22,15 @@ def hbar(args: Namespace) -> None:
     if args.curves:
         _write_curves(args, series, curve)
     else:
-        best = series.optimal_hbar(args.to, params, start=args.start, per_equation=args.per_equation)
+        best = series.optimal_hbar(
+            args.to, params, start=args.start, per_equation=args.per_equation
+        )
         record = {name: value for name, value in asdict(best).items() if value is not None}
         record["valid_region"] = series.valid_region(**curve)
         if args.compare:
-            record["crossings"] = {order: series.crossings(order, **curve) for order in args.compare}
+            record["crossings"] = {
+                order: series.crossings(order, **curve) for order in args.compare
+            }
         if args.json:
             options.write_json(args, record)
         else:
@@ -50,12 +54,19 @@ def reach(args: Namespace) -> None:
 def _write_summary(args: Namespace, record: dict[str, Any]) -> None:
     header = ["of", "hbar", "squared_residual", "valid_from", "valid_to"]
     rows: list[list[tables.Cell]] = [
-        [state, record["optimal"][state], record["squared_residual"][state], *(region or [None] * 2)]
+        [
+            state,
+            record["optimal"][state],
+            record["squared_residual"][state],
+            *(region or [None] * 2),
+        ]
         for state, region in record["valid_region"].items()
     ]
     rows.append(["joint", record["joint"], record["joint_squared_residual"], None, None])
     for state, value in record.get("per_equation", {}).items():
-        rows.append([f"{state} in its own equation", value, record["per_equation_squared_residual"]])
+        rows.append(
+            [f"{state} in its own equation", value, record["per_equation_squared_residual"]]
+        )
     for order, by_state in record.get("crossings", {}).items():
         rows += [[f"{s} crosses order {order}", h] for s, found in by_state.items() for h in found]
     options.write_table(args, header, (row + [None] * (len(header) - len(row)) for row in rows))
@@ -80,7 +91,9 @@ def add_commands(commands: options.Commands) -> None:
     options.add_series(parser)
     add, number = parser.add_argument, options.number
     add("--to", type=number, required=True, metavar="T", help="integrate the residual up to T")
-    add("--from", type=number, default=0.0, dest="start", metavar="T", help="and from T (default 0)")
+    add(
+        "--from", type=number, default=0.0, dest="start", metavar="T", help="and from T (default 0)"
+    )
     add("--per-equation", action="store_true", help="also find one hbar for each equation")
     add("--at", type=number, metavar="T", help="the time of the hbar-curves (default: --to)")
     add("--derivative", type=int, default=0, metavar="N", help="curves of the Nth derivative")

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from itertools import chain
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
 
 import numpy as np
@@ -24,6 +23,7 @@ from .._model import Model
 from .._report import canvas, tables
 from .._runtime.library import Array
 from .._runtime.series_options import METHODS
+from .._runtime.solver import ATOL, RTOL
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[ArgumentParser]
@@ -88,7 +88,12 @@ def add_repeatable(
     parser: ArgumentParser, flag: str, read: Callable[[str], Any], form: str, purpose: str
 ) -> None:
     parser.add_argument(
-        flag, type=named(read), action="append", default=[], metavar=form, help=f"{purpose}; repeatable"
+        flag,
+        type=named(read),
+        action="append",
+        default=[],
+        metavar=form,
+        help=f"{purpose}; repeatable",
     )
 
 
@@ -112,8 +117,13 @@ def add_series(parser: ArgumentParser, order: int | None = None) -> None:
 
 
 def add_tolerances(parser: ArgumentParser) -> None:
-    parser.add_argument("--rtol", type=number, default=1e-10, help="relative (default 1e-10)")
-    parser.add_argument("--atol", type=number, default=1e-12, help="absolute (default 1e-12)")
+    parser.add_argument("--rtol", type=number, default=RTOL, help="relative (default 1e-10)")
+    parser.add_argument("--atol", type=number, default=ATOL, help="absolute (default 1e-12)")
+
+
+def add_file_form(parser: ArgumentParser) -> None:
+    parser.add_argument("--decimal", metavar="MARK", help=". or , where the numbers leave it open")
+    parser.add_argument("--encoding", metavar="NAME", help="a code page other than cp1252")
 
 
 def freedoms(args: Namespace) -> dict[str, Any]:
@@ -161,7 +171,7 @@ def output(args: Namespace) -> Iterator[TextIO]:
     if args.out is None:
         yield sys.stdout
         return
-    with replacing(args.out) as draft, Path(draft).open("w", encoding="utf-8", newline="") as file:
+    with replacing(args.out) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         yield file
 
 

@@ -19,7 +19,11 @@ def check(args: Namespace) -> None:
 def terms(args: Namespace) -> None:
     """print the terms of the series"""
     model = load(args.model)
-    values = {"params": dict(args.set), "numbers": args.numbers or bool(args.keep), "keep": args.keep}
+    values = {
+        "params": dict(args.set),
+        "numbers": args.numbers or bool(args.keep),
+        "keep": args.keep,
+    }
     if args.adomian:
         found = model.adomian(args.order, **values)
     else:
@@ -43,7 +47,9 @@ def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "terms", terms)
     options.add_series(parser)
     add = parser.add_argument
-    add("--hbar", type=options.numbers_or("each"), help="a number, H1,H2,..., or `each` for symbols")
+    add(
+        "--hbar", type=options.numbers_or("each"), help="a number, H1,H2,..., or `each` for symbols"
+    )
     add("--numbers", action="store_true", help="put in the parameters' values")
     add("--keep", type=options.names, default=[], metavar="A,B", help="as --numbers, but for these")
     add("--degree", type=options.number, help="the highest power of t to keep")

@@ -64,7 +64,10 @@ class Layout:
     @cached_property
     def time_slots(self) -> list[Node]:
         """The functions of time alone that the right-hand sides use."""
-        used = [*self.program.rates, *_arguments(n for n in self.dynamics if n.stage == Stage.STATE)]
+        used = [
+            *self.program.rates,
+            *_arguments(n for n in self.dynamics if n.stage == Stage.STATE),
+        ]
         return sorted({node for node in used if node.stage == Stage.TIME}, key=lambda n: n.index)
 
     @property

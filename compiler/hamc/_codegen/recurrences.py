@@ -51,7 +51,9 @@ def write_series(layout: Layout) -> SeriesCode:
     rows = [(layout.variable(node), row) for node, row in writer.rows.items()]
     rows += [(f"f_{layout.words[state]}", row) for row, state in enumerate(states, len(states))]
     singular = (n for n in layout.dynamics if isinstance(n, Call | Quotient) and n in writer.rows)
-    guess = [(s, power) for s, powers in zip(states, expansion.guess, strict=True) for power in powers]
+    guess = [
+        (s, power) for s, powers in zip(states, expansion.guess, strict=True) for power in powers
+    ]
     exponents = {*program.orders, *expansion.powers, *(p.exponent for p in expansion.auxiliary)}
     exponents |= {power.exponent for _, power in guess}
     return SeriesCode(
@@ -92,7 +94,9 @@ class _RowWriter(Writer):
         self.row_count = 2 * len(program.rates)
         state_rows = {name: row for row, name in enumerate(program.system.states)}
         for node in filter(kept.__contains__, nodes):
-            self.rows[node] = state_rows[node.name] if isinstance(node, State) else self._new_rows(1)
+            self.rows[node] = (
+                state_rows[node.name] if isinstance(node, State) else self._new_rows(1)
+            )
         places = {node: f"{layout.variable(node)}[k]" for node in self.rows}
         known = {node: place for node, place in places.items() if isinstance(node, State)}
         targets = {n: Assignment(place, "", False, layout.note(n)) for n, place in places.items()}
@@ -136,5 +140,7 @@ class _RowWriter(Writer):
         base, power = node.args[0], node.args[-1]
         if node.function == "pow" and not varies(power) and not isinstance(power, Number):
             spare = f"rows + {self._new_rows(_POWER_ROWS)} * stride"
-            code = f"row_power(at, {code}, {row(base)}, {self.texts[power].vector}, {spare}, stride)"
+            code = (
+                f"row_power(at, {code}, {row(base)}, {self.texts[power].vector}, {spare}, stride)"
+            )
         return Text(code)

@@ -39,7 +39,9 @@ def render_sources(program: Program, name: str, defaults: Defaults | None = None
     layout = Layout(program, name)
     context = _context(layout, name) | {"defaults": defaults or Defaults()}
     declarations = render("declarations.h.j2", **context).replace(f"{name.upper()}_API ", "")
-    code = render("model.c.j2", code=write_pointwise(layout), series=write_series(layout), **context)
+    code = render(
+        "model.c.j2", code=write_pointwise(layout), series=write_series(layout), **context
+    )
     return Sources(render("model.h.j2", **context), code, declarations)
 
 
@@ -103,7 +105,9 @@ def _context(layout: Layout, name: str) -> dict[str, Any]:
 def _core(name: str, file: str) -> str:
     """A file of the C core. It is plain C whose public names start with model_ or MODEL_."""
     text = files("hamc.templates").joinpath("core", file).read_text(encoding="utf-8").rstrip()
-    return re.sub(r"\b(model|MODEL)_", lambda m: f"{name if m[1] == 'model' else name.upper()}_", text)
+    return re.sub(
+        r"\b(model|MODEL)_", lambda m: f"{name if m[1] == 'model' else name.upper()}_", text
+    )
 
 
 @cache

@@ -56,7 +56,9 @@ class Program:
     def check(self, params: Mapping[str, float]) -> None:
         """With these parameters, the constants are real and each order has its initial values."""
         system, values = self.system, self.constants(params)
-        broken = {node for node in self.essentials if not varies(node) and mpmath.isnan(values[node])}
+        broken = {
+            node for node in self.essentials if not varies(node) and mpmath.isnan(values[node])
+        }
         for name, line in system.definitions.items():
             if self.named[name] in broken:
                 raise _bad_constant(system, line)

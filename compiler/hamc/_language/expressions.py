@@ -161,7 +161,9 @@ class Parser:
         if token.text == "D" and self.peek().text == "^":
             closed = self.position + 1
             if self.peek(1).text == "(":
-                closed = next(i for i, t in enumerate(self.tokens[closed:], closed) if t.text == ")")
+                closed = next(
+                    i for i, t in enumerate(self.tokens[closed:], closed) if t.text == ")"
+                )
             after = self.peek(closed + 1 - self.position)
             return after.kind == "name" or after.text == "("
         return False

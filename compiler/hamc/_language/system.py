@@ -47,6 +47,14 @@ class System:
         named = [line for line in self.definitions.values() if line.kind == "definition"]
         return tuple(line.name for line in sorted(named, key=lambda line: line.span))
 
+    def text_with(self, params: Mapping[str, float]) -> str:
+        """The model's text with these defaults, and all else as it was."""
+        text = self.source.text
+        for name in sorted(params, key=lambda name: self.parameters[name].span, reverse=True):
+            start, end = self.parameters[name].span
+            text = text[:start] + repr(params[name]).removesuffix(".0") + text[end:]
+        return text
+
     @property
     def statements(self) -> tuple[Statement, ...]:
         lines = [equation.statement for equation in self.equations]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -57,7 +58,10 @@ def panels(count: int, rows_each: int = 1) -> tuple[Figure, list[list[Axes]]]:
     figure = _figure_class()(figsize=size, layout="constrained")
     grid = figure.add_gridspec(down, across)
     columns = [
-        [figure.add_subplot(grid[n // across * rows_each + r, n % across]) for r in range(rows_each)]
+        [
+            figure.add_subplot(grid[n // across * rows_each + r, n % across])
+            for r in range(rows_each)
+        ]
         for n in range(count)
     ]
     for axes in figure.axes:
@@ -86,14 +90,26 @@ def finish(figure: Figure, path: StrPath | None) -> Figure:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
-        across = max(1, int(figure.get_figwidth() * 11 / (8 + min(16, max(map(len, entries))))))
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=across, frameon=False)
+        across = max(
+            1,
+            int(
+                figure.get_figwidth()
+                * 11
+                / (7 + np.mean([len(re.sub(r"\\\w+|[${}_]", "", e)) for e in entries]))
+            ),
+        )
+        figure.legend(
+            entries.values(), entries, loc="outside upper center", ncols=across, frameon=False
+        )
     if path is not None:
         check_target(path)
         kind = Path(path).suffix.lower()[1:]
         import matplotlib
 
-        with replacing(path) as draft, matplotlib.rc_context({"svg.hashsalt": "hamc", "pdf.fonttype": 42}):
+        with (
+            replacing(path) as draft,
+            matplotlib.rc_context({"svg.hashsalt": "hamc", "pdf.fonttype": 42}),
+        ):
             figure.savefig(draft, format=kind, dpi=200, metadata=_FORMATS[kind])
     return figure
 

@@ -43,10 +43,14 @@ def hbar_curves(
             axes.plot(hbars, values, label=f"order {order}", **canvas.style(index))
         # The plateau, with the initial guess on one side of it and as much room on the other.
         region = regions[state] or (-1.5, -0.5)
-        plateau = np.median(curves[series.order][state][(hbars >= region[0]) & (hbars <= region[1])])
+        plateau = np.median(
+            curves[series.order][state][(hbars >= region[0]) & (hbars <= region[1])]
+        )
         canvas.keep_in_view(axes, [guesses[state], 2 * plateau - guesses[state]], 0.1)
         if regions[state]:
-            axes.axvspan(*region, color="black", alpha=0.07, lw=0, label=f"valid at order {series.order}")
+            axes.axvspan(
+                *region, color="black", alpha=0.07, lw=0, label=f"valid at order {series.order}"
+            )
         primes = "'" * derivative if derivative < 4 else f"^{{({derivative})}}"
         axes.set(xlabel=r"$\hbar$", ylabel=canvas.symbol(state, f"{primes}({at:g})"))
         axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 6), useMathText=True)
@@ -71,7 +75,9 @@ def squared_residuals(
     for index, state in enumerate(states):
         style, values = canvas.style(index), canvas.drawable(squares[:, series.states.index(state)])
         axes.plot(hbars, values, label=canvas.symbol(state) * (len(states) <= 12), **style)
-        axes.plot(best.optimal[state], best.squared_residual[state], "o", color=style["color"], ms=4)
+        axes.plot(
+            best.optimal[state], best.squared_residual[state], "o", color=style["color"], ms=4
+        )
     axes.axvline(best.joint, color="grey", lw=0.8, label=rf"joint: $\hbar = {best.joint:.4g}$")
     axes.set(xlabel=r"$\hbar$", ylabel=f"squared residual over [{start:g}, {to:g}]")
     axes.set_yscale("log" if (squares > 0).any() else "linear")

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError, ReachWarning
+from .._errors import InputError, collected_warnings
 from .._files import StrPath
 from .._runtime.library import Array
 from .._runtime.series import Evaluator
@@ -81,14 +80,15 @@ def _labelled(solutions: Solutions) -> dict[str, Solution]:
 
 def _sample(label: str, solution: Solution, names: list[str]) -> _Curve:
     t, origin = np.linspace(0, solution.t.max(), 801), solution._origin
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ReachWarning)  # the solution has already warned
+    with collected_warnings():  # the solution has already warned
         y = solution(t)
     values, truth = {name: solution._select(name, t, y) for name in names}, {}
     if isinstance(origin, Evaluator) and (solution.error is not None or solution.reach < math.inf):
         y = origin._solver._truth(t, solution._binding, 1e-12, 1e-16)
         truth = {name: solution._select(name, t, y) for name in names}
-    return _Curve(label, t, values, truth, solution.reach, bool(truth) and solution.error is not None)
+    return _Curve(
+        label, t, values, truth, solution.reach, bool(truth) and solution.error is not None
+    )
 
 
 def _share_an_axis(curve: _Curve) -> bool:
@@ -97,7 +97,9 @@ def _share_an_axis(curve: _Curve) -> bool:
     return len(values) > canvas.MOST_PANELS or np.ptp(values, axis=1).min() > np.ptp(values) / 25
 
 
-def _draw(column: list[Axes], curve: _Curve, name: str, index: int, label: str, dashed: bool) -> None:
+def _draw(
+    column: list[Axes], curve: _Curve, name: str, index: int, label: str, dashed: bool
+) -> None:
     style, values = canvas.style(index, dashed), canvas.drawable(curve.values[name])
     trusted = int(np.searchsorted(curve.t, curve.reach, side="right"))
     column[0].plot(curve.t[:trusted], values[:trusted], label=label, **style)

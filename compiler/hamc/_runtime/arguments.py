@@ -75,7 +75,9 @@ def as_times(t: Any) -> Array:
 def bad_time(times: Array) -> InputError:
     bad = times[~(np.isfinite(times) & (times >= 0))][0]
     what = "is negative" if bad < 0 else "is not finite"
-    return InputError(f"the time {bad:g} {what}. A model starts at t = 0: give finite times t >= 0.")
+    return InputError(
+        f"the time {bad:g} {what}. A model starts at t = 0: give finite times t >= 0."
+    )
 
 
 def new_result(sets: int | None, rows: int, columns: int) -> Array:

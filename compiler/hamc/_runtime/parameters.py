@@ -79,7 +79,9 @@ class Signature:
         binding = self.bind(params)
         if binding.sets is not None:
             raise InputError("this takes one value for each parameter, not an array.")
-        return {name: binding.values[self._positions[name]] for name in map(self.name, params or {})}
+        return {
+            name: binding.values[self._positions[name]] for name in map(self.name, params or {})
+        }
 
     def name(self, name: object) -> str:
         """A parameter's name in its plain spelling."""

@@ -58,7 +58,9 @@ class Comparison(NamedTuple):
         looks = np.concatenate([times, 0.75 * times, 0.5 * times])
         truth = self.truth(looks, min(max(1e-4 * demand, 1e-13), 1e-8), 1e-3 * floor)
         truth = truth.reshape(-1, 3, len(times))
-        allowed = max(self.atol, floor * min(1, 1e4 * demand)) + self.rtol * np.abs(truth).max(axis=1)
+        allowed = max(self.atol, floor * min(1, 1e4 * demand)) + self.rtol * np.abs(truth).max(
+            axis=1
+        )
         with np.errstate(invalid="ignore"):
             holds: Array = (np.abs(self.series(times) - truth[:, 0]) <= allowed).all(axis=0)
         return holds

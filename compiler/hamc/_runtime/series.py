@@ -195,7 +195,9 @@ class Evaluator:
         atol = as_number(atol, "atol", 0)
         rtol = as_number((0 if atol else RTOL) if rtol is None else rtol, "rtol", 0)
         if not atol and rtol < 1e-12:
-            raise InputError("rtol must be at least 1e-12, which is as far as the solver can check.")
+            raise InputError(
+                "rtol must be at least 1e-12, which is as far as the solver can check."
+            )
         setting = self._setting(hbar, params, rtol, np.ones(1))
         if setting.binding.sets is not None:
             raise InputError("the reach is that of one set of parameters, not of a batch.")
@@ -223,7 +225,9 @@ class Evaluator:
             each = tuple(rows.tolist())
         else:
             if binding.sets not in (None, len(rows)):
-                raise InputError(f"hbar has {len(rows)} rows for {binding.sets} sets of parameters.")
+                raise InputError(
+                    f"hbar has {len(rows)} rows for {binding.sets} sets of parameters."
+                )
             each, binding = (-1.0,) * rows.shape[1], binding._replace(sets=len(rows))
             columns = np.ascontiguousarray(rows.T if rows.strides[1] else rows.T[:1])
         if self._choice.method != "ham" and (columns is not None or set(each) != {-1.0}):
@@ -299,7 +303,9 @@ class Evaluator:
     def _call(self, function: Callable[..., int], setting: Setting, *arguments: Any) -> int:
         library, workspace = self._library, self._workspace()
         fixed = self._choice.options(library, setting.hbar, setting.rtol), setting.binding.values
-        while (status := function(workspace.pointer, *fixed, *arguments)) == library.SMALL_WORKSPACE:
+        while (
+            status := function(workspace.pointer, *fixed, *arguments)
+        ) == library.SMALL_WORKSPACE:
             workspace = self._larger_workspace(len(workspace.memory))
         obstacle = library.series_obstacle(workspace.pointer)
         self._idle.append(workspace)
@@ -314,7 +320,9 @@ class Evaluator:
         if status == library.CANNOT_EXPAND:
             return cannot_expand(obstacle)
         if status == library.COEFFICIENT_OVERFLOW:
-            return ComputationError(f"{words}. Lower the order or use a shorter unit of time. {USE_SOLVE}")
+            return ComputationError(
+                f"{words}. Lower the order or use a shorter unit of time. {USE_SOLVE}"
+            )
         if status == library.BAD_GUESS:
             return InputError(BAD_GUESS)
         if status == library.BAD_OPERATOR:
@@ -351,7 +359,9 @@ class Evaluator:
         if reach == math.inf:
             return
         solution.reach = reach
-        where = "" if sets is None else f" in set {worst}, and up to {len(suspects)} sets fall short"
+        where = (
+            "" if sets is None else f" in set {worst}, and up to {len(suspects)} sets fall short"
+        )
         warn(
             f"the order-{self.order} series can be trusted only up to t = {rounded_down(reach)}"
             f"{where}: later its relative error passes {setting.rtol:g}. {USE_SOLVE}",

@@ -53,8 +53,16 @@ class Solution:
         return self._origin._signature.states
 
     @property
+    def params(self) -> dict[str, Any]:
+        """Every parameter's value: an array for those that vary over a batch."""
+        values, columns, _ = self._binding
+        return {
+            name: columns.get(i, values[i]) for i, name in enumerate(self._origin._signature.params)
+        }
+
+    @property
     def status(self) -> Any:
-        """"ok", or what went wrong; for a batch, a list of these."""
+        """ "ok", or what went wrong; for a batch, a list of these."""
         return self._origin._reports(self)["status"]
 
     @property

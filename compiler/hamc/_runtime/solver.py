@@ -165,7 +165,8 @@ class Solver:
     def _report_failures(self, binding: Binding, reports: Reports) -> None:
         failed = np.flatnonzero(reports["status"])
         first = self._failure(binding.single(failed[0]), reports[failed[0]])
-        if binding.sets is None or (len(failed) == binding.sets and isinstance(first, InputError)):
+        shared_values_fail = self._library.check_params(binding.values, self._library.NULL)
+        if binding.sets is None or (len(failed) == binding.sets and shared_values_fail):
             raise first
         warn(
             f"{len(failed)} of {binding.sets} sets failed, and have NaN from then on (see `status`). "
@@ -200,7 +201,9 @@ class Solver:
         if not (np.isfinite(times) & (times >= 0)).all():
             raise bad_time(times)
         if times.max(initial=0) > (end := solution.t.max(initial=0)):
-            raise InputError(f"t = {times.max():g} is past the solution's end, {end:g}. Solve further.")
+            raise InputError(
+                f"t = {times.max():g} is past the solution's end, {end:g}. Solve further."
+            )
         ascending, places = np.unique(times, return_inverse=True)
         y = new_result(solution._binding.sets, len(solution.states), len(ascending))
         for index, out in enumerate(y if y.ndim == 3 else [y]):

@@ -79,7 +79,9 @@ class Derivation:
         """
         map_powers, terms = self._algebra.map_powers, self._guesses()
         adomian = self._recurrences(lambda state, m: terms[state][m])
-        transforms = {s: [map_powers(u[0], lambda p: (gamma(p + 1), p + 1))] for s, u in terms.items()}
+        transforms = {
+            s: [map_powers(u[0], lambda p: (gamma(p + 1), p + 1))] for s, u in terms.items()
+        }
         self._degree += 1  # a transform's power is one more than its term's
         for m in range(self._order):
             for state, rate, a in zip(self._states, self._program.rates, self._orders, strict=True):
@@ -133,20 +135,26 @@ class Derivation:
 
         def convert(term: Polynomial) -> Expr:
             scaled = self._algebra.map_powers(term, lambda p: (gamma(p + 1), p))
-            parts = ((self._algebra.factored(c), TIME**p, 1 / gamma(p + 1)) for p, c in scaled.items())
+            parts = (
+                (self._algebra.factored(c), TIME**p, 1 / gamma(p + 1)) for p, c in scaled.items()
+            )
             return sympy.Add(*(sympy.Mul(*factors) for factors in parts))
 
         return self._converted(table, convert)
 
     def in_frequency(self, table: Table, s: Expr) -> dict[str, list[Expr]]:
         return self._converted(
-            table, lambda term: sympy.Add(*(self._algebra.factored(c) / s**p for p, c in term.items()))
+            table,
+            lambda term: sympy.Add(*(self._algebra.factored(c) / s**p for p, c in term.items())),
         )
 
     def _converted(
         self, table: Table, convert: Callable[[Polynomial], Expr]
     ) -> dict[str, list[Expr]]:
-        if sum(size(term) for terms in table.values() for term in terms) > _limits.SYMBOLIC_SUMMANDS:
+        if (
+            sum(size(term) for terms in table.values() for term in terms)
+            > _limits.SYMBOLIC_SUMMANDS
+        ):
             raise too_long(f"{_limits.SYMBOLIC_SUMMANDS:,} summands")
         if any(used.has_expanded_time for used in self._used):
             warn(

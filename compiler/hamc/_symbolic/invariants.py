@@ -39,7 +39,9 @@ class _Surface:
         self._program = program
         constants = program.constants(params)
         equations = program.system.equations
-        self._orders = {e.state: constants[a] for e, a in zip(equations, program.orders, strict=True)}
+        self._orders = {
+            e.state: constants[a] for e, a in zip(equations, program.orders, strict=True)
+        }
         initial = {e.state: constants[program.named[e.initial[0]]] for e in equations}
         self._start: Point = {**program.defaults, **params, **initial, "t": mpmath.mpf(0)}
         self._nodes = reachable(term for terms in program.invariants for term in terms)
@@ -52,7 +54,9 @@ class _Surface:
             slopes = [{name: row[index] for name, row in found.items()} for found in gradients]
             yield self._problem(terms, points, slopes)
 
-    def _problem(self, terms: Sequence[Node], points: list[Point], slopes: list[Point]) -> str | None:
+    def _problem(
+        self, terms: Sequence[Node], points: list[Point], slopes: list[Point]
+    ) -> str | None:
         values = evaluate(self._nodes, self._start)
         if defect := _imbalance([values[term] for term in terms]):
             return f"does not hold at t = 0: it is off by {defect:.3g}. Check the initial values."

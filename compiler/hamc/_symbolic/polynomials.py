@@ -44,7 +44,11 @@ class Algebra:
         if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
             raise Singular
         if value.is_Rational:
-            return {_ZERO: {0: value.p if value.q == 1 else Fraction(value.p, value.q)}} if value else {}
+            return (
+                {_ZERO: {0: value.p if value.q == 1 else Fraction(value.p, value.q)}}
+                if value
+                else {}
+            )
         if value.is_Add:
             return self.sum(map(self.constant, value.args))
         if value.is_Mul:
@@ -55,7 +59,9 @@ class Algebra:
             self._atoms.append(atom)
         return {_ZERO: {int(power) * self._units[atom]: 1}}
 
-    def sum(self, parts: Iterable[Polynomial], factors: Iterable[Fraction | int] = ()) -> Polynomial:
+    def sum(
+        self, parts: Iterable[Polynomial], factors: Iterable[Fraction | int] = ()
+    ) -> Polynomial:
         """The sum of the parts, each times its factor if factors are given."""
         total: Polynomial = {}
         scales = iter(factors)

@@ -121,7 +121,9 @@ class Recurrences:
     def _find_whole_power(self, base: Node, power: int, m: int) -> Polynomial:
         if power == 0:
             return {} if m else ONE
-        return self._convolve(self._levels(base), lambda j: self._whole_power(base, power - 1, j), m)
+        return self._convolve(
+            self._levels(base), lambda j: self._whole_power(base, power - 1, j), m
+        )
 
     def _compose(self, function: Callable[..., Expr], arguments: list[Polynomial]) -> Polynomial:
         """A function of sums of powers of t, by its Taylor series about their constant terms."""

@@ -26,7 +26,8 @@ def summarise(program: Program, params: Mapping[str, float]) -> str:
         for equation, order in zip(system.equations, program.orders, strict=True)
     ]
     expressions = [
-        system.definitions[name].text + ("" if varies(program.named[name]) else f"    [{value(name)}]")
+        system.definitions[name].text
+        + ("" if varies(program.named[name]) else f"    [{value(name)}]")
         for name in system.outputs
     ]
     sections = {

@@ -1,0 +1,97 @@
+"""Runs many sets of parameters a part at a time, here or on any executor."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from .._errors import Collected, ComputationError, InputError, collected_warnings, warn
+from .._runtime.arguments import as_finite, as_vector
+from .._runtime.library import Array
+from .._runtime.parameters import Params, Signature
+from .._runtime.solution import Solution
+
+Evaluate = Callable[..., Solution]  # takes params=
+Part = tuple[Solution, Collected]
+
+
+@dataclass(frozen=True)
+class Design:
+    """Every combination of the axes, the last one fastest. An axis is columns of one length."""
+
+    axes: list[dict[str, Array]]
+
+    @classmethod
+    def of(cls, signature: Signature, grid: Params | None, sets: Params | None) -> Design:
+        def columns(given: Params) -> dict[str, Array]:
+            if not hasattr(given, "items"):
+                raise InputError("a sweep's grid and sets map names to arrays of values.")
+            labelled = ((signature.name(name), values) for name, values in given.items())
+            return {name: as_vector(as_finite(values, name), name) for name, values in labelled}
+
+        axes = [] if sets is None else [columns(sets)]
+        axes += [{name: values} for name, values in columns({} if grid is None else grid).items()]
+        names = [name for axis in axes for name in axis]
+        if not names or len(set(names)) < len(names):
+            raise InputError("a sweep needs a grid or sets, and each parameter in only one place.")
+        if any(len({len(column) for column in axis.values()}) != 1 for axis in axes):
+            raise InputError("the columns of a sweep's sets must have one length.")
+        design = cls(axes)
+        if math.prod(design.shape) >= 2**62:
+            raise InputError("the grid passes the limit of 2^62 sets. Make it coarser.")
+        return design
+
+    @property
+    def shape(self) -> list[int]:
+        return [len(next(iter(axis.values()))) for axis in self.axes]
+
+    def parts(self, size: int) -> Iterator[dict[str, Array]]:
+        total = math.prod(self.shape)
+        for first in range(0, total, size):
+            places = np.unravel_index(np.arange(first, min(first + size, total)), self.shape)
+            chosen = zip(self.axes, places, strict=True)
+            yield {name: column[at] for axis, at in chosen for name, column in axis.items()}
+
+
+def run_sweep(
+    evaluate: Evaluate,
+    parts: Iterable[Mapping[str, Array | float]],
+    executor: Executor | None,
+    in_flight: int,
+) -> Iterator[Solution]:
+    """Each part's solution, in order, with no more than `in_flight` of them held at once."""
+    if executor is None:
+        finished: Iterable[Part] = (_run_part(evaluate, params) for params in parts)
+    else:
+        finished = _in_order((executor.submit(_run_part, evaluate, p) for p in parts), in_flight)
+    done = 0
+    for solution, messages in finished:
+        for message, category in messages:
+            warn(f"counting sets from {done}: {message}" if done else message, category)
+        done += len(solution.y)
+        yield solution
+
+
+def _run_part(evaluate: Evaluate, params: Mapping[str, Array | float]) -> Part:
+    with collected_warnings() as messages:  # a worker's own would reach nobody
+        return evaluate(params=params), messages
+
+
+def _in_order(submitted: Iterator[Future[Part]], in_flight: int) -> Iterator[Part]:
+    waiting: deque[Future[Part]] = deque()
+    try:
+        waiting.extend(islice(submitted, in_flight))
+        while waiting:
+            yield waiting.popleft().result()
+            waiting.extend(islice(submitted, 1))
+    except (BrokenExecutor, CancelledError) as error:
+        raise ComputationError(f"the executor lost a part of the sweep: {error!r}.") from error
+    finally:
+        for future in waiting:
+            future.cancel()

@@ -1,0 +1,32 @@
+"""The command export."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+
+from .._model import load
+from . import options
+
+
+def export(args: Namespace) -> None:
+    """write the model's C, or a Python package of it"""
+    model = load(args.model)
+    name = (model.with_params(dict(args.set)) if args.set else model).export(
+        args.folder,
+        args.order,
+        args.method,
+        python=args.python,
+        name=args.name,
+        **options.freedoms(args),
+    )
+    print(f"hamc: exported {name} to {args.folder}; see its README.md", file=sys.stderr)
+
+
+def add_commands(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "export", export, out=False)
+    options.add_series(parser, order=10)
+    add = parser.add_argument
+    add("--out", dest="folder", required=True, metavar="DIR", help="the folder to write to")
+    add("--python", action="store_true", help="make the folder a pip-installable package too")
+    add("--name", help="the prefix of every name (default: the model file's stem)")

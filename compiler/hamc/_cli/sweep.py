@@ -1,0 +1,166 @@
+"""The command sweep."""
+
+from __future__ import annotations
+
+import io
+import math
+import signal
+import sys
+from argparse import ArgumentTypeError, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _limits
+from .._errors import ComputationError, InputError
+from .._model import Model, load
+from .._names import canonical
+from .._progress import progress_bar
+from .._report import tables
+from .._runtime.library import Array
+from .._runtime.solution import Solution
+from . import options
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+def sweep(args: Namespace) -> None:
+    """solve for a grid or a file of parameter sets"""
+    model, t = load(args.model), options.times_of(args)
+    sets = _read_sets(model, args) if args.sets else None
+    grid = {model._signature.name(name): values for name, values in args.grid}
+    varied = [*(sets or ()), *grid]
+    names = [canonical(name) for name in args.show or model.states]
+    total = math.prod(map(len, [*grid.values(), *list((sets or {}).values())[:1]]))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with _executor(args.scheduler) as executor:
+        parts = model.sweep(
+            t,
+            grid,
+            sets,
+            dict(args.set),
+            order=args.order,
+            rtol=args.rtol,
+            atol=args.atol,
+            threads=args.threads,
+            executor=executor,
+        )
+        with _streamed(args.out) as write, progress_bar(total, "sets", True) as bar:
+            header: list[tables.Row] = [["set", *varied, "t", *names]]
+            done = 0
+            for solution in parts:
+                text = io.StringIO()
+                tables.write_csv(text, header * (not done))
+                tables.write_csv(text, tables.rows_of(_columns(solution, done, varied, names)))
+                write(text.getvalue())
+                done += len(solution.y)
+                bar.update(len(solution.y))
+
+
+def _columns(solution: Solution, first: int, varied: list[str], names: list[str]) -> list[Array]:
+    sets, params = len(solution.y), solution.params
+    by_set = [np.arange(first, first + sets), *(params[name] for name in varied)]
+    columns = [np.repeat(column, len(solution.t)) for column in by_set]
+    return [*columns, np.tile(solution.t, sets), *(solution[name].ravel() for name in names)]
+
+
+def _read_sets(model: Model, args: Namespace) -> dict[str, Array]:
+    from .._data.numbers import read_numbers
+    from .._data.table import read_table
+
+    table = read_table(args.sets, [], args.encoding)
+    names = [model._signature.name(heading) for heading in table.header]
+    if len(set(names)) < len(names):
+        raise InputError(f"{table.label} has two columns for one parameter. Remove one.")
+    columns = read_numbers(table, range(len(names)), args.decimal)
+    for index, column in enumerate(columns):
+        for row in np.flatnonzero(np.isnan(column)):
+            raise InputError(f"{table.place(row, index)}: the value is missing. Fill it in.")
+    return dict(zip(names, columns, strict=True))
+
+
+@contextmanager
+def _streamed(out: str | None) -> Iterator[Callable[[str], object]]:
+    """Writes to FILE.partial, which is renamed when all is done, and otherwise kept whole."""
+    if out is None:
+        yield lambda text: print(text, end="", flush=True)
+        return
+    target, whole = Path(out).resolve(), 0
+    is_stream = Path(out).exists() and not Path(out).is_file()
+    partial = Path(out) if is_stream else target.with_name(target.name + ".partial")
+    try:
+        file = partial.open("wb" if is_stream else "xb")
+    except FileExistsError:
+        raise InputError(f"{partial} holds an unfinished sweep. Move or delete it first.") from None
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}. Choose another path.") from None
+
+    def write(text: str) -> None:
+        nonlocal whole
+        file.write(data := text.encode())
+        file.flush()
+        whole += len(data)
+
+    with file:
+        try:
+            yield write
+        except BaseException:
+            if not is_stream and whole:
+                file.truncate(whole)
+                print(f"hamc: the finished sets are in {partial}", file=sys.stderr)
+            elif not is_stream:
+                partial.unlink()
+            raise
+    if not is_stream:
+        partial.replace(target)
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise ComputationError("--scheduler needs Dask. Install hamc's extra `dask`.") from None
+    try:
+        client = Client(address)
+    except (OSError, ValueError) as error:
+        raise ComputationError(f"cannot reach the Dask scheduler {address}: {error}") from None
+    with client:
+        try:
+            yield client.get_executor(pure=False)
+        except (KilledWorker, ImportError) as error:
+            raise ComputationError(f"the workers failed: {error}. Each needs hamc.") from None
+
+
+def _axis(text: str) -> Array:
+    if ":" not in text:
+        return np.array(options.numbers(text))
+    *ends, count = text.split(":")
+    if len(ends) != 2 or not count.isdecimal() or not 0 < int(count) <= _limits.TABLE_ROWS:
+        raise ArgumentTypeError(
+            f"{text!r} is not FIRST:LAST:COUNT, with 1 to {_limits.TABLE_ROWS:,} values"
+        )
+    return np.linspace(options.number(ends[0]), options.number(ends[1]), int(count))
+
+
+def add_commands(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "sweep", sweep)
+    options.add_times(parser)
+    options.add_repeatable(parser, "--grid", _axis, "NAME=VALUES", "FIRST:LAST:COUNT, or V1,V2")
+    add = parser.add_argument
+    add("--sets", metavar="FILE", help="a CSV file with a column for each parameter")
+    options.add_file_form(parser)
+    add("--show", type=options.names, metavar="A,B", help="these states or named expressions")
+    add(
+        "--order", type=int, metavar="M", help="evaluate the series of this order, not the solution"
+    )
+    options.add_tolerances(parser)
+    add("--threads", type=int, metavar="N", help="default: one for each processor")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")

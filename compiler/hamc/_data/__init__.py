@@ -1,0 +1,1 @@
+"""Reads tables of observations and of parameter sets, as people save them."""

@@ -1,0 +1,65 @@
+"""The files of an export, by relative path."""
+
+from __future__ import annotations
+
+import keyword
+import sys
+from collections.abc import Mapping
+from importlib.resources import files
+from pprint import pformat
+from typing import Any
+
+from .._codegen.render import Defaults, render, render_sources
+from .._codegen.spelling import ascii_word
+from .._ir.program import Program
+from .._names import canonical
+from .._runtime.series_options import METHODS, Choice
+
+# NAME.h would hide a system header, NAME.c would be the example, or CMake keeps the target's name.
+_TAKEN_IN_C = (
+    "alloca assert complex ctype endian errno features fenv float inttypes limits locale malloc "
+    "math memory signal stdarg stdbool stddef stdint stdio stdlib string strings time unistd wchar "
+    "example all clean help install package"
+)
+_TAKEN_IN_PYTHON = "build cffi dist hamc numpy python setup setuptools"
+_RUNTIME = ("_errors.py", "_limits.py", "_names.py", "_refusals.py")
+
+
+def export_name(stem: str, python: bool) -> str:
+    """The stem as an identifier that is free in C and, if need be, in Python."""
+    name = ascii_word(canonical(stem))[:60].strip("_") or "model"
+    taken = set(_TAKEN_IN_C.split())
+    if python:
+        taken |= {*_TAKEN_IN_PYTHON.split(), *keyword.kwlist, *sys.stdlib_module_names}
+    if name[0].isdigit():
+        return f"model_{name}"
+    return f"{name}_model" if {name, name.lower()} & taken else name
+
+
+def bundle(
+    program: Program, description: Mapping[str, Any], name: str, choice: Choice, python: bool
+) -> dict[str, str]:
+    operator = choice.operator if any(choice.operator) else ()
+    sources = render_sources(
+        program, name, Defaults(choice.order, METHODS[choice.method], operator)
+    )
+    context = {"name": name, "python": python, "choice": choice, "system": program.system}
+    found = {f"{name}.h": sources.header, f"{name}.c": sources.code}
+    for file in ("example.c", "CMakeLists.txt", "README.md"):
+        found[file] = render(f"export/{file}.j2", **context)
+    found[f"{name}.pc.in"] = render("export/pkg-config.j2", **context)
+    if not python:
+        return found
+
+    context["description"] = pformat(dict(description), width=96, sort_dicts=False)
+    for file in ("pyproject.toml", "setup.py", "MANIFEST.in", "build_bindings.py"):
+        found[file] = render(f"export/{file}.j2", **context)
+    found["declarations.txt"] = sources.declarations
+    found[f"{name}/__init__.py"] = render("export/package.py.j2", **context)
+    found[f"{name}/py.typed"] = ""
+    # The binding code is hamc's own runtime, copied as it stands.
+    package = files("hamc")
+    runtime = [f"_runtime/{file.name}" for file in package.joinpath("_runtime").iterdir()]
+    for path in (*_RUNTIME, *sorted(path for path in runtime if path.endswith(".py"))):
+        found[f"{name}/{path}"] = package.joinpath(path).read_text(encoding="utf-8")
+    return found

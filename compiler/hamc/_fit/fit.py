@@ -1,0 +1,137 @@
+"""Runs a fit from the user's arguments to the result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._data.observations import Reading, read_observations
+from .._errors import ComputationError, InputError, unknown, warn
+from .._runtime.arguments import as_count
+from .likelihoods import LOSSES, MOST_DISPERSION
+from .problem import Observed, Problem
+from .result import Fit
+from .search import Optimum, search, sizes
+from .space import Bounds, Space, find_space
+from .uncertainty import assess
+
+if TYPE_CHECKING:
+    from .._model import Model
+
+
+def run_fit(
+    model: Model,
+    data: Any,
+    fitted: Sequence[str],
+    observe: Mapping[str, str],
+    reading: Reading,
+    given: dict[str, float],
+    bounds: Bounds,
+    loss: str,
+    starts: int | None,
+    seed: int,
+    progress: bool,
+) -> Fit:
+    signature = model._signature
+    names = list(dict.fromkeys(map(signature.name, fitted)))
+    if not names or not observe:
+        raise InputError("a fit needs at least one parameter to fit and one thing observed.")
+    if loss not in LOSSES:
+        raise unknown("loss", loss, LOSSES)
+    starts = starts if starts is None else as_count(starts, "starts", 1, 100_000)
+    seed = as_count(seed, "the seed", 0, 2**63)
+    observed = [
+        Observed.read(signature, str(text), str(column)) for text, column in observe.items()
+    ]
+    columns, has_changes = [one.column for one in observed], any(one.sign for one in observed)
+    problem = Problem(
+        model, names, given, observed, read_observations(data, columns, reading, has_changes)
+    )
+    _check_data(problem, loss)
+
+    model.solve(0.0, given)  # refuses values that make no model
+    space = find_space(model, names, given, bounds)
+    optimum = search(problem, space, loss, starts, seed, progress)
+    if optimum is None:
+        raise _no_start(model, problem, given | dict(zip(names, space.start.tolist(), strict=True)))
+    result = _result(model, given, problem, space, optimum)
+    for note in result.notes:
+        warn(note)
+    return result
+
+
+def _check_data(problem: Problem, loss: str) -> None:
+    table = problem.observations.table
+    if len(problem.data) < len(problem.names):
+        raise InputError(
+            f"{table.label} has {len(problem.data)} usable values for {len(problem.names)} "
+            "parameters. Fit fewer, or give more data."
+        )
+    for one, values in zip(problem.observed, problem.observations.values, strict=True):
+        for row in np.flatnonzero(np.abs(values) >= 1e100):
+            raise table.error(row, table.find(one.column), "is too large to fit. Rescale the data.")
+        for row in np.flatnonzero(values < 0) if loss != "squares" else ():
+            raise table.error(row, table.find(one.column), f"is negative, so no count for {loss}.")
+    if loss != "squares" and (problem.data % 1).any():
+        warn(f"some values are not whole numbers, and the loss {loss} is meant for counts.")
+
+
+def _no_start(model: Model, problem: Problem, start: dict[str, float]) -> ComputationError:
+    cause = "what is observed is not finite, or the solver needs too many pieces"
+    try:
+        model.solve(problem.observations.t, start)
+    except ComputationError as error:
+        cause = str(error).rstrip(".")
+    return ComputationError(
+        f"the model fails at every start. At the first, {cause}. Start elsewhere."
+    )
+
+
+def _result(
+    model: Model, given: dict[str, float], problem: Problem, space: Space, optimum: Optimum
+) -> Fit:
+    names, likelihood, size = problem.names, optimum.likelihood, sizes(space, optimum.x)
+    jacobian = problem.jacobian(optimum.x, optimum.mean, size, space.low, space.high)
+    stderr, doubts, is_stationary = assess(optimum, jacobian, size, names)
+    converged = optimum.converged and is_stationary
+    notes = [] if converged else ["the fit did not converge. Give other starting values or bounds."]
+    if optimum.is_poor:
+        notes.append("the model follows the data poorly. Try more starts, or other parameters.")
+    for j in np.flatnonzero(optimum.on_bound):
+        side = "lower" if optimum.x[j] == space.low[j] else "upper"
+        notes.append(
+            f"{names[j]} is on its {side} bound, {optimum.x[j]:g}, so it has no standard error."
+        )
+    if likelihood.loss == "negbin" and likelihood.dispersion > 0.1 * MOST_DISPERSION:
+        notes.append("the counts vary no more than Poisson's, so the dispersion is on its bound.")
+    misfit = problem.data - optimum.mean
+    spare = len(misfit) - len(names)
+    excess = np.sum(misfit**2 / likelihood.variance(optimum.mean)) / max(spare, 1)
+    if likelihood.loss == "poisson" and excess > 1 + 5 * np.sqrt(2 / max(spare, 1)):
+        notes.append(
+            f"the counts vary {excess:.2g} times as much as Poisson's, so the standard errors are "
+            "too small. Use the loss negbin."
+        )
+    return Fit(
+        params=dict(zip(names, optimum.x.tolist(), strict=True)),
+        stderr=dict(zip(names, stderr.tolist(), strict=True)),
+        loss=likelihood.loss,
+        sse=float(misfit @ misfit),
+        log_likelihood=optimum.log_likelihood,
+        # Least squares also estimates a variance, and the negative binomial a dispersion.
+        aic=2 * (len(names) + (likelihood.loss != "poisson")) - 2 * optimum.log_likelihood,
+        dispersion=likelihood.dispersion if likelihood.loss == "negbin" else None,
+        converged=converged,
+        on_bound=tuple(names[j] for j in np.flatnonzero(optimum.on_bound)),
+        notes=(*notes, *doubts),
+        origin=problem.observations.origin,
+        t=problem.observations.t,
+        residuals={
+            o.label: r for o, r in zip(problem.observed, problem.split(misfit), strict=True)
+        },
+        _source=model,
+        _fixed=given,
+        _problem=problem,
+    )

@@ -1,0 +1,117 @@
+"""What a model predicts for the observations, and how that changes with the parameters."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data.observations import Observations
+from .._errors import InputError, unknown, warn
+from .._names import canonical
+from .._runtime.library import Array
+from .._runtime.parameters import Binding, Signature
+from .._runtime.solution import Solution
+from .._runtime.solver import Solver
+
+# The solver's pieces shift with the parameters, which moves its result by about its error: some
+# 1e-13 at this tolerance. Over a central difference of this step that is 1e-8 of a derivative.
+_RTOL, _ATOL, _STEP = 1e-11, 1e-14, 1e-5
+_CHANGES = {"increase": 1, "decrease": -1}
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A state or named expression, or (with a sign) its change from the row before."""
+
+    label: str
+    name: str
+    sign: int
+    column: str
+
+    @classmethod
+    def read(cls, signature: Signature, text: str, column: str) -> Observed:
+        label = canonical(text.strip())
+        change = re.fullmatch(r"(increase|decrease)\s*\(\s*(.*?)\s*\)", label)
+        name, known = change[2] if change else label, signature.states + signature.outputs
+        if name not in known:
+            raise unknown("state or named expression to observe", name, known)
+        return cls(label, name, _CHANGES[change[1]] if change else 0, column)
+
+
+class Problem:
+    """Predictions and data are flat: each observed thing's usable rows, one after another."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        names: Sequence[str],
+        fixed: Mapping[str, float],
+        observed: Sequence[Observed],
+        observations: Observations,
+    ) -> None:
+        self.names, self.observed, self.observations = names, observed, observations
+        self._solver, signature = solver, solver._signature
+        self._values = signature.bind(fixed).values
+        self._positions = [list(signature.params).index(name) for name in names]
+        t = observations.t
+        self.before = _row_before(observations) if any(o.sign for o in observed) else t
+        self._times, places = np.unique(np.concatenate([t, self.before]), return_inverse=True)
+        self._ends, self._starts = np.split(places, 2)
+        self.rows = [
+            np.flatnonzero(~np.isnan(values) & ((t > self.before) | (not one.sign)))
+            for one, values in zip(observed, observations.values, strict=True)
+        ]
+        self.data = np.concatenate(
+            [v[r] for v, r in zip(observations.values, self.rows, strict=True)]
+        )
+
+    def predict(self, sets: Array) -> Array:
+        """A row of predictions for each row of parameters; NaN where the solver fails."""
+        columns = dict(zip(self._positions, np.ascontiguousarray(sets.T), strict=True))
+        binding = Binding(self._values, columns, len(sets))
+        if len(sets) == 1:
+            binding = binding.single(0)
+        y = self._solver._truth(self._times, binding, _RTOL, _ATOL)
+        solution, parts = Solution(self._times, y, self._solver, binding, ()), []
+        for one, rows in zip(self.observed, self.rows, strict=True):
+            values = solution[one.name].reshape(len(sets), -1)
+            part = values[:, self._ends[rows]]
+            parts.append(one.sign * (part - values[:, self._starts[rows]]) if one.sign else part)
+        predictions = np.concatenate(parts, axis=1)
+        return np.where(np.abs(predictions) < 1e100, predictions, np.nan)
+
+    def jacobian(self, x: Array, centre: Array, scale: Array, low: Array, high: Array) -> Array:
+        """By differences of second order, all in one batch, and one-sided beside a bound."""
+        step = np.minimum(_STEP * np.maximum(np.abs(x), 1e-2 * scale), (high - low) / 4)
+        near = np.where(x + step > high, -step, step)
+        far = np.where((x + step > high) | (x - step < low), 2 * near, -near)
+        found = self.predict(np.vstack([x + np.diag(near), x + np.diag(far)])) - centre
+        first, second = found[: len(x)].T / near, found[len(x) :].T / far
+        slopes = (far * first - near * second) / (far - near)
+        # Where one side fails, the other must do.
+        return np.nan_to_num(np.where(np.isnan(slopes), np.fmax(first, second), slopes))
+
+    def split(self, flat: Array) -> list[Array]:
+        """Flat values by observed thing, with an entry for every row: NaN where it is not used."""
+        parts = np.split(flat, np.cumsum([len(rows) for rows in self.rows])[:-1])
+        spread = np.full((len(parts), len(self.observations.t)), np.nan)
+        for full, rows, part in zip(spread, self.rows, parts, strict=True):
+            full[rows] = part
+        return list(spread)
+
+
+def _row_before(observations: Observations) -> Array:
+    """Each row's preceding time. The first row is taken to cover as long as the second."""
+    t, table = observations.t, observations.table
+    order = np.argsort(t, kind="stable")
+    gaps = np.diff(t[order])
+    for row in order[1:][gaps == 0]:
+        raise InputError(f"{table.place(row)}: this time is there twice, so it has no increase.")
+    before = np.empty_like(t)
+    before[order] = [max(0.0, t[order[0]] - gaps[0]) if len(gaps) else 0.0, *t[order[:-1]]]
+    if t[order[0]] == 0:
+        warn(f"{table.place(order[0])}: at t = 0 there is no increase yet, so it is left out.")
+    return before
