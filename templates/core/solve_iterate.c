@@ -65,13 +65,27 @@ static outcome picard(solver *w, int *turns) {
     return STALLED;
 }
 
+/* Roughly the spectral radius of I - `jacobian`, by the power method on its entries' sizes. */
+static double fastest_rate(solver *w) {
+    double *x = w->scratch[0], *next = w->scratch[1], log_growth = 0;
+    for (int i = 0; i < COMPONENTS; i++) x[i] = 1;
+    for (int turn = 0; turn < 8; turn++) {
+        double top = DBL_MIN;
+        for (int i = 0; i < COMPONENTS; i++) next[i] = 0;
+        for (int j = 0; j < COMPONENTS; j++)
+            for (int i = 0; i < COMPONENTS; i++) next[i] += fabs((i == j) - w->jacobian[j * COMPONENTS + i]) * x[j];
+        for (int i = 0; i < COMPONENTS; i++) top = larger(top, next[i]);
+        for (int i = 0; i < COMPONENTS; i++) x[i] = next[i] / top;
+        if (turn >= 4) log_growth += log(top) / 4;
+    }
+    return exp(log_growth);
+}
+
 /* Builds and factors I - J h^a J^a, the Jacobian of f - f(t, u) by f. Returns 0 where Newton's
  * method must not be used: it would leap a growing mode, and may land on a spurious root. */
 static int factor_newton(solver *w, double h) {
-    double norm = 0;
     for (int i = 0; i < COMPONENTS; i++) fill(&w->spare[i], 0);
     for (int j = 0; j < COMPONENTS; j++) {
-        double column_sum = 0;
         fill(&w->spare[j], 1);
         for (int b = 0; b < SPAN; b++)
             rate_changes(w->c, &w->now[b], &w->u[0].v[b], &w->spare[0].v[b], &w->change[0].v[b], SPAN);
@@ -89,14 +103,12 @@ static int factor_newton(solver *w, double h) {
                 block[n] += i == j;
             }
             w->jacobian[j * COMPONENTS + i] = (i == j) - slope.at[0] / growth_limit;
-            column_sum += largest(&slope) / growth_limit;
         }
-        norm = larger(norm, column_sum);
     }
     w->report.factorisations++;
     w->effort += (double)UNKNOWNS * UNKNOWNS * UNKNOWNS / 16;
     w->factored_length = h;
-    if (norm < 0.5) w->at.is_stiff = 0; /* from the next piece on */
+    w->at.stiffness = fastest_rate(w);
     w->at.has_factors = factor_matrix(w->jacobian, w->pivots, COMPONENTS) > 0
                         && factor_matrix(w->newton, w->pivots, UNKNOWNS) != 0;
     return w->at.has_factors;
@@ -130,17 +142,30 @@ static outcome newton(solver *w, double h) {
     return STALLED;
 }
 
-/* Changes to Newton's method once the short pieces that iteration needs have cost as much as
- * Newton's matrix would, or when shortening them does not help. */
+/* Newton's method is tried once iteration has laboured for about what Newton's matrix costs, or
+ * when shorter pieces do not help. It is kept while its pieces are too long for iteration, and each
+ * needless trial doubles the wait for the next. */
 static outcome collocate(solver *w, double h, int *turns) {
     progress *at = &w->at;
     *turns = 0;
-    if (at->is_stiff) return newton(w, h);
+    if (at->is_stiff) {
+        const outcome result = newton(w, h);
+        const double ease = at->stiffness / (0.3 + 0.7 * w->lowest_order);
+        const int has_grown = h > at->last_length;
+        at->easy_pieces = ease < 1 ? at->easy_pieces + (!has_grown || ease < 0.1) : 0;
+        if (ease > 2) at->needless_trials = 0;
+        if (result == SOLVED && at->easy_pieces >= 3) {
+            at->needless_trials += at->needless_trials < 8;
+            at->is_stiff = at->labour = 0;
+        }
+        return result;
+    }
     const outcome result = picard(w, turns);
     w->effort += 100. * COMPONENTS * *turns;
-    at->stalls += result == STALLED;
-    if (result != SOLVED && at->setbacks >= 4) at->is_stiff = 1;
-    if (at->stalls > 3 + COMPONENTS * COMPONENTS / 8) at->is_stiff = 1;
-    if (at->is_stiff) at->stalls = at->has_factors = 0;
+    at->labour += result == STALLED ? 8 : *turns >= 8;
+    if (at->labour >> at->needless_trials > 48 + 2 * COMPONENTS * COMPONENTS || (result != SOLVED && at->setbacks >= 4)) {
+        at->is_stiff = 1;
+        at->easy_pieces = at->has_factors = 0;
+    }
     return result;
 }

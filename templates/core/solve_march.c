@@ -95,7 +95,6 @@ static void remember_piece(solver *w, double h, int rung, int is_on_ladder, int 
         w->last_f_legendre[i] = w->f_legendre[i];
     }
     at->modes = count;
-    at->last_length = h;
 }
 
 /* The piece's error over the tolerance, or -1 if rounding alone passes the tolerance.
@@ -182,6 +181,7 @@ static void accept_piece(solver *w, double h, double end, double *y) {
         w->u_start[i] = w->u[i].at[NODES - 1];
         w->f_start[i] = w->f[i].at[NODES - 1];
     }
+    at->last_length = h;
     const double added = h + at->carry, offset = at->offset + added;
     at->carry = added - (offset - at->offset);
     at->offset = offset;
@@ -252,13 +252,12 @@ static model_status step_forward(solver *w, double *y) {
     const double grading = has_memory(w) && at->offset < 3 * h ? 2 * log2(1 + h / larger(at->offset, h)) : 0;
     double rise = smaller(-2 * log2(4 * error + 1e-30) / 14 + 0.8 * grading, 4);
     if (at->setbacks && at->offset > 0) rise = smaller(rise, 0);
-    if (turns > PICARD_LIMIT / 3 && rise > 2) at->stalls++; /* stiffness, not error, sets the length */
-    if (rise < 1 && at->stalls) at->stalls--;
-    if (turns > PICARD_LIMIT / 3) rise = smaller(rise, turns > PICARD_LIMIT * 2 / 3 ? -1 : 0.3);
-    if (!is_last) at->rung = rung + rise + (has_memory(w) || at->is_stiff ? 0.3 : 0);
+    if (turns > PICARD_LIMIT / 2 && rise > 2) at->labour += 6; /* stiffness sets the length */
+    if (turns > PICARD_LIMIT / 2) rise = smaller(rise, turns > PICARD_LIMIT * 2 / 3 ? -1 : 0.3);
+    /* On the ladder, rises of less than a rung add up. */
+    if (!is_last) at->rung = rung + rise + (rise > 0.3 ? smaller(larger(at->rung - rung, 0), 1) : 0.3 * (rung == floor(rung)));
     at->setbacks = 0;
     accept_piece(w, h, end, y);
     if (has_memory(w) && at->next < w->times) remember_piece(w, h, (int)floor(rung), !is_last, modes);
-    if (SWITCHES > 0) settle_thresholds(w);
     return end == at->stop ? arrive(w, 0) : MODEL_OK;
 }

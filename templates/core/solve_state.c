@@ -18,7 +18,8 @@ typedef struct {
     int setbacks;        /* rejections in a row */
     double failed_rung, failed_error;
     outcome last_outcome;
-    int is_stiff, stalls, has_factors, flutters;
+    int is_stiff, labour, easy_pieces, needless_trials, has_factors, flutters;
+    double stiffness;    /* the fastest rate times h^a, over the most that accuracy allows */
     int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
     double last_length;
     double calm_rate;    /* the largest |f| when pieces were last of ordinary length */
@@ -37,7 +38,7 @@ struct model_solve_work {
 
     /* By component. */
     double order[PADDED], gain[PADDED], mode_scale[PADDED], influence[PADDED];
-    double initial[COMPONENTS], u_start[COMPONENTS], f_start[COMPONENTS];
+    double initial[COMPONENTS], u_start[COMPONENTS], f_start[COMPONENTS], scratch[2][COMPONENTS];
     double mode[COMPONENTS][MODES + GROUP];
     kernel *kernel_of[COMPONENTS];
     int is_used[COMPONENTS];

@@ -58,11 +58,23 @@ static int record_levels(solver *w) {
     return is_resolved;
 }
 
+/* An argument that depends on the states is known to the tolerance only. So that its error does
+ * not throw a switch straight back, the threshold gives way until the argument is clear of it. */
+INLINE double leeway(const solver *w, int k) {
+    return larger(0.1 * w->options.rtol, 1e-12) * w->level_size[k];
+}
+
+static void settle_threshold(solver *w, int k) {
+    for (int n = 0; n < NODES && w->threshold[k] != 0 && !is_across(w, k, w->level[k].at[n]); n++)
+        if (fabs(w->level[k].at[n]) > 4 * leeway(w, k)) w->threshold[k] = w->at.flutters = 0;
+}
+
 /* Looks for a crossing before `end` in the piece just solved, and makes it the next stop. */
 static int find_switch(solver *w, const nodal *t, double end) {
     const double start = w->at.origin + w->at.offset;
     int has_found = 0;
     for (int k = 0; k < SWITCHES; k++) {
+        settle_threshold(w, k);
         const double crossing = first_crossing(w, k, start, t, &w->level[k], 0);
         /* A piece that already ends on this switch may find it a hair earlier. */
         const double slack = k == w->at.pending && end == w->at.stop ? 1e-11 * (end - start) : 0;
@@ -72,21 +84,6 @@ static int find_switch(solver *w, const nodal *t, double end) {
         has_found = crossing < end;
     }
     return has_found;
-}
-
-/* An argument that depends on the states is known to the tolerance only. So that its error does
- * not throw a switch straight back, the threshold gives way until the argument is clear of it. */
-INLINE double leeway(const solver *w, int k) {
-    return larger(0.1 * w->options.rtol, 1e-12) * w->level_size[k];
-}
-
-static void settle_thresholds(solver *w) {
-    for (int k = 0; k < SWITCHES; k++) {
-        const double level = w->level[k].at[NODES - 1];
-        if (w->threshold[k] == 0 || (w->side[k] != 0 ? level : -level) <= leeway(w, k)) continue;
-        w->threshold[k] = 0;
-        w->at.flutters = 0;
-    }
 }
 
 INLINE int has_reached(const solver *w, int k) {
