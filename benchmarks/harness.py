@@ -1,0 +1,74 @@
+"""Timing side by side, and the row that each comparison gives."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+ONE_ORDER = """
+D^alpha x = -beta*x*y
+D^alpha y = beta*x*y - gamma*y
+D^alpha z = gamma*y
+x(0) = 20
+y(0) = 15
+z(0) = 10
+beta = 0.01
+gamma = 0.02
+alpha = 0.9
+"""
+UNEQUAL = {"alpha1": 0.95, "alpha2": 0.8, "alpha3": 0.7}
+
+
+@dataclass
+class Row:
+    work: str
+    peer: str
+    seconds: float
+    peer_seconds: float
+    target: float | None = None  # the least peer_seconds / seconds
+    error: float | None = None
+    peer_error: float | None = None
+
+    def cells(self):
+        ratio = self.peer_seconds / self.seconds
+        verdict = ""
+        if self.target:
+            verdict = f"{_figure(self.target)} " + ("met" if ratio >= self.target else "**missed**")
+        errors = ["" if e is None else f"{e:.0e}" for e in (self.error, self.peer_error)]
+        times = _duration(self.seconds), _duration(self.peer_seconds)
+        return [self.work, times[0], errors[0], self.peer, times[1], errors[1], _figure(ratio), verdict]
+
+
+def _figure(x):
+    return f"{float(f'{x:.3g}'):,g}"
+
+
+def _duration(seconds):
+    unit, scale = next(u for u in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= u[1])
+    return f"{_figure(seconds / scale)} {unit}"
+
+
+def race(*calls, rounds=9):
+    """Each call's best time. They take turns, so that a slow spell of the machine hits all."""
+    repeats = []
+    for call in calls:
+        call()
+        repeats.append(max(1, int(0.02 / _timed(call, 1))))
+    times = [[_timed(call, n) for call, n in zip(calls, repeats, strict=True)] for _ in range(rounds)]
+    return np.min(times, axis=0).tolist()
+
+
+def _timed(call, repeats):
+    start = time.perf_counter()
+    for _ in range(repeats):
+        call()
+    return (time.perf_counter() - start) / repeats
+
+
+def error(found, true):
+    """The largest error, as a share of each state's largest value."""
+    found, true = np.asarray(found, float), np.asarray(true, float)
+    return float((np.abs(found - true).max(axis=-1) / np.abs(true).max(axis=-1)).max())

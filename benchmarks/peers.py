@@ -1,0 +1,103 @@
+"""The papers' SIR model, as a careful user of each other tool would write it."""
+
+import itertools
+
+import mpmath as mp
+import numpy as np
+import sympy
+
+START = (20.0, 15.0, 10.0)
+
+
+def sir_rates(t, u, beta=0.01, gamma=0.02):
+    infections, isolations = beta * u[0] * u[1], gamma * u[1]
+    return np.array([-infections, infections - isolations, isolations])
+
+
+def sir_jacobian(t, u, beta=0.01, gamma=0.02):
+    x, y = beta * u[0], beta * u[1]
+    return np.array([[-y, -x, 0], [y, x - gamma, 0], [0, gamma, 0]])
+
+
+def one_order_coefficients(order, alpha, beta, gamma):
+    """Of t^(k alpha). beta and gamma may be mpmath numbers or arrays."""
+    x, y, z = ([start] for start in START)
+    for k in range(order):
+        ratio = mp.gamma(k * alpha + 1) / mp.gamma(k * alpha + alpha + 1)
+        ratio = ratio if isinstance(beta, mp.mpf) else float(ratio)
+        product = x[0] * y[k]
+        for j in range(1, k + 1):
+            product += x[j] * y[k - j]
+        x.append(-ratio * beta * product)
+        z.append(ratio * gamma * y[k])
+        y.append(-x[-1] - z[-1])
+    return x, y, z
+
+
+def three_order_coefficients(order, alphas):
+    """By the multi-index k of t^(k . alphas), in mpmath."""
+    u = [{(0, 0, 0): mp.mpf(start)} for start in START]
+    for level in range(order):
+        product = {}
+        for (j, a), (k, b) in itertools.product(u[0].items(), u[1].items()):
+            if sum(j) + sum(k) == level:
+                index = tuple(np.add(j, k).tolist())
+                product[index] = product.get(index, 0) + a * b / 100
+        outflow = {k: c / 50 for k, c in u[1].items() if sum(k) == level}
+        net = {k: c - outflow.get(k, 0) for k, c in product.items()}
+        for i, rate in enumerate(({k: -c for k, c in product.items()}, net, outflow)):
+            for k, c in rate.items():
+                p = mp.fdot(k, alphas)
+                raised = tuple(n + (j == i) for j, n in enumerate(k))
+                u[i][raised] = c * mp.gamma(p + 1) / mp.gamma(p + 1 + alphas[i])
+    return u
+
+
+def expanded_by_sympy(order, alpha):
+    """The deformation recursion with plain `expand`, hbar symbolic."""
+    t, hbar = sympy.symbols("t hbar", positive=True)
+
+    def shifted(expression, by):
+        parts = (term.as_coeff_exponent(t) for term in sympy.Add.make_args(expression.expand()))
+        return sum(c * float(mp.gamma(float(p) + 1) / mp.gamma(float(p + by) + 1)) * t ** (p + by) for c, p in parts)
+
+    x, y, z = ([sympy.Float(start)] for start in START)
+    for m in range(order):
+        product = sympy.expand(sum(x[j] * y[m - j] for j in range(m + 1)))
+        rates = -0.01 * product, 0.01 * product - 0.02 * y[m], 0.02 * y[m]
+        for u, rate in zip((x, y, z), rates, strict=True):
+            u.append(sympy.expand((1 + hbar) * u[m] * int(m > 0) - hbar * shifted(rate, alpha)))
+    return [sum(u).subs({hbar: -1, t: 1}) for u in (x, y, z)]
+
+
+def pycaputo_trapezoidal(alphas, end, steps, start=START, **rates):
+    from pycaputo.controller import make_fixed_controller
+    from pycaputo.derivatives import CaputoDerivative
+    from pycaputo.fode.caputo import Trapezoidal
+    from pycaputo.stepping import evolve
+
+    method = Trapezoidal(
+        ds=tuple(map(CaputoDerivative, alphas)),
+        control=make_fixed_controller(end / steps, tstart=0.0, tfinal=end),
+        source=lambda t, u: sir_rates(t, u, **rates),
+        source_jac=lambda t, u: sir_jacobian(t, u, **rates),
+        y0=(np.array(start),),
+    )
+    return np.array([event.y for event in evolve(method, dtinit=end / steps)]).T[:, : steps + 1]
+
+
+def heyoka_sir(tolerance):
+    """A function from the times to the solution; the integrator is compiled once."""
+    import heyoka
+
+    x, y, z = heyoka.make_vars("x", "y", "z")
+    beta, gamma = heyoka.par[0], heyoka.par[1]
+    system = [(x, -beta * (x * y)), (y, beta * (x * y) - gamma * y), (z, gamma * y)]
+    integrator = heyoka.taylor_adaptive(system, START, pars=[0.01, 0.02], tol=tolerance)
+    state, start = integrator.state, np.array(START)
+
+    def solve(t):
+        integrator.time, state[:] = 0.0, start
+        return integrator.propagate_grid(t)[-1].T
+
+    return solve

@@ -1,0 +1,49 @@
+"""Runs the benchmarks. With no names, runs all and rewrites docs/performance.md's table and plot."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import series
+import solve
+import start
+import work_precision
+from harness import ROOT
+
+HEADER = "Work", "hamc", "Error", "Peer", "Time", "Error", "Peer ÷ hamc", "Target"
+
+
+def machine():
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    fields = dict(re.findall(r"^(model name|cpu family)\s*: (.*)$", info, re.MULTILINE))
+    processor = f"{fields.get('model name', platform.processor())} (family {fields.get('cpu family')}"
+    processor += ", AVX-512)" if "avx512f" in info else ")"
+    compiler = subprocess.check_output([os.environ.get("CC", "cc"), "--version"], text=True)
+    packages = "numpy", "scipy", "sympy", "symengine", "numba", "pycaputo", "heyoka"
+    return (
+        f"{processor}, {os.cpu_count()} cores; {compiler.splitlines()[0]}; "
+        f"Python {platform.python_version()}, {', '.join(f'{p} {version(p)}' for p in packages)}."
+    )
+
+
+def main(names):
+    lines = [f"| {' | '.join(HEADER)} |", "|---" * len(HEADER) + "|"]
+    for benchmark in (*series.BENCHMARKS, *solve.BENCHMARKS, *start.BENCHMARKS):
+        for row in benchmark() if not names or benchmark.__name__ in names else ():
+            lines.append(f"| {' | '.join(row.cells())} |")
+            print(lines[-1], flush=True)
+    if names:
+        return
+    work_precision.draw(ROOT / "docs" / "figures" / "work-precision.png")
+    page, mark = ROOT / "docs" / "performance.md", "<!-- written by make bench -->"
+    before, _, after = page.read_text().split(mark)
+    table = "\n".join(lines)
+    page.write_text(f"{before}{mark}\n{machine()}\n\n{table}\n{mark}{after}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

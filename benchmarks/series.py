@@ -1,0 +1,146 @@
+"""The compiled series against other ways to evaluate the same sum."""
+
+import ctypes
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mpmath as mp
+import numba
+import numpy as np
+import symengine
+import sympy
+
+import hamc
+import peers
+from harness import EXAMPLES, ONE_ORDER, UNEQUAL, Row, error, race
+
+TIMES = np.linspace(0, 2, 10**6)  # within the reach of every series here
+SAMPLE = slice(None, None, 50_000)
+# No two of their sums coincide, so no terms merge.
+UNRELATED = {"alpha1": 0.9513, "alpha2": 0.8147, "alpha3": 0.7029}
+
+
+@numba.njit(fastmath=True)
+def numba_horner(t, alpha, c):
+    out = np.empty((3, len(t)))
+    for j in range(len(t)):
+        s = t[j] ** alpha
+        x, y, z = c[0, -1], c[1, -1], c[2, -1]
+        for k in range(c.shape[1] - 2, -1, -1):
+            x, y, z = x * s + c[0, k], y * s + c[1, k], z * s + c[2, k]
+        out[0, j], out[1, j], out[2, j] = x, y, z
+    return out
+
+
+def many_times():
+    with mp.workdps(30):
+        alpha = mp.mpf("0.9")
+        exact = peers.one_order_coefficients(20, alpha, mp.mpf("0.01"), mp.mpf("0.02"))
+        true = [[mp.polyval(c[::-1], mp.mpf(t) ** alpha) for t in TIMES[SAMPLE]] for c in exact]
+    c, t = np.array(exact, dtype=float), sympy.Symbol("t")
+    sums = [sum(row[k] * t ** (0.9 * k) for k in range(21)) for row in c]
+    lambdified = sympy.lambdify(t, sums, cse=True)
+    llvm = symengine.Lambdify([t], sums, backend="llvm", cse=True)
+    series = hamc.parse(ONE_ORDER).series(20)
+    three = hamc.load(EXAMPLES / "sir.ham").series(20)
+    equal = dict.fromkeys(UNEQUAL, 0.9)
+
+    def ours():
+        return series(TIMES, threads=1).y
+
+    work, own_error = "Series, order 20, one fractional order, 10⁶ times", error(ours()[:, SAMPLE], true)
+    for peer, call, target in (
+        ("sympy's lambdify", lambda: lambdified(TIMES), 40),
+        ("SymEngine's LLVM", lambda: llvm(TIMES).T, 20),
+        ("Numba, Horner's rule", lambda: numba_horner(TIMES, 0.9, c), 2.5),
+    ):
+        peer_error = error(np.asarray(call())[:, SAMPLE], true)
+        yield Row(work, peer, *race(ours, call), target, own_error, peer_error)
+
+    def by_three():
+        return three(TIMES, params=equal, threads=1).y
+
+    errors = error(by_three()[:, SAMPLE], true), own_error
+    work = "The same from `sir.ham`, its three orders set equal"
+    yield Row(work, "the one-order model", *race(by_three, ours), 1 / 1.3, *errors)
+
+
+def against_peak():
+    """Counts one multiply-add for each coefficient that is not 0, and 14 for a log or an exp."""
+    with mp.workdps(30):
+        alphas = [mp.mpf(str(a)) for a in UNRELATED.values()]
+        exact = peers.three_order_coefficients(10, alphas)
+        true = [
+            [sum(c * mp.mpf(t) ** mp.fdot(k, alphas) for k, c in u.items()) for t in TIMES[SAMPLE]]
+            for u in exact
+        ]
+    series, terms = hamc.load(EXAMPLES / "sir.ham").series(10), sum(map(len, exact))
+    own_error = error(series(TIMES, params=UNRELATED, rtol=0).y[:, SAMPLE], true)
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [os.environ.get("CC", "cc"), "-O2", "-march=native", "-shared", "-fPIC"]
+        subprocess.run([*command, Path(__file__).with_name("peak.c"), "-o", f"{scratch}/peak.so"], check=True)
+        peak = ctypes.CDLL(f"{scratch}/peak.so").multiply_add
+    peak.argtypes = ctypes.c_long, ctypes.c_double
+    for work, call, count, found in (
+        ("Series, order 10, three unequal orders, 10⁶ times", series, terms + 4 * 14, own_error),
+        ("Its residual", series.residual, 2 * terms + 4 * 14, None),
+    ):
+        seconds = race(
+            lambda call=call: call(TIMES, params=UNRELATED, threads=1),
+            lambda count=count: peak(count * len(TIMES), 0.5),
+        )
+        yield Row(work, f"{count} multiply-adds a time, at peak rate", *seconds, 0.5, found)
+
+
+def many_sets():
+    generator = np.random.default_rng(0)
+    beta, gamma = generator.uniform(0.005, 0.015, 10**6), generator.uniform(0.01, 0.03, 10**6)
+    series = hamc.parse(ONE_ORDER).series(20)
+
+    def in_numpy(beta, gamma):
+        sums = []
+        for c in peers.one_order_coefficients(20, 0.9, beta, gamma):
+            total = c[-1].copy()
+            for coefficient in c[-2::-1]:
+                total *= 1.5**0.9
+                total += coefficient
+            sums.append(total)
+        return np.array(sums)
+
+    def in_blocks():
+        return np.hstack(list(map(in_numpy, np.split(beta, 125), np.split(gamma, 125))))
+
+    def ours():
+        return series(1.5, params={"beta": beta, "gamma": gamma}, threads=1).y[:, :, 0].T
+
+    with mp.workdps(30):
+        alpha, sets = mp.mpf("0.9"), zip(beta[SAMPLE], gamma[SAMPLE], strict=True)
+        exact = (peers.one_order_coefficients(20, alpha, mp.mpf(b), mp.mpf(g)) for b, g in sets)
+        true = np.array([[mp.polyval(c[::-1], 1.5**alpha) for c in u] for u in exact], float).T
+    for peer, call, target in (
+        ("the recurrence in NumPy", lambda: in_numpy(beta, gamma), 10),
+        ("the same, in blocks that fit the cache", in_blocks, None),
+    ):
+        errors = (error(f()[:, SAMPLE], true) for f in (ours, call))
+        yield Row("Series, order 20, 10⁶ sets, one time", peer, *race(ours, call, rounds=5), target, *errors)
+
+
+def small_calls():
+    series, one, hbars = hamc.parse(ONE_ORDER).series(20), np.ones(1), np.linspace(-2, 0, 1000)
+    seconds = race(lambda: series(one), lambda: np.exp(one))
+    yield Row("Series, one call at one time", "`numpy.exp` of one element", *seconds, 1 / 10)
+
+    def twenty(hbars):
+        return lambda: [series(one, hbar, rtol=0.0) for hbar in hbars]
+
+    for peer, call, target in (
+        ("20 single calls, each at its own ħ", twenty(hbars[::50].tolist()), 1),
+        ("20 single calls at one ħ", twenty([-0.8] * 20), None),
+    ):
+        seconds = race(lambda: series.hbar_curve(hbars), call)
+        yield Row("ħ-curve, order 20, 1,000 points", peer, *seconds, target)
+
+
+BENCHMARKS = many_times, against_peak, many_sets, small_calls

@@ -1,0 +1,157 @@
+"""The solver against other solvers."""
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.optimize import least_squares
+
+import hamc
+import peers
+from harness import EXAMPLES, ROOT, UNEQUAL, Row, error, race
+
+TIMES = np.linspace(0, 100, 101)
+
+
+def reference(name):
+    """The published values at those of their times that are among TIMES."""
+    table = np.loadtxt(ROOT / f"tests/reference/solutions/{name}.csv", delimiter=",", skiprows=1)
+    table = table[np.isin(table[:, 0], TIMES)]
+    return lambda y: error(np.asarray(y)[:, table[:, 0].astype(int)], table[:, 1:].T)
+
+
+def fractional():
+    model, off = hamc.load(EXAMPLES / "sir.ham"), reference("sir_0.95_0.8_0.7")
+
+    def ours():
+        return model.solve(TIMES, UNEQUAL).y
+
+    def theirs():
+        return peers.pycaputo_trapezoidal(UNEQUAL.values(), 100, 1000)[:, ::10]
+
+    work, peer = "`solve`, SIR at orders (0.95, 0.8, 0.7), 101 times", "pycaputo, trapezoidal, 1,000 steps"
+    yield Row(work, peer, *race(ours, theirs), 3000, off(ours()), off(theirs()))
+
+
+def loosest(solver, off, goal):
+    """The solver at the loosest tolerance that reaches the goal."""
+    tolerances = (10 ** (-k / 2) for k in range(12, 31))
+    return next(call for call in map(solver, tolerances) if off(call()) < goal)
+
+
+def first_order():
+    model, off = hamc.load(EXAMPLES / "sir.ham"), reference("sir")
+
+    def heyoka(tolerance):
+        solve = peers.heyoka_sir(tolerance)
+        return lambda: solve(TIMES)
+
+    ours = loosest(lambda rtol: lambda atol=rtol / 100: model.solve(TIMES, rtol=rtol, atol=atol).y, off, 1e-11)
+    theirs = loosest(heyoka, off, 1e-11)
+    work = "`solve`, SIR at order 1, 101 times, error under 1e-11"
+    yield Row(work, "heyoka's `propagate_grid`", *race(ours, theirs, rounds=25), 1, off(ours()), off(theirs()))
+
+
+def horizon():
+    model = hamc.load(EXAMPLES / "seasonal.ham")
+    long, short = (np.linspace(0, end, 101) for end in (5200, 520))
+    seconds = race(lambda: model.solve(long), lambda: model.solve(short))
+    yield Row("`solve`, `seasonal.ham` to t = 5,200", "to t = 520", *seconds, 1 / 12)
+
+
+def batches():
+    model = hamc.load(EXAMPLES / "sir.ham")
+    betas = np.linspace(0.005, 0.02, 10**4)
+    for label, orders in (("order 1", {}), ("orders (0.95, 0.8, 0.7)", UNEQUAL)):
+
+        def batch(threads, orders=orders):
+            return model.solve(TIMES, orders | {"beta": betas}, threads=threads).y
+
+        def singly(orders=orders):
+            return [model.solve(TIMES, orders | {"beta": beta}).y for beta in betas.tolist()]
+
+        assert np.array_equal(batch(1), batch(2)) and np.array_equal(batch(1), singly())
+        one, single, two = race(lambda: batch(1), singly, lambda: batch(2))
+        yield Row(f"`solve`, a batch of 10⁴ sets, {label}", "single calls", one, single, 2)
+        yield Row("The same on two threads, with identical results", "one thread", two, one, 1.7)
+
+
+def age_structured(groups, order=1):
+    """The text of an SEIR model with a dense contact matrix, and the same model for SciPy."""
+    ages = np.arange(groups)
+    contacts = np.round(0.1 + 2 * np.exp(-np.abs(ages[:, None] - ages) / 2), 4) * 16 / groups / 10
+    sizes = 1e5 * (1.5 - ages / groups)
+    lines = [f"alpha = {order}", "beta = 0.6", "sigma = 0.3", "gamma = 0.2"]
+    for i in ages:
+        lines += [
+            f"force{i} = beta*({' + '.join(f'c{i}_{j}*I{j}/N{j}' for j in ages)})",
+            f"D^alpha S{i} = -force{i}*S{i}",
+            f"D^alpha E{i} = force{i}*S{i} - sigma*E{i}",
+            f"D^alpha I{i} = sigma*E{i} - gamma*I{i}",
+            f"D^alpha R{i} = gamma*I{i}",
+            f"S{i}(0) = N{i} - 10\nE{i}(0) = 0\nI{i}(0) = 10\nR{i}(0) = 0\nN{i} = {sizes[i]}",
+            *(f"c{i}_{j} = {contacts[i, j]}" for j in ages),
+        ]
+    mixing = 0.6 * contacts / sizes
+
+    def rates(t, u):
+        s, e, i, _ = u.reshape(groups, 4).T
+        infected, ill, recovered = (mixing @ i) * s, 0.3 * e, 0.2 * i
+        return np.array([-infected, infected - ill, ill - recovered, recovered]).T.ravel()
+
+    return "\n".join(lines), rates, np.ravel([(size - 10, 0, 10, 0) for size in sizes])
+
+
+def many_states():
+    t = np.linspace(0, 200, 101)
+    for groups, target in ((16, 5), (40, None)):
+        text, rates, start = age_structured(groups)
+        model = hamc.parse(text)
+
+        def by_scipy(method, rtol, rates=rates, start=start):
+            return solve_ivp(rates, (0, 200), start, method, t, rtol=rtol, atol=rtol).y
+
+        def off(y, true=by_scipy("DOP853", 3e-14)):  # noqa: B008
+            return error(y, true)
+
+        ours = loosest(lambda tol, model=model: lambda: model.solve(t, rtol=tol, atol=tol).y, off, 1e-9)
+        theirs = loosest(lambda tol, run=by_scipy: lambda: run("LSODA", tol), off, 1e-9)
+        work = f"`solve`, age-structured SEIR, {4 * groups} states, order 1, error under 1e-9"
+        yield Row(work, "SciPy's LSODA", *race(ours, theirs), target, off(ours()), off(theirs()))
+
+        def with_memory(model=model, **options):
+            return model.solve(t, {"alpha": 0.9}, **options)
+
+        estimate = with_memory(error=True)
+        own_error = error(estimate.y, estimate.y - estimate.error)
+        seconds = race(with_memory, ours)
+        yield Row("The same at order 0.9 (error estimated)", "order 1", *seconds, None, own_error)
+
+
+def fitting():
+    model, t = hamc.load(EXAMPLES / "sir.ham"), np.arange(1.0, 41)
+    truth = {"alpha1": 0.9, "alpha2": 0.7, "alpha3": 0.8, "beta": 0.01, "gamma": 0.02}
+    start = {"alpha1": 0.8, "alpha2": 0.8, "alpha3": 0.9, "beta": 0.013, "gamma": 0.016}
+    data = model.solve(t, truth).y
+    found = {}
+
+    def ours():
+        found["ours"] = model.fit((t, *data), list(truth), ["x", "y", "z"], params=start).params.values()
+
+    def by_pycaputo(x, per_day):
+        y = peers.pycaputo_trapezoidal(x[:3], 40, 40 * per_day, beta=x[3], gamma=x[4])
+        return y[:, per_day::per_day]
+
+    true = np.array(list(truth.values()))
+    per_day = next(n for n in range(1, 100) if error(by_pycaputo(true, n), data) < 1e-4)
+
+    def theirs():
+        first, bounds = list(start.values()), ([0.01, 0.01, 0.01, 0, 0], [1, 1, 1, np.inf, np.inf])
+        misfit = lambda x: (by_pycaputo(x, per_day) - data).ravel()  # noqa: E731
+        found["theirs"] = least_squares(misfit, first, bounds=bounds, x_scale=first).x
+
+    seconds = race(ours, theirs, rounds=2)
+    errors = (np.abs(np.array(list(found[who])) / true - 1).max() for who in ("ours", "theirs"))
+    work = "`fit`, three orders and two rates (error of the estimates)"
+    yield Row(work, "the same optimiser on pycaputo at 1e-4", *seconds, 500, *errors)
+
+
+BENCHMARKS = fractional, first_order, horizon, batches, many_states, fitting
