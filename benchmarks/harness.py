@@ -39,7 +39,16 @@ class Row:
             verdict = f"{_figure(self.target)} " + ("met" if ratio >= self.target else "**missed**")
         errors = ["" if e is None else f"{e:.0e}" for e in (self.error, self.peer_error)]
         times = _duration(self.seconds), _duration(self.peer_seconds)
-        return [self.work, times[0], errors[0], self.peer, times[1], errors[1], _figure(ratio), verdict]
+        return [
+            self.work,
+            times[0],
+            errors[0],
+            self.peer,
+            times[1],
+            errors[1],
+            _figure(ratio),
+            verdict,
+        ]
 
 
 def _figure(x):
@@ -47,7 +56,9 @@ def _figure(x):
 
 
 def _duration(seconds):
-    unit, scale = next(u for u in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= u[1])
+    unit, scale = next(
+        u for u in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= u[1]
+    )
     return f"{_figure(seconds / scale)} {unit}"
 
 
@@ -57,7 +68,9 @@ def race(*calls, rounds=9):
     for call in calls:
         call()
         repeats.append(max(1, int(0.02 / _timed(call, 1))))
-    times = [[_timed(call, n) for call, n in zip(calls, repeats, strict=True)] for _ in range(rounds)]
+    times = [
+        [_timed(call, n) for call, n in zip(calls, repeats, strict=True)] for _ in range(rounds)
+    ]
     return np.min(times, axis=0).tolist()
 
 

@@ -59,7 +59,10 @@ def expanded_by_sympy(order, alpha):
 
     def shifted(expression, by):
         parts = (term.as_coeff_exponent(t) for term in sympy.Add.make_args(expression.expand()))
-        return sum(c * float(mp.gamma(float(p) + 1) / mp.gamma(float(p + by) + 1)) * t ** (p + by) for c, p in parts)
+        return sum(
+            c * float(mp.gamma(float(p) + 1) / mp.gamma(float(p + by) + 1)) * t ** (p + by)
+            for c, p in parts
+        )
 
     x, y, z = ([sympy.Float(start)] for start in START)
     for m in range(order):

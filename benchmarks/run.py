@@ -1,4 +1,4 @@
-"""Runs the benchmarks. With no names, runs all and rewrites docs/performance.md's table and plot."""
+"""Runs the named benchmarks; or all, and then rewrites docs/performance.md's table and plot."""
 
 import os
 import platform
@@ -20,7 +20,9 @@ HEADER = "Work", "hamc", "Error", "Peer", "Time", "Error", "Peer ÷ hamc", "Targ
 def machine():
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     fields = dict(re.findall(r"^(model name|cpu family)\s*: (.*)$", info, re.MULTILINE))
-    processor = f"{fields.get('model name', platform.processor())} (family {fields.get('cpu family')}"
+    processor = (
+        f"{fields.get('model name', platform.processor())} (family {fields.get('cpu family')}"
+    )
     processor += ", AVX-512)" if "avx512f" in info else ")"
     compiler = subprocess.check_output([os.environ.get("CC", "cc"), "--version"], text=True)
     packages = "numpy", "scipy", "sympy", "symengine", "numba", "pycaputo", "heyoka"

@@ -50,7 +50,10 @@ def many_times():
     def ours():
         return series(TIMES, threads=1).y
 
-    work, own_error = "Series, order 20, one fractional order, 10⁶ times", error(ours()[:, SAMPLE], true)
+    work, own_error = (
+        "Series, order 20, one fractional order, 10⁶ times",
+        error(ours()[:, SAMPLE], true),
+    )
     for peer, call, target in (
         ("sympy's lambdify", lambda: lambdified(TIMES), 40),
         ("SymEngine's LLVM", lambda: llvm(TIMES).T, 20),
@@ -80,7 +83,9 @@ def against_peak():
     own_error = error(series(TIMES, params=UNRELATED, rtol=0).y[:, SAMPLE], true)
     with tempfile.TemporaryDirectory() as scratch:
         command = [os.environ.get("CC", "cc"), "-O2", "-march=native", "-shared", "-fPIC"]
-        subprocess.run([*command, Path(__file__).with_name("peak.c"), "-o", f"{scratch}/peak.so"], check=True)
+        subprocess.run(
+            [*command, Path(__file__).with_name("peak.c"), "-o", f"{scratch}/peak.so"], check=True
+        )
         peak = ctypes.CDLL(f"{scratch}/peak.so").multiply_add
     peak.argtypes = ctypes.c_long, ctypes.c_double
     for work, call, count, found in (
@@ -124,7 +129,13 @@ def many_sets():
         ("the same, in blocks that fit the cache", in_blocks, None),
     ):
         errors = (error(f()[:, SAMPLE], true) for f in (ours, call))
-        yield Row("Series, order 20, 10⁶ sets, one time", peer, *race(ours, call, rounds=5), target, *errors)
+        yield Row(
+            "Series, order 20, 10⁶ sets, one time",
+            peer,
+            *race(ours, call, rounds=5),
+            target,
+            *errors,
+        )
 
 
 def small_calls():

@@ -27,7 +27,10 @@ def fractional():
     def theirs():
         return peers.pycaputo_trapezoidal(UNEQUAL.values(), 100, 1000)[:, ::10]
 
-    work, peer = "`solve`, SIR at orders (0.95, 0.8, 0.7), 101 times", "pycaputo, trapezoidal, 1,000 steps"
+    work, peer = (
+        "`solve`, SIR at orders (0.95, 0.8, 0.7), 101 times",
+        "pycaputo, trapezoidal, 1,000 steps",
+    )
     yield Row(work, peer, *race(ours, theirs), 3000, off(ours()), off(theirs()))
 
 
@@ -44,10 +47,19 @@ def first_order():
         solve = peers.heyoka_sir(tolerance)
         return lambda: solve(TIMES)
 
-    ours = loosest(lambda rtol: lambda atol=rtol / 100: model.solve(TIMES, rtol=rtol, atol=atol).y, off, 1e-11)
+    ours = loosest(
+        lambda rtol: lambda atol=rtol / 100: model.solve(TIMES, rtol=rtol, atol=atol).y, off, 1e-11
+    )
     theirs = loosest(heyoka, off, 1e-11)
     work = "`solve`, SIR at order 1, 101 times, error under 1e-11"
-    yield Row(work, "heyoka's `propagate_grid`", *race(ours, theirs, rounds=25), 1, off(ours()), off(theirs()))
+    yield Row(
+        work,
+        "heyoka's `propagate_grid`",
+        *race(ours, theirs, rounds=25),
+        1,
+        off(ours()),
+        off(theirs()),
+    )
 
 
 def horizon():
@@ -112,7 +124,9 @@ def many_states():
         def off(y, true=by_scipy("DOP853", 3e-14)):  # noqa: B008
             return error(y, true)
 
-        ours = loosest(lambda tol, model=model: lambda: model.solve(t, rtol=tol, atol=tol).y, off, 1e-9)
+        ours = loosest(
+            lambda tol, model=model: lambda: model.solve(t, rtol=tol, atol=tol).y, off, 1e-9
+        )
         theirs = loosest(lambda tol, run=by_scipy: lambda: run("LSODA", tol), off, 1e-9)
         work = f"`solve`, age-structured SEIR, {4 * groups} states, order 1, error under 1e-9"
         yield Row(work, "SciPy's LSODA", *race(ours, theirs), target, off(ours()), off(theirs()))
@@ -134,7 +148,9 @@ def fitting():
     found = {}
 
     def ours():
-        found["ours"] = model.fit((t, *data), list(truth), ["x", "y", "z"], params=start).params.values()
+        found["ours"] = model.fit(
+            (t, *data), list(truth), ["x", "y", "z"], params=start
+        ).params.values()
 
     def by_pycaputo(x, per_day):
         y = peers.pycaputo_trapezoidal(x[:3], 40, 40 * per_day, beta=x[3], gamma=x[4])

@@ -54,7 +54,9 @@ def warm_cache():
         lambda: subprocess.check_output(command),
         lambda: subprocess.check_output([sys.executable, "-c", "import numpy"]),
     )
-    yield Row("`hamc solve`, warm cache, whole process", '`python -c "import numpy"`', *seconds, 1 / 3)
+    yield Row(
+        "`hamc solve`, warm cache, whole process", '`python -c "import numpy"`', *seconds, 1 / 3
+    )
 
 
 BENCHMARKS = empty_cache, warm_cache

@@ -63,7 +63,9 @@ class Powers:
         return Powers((p + q, c * d) for p, c in self.terms.items() for q, d in other.terms.items())
 
     def integral(self, v):
-        return Powers((p + v, c * mp.gamma(p + 1) / mp.gamma(p + 1 + v)) for p, c in self.terms.items())
+        return Powers(
+            (p + v, c * mp.gamma(p + 1) / mp.gamma(p + 1 + v)) for p, c in self.terms.items()
+        )
 
     def caputo(self, a):
         kept = {p: c for p, c in self.terms.items() if not (p == int(p) and p < a)}
@@ -83,7 +85,9 @@ def _adomian(monomials, terms, m):
     for coefficient, power, factors in monomials:
         levels = [Powers({decimal(power): decimal(coefficient)})] + [Powers()] * m
         for u in (terms[i] for i in factors):
-            levels = [sum((levels[j] * u[n - j] for j in range(n + 1)), Powers()) for n in range(m + 1)]
+            levels = [
+                sum((levels[j] * u[n - j] for j in range(n + 1)), Powers()) for n in range(m + 1)
+            ]
         total += levels[m]
     return total
 

@@ -8,10 +8,10 @@ from __future__ import annotations
 import json
 import os
 from functools import cache, cached_property, lru_cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import templates
 from ._build import cache as store
 from ._build.library import NAME, open_library
 from ._errors import InputError
@@ -101,7 +101,7 @@ def _describe(program: Program) -> dict[str, Any]:
 def _fingerprint() -> str:
     """Changes with any file of hamc, so that no other version's C is taken for this one's."""
     stamps = []
-    for root in (Path(__file__).parent, Path(templates.__file__).parent):
+    for root in (Path(__file__).parent, import_module("hamc.templates").__path__[0]):
         for folder, subfolders, names in os.walk(root):
             subfolders[:] = sorted(set(subfolders) - {"__pycache__"})
             stamps += [Path(folder, name).read_bytes() for name in sorted(names)]

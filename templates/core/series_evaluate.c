@@ -4,13 +4,26 @@
 
 #define TINY_TIME 1e-15 /* below it, t^-a may overflow where the terms underflow */
 
+/* A bound on |log t| from TINY_TIME to `latest`. Within it, exp needs no guard. */
+INLINE double log_range_to(double latest) { return latest < 1 / TINY_TIME ? 35 : 710; }
+
 /* What to compute: the partial sum, one of its derivatives, or (CAPUTO) its residual. */
 #define VALUES 0
+
+/* The statement for b from 0 to width - 1, written out: a loop would keep the sums in memory. */
+#define ACROSS(statement)                                                                          \
+    do {                                                                                           \
+        int b = 0;                                                                                 \
+        statement;                                                                                 \
+        if (width == 1) break;                                                                     \
+        b = 1, statement, b = 2, statement, b = 3, statement, b = 4, statement;                    \
+        b = 5, statement, b = 6, statement, b = 7, statement;                                      \
+    } while (0)
 
 INLINE void raise_time(const series *w, const int width, const vec *t, double log_range,
                        exponent power, vec *out) {
     if (power.value == 1) {
-        for (int b = 0; b < width; b++) out[b] = t[b];
+        ACROSS(out[b] = t[b]);
     } else if (fabs(power.value) * log_range <= 708) {
         for (int b = 0; b < width; b++) out[b] = vec_exp_in_range(w->log_t[b] * power.value);
     } else {
@@ -21,21 +34,21 @@ INLINE void raise_time(const series *w, const int width, const vec *t, double lo
 INLINE void sum_chains(series *w, const int width, const vec *coefficients, vec (*out)[BLOCK]) {
     const int chains = w->chains;
     vec s[BLOCK], sum[BLOCK], total[BLOCK];
-    UNROLLED for (int b = 0; b < width; b++) s[b] = w->base[main_generator(w)][b];
+    ACROSS(s[b] = w->base[main_generator(w)][b]);
     for (int i = 0; i < MODEL_STATES; i++, coefficients += w->set.count) {
-        UNROLLED for (int b = 0; b < width; b++) total[b] = splat(0);
+        ACROSS(total[b] = splat(0));
         for (int n = w->live_chains; n >= 0; n--) {
             const int which = n ? w->live[n - 1] : 0, length = w->used[i * chains + which];
             if (!length) continue;
             const vec *first = coefficients + w->chain[which].first, *next = first + length - 1;
-            UNROLLED for (int b = 0; b < width; b++) sum[b] = *next;
+            ACROSS(sum[b] = *next);
             while (next != first) {
                 const vec coefficient = *--next;
-                UNROLLED for (int b = 0; b < width; b++) sum[b] = sum[b] * s[b] + coefficient;
+                ACROSS(sum[b] = sum[b] * s[b] + coefficient);
             }
-            UNROLLED for (int b = 0; b < width; b++) total[b] += sum[b] * w->power[n][b];
+            ACROSS(total[b] += sum[b] * w->power[n][b]);
         }
-        UNROLLED for (int b = 0; b < width; b++) out[i][b] = total[b];
+        ACROSS(out[i][b] = total[b]);
     }
 }
 
@@ -61,11 +74,11 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
         for (int b = 0; b < width; b++) w->log_t[b] = vec_log(t[b]);
     for (int g = 0; g < w->set.generators; g++)
         if (w->is_live[g]) raise_time(w, width, t, log_range, w->set.generator[g], w->base[g]);
-    UNROLLED for (int b = 0; b < width; b++) w->power[0][b] = splat(1);
+    ACROSS(w->power[0][b] = splat(1));
     for (int n = 1; n <= w->live_chains; n++) {
         const chain *x = &w->chain[w->live[n - 1]];
         const vec *parent = w->power[w->chain[x->parent].rank], *base = w->base[x->via];
-        UNROLLED for (int b = 0; b < width; b++) w->power[n][b] = parent[b] * base[b];
+        ACROSS(w->power[n][b] = parent[b] * base[b]);
     }
     for (int pass = what > 0; pass <= (what != VALUES); pass++)
         sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->du : w->u);
@@ -75,7 +88,7 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
         const exponent order = derivative_order(w, what, i);
         const vec *divisor = what == CAPUTO ? lift_of(w, i) : w->lift[i];
         if (divisor == w->lift[i]) raise_time(w, width, t, log_range, order, w->lift[i]);
-        for (int b = 0; b < width; b++) w->du[i][b] /= divisor[b];
+        ACROSS(w->du[i][b] /= divisor[b]);
     }
     if (what == CAPUTO) subtract_rates(w, width, t);
 }
@@ -106,7 +119,7 @@ static vec sum_terms(const series *w, const vec *coefficients, exponent lowered,
 static void evaluate_time(series *w, int what, double t) {
     const vec times = splat(t);
     if (t >= TINY_TIME) {
-        evaluate_vector(w, what, times, t < 1e15 ? 35 : 710);
+        evaluate_vector(w, what, times, log_range_to(t));
         return;
     }
     for (int i = 0; i < MODEL_STATES; i++) {
@@ -126,26 +139,31 @@ typedef struct {
 
 /* Returns 0 if a time is negative or not finite. */
 static int survey(timetable *times, const double *t, size_t count) {
-    vec earliest = splat(DBL_MAX), latest = splat(0);
     timetable found = {t, count, count, 0, DBL_MAX, 0};
-    for (size_t start = 0; start < count; start += 1024) {
-        const size_t end = count - start < 1024 ? count : start + 1024;
-        mask unusual = {0};
-        for (size_t j = start; j < end; j += LANES) {
-            const vec x = vec_load_some(t + j, end - j);
-            unusual |= ~(WHERE(x >= TINY_TIME) & WHERE(x <= DBL_MAX));
-            earliest = vec_select(WHERE(x < earliest) & WHERE(x > 0.0), x, earliest);
-            latest = vec_select(WHERE(x > latest), x, latest);
+    vec earliest = splat(DBL_MAX), latest = splat(0);
+    for (size_t start = 0, end; start < count; start = end) {
+        end = count - start < 512 ? count : start + 512;
+        size_t j = start;
+        vec low = earliest, high = latest, poison = splat(0);
+        for (; j + LANES <= end; j += LANES) {
+            const vec x = vec_load(t + j);
+            low = vec_select(WHERE(x < low), x, low);
+            high = vec_select(WHERE(x > high), x, high);
+            poison += x - x;
         }
-        for (size_t j = any(unusual) ? start : end; j < end; j++) {
+        if (any(WHERE(low < TINY_TIME) | WHERE(poison != 0.0))) j = start; /* look one by one */
+        else earliest = low, latest = high;
+        for (; j < end; j++) {
             if (!(t[j] >= 0 && t[j] <= DBL_MAX)) return 0;
+            if (t[j] > 0) found.earliest = smaller(found.earliest, t[j]);
+            found.latest = larger(found.latest, t[j]);
             if (t[j] >= TINY_TIME) continue;
             if (j < found.first_tiny) found.first_tiny = j;
             found.past_tiny = j + 1;
         }
     }
     for (int l = 0; l < LANES; l++) found.earliest = smaller(found.earliest, LANE(earliest, l));
-    found.latest = largest_lane(latest);
+    found.latest = larger(found.latest, largest_lane(latest));
     *times = found;
     return 1;
 }
@@ -156,37 +174,55 @@ static void store_sets(vec (*results)[BLOCK], int b, size_t sets, double *y, siz
         for (int i = 0; i < MODEL_STATES; i++, y += stride) *y = LANE(results[i][b], l);
 }
 
-/* Fills y[set][state][time] for the sets that are loaded. A single set has its times in the lanes. */
+/* A single set, with its times in the lanes. */
+static void tabulate_times(series *w, int what, const double *t, size_t count, double log_range,
+                           double *y, size_t stride) {
+    enum { STEP = BLOCK * LANES, AHEAD = 2 * STEP };
+    vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
+    size_t j = 0;
+    for (; j + STEP <= count; j += STEP) {
+        /* Unless the results' lines are fetched early, every other store queues behind them. */
+        for (int i = 0; i < MODEL_STATES && j + AHEAD + STEP <= count; i++)
+            UNROLLED for (int n = 0; n < STEP; n += 8) PREFETCH(y + i * stride + j + AHEAD + n);
+        vec block[BLOCK];
+        UNROLLED for (int b = 0; b < BLOCK; b++) block[b] = vec_load(t + j + b * LANES);
+        evaluate_block(w, what, block, log_range);
+        for (int i = 0; i < MODEL_STATES; i++)
+            UNROLLED for (int b = 0; b < BLOCK; b++) vec_store(y + i * stride + j + b * LANES, results[i][b]);
+    }
+    for (; j < count; j += LANES) {
+        evaluate_vector(w, what, vec_load_some(t + j, count - j), log_range);
+        for (int i = 0; i < MODEL_STATES; i++) vec_store_some(y + i * stride + j, results[i][0], count - j);
+    }
+}
+
+/* Several sets in the lanes, and one time in each vector. */
+static void tabulate_sets(series *w, int what, const double *t, size_t count, double log_range,
+                          size_t sets, double *y, size_t stride) {
+    vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
+    size_t j = 0;
+    for (; j + BLOCK <= count; j += BLOCK) {
+        vec block[BLOCK];
+        for (int b = 0; b < BLOCK; b++) block[b] = splat(t[j + b]);
+        evaluate_block(w, what, block, log_range);
+        for (int b = 0; b < BLOCK; b++) store_sets(results, b, sets, y + j + b, stride);
+    }
+    for (; j < count; j++) {
+        evaluate_vector(w, what, splat(t[j]), log_range);
+        store_sets(results, 0, sets, y + j, stride);
+    }
+}
+
+/* Fills y[set][state][time] for the sets that are loaded. Tiny times are then done again. */
 static void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
                      size_t stride) {
-    const size_t per_vector = sets == 1 ? LANES : 1;
-    const double log_range = times->latest < 1e15 ? 35 : 710; /* tiny times are done again below */
-    vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
-    vec t[BLOCK];
-    for (size_t j = 0; j < times->count;) {
-        const int width = times->count - j >= BLOCK * per_vector ? BLOCK : 1;
-        for (int b = 0; b < width; b++) {
-            const size_t at = j + (size_t)b * per_vector;
-            t[b] = vec_load_some(times->t + at, sets == 1 ? times->count - at : 1);
-        }
-        if (width == BLOCK) evaluate_block(w, what, t, log_range);
-        else evaluate_vector(w, what, t[0], log_range);
-        if (sets > 1) {
-            for (int b = 0; b < width; b++) store_sets(results, b, sets, y + j + b, stride);
-        } else if (width == BLOCK) {
-            for (int i = 0; i < MODEL_STATES; i++)
-                UNROLLED for (int b = 0; b < BLOCK; b++)
-                    vec_store(y + i * stride + j + b * LANES, results[i][b]);
-        } else {
-            for (int i = 0; i < MODEL_STATES; i++)
-                vec_store_some(y + i * stride + j, results[i][0], times->count - j);
-        }
-        j += (size_t)width * per_vector;
-    }
+    const double range = log_range_to(times->latest);
+    if (sets == 1) tabulate_times(w, what, times->t, times->count, range, y, stride);
+    else tabulate_sets(w, what, times->t, times->count, range, sets, y, stride);
     for (size_t j = times->first_tiny; j < times->past_tiny; j++) {
         if (times->t[j] >= TINY_TIME) continue;
         evaluate_time(w, what, times->t[j]);
-        store_sets(results, 0, sets, y + j, stride);
+        store_sets(what == VALUES ? w->u : w->du, 0, sets, y + j, stride);
     }
 }
 

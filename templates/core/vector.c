@@ -30,10 +30,12 @@ typedef uint64_t mask;
 #define HELPER static __attribute__((unused)) /* not every model needs every helper */
 #define INLINE static inline __attribute__((always_inline, unused))
 #define UNROLLED _Pragma("GCC unroll 16")
+#define PREFETCH(address) __builtin_prefetch(address, 1)
 #else
 #define HELPER static
 #define INLINE static inline
 #define UNROLLED
+#define PREFETCH(address) (void)(address)
 #endif
 
 #define PI 3.141592653589793

@@ -83,7 +83,8 @@ class Series(Evaluator):
         mine, theirs = (
             s._curve(at, derivative, params) for s in (self, self.with_order(other_order))
         )
-        grid = np.linspace(*(as_number(end, "the range of hbar") for end in between), 20_001)[1:-1]
+        low, high = (as_number(end, "the range of hbar") for end in between)
+        grid = np.linspace(low, high, 20_001)[1:-1]
         found = {}
         for i, (a, b) in enumerate(zip(mine(grid), theirs(grid), strict=True)):
             clear = np.flatnonzero(np.abs(a - b) > 64 * _EPSILON * (np.abs(a) + np.abs(b)))
@@ -170,7 +171,8 @@ def _minimise_each(
 
     def total(rows: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.log(np.clip(np.nan_to_num(cost(rows).sum(axis=1), nan=1e300), 1e-300, 1e300))
+            sums = np.nan_to_num(cost(rows).sum(axis=1), nan=1e300)
+        return np.asarray(np.log(np.clip(sums, 1e-300, 1e300)))
 
     def with_slope(hbars: Array) -> tuple[float, Array]:
         steps = 1e-6 * np.eye(len(hbars))

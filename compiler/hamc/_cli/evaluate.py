@@ -112,7 +112,9 @@ def _write(args: Namespace, runs: list[Columns]) -> None:
 
 def _report_drift(model: Model, solution: Solution, rtol: float) -> None:
     invariants = model._signature.invariants
-    defects = solution._named(solution.t, solution.y)[len(model.outputs) :] if invariants else []
+    if not invariants:
+        return
+    defects = solution._named(solution.t, solution.y)[len(model.outputs) :]
     for invariant, defect in zip(invariants, defects, strict=True):
         if (worst := np.abs(defect).max(initial=0)) > max(100 * rtol, 1e-9):
             warn(f"the invariant `{invariant}` is off by up to {worst:.2g} of its terms' size.")

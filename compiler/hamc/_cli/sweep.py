@@ -78,7 +78,7 @@ def _read_sets(model: Model, args: Namespace) -> dict[str, Array]:
         raise InputError(f"{table.label} has two columns for one parameter. Remove one.")
     columns = read_numbers(table, range(len(names)), args.decimal)
     for index, column in enumerate(columns):
-        for row in np.flatnonzero(np.isnan(column)):
+        for row in np.flatnonzero(np.isnan(column)).tolist():
             raise InputError(f"{table.place(row, index)}: the value is missing. Fill it in.")
     return dict(zip(names, columns, strict=True))
 

@@ -18,7 +18,7 @@ class Layout:
         self.prefix = name.upper()
         system = program.system
         self.words = identifiers((*system.states, *system.parameters, *system.definitions))
-        self.names = {program.named[name]: name for name in reversed(system.definitions)}
+        self.names = {program.named[name]: name for name in list(system.definitions)[::-1]}
         self.dynamics = [node for node in reachable(program.rates) if varies(node)]
         steps = (n for n in self.dynamics if isinstance(n, Call) and n.function == "step")
         self.switches: dict[Node, int] = {node: index for index, node in enumerate(steps)}

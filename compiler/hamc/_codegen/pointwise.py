@@ -40,7 +40,9 @@ def _stored(layout: Layout, places: dict[Node, str]) -> dict[Node, Assignment]:
 
 
 def _constants(layout: Layout) -> list[Assignment]:
-    given = {node: code for node, code in layout.constants.items() if isinstance(node, Parameter)}
+    given: dict[Node, str] = {
+        node: code for node, code in layout.constants.items() if isinstance(node, Parameter)
+    }
     derived = {node: layout.constant(node) for node in layout.slots if node not in given}
     writer = Writer(given, _stored(layout, derived))
     writer.compute(derived)

@@ -75,7 +75,7 @@ def is_literal(node: Node) -> bool:
 
 
 class Writer:
-    """One function's body. An operation is written in line unless `targets` names a place for it."""
+    """One function's body. An operation is written in line unless it has a target."""
 
     def __init__(
         self,
@@ -126,7 +126,7 @@ class Writer:
             case Sum():
                 return signed_sum(node.signs, args)
             case Product():
-                return product(*args)
+                return product(args[0], args[1])
             case Quotient():
                 return product(args[0], args[1], "/")
             case Call() if node in self._switches:

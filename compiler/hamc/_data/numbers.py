@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,9 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
     """The columns as numbers, NaN where missing. One decimal mark must fit them all."""
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark is '.' or ',', not {decimal!r}.")
+    if decimal != "," and not _may_be_grouped(table, columns):
+        with suppress(ValueError):
+            return [_read_plain(table.columns[column]) for column in columns]
     readings: dict[str, list[Array]] = {}
     failures = []
     for mark in decimal or ".,":
@@ -61,7 +65,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
             failures.append(min(bad))
             continue
         readings[mark] = [np.array(column, dtype=float) for column in values]
-        if mark == "." and not _may_be_grouped(table, columns):
+        if table.lines and not _may_be_grouped(table, columns):
             break
     if not readings:
         row, column = max(failures)
@@ -71,7 +75,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
     first, *others = readings.values()
     for other in others:
         for column, one, two in zip(columns, first, other, strict=True):
-            for row in np.flatnonzero((one != two) & ~np.isnan(one)):
+            for row in np.flatnonzero((one != two) & ~np.isnan(one)).tolist():
                 raise table.error(
                     row,
                     column,
@@ -81,15 +85,30 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
 
 
 def _may_be_grouped(table: Table, columns: Sequence[int]) -> bool:
-    """Whether cells that read with a decimal point might be meant with a decimal comma."""
-    cells = [cell for column in columns for cell in table.columns[column] if isinstance(cell, str)]
-    if table.separator == ";" or any("," in cell for cell in cells):
+    """Whether cells of a file that read with a decimal point might be meant otherwise."""
+    if table.lines is None:
+        return False
+    texts = {column: "".join(table.columns[column]) for column in columns}
+    if table.separator == ";" or any("," in text for text in texts.values()):
         return True
     # Between tabs, 1.226 may be a count if its column also has bare whole numbers.
     return table.separator != "," and any(
-        any("." in cell for cell in table.columns[c]) and any(map(str.isdigit, table.columns[c]))
-        for c in columns
+        "." in text and any(map(str.isdigit, table.columns[column]))
+        for column, text in texts.items()
     )
+
+
+def _read_plain(cells: Sequence[Any]) -> Array:
+    """The quick way, for a column that has nothing but finite numbers as programs write them."""
+    if isinstance(cells, np.ndarray):
+        is_plain = cells.dtype.kind in "fiu" and not np.ma.is_masked(cells)
+    else:
+        is_plain = (
+            isinstance(cells, tuple) and re.fullmatch(r"[-+.eE0-9]*", "".join(cells)) is not None
+        )
+    if not is_plain or not np.isfinite(values := np.array(cells, dtype=float)).all():
+        raise ValueError
+    return values
 
 
 def _read(cell: Any, mark: str) -> float | None:

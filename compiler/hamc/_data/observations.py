@@ -58,21 +58,19 @@ def read_observations(
     else:
         values = read_numbers(table, observed, reading.decimal)
         moments = dates.read_dates(table, clock, reading.date_order)
+    origin: str | None
     if moments:
         t, origin = _days(moments, reading, lead_in)
     else:
         t, origin = _shifted(t, reading.origin, table.label)
-    for row in np.flatnonzero(t < 0):
+    for row in np.flatnonzero(t < 0).tolist():
         raise table.error(row, clock, f"is before the model's start ({origin or 0}). Set --origin.")
     for column, found in zip(observed, values, strict=True):
         if np.isnan(found).all():
             raise InputError(f"{table.label}: the column {table.header[column]!r} has no values.")
-        if gaps := [
-            table.place(row).rpartition(", ")[2] for row in np.flatnonzero(np.isnan(found))
-        ]:
-            warn(
-                f"{table.label}: {table.header[column]!r} is missing, and left out, in {listed(gaps)}."
-            )
+        if gaps := np.flatnonzero(np.isnan(found)).tolist():
+            where = listed([table.place(row).rpartition(", ")[2] for row in gaps])
+            warn(f"{table.label}: {table.header[column]!r} is missing, and left out, in {where}.")
     return Observations(table, t, values, origin)
 
 
@@ -103,7 +101,14 @@ def _as_table(data: Any, columns: Sequence[str], reading: Reading) -> Table:
         raise InputError("the data's columns must be one-dimensional, and of one length.")
     if not len(named[0][1]):
         raise InputError("the data has no rows.")
-    return Table("the data", [str(name) for name, _ in named], [list(cells) for _, cells in named])
+    return Table(
+        "the data", [str(name) for name, _ in named], [_as_cells(cells) for _, cells in named]
+    )
+
+
+def _as_cells(column: Any) -> Any:
+    """A column that is indexed by position."""
+    return column if isinstance(column, np.ndarray) else list(column)
 
 
 def _time_column(table: Table, name: str | None, observed: list[int]) -> int:
@@ -152,9 +157,7 @@ def _days(moments: list[datetime], reading: Reading, lead_in: bool) -> tuple[Arr
 def _shifted(t: Array, origin: Any, label: str) -> tuple[Array, str | None]:
     if origin is None:
         if t.min() > max(100, 3 * np.ptp(t)):
-            warn(
-                f"{label}: the times begin at {t.min():g}, but the model at 0. --origin shifts them."
-            )
+            warn(f"{label}: the times begin at {t.min():g}, the model at 0. --origin shifts them.")
         return t, None
     if not looks_numeric(origin) or is_missing(origin):
         raise InputError(f"the times are numbers, so the origin must be one too, not {origin!r}.")

@@ -70,9 +70,9 @@ def _check_data(problem: Problem, loss: str) -> None:
             "parameters. Fit fewer, or give more data."
         )
     for one, values in zip(problem.observed, problem.observations.values, strict=True):
-        for row in np.flatnonzero(np.abs(values) >= 1e100):
+        for row in np.flatnonzero(np.abs(values) >= 1e100).tolist():
             raise table.error(row, table.find(one.column), "is too large to fit. Rescale the data.")
-        for row in np.flatnonzero(values < 0) if loss != "squares" else ():
+        for row in np.flatnonzero(values < 0).tolist() if loss != "squares" else ():
             raise table.error(row, table.find(one.column), f"is negative, so no count for {loss}.")
     if loss != "squares" and (problem.data % 1).any():
         warn(f"some values are not whole numbers, and the loss {loss} is meant for counts.")
@@ -93,13 +93,13 @@ def _result(
     model: Model, given: dict[str, float], problem: Problem, space: Space, optimum: Optimum
 ) -> Fit:
     names, likelihood, size = problem.names, optimum.likelihood, sizes(space, optimum.x)
-    jacobian = problem.jacobian(optimum.x, optimum.mean, size, space.low, space.high)
+    jacobian = problem.jacobian(optimum.x, optimum.mean, size, space, is_rough=False)
     stderr, doubts, is_stationary = assess(optimum, jacobian, size, names)
     converged = optimum.converged and is_stationary
     notes = [] if converged else ["the fit did not converge. Give other starting values or bounds."]
     if optimum.is_poor:
         notes.append("the model follows the data poorly. Try more starts, or other parameters.")
-    for j in np.flatnonzero(optimum.on_bound):
+    for j in np.flatnonzero(optimum.on_bound).tolist():
         side = "lower" if optimum.x[j] == space.low[j] else "upper"
         notes.append(
             f"{names[j]} is on its {side} bound, {optimum.x[j]:g}, so it has no standard error."
@@ -124,7 +124,7 @@ def _result(
         aic=2 * (len(names) + (likelihood.loss != "poisson")) - 2 * optimum.log_likelihood,
         dispersion=likelihood.dispersion if likelihood.loss == "negbin" else None,
         converged=converged,
-        on_bound=tuple(names[j] for j in np.flatnonzero(optimum.on_bound)),
+        on_bound=tuple(names[j] for j in np.flatnonzero(optimum.on_bound).tolist()),
         notes=(*notes, *doubts),
         origin=problem.observations.origin,
         t=problem.observations.t,

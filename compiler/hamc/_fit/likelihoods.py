@@ -76,7 +76,7 @@ class Likelihood:
 
 
 def _positive(mean: Array) -> Array:
-    """A mean at or below 0 is held just above it, and falls on towards 0 so the loss still rises."""
+    """A mean at or below 0 is held just above it, in such a way that the loss still rises."""
     return np.where(
         mean < _LEAST_MEAN, _LEAST_MEAN / (2 - np.minimum(mean, _LEAST_MEAN) / _LEAST_MEAN), mean
     )

@@ -15,10 +15,12 @@ from .._runtime.library import Array
 from .._runtime.parameters import Binding, Signature
 from .._runtime.solution import Solution
 from .._runtime.solver import Solver
+from .space import Space
 
 # The solver's pieces shift with the parameters, which moves its result by about its error: some
-# 1e-13 at this tolerance. Over a central difference of this step that is 1e-8 of a derivative.
-_RTOL, _ATOL, _STEP = 1e-11, 1e-14, 1e-5
+# 1e-13 at this tolerance. So the search's derivatives have six digits, and the errors' have eight.
+_RTOL, _ATOL = 1e-11, 1e-14
+_ROUGH_STEP, _STEP = 3e-7, 1e-5
 _CHANGES = {"increase": 1, "decrease": -1}
 
 
@@ -83,13 +85,18 @@ class Problem:
         predictions = np.concatenate(parts, axis=1)
         return np.where(np.abs(predictions) < 1e100, predictions, np.nan)
 
-    def jacobian(self, x: Array, centre: Array, scale: Array, low: Array, high: Array) -> Array:
-        """By differences of second order, all in one batch, and one-sided beside a bound."""
-        step = np.minimum(_STEP * np.maximum(np.abs(x), 1e-2 * scale), (high - low) / 4)
-        near = np.where(x + step > high, -step, step)
-        far = np.where((x + step > high) | (x - step < low), 2 * near, -near)
-        found = self.predict(np.vstack([x + np.diag(near), x + np.diag(far)])) - centre
-        first, second = found[: len(x)].T / near, found[len(x) :].T / far
+    def jacobian(
+        self, x: Array, centre: Array, scale: Array, space: Space, is_rough: bool
+    ) -> Array:
+        """By differences within the bounds: of first order if `is_rough`, and otherwise second."""
+        size = np.maximum(np.abs(x), 1e-2 * scale)
+        step = np.minimum((_ROUGH_STEP if is_rough else _STEP) * size, (space.high - space.low) / 4)
+        near = np.where(x + step > space.high, -step, step)
+        first = (self.predict(x + np.diag(near)) - centre).T / near
+        if is_rough and not np.isnan(first).any():
+            return np.asarray(first)
+        far = np.where((x + step > space.high) | (x - step < space.low), 2 * near, -near)
+        second = (self.predict(x + np.diag(far)) - centre).T / far
         slopes = (far * first - near * second) / (far - near)
         # Where one side fails, the other must do.
         return np.nan_to_num(np.where(np.isnan(slopes), np.fmax(first, second), slopes))

@@ -47,15 +47,17 @@ def search(
 
     With `starts` None, more starts are tried only if the first ends badly.
     """
-    best, count = None, starts or _FALLBACK_STARTS
-    with progress_bar(count, "starts", progress) as bar:
-        for index, start in enumerate(islice(space.starts(seed), count)):
-            found = _descend(problem, space, Likelihood(loss, problem.data), start)
+    points = space.starts(seed)
+    best = _descend(problem, space, Likelihood(loss, problem.data), next(points))
+    is_good = best and best.converged and not best.is_poor
+    if (count := starts or (1 if is_good else _FALLBACK_STARTS)) > 1:
+        with progress_bar(count, "starts", progress) as bar:
             bar.update()
-            if found and (best is None or found.log_likelihood > best.log_likelihood + 1e-6):
-                best = found
-            if starts is None and index == 0 and found and found.converged and not found.is_poor:
-                break
+            for start in islice(points, count - 1):
+                found = _descend(problem, space, Likelihood(loss, problem.data), start)
+                bar.update()
+                if found and (best is None or found.log_likelihood > best.log_likelihood + 1e-6):
+                    best = found
     return best and _settle_on_bounds(problem, space, best)
 
 
@@ -98,7 +100,7 @@ def _least_squares(problem: Problem, space: Space, start: Optimum) -> Optimum:
 
     def jacobian(z: Array) -> Array:
         x, mean = point(z)
-        slopes = problem.jacobian(x, mean, scale, space.low, space.high)[:, free]
+        slopes = problem.jacobian(x, mean, scale, space, is_rough=True)[:, free]
         return np.asarray(slopes * unit * likelihood.slopes(mean)[:, np.newaxis] / size)
 
     first, low, high = (v[free] / unit + shift for v in (start.x, space.low, space.high))
@@ -113,8 +115,8 @@ def _least_squares(problem: Problem, space: Space, start: Optimum) -> Optimum:
             first,
             jacobian,
             (low, high),
-            ftol=1e-13,
-            xtol=1e-10,
+            ftol=1e-12,
+            xtol=1e-9,
             gtol=1e-15,
             max_nfev=_EVALUATIONS * (1 + len(first)),
         )
@@ -129,8 +131,11 @@ def sizes(space: Space, x: Array) -> Array:
 def _settle_on_bounds(problem: Problem, space: Space, found: Optimum) -> Optimum:
     """The search only nears a bound. Put on it each parameter that does as well there."""
     for j in range(len(found.x)):
-        bound = min(space.low[j], space.high[j], key=lambda end: abs(end - found.x[j]))  # noqa: B023
-        if abs(bound - found.x[j]) > 1e-4 * max(space.scale[j] * (bound == 0), abs(bound)):
+        low, high = space.low[j], space.high[j]
+        bound = low if found.x[j] - low <= high - found.x[j] else high
+        if np.isinf(bound) or abs(bound - found.x[j]) > 1e-4 * max(
+            space.scale[j] * (bound == 0), abs(bound)
+        ):
             continue
         chosen = np.arange(len(found.x)) == j
         x = np.where(chosen, bound, found.x)

@@ -30,7 +30,7 @@ def assess(optimum: Optimum, jacobian: Array, sizes: Array, names: Sequence[str]
     stderr = np.where(optimum.on_bound, np.nan, np.inf)
     notes = [
         f"{names[j]} has no effect on what is observed here, so the data cannot determine it."
-        for j in np.flatnonzero(is_idle & ~optimum.on_bound)
+        for j in np.flatnonzero(is_idle & ~optimum.on_bound).tolist()
     ]
     active = np.flatnonzero(~is_idle & ~optimum.on_bound)
     if not len(active):

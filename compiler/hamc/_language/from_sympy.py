@@ -82,7 +82,7 @@ class _Writer:
 
     def _renamings(self, expression: Expr) -> dict[Expr, Expr]:
         names = {symbol: _name(symbol) for symbol in expression.free_symbols}
-        if self._time != "t" and "t" in names.values() or "pi" in names.values():
+        if (self._time != "t" and "t" in names.values()) or "pi" in names.values():
             raise InputError("from_sympy: a symbol is called t or pi, which are built in.")
         renamed = {s: sympy.Symbol("t" if n == self._time else n) for s, n in names.items()}
         for call in expression.atoms(AppliedUndef):

@@ -85,7 +85,7 @@ def drawable(values: Array) -> Array:
 
 def finish(figure: Figure, path: StrPath | None) -> Figure:
     """Add one legend for all panels, and save the figure if a path is given."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
@@ -99,7 +99,11 @@ def finish(figure: Figure, path: StrPath | None) -> Figure:
             ),
         )
         figure.legend(
-            entries.values(), entries, loc="outside upper center", ncols=across, frameon=False
+            list(entries.values()),
+            list(entries),
+            loc="outside upper center",
+            ncols=across,
+            frameon=False,
         )
     if path is not None:
         check_target(path)

@@ -20,7 +20,7 @@ def as_array(value: Any, label: str) -> Array:
     try:
         array = np.asarray(value)
         if array.dtype.kind in "fiuO" and value is not None and not np.ma.is_masked(value):
-            return np.require(array, _DOUBLE, "CA")
+            return np.require(array, _DOUBLE, ["C", "A"])
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{label} must be real numbers, not {_shown(value)}.")

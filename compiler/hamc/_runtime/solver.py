@@ -169,7 +169,7 @@ class Solver:
         if binding.sets is None or (len(failed) == binding.sets and shared_values_fail):
             raise first
         warn(
-            f"{len(failed)} of {binding.sets} sets failed, and have NaN from then on (see `status`). "
+            f"{len(failed)} of {binding.sets} sets failed, and are NaN from then on. "
             f"Set {failed[0]}: {first}"
         )
 

@@ -80,7 +80,7 @@ class _Surface:
 
     def _defects(self, point: Point) -> mpmath.matrix:
         values = evaluate(self._nodes, point)
-        return mpmath.matrix([sum(map(values.get, terms)) for terms in self._program.invariants])
+        return mpmath.matrix([sum(values[x] for x in terms) for terms in self._program.invariants])
 
     def _gradients(self, point: Point) -> dict[str, mpmath.matrix]:
         here, found = self._defects(point), {}

@@ -82,7 +82,7 @@ class Recurrences:
             case Sum():
                 return algebra.sum((self(arg, m) for arg in node.args), node.signs)
             case Product():
-                return self._convolve(*map(self._levels, node.args), m)
+                return self._convolve(self._levels(node.args[0]), self._levels(node.args[1]), m)
         try:
             return self._call(node, m) if isinstance(node, Call) else self._quotient(node, m)
         except Singular:
