@@ -153,6 +153,6 @@ MODEL_API model_status model_solve(model_solve_work *work, const model_solve_opt
 MODEL_API model_status model_solve_resume(model_solve_work *work);
 
 /* Dense output from the pieces that a solve kept, at ascending times within their range.
- * MODEL_UNTRUSTED: a time lies in a rough piece, just after 0 or a switch. Solve for that time. */
+ * MODEL_UNTRUSTED: a time lies in a rough piece, as just after 0 or a switch. Solve for it. */
 MODEL_API model_status model_solve_interpolate(const model_solve_piece *pieces, size_t count,
                                                const double *t, size_t times, double *y);

@@ -10,10 +10,15 @@ INLINE double noise(const solver *w, int i, double size) {
     return 4 * DBL_EPSILON * (size + summed) + DBL_MIN;
 }
 
-INLINE double size_of(const solver *w, int i) {
-    const double middle = fabs(w->u[i].at[NODES / 2]), end = fabs(w->u[i].at[NODES - 1]);
-    const double start = fabs(w->u_start[i]), inner = middle > start ? middle : start;
+/* A component's size towards the piece's end, from two nodes since it may cross 0 at one. */
+INLINE double end_size(const solver *w, int i) {
+    const double inner = fabs(w->u[i].at[NODES - 4]), end = fabs(w->u[i].at[NODES - 1]);
     return end > inner ? end : inner;
+}
+
+INLINE double size_of(const solver *w, int i) {
+    const double start = fabs(w->u_start[i]), end = end_size(w, i);
+    return end > start ? end : start;
 }
 
 /* Sets u from f, and returns how far that moved it: under 1 is as good as still. NaN passes. */
@@ -23,7 +28,7 @@ INLINE double integrate(solver *w) {
     vec moved = splat(0);
     for (int i = 0; i < COMPONENTS; i++) {
         const nodal before = w->u[i];
-        const double size = size_of(w, i), weight = 1 / (atol + rtol * size + noise(w, i, size));
+        const double weight = 1 / (atol + rtol * end_size(w, i) + noise(w, i, size_of(w, i)));
         apply(&w->u[i], w->kernel_of[i]->integral, &w->f[i], w->gain[i], &w->past[i]);
         for (int b = 0; b < SPAN; b++) moved += vec_abs(w->u[i].v[b] - before.v[b]) * weight;
     }

@@ -1,7 +1,6 @@
 /* ---- Marching from piece to piece, with the error under control ---- */
 
 #define SHORTEST 1e-150
-#define LENIENCY 256 /* how far ahead the next wanted time must lie for a piece to be rough */
 
 INLINE double time_now(const solver *w) { return w->at.origin + w->at.offset; }
 INLINE double end_time(const solver *w) { return w->t[w->times - 1]; }
@@ -95,43 +94,6 @@ static void remember_piece(solver *w, double h, int rung, int is_on_ladder, int 
         w->last_f_legendre[i] = w->f_legendre[i];
     }
     at->modes = count;
-}
-
-/* The piece's error over the tolerance, or -1 if rounding alone passes the tolerance.
- *
- * An error in f on [t, t + h] has faded by (h/d)^(1-a) at a distance d. So a piece at the start of
- * a segment, long before the next wanted time, need not be right point by point. For small orders
- * it could not be: t^a is not smooth on any piece that a double can hold. */
-static double judge_piece(solver *w, double h, double end) {
-    const progress *at = &w->at;
-    const double wanted = w->t[at->next], done = h < 1e-9 * at->offset ? h : at->offset + h;
-    const double nearness = has_memory(w) ? LENIENCY * done / (wanted - at->origin) : 1;
-    double worst = 0;
-    w->piece.is_rough = wanted > end && has_memory(w) && (nearness < 1 || at->offset == 0);
-    if (nearness < 1) raise_to_orders(w, w->influence, nearness, 1);
-    for (int i = 0; i < COMPONENTS; i++) {
-        const double size = size_of(w, i), asked = w->options.atol + w->options.rtol * size;
-        double error = 0;
-        if (asked < 2e-14 * size) return w->report.state = COMPONENT[i].state, -1;
-        if (w->order[i] < 1 || i >= MODEL_STATES || w->piece.is_rough || HAS_KINKS) {
-            transform(&w->f_legendre[i], w->rule.to_legendre, &w->f[i]);
-            error = tail(&w->f_legendre[i]);
-            /* A kink before the first node shows only against f at the end of the last piece. */
-            if (HAS_KINKS && at->offset > 0) error += 0.2 * fabs(at_start(&w->f_legendre[i]) - w->f_start[i]);
-            error *= w->gain[i] * (0.2 - 0.18 * w->order[i]) * (nearness < 1 ? w->influence[i] : 1);
-        }
-        if (i < MODEL_STATES && (!w->piece.is_rough || SWITCHES > 0 || w->options.pieces)) {
-            nodal u, legendre; /* of the change, which keeps a large state's digits */
-            for (int b = 0; b < SPAN; b++) u.v[b] = w->u[i].v[b] - w->u_start[i];
-            transform(&legendre, w->rule.to_legendre, &u);
-            if (!w->piece.is_rough) error = larger(error, larger(0.25 * tail(&legendre), fabs(at_start(&legendre))));
-            legendre.at[0] += w->u_start[i];
-            memcpy(w->piece.legendre[i], legendre.at, sizeof legendre.at);
-        }
-        error /= asked + 4 * noise(w, i, size);
-        if (!(error <= worst)) worst = error, w->report.state = COMPONENT[i].state;
-    }
-    return worst;
 }
 
 static void reject_piece(solver *w, double rung, outcome result, double error) {
@@ -235,7 +197,7 @@ static model_status step_forward(solver *w, double *y) {
 
     int turns;
     outcome result = collocate(w, h, &turns);
-    const double error = result == SOLVED ? judge_piece(w, h, end) : 0;
+    const double error = result == SOLVED ? judge_piece(w, &t) : 0;
     if (error < 0) return MODEL_UNREACHABLE_TOLERANCE;
     if (SWITCHES > 0 && result == SOLVED && error <= 1 && !record_levels(w) && at->offset > 0 && h > 1e-6 * now)
         result = STALLED;

@@ -98,6 +98,9 @@ def _least_squares(problem: Problem, space: Space, start: Optimum) -> Optimum:
             latest[x.tobytes()] = problem.predict(x[np.newaxis])[0]
         return x, latest[x.tobytes()]
 
+    def residuals(z: Array) -> Array:
+        return np.asarray(likelihood.residuals(point(z)[1]) / size)
+
     def jacobian(z: Array) -> Array:
         x, mean = point(z)
         slopes = problem.jacobian(x, mean, scale, space, is_rough=True)[:, free]
@@ -111,7 +114,7 @@ def _least_squares(problem: Problem, space: Space, start: Optimum) -> Optimum:
         return start
     with np.errstate(all="ignore"):  # a trial that fails gives NaN, and the region shrinks
         result = least_squares(
-            lambda z: likelihood.residuals(point(z)[1]) / size,
+            residuals,
             first,
             jacobian,
             (low, high),

@@ -78,8 +78,14 @@ def plan_expansion(
         tuple(map(lowering.lower, sorted(powers - {_ZERO}, key=sympy.default_sort_key))),
         is_endless,
         _degree(rates),
-        next((node for node in calls if FUNCTIONS[node.function].slopes is None), None),
+        next((node for node in calls if not _has_recurrence(node, lowering)), None),
     )
+
+
+def _has_recurrence(call: Call, lowering: Lowering) -> bool:
+    """Whether its slope can be differentiated in turn. Gamma's cannot."""
+    needed = reachable((slope for _, slope in lowering.slopes[call]), known=call.args)
+    return all(FUNCTIONS[node.function].slopes for node in needed if isinstance(node, Call))
 
 
 def _initial_polynomial(equation: Equation) -> dict[Expr, Expr]:

@@ -1,0 +1,250 @@
+/* seir.h: series and solutions of this model. Written by hamc 0.1.0 from model.h.j2.
+ *
+ *     D^mu S = (alpha - beta)*S*I - r*S + delta*R + r
+ *     D^mu E = beta*S*I - (sigma + kappa + r)*E + alpha*I*E
+ *     D^mu I = sigma*E - (alpha + gamma + r)*I + alpha*I^2
+ *     D^mu R = kappa*E + gamma*I - (r + delta)*R + alpha*I*R
+ *     0 = S + E + I + R - 1
+ *     S(0) = 0.9999
+ *     E(0) = 0
+ *     I(0) = 0.0001
+ *     R(0) = 0
+ *     mu = 1
+ *     alpha = 9.3e-6
+ *     beta = 1/0.514
+ *     gamma = 1/5
+ *     delta = 1/365
+ *     kappa = 1.857e-4
+ *     sigma = 1/2
+ *     r = 7.14e-5
+ *
+ * D^a is Caputo's derivative from t = 0.
+ *
+ * Layout. All numbers are doubles. `params` has SEIR_PARAMS of them, or is NULL for the
+ * defaults. A result is y[set][state][time] in one block, so that for a single set
+ * y[SEIR_STATE_S * times + j] is S at t[j].
+ *
+ * Memory. Nothing here allocates, prints, exits or keeps global state. Ask for a size, supply that
+ * many bytes at any alignment, and initialise them once. The workspace then serves any number of
+ * calls, and remembers what the next one can use again. It must not be moved, and each thread
+ * needs its own; everything else may be shared. A call uses under 32 KB of stack.
+ *
+ * Build seir.c as C99 or later and link libm. -O3 -march=native makes it fast; -ffast-math is
+ * refused. Define SEIR_NO_SERIES or SEIR_NO_SOLVE to leave that half out.
+ */
+#ifndef SEIR_HAMC_H
+#define SEIR_HAMC_H
+
+#include <stddef.h>
+
+/* For a Windows DLL, define SEIR_SHARED, and also SEIR_BUILDING while building it. */
+#ifndef SEIR_API
+#if defined(_WIN32) && defined(SEIR_SHARED) && defined(SEIR_BUILDING)
+#define SEIR_API __declspec(dllexport)
+#elif defined(_WIN32) && defined(SEIR_SHARED)
+#define SEIR_API __declspec(dllimport)
+#elif defined(__GNUC__) && !defined(_WIN32)
+#define SEIR_API __attribute__((visibility("default")))
+#else
+#define SEIR_API
+#endif
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum {
+    SEIR_STATE_S,
+    SEIR_STATE_E,
+    SEIR_STATE_I,
+    SEIR_STATE_R,
+    SEIR_STATES
+};
+
+enum {
+    SEIR_PARAM_mu, /* mu = 1 */
+    SEIR_PARAM_alpha, /* alpha = 9.3e-6 */
+    SEIR_PARAM_beta, /* beta = 1/0.514 */
+    SEIR_PARAM_gamma, /* gamma = 1/5 */
+    SEIR_PARAM_delta, /* delta = 1/365 */
+    SEIR_PARAM_kappa, /* kappa = 1.857e-4 */
+    SEIR_PARAM_sigma, /* sigma = 1/2 */
+    SEIR_PARAM_r, /* r = 7.14e-5 */
+    SEIR_PARAM_S_0, /* S(0) = 0.9999 */
+    SEIR_PARAM_E_0, /* E(0) = 0 */
+    SEIR_PARAM_I_0, /* I(0) = 0.0001 */
+    SEIR_PARAM_R_0, /* R(0) = 0 */
+    SEIR_PARAMS
+};
+
+/* The named expressions, then each invariant's defect as a share of the size of its terms. */
+enum {
+    SEIR_INVARIANT_1, /* 0 = S + E + I + R - 1 */
+    SEIR_OUTPUTS
+};
+
+typedef enum {
+    SEIR_OK,
+    SEIR_UNTRUSTED, /* the values are written, but some may be far from the solution */
+    SEIR_PAUSED,    /* go on with seir_solve_resume */
+    /* The call is wrong: */
+    SEIR_BAD_ARGUMENT,
+    SEIR_BAD_TIME,
+    SEIR_UNSORTED_TIMES,
+    SEIR_BAD_PARAMETER,
+    SEIR_BAD_ORDER,
+    SEIR_BAD_GUESS,
+    SEIR_BAD_OPERATOR,
+    SEIR_SMALL_WORKSPACE,
+    SEIR_TOO_MANY_TERMS,
+    /* The computation failed: */
+    SEIR_CANNOT_EXPAND,
+    SEIR_COEFFICIENT_OVERFLOW,
+    SEIR_BLOW_UP,
+    SEIR_NOT_FINITE,
+    SEIR_UNREACHABLE_TOLERANCE,
+    SEIR_CHATTER,
+    SEIR_TOO_MANY_PIECES
+} seir_status;
+
+/* A status in words. Never NULL. */
+SEIR_API const char *seir_status_text(seir_status status);
+
+/* Names by index, or NULL out of range. */
+SEIR_API const char *seir_state_name(int state);
+SEIR_API const char *seir_param_name(int param);
+
+/* Fills params[SEIR_PARAMS] with the model file's values. */
+SEIR_API seir_status seir_default_params(double *params);
+
+/* Checks a set of parameters. Unless it is NULL, orders[SEIR_STATES] gets each equation's order. */
+SEIR_API seir_status seir_check_params(const double *params, double *orders);
+
+/* Fills outputs[SEIR_OUTPUTS][times] from the states y[SEIR_STATES][times]. */
+SEIR_API seir_status seir_named_outputs(const double *params, const double *t, size_t times,
+                                           const double *y, double *outputs);
+
+/* Many sets of parameters in one call. Zero it, then fill in what varies. Where a function takes
+ * a batch, NULL means one set. */
+typedef struct {
+    size_t sets;
+    const double *params[SEIR_PARAMS]; /* `sets` values each; NULL takes the call's own value */
+    const double *hbar[SEIR_STATES];   /* likewise, for a series */
+    size_t stride;                      /* doubles from one state's results to the next; 0: `times` */
+    double *doubt; /* NULL, or for each set of a series: estimated error over tolerance */
+} seir_batch;
+
+/* ---- The series: the sum of the deformation terms 0 to `order` ---- */
+
+typedef enum {
+    SEIR_METHOD_HAM, /* with hbar = -1, also ADM, HPM and L-ADM */
+    SEIR_METHOD_DTM, /* the powers of t up to order * min(1, the lowest equation order) */
+    SEIR_METHOD_VIM  /* iterate number `order`; the model must be polynomial in its states */
+} seir_series_method;
+
+typedef struct {
+    int order;
+    seir_series_method method;
+    double hbar[SEIR_STATES];           /* by equation; HAM only */
+    double operator_order[SEIR_STATES]; /* v in the auxiliary operator D^v; 0: the equation's own */
+    double tolerance; /* relative; past it the status is SEIR_UNTRUSTED. 0 skips the check */
+} seir_series_options;
+
+typedef struct seir_series_work seir_series_work;
+
+/* The exported order, method and operator, hbar = -1, and a tolerance of 1e-4. */
+SEIR_API seir_status seir_series_default_options(seir_series_options *options);
+
+/* Bytes that suffice for these options whatever the parameters; 0 if the options are invalid.
+ * Far fewer do when orders are equal, and too few give SEIR_SMALL_WORKSPACE. For a batch whose
+ * hbar differ between equations, ask with options whose hbar differ too. */
+SEIR_API size_t seir_series_size(const seir_series_options *options);
+
+/* NULL if `memory` is NULL or much too small. */
+SEIR_API seir_series_work *seir_series_init(void *memory, size_t size);
+
+/* The partial sum at times t >= 0, in any order. A series holds only near t = 0. The check behind
+ * SEIR_UNTRUSTED uses the residual and errs on the safe side; seir_solve has the true values. */
+SEIR_API seir_status seir_series_values(seir_series_work *work,
+                                           const seir_series_options *options,
+                                           const double *params, const seir_batch *batch,
+                                           const double *t, size_t times, double *y);
+
+/* Its derivative of whole order n, from 0 to 20, checked like the values. */
+SEIR_API seir_status seir_series_derivative(seir_series_work *work,
+                                               const seir_series_options *options,
+                                               const double *params, const seir_batch *batch,
+                                               int n, const double *t, size_t times, double *y);
+
+/* Its residual D^a u - f(t, u). */
+SEIR_API seir_status seir_series_residual(seir_series_work *work,
+                                             const seir_series_options *options,
+                                             const double *params, const seir_batch *batch,
+                                             const double *t, size_t times, double *y);
+
+/* Fills integral[set][state] with the integral of the residual's square from `start` to `end`. */
+SEIR_API seir_status seir_series_squared_residual(seir_series_work *work,
+                                                     const seir_series_options *options,
+                                                     const double *params,
+                                                     const seir_batch *batch, double start,
+                                                     double end, double *integral);
+
+/* After SEIR_CANNOT_EXPAND: the part of the model that has no series at t = 0. Never NULL. */
+SEIR_API const char *seir_series_obstacle(const seir_series_work *work);
+
+/* ---- The solution at any time, with the memory of the fractional derivatives kept ---- */
+
+/* One piece of a solution, for dense output. */
+typedef struct {
+    double origin, offset, length; /* it starts at origin + offset */
+    int is_rough;                  /* right in its effect on later times, but not point by point */
+    double legendre[SEIR_STATES][16];
+} seir_solve_piece;
+
+typedef struct {
+    double rtol, atol; /* on each piece a state's error stays under atol + rtol * its size */
+    size_t max_pieces; /* attempts allowed for each set; 0: any number */
+    int may_pause;     /* if not 0, SEIR_PAUSED comes back several times a second */
+    seir_solve_piece *pieces; /* NULL, or room for the first `capacity` pieces of a single set */
+    size_t capacity;
+} seir_solve_options;
+
+typedef struct {
+    seir_status status;
+    int state;   /* after a failure: the state most at fault */
+    double time; /* how far the solution got; results at later times are NaN */
+    size_t pieces, rejected, evaluations, factorisations;
+} seir_solve_report;
+
+typedef struct seir_solve_work seir_solve_work;
+
+/* rtol = 1e-10, atol = 1e-12, no limit, no pauses, no pieces kept. */
+SEIR_API seir_status seir_solve_default_options(seir_solve_options *options);
+
+/* Bytes for any solve, however long. Only stiff models touch most of them. */
+SEIR_API size_t seir_solve_size(void);
+
+/* NULL if `memory` is NULL or too small. */
+SEIR_API seir_solve_work *seir_solve_init(void *memory, size_t size);
+
+/* The solution at ascending times t >= 0. `options` may be NULL for the defaults, and `reports`
+ * is NULL or has room for each set's. A set that fails does not stop the others; the first
+ * failure's status comes back. */
+SEIR_API seir_status seir_solve(seir_solve_work *work, const seir_solve_options *options,
+                                   const double *params, const seir_batch *batch, const double *t,
+                                   size_t times, double *y, seir_solve_report *reports);
+
+/* Goes on after SEIR_PAUSED. All that was passed to seir_solve must still be in place. */
+SEIR_API seir_status seir_solve_resume(seir_solve_work *work);
+
+/* Dense output from the pieces that a solve kept, at ascending times within their range.
+ * SEIR_UNTRUSTED: a time lies in a rough piece, as just after 0 or a switch. Solve for it. */
+SEIR_API seir_status seir_solve_interpolate(const seir_solve_piece *pieces, size_t count,
+                                               const double *t, size_t times, double *y);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,112 @@
+import random
+
+import pytest
+
+import hamc
+from oracles import EXAMPLES
+
+REST = "\nS(0) = 1\nI = 2\nbeta = 3\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "column", "said"),
+    [
+        ("S' = beta S I", 11, "write beta*S"),
+        ("S' = 2S", 7, "write 2*S"),
+        ("S' = βSI", 6, "write beta*S*I"),
+        ("S' = 0,01*S", 7, "Write 0.01 with a decimal point"),
+        ("S' = bta*S", 6, "Did you mean beta?"),
+        ("S' = beta(1 - S)", 6, "write beta*(...)"),
+        ("S' = ln(S)", 6, "Did you mean log?"),
+        ("S' = e^S", 6, "exp(...)"),
+        ("S' = (S + 1", 6, "never closed"),
+        ("S' = S)", 7, "closes nothing"),
+        ("S' = S > 1", 8, "step("),
+        ("S' = S/0", 7, "division by zero"),
+        ("S' = S*log(-1)", 6, "not a real number"),
+        ("S' = beta(t)*S", 6, "beta is a constant"),
+        ("S' = exp(S, 2)", 6, "one argument"),
+        ('S\' = __import__("os")', 17, "unexpected character"),
+        ("S' = __import__(S)", 6, "not a function"),
+        ("D^1.3 S = S", 7, "S'(0) is missing"),
+        ("D^0 S = S", 5, "above 0"),
+        ("D^-0.5 S = S", 8, "above 0"),
+        ("D^t S = S", 3, "must be constant"),
+        ("D^1/2 S = S", 4, "D^(1/2)"),
+        ("x' = 1", 1, "x(0) is missing"),
+        ("pi = 3", 1, "built in"),
+        ("S' + S = 0", 4, "alone on the left"),
+        ("S'' + S' = 0", 5, "several derivative terms"),
+        ("D^0.5 S + D^0.2 S = 0", 9, "several derivative terms"),
+        ("S' = D^0.5 S", 6, "several derivative terms"),
+        ("S'' = -S' - S", 8, "several derivative terms"),
+        ("S' = dS/dt", 6, "several derivative terms"),
+        ("S' = -S(t - 1)", 7, "delays"),
+        ("S(1) = 2", 3, "boundary values"),
+        ("CF D^0.5 S = S", 1, "derivatives other than Caputo's"),
+        ("ABC_D^0.5 S = S", 1, "derivatives other than Caputo's"),
+        ("S' = 9^9^9^9", 9, "limit"),
+        ("S' = 1e999999999", 6, "limit"),
+        ("S' = exp(exp(exp(9)))", 6, "limit"),
+        pytest.param("S' = " + "(" * 10_000 + "S" + ")" * 10_000, 70, "limit of 64", id="nesting"),
+    ],
+)
+def test_errors_give_the_place_the_line_and_a_fix(cli, write, line, column, said):
+    path = write("# a model\n" + line + REST)
+    code, out, err = cli("check", path)
+    assert (code, out) == (2, "")
+    assert f"{path}:2:{column}: " in err
+    assert line[:60] in err
+    assert said in err
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("", "no equation"),
+        ("y' = k\ny(0) = 0\nk = 1\nk = 2", r"4:1: 'k' is defined twice, first on line 3"),
+        ("y' = 1\ny = 0", r"write y\(0\)"),
+        ("y' = a\ny(0) = 0\na = b\nb = a + 1", "circular definition: . -> . -> ."),
+        ("y' = 1\ny(0) = N\nN = 2*y", "must be constant, but N changes"),
+        ("y' = 1\ny(0) = 0\ny'(0) = 1", r"takes no y'\(0\)"),
+        ("y' = 1\ny(0) = 0\nz(0) = 1", "no equation"),
+        ("\n".join(f"y{i}' = 1\ny{i}(0) = 0" for i in range(1001)), "limit of 1000 states"),
+        ("#" * 1_000_001, "limit of 1,000,000 bytes"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_faults_of_the_whole_model(text, said):
+    with pytest.raises(hamc.InputError, match=said):
+        hamc.parse(text)
+
+
+def test_files_that_are_no_model(cli, write, tmp_path):
+    for path in (tmp_path / "absent.ham", tmp_path, write(bytes(range(256)))):
+        code, _, err = cli("check", path)
+        assert code == 2
+        assert str(path) in err
+
+
+PIECES = [*"()^*/+-=',.#\n tSI0e", "D^", "(0)", "(t)", "exp(", "min(", "step(", "9^9", "1e300"]
+PIECES += ["²", "α", "\u0301", "½", "\ud800", "٣", "/0", "0 = ", "d", "/dt", "Gamma(", "^-", "^0.5"]
+
+
+def mutated(generator, text):
+    for _ in range(generator.randint(1, 4)):
+        at = generator.randrange(len(text))
+        text = text[:at] + generator.choice(PIECES) + text[at + generator.choice([0, 0, 1, 3]) :]
+    return text
+
+
+@pytest.mark.filterwarnings("ignore::hamc.HamcWarning")
+def test_damaged_models_are_read_or_refused():
+    generator, read = random.Random(0), 0
+    texts = [path.read_text() for path in sorted(EXAMPLES.glob("*.ham"))]
+    for _ in range(400):
+        try:
+            model = hamc.parse(mutated(generator, generator.choice(texts)))
+            assert model.check() and model.latex() and str(model.terms(1))
+            read += 1
+        except hamc.HamcError:
+            pass
+    assert 10 < read < 390
