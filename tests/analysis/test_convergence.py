@@ -46,7 +46,8 @@ def test_a_curve_and_its_valid_region_in_closed_form(ramp):
     assert_allclose(series.valid_region()["y"], -1 + 0.01 ** (1 / 6) * np.array([-1, 1]), 1e-7)
 
 
-def test_a_diverging_series_has_no_valid_region():
+def test_a_plateau_that_is_not_the_solution_is_no_valid_region():
+    # Past the pole at t = 1, some hbar > 0 converge to -1/2.
     assert hamc.parse("y' = y^2\ny(0) = 1").series(10).valid_region(at=3) == {"y": None}
 
 

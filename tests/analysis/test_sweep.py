@@ -61,8 +61,8 @@ def test_the_command_with_a_file_of_sets_and_a_grid(cli, write, sir):
     found = cli("sweep", SIR, "--at 1,2 --grid N1=10:30:3 --order 20 --show y --sets", sets).columns
     assert list(found) == ["set", "beta", "gamma", "N1", "t", "y"]
     assert found["set"].tolist() == np.repeat(range(6), 2).tolist()
-    last = sir.solve([1, 2], {"beta": 0.02, "gamma": 0.04, "N1": 30})
-    assert_allclose(found["y"][-2:], last["y"], 1e-6)
+    last = sir.series(20)([1, 2], params={"beta": 0.02, "gamma": 0.04, "N1": 30})
+    assert_allclose(found["y"][-2:], last["y"], 1e-15)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -115,6 +115,7 @@ def test_what_is_unclear_is_refused_with_its_cause(read, data, said):
         (CLEAN + "15,n/a\n16,\n", "missing, and left out, in line 5, line 6"),
         (CLEAN + "Total,1237.5\n", r"left out: line 5 \('Total'\)"),
         (CLEAN.replace("bed\n", "bed\ndays,boys\n"), r"left out: line 2 \('days'\)"),
+        ("0,7\n" + CLEAN, r"left out: line 1 \('0'\)"),
         (CLEAN + "#15,3\n", "left out: line 5"),
     ],
 )

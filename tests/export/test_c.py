@@ -72,8 +72,19 @@ def as_python_has_them(model):
 )
 def test_an_export_builds_cleanly_and_agrees_with_python(exported, compiler):
     model, folder = exported
+    # Whole paths, since zig caches objects by them.
     driver = Path(__file__).with_name("exercise.c")
-    run(*compiler, *STRICT, "-I.", "m.c", driver, "-lm", "-o", "exercise", cwd=folder)
+    run(
+        *compiler,
+        *STRICT,
+        f"-I{folder}",
+        folder / "m.c",
+        driver,
+        "-lm",
+        "-o",
+        "exercise",
+        cwd=folder,
+    )
     found = np.array(run(folder / "exercise").split(), float)
     assert_allclose(found, as_python_has_them(model), 1e-11, 1e-12)
 
@@ -85,9 +96,8 @@ def test_the_object_keeps_to_its_prefix_its_stack_and_libm(exported):
     symbols = [line.split()[-2:] for line in run("nm", "m.o", cwd=folder).splitlines()]
     assert all(name.startswith("m_") for kind, name in symbols if kind.isupper() and kind != "U")
     assert not [name for kind, name in symbols if kind in "bB"]
-    assert not [
-        name for kind, name in symbols if re.search("alloc|print|put|exit|abort|lgamma", name)
-    ]
+    called = " ".join(name for kind, name in symbols if kind == "U")
+    assert not re.search("alloc|print|put|exit|abort|lgamma", called)
     frames = [line.split("\t") for line in (folder / "m.su").read_text().splitlines()]
     # No call chain is worse than every frame at once, with the one recursion at its deepest.
     deepest = sum(int(size) * (17 if "first_crossing" in place else 1) for place, size, _ in frames)
@@ -98,7 +108,19 @@ def test_the_object_keeps_to_its_prefix_its_stack_and_libm(exported):
 def test_cross_compilation(target, tmp_path):
     hamc.parse(MODELS["keywords"]).export(tmp_path, name="m")
     for file in ("m.c", "example.c"):
-        run(*ZIG, "cc", "-target", target, *STRICT, "-O1", "-c", file, "-o", "out.o", cwd=tmp_path)
+        run(
+            *ZIG,
+            "cc",
+            "-target",
+            target,
+            *STRICT,
+            "-O1",
+            "-c",
+            tmp_path / file,
+            "-o",
+            "out.o",
+            cwd=tmp_path,
+        )
         assert (tmp_path / "out.o").stat().st_size > 0
 
 

@@ -96,10 +96,10 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(sir, loss):
         "negbin": lambda: generator.negative_binomial(400, 400 / (400 + mean)),
     }[loss]
     covered = []
-    for _ in range(100):
+    for _ in range(400):
         found = sir.fit((t, *draw()), list(truth), "x,y,z", params=truth | scale, loss=loss)
         covered += [low < truth[name] < high for name, (low, high) in found.intervals().items()]
-    assert 0.91 < np.mean(covered) < 0.985
+    assert 0.925 < np.mean(covered) < 0.975
 
 
 def test_standard_errors_equal_those_from_exact_derivatives():
@@ -128,7 +128,8 @@ def test_new_cases_by_date_and_a_named_expression(load, write):
     assert "2020-02-29" in str(found)
 
 
-def test_an_order_above_one_and_a_point_at_zero(load):
+@pytest.mark.filterwarnings("ignore:the model follows")
+def test_an_order_above_one_and_a_point_at_zero():
     model = hamc.parse("D^a x = -x\nx(0) = 1\nx'(0) = 0\na = 1.9")
     t = np.linspace(0, 8, 17)
     assert model.fit((t, model.solve(t, {"a": 1.4})["x"]), "a", "x").params["a"] == pytest.approx(

@@ -55,16 +55,24 @@ class Series(Evaluator):
     ) -> dict[str, tuple[float, float] | None]:
         """By state, the interval over which the ħ-curve is flat, or None if it has no plateau.
 
-        The plateau is the curve's value at the ħ where the next two orders move it least. Flat is
-        within `flatness` times the plateau's distance from the initial guess (the curve at ħ = 0).
+        The plateau is the curve's value at the ħ where the next two orders move it least, among
+        those at which the sum is near the true solution. Flat is within `flatness` times the
+        plateau's distance from the initial guess (the curve at ħ = 0).
         """
         flatness = as_number(flatness, "flatness", 1e-12)
         curves = [self.with_order(self.order + k)._curve(at, derivative, params) for k in range(3)]
-        on_grid = np.array([curve(GRID) for curve in curves])
+        on_grid, values = np.array([curve(GRID) for curve in curves]), self._curve(at, 0, params)
+        truth = self._solver._truth(
+            np.array([float(at)]), self._signature.bind(params), 1e-10, 1e-14
+        )
         regions = {}
         with np.errstate(all="ignore"):
+            is_near = np.abs(values(GRID) - truth) <= 10 * flatness * np.abs(
+                values(np.zeros(1)) - truth
+            )
             for i, state in enumerate(self.states):
-                regions[state] = _flat_part(_of_state(curves[0], i), on_grid[:, i], flatness)
+                curve = _of_state(curves[0], i)
+                regions[state] = _flat_part(curve, on_grid[:, i], is_near[i], flatness)
         return regions
 
     def crossings(
@@ -133,11 +141,12 @@ def _of_state(function: Callable[[Array], Array], index: int) -> Callable[[Array
 
 
 def _flat_part(
-    curve: Callable[[Array], Array], orders: Array, flatness: float
+    curve: Callable[[Array], Array], orders: Array, is_near: Array, flatness: float
 ) -> tuple[float, float] | None:
     values = orders[0]
     rise = np.abs(values - curve(np.zeros(1)))
     unrest = np.nan_to_num(np.abs(np.diff(orders, axis=0)).sum(axis=0) / rise, nan=np.inf)
+    unrest = np.where(is_near, unrest, np.inf)
     centre = int(unrest.argmin())
     if not unrest[centre] <= flatness:
         return None

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _limits
 from .._errors import InputError, unknown, warn
@@ -20,7 +20,7 @@ _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 200  # rows
 _SUMMARY = re.compile(r"(?i)\W*(grand )?(totals?|sum|mean|average|source|notes?)\b")
 
-Rows = Iterator[tuple[int, list[str]]]
+Row = tuple[int, list[str]]  # its line, and its cells
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,18 @@ def read_table(path: StrPath, wanted: Sequence[str], encoding: str | None = None
     text, label = read_text(path, _limits.DATA_BYTES, encoding), str(path)
     try:
         separator, start = _locate(text, label, wanted)
-        (_, header), *rows = islice(_rows(text, separator), start, None)
+        rows = list(_rows(text, separator))
     except csv.Error as error:
         raise InputError(f"{label} cannot be read as CSV: {error}. Check its quotes.") from None
-    header = [cell.lstrip("# ") for cell in header]
-    rows = _data_rows(rows, label)
+    header = [cell.lstrip("# ") for cell in rows[start][1]]
+    strays = [row for row in rows[:start] if len(row[1]) > 1 and _is_data(row[1])]
+    below, rows = rows[start + 1 :], _data_rows(rows[start + 1 :])
+    if strays or len(rows) < len(below):
+        used = {line for line, _ in rows}
+        left_out = [
+            f"{line} ({cells[0][:20]!r})" for line, cells in strays + below if line not in used
+        ]
+        warn(f"{label}: not taken as data, and left out: line {listed(left_out)}.")
     if not rows:
         raise InputError(f"{label} has a header but no rows of data.")
     for line, cells in rows:
@@ -77,7 +84,7 @@ def read_table(path: StrPath, wanted: Sequence[str], encoding: str | None = None
     return Table(label, header, columns, [line for line, _ in rows], separator)
 
 
-def _rows(text: str, separator: str) -> Rows:
+def _rows(text: str, separator: str) -> Iterator[Row]:
     """Each row that is not empty, with its line and without its empty last cells."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
@@ -92,6 +99,18 @@ def _rows(text: str, separator: str) -> Rows:
         line = reader.line_num + 1
 
 
+class _Header(NamedTuple):
+    """A row that may be the header. Of two, the greater is the likelier."""
+
+    has_wanted: bool
+    has_data_below: bool
+    is_delimited: bool  # by something other than spaces
+    width: int
+    earliness: int
+    separator: str
+    cells: list[str]
+
+
 def _locate(text: str, label: str, wanted: Sequence[str]) -> tuple[str, int]:
     """The separator, and the index of the header among the rows."""
     beginning = "\n".join(text[:2_000_000].split("\n", 4 * _HEADER_WITHIN)[: 4 * _HEADER_WITHIN])
@@ -104,33 +123,30 @@ def _locate(text: str, label: str, wanted: Sequence[str]) -> tuple[str, int]:
                 raise
             continue
         for index, cells in enumerate(rows):
-            if _is_data(cells):
-                continue
             has_wanted = all(_matches(cells, name) for name in wanted) and len(cells) > bool(wanted)
-            has_data = any(map(_is_data, rows[index + 1 : index + 2 + bool(wanted)]))
-            if has_wanted or has_data:
-                merit = has_wanted, has_data, separator != " ", len(cells)
-                candidates.append((merit, index if has_data else -index, separator, index, cells))
+            below = rows[index + 1 : index + 2 + bool(wanted)]
+            if len(below) > 1 and all(_matches(below[0], name) for name in wanted):
+                below = []  # not a row of units between, but a nearer header
+            has_data = any(map(_is_data, below))
+            if (has_wanted or has_data) and not (_is_data(cells) and not (has_wanted and wanted)):
+                merit = has_wanted, has_data, separator != " ", len(cells), -index
+                candidates.append(_Header(*merit, separator, cells))
     if not candidates:
         raise InputError(f"{label} has no table. It needs a row of column names, then the data.")
-    # Of equals, the nearest above the first data: titles and notes may hold the same words.
-    best = max(candidate[0] for candidate in candidates)
-    equals = [candidate for candidate in candidates if candidate[0] == best]
-    _, _, separator, index, cells = max(
-        (c for c in equals if c[3] <= equals[0][3] + 1), key=lambda c: c[1]
-    )
+    best = max(candidates)
     for name in wanted:
-        Table(label, cells, []).find(name)
-    return separator, index
+        Table(label, best.cells, []).find(name)
+    return best.separator, -best.earliness
 
 
 def _is_data(cells: list[str]) -> bool:
-    """Whether at least half of the cells are numbers, or dates that begin with one."""
+    """Whether most cells are numbers or dates; in a tie, whether the first is."""
     numeric = sum(bool(re.match(r"[-+−.,]?\d", cell)) for cell in cells)
-    return 2 * numeric >= sum(map(bool, cells)) and not (len(cells) == 2 and cells[0].endswith(":"))
+    surplus = 2 * numeric - sum(map(bool, cells))
+    return surplus > 0 or (surplus == 0 and any(map(str.isdigit, cells[0])))
 
 
-def _data_rows(rows: list[tuple[int, list[str]]], label: str) -> list[tuple[int, list[str]]]:
+def _data_rows(rows: list[Row]) -> list[Row]:
     """Without comments, a row of units at the top, and totals and notes at the foot."""
 
     def has_no_digit(cells: list[str]) -> bool:
@@ -144,10 +160,6 @@ def _data_rows(rows: list[tuple[int, list[str]]], label: str) -> list[tuple[int,
         del kept[0]
     while kept and is_footer(kept[-1][1]):
         kept.pop()
-    if len(kept) < len(rows):
-        used = {line for line, _ in kept}
-        left_out = [f"{line} ({cells[0][:20]!r})" for line, cells in rows if line not in used]
-        warn(f"{label}: not data, and left out: line {listed(left_out)}.")
     return kept
 
 
