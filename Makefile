@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test papers bench generated
+.PHONY: demo test papers bench generated figures
 
 demo: .venv/with-plot
 	@mkdir -p out
@@ -28,6 +28,13 @@ bench: .venv/with-plot
 generated: .venv/with-plot
 	$(BIN)/hamc export examples/sir.ham --out generated/sir
 	$(BIN)/hamc export examples/seir.ham --out generated/seir
+
+figures: .venv/with-plot
+	sed -n '/^# sir.ham/,/^alpha/p' README.md | $(BIN)/hamc series /dev/stdin \
+		--order 20 --to 20 --hbar -0.6 --error --plot docs/figures/series.png
+	$(BIN)/hamc hbar examples/sir.ham --order 11 --to 1 --compare 5,7 --plot docs/figures/curves.png
+	$(BIN)/hamc fit examples/school.ham examples/school.csv --fit beta,gamma --observe I=in_bed \
+		--plot docs/figures/fit.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

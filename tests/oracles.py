@@ -2,6 +2,7 @@
 
 import csv
 from collections import defaultdict
+from itertools import chain
 from pathlib import Path
 
 import mpmath as mp
@@ -13,8 +14,7 @@ REFERENCE = ROOT / "tests" / "reference"
 
 
 def model_path(name):
-    example = EXAMPLES / f"{name}.ham"
-    return example if example.exists() else REFERENCE / "models" / f"{name}.ham"
+    return next(chain(EXAMPLES.rglob(f"{name}.ham"), REFERENCE.rglob(f"{name}.ham")))
 
 
 def read_rows(path):

@@ -95,7 +95,8 @@ def test_options_settle_what_is_ambiguous(read):
         ('day,in_bed,note\n1,2,"oops\n2,3,\n3,4,x"\n', "quote opened on line 2"),
         ("day,inbd\n1,2\n", "Did you mean 'inbd'"),
         ("day,in_bed,In Bed ,in_bed\n1,2,3,4\n", "2 columns"),
-        ("in_bed,day\n1,2\n", "--time day"),
+        ("in_bed,x\n1,2\n", "both time and observed"),
+        ("day,in_bed\n#REF!,2\n2,3\n3,4\n", "line 2.*not a finite number"),
         (",day,in_bed\n0,1,2\n", "--time day"),
         ("day,in_bed\n", "no rows"),
         ("day,in_bed\n1,\n", "has no values"),
@@ -116,6 +117,7 @@ def test_what_is_unclear_is_refused_with_its_cause(read, data, said):
         (CLEAN + "Total,1237.5\n", r"left out: line 5 \('Total'\)"),
         (CLEAN.replace("bed\n", "bed\ndays,boys\n"), r"left out: line 2 \('days'\)"),
         ("0,7\n" + CLEAN, r"left out: line 1 \('0'\)"),
+        ("in_bed,day\n3.5,1\n8,2\n1226,3\n", "'day' is taken as the time"),
         (CLEAN + "#15,3\n", "left out: line 5"),
     ],
 )

@@ -48,6 +48,7 @@ def sweep(args: Namespace) -> None:
             atol=args.atol,
             threads=args.threads,
             executor=executor,
+            in_flight=args.in_flight,
         )
         with _streamed(args.out) as write, progress_bar(total, "sets", True) as bar:
             header: list[tables.Row] = [["set", *varied, "t", *names]]
@@ -164,3 +165,4 @@ def add_commands(commands: options.Commands) -> None:
     options.add_tolerances(parser)
     add("--threads", type=int, metavar="N", help="default: one for each processor")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--in-flight", type=int, default=32, metavar="N", help="parts on it at once (default 32)")

@@ -112,16 +112,24 @@ def _as_cells(column: Any) -> Any:
 
 
 def _time_column(table: Table, name: str | None, observed: list[int]) -> int:
+    """The one named, or the first; another only where the first cannot be the time."""
     column = 0 if name is None else table.find(name)
-    likely = [text for text in table.header if _TIME_HEADING.fullmatch(plain_heading(text))]
-    heading = table.header[column]
-    advice = f"Name the time column with --time{' ' + likely[0] if likely else ''}."
-    if column in observed:
-        raise InputError(f"{table.label}: {heading!r} is taken as the time, and observed. {advice}")
-    if name is None and likely and heading not in likely:
-        if not heading or heading.startswith("Unnamed"):
+    likely = [
+        i for i, text in enumerate(table.header) if _TIME_HEADING.fullmatch(plain_heading(text))
+    ]
+    likely = [index for index in likely if index not in observed]
+    advice = f"Name the time column with --time{' ' + table.header[likely[0]] if likely else ''}."
+    if name is None and likely and likely[0] != 0:
+        has_digits = any(map(str.isdigit, str(table.columns[0][0])))
+        if len(likely) == 1 and (0 in observed or not has_digits):
+            column = likely[0]
+        elif not table.header[0] or table.header[0].startswith("Unnamed"):
             raise InputError(f"{table.label}: the first column has no name. {advice}")
-        warn(f"{table.label}: the first column, {heading!r}, is taken as the time. {advice}")
+        warn(f"{table.label}: the column {table.header[column]!r} is taken as the time. {advice}")
+    if column in observed:
+        raise InputError(
+            f"{table.label}: {table.header[column]!r} is both time and observed. {advice}"
+        )
     return column
 
 

@@ -18,6 +18,7 @@ from .._names import canonical
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 200  # rows
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _SUMMARY = re.compile(r"(?i)\W*(grand )?(totals?|sum|mean|average|source|notes?)\b")
 
 Row = tuple[int, list[str]]  # its line, and its cells
@@ -155,7 +156,7 @@ def _data_rows(rows: list[Row]) -> list[Row]:
     def is_footer(cells: list[str]) -> bool:
         return has_no_digit(cells) or bool(_SUMMARY.match(cells[0]))
 
-    kept = [row for row in rows if not (row[1][0].startswith("#") and row[1][0] != "#N/A")]
+    kept = [row for row in rows if not _COMMENT.match(row[1][0])]
     if kept and has_no_digit(kept[0][1]):
         del kept[0]
     while kept and is_footer(kept[-1][1]):

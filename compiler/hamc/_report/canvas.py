@@ -67,6 +67,7 @@ def panels(count: int, rows_each: int = 1) -> tuple[Figure, list[list[Axes]]]:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.margins(x=0)
+        axes.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
     return figure, columns
 
 

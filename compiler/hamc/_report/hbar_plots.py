@@ -69,7 +69,7 @@ def squared_residuals(
     """Each equation's squared residual over [start, to] against ħ, with its minimum marked."""
     best = series.optimal_hbar(to, params, start=start)
     states = _chosen(series, names)
-    hbars = np.union1d(_around([best.joint * 0.4, best.joint * 1.6]), list(best.optimal.values()))
+    hbars = np.union1d(_around([best.joint]), list(best.optimal.values()))
     squares = series.squared_residual(to, hbars[:, np.newaxis], params, start=start)
     figure, ((axes,),) = canvas.panels(1)
     for index, state in enumerate(states):
@@ -89,6 +89,7 @@ def _chosen(series: Series, names: Sequence[str] | None) -> list[str]:
 
 
 def _around(marks: list[float]) -> Array:
-    low, high = (min(marks), max(marks)) if marks else (-1.6, -0.4)
-    margin = 0.4 * (high - low)
-    return np.linspace(low - margin, high + margin, 801)
+    """From a little past 0 to as far on the other side of the marks."""
+    low, high = (min(marks), max(marks)) if marks else (-1.0, -1.0)
+    low, high = min(0, low, low + high), max(0, high, low + high)
+    return np.linspace(low - 0.12 * (high - low), high + 0.12 * (high - low), 801)

@@ -26,28 +26,26 @@ class Comparison(NamedTuple):
     atol: float
 
     def reach(self, latest: float, earliest: float | None = None) -> float:
-        """Where it stops holding, going on from `earliest`; infinite if it holds to `latest`.
+        """Where it first fails; infinite if it holds to `latest`.
 
-        With no `earliest`, from where it first holds: some series are poor just after 0.
+        If it holds at `earliest`, the times before do not count: some series are poor just after 0.
         """
-        lowest = max(min(latest * 10.0**-_DECADES, (earliest or latest) / 100), 1e-100)
+        earliest = earliest or latest * 10.0**-_DECADES
+        lowest = max(min(latest * 10.0**-_DECADES, earliest / 100), 1e-100)
         spread = np.geomspace(lowest, max(latest, lowest), 200), np.linspace(0, latest, 257)[1:]
-        grid = np.unique(np.concatenate([*spread, [earliest or latest]]))
-        holds = self._holds(grid)
-        start = int(np.argmax(holds) if earliest is None else np.searchsorted(grid, earliest))
+        grid = np.unique(np.concatenate([*spread, [earliest]]))
+        holds, start = self._holds(grid), int(np.searchsorted(grid, earliest))
         if holds[start:].all():
             return math.inf
-        end = start + int(np.argmin(holds[start:]))
-        if not holds[:end].any():
+        end = start + int(holds[start:].argmin()) if holds[start] else int(holds.argmin())
+        if end == 0:
             return 0.0
-        last = int(np.flatnonzero(holds[:end])[-1])
-        finer = np.linspace(grid[last], grid[last + 1], 257)
-        holds = np.append(self._holds(finer[1:-1]), False)
-        return float(finer[np.argmin(holds)])
+        finer = np.linspace(grid[end - 1], grid[end], 257)
+        return float(finer[np.append(self._holds(finer[1:-1]), False).argmin()])
 
     def whole_reach(self) -> float:
         latest = 1.0
-        while (reach := self.reach(latest)) in (0, math.inf) and latest < _FARTHEST:
+        while (reach := self.reach(latest)) == math.inf and latest < _FARTHEST:
             latest *= 100
         return reach
 

@@ -1,0 +1,63 @@
+"""Runs every command and snippet of the manual, page by page, as a reader would."""
+
+import inspect
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hamc
+from hamc import _limits
+from hamc._cli import _parser
+from oracles import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = (ROOT / "docs" / "reference.md").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    for folder in ("examples", "generated"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    text, printed, names = page.read_text(), "", {}
+    for kind, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text):
+        if kind == "sh":
+            done = subprocess.run(["bash", "-ec", block], capture_output=True, text=True)
+            assert done.returncode == 0, block + done.stderr
+            printed = done.stdout + done.stderr
+        elif kind == "output":
+            assert all(line in printed for line in block.splitlines()), printed
+        elif kind == "python":
+            exec(block, names)
+        elif kind == "text":  # the commands that set up and run these very tests
+            targets = re.findall(r"(?m)^make (\w+)", block)
+            subprocess.run(["make", "--dry-run", "-C", ROOT, *targets], check=True)
+        else:  # a file, named in its first line
+            Path(re.search(rf"\w+\.{kind}\b", block.splitlines()[0])[0]).write_text(block)
+    for link in re.findall(r'(?:\]\(|src=")([^)#"]+)', text):
+        assert (page.parent / link).exists(), link
+    if page.name == "papers.md":
+        blocks = Path("out/papers/summary.md").read_text().split("\n\n")
+        assert all(block.strip() in text for block in blocks if not block.startswith("##"))
+        assert len(list(Path("out/papers").glob("*/figure*.png"))) == 25
+
+
+def test_the_reference_has_every_option():
+    (commands,) = _parser()._subparsers._group_actions
+    for name, parser in commands.choices.items():
+        assert f"`{name} MODEL" in REFERENCE
+        assert all(flag in REFERENCE for flag in re.findall(r"--[a-z-]+", parser.format_usage()))
+
+
+def test_the_reference_has_every_public_name_and_limit():
+    names = {*hamc.__all__, *hamc.plot.__all__} - {"__version__"}
+    for kind in (hamc.Model, hamc.Series, hamc.Solution, hamc.Fit, hamc.OptimalHbar):
+        names |= {*dir(kind), *inspect.get_annotations(kind)}
+    assert not [name for name in names if name[0] != "_" and f"`{name}" not in REFERENCE]
+    for limit in ("MODEL_BYTES", "STATES", "SERIES_TERMS", "SYMBOLIC_PRODUCTS", "TABLE_ROWS"):
+        assert f"{getattr(_limits, limit):,}" in REFERENCE
