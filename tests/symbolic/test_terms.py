@@ -148,6 +148,15 @@ def test_refusals(sir, arguments, said):
         sir.terms(**arguments)
 
 
+def test_what_sympy_cannot_finish_is_refused():
+    with pytest.raises(hamc.InputError, match="Taylor terms"):
+        hamc.parse("y' = tanh(t^p)\ny(0) = 0\np = 0").terms(1)
+    model = hamc.parse("y' = min(1, sqrt(y))\ny(0) = -1\nidle = max(y, Gamma(0))")
+    assert r"\sqrt{y}" in model.latex()
+    with pytest.raises(hamc.ComputationError, match="cannot expand"):
+        model.terms(1)
+
+
 def test_a_singular_start_is_named():
     with pytest.raises(hamc.ComputationError, match=r"cannot expand y\^\(3/2\).*solve"):
         hamc.parse("D^0.5 y = 1 - y^(3/2)\ny(0) = 0").terms(2)

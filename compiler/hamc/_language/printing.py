@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from .._names import latex_name
-from .functions import Expr, activate
+from .functions import Expr
 from .statements import Statement
 from .system import System
 
@@ -39,6 +40,19 @@ class _Text(StrPrinter):  # type: ignore[misc]
 class _Latex(LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: Expr, **options: Any) -> str:
         return latex_name(symbol.name)
+
+    def _print_Function(self, call: Expr, exp: str | None = None) -> str:
+        """A model's own calls are inert, and stay so: nothing is evaluated for display."""
+        if not isinstance(call, AppliedUndef):
+            return str(super()._print_Function(call, exp))
+        parts = [self._print(argument) for argument in call.args]
+        name = r"\Gamma" if call.name == "Gamma" else rf"\operatorname{{{call.name}}}"
+        written = {
+            "pow": f"{{{self.parenthesize(call.args[0], PRECEDENCE['Pow'])}}}^{{{parts[-1]}}}",
+            "sqrt": rf"\sqrt{{{parts[0]}}}",
+            "abs": rf"\left|{parts[0]}\right|",
+        }.get(call.name, rf"{name}\left({', '.join(parts)}\right)")
+        return rf"\left({written}\right)^{{{exp}}}" if exp else written
 
     def _print_Heaviside(self, call: Expr, exp: str | None = None) -> str:
         power = f"^{{{exp}}}" if exp else ""
@@ -72,7 +86,7 @@ def system_latex(system: System) -> str:
 
 
 def _shown(expression: Expr) -> str:
-    return to_latex(with_decimals(activate(expression)))
+    return to_latex(with_decimals(expression))
 
 
 def _left_side(line: Statement) -> str:

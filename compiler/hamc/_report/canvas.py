@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import math
-import re
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -90,22 +89,17 @@ def finish(figure: Figure, path: StrPath | None) -> Figure:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    if entries:
-        across = max(
-            1,
-            int(
-                figure.get_figwidth()
-                * 11
-                / (7 + np.mean([len(re.sub(r"\\\w+|[${}_]", "", e)) for e in entries]))
-            ),
-        )
-        figure.legend(
+    for across in range(len(entries), 0, -1):  # in as few rows as fit
+        legend = figure.legend(
             list(entries.values()),
             list(entries),
             loc="outside upper center",
             ncols=across,
             frameon=False,
         )
+        if across == 1 or legend.get_window_extent().width <= figure.bbox.width:
+            break
+        legend.remove()
     if path is not None:
         check_target(path)
         kind = Path(path).suffix.lower()[1:]

@@ -108,11 +108,12 @@ class Algebra:
         atoms = {atom for powers in listed for atom in powers}
         common = {atom: min(powers.get(atom, 0) for powers in listed) for atom in atoms}
         shared = sum(power * _BASE**atom for atom, power in common.items())
-        rest = self.expression({monomial - shared: c for monomial, c in coefficient.items()})
+        sign = -1 if max(coefficient.values()) < 0 else 1
+        rest = self.expression({m - shared: sign * c for m, c in coefficient.items()})
         degree = max(sum(p.get(a, 0) - common[a] for a in atoms) for p in listed)
         if 1 < len(listed) <= 8 and degree <= 12 and not rest.atoms(sympy.Function):
             rest = sympy.factor(rest)
-        return sympy.Mul(self._monomial(1, common), rest)
+        return sympy.Mul(self._monomial(sign, common), rest)
 
     def _monomial(self, number: Fraction | int, powers: dict[int, int]) -> Expr:
         factors = (self._atoms[atom] ** power for atom, power in powers.items())

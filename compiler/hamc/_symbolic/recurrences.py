@@ -24,9 +24,11 @@ from .._ir.nodes import (
 from .._ir.program import Program
 from .._language.functions import FUNCTIONS, Expr
 from .._refusals import cannot_expand
-from .polynomials import ONE, Algebra, Polynomial, Singular
+from .polynomials import ONE, Algebra, Polynomial, Singular, too_long
 
 Levels = Callable[[int], Polynomial]
+
+_TAYLOR_TERMS = 40
 
 
 class Recurrences:
@@ -141,8 +143,14 @@ class Recurrences:
                 parts.append(algebra.product(taylor(value, free[1:]), power))
                 power = algebra.product(power, moving[free[0]][1])
                 value = value.diff(unknowns[free[0]]) / len(parts)
-                value = value.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
+                value = sympy.expand_mul(value.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero))
+                if len(parts) > _TAYLOR_TERMS:
+                    raise too_long(f"{_TAYLOR_TERMS} Taylor terms for a function of t")
             self.has_expanded_time |= value != 0
             return algebra.sum(parts)
 
-        return taylor(function(*(unknowns.get(i, x) for i, x in enumerate(starts))), list(unknowns))
+        try:
+            value = function(*(unknowns.get(i, x) for i, x in enumerate(starts)))
+        except ValueError:  # min, max or step of something complex
+            raise Singular from None
+        return taylor(value, list(unknowns))
