@@ -1022,7 +1022,7 @@ static sir_status make_plan(series *w) {
 
 INLINE vec *row(const series *w, int index) { return w->rows + (size_t)index * (size_t)w->set.count; }
 
-static void expand_term(series *w, int k) {
+INLINE void expand_term(series *w, int k) {
     site at = {k, 0, w->pairs + w->first_pair[k < w->cached_terms ? k : w->cached_terms], w->set.terms};
     if (k < w->cached_terms) at.count = w->first_pair[k + 1] - w->first_pair[k];
     else at.count = find_factors(&w->set, k, w->pairs + w->first_pair[w->cached_terms]);
@@ -1031,15 +1031,15 @@ static void expand_term(series *w, int k) {
 
 /* The states' coefficients of term k, from the level before. */
 INLINE void deform(series *w, int k) {
+    if (!w->shape.is_literal) {
+        UNROLLED for (int i = 0; i < SIR_STATES; i++)
+            row(w, i)[k] = w->inflows[i][k].factor * row(w, SIR_STATES + i)[w->inflows[i][k].source];
+        return;
+    }
     for (int i = 0; i < SIR_STATES; i++) {
-        vec *u = row(w, i);
+        vec *u = row(w, i), defect = splat(0);
         const vec *f = row(w, SIR_STATES + i);
-        const inflow *in = w->inflows[i] + k * inflows_per_term(w->shape.is_literal);
-        if (!w->shape.is_literal) {
-            u[k] = in->factor * f[in->source];
-            continue;
-        }
-        vec defect = splat(0);
+        const inflow *in = w->inflows[i] + k * inflows_per_term(1);
         for (int h = 0; h < AUXILIARY_TERMS; h++, in += 2)
             defect += w->c[AUXILIARY[h].coefficient]
                       * (in[1].factor * u[in[1].source] - in[0].factor * f[in[0].source]);
@@ -1126,26 +1126,32 @@ static void find_live_chains(series *w) {
 /* Sums the weighted levels into slots. Returns whether every coefficient is finite. */
 static int pack_values(series *w) {
     const int count = w->set.count;
-    mask broken = {0};
-    for (int n = 0; n < w->chains; n++) w->chain[n].rank = 0;
-    for (int i = 0; i < SIR_STATES; i++) {
-        const vec *u = row(w, i);
-        vec *values = w->values + i * count;
-        for (int k = 0; k < count; k++) {
-            const term *x = &w->set.terms[k];
-            const vec part = u[k] * w->weight[x->level];
-            values[x->slot] = w->shape.is_literal && is_repeat(&w->set, x) ? values[x->slot] + part : part;
-            broken |= not_finite(part);
+    const vec *rows = w->rows;
+    vec *values = w->values, poison = splat(0);
+    for (int k = 0; k < count; k++) {
+        const term *x = &w->set.terms[k];
+        const int slot = x->slot, adds = w->shape.is_literal && is_repeat(&w->set, x);
+        const vec weight = w->weight[x->level];
+        vec zero = splat(0);
+        UNROLLED for (int i = 0; i < SIR_STATES; i++) {
+            const vec part = rows[i * count + k] * weight;
+            values[i * count + slot] = adds ? values[i * count + slot] + part : part;
+            zero += part * 0.0;
         }
-        for (int n = 0; n < w->chains; n++) {
+        poison += zero;
+    }
+    for (int n = 0; n < w->chains; n++) {
+        w->chain[n].rank = 0;
+        for (int i = 0; i < SIR_STATES; i++) {
+            const vec *first = values + i * count + w->chain[n].first;
             int length = w->chain[n].length;
-            while (length && !any(WHERE(values[w->chain[n].first + length - 1] != 0.0))) length--;
+            while (length && LANE(first[length - 1], 0) == 0 && !any(WHERE(first[length - 1] != 0.0))) length--;
             w->used[i * w->chains + n] = length;
             w->chain[n].rank |= length > 0;
         }
     }
     find_live_chains(w);
-    return !any(broken);
+    return !any(not_finite(poison));
 }
 
 INLINE exponent derivative_order(const series *w, int derivative, int state) {
@@ -1157,14 +1163,14 @@ INLINE exponent derivative_order(const series *w, int derivative, int state) {
 static void pack_slopes(series *w, int derivative) {
     const int count = w->set.count;
     if (w->slopes_of == derivative) return;
-    for (int i = 0; i < SIR_STATES; i++)
-        for (int k = 0; k < count; k++) {
-            const term *x = &w->set.terms[k];
-            const double factor = derivative == CAPUTO
-                                      ? w->caputo[i][k]
-                                      : derivative_factor(x->power, derivative_order(w, derivative, i));
-            w->slopes[i * count + x->slot] = w->values[i * count + x->slot] * factor;
-        }
+    for (int k = 0; k < count; k++) {
+        const term *x = &w->set.terms[k];
+        const vec *value = w->values + x->slot;
+        vec *slope = w->slopes + x->slot;
+        const double whole = derivative > 0 ? derivative_factor(x->power, derivative_order(w, derivative, 0)) : 0;
+        UNROLLED for (int i = 0; i < SIR_STATES; i++)
+            slope[i * count] = value[i * count] * (derivative > 0 ? whole : w->caputo[i][k]);
+    }
     w->slopes_of = derivative;
 }
 

@@ -75,5 +75,10 @@ def test_the_minima_are_global(sir):
     assert_allclose(series([5, 10], "auto", rtol=0).y, series([5, 10], best.joint, rtol=0).y)
 
 
+def test_hbar_0_is_no_optimum():
+    model = hamc.parse("x' = y\ny' = 1 - x - y\nx(0) = 0\ny(0) = 0")
+    assert -1.2 < model.series(8).optimal_hbar(1).optimal["x"] < -0.6
+
+
 def test_the_best_hbar_may_lie_far_from_minus_one(ramp):
     assert ramp.series(3, auxiliary="-1/50").optimal_hbar(1).joint == pytest.approx(50, rel=1e-3)

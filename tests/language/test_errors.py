@@ -71,6 +71,8 @@ def test_errors_give_the_place_the_line_and_a_fix(cli, write, line, column, said
         ("y' = 1\ny(0) = 0\ny'(0) = 1", r"takes no y'\(0\)"),
         ("y' = 1\ny(0) = 0\nz(0) = 1", "no equation"),
         ("\n".join(f"y{i}' = 1\ny{i}(0) = 0" for i in range(1001)), "limit of 1000 states"),
+        ("y' = " + "y + " * 200_000 + "1", "limit of 20,000 names"),
+        ("y' = " + "y^" * 100 + "1", "limit of 64"),
         ("#" * 1_000_001, "limit of 1,000,000 bytes"),
     ],
     ids=lambda text: text[:30],

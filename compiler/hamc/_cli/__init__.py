@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -18,6 +19,7 @@ from .options import check_outputs
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 when done, 1 if the computation failed, and 2 for bad input."""
+    gc.set_threshold(100_000)  # importing sympy makes many objects, and little garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -21,7 +21,7 @@ def terms(args: Namespace) -> None:
     model = load(args.model)
     values = {
         "params": dict(args.set),
-        "numbers": args.numbers or bool(args.keep),
+        "numbers": args.numbers,
         "keep": args.keep,
     }
     if args.adomian:
@@ -51,7 +51,7 @@ def add_commands(commands: options.Commands) -> None:
         "--hbar", type=options.numbers_or("each"), help="a number, H1,H2,..., or `each` for symbols"
     )
     add("--numbers", action="store_true", help="put in the parameters' values")
-    add("--keep", type=options.names, default=[], metavar="A,B", help="as --numbers, but for these")
+    add("--keep", type=options.names, default=[], metavar="A,B", help="leave these as symbols")
     add("--degree", type=options.number, help="the highest power of t to keep")
     add("--latex", action="store_true", help="print LaTeX")
     which = parser.add_mutually_exclusive_group().add_argument

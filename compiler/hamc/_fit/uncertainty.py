@@ -47,7 +47,7 @@ def assess(optimum: Optimum, jacobian: Array, sizes: Array, names: Sequence[str]
     stderr[active] = np.where(is_tied, np.inf, spread * np.sqrt(variance) / lengths[active])
 
     if is_tied.any():
-        tied = " and ".join(names[j] for j in active[is_tied])
+        tied = " and ".join(", ".join(names[j] for j in active[is_tied]).rsplit(", ", 1))
         notes.append(f"the data cannot tell {tied} apart. Fix one of them, or observe more.")
     for a, b in itertools.combinations(np.flatnonzero(~is_tied), 2):
         if abs(correlation := covariance[a, b] / (spread[a] * spread[b])) > _CORRELATED:

@@ -90,12 +90,8 @@ class Parser:
 
     def _power(self) -> Expr:
         self._depth += 1
-        if self._depth > _limits.NESTING:
-            raise self.source.error(
-                self.peek(),
-                f"nested deeper than the limit of {_limits.NESTING} levels",
-                "Give the inner parts names of their own.",
-            )
+        if self._depth > _limits.NESTING + 1:
+            raise self.source.too_deep(self.peek())
         negative = False
         while self.peek().text in ("+", "-"):
             negative ^= self.take().text == "-"
@@ -194,7 +190,7 @@ class Parser:
         if base == 0 and exponent.is_negative:
             raise self.source.error(at, "division by zero", "Check the divisor.")
         if base.is_Number and exponent.is_Number and base != 0:
-            size = float(exponent) * float(sympy.log(abs(sympy.Float(base))))
+            size = float(exponent) * (math.log(abs(base.p)) - math.log(base.q))
             if size > math.log(sys.float_info.max):
                 raise self._out_of_range(at)
         if exponent.is_Integer and abs(exponent) <= _WHOLE_POWER:

@@ -16,7 +16,7 @@ from .tokens import Source, statements
 
 
 def parse_system(source: Source) -> System:
-    lines = _read(source)
+    lines = list(parse_statements(source))
     named = _by_name(source, lines)
     equations = tuple(_equation(source, line, named) for line in lines if line.kind == "equation")
     if not equations:
@@ -44,20 +44,6 @@ def parse_expression(system: System, source: Source) -> Expr:
     value = parser.rest()
     _check_defined(source, parser.uses, {line.name: line for line in system.statements})
     return value
-
-
-def _read(source: Source) -> list[Statement]:
-    lines, states = [], 0
-    for line in parse_statements(source):
-        lines.append(line)
-        states += line.kind == "equation"
-        if states > _limits.STATES:
-            raise source.error(
-                line.subject,
-                f"more than the limit of {_limits.STATES} states",
-                "Merge compartments, or split the model.",
-            )
-    return lines
 
 
 def _by_name(source: Source, lines: list[Statement]) -> dict[str, Statement]:

@@ -9,6 +9,7 @@ from typing import Literal
 
 import sympy
 
+from .. import _limits
 from .._names import initial_name
 from .expressions import SEVERAL_TERMS, SEVERAL_TERMS_FIX, Parser, Use
 from .functions import PUBLIC, Expr
@@ -42,6 +43,16 @@ class Statement:
 
 
 def parse_statements(source: Source) -> Iterator[Statement]:
+    """All left sides are read first: they are cheap, and tell whether the model is too large."""
+    for parser, kind, subject, order in list(_left_sides(source)):
+        order_uses, parser.uses = tuple(parser.uses), []
+        span, text = (parser.peek().start, parser.tokens[-1].end), _text(parser.tokens)
+        value = parser.rest()
+        yield Statement(kind, subject, order, order_uses, value, tuple(parser.uses), text, span)
+
+
+def _left_sides(source: Source) -> Iterator[tuple[Parser, Kind, Token, Expr]]:
+    states = 0
     for tokens in statements(source):
         parser = Parser(source, tokens)
         kind, subject, order = _left_side(parser)
@@ -51,11 +62,14 @@ def parse_statements(source: Source) -> Iterator[Statement]:
                 f"{subject.text!r} is built in and cannot be defined",
                 f"Choose another name, such as {subject.text}_0.",
             )
-        order_uses, parser.uses = tuple(parser.uses), []
-        span = parser.peek().start, tokens[-1].end
-        value = parser.rest()
-        uses = tuple(parser.uses)
-        yield Statement(kind, subject, order, order_uses, value, uses, _text(tokens), span)
+        states += kind == "equation"
+        if states > _limits.STATES:
+            raise source.error(
+                subject,
+                f"more than the limit of {_limits.STATES} states",
+                "Merge compartments, or split the model.",
+            )
+        yield parser, kind, subject, order
 
 
 def _text(tokens: list[Token]) -> str:

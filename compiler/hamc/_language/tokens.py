@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from .. import _limits
 from .._errors import InputError
 from .._names import PRIMES, canonical
 
@@ -40,6 +41,10 @@ class Source:
         marker = " " * (column - skipped) + "^" * width
         place = f"{self.name}:{self.line(at)}:{column + 1}"
         return InputError(f"{place}: {problem}\n    {shown}\n    {marker}\n{fix}")
+
+    def too_deep(self, at: Token) -> InputError:
+        problem = f"nested deeper than the limit of {_limits.NESTING} levels"
+        return self.error(at, problem, "Give the inner parts names of their own.")
 
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -74,6 +79,8 @@ def statements(source: Source) -> Iterator[list[Token]]:
             continue
         if token.text in _OPENING:
             brackets.append(token)
+            if len(brackets) > _limits.NESTING:
+                raise source.too_deep(token)
             token = token._replace(text="(")
         elif token.text in _CLOSING:
             if not brackets or _OPENING.index(brackets.pop().text) != _CLOSING.index(token.text):
@@ -82,6 +89,12 @@ def statements(source: Source) -> Iterator[list[Token]]:
                 )
             token = token._replace(text=")")
         tokens.append(token)
+        if len(tokens) > _limits.STATEMENT_TOKENS:
+            raise source.error(
+                token,
+                f"this statement passes the limit of {_limits.STATEMENT_TOKENS:,} names and signs",
+                "Check its brackets, or give its parts names of their own.",
+            )
     if brackets:
         raise source.error(brackets[-1], "this bracket is never closed", "Add the closing one.")
     if tokens:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
@@ -23,8 +22,10 @@ def rows_of(columns: Sequence[Array]) -> Iterator[list[float]]:
 
 
 def write_csv(file: TextIO, rows: Iterable[Row]) -> None:
-    """Numbers round-trip, and no text can be taken for a spreadsheet's formula."""
-    csv.writer(file, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
+    """Numbers round-trip. Text is names and words of hamc's own, which need no quoting."""
+    for row in rows:
+        cells = map(repr, row) if type(row[0]) is float else map(_csv_cell, row)
+        file.write((",".join(cells) + ",").replace(".0,", ",")[:-1] + "\n")
 
 
 def write_latex(file: TextIO, header: Sequence[str], rows: Iterable[Row]) -> None:
@@ -36,9 +37,7 @@ def write_latex(file: TextIO, header: Sequence[str], rows: Iterable[Row]) -> Non
 
 
 def _csv_cell(cell: Cell) -> str:
-    if isinstance(cell, str):
-        return "'" + cell if cell.startswith(("=", "+", "-", "@")) else cell
-    return "" if cell is None else repr(float(cell)).removesuffix(".0")
+    return cell if isinstance(cell, str) else "" if cell is None else repr(float(cell))
 
 
 def _latex_heading(name: str) -> str:

@@ -23,6 +23,8 @@ def local_minima(cost: Callable[[Array], Array], on_grid: Array) -> tuple[Array,
         raise ComputationError("the residual is not finite for any hbar. Shorten the interval.")
     padded = np.concatenate([[np.inf], values, [np.inf]])
     dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]) & np.isfinite(values))
+    if len(dips) > 1:  # at 0 no term is added, and a guess may satisfy one equation by itself
+        dips = dips[GRID[dips] != 0]
     dips = dips[np.lexsort((np.abs(GRID[dips] + 1), values[dips]))][:_CANDIDATES]
     best, depth, rows = GRID[dips], values[dips], np.arange(len(dips))
     width = np.maximum(GRID[np.minimum(dips + 1, len(GRID) - 1)] - best, best - GRID[dips - 1])

@@ -111,7 +111,9 @@ class Algebra:
         sign = -1 if max(coefficient.values()) < 0 else 1
         rest = self.expression({m - shared: sign * c for m, c in coefficient.items()})
         degree = max(sum(p.get(a, 0) - common[a] for a in atoms) for p in listed)
-        if 1 < len(listed) <= 8 and degree <= 12 and not rest.atoms(sympy.Function):
+        is_small = len(listed) <= 8 and degree <= 12
+        is_in_one_atom = degree <= 24 and len(rest.free_symbols) == 1
+        if len(listed) > 1 and (is_small or is_in_one_atom) and not rest.atoms(sympy.Function):
             rest = sympy.factor(rest)
         return sympy.Mul(self._monomial(sign, common), rest)
 

@@ -56,7 +56,8 @@ class _Polynomials(Terms):
 
 def by_rising_power(term: Expr, write: Callable[[Expr], str]) -> str:
     def power(part: Expr) -> float:
-        exponent = part.as_coeff_exponent(TIME)[1]
+        powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(part))
+        exponent = sympy.Add(*(p for base, p in powers if base == TIME))
         return float(exponent.xreplace(dict.fromkeys(exponent.free_symbols, sympy.Float(0.9))))
 
     parts = sorted(sympy.Add.make_args(term), key=sympy.default_sort_key)
