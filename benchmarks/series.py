@@ -41,7 +41,7 @@ def many_times():
         true = [[mp.polyval(c[::-1], mp.mpf(t) ** alpha) for t in TIMES[SAMPLE]] for c in exact]
     c, t = np.array(exact, dtype=float), sympy.Symbol("t")
     sums = [sum(row[k] * t ** (0.9 * k) for k in range(21)) for row in c]
-    lambdified = sympy.lambdify(t, sums, cse=True)
+    lambdified, shared = sympy.lambdify(t, sums), sympy.lambdify(t, sums, cse=True)
     llvm = symengine.Lambdify([t], sums, backend="llvm", cse=True)
     series = hamc.parse(ONE_ORDER).series(20)
     three = hamc.load(EXAMPLES / "sir.ham").series(20)
@@ -56,6 +56,7 @@ def many_times():
     )
     for peer, call, target in (
         ("sympy's lambdify", lambda: lambdified(TIMES), 40),
+        ("lambdify with `cse=True`", lambda: shared(TIMES), 40),
         ("SymEngine's LLVM", lambda: llvm(TIMES).T, 20),
         ("Numba, Horner's rule", lambda: numba_horner(TIMES, 0.9, c), 2.5),
     ):

@@ -16,13 +16,15 @@ static double infected(double order) {
     sir_solve_work *work = sir_solve_init(memory.data(), memory.size());
     const double t = 100;
     std::array<double, SIR_STATES> y;
-    const sir_status status = sir_solve(work, nullptr, params.data(), nullptr, &t, 1, y.data(), nullptr);
+    const sir_status status =
+        sir_solve(work, nullptr, params.data(), nullptr, &t, 1, y.data(), nullptr);
     if (status != SIR_OK) throw std::runtime_error(sir_status_text(status));
     return y[SIR_STATE_y];
 }
 
 int main() {
     std::vector<std::future<double>> results;
-    for (double order : {1.0, 0.9, 0.8}) results.push_back(std::async(std::launch::async, infected, order));
+    for (double order : {1.0, 0.9, 0.8})
+        results.push_back(std::async(std::launch::async, infected, order));
     for (auto &result : results) std::printf("%.15g\n", result.get());
 }

@@ -131,7 +131,7 @@ typedef struct {
     size_t sets;
     const double *params[SEIR_PARAMS]; /* `sets` values each; NULL takes the call's own value */
     const double *hbar[SEIR_STATES];   /* likewise, for a series */
-    size_t stride;                      /* doubles from one state's results to the next; 0: `times` */
+    size_t stride; /* doubles from one state's results to the next; 0: `times` */
     double *doubt; /* NULL, or for each set of a series: estimated error over tolerance */
 } seir_batch;
 
@@ -146,8 +146,9 @@ typedef enum {
 typedef struct {
     int order;
     seir_series_method method;
-    double hbar[SEIR_STATES];           /* by equation; HAM only */
-    double operator_order[SEIR_STATES]; /* v in the auxiliary operator D^v; 0: the equation's own */
+    double hbar[SEIR_STATES]; /* by equation; HAM only */
+    double
+        operator_order[SEIR_STATES]; /* v in the auxiliary operator D^v; 0: the equation's own */
     double tolerance; /* relative; past it the status is SEIR_UNTRUSTED. 0 skips the check */
 } seir_series_options;
 
@@ -186,9 +187,8 @@ SEIR_API seir_status seir_series_residual(seir_series_work *work,
 /* Fills integral[set][state] with the integral of the residual's square from `start` to `end`. */
 SEIR_API seir_status seir_series_squared_residual(seir_series_work *work,
                                                      const seir_series_options *options,
-                                                     const double *params,
-                                                     const seir_batch *batch, double start,
-                                                     double end, double *integral);
+                                                     const double *params, const seir_batch *batch,
+                                                     double start, double end, double *integral);
 
 /* After SEIR_CANNOT_EXPAND: the part of the model that has no series at t = 0. Never NULL. */
 SEIR_API const char *seir_series_obstacle(const seir_series_work *work);

@@ -45,12 +45,12 @@ typedef uint64_t mask;
 #if defined(__GNUC__)
 #define HELPER static __attribute__((unused)) /* not every model needs every helper */
 #define INLINE static inline __attribute__((always_inline, unused))
-#define UNROLLED _Pragma("GCC unroll 16")
+#define FOR_UNROLLED _Pragma("GCC unroll 16") for
 #define PREFETCH(address) __builtin_prefetch(address, 1)
 #else
 #define HELPER static
 #define INLINE static inline
-#define UNROLLED
+#define FOR_UNROLLED for
 #define PREFETCH(address) (void)(address)
 #endif
 
@@ -168,10 +168,16 @@ INLINE vec vec_log(vec x) {
 INLINE vec vec_exp_in_range(vec x) {
     const vec rounded = x * (1 / LN2) + ROUNDER, n = rounded - ROUNDER;
     const vec r = (x - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r;
-    const vec even = ((((r2 * (1. / 479001600) + 1. / 3628800) * r2 + 1. / 40320) * r2 + 1. / 720) * r2
-                      + 1. / 24) * r2 + 0.5;
-    const vec odd = ((((r2 * (1. / 6227020800) + 1. / 39916800) * r2 + 1. / 362880) * r2 + 1. / 5040) * r2
-                     + 1. / 120) * r2 + 1. / 6;
+    const vec even =
+        ((((r2 * (1. / 479001600) + 1. / 3628800) * r2 + 1. / 40320) * r2 + 1. / 720) * r2
+         + 1. / 24)
+            * r2
+        + 0.5;
+    const vec odd =
+        ((((r2 * (1. / 6227020800) + 1. / 39916800) * r2 + 1. / 362880) * r2 + 1. / 5040) * r2
+         + 1. / 120)
+            * r2
+        + 1. / 6;
     return from_bits(bits_of(((odd * r + even) * r2 + r) + 1.0) + (bits_of(rounded) << 52));
 }
 
@@ -501,7 +507,8 @@ static int breed(lattice *set, int level, int from, int to, int first, int last,
         if (best < 0) return 1;
         if (set->count == set->capacity) return 0;
         const int parent = set->cursor[best];
-        const term born = {plus(set->terms[parent].power, set->generator[best]), level, parent, best, 0};
+        const term born = {plus(set->terms[parent].power, set->generator[best]), level, parent,
+                           best, 0};
         set->terms[set->count++] = born;
         previous = lowest;
     }
@@ -565,7 +572,8 @@ static double gamma_ratio(double x, double a) {
     double stirling = (x - 0.5) * log1p(a / x) - a;
     for (int sign = -1; sign <= 1; sign += 2) {
         const double r = 1 / (sign > 0 ? x + a : x), r2 = r * r;
-        stirling += sign * r * (1. / 12 - r2 * (1. / 360 - r2 * (1. / 1260 - r2 * (1. / 1680 - r2 / 1188))));
+        stirling += sign * r
+                    * (1. / 12 - r2 * (1. / 360 - r2 * (1. / 1260 - r2 * (1. / 1680 - r2 / 1188))));
     }
     return ratio * pow(x + a, a) * exp(stirling);
 }
@@ -692,11 +700,11 @@ static const struct {
  * With v = a, H = 1, the usual guess and one hbar, the sum to order M is that for hbar = -1 with
  * each level weighted, and u_m = J^a [f]_(m-1). Otherwise the recursion is followed literally. */
 
-#define BLOCK 8                 /* vectors evaluated together: enough to hide an FMA's latency */
-#define CACHED_PAIRS (1 << 20)  /* factors past these are looked up afresh for each expansion */
+#define BLOCK 8                /* vectors evaluated together: enough to hide an FMA's latency */
+#define CACHED_PAIRS (1 << 20) /* factors past these are looked up afresh for each expansion */
 #define QUADRATURE_NODES 200
 #define BYTE_LIMIT ((size_t)1 << 30)
-#define EXTRA_POWERS 32         /* how far an endless series in t runs past the levels' own powers */
+#define EXTRA_POWERS 32 /* how far an endless series in t runs past the levels' own powers */
 
 /* A coefficient gets `factor` times that of the term `source`. */
 typedef struct {
@@ -726,7 +734,7 @@ struct sir_series_work {
     mask first_side[SWITCHES + 1];
     moment now;
     double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
-    size_t size; /* bytes from this struct's start */
+    size_t size;                            /* bytes from this struct's start */
     const char *obstacle;
 
     /* What is up to date. Each step needs those before it. */
@@ -736,7 +744,8 @@ struct sir_series_work {
     shape shape, wanted;
     exponent order[SIR_STATES], operator[SIR_STATES];
     int levels, chains, cached_terms, live_chains, needs_log;
-    int is_live[GENERATOR_LIMIT], own_generator[SIR_STATES]; /* the one equal to its order, or -1 */
+    int is_live[GENERATOR_LIMIT],
+        own_generator[SIR_STATES]; /* the one equal to its order, or -1 */
     lattice set;
     inflow *inflows[SIR_STATES]; /* by term: from f and from u for each power in H, then chi */
     double *caputo[SIR_STATES];  /* derivative_factor by term */
@@ -809,7 +818,8 @@ static int keeps_initial_values(const series *w, int i) {
     }
     for (int g = 0; g < GUESS_TERMS; g++) {
         const int64_t key = exponent_at(w, GUESS[g].exponent).key;
-        if (GUESS[g].state == i && key > whole_part && key - a < lowest_source) lowest_source = key - a;
+        if (GUESS[g].state == i && key > whole_part && key - a < lowest_source)
+            lowest_source = key - a;
     }
     const int64_t rise = w->operator[i].key + lowest_h, fall = rise < a ? a - rise : 0;
     const int64_t lowest = lowest_source + rise - (w->levels - 1) * fall;
@@ -936,8 +946,10 @@ static void link_state(series *w, int i) {
         const exponent before = minus(to->power, v);
         double integral = 0;
         if (before.key > -UNIT)
-            integral = 1 / (v.key == a.key && before.key >= 0 ? w->caputo[i][k]
-                                                              : gamma_ratio(before.value + 1, v.value));
+            integral =
+                1
+                / (v.key == a.key && before.key >= 0 ? w->caputo[i][k]
+                                                     : gamma_ratio(before.value + 1, v.value));
         for (int h = 0; h < AUXILIARY_TERMS; h++) {
             const int64_t key = before.key - exponent_at(w, AUXILIARY[h].exponent).key;
             *in++ = inflow_from(w, to, key, integral);
@@ -1020,10 +1032,13 @@ static sir_status make_plan(series *w) {
 
 #define CAPUTO (-1) /* as a derivative: each equation's own */
 
-INLINE vec *row(const series *w, int index) { return w->rows + (size_t)index * (size_t)w->set.count; }
+INLINE vec *row(const series *w, int index) {
+    return w->rows + (size_t)index * (size_t)w->set.count;
+}
 
 INLINE void expand_term(series *w, int k) {
-    site at = {k, 0, w->pairs + w->first_pair[k < w->cached_terms ? k : w->cached_terms], w->set.terms};
+    site at = {k, 0, w->pairs + w->first_pair[k < w->cached_terms ? k : w->cached_terms],
+               w->set.terms};
     if (k < w->cached_terms) at.count = w->first_pair[k + 1] - w->first_pair[k];
     else at.count = find_factors(&w->set, k, w->pairs + w->first_pair[w->cached_terms]);
     expand_rates(w->c, &at, w->rows, (size_t)w->set.count);
@@ -1032,8 +1047,9 @@ INLINE void expand_term(series *w, int k) {
 /* The states' coefficients of term k, from the level before. */
 INLINE void deform(series *w, int k) {
     if (!w->shape.is_literal) {
-        UNROLLED for (int i = 0; i < SIR_STATES; i++)
-            row(w, i)[k] = w->inflows[i][k].factor * row(w, SIR_STATES + i)[w->inflows[i][k].source];
+        FOR_UNROLLED (int i = 0; i < SIR_STATES; i++)
+            row(w, i)[k] =
+                w->inflows[i][k].factor * row(w, SIR_STATES + i)[w->inflows[i][k].source];
         return;
     }
     for (int i = 0; i < SIR_STATES; i++) {
@@ -1133,7 +1149,7 @@ static int pack_values(series *w) {
         const int slot = x->slot, adds = w->shape.is_literal && is_repeat(&w->set, x);
         const vec weight = w->weight[x->level];
         vec zero = splat(0);
-        UNROLLED for (int i = 0; i < SIR_STATES; i++) {
+        FOR_UNROLLED (int i = 0; i < SIR_STATES; i++) {
             const vec part = rows[i * count + k] * weight;
             values[i * count + slot] = adds ? values[i * count + slot] + part : part;
             zero += part * 0.0;
@@ -1145,7 +1161,9 @@ static int pack_values(series *w) {
         for (int i = 0; i < SIR_STATES; i++) {
             const vec *first = values + i * count + w->chain[n].first;
             int length = w->chain[n].length;
-            while (length && LANE(first[length - 1], 0) == 0 && !any(WHERE(first[length - 1] != 0.0))) length--;
+            while (length && LANE(first[length - 1], 0) == 0
+                   && !any(WHERE(first[length - 1] != 0.0)))
+                length--;
             w->used[i * w->chains + n] = length;
             w->chain[n].rank |= length > 0;
         }
@@ -1167,8 +1185,9 @@ static void pack_slopes(series *w, int derivative) {
         const term *x = &w->set.terms[k];
         const vec *value = w->values + x->slot;
         vec *slope = w->slopes + x->slot;
-        const double whole = derivative > 0 ? derivative_factor(x->power, derivative_order(w, derivative, 0)) : 0;
-        UNROLLED for (int i = 0; i < SIR_STATES; i++)
+        const double whole =
+            derivative > 0 ? derivative_factor(x->power, derivative_order(w, derivative, 0)) : 0;
+        FOR_UNROLLED (int i = 0; i < SIR_STATES; i++)
             slope[i * count] = value[i * count] * (derivative > 0 ? whole : w->caputo[i][k]);
     }
     w->slopes_of = derivative;
@@ -1194,8 +1213,8 @@ static size_t load_sets(series *w, const sir_series_options *options, const doub
     if (bind_parameters(w->c, params, batch, first, count, w->has_constants)) w->has_rows = 0;
     for (int i = 0; i < SIR_STATES; i++) {
         const double *column = batch && is_ham ? batch->hbar[i] : NULL;
-        const vec hbar = column ? vec_load_some(column + first, count)
-                                : splat(is_ham ? options->hbar[i] : -1);
+        const vec hbar =
+            column ? vec_load_some(column + first, count) : splat(is_ham ? options->hbar[i] : -1);
         moved |= bits_of(hbar) ^ bits_of(w->hbar[i]);
         w->hbar[i] = hbar;
         unequal |= WHERE(hbar != w->hbar[0]);
@@ -1380,7 +1399,8 @@ static void evaluate_time(series *w, int what, double t) {
     for (int i = 0; i < SIR_STATES; i++) {
         const int at = i * w->set.count;
         w->u[i][0] = sum_terms(w, w->values + at, derivative_order(w, 0, i), t);
-        if (what != VALUES) w->du[i][0] = sum_terms(w, w->slopes + at, derivative_order(w, what, i), t);
+        if (what != VALUES)
+            w->du[i][0] = sum_terms(w, w->slopes + at, derivative_order(w, what, i), t);
     }
     if (what == CAPUTO) subtract_rates(w, 1, &times);
 }
@@ -1438,16 +1458,18 @@ static void tabulate_times(series *w, int what, const double *t, size_t count, d
     for (; j + STEP <= count; j += STEP) {
         /* Unless the results' lines are fetched early, every other store queues behind them. */
         for (int i = 0; i < SIR_STATES && j + AHEAD + STEP <= count; i++)
-            UNROLLED for (int n = 0; n < STEP; n += 8) PREFETCH(y + i * stride + j + AHEAD + n);
+            FOR_UNROLLED (int n = 0; n < STEP; n += 8) PREFETCH(y + i * stride + j + AHEAD + n);
         vec block[BLOCK];
-        UNROLLED for (int b = 0; b < BLOCK; b++) block[b] = vec_load(t + j + b * LANES);
+        FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] = vec_load(t + j + b * LANES);
         evaluate_block(w, what, block, log_range);
         for (int i = 0; i < SIR_STATES; i++)
-            UNROLLED for (int b = 0; b < BLOCK; b++) vec_store(y + i * stride + j + b * LANES, results[i][b]);
+            FOR_UNROLLED (int b = 0; b < BLOCK; b++)
+                vec_store(y + i * stride + j + b * LANES, results[i][b]);
     }
     for (; j < count; j += LANES) {
         evaluate_vector(w, what, vec_load_some(t + j, count - j), log_range);
-        for (int i = 0; i < SIR_STATES; i++) vec_store_some(y + i * stride + j, results[i][0], count - j);
+        for (int i = 0; i < SIR_STATES; i++)
+            vec_store_some(y + i * stride + j, results[i][0], count - j);
     }
 }
 
@@ -1493,7 +1515,9 @@ static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
     pack_slopes(w, CAPUTO);
     for (int n = -(SWITCHES > 0); n <= SAMPLES; n++) {
         /* 0 for the sides of the switches, the earliest time, then evenly up to the latest. */
-        const double t = n < 0 ? 0 : n ? times->latest * (n + 0.3) / (SAMPLES + 0.3) : times->earliest;
+        const double t = n < 0 ? 0
+                         : n   ? times->latest * (n + 0.3) / (SAMPLES + 0.3)
+                               : times->earliest;
         if (n == 0 && t >= 0.5 * times->latest) continue;
         evaluate_time(w, CAPUTO, t);
         for (int k = 0; k < SWITCHES; k++) {
@@ -1638,12 +1662,12 @@ SIR_API sir_status sir_series_residual(sir_series_work *work,
 
 SIR_API sir_status sir_series_squared_residual(sir_series_work *work,
                                                      const sir_series_options *options,
-                                                     const double *params,
-                                                     const sir_batch *batch, double start,
-                                                     double end, double *integral) {
+                                                     const double *params, const sir_batch *batch,
+                                                     double start, double end, double *integral) {
     const size_t sets = batch ? batch->sets : 1;
     sir_status status = integral ? check_call(work, options) : SIR_BAD_ARGUMENT;
-    if (status == SIR_OK && !(start >= 0 && start < end && end <= DBL_MAX)) status = SIR_BAD_TIME;
+    if (status == SIR_OK && !(start >= 0 && start < end && end <= DBL_MAX))
+        status = SIR_BAD_TIME;
     for (size_t first = 0, taken; status == SIR_OK && first < sets; first += taken) {
         taken = sets - first;
         status = prepare(work, options, params, batch, first, &taken);
@@ -1700,15 +1724,16 @@ typedef struct {
 } rule;
 
 /* out = scale * matrix * x + offset, for a matrix stored by column. */
-INLINE void apply(nodal *out, const nodal *matrix, const nodal *x, double scale, const nodal *offset) {
+INLINE void apply(nodal *out, const nodal *matrix, const nodal *x, double scale,
+                  const nodal *offset) {
     vec even[SPAN], odd[SPAN];
-    UNROLLED for (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
-    UNROLLED for (int j = 0; j < NODES; j += 2)
-        UNROLLED for (int b = 0; b < SPAN; b++) {
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
+    FOR_UNROLLED (int j = 0; j < NODES; j += 2)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
             even[b] += matrix[j].v[b] * x->at[j];
             odd[b] += matrix[j + 1].v[b] * x->at[j + 1];
         }
-    UNROLLED for (int b = 0; b < SPAN; b++) out->v[b] = (even[b] + odd[b]) * scale + offset->v[b];
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = (even[b] + odd[b]) * scale + offset->v[b];
 }
 
 static void transform(nodal *out, const nodal *matrix, const nodal *x) {
@@ -1734,7 +1759,7 @@ INLINE double tail(const nodal *legendre) {
 
 INLINE double at_start(const nodal *legendre) {
     double even = 0, odd = 0;
-    UNROLLED for (int j = 0; j < NODES; j += 2) even += legendre->at[j], odd += legendre->at[j + 1];
+    FOR_UNROLLED (int j = 0; j < NODES; j += 2) even += legendre->at[j], odd += legendre->at[j + 1];
     return even - odd;
 }
 
@@ -1743,31 +1768,32 @@ INLINE void legendre_basis(vec *p, vec s) {
     const vec x = 2.0 * s - 1.0;
     p[0] = splat(1);
     p[1] = x;
-    UNROLLED for (int j = 1; j + 1 < NODES; j++)
+    FOR_UNROLLED (int j = 1; j + 1 < NODES; j++)
         p[j + 1] = ((2. * j + 1) / (j + 1) * x) * p[j] - (double)j / (j + 1) * p[j - 1];
 }
 
 INLINE vec legendre_sum(const double *coefficients, const vec *p) {
     vec even = splat(0), odd = splat(0);
-    UNROLLED for (int j = NODES - 2; j >= 0; j -= 2) {
+    FOR_UNROLLED (int j = NODES - 2; j >= 0; j -= 2) {
         even += coefficients[j] * p[j];
         odd += coefficients[j + 1] * p[j + 1];
     }
     return even + odd;
 }
 
-/* The nodes are the roots of P_16 - P_15, and the weights (1 + x)/(16 P_15(x))^2 on [-1, 1]. */
+/* The nodes are the roots of P_16 - P_15, by Newton's method. */
 static void make_rule(rule *r) {
     for (int n = 0; n < NODES; n++) {
         double x = cos(2 * PI * (NODES - 1 - n) / (2 * NODES - 1)), p[NODES + 1];
         for (int turn = 0; turn < 7; turn++) {
             p[0] = 1;
             p[1] = x;
-            for (int j = 1; j < NODES; j++) p[j + 1] = ((2 * j + 1) * x * p[j] - j * p[j - 1]) / (j + 1);
+            for (int j = 1; j < NODES; j++)
+                p[j + 1] = ((2 * j + 1) * x * p[j] - j * p[j - 1]) / (j + 1);
             const double slope = NODES * (p[NODES] + p[NODES - 1]) / (1 + x);
             if (turn < 6) x -= (p[NODES] - p[NODES - 1]) / slope;
         }
-        /* As a sum of squares, which rounding in the node disturbs far less. */
+        /* One over the node's weight, in the form that its rounding disturbs least. */
         double squares = 0;
         for (int j = 0; j < NODES; j++) squares += (2 * j + 1) * p[j] * p[j];
         r->node.at[n] = (1 + x) / 2;
@@ -1785,7 +1811,8 @@ static void make_integral(nodal *matrix, const rule *r, double a) {
         vec factor = vec_exp(a * vec_log(r->node.v[b])) / tgamma(1 + a);
         image[0].v[b] = factor;
         for (int j = 1; j < NODES; j++) {
-            const vec higher = (2. * j + 1) / (j + 1) * x * jacobi - (j * j - a * a) / (j * (j + 1)) * lower;
+            const vec higher =
+                (2. * j + 1) / (j + 1) * x * jacobi - (j * j - a * a) / (j * (j + 1)) * lower;
             factor *= j / (j + a);
             image[j].v[b] = factor * jacobi;
             lower = jacobi;
@@ -1818,7 +1845,8 @@ static size_t interpolate(const sir_solve_piece *piece, double end, const double
 INLINE void eliminate(double *x, double factor, const double *column, int from, int to) {
     int i = from;
     if (factor == 0) return; /* this spares sparse models most of the work */
-    for (; i + LANES <= to; i += LANES) vec_store(x + i, vec_load(x + i) - factor * vec_load(column + i));
+    for (; i + LANES <= to; i += LANES)
+        vec_store(x + i, vec_load(x + i) - factor * vec_load(column + i));
     for (; i < to; i++) x[i] -= factor * column[i];
 }
 
@@ -1853,7 +1881,8 @@ static int factor_matrix(double *matrix, int *pivots, int n) {
 
 static void back_substitute(const double *matrix, const int *pivots, int n, double *x) {
     const double *column = matrix;
-    for (int k = 0; k < n; k++, column += n) eliminate(x, exchange(x, k, pivots[k]), column, k + 1, n);
+    for (int k = 0; k < n; k++, column += n)
+        eliminate(x, exchange(x, k, pivots[k]), column, k + 1, n);
     for (int k = n - 1; k >= 0; k--) {
         column -= n;
         x[k] /= column[k];
@@ -1888,9 +1917,9 @@ INLINE double ladder(int rung) {
 
 /* What a piece does to modes with the given z = lambda h. */
 typedef struct {
-    nodal decay[RUNGS];           /* exp(-z s) at the nodes */
-    double loss[RUNGS];           /* 1 - exp(-z), apart so that slow modes keep their digits */
-    double moment[NODES][RUNGS];  /* the integral of exp(-z (1 - s)) P_j(2s - 1) over [0, 1] */
+    nodal decay[RUNGS];          /* exp(-z s) at the nodes */
+    double loss[RUNGS];          /* 1 - exp(-z), apart so that slow modes keep their digits */
+    double moment[NODES][RUNGS]; /* the integral of exp(-z (1 - s)) P_j(2s - 1) over [0, 1] */
 } mode_table;
 
 typedef struct {
@@ -1906,7 +1935,8 @@ static void find_moments(double *moment, double z) {
     if (x > 48) { /* upwards, which is stable here */
         moment[0] = 1 / z;
         moment[1] = (1 - 1 / x) / z;
-        for (int j = 1; j + 1 < NODES; j++) moment[j + 1] = moment[j - 1] - (2 * j + 1) / x * moment[j];
+        for (int j = 1; j + 1 < NODES; j++)
+            moment[j + 1] = moment[j - 1] - (2 * j + 1) / x * moment[j];
         return;
     }
     /* Downwards by ratios, and scaled so that the sum of (2j + 1) moment_j is 1. */
@@ -1962,7 +1992,7 @@ static void extend_weights(kernel *k, int count) {
 /* Moves the window GROUP rungs down. */
 static void slide_modes(double *mode, int count) {
     memmove(mode + GROUP, mode, (size_t)count * sizeof *mode);
-    double cubic[4] = {0, 0, 0, 0}; /* of the differences from the old foot, to spare the rounding */
+    double cubic[4] = {0, 0, 0, 0}; /* of the differences from the old foot, which round less */
     for (int n = 1; n < 4; n++)
         for (int p = 0; p < 4; p++) cubic[p] += FOOT[n][p] * (mode[GROUP + 2 * n] - mode[GROUP]);
     for (int n = 0; n < GROUP; n++) {
@@ -1976,26 +2006,29 @@ static void recall(nodal *out, double start, double scale, const double *weight,
                    const nodal *decay, int count) {
     vec even[SPAN], odd[SPAN];
     double weighted[MODES];
-    for (int n = 0; n < count; n += LANES) vec_store(weighted + n, vec_load(weight + n) * vec_load(mode + n));
-    UNROLLED for (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
+    for (int n = 0; n < count; n += LANES)
+        vec_store(weighted + n, vec_load(weight + n) * vec_load(mode + n));
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
     for (int n = count - 2; n >= 0; n -= 2)
-        UNROLLED for (int b = 0; b < SPAN; b++) {
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
             even[b] += weighted[n] * decay[n].v[b];
             odd[b] += weighted[n + 1] * decay[n + 1].v[b];
         }
-    UNROLLED for (int b = 0; b < SPAN; b++) out->v[b] = start + scale * (even[b] + odd[b]);
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = start + scale * (even[b] + odd[b]);
 }
 
 /* Carries the modes over a piece of length h on which f has these Legendre coefficients. */
-static void remember(double *mode, const nodal *f, double h, const mode_table *table, int from, int count) {
+static void remember(double *mode, const nodal *f, double h, const mode_table *table, int from,
+                     int count) {
     for (int n = 0; n < count; n += LANES) {
         const vec before = vec_load(mode + n);
         vec even = splat(0), odd = splat(0);
-        UNROLLED for (int j = NODES - 2; j >= 0; j -= 2) {
+        FOR_UNROLLED (int j = NODES - 2; j >= 0; j -= 2) {
             even += f->at[j] * vec_load(table->moment[j] + from + n);
             odd += f->at[j + 1] * vec_load(table->moment[j + 1] + from + n);
         }
-        vec_store(mode + n, before + (h * (even + odd) - vec_load(table->loss + from + n) * before));
+        vec_store(mode + n,
+                  before + (h * (even + odd) - vec_load(table->loss + from + n) * before));
     }
 }
 
@@ -2012,18 +2045,18 @@ typedef struct {
     /* The time is origin + offset, the origin being 0 or the last switch, so that the short pieces
      * that follow one lose nothing to rounding. `carry` is what the sum of the offset has lost. */
     double origin, offset, carry;
-    double rung;         /* 2 log2 of the next piece's length */
-    double stop;         /* the end, or a switch found ahead */
-    int pending;         /* that switch, or -1 */
-    size_t next;         /* the first time still to be written */
-    int setbacks;        /* rejections in a row */
+    double rung;  /* 2 log2 of the next piece's length */
+    double stop;  /* the end, or a switch found ahead */
+    int pending;  /* that switch, or -1 */
+    size_t next;  /* the first time still to be written */
+    int setbacks; /* rejections in a row */
     double failed_rung, failed_error;
     outcome last_outcome;
     int is_stiff, labour, easy_pieces, needless_trials, has_factors, flutters;
-    double stiffness;    /* the fastest rate times h^a, over the most that accuracy allows */
+    double stiffness;       /* the fastest rate times h^a, over the most that accuracy allows */
     int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
     double last_length;
-    double calm_rate;    /* the largest |f| when pieces were last of ordinary length */
+    double calm_rate; /* the largest |f| when pieces were last of ordinary length */
 } progress;
 
 struct sir_solve_work {
@@ -2067,6 +2100,7 @@ struct sir_solve_work {
 };
 typedef sir_solve_work solver;
 
+INLINE double time_now(const solver *w) { return w->at.origin + w->at.offset; }
 INLINE int has_memory(const solver *w) { return w->lowest_order < 1; }
 
 /* Hands f down from a state to its highest derivative in use, and makes the rest u' = v. */
@@ -2099,7 +2133,9 @@ static void raise_to_orders(const solver *w, double *out, double x, int is_compl
     for (int i = 0; i < PADDED; i += LANES) {
         const vec order = vec_load(w->order + i), whole = splat(is_complement ? 1 : x);
         const vec power = is_complement ? 1.0 - order : order;
-        vec_store(out + i, has_memory(w) ? vec_select(WHERE(order == 1.0), whole, vec_exp(log_x * power)) : whole);
+        vec_store(out + i, has_memory(w)
+                               ? vec_select(WHERE(order == 1.0), whole, vec_exp(log_x * power))
+                               : whole);
     }
 }
 
@@ -2123,6 +2159,68 @@ static void assign_kernels(solver *w) {
         w->order[j] = order;
         w->lowest_order = smaller(w->lowest_order, order);
     }
+}
+
+/* ---- The past of a solve: its window of modes, before and after each piece ---- */
+
+/* Brings the window of modes to a piece of length h, and sums the past at its nodes.
+ * Returns the number of modes that matter to it. */
+static int recall_past(solver *w, double h, int rung, int is_on_ladder) {
+    progress *at = &w->at;
+    int count = 0;
+    if (has_memory(w)) {
+        const int foot = at->lowest_mode;
+        int binary_exponent;
+        frexp(time_now(w) + h, &binary_exponent);
+        if (!at->modes) at->lowest_mode = SLOW_RUNG - 2 * binary_exponent;
+        for (; at->lowest_mode + 2 * binary_exponent > SLOW_RUNG; at->lowest_mode -= GROUP) {
+            at->modes = at->modes + GROUP < MODES ? at->modes + GROUP : MODES;
+            for (int i = 0; i < COMPONENTS; i++)
+                if (w->order[i] < 1) slide_modes(w->mode[i], at->modes - GROUP);
+        }
+        if (at->lowest_mode != foot || !at->modes)
+            raise_to_orders(w, w->mode_scale, ladder(at->lowest_mode), 1);
+        count = (FAST_RUNG - at->lowest_mode - rung + GROUP) / GROUP * GROUP;
+        if (count > MODES) return -1;
+    }
+    const int has_past = at->modes > 0;
+    for (; has_past && at->modes < count; at->modes++) {
+        double moment[NODES];
+        find_moments(moment, ladder(at->lowest_mode + at->modes) * at->last_length);
+        for (int i = 0; i < COMPONENTS; i++) {
+            double sum = 0;
+            for (int j = 0; j < NODES; j++) sum += moment[j] * w->last_f_legendre[i].at[j];
+            w->mode[i][at->modes] = at->last_length * sum;
+        }
+    }
+    const nodal *decay = w->off_ladder.decay;
+    if (has_past && is_on_ladder)
+        decay = w->on_ladder.decay + (at->lowest_mode + rung - LOWEST_RUNG);
+    else if (has_past) tabulate_decay(&w->off_ladder, &w->rule, ladder(at->lowest_mode) * h, count);
+    for (int i = 0; i < COMPONENTS; i++) {
+        kernel *k = w->kernel_of[i];
+        if (k->order == 1 || !has_past) {
+            fill(&w->past[i], w->u_start[i]);
+            continue;
+        }
+        if (k->weights < count) extend_weights(k, count);
+        recall(&w->past[i], w->initial[i], w->mode_scale[i], k->weight, w->mode[i], decay, count);
+    }
+    return count;
+}
+
+static void remember_piece(solver *w, double h, int rung, int is_on_ladder, int count) {
+    progress *at = &w->at;
+    const int from = is_on_ladder ? at->lowest_mode + rung - LOWEST_RUNG : 0;
+    if (!is_on_ladder) tabulate_moments(&w->off_ladder, ladder(at->lowest_mode) * h, count);
+    for (int i = 0; i < COMPONENTS; i++) {
+        if (w->order[i] == 1) continue;
+        if (!at->modes) memset(w->mode[i], 0, (size_t)count * sizeof(double));
+        remember(w->mode[i], &w->f_legendre[i], h, is_on_ladder ? &w->on_ladder : &w->off_ladder,
+                 from, count);
+        w->last_f_legendre[i] = w->f_legendre[i];
+    }
+    at->modes = count;
 }
 
 /* ---- Solving one piece: u = past + h^a J^a f, f = f(t, u) at the nodes ---- */
@@ -2185,7 +2283,8 @@ static outcome picard(solver *w, int *turns) {
         evaluate_rates(w, w->f);
         const double moved = integrate(w);
         /* What is left to move is moved * r/(1 - r), where r = moved/before. */
-        if (moved <= 1 && (moved == 0 || (*turns > 1 && moved * moved <= before - moved))) return SOLVED;
+        if (moved <= 1 && (moved == 0 || (*turns > 1 && moved * moved <= before - moved)))
+            return SOLVED;
         if (moved <= 8 && *turns > 8 && moved >= before) return SOLVED; /* f's own rounding */
         if (!(moved <= DBL_MAX) && !is_defined(w)) return *turns > 2 ? STALLED : UNDEFINED;
         if (*turns % 8 == 0) {
@@ -2205,7 +2304,8 @@ static double fastest_rate(solver *w) {
         double top = DBL_MIN;
         for (int i = 0; i < COMPONENTS; i++) next[i] = 0;
         for (int j = 0; j < COMPONENTS; j++)
-            for (int i = 0; i < COMPONENTS; i++) next[i] += fabs((i == j) - w->jacobian[j * COMPONENTS + i]) * x[j];
+            for (int i = 0; i < COMPONENTS; i++)
+                next[i] += fabs((i == j) - w->jacobian[j * COMPONENTS + i]) * x[j];
         for (int i = 0; i < COMPONENTS; i++) top = larger(top, next[i]);
         for (int i = 0; i < COMPONENTS; i++) x[i] = next[i] / top;
         if (turn >= 4) log_growth += log(top) / 4;
@@ -2220,14 +2320,16 @@ static int factor_newton(solver *w, double h) {
     for (int j = 0; j < COMPONENTS; j++) {
         fill(&w->spare[j], 1);
         for (int b = 0; b < SPAN; b++)
-            rate_changes(w->c, &w->now[b], &w->u[0].v[b], &w->spare[0].v[b], &w->change[0].v[b], SPAN);
+            rate_changes(w->c, &w->now[b], &w->u[0].v[b], &w->spare[0].v[b], &w->change[0].v[b],
+                         SPAN);
         lower_orders(w, w->spare, w->change);
         fill(&w->spare[j], 0);
         const double growth_limit = pow(8, w->order[j]);
         for (int i = 0; i < COMPONENTS; i++) {
             nodal slope;
             for (int b = 0; b < SPAN; b++) /* an infinite slope, as of sqrt at 0, is left out */
-                slope.v[b] = vec_select(not_finite(w->change[i].v[b]), splat(0), w->change[i].v[b] * w->gain[j]);
+                slope.v[b] = vec_select(not_finite(w->change[i].v[b]), splat(0),
+                                        w->change[i].v[b] * w->gain[j]);
             for (int n = 0; n < NODES; n++) {
                 double *block = w->newton + (size_t)(j * NODES + n) * UNKNOWNS + i * NODES;
                 for (int b = 0; b < SPAN; b++)
@@ -2295,7 +2397,8 @@ static outcome collocate(solver *w, double h, int *turns) {
     const outcome result = picard(w, turns);
     w->effort += 100. * COMPONENTS * *turns;
     at->labour += result == STALLED ? 8 : *turns >= 8;
-    if (at->labour >> at->needless_trials > 48 + 2 * COMPONENTS * COMPONENTS || (result != SOLVED && at->setbacks >= 4)) {
+    if (at->labour >> at->needless_trials > 48 + 2 * COMPONENTS * COMPONENTS
+        || (result != SOLVED && at->setbacks >= 4)) {
         at->is_stiff = 1;
         at->easy_pieces = at->has_factors = 0;
     }
@@ -2356,14 +2459,17 @@ static double judge_piece(solver *w, const nodal *t) {
             return -1;
         }
         if (w->order[i] < 1 || i >= SIR_STATES || is_rough || HAS_KINKS)
-            error = error_of_rate(w, i) * (nearness < 1 ? w->influence[i] : 1) / allowed_error(w, i, size);
+            error = error_of_rate(w, i) * (nearness < 1 ? w->influence[i] : 1)
+                    / allowed_error(w, i, size);
         if (i < SIR_STATES && (!is_rough || SWITCHES > 0)) {
             /* A state may change by decades within a piece. Wanted values get their own digits. */
             const double between = error_of_state(w, i) + DBL_EPSILON * size;
-            const double front = larger(start, before_wanted < 0 ? 0 : fabs(w->u[i].at[before_wanted]));
+            const double front =
+                larger(start, before_wanted < 0 ? 0 : fabs(w->u[i].at[before_wanted]));
             const double local = is_wanted ? smaller(front, end_size(w, i)) : size;
             if (!is_rough) error = larger(error, between / allowed_error(w, i, local));
-            if (between > 16 * allowed_error(w, i, smaller(start, end_size(w, i)))) w->piece.is_rough = 1;
+            if (between > 16 * allowed_error(w, i, smaller(start, end_size(w, i))))
+                w->piece.is_rough = 1;
         }
         if (!(error <= worst)) {
             worst = error;
@@ -2388,7 +2494,8 @@ static void probe(solver *w, int k, const nodal *t, nodal *level) {
     for (int b = 0; b < SPAN; b++) {
         vec p[NODES];
         legendre_basis(p, ((t->v[b] - piece->origin) - piece->offset) / piece->length);
-        for (int i = 0; i < SIR_STATES; i++) w->spare[i].v[b] = legendre_sum(piece->legendre[i], p);
+        for (int i = 0; i < SIR_STATES; i++)
+            w->spare[i].v[b] = legendre_sum(piece->legendre[i], p);
         rates(w->c, &w->now[b], &w->spare[0].v[b], &w->change[0].v[b], SPAN);
         level->v[b] = w->now[b].level[k];
     }
@@ -2396,12 +2503,14 @@ static void probe(solver *w, int k, const nodal *t, nodal *level) {
 
 /* The first time after `from` at which switch k is across, given its argument at the times t; or
  * HUGE_VAL. Looks closer where it crosses, and where it dips near enough to cross unseen. */
-static double first_crossing(solver *w, int k, double from, const nodal *t, const nodal *level, int depth) {
+static double first_crossing(solver *w, int k, double from, const nodal *t, const nodal *level,
+                             int depth) {
     for (int n = 0; n < NODES; n++) {
         const int has_crossed = is_across(w, k, level->at[n]);
         int has_dipped = 0;
         if (n > 0 && n + 1 < NODES && depth < 6) {
-            const double gap = fabs(level->at[n]), left = fabs(level->at[n - 1]), right = fabs(level->at[n + 1]);
+            const double gap = fabs(level->at[n]), left = fabs(level->at[n - 1]),
+                         right = fabs(level->at[n + 1]);
             has_dipped = gap < left && gap <= right && 2 * gap < larger(left, right)
                          && !is_across(w, k, level->at[n + 1]);
         }
@@ -2410,7 +2519,8 @@ static double first_crossing(solver *w, int k, double from, const nodal *t, cons
         double found = HUGE_VAL;
         if (depth < 16 && nextafter(low, high) < high) {
             nodal closer, closer_level;
-            for (int m = 0; m < NODES; m++) closer.at[m] = high - (high - low) * (NODES - 1 - m) / NODES;
+            for (int m = 0; m < NODES; m++)
+                closer.at[m] = high - (high - low) * (NODES - 1 - m) / NODES;
             probe(w, k, &closer, &closer_level);
             found = first_crossing(w, k, low, &closer, &closer_level, depth + 1);
         }
@@ -2453,7 +2563,8 @@ static int find_switch(solver *w, const nodal *t, double end) {
         const double crossing = first_crossing(w, k, start, t, &w->level[k], 0);
         /* A piece that already ends on this switch may find it a hair earlier. */
         const double slack = k == w->at.pending && end == w->at.stop ? 1e-11 * (end - start) : 0;
-        if (crossing > w->at.stop || (crossing >= w->at.stop - slack && w->at.pending >= 0)) continue;
+        if (crossing > w->at.stop || (crossing >= w->at.stop - slack && w->at.pending >= 0))
+            continue;
         w->at.stop = crossing;
         w->at.pending = k;
         has_found = crossing < end;
@@ -2478,7 +2589,6 @@ static sir_status throw_switch(solver *w, int k) {
 
 #define SHORTEST 1e-150
 
-INLINE double time_now(const solver *w) { return w->at.origin + w->at.offset; }
 INLINE double end_time(const solver *w) { return w->t[w->times - 1]; }
 
 static double largest_rate(const solver *w) {
@@ -2515,63 +2625,6 @@ static void start_segment(solver *w, double origin) {
     at->rung = larger(smaller(at->rung, wanted - 2), wanted - 60);
 }
 
-/* Brings the window of modes to a piece of length h, and sums the past at its nodes.
- * Returns the number of modes that matter to it. */
-static int recall_past(solver *w, double h, int rung, int is_on_ladder) {
-    progress *at = &w->at;
-    int count = 0;
-    if (has_memory(w)) {
-        const int foot = at->lowest_mode;
-        int binary_exponent;
-        frexp(time_now(w) + h, &binary_exponent);
-        if (!at->modes) at->lowest_mode = SLOW_RUNG - 2 * binary_exponent;
-        for (; at->lowest_mode + 2 * binary_exponent > SLOW_RUNG; at->lowest_mode -= GROUP) {
-            at->modes = at->modes + GROUP < MODES ? at->modes + GROUP : MODES;
-            for (int i = 0; i < COMPONENTS; i++)
-                if (w->order[i] < 1) slide_modes(w->mode[i], at->modes - GROUP);
-        }
-        if (at->lowest_mode != foot || !at->modes) raise_to_orders(w, w->mode_scale, ladder(at->lowest_mode), 1);
-        count = (FAST_RUNG - at->lowest_mode - rung + GROUP) / GROUP * GROUP;
-        if (count > MODES) return -1;
-    }
-    const int has_past = at->modes > 0;
-    for (; has_past && at->modes < count; at->modes++) {
-        double moment[NODES];
-        find_moments(moment, ladder(at->lowest_mode + at->modes) * at->last_length);
-        for (int i = 0; i < COMPONENTS; i++) {
-            double sum = 0;
-            for (int j = 0; j < NODES; j++) sum += moment[j] * w->last_f_legendre[i].at[j];
-            w->mode[i][at->modes] = at->last_length * sum;
-        }
-    }
-    const nodal *decay = w->off_ladder.decay;
-    if (has_past && is_on_ladder) decay = w->on_ladder.decay + (at->lowest_mode + rung - LOWEST_RUNG);
-    else if (has_past) tabulate_decay(&w->off_ladder, &w->rule, ladder(at->lowest_mode) * h, count);
-    for (int i = 0; i < COMPONENTS; i++) {
-        kernel *k = w->kernel_of[i];
-        if (k->order == 1 || !has_past) {
-            fill(&w->past[i], w->u_start[i]);
-            continue;
-        }
-        if (k->weights < count) extend_weights(k, count);
-        recall(&w->past[i], w->initial[i], w->mode_scale[i], k->weight, w->mode[i], decay, count);
-    }
-    return count;
-}
-
-static void remember_piece(solver *w, double h, int rung, int is_on_ladder, int count) {
-    progress *at = &w->at;
-    const int from = is_on_ladder ? at->lowest_mode + rung - LOWEST_RUNG : 0;
-    if (!is_on_ladder) tabulate_moments(&w->off_ladder, ladder(at->lowest_mode) * h, count);
-    for (int i = 0; i < COMPONENTS; i++) {
-        if (w->order[i] == 1) continue;
-        if (!at->modes) memset(w->mode[i], 0, (size_t)count * sizeof(double));
-        remember(w->mode[i], &w->f_legendre[i], h, is_on_ladder ? &w->on_ladder : &w->off_ladder, from, count);
-        w->last_f_legendre[i] = w->f_legendre[i];
-    }
-    at->modes = count;
-}
-
 static void reject_piece(solver *w, double rung, outcome result, double error) {
     progress *at = &w->at;
     const int is_first = at->offset == 0;
@@ -2580,7 +2633,8 @@ static void reject_piece(solver *w, double rung, outcome result, double error) {
         /* The error goes as h^16 where f is smooth, and as a low power at a singular point. */
         double power = is_first && has_memory(w) ? 1 + w->lowest_order : 12;
         if (at->setbacks && at->last_outcome == SOLVED)
-            power = smaller(12, larger(0.5, 2 * log2(at->failed_error / error) / (at->failed_rung - rung)));
+            power = smaller(
+                12, larger(0.5, 2 * log2(at->failed_error / error) / (at->failed_rung - rung)));
         drop = smaller(2 * log2(4 * error) / power, is_first ? 60 : 6);
     }
     at->rung = rung - larger(drop, 0.3);
@@ -2612,7 +2666,8 @@ static sir_status explain_failure(solver *w) {
 /* Writes the wanted times that the piece covers, and moves to its end. */
 static void accept_piece(solver *w, double h, double end, double *y) {
     progress *at = &w->at;
-    if (w->options.pieces && w->report.pieces < w->options.capacity) w->options.pieces[w->report.pieces] = w->piece;
+    if (w->options.pieces && w->report.pieces < w->options.capacity)
+        w->options.pieces[w->report.pieces] = w->piece;
     w->report.pieces++;
     at->next = interpolate(&w->piece, end, w->t, at->next, w->times, y, w->stride);
     for (int i = 0; i < COMPONENTS; i++) {
@@ -2639,34 +2694,76 @@ static sir_status arrive(solver *w, int must_throw) {
     return status;
 }
 
+/* The next piece. Its length is on the ladder unless it is the last before a stop. */
+typedef struct {
+    double rung, length, end;
+    int is_last;
+} trial;
+
+static trial choose_piece(const solver *w, double left, double shortest) {
+    const progress *at = &w->at;
+    trial next = {at->rung, left, at->stop, 1};
+    /* A feature of f in t that no node falls on would go unseen, so pieces are not too long. */
+    if (HAS_TIME) next.rung = smaller(next.rung, 2 * log2(end_time(w)) - 10);
+    if (!at->setbacks) next.rung = larger(next.rung, 2 * log2(shortest) + 4);
+    if (has_memory(w) || at->is_stiff) next.rung = floor(next.rung);
+    const double h = has_memory(w) ? ladder((int)next.rung) : exp2(next.rung / 2);
+    if (h * (at->setbacks ? 1 : 1.1) >= left) {
+        next.rung = 2 * log2(left);
+        return next;
+    }
+    next.length = h;
+    next.end = smaller(at->origin + (at->offset + (h + at->carry)), at->stop);
+    next.is_last = 0;
+    return next;
+}
+
+/* After a piece with this error, that took so many turns of iteration. */
+static void lengthen(solver *w, trial piece, double error, int turns) {
+    progress *at = &w->at;
+    double rise = -2 * log2(4 * error + 1e-30) / 14;
+    /* Near the singular start, the same error allows a length in proportion to the distance. */
+    if (has_memory(w) && at->offset < 3 * piece.length)
+        rise += 1.6 * log2(1 + piece.length / larger(at->offset, piece.length));
+    rise = smaller(rise, at->setbacks && at->offset > 0 ? 0 : 4);
+    if (turns > PICARD_LIMIT / 2) {
+        if (rise > 2) at->labour += 6; /* stiffness sets the length, not the error */
+        rise = smaller(rise, turns > PICARD_LIMIT * 2 / 3 ? -1 : 0.3);
+    }
+    /* On the ladder, rises of less than a rung add up, and a slight fall is no step down. */
+    if (rise > 0.3) rise += smaller(larger(at->rung - piece.rung, 0), 1);
+    else if (piece.rung == floor(piece.rung)) rise += 0.3;
+    if (!piece.is_last) at->rung = piece.rung + rise;
+    at->setbacks = 0;
+}
+
+/* A stop so near that no piece fits before it. */
+static sir_status skip_to_stop(solver *w, double left, double *y) {
+    progress *at = &w->at;
+    const int is_first_and_last = at->pending < 0 && at->offset == 0 && left > 0;
+    if (is_first_and_last && pow(left, w->lowest_order) > 1e-14) return SIR_UNREACHABLE_TOLERANCE;
+    for (; at->next < w->times && w->t[at->next] <= at->stop; at->next++)
+        for (int i = 0; i < SIR_STATES; i++) y[i * w->stride + at->next] = w->u_start[i];
+    return arrive(w, 1);
+}
+
 /* Tries one piece. */
 static sir_status step_forward(solver *w, double *y) {
     progress *at = &w->at;
     const double left = (at->stop - at->origin) - at->offset - at->carry, now = time_now(w);
     const double shortest = larger(larger(0x1p-48 * at->offset, 0x1p-90 * now), SHORTEST);
-    if (left < shortest) {
-        for (; at->next < w->times && w->t[at->next] <= at->stop; at->next++)
-            for (int i = 0; i < SIR_STATES; i++) y[i * w->stride + at->next] = w->u_start[i];
-        return arrive(w, 1);
-    }
-
-    /* A feature of f in t that no node falls on would go unseen, so pieces are not too long. */
-    double rung = HAS_TIME ? smaller(at->rung, 2 * log2(end_time(w)) - 10) : at->rung;
-    if (!at->setbacks) rung = larger(rung, 2 * log2(shortest) + 4);
-    if (has_memory(w) || at->is_stiff) rung = floor(rung);
-    double h = has_memory(w) ? ladder((int)rung) : exp2(rung / 2);
-    if (h < shortest) return explain_failure(w);
-    const int is_last = h * (at->setbacks ? 1 : 1.1) >= left;
-    if (is_last) h = left, rung = 2 * log2(h);
-    const double end = is_last ? at->stop : smaller(at->origin + (at->offset + (h + at->carry)), at->stop);
+    if (left < shortest) return skip_to_stop(w, left, y);
+    const trial piece = choose_piece(w, left, shortest);
+    const double h = piece.length;
+    const int rung = (int)floor(piece.rung);
+    const int modes = h < shortest ? -1 : recall_past(w, h, rung, !piece.is_last);
+    if (modes < 0) return explain_failure(w);
 
     nodal t;
     for (int b = 0; b < SPAN; b++) t.v[b] = at->origin + (at->offset + h * w->rule.node.v[b]);
-    t.at[NODES - 1] = end;
+    t.at[NODES - 1] = piece.end;
     set_times(w, &t);
     raise_to_orders(w, w->gain, h, 0);
-    const int modes = recall_past(w, h, (int)floor(rung), !is_last);
-    if (modes < 0) return explain_failure(w);
     w->piece.origin = at->origin;
     w->piece.offset = at->offset;
     w->piece.length = h;
@@ -2675,29 +2772,22 @@ static sir_status step_forward(solver *w, double *y) {
     outcome result = collocate(w, h, &turns);
     const double error = result == SOLVED ? judge_piece(w, &t) : 0;
     if (error < 0) return SIR_UNREACHABLE_TOLERANCE;
-    if (SWITCHES > 0 && result == SOLVED && error <= 1 && !record_levels(w) && at->offset > 0 && h > 1e-6 * now)
-        result = STALLED;
+    if (SWITCHES > 0 && result == SOLVED && error <= 1 && !record_levels(w)) {
+        const int is_singular = has_memory(w) && at->offset == 0; /* shortening would not help */
+        if (!is_singular && h > 1e-6 * now) result = STALLED;
+    }
     if (result != SOLVED || !(error <= 1)) {
-        reject_piece(w, rung, result, error);
+        reject_piece(w, piece.rung, result, error);
         return SIR_OK;
     }
-    if (SWITCHES > 0 && find_switch(w, &t, end)) {
+    if (SWITCHES > 0 && find_switch(w, &t, piece.end)) {
         w->report.rejected++;
         return SIR_OK;
     }
-
-    /* Near the singular start, the same error allows a length in proportion to the distance. */
-    const double grading = has_memory(w) && at->offset < 3 * h ? 2 * log2(1 + h / larger(at->offset, h)) : 0;
-    double rise = smaller(-2 * log2(4 * error + 1e-30) / 14 + 0.8 * grading, 4);
-    if (at->setbacks && at->offset > 0) rise = smaller(rise, 0);
-    if (turns > PICARD_LIMIT / 2 && rise > 2) at->labour += 6; /* stiffness sets the length */
-    if (turns > PICARD_LIMIT / 2) rise = smaller(rise, turns > PICARD_LIMIT * 2 / 3 ? -1 : 0.3);
-    /* On the ladder, rises of less than a rung add up. */
-    if (!is_last) at->rung = rung + rise + (rise > 0.3 ? smaller(larger(at->rung - rung, 0), 1) : 0.3 * (rung == floor(rung)));
-    at->setbacks = 0;
-    accept_piece(w, h, end, y);
-    if (has_memory(w) && at->next < w->times) remember_piece(w, h, (int)floor(rung), !is_last, modes);
-    return end == at->stop ? arrive(w, 0) : SIR_OK;
+    lengthen(w, piece, error, turns);
+    accept_piece(w, h, piece.end, y);
+    if (has_memory(w) && at->next < w->times) remember_piece(w, h, rung, !piece.is_last, modes);
+    return piece.end == at->stop ? arrive(w, 0) : SIR_OK;
 }
 
 /* ---- The solver's public functions ---- */
@@ -2751,7 +2841,8 @@ static sir_status march(solver *w) {
         while (status == SIR_OK && w->at.next < w->times) {
             w->is_paused = w->options.may_pause && w->effort > PAUSE_EFFORT;
             if (w->is_paused) return SIR_PAUSED;
-            const size_t limit = w->options.max_pieces, tried = w->report.pieces + w->report.rejected;
+            const size_t limit = w->options.max_pieces,
+                         tried = w->report.pieces + w->report.rejected;
             status = limit && tried >= limit ? SIR_TOO_MANY_PIECES : step_forward(w, y);
             w->effort += 1000. * COMPONENTS;
         }
@@ -2808,7 +2899,8 @@ SIR_API sir_status sir_solve(sir_solve_work *work, const sir_solve_options *opti
     w->is_marching = w->is_paused = 0;
 
     const double rtol = w->options.rtol, atol = w->options.atol;
-    if (!(rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0)) return SIR_BAD_ARGUMENT;
+    if (!(rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0))
+        return SIR_BAD_ARGUMENT;
     if (w->stride < times || (times && (!t || (!y && w->sets)))) return SIR_BAD_ARGUMENT;
     if (w->options.pieces && w->sets > 1) return SIR_BAD_ARGUMENT;
     const sir_status status = check_times(t, times);
@@ -2832,8 +2924,9 @@ SIR_API sir_status sir_solve_interpolate(const sir_solve_piece *pieces, size_t c
             else past = middle;
         }
         const sir_solve_piece *piece = &pieces[n], *after = n + 1 < count ? piece + 1 : NULL;
-        const double end = after ? after->origin + after->offset
-                                 : (piece->origin + (piece->offset + piece->length)) * (1 + 0x1p-47);
+        const double end = after
+                               ? after->origin + after->offset
+                               : (piece->origin + (piece->offset + piece->length)) * (1 + 0x1p-47);
         const size_t past = interpolate(piece, end, t, next, times, y, times);
         if (past > next && piece->is_rough) status = SIR_UNTRUSTED;
         next = past;

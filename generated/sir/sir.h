@@ -122,7 +122,7 @@ typedef struct {
     size_t sets;
     const double *params[SIR_PARAMS]; /* `sets` values each; NULL takes the call's own value */
     const double *hbar[SIR_STATES];   /* likewise, for a series */
-    size_t stride;                      /* doubles from one state's results to the next; 0: `times` */
+    size_t stride; /* doubles from one state's results to the next; 0: `times` */
     double *doubt; /* NULL, or for each set of a series: estimated error over tolerance */
 } sir_batch;
 
@@ -137,8 +137,9 @@ typedef enum {
 typedef struct {
     int order;
     sir_series_method method;
-    double hbar[SIR_STATES];           /* by equation; HAM only */
-    double operator_order[SIR_STATES]; /* v in the auxiliary operator D^v; 0: the equation's own */
+    double hbar[SIR_STATES]; /* by equation; HAM only */
+    double
+        operator_order[SIR_STATES]; /* v in the auxiliary operator D^v; 0: the equation's own */
     double tolerance; /* relative; past it the status is SIR_UNTRUSTED. 0 skips the check */
 } sir_series_options;
 
@@ -177,9 +178,8 @@ SIR_API sir_status sir_series_residual(sir_series_work *work,
 /* Fills integral[set][state] with the integral of the residual's square from `start` to `end`. */
 SIR_API sir_status sir_series_squared_residual(sir_series_work *work,
                                                      const sir_series_options *options,
-                                                     const double *params,
-                                                     const sir_batch *batch, double start,
-                                                     double end, double *integral);
+                                                     const double *params, const sir_batch *batch,
+                                                     double start, double end, double *integral);
 
 /* After SIR_CANNOT_EXPAND: the part of the model that has no series at t = 0. Never NULL. */
 SIR_API const char *sir_series_obstacle(const sir_series_work *work);

@@ -45,7 +45,7 @@ typedef struct {
     size_t sets;
     const double *params[MODEL_PARAMS]; /* `sets` values each; NULL takes the call's own value */
     const double *hbar[MODEL_STATES];   /* likewise, for a series */
-    size_t stride;                      /* doubles from one state's results to the next; 0: `times` */
+    size_t stride; /* doubles from one state's results to the next; 0: `times` */
     double *doubt; /* NULL, or for each set of a series: estimated error over tolerance */
 } model_batch;
 
@@ -60,8 +60,9 @@ typedef enum {
 typedef struct {
     int order;
     model_series_method method;
-    double hbar[MODEL_STATES];           /* by equation; HAM only */
-    double operator_order[MODEL_STATES]; /* v in the auxiliary operator D^v; 0: the equation's own */
+    double hbar[MODEL_STATES]; /* by equation; HAM only */
+    double
+        operator_order[MODEL_STATES]; /* v in the auxiliary operator D^v; 0: the equation's own */
     double tolerance; /* relative; past it the status is MODEL_UNTRUSTED. 0 skips the check */
 } model_series_options;
 
@@ -100,9 +101,8 @@ MODEL_API model_status model_series_residual(model_series_work *work,
 /* Fills integral[set][state] with the integral of the residual's square from `start` to `end`. */
 MODEL_API model_status model_series_squared_residual(model_series_work *work,
                                                      const model_series_options *options,
-                                                     const double *params,
-                                                     const model_batch *batch, double start,
-                                                     double end, double *integral);
+                                                     const double *params, const model_batch *batch,
+                                                     double start, double end, double *integral);
 
 /* After MODEL_CANNOT_EXPAND: the part of the model that has no series at t = 0. Never NULL. */
 MODEL_API const char *model_series_obstacle(const model_series_work *work);

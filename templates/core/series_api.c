@@ -107,12 +107,12 @@ MODEL_API model_status model_series_residual(model_series_work *work,
 
 MODEL_API model_status model_series_squared_residual(model_series_work *work,
                                                      const model_series_options *options,
-                                                     const double *params,
-                                                     const model_batch *batch, double start,
-                                                     double end, double *integral) {
+                                                     const double *params, const model_batch *batch,
+                                                     double start, double end, double *integral) {
     const size_t sets = batch ? batch->sets : 1;
     model_status status = integral ? check_call(work, options) : MODEL_BAD_ARGUMENT;
-    if (status == MODEL_OK && !(start >= 0 && start < end && end <= DBL_MAX)) status = MODEL_BAD_TIME;
+    if (status == MODEL_OK && !(start >= 0 && start < end && end <= DBL_MAX))
+        status = MODEL_BAD_TIME;
     for (size_t first = 0, taken; status == MODEL_OK && first < sets; first += taken) {
         taken = sets - first;
         status = prepare(work, options, params, batch, first, &taken);

@@ -2,10 +2,13 @@
 
 #define CAPUTO (-1) /* as a derivative: each equation's own */
 
-INLINE vec *row(const series *w, int index) { return w->rows + (size_t)index * (size_t)w->set.count; }
+INLINE vec *row(const series *w, int index) {
+    return w->rows + (size_t)index * (size_t)w->set.count;
+}
 
 INLINE void expand_term(series *w, int k) {
-    site at = {k, 0, w->pairs + w->first_pair[k < w->cached_terms ? k : w->cached_terms], w->set.terms};
+    site at = {k, 0, w->pairs + w->first_pair[k < w->cached_terms ? k : w->cached_terms],
+               w->set.terms};
     if (k < w->cached_terms) at.count = w->first_pair[k + 1] - w->first_pair[k];
     else at.count = find_factors(&w->set, k, w->pairs + w->first_pair[w->cached_terms]);
     expand_rates(w->c, &at, w->rows, (size_t)w->set.count);
@@ -14,8 +17,9 @@ INLINE void expand_term(series *w, int k) {
 /* The states' coefficients of term k, from the level before. */
 INLINE void deform(series *w, int k) {
     if (!w->shape.is_literal) {
-        UNROLLED for (int i = 0; i < MODEL_STATES; i++)
-            row(w, i)[k] = w->inflows[i][k].factor * row(w, MODEL_STATES + i)[w->inflows[i][k].source];
+        FOR_UNROLLED (int i = 0; i < MODEL_STATES; i++)
+            row(w, i)[k] =
+                w->inflows[i][k].factor * row(w, MODEL_STATES + i)[w->inflows[i][k].source];
         return;
     }
     for (int i = 0; i < MODEL_STATES; i++) {
@@ -115,7 +119,7 @@ static int pack_values(series *w) {
         const int slot = x->slot, adds = w->shape.is_literal && is_repeat(&w->set, x);
         const vec weight = w->weight[x->level];
         vec zero = splat(0);
-        UNROLLED for (int i = 0; i < MODEL_STATES; i++) {
+        FOR_UNROLLED (int i = 0; i < MODEL_STATES; i++) {
             const vec part = rows[i * count + k] * weight;
             values[i * count + slot] = adds ? values[i * count + slot] + part : part;
             zero += part * 0.0;
@@ -127,7 +131,9 @@ static int pack_values(series *w) {
         for (int i = 0; i < MODEL_STATES; i++) {
             const vec *first = values + i * count + w->chain[n].first;
             int length = w->chain[n].length;
-            while (length && LANE(first[length - 1], 0) == 0 && !any(WHERE(first[length - 1] != 0.0))) length--;
+            while (length && LANE(first[length - 1], 0) == 0
+                   && !any(WHERE(first[length - 1] != 0.0)))
+                length--;
             w->used[i * w->chains + n] = length;
             w->chain[n].rank |= length > 0;
         }
@@ -149,8 +155,9 @@ static void pack_slopes(series *w, int derivative) {
         const term *x = &w->set.terms[k];
         const vec *value = w->values + x->slot;
         vec *slope = w->slopes + x->slot;
-        const double whole = derivative > 0 ? derivative_factor(x->power, derivative_order(w, derivative, 0)) : 0;
-        UNROLLED for (int i = 0; i < MODEL_STATES; i++)
+        const double whole =
+            derivative > 0 ? derivative_factor(x->power, derivative_order(w, derivative, 0)) : 0;
+        FOR_UNROLLED (int i = 0; i < MODEL_STATES; i++)
             slope[i * count] = value[i * count] * (derivative > 0 ? whole : w->caputo[i][k]);
     }
     w->slopes_of = derivative;
@@ -176,8 +183,8 @@ static size_t load_sets(series *w, const model_series_options *options, const do
     if (bind_parameters(w->c, params, batch, first, count, w->has_constants)) w->has_rows = 0;
     for (int i = 0; i < MODEL_STATES; i++) {
         const double *column = batch && is_ham ? batch->hbar[i] : NULL;
-        const vec hbar = column ? vec_load_some(column + first, count)
-                                : splat(is_ham ? options->hbar[i] : -1);
+        const vec hbar =
+            column ? vec_load_some(column + first, count) : splat(is_ham ? options->hbar[i] : -1);
         moved |= bits_of(hbar) ^ bits_of(w->hbar[i]);
         w->hbar[i] = hbar;
         unequal |= WHERE(hbar != w->hbar[0]);

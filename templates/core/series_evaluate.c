@@ -125,7 +125,8 @@ static void evaluate_time(series *w, int what, double t) {
     for (int i = 0; i < MODEL_STATES; i++) {
         const int at = i * w->set.count;
         w->u[i][0] = sum_terms(w, w->values + at, derivative_order(w, 0, i), t);
-        if (what != VALUES) w->du[i][0] = sum_terms(w, w->slopes + at, derivative_order(w, what, i), t);
+        if (what != VALUES)
+            w->du[i][0] = sum_terms(w, w->slopes + at, derivative_order(w, what, i), t);
     }
     if (what == CAPUTO) subtract_rates(w, 1, &times);
 }
@@ -183,16 +184,18 @@ static void tabulate_times(series *w, int what, const double *t, size_t count, d
     for (; j + STEP <= count; j += STEP) {
         /* Unless the results' lines are fetched early, every other store queues behind them. */
         for (int i = 0; i < MODEL_STATES && j + AHEAD + STEP <= count; i++)
-            UNROLLED for (int n = 0; n < STEP; n += 8) PREFETCH(y + i * stride + j + AHEAD + n);
+            FOR_UNROLLED (int n = 0; n < STEP; n += 8) PREFETCH(y + i * stride + j + AHEAD + n);
         vec block[BLOCK];
-        UNROLLED for (int b = 0; b < BLOCK; b++) block[b] = vec_load(t + j + b * LANES);
+        FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] = vec_load(t + j + b * LANES);
         evaluate_block(w, what, block, log_range);
         for (int i = 0; i < MODEL_STATES; i++)
-            UNROLLED for (int b = 0; b < BLOCK; b++) vec_store(y + i * stride + j + b * LANES, results[i][b]);
+            FOR_UNROLLED (int b = 0; b < BLOCK; b++)
+                vec_store(y + i * stride + j + b * LANES, results[i][b]);
     }
     for (; j < count; j += LANES) {
         evaluate_vector(w, what, vec_load_some(t + j, count - j), log_range);
-        for (int i = 0; i < MODEL_STATES; i++) vec_store_some(y + i * stride + j, results[i][0], count - j);
+        for (int i = 0; i < MODEL_STATES; i++)
+            vec_store_some(y + i * stride + j, results[i][0], count - j);
     }
 }
 
@@ -238,7 +241,9 @@ static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
     pack_slopes(w, CAPUTO);
     for (int n = -(SWITCHES > 0); n <= SAMPLES; n++) {
         /* 0 for the sides of the switches, the earliest time, then evenly up to the latest. */
-        const double t = n < 0 ? 0 : n ? times->latest * (n + 0.3) / (SAMPLES + 0.3) : times->earliest;
+        const double t = n < 0 ? 0
+                         : n   ? times->latest * (n + 0.3) / (SAMPLES + 0.3)
+                               : times->earliest;
         if (n == 0 && t >= 0.5 * times->latest) continue;
         evaluate_time(w, CAPUTO, t);
         for (int k = 0; k < SWITCHES; k++) {

@@ -5,11 +5,11 @@
  * With v = a, H = 1, the usual guess and one hbar, the sum to order M is that for hbar = -1 with
  * each level weighted, and u_m = J^a [f]_(m-1). Otherwise the recursion is followed literally. */
 
-#define BLOCK 8                 /* vectors evaluated together: enough to hide an FMA's latency */
-#define CACHED_PAIRS (1 << 20)  /* factors past these are looked up afresh for each expansion */
+#define BLOCK 8                /* vectors evaluated together: enough to hide an FMA's latency */
+#define CACHED_PAIRS (1 << 20) /* factors past these are looked up afresh for each expansion */
 #define QUADRATURE_NODES 200
 #define BYTE_LIMIT ((size_t)1 << 30)
-#define EXTRA_POWERS 32         /* how far an endless series in t runs past the levels' own powers */
+#define EXTRA_POWERS 32 /* how far an endless series in t runs past the levels' own powers */
 
 /* A coefficient gets `factor` times that of the term `source`. */
 typedef struct {
@@ -39,7 +39,7 @@ struct model_series_work {
     mask first_side[SWITCHES + 1];
     moment now;
     double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
-    size_t size; /* bytes from this struct's start */
+    size_t size;                            /* bytes from this struct's start */
     const char *obstacle;
 
     /* What is up to date. Each step needs those before it. */
@@ -49,7 +49,8 @@ struct model_series_work {
     shape shape, wanted;
     exponent order[MODEL_STATES], operator[MODEL_STATES];
     int levels, chains, cached_terms, live_chains, needs_log;
-    int is_live[GENERATOR_LIMIT], own_generator[MODEL_STATES]; /* the one equal to its order, or -1 */
+    int is_live[GENERATOR_LIMIT],
+        own_generator[MODEL_STATES]; /* the one equal to its order, or -1 */
     lattice set;
     inflow *inflows[MODEL_STATES]; /* by term: from f and from u for each power in H, then chi */
     double *caputo[MODEL_STATES];  /* derivative_factor by term */
@@ -122,7 +123,8 @@ static int keeps_initial_values(const series *w, int i) {
     }
     for (int g = 0; g < GUESS_TERMS; g++) {
         const int64_t key = exponent_at(w, GUESS[g].exponent).key;
-        if (GUESS[g].state == i && key > whole_part && key - a < lowest_source) lowest_source = key - a;
+        if (GUESS[g].state == i && key > whole_part && key - a < lowest_source)
+            lowest_source = key - a;
     }
     const int64_t rise = w->operator[i].key + lowest_h, fall = rise < a ? a - rise : 0;
     const int64_t lowest = lowest_source + rise - (w->levels - 1) * fall;
@@ -249,8 +251,10 @@ static void link_state(series *w, int i) {
         const exponent before = minus(to->power, v);
         double integral = 0;
         if (before.key > -UNIT)
-            integral = 1 / (v.key == a.key && before.key >= 0 ? w->caputo[i][k]
-                                                              : gamma_ratio(before.value + 1, v.value));
+            integral =
+                1
+                / (v.key == a.key && before.key >= 0 ? w->caputo[i][k]
+                                                     : gamma_ratio(before.value + 1, v.value));
         for (int h = 0; h < AUXILIARY_TERMS; h++) {
             const int64_t key = before.key - exponent_at(w, AUXILIARY[h].exponent).key;
             *in++ = inflow_from(w, to, key, integral);

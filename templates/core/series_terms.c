@@ -74,7 +74,8 @@ static int breed(lattice *set, int level, int from, int to, int first, int last,
         if (best < 0) return 1;
         if (set->count == set->capacity) return 0;
         const int parent = set->cursor[best];
-        const term born = {plus(set->terms[parent].power, set->generator[best]), level, parent, best, 0};
+        const term born = {plus(set->terms[parent].power, set->generator[best]), level, parent,
+                           best, 0};
         set->terms[set->count++] = born;
         previous = lowest;
     }
@@ -138,7 +139,8 @@ static double gamma_ratio(double x, double a) {
     double stirling = (x - 0.5) * log1p(a / x) - a;
     for (int sign = -1; sign <= 1; sign += 2) {
         const double r = 1 / (sign > 0 ? x + a : x), r2 = r * r;
-        stirling += sign * r * (1. / 12 - r2 * (1. / 360 - r2 * (1. / 1260 - r2 * (1. / 1680 - r2 / 1188))));
+        stirling += sign * r
+                    * (1. / 12 - r2 * (1. / 360 - r2 * (1. / 1260 - r2 * (1. / 1680 - r2 / 1188))));
     }
     return ratio * pow(x + a, a) * exp(stirling);
 }

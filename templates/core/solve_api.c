@@ -49,7 +49,8 @@ static model_status march(solver *w) {
         while (status == MODEL_OK && w->at.next < w->times) {
             w->is_paused = w->options.may_pause && w->effort > PAUSE_EFFORT;
             if (w->is_paused) return MODEL_PAUSED;
-            const size_t limit = w->options.max_pieces, tried = w->report.pieces + w->report.rejected;
+            const size_t limit = w->options.max_pieces,
+                         tried = w->report.pieces + w->report.rejected;
             status = limit && tried >= limit ? MODEL_TOO_MANY_PIECES : step_forward(w, y);
             w->effort += 1000. * COMPONENTS;
         }
@@ -106,7 +107,8 @@ MODEL_API model_status model_solve(model_solve_work *work, const model_solve_opt
     w->is_marching = w->is_paused = 0;
 
     const double rtol = w->options.rtol, atol = w->options.atol;
-    if (!(rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0)) return MODEL_BAD_ARGUMENT;
+    if (!(rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0))
+        return MODEL_BAD_ARGUMENT;
     if (w->stride < times || (times && (!t || (!y && w->sets)))) return MODEL_BAD_ARGUMENT;
     if (w->options.pieces && w->sets > 1) return MODEL_BAD_ARGUMENT;
     const model_status status = check_times(t, times);
@@ -130,8 +132,9 @@ MODEL_API model_status model_solve_interpolate(const model_solve_piece *pieces, 
             else past = middle;
         }
         const model_solve_piece *piece = &pieces[n], *after = n + 1 < count ? piece + 1 : NULL;
-        const double end = after ? after->origin + after->offset
-                                 : (piece->origin + (piece->offset + piece->length)) * (1 + 0x1p-47);
+        const double end = after
+                               ? after->origin + after->offset
+                               : (piece->origin + (piece->offset + piece->length)) * (1 + 0x1p-47);
         const size_t past = interpolate(piece, end, t, next, times, y, times);
         if (past > next && piece->is_rough) status = MODEL_UNTRUSTED;
         next = past;

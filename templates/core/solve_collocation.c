@@ -17,15 +17,16 @@ typedef struct {
 } rule;
 
 /* out = scale * matrix * x + offset, for a matrix stored by column. */
-INLINE void apply(nodal *out, const nodal *matrix, const nodal *x, double scale, const nodal *offset) {
+INLINE void apply(nodal *out, const nodal *matrix, const nodal *x, double scale,
+                  const nodal *offset) {
     vec even[SPAN], odd[SPAN];
-    UNROLLED for (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
-    UNROLLED for (int j = 0; j < NODES; j += 2)
-        UNROLLED for (int b = 0; b < SPAN; b++) {
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
+    FOR_UNROLLED (int j = 0; j < NODES; j += 2)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
             even[b] += matrix[j].v[b] * x->at[j];
             odd[b] += matrix[j + 1].v[b] * x->at[j + 1];
         }
-    UNROLLED for (int b = 0; b < SPAN; b++) out->v[b] = (even[b] + odd[b]) * scale + offset->v[b];
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = (even[b] + odd[b]) * scale + offset->v[b];
 }
 
 static void transform(nodal *out, const nodal *matrix, const nodal *x) {
@@ -51,7 +52,7 @@ INLINE double tail(const nodal *legendre) {
 
 INLINE double at_start(const nodal *legendre) {
     double even = 0, odd = 0;
-    UNROLLED for (int j = 0; j < NODES; j += 2) even += legendre->at[j], odd += legendre->at[j + 1];
+    FOR_UNROLLED (int j = 0; j < NODES; j += 2) even += legendre->at[j], odd += legendre->at[j + 1];
     return even - odd;
 }
 
@@ -60,31 +61,32 @@ INLINE void legendre_basis(vec *p, vec s) {
     const vec x = 2.0 * s - 1.0;
     p[0] = splat(1);
     p[1] = x;
-    UNROLLED for (int j = 1; j + 1 < NODES; j++)
+    FOR_UNROLLED (int j = 1; j + 1 < NODES; j++)
         p[j + 1] = ((2. * j + 1) / (j + 1) * x) * p[j] - (double)j / (j + 1) * p[j - 1];
 }
 
 INLINE vec legendre_sum(const double *coefficients, const vec *p) {
     vec even = splat(0), odd = splat(0);
-    UNROLLED for (int j = NODES - 2; j >= 0; j -= 2) {
+    FOR_UNROLLED (int j = NODES - 2; j >= 0; j -= 2) {
         even += coefficients[j] * p[j];
         odd += coefficients[j + 1] * p[j + 1];
     }
     return even + odd;
 }
 
-/* The nodes are the roots of P_16 - P_15, and the weights (1 + x)/(16 P_15(x))^2 on [-1, 1]. */
+/* The nodes are the roots of P_16 - P_15, by Newton's method. */
 static void make_rule(rule *r) {
     for (int n = 0; n < NODES; n++) {
         double x = cos(2 * PI * (NODES - 1 - n) / (2 * NODES - 1)), p[NODES + 1];
         for (int turn = 0; turn < 7; turn++) {
             p[0] = 1;
             p[1] = x;
-            for (int j = 1; j < NODES; j++) p[j + 1] = ((2 * j + 1) * x * p[j] - j * p[j - 1]) / (j + 1);
+            for (int j = 1; j < NODES; j++)
+                p[j + 1] = ((2 * j + 1) * x * p[j] - j * p[j - 1]) / (j + 1);
             const double slope = NODES * (p[NODES] + p[NODES - 1]) / (1 + x);
             if (turn < 6) x -= (p[NODES] - p[NODES - 1]) / slope;
         }
-        /* As a sum of squares, which rounding in the node disturbs far less. */
+        /* One over the node's weight, in the form that its rounding disturbs least. */
         double squares = 0;
         for (int j = 0; j < NODES; j++) squares += (2 * j + 1) * p[j] * p[j];
         r->node.at[n] = (1 + x) / 2;
@@ -102,7 +104,8 @@ static void make_integral(nodal *matrix, const rule *r, double a) {
         vec factor = vec_exp(a * vec_log(r->node.v[b])) / tgamma(1 + a);
         image[0].v[b] = factor;
         for (int j = 1; j < NODES; j++) {
-            const vec higher = (2. * j + 1) / (j + 1) * x * jacobi - (j * j - a * a) / (j * (j + 1)) * lower;
+            const vec higher =
+                (2. * j + 1) / (j + 1) * x * jacobi - (j * j - a * a) / (j * (j + 1)) * lower;
             factor *= j / (j + a);
             image[j].v[b] = factor * jacobi;
             lower = jacobi;

@@ -52,14 +52,17 @@ static double judge_piece(solver *w, const nodal *t) {
             return -1;
         }
         if (w->order[i] < 1 || i >= MODEL_STATES || is_rough || HAS_KINKS)
-            error = error_of_rate(w, i) * (nearness < 1 ? w->influence[i] : 1) / allowed_error(w, i, size);
+            error = error_of_rate(w, i) * (nearness < 1 ? w->influence[i] : 1)
+                    / allowed_error(w, i, size);
         if (i < MODEL_STATES && (!is_rough || SWITCHES > 0)) {
             /* A state may change by decades within a piece. Wanted values get their own digits. */
             const double between = error_of_state(w, i) + DBL_EPSILON * size;
-            const double front = larger(start, before_wanted < 0 ? 0 : fabs(w->u[i].at[before_wanted]));
+            const double front =
+                larger(start, before_wanted < 0 ? 0 : fabs(w->u[i].at[before_wanted]));
             const double local = is_wanted ? smaller(front, end_size(w, i)) : size;
             if (!is_rough) error = larger(error, between / allowed_error(w, i, local));
-            if (between > 16 * allowed_error(w, i, smaller(start, end_size(w, i)))) w->piece.is_rough = 1;
+            if (between > 16 * allowed_error(w, i, smaller(start, end_size(w, i))))
+                w->piece.is_rough = 1;
         }
         if (!(error <= worst)) {
             worst = error;

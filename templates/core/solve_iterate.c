@@ -58,7 +58,8 @@ static outcome picard(solver *w, int *turns) {
         evaluate_rates(w, w->f);
         const double moved = integrate(w);
         /* What is left to move is moved * r/(1 - r), where r = moved/before. */
-        if (moved <= 1 && (moved == 0 || (*turns > 1 && moved * moved <= before - moved))) return SOLVED;
+        if (moved <= 1 && (moved == 0 || (*turns > 1 && moved * moved <= before - moved)))
+            return SOLVED;
         if (moved <= 8 && *turns > 8 && moved >= before) return SOLVED; /* f's own rounding */
         if (!(moved <= DBL_MAX) && !is_defined(w)) return *turns > 2 ? STALLED : UNDEFINED;
         if (*turns % 8 == 0) {
@@ -78,7 +79,8 @@ static double fastest_rate(solver *w) {
         double top = DBL_MIN;
         for (int i = 0; i < COMPONENTS; i++) next[i] = 0;
         for (int j = 0; j < COMPONENTS; j++)
-            for (int i = 0; i < COMPONENTS; i++) next[i] += fabs((i == j) - w->jacobian[j * COMPONENTS + i]) * x[j];
+            for (int i = 0; i < COMPONENTS; i++)
+                next[i] += fabs((i == j) - w->jacobian[j * COMPONENTS + i]) * x[j];
         for (int i = 0; i < COMPONENTS; i++) top = larger(top, next[i]);
         for (int i = 0; i < COMPONENTS; i++) x[i] = next[i] / top;
         if (turn >= 4) log_growth += log(top) / 4;
@@ -93,14 +95,16 @@ static int factor_newton(solver *w, double h) {
     for (int j = 0; j < COMPONENTS; j++) {
         fill(&w->spare[j], 1);
         for (int b = 0; b < SPAN; b++)
-            rate_changes(w->c, &w->now[b], &w->u[0].v[b], &w->spare[0].v[b], &w->change[0].v[b], SPAN);
+            rate_changes(w->c, &w->now[b], &w->u[0].v[b], &w->spare[0].v[b], &w->change[0].v[b],
+                         SPAN);
         lower_orders(w, w->spare, w->change);
         fill(&w->spare[j], 0);
         const double growth_limit = pow(8, w->order[j]);
         for (int i = 0; i < COMPONENTS; i++) {
             nodal slope;
             for (int b = 0; b < SPAN; b++) /* an infinite slope, as of sqrt at 0, is left out */
-                slope.v[b] = vec_select(not_finite(w->change[i].v[b]), splat(0), w->change[i].v[b] * w->gain[j]);
+                slope.v[b] = vec_select(not_finite(w->change[i].v[b]), splat(0),
+                                        w->change[i].v[b] * w->gain[j]);
             for (int n = 0; n < NODES; n++) {
                 double *block = w->newton + (size_t)(j * NODES + n) * UNKNOWNS + i * NODES;
                 for (int b = 0; b < SPAN; b++)
@@ -168,7 +172,8 @@ static outcome collocate(solver *w, double h, int *turns) {
     const outcome result = picard(w, turns);
     w->effort += 100. * COMPONENTS * *turns;
     at->labour += result == STALLED ? 8 : *turns >= 8;
-    if (at->labour >> at->needless_trials > 48 + 2 * COMPONENTS * COMPONENTS || (result != SOLVED && at->setbacks >= 4)) {
+    if (at->labour >> at->needless_trials > 48 + 2 * COMPONENTS * COMPONENTS
+        || (result != SOLVED && at->setbacks >= 4)) {
         at->is_stiff = 1;
         at->easy_pieces = at->has_factors = 0;
     }

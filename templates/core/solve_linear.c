@@ -4,7 +4,8 @@
 INLINE void eliminate(double *x, double factor, const double *column, int from, int to) {
     int i = from;
     if (factor == 0) return; /* this spares sparse models most of the work */
-    for (; i + LANES <= to; i += LANES) vec_store(x + i, vec_load(x + i) - factor * vec_load(column + i));
+    for (; i + LANES <= to; i += LANES)
+        vec_store(x + i, vec_load(x + i) - factor * vec_load(column + i));
     for (; i < to; i++) x[i] -= factor * column[i];
 }
 
@@ -39,7 +40,8 @@ static int factor_matrix(double *matrix, int *pivots, int n) {
 
 static void back_substitute(const double *matrix, const int *pivots, int n, double *x) {
     const double *column = matrix;
-    for (int k = 0; k < n; k++, column += n) eliminate(x, exchange(x, k, pivots[k]), column, k + 1, n);
+    for (int k = 0; k < n; k++, column += n)
+        eliminate(x, exchange(x, k, pivots[k]), column, k + 1, n);
     for (int k = n - 1; k >= 0; k--) {
         column -= n;
         x[k] /= column[k];

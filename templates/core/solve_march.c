@@ -2,7 +2,6 @@
 
 #define SHORTEST 1e-150
 
-INLINE double time_now(const solver *w) { return w->at.origin + w->at.offset; }
 INLINE double end_time(const solver *w) { return w->t[w->times - 1]; }
 
 static double largest_rate(const solver *w) {
@@ -39,63 +38,6 @@ static void start_segment(solver *w, double origin) {
     at->rung = larger(smaller(at->rung, wanted - 2), wanted - 60);
 }
 
-/* Brings the window of modes to a piece of length h, and sums the past at its nodes.
- * Returns the number of modes that matter to it. */
-static int recall_past(solver *w, double h, int rung, int is_on_ladder) {
-    progress *at = &w->at;
-    int count = 0;
-    if (has_memory(w)) {
-        const int foot = at->lowest_mode;
-        int binary_exponent;
-        frexp(time_now(w) + h, &binary_exponent);
-        if (!at->modes) at->lowest_mode = SLOW_RUNG - 2 * binary_exponent;
-        for (; at->lowest_mode + 2 * binary_exponent > SLOW_RUNG; at->lowest_mode -= GROUP) {
-            at->modes = at->modes + GROUP < MODES ? at->modes + GROUP : MODES;
-            for (int i = 0; i < COMPONENTS; i++)
-                if (w->order[i] < 1) slide_modes(w->mode[i], at->modes - GROUP);
-        }
-        if (at->lowest_mode != foot || !at->modes) raise_to_orders(w, w->mode_scale, ladder(at->lowest_mode), 1);
-        count = (FAST_RUNG - at->lowest_mode - rung + GROUP) / GROUP * GROUP;
-        if (count > MODES) return -1;
-    }
-    const int has_past = at->modes > 0;
-    for (; has_past && at->modes < count; at->modes++) {
-        double moment[NODES];
-        find_moments(moment, ladder(at->lowest_mode + at->modes) * at->last_length);
-        for (int i = 0; i < COMPONENTS; i++) {
-            double sum = 0;
-            for (int j = 0; j < NODES; j++) sum += moment[j] * w->last_f_legendre[i].at[j];
-            w->mode[i][at->modes] = at->last_length * sum;
-        }
-    }
-    const nodal *decay = w->off_ladder.decay;
-    if (has_past && is_on_ladder) decay = w->on_ladder.decay + (at->lowest_mode + rung - LOWEST_RUNG);
-    else if (has_past) tabulate_decay(&w->off_ladder, &w->rule, ladder(at->lowest_mode) * h, count);
-    for (int i = 0; i < COMPONENTS; i++) {
-        kernel *k = w->kernel_of[i];
-        if (k->order == 1 || !has_past) {
-            fill(&w->past[i], w->u_start[i]);
-            continue;
-        }
-        if (k->weights < count) extend_weights(k, count);
-        recall(&w->past[i], w->initial[i], w->mode_scale[i], k->weight, w->mode[i], decay, count);
-    }
-    return count;
-}
-
-static void remember_piece(solver *w, double h, int rung, int is_on_ladder, int count) {
-    progress *at = &w->at;
-    const int from = is_on_ladder ? at->lowest_mode + rung - LOWEST_RUNG : 0;
-    if (!is_on_ladder) tabulate_moments(&w->off_ladder, ladder(at->lowest_mode) * h, count);
-    for (int i = 0; i < COMPONENTS; i++) {
-        if (w->order[i] == 1) continue;
-        if (!at->modes) memset(w->mode[i], 0, (size_t)count * sizeof(double));
-        remember(w->mode[i], &w->f_legendre[i], h, is_on_ladder ? &w->on_ladder : &w->off_ladder, from, count);
-        w->last_f_legendre[i] = w->f_legendre[i];
-    }
-    at->modes = count;
-}
-
 static void reject_piece(solver *w, double rung, outcome result, double error) {
     progress *at = &w->at;
     const int is_first = at->offset == 0;
@@ -104,7 +46,8 @@ static void reject_piece(solver *w, double rung, outcome result, double error) {
         /* The error goes as h^16 where f is smooth, and as a low power at a singular point. */
         double power = is_first && has_memory(w) ? 1 + w->lowest_order : 12;
         if (at->setbacks && at->last_outcome == SOLVED)
-            power = smaller(12, larger(0.5, 2 * log2(at->failed_error / error) / (at->failed_rung - rung)));
+            power = smaller(
+                12, larger(0.5, 2 * log2(at->failed_error / error) / (at->failed_rung - rung)));
         drop = smaller(2 * log2(4 * error) / power, is_first ? 60 : 6);
     }
     at->rung = rung - larger(drop, 0.3);
@@ -136,7 +79,8 @@ static model_status explain_failure(solver *w) {
 /* Writes the wanted times that the piece covers, and moves to its end. */
 static void accept_piece(solver *w, double h, double end, double *y) {
     progress *at = &w->at;
-    if (w->options.pieces && w->report.pieces < w->options.capacity) w->options.pieces[w->report.pieces] = w->piece;
+    if (w->options.pieces && w->report.pieces < w->options.capacity)
+        w->options.pieces[w->report.pieces] = w->piece;
     w->report.pieces++;
     at->next = interpolate(&w->piece, end, w->t, at->next, w->times, y, w->stride);
     for (int i = 0; i < COMPONENTS; i++) {
@@ -163,34 +107,76 @@ static model_status arrive(solver *w, int must_throw) {
     return status;
 }
 
+/* The next piece. Its length is on the ladder unless it is the last before a stop. */
+typedef struct {
+    double rung, length, end;
+    int is_last;
+} trial;
+
+static trial choose_piece(const solver *w, double left, double shortest) {
+    const progress *at = &w->at;
+    trial next = {at->rung, left, at->stop, 1};
+    /* A feature of f in t that no node falls on would go unseen, so pieces are not too long. */
+    if (HAS_TIME) next.rung = smaller(next.rung, 2 * log2(end_time(w)) - 10);
+    if (!at->setbacks) next.rung = larger(next.rung, 2 * log2(shortest) + 4);
+    if (has_memory(w) || at->is_stiff) next.rung = floor(next.rung);
+    const double h = has_memory(w) ? ladder((int)next.rung) : exp2(next.rung / 2);
+    if (h * (at->setbacks ? 1 : 1.1) >= left) {
+        next.rung = 2 * log2(left);
+        return next;
+    }
+    next.length = h;
+    next.end = smaller(at->origin + (at->offset + (h + at->carry)), at->stop);
+    next.is_last = 0;
+    return next;
+}
+
+/* After a piece with this error, that took so many turns of iteration. */
+static void lengthen(solver *w, trial piece, double error, int turns) {
+    progress *at = &w->at;
+    double rise = -2 * log2(4 * error + 1e-30) / 14;
+    /* Near the singular start, the same error allows a length in proportion to the distance. */
+    if (has_memory(w) && at->offset < 3 * piece.length)
+        rise += 1.6 * log2(1 + piece.length / larger(at->offset, piece.length));
+    rise = smaller(rise, at->setbacks && at->offset > 0 ? 0 : 4);
+    if (turns > PICARD_LIMIT / 2) {
+        if (rise > 2) at->labour += 6; /* stiffness sets the length, not the error */
+        rise = smaller(rise, turns > PICARD_LIMIT * 2 / 3 ? -1 : 0.3);
+    }
+    /* On the ladder, rises of less than a rung add up, and a slight fall is no step down. */
+    if (rise > 0.3) rise += smaller(larger(at->rung - piece.rung, 0), 1);
+    else if (piece.rung == floor(piece.rung)) rise += 0.3;
+    if (!piece.is_last) at->rung = piece.rung + rise;
+    at->setbacks = 0;
+}
+
+/* A stop so near that no piece fits before it. */
+static model_status skip_to_stop(solver *w, double left, double *y) {
+    progress *at = &w->at;
+    const int is_first_and_last = at->pending < 0 && at->offset == 0 && left > 0;
+    if (is_first_and_last && pow(left, w->lowest_order) > 1e-14) return MODEL_UNREACHABLE_TOLERANCE;
+    for (; at->next < w->times && w->t[at->next] <= at->stop; at->next++)
+        for (int i = 0; i < MODEL_STATES; i++) y[i * w->stride + at->next] = w->u_start[i];
+    return arrive(w, 1);
+}
+
 /* Tries one piece. */
 static model_status step_forward(solver *w, double *y) {
     progress *at = &w->at;
     const double left = (at->stop - at->origin) - at->offset - at->carry, now = time_now(w);
     const double shortest = larger(larger(0x1p-48 * at->offset, 0x1p-90 * now), SHORTEST);
-    if (left < shortest) {
-        for (; at->next < w->times && w->t[at->next] <= at->stop; at->next++)
-            for (int i = 0; i < MODEL_STATES; i++) y[i * w->stride + at->next] = w->u_start[i];
-        return arrive(w, 1);
-    }
-
-    /* A feature of f in t that no node falls on would go unseen, so pieces are not too long. */
-    double rung = HAS_TIME ? smaller(at->rung, 2 * log2(end_time(w)) - 10) : at->rung;
-    if (!at->setbacks) rung = larger(rung, 2 * log2(shortest) + 4);
-    if (has_memory(w) || at->is_stiff) rung = floor(rung);
-    double h = has_memory(w) ? ladder((int)rung) : exp2(rung / 2);
-    if (h < shortest) return explain_failure(w);
-    const int is_last = h * (at->setbacks ? 1 : 1.1) >= left;
-    if (is_last) h = left, rung = 2 * log2(h);
-    const double end = is_last ? at->stop : smaller(at->origin + (at->offset + (h + at->carry)), at->stop);
+    if (left < shortest) return skip_to_stop(w, left, y);
+    const trial piece = choose_piece(w, left, shortest);
+    const double h = piece.length;
+    const int rung = (int)floor(piece.rung);
+    const int modes = h < shortest ? -1 : recall_past(w, h, rung, !piece.is_last);
+    if (modes < 0) return explain_failure(w);
 
     nodal t;
     for (int b = 0; b < SPAN; b++) t.v[b] = at->origin + (at->offset + h * w->rule.node.v[b]);
-    t.at[NODES - 1] = end;
+    t.at[NODES - 1] = piece.end;
     set_times(w, &t);
     raise_to_orders(w, w->gain, h, 0);
-    const int modes = recall_past(w, h, (int)floor(rung), !is_last);
-    if (modes < 0) return explain_failure(w);
     w->piece.origin = at->origin;
     w->piece.offset = at->offset;
     w->piece.length = h;
@@ -199,27 +185,20 @@ static model_status step_forward(solver *w, double *y) {
     outcome result = collocate(w, h, &turns);
     const double error = result == SOLVED ? judge_piece(w, &t) : 0;
     if (error < 0) return MODEL_UNREACHABLE_TOLERANCE;
-    if (SWITCHES > 0 && result == SOLVED && error <= 1 && !record_levels(w) && at->offset > 0 && h > 1e-6 * now)
-        result = STALLED;
+    if (SWITCHES > 0 && result == SOLVED && error <= 1 && !record_levels(w)) {
+        const int is_singular = has_memory(w) && at->offset == 0; /* shortening would not help */
+        if (!is_singular && h > 1e-6 * now) result = STALLED;
+    }
     if (result != SOLVED || !(error <= 1)) {
-        reject_piece(w, rung, result, error);
+        reject_piece(w, piece.rung, result, error);
         return MODEL_OK;
     }
-    if (SWITCHES > 0 && find_switch(w, &t, end)) {
+    if (SWITCHES > 0 && find_switch(w, &t, piece.end)) {
         w->report.rejected++;
         return MODEL_OK;
     }
-
-    /* Near the singular start, the same error allows a length in proportion to the distance. */
-    const double grading = has_memory(w) && at->offset < 3 * h ? 2 * log2(1 + h / larger(at->offset, h)) : 0;
-    double rise = smaller(-2 * log2(4 * error + 1e-30) / 14 + 0.8 * grading, 4);
-    if (at->setbacks && at->offset > 0) rise = smaller(rise, 0);
-    if (turns > PICARD_LIMIT / 2 && rise > 2) at->labour += 6; /* stiffness sets the length */
-    if (turns > PICARD_LIMIT / 2) rise = smaller(rise, turns > PICARD_LIMIT * 2 / 3 ? -1 : 0.3);
-    /* On the ladder, rises of less than a rung add up. */
-    if (!is_last) at->rung = rung + rise + (rise > 0.3 ? smaller(larger(at->rung - rung, 0), 1) : 0.3 * (rung == floor(rung)));
-    at->setbacks = 0;
-    accept_piece(w, h, end, y);
-    if (has_memory(w) && at->next < w->times) remember_piece(w, h, (int)floor(rung), !is_last, modes);
-    return end == at->stop ? arrive(w, 0) : MODEL_OK;
+    lengthen(w, piece, error, turns);
+    accept_piece(w, h, piece.end, y);
+    if (has_memory(w) && at->next < w->times) remember_piece(w, h, rung, !piece.is_last, modes);
+    return piece.end == at->stop ? arrive(w, 0) : MODEL_OK;
 }

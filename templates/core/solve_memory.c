@@ -25,9 +25,9 @@ INLINE double ladder(int rung) {
 
 /* What a piece does to modes with the given z = lambda h. */
 typedef struct {
-    nodal decay[RUNGS];           /* exp(-z s) at the nodes */
-    double loss[RUNGS];           /* 1 - exp(-z), apart so that slow modes keep their digits */
-    double moment[NODES][RUNGS];  /* the integral of exp(-z (1 - s)) P_j(2s - 1) over [0, 1] */
+    nodal decay[RUNGS];          /* exp(-z s) at the nodes */
+    double loss[RUNGS];          /* 1 - exp(-z), apart so that slow modes keep their digits */
+    double moment[NODES][RUNGS]; /* the integral of exp(-z (1 - s)) P_j(2s - 1) over [0, 1] */
 } mode_table;
 
 typedef struct {
@@ -43,7 +43,8 @@ static void find_moments(double *moment, double z) {
     if (x > 48) { /* upwards, which is stable here */
         moment[0] = 1 / z;
         moment[1] = (1 - 1 / x) / z;
-        for (int j = 1; j + 1 < NODES; j++) moment[j + 1] = moment[j - 1] - (2 * j + 1) / x * moment[j];
+        for (int j = 1; j + 1 < NODES; j++)
+            moment[j + 1] = moment[j - 1] - (2 * j + 1) / x * moment[j];
         return;
     }
     /* Downwards by ratios, and scaled so that the sum of (2j + 1) moment_j is 1. */
@@ -99,7 +100,7 @@ static void extend_weights(kernel *k, int count) {
 /* Moves the window GROUP rungs down. */
 static void slide_modes(double *mode, int count) {
     memmove(mode + GROUP, mode, (size_t)count * sizeof *mode);
-    double cubic[4] = {0, 0, 0, 0}; /* of the differences from the old foot, to spare the rounding */
+    double cubic[4] = {0, 0, 0, 0}; /* of the differences from the old foot, which round less */
     for (int n = 1; n < 4; n++)
         for (int p = 0; p < 4; p++) cubic[p] += FOOT[n][p] * (mode[GROUP + 2 * n] - mode[GROUP]);
     for (int n = 0; n < GROUP; n++) {
@@ -113,25 +114,28 @@ static void recall(nodal *out, double start, double scale, const double *weight,
                    const nodal *decay, int count) {
     vec even[SPAN], odd[SPAN];
     double weighted[MODES];
-    for (int n = 0; n < count; n += LANES) vec_store(weighted + n, vec_load(weight + n) * vec_load(mode + n));
-    UNROLLED for (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
+    for (int n = 0; n < count; n += LANES)
+        vec_store(weighted + n, vec_load(weight + n) * vec_load(mode + n));
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
     for (int n = count - 2; n >= 0; n -= 2)
-        UNROLLED for (int b = 0; b < SPAN; b++) {
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
             even[b] += weighted[n] * decay[n].v[b];
             odd[b] += weighted[n + 1] * decay[n + 1].v[b];
         }
-    UNROLLED for (int b = 0; b < SPAN; b++) out->v[b] = start + scale * (even[b] + odd[b]);
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = start + scale * (even[b] + odd[b]);
 }
 
 /* Carries the modes over a piece of length h on which f has these Legendre coefficients. */
-static void remember(double *mode, const nodal *f, double h, const mode_table *table, int from, int count) {
+static void remember(double *mode, const nodal *f, double h, const mode_table *table, int from,
+                     int count) {
     for (int n = 0; n < count; n += LANES) {
         const vec before = vec_load(mode + n);
         vec even = splat(0), odd = splat(0);
-        UNROLLED for (int j = NODES - 2; j >= 0; j -= 2) {
+        FOR_UNROLLED (int j = NODES - 2; j >= 0; j -= 2) {
             even += f->at[j] * vec_load(table->moment[j] + from + n);
             odd += f->at[j + 1] * vec_load(table->moment[j + 1] + from + n);
         }
-        vec_store(mode + n, before + (h * (even + odd) - vec_load(table->loss + from + n) * before));
+        vec_store(mode + n,
+                  before + (h * (even + odd) - vec_load(table->loss + from + n) * before));
     }
 }

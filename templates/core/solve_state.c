@@ -11,18 +11,18 @@ typedef struct {
     /* The time is origin + offset, the origin being 0 or the last switch, so that the short pieces
      * that follow one lose nothing to rounding. `carry` is what the sum of the offset has lost. */
     double origin, offset, carry;
-    double rung;         /* 2 log2 of the next piece's length */
-    double stop;         /* the end, or a switch found ahead */
-    int pending;         /* that switch, or -1 */
-    size_t next;         /* the first time still to be written */
-    int setbacks;        /* rejections in a row */
+    double rung;  /* 2 log2 of the next piece's length */
+    double stop;  /* the end, or a switch found ahead */
+    int pending;  /* that switch, or -1 */
+    size_t next;  /* the first time still to be written */
+    int setbacks; /* rejections in a row */
     double failed_rung, failed_error;
     outcome last_outcome;
     int is_stiff, labour, easy_pieces, needless_trials, has_factors, flutters;
-    double stiffness;    /* the fastest rate times h^a, over the most that accuracy allows */
+    double stiffness;       /* the fastest rate times h^a, over the most that accuracy allows */
     int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
     double last_length;
-    double calm_rate;    /* the largest |f| when pieces were last of ordinary length */
+    double calm_rate; /* the largest |f| when pieces were last of ordinary length */
 } progress;
 
 struct model_solve_work {
@@ -66,6 +66,7 @@ struct model_solve_work {
 };
 typedef model_solve_work solver;
 
+INLINE double time_now(const solver *w) { return w->at.origin + w->at.offset; }
 INLINE int has_memory(const solver *w) { return w->lowest_order < 1; }
 
 /* Hands f down from a state to its highest derivative in use, and makes the rest u' = v. */
@@ -98,7 +99,9 @@ static void raise_to_orders(const solver *w, double *out, double x, int is_compl
     for (int i = 0; i < PADDED; i += LANES) {
         const vec order = vec_load(w->order + i), whole = splat(is_complement ? 1 : x);
         const vec power = is_complement ? 1.0 - order : order;
-        vec_store(out + i, has_memory(w) ? vec_select(WHERE(order == 1.0), whole, vec_exp(log_x * power)) : whole);
+        vec_store(out + i, has_memory(w)
+                               ? vec_select(WHERE(order == 1.0), whole, vec_exp(log_x * power))
+                               : whole);
     }
 }
 

@@ -13,7 +13,8 @@ static void probe(solver *w, int k, const nodal *t, nodal *level) {
     for (int b = 0; b < SPAN; b++) {
         vec p[NODES];
         legendre_basis(p, ((t->v[b] - piece->origin) - piece->offset) / piece->length);
-        for (int i = 0; i < MODEL_STATES; i++) w->spare[i].v[b] = legendre_sum(piece->legendre[i], p);
+        for (int i = 0; i < MODEL_STATES; i++)
+            w->spare[i].v[b] = legendre_sum(piece->legendre[i], p);
         rates(w->c, &w->now[b], &w->spare[0].v[b], &w->change[0].v[b], SPAN);
         level->v[b] = w->now[b].level[k];
     }
@@ -21,12 +22,14 @@ static void probe(solver *w, int k, const nodal *t, nodal *level) {
 
 /* The first time after `from` at which switch k is across, given its argument at the times t; or
  * HUGE_VAL. Looks closer where it crosses, and where it dips near enough to cross unseen. */
-static double first_crossing(solver *w, int k, double from, const nodal *t, const nodal *level, int depth) {
+static double first_crossing(solver *w, int k, double from, const nodal *t, const nodal *level,
+                             int depth) {
     for (int n = 0; n < NODES; n++) {
         const int has_crossed = is_across(w, k, level->at[n]);
         int has_dipped = 0;
         if (n > 0 && n + 1 < NODES && depth < 6) {
-            const double gap = fabs(level->at[n]), left = fabs(level->at[n - 1]), right = fabs(level->at[n + 1]);
+            const double gap = fabs(level->at[n]), left = fabs(level->at[n - 1]),
+                         right = fabs(level->at[n + 1]);
             has_dipped = gap < left && gap <= right && 2 * gap < larger(left, right)
                          && !is_across(w, k, level->at[n + 1]);
         }
@@ -35,7 +38,8 @@ static double first_crossing(solver *w, int k, double from, const nodal *t, cons
         double found = HUGE_VAL;
         if (depth < 16 && nextafter(low, high) < high) {
             nodal closer, closer_level;
-            for (int m = 0; m < NODES; m++) closer.at[m] = high - (high - low) * (NODES - 1 - m) / NODES;
+            for (int m = 0; m < NODES; m++)
+                closer.at[m] = high - (high - low) * (NODES - 1 - m) / NODES;
             probe(w, k, &closer, &closer_level);
             found = first_crossing(w, k, low, &closer, &closer_level, depth + 1);
         }
@@ -78,7 +82,8 @@ static int find_switch(solver *w, const nodal *t, double end) {
         const double crossing = first_crossing(w, k, start, t, &w->level[k], 0);
         /* A piece that already ends on this switch may find it a hair earlier. */
         const double slack = k == w->at.pending && end == w->at.stop ? 1e-11 * (end - start) : 0;
-        if (crossing > w->at.stop || (crossing >= w->at.stop - slack && w->at.pending >= 0)) continue;
+        if (crossing > w->at.stop || (crossing >= w->at.stop - slack && w->at.pending >= 0))
+            continue;
         w->at.stop = crossing;
         w->at.pending = k;
         has_found = crossing < end;

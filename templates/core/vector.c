@@ -29,12 +29,12 @@ typedef uint64_t mask;
 #if defined(__GNUC__)
 #define HELPER static __attribute__((unused)) /* not every model needs every helper */
 #define INLINE static inline __attribute__((always_inline, unused))
-#define UNROLLED _Pragma("GCC unroll 16")
+#define FOR_UNROLLED _Pragma("GCC unroll 16") for
 #define PREFETCH(address) __builtin_prefetch(address, 1)
 #else
 #define HELPER static
 #define INLINE static inline
-#define UNROLLED
+#define FOR_UNROLLED for
 #define PREFETCH(address) (void)(address)
 #endif
 
@@ -152,10 +152,16 @@ INLINE vec vec_log(vec x) {
 INLINE vec vec_exp_in_range(vec x) {
     const vec rounded = x * (1 / LN2) + ROUNDER, n = rounded - ROUNDER;
     const vec r = (x - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r;
-    const vec even = ((((r2 * (1. / 479001600) + 1. / 3628800) * r2 + 1. / 40320) * r2 + 1. / 720) * r2
-                      + 1. / 24) * r2 + 0.5;
-    const vec odd = ((((r2 * (1. / 6227020800) + 1. / 39916800) * r2 + 1. / 362880) * r2 + 1. / 5040) * r2
-                     + 1. / 120) * r2 + 1. / 6;
+    const vec even =
+        ((((r2 * (1. / 479001600) + 1. / 3628800) * r2 + 1. / 40320) * r2 + 1. / 720) * r2
+         + 1. / 24)
+            * r2
+        + 0.5;
+    const vec odd =
+        ((((r2 * (1. / 6227020800) + 1. / 39916800) * r2 + 1. / 362880) * r2 + 1. / 5040) * r2
+         + 1. / 120)
+            * r2
+        + 1. / 6;
     return from_bits(bits_of(((odd * r + even) * r2 + r) + 1.0) + (bits_of(rounded) << 52));
 }
 

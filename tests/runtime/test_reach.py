@@ -84,6 +84,15 @@ def test_an_exact_series_has_no_limit():
     assert hamc.parse("y' = 2*t\ny(0) = 1").series(2).reach() == math.inf
 
 
+def test_false_doubts_do_not_hide_a_bad_set():
+    model = hamc.parse(
+        "y' = -1\nz' = k*z\ny(0) = 1\nz(0) = 1\nw' = step(t - c)*0.5e-9\nw(0) = 1\nk = 0\nc = 9"
+    )
+    params = {"c": [0.5] * 20 + [9], "k": [0] * 20 + [1]}  # a harmless switch, or a real error
+    with pytest.warns(hamc.ReachWarning, match="set 20"):
+        model.series(3)(1, params=params)
+
+
 def test_one_bad_set_in_a_batch_is_found(sir):
     betas = np.full(1000, 0.01)
     betas[617] = 0.2

@@ -152,6 +152,7 @@ def test_switches_and_kinks_in_time(a):
     [
         ("y' = step(sin(2*pi*t/7))", 700, 350),
         ("y' = step(sin(t) - 0.9999)", 20 * math.pi, 20 * math.acos(0.9999)),
+        ("y' = step(sin(t) - 0.9999)", 2000 * math.pi, 2000 * math.acos(0.9999)),
         ("y' = exp(-100*(t - 50)^2)", 100, math.sqrt(math.pi) / 10),
         ("y' = 1 + step(-y)", 3, 3),
         ("D^0.5 y = 1 + step(y - 2/sqrt(pi))", 5, (5**0.5 + 2) / math.gamma(1.5)),

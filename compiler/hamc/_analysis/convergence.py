@@ -42,7 +42,7 @@ class Series(Evaluator):
         hbars, times = as_vector(as_finite(hbar, "hbar"), "hbar"), np.array([as_number(at, "at")])
         params = self._signature.numbers(params) if params else None
         setting = self._setting(hbars[:, np.newaxis], params, 0.0, times)
-        y = self._evaluate(self._derivative(derivative), times, setting, 1).y
+        y = self._kernel.tabulate(self._kernel.derivative(derivative), times, setting, 1)[0]
         return dict(zip(self.states, y[:, :, 0].T, strict=True))
 
     def valid_region(

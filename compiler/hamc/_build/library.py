@@ -51,6 +51,7 @@ def _bindings(declarations: str) -> Any:
 
         builder = FFI()
         builder.cdef(declarations)
+        # This is what `emit_python_code` calls, but that also prints to standard output.
         make_py_source(builder, "bindings", str(scratch / "bindings.py"))
         return scratch / "bindings.py"
 

@@ -23,7 +23,8 @@ class _Text(StrPrinter):  # type: ignore[misc]
         name = call.func.__name__
         if name == "pow":
             return "^".join(self.parenthesize(arg, PRECEDENCE["Pow"]) for arg in call.args)
-        return f"{_SPELLINGS.get(name, name)}({self.stringify(call.args, ', ')})"
+        name = name if isinstance(call, AppliedUndef) else _SPELLINGS.get(name, name)
+        return f"{name}({self.stringify(call.args, ', ')})"
 
     _print_LatticeOp = _print_MinMaxBase = _print_Function
 

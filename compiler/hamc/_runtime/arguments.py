@@ -65,11 +65,16 @@ def as_vector(array: Array, label: str) -> Array:
 
 def as_times(t: Any) -> Array:
     """The values are left for C to check, on its way through them."""
-    if type(t) is np.ndarray and t.dtype is _DOUBLE and t.ndim == 1 and t.flags.c_contiguous:
+    if type(t) is np.ndarray and t.dtype is _DOUBLE and t.ndim == 1 and t.flags.carray:
         return t
     if type(t) is float:
         return np.array([t])
     return as_vector(as_array(t, "the times"), "the times")
+
+
+def check_times(times: Array) -> None:
+    if not (np.isfinite(times) & (times >= 0)).all():
+        raise bad_time(times)
 
 
 def bad_time(times: Array) -> InputError:

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._errors import ComputationError
 from .library import Array
+from .series_kernel import Kernel
+from .series_options import Setting
+from .solver import Solver
 
 _DECADES = 9  # searched below the latest time
 _FARTHEST = 1e12
+_SCREENED = 250
+_MEASURED = 4
 
 
 class Comparison(NamedTuple):
@@ -20,10 +26,10 @@ class Comparison(NamedTuple):
     That size follows a decay, yet does not vanish where a state crosses 0.
     """
 
-    series: Callable[[Array], Array]
-    truth: Callable[[Array, float, float], Array]  # of (times, rtol, atol); NaN where it fails
-    rtol: float
-    atol: float
+    kernel: Kernel
+    solver: Solver
+    setting: Setting
+    atol: float = 0.0
 
     def reach(self, latest: float, earliest: float | None = None) -> float:
         """Where it first fails; infinite if it holds to `latest`.
@@ -49,19 +55,44 @@ class Comparison(NamedTuple):
             latest *= 100
         return reach
 
-    def _holds(self, times: Array) -> Array:
-        start = np.abs(self.series(np.zeros(1)))
-        floor = 1e-10 * float(start[start > 0].min(initial=math.inf) if start.any() else 1e-4)
-        demand = self.rtol or self.atol / max(float(start.max()), self.atol)
+    def least_reach(self, latest: float, earliest: float, doubt: Array) -> tuple[float, int]:
+        """Of a batch, with the set that has it. The doubtful sets are screened at a few times."""
+        suspects = np.flatnonzero(doubt > 1)
+        suspects = suspects[np.argsort(-doubt[suspects], kind="stable")]
+        # The most doubtful, and a spread of the others: a state near 0 raises a false doubt.
+        spread = suspects[_SCREENED :: max(1, len(suspects) // _SCREENED)]
+        screened = np.concatenate([suspects[:_SCREENED], spread])
+        batch = self._replace(setting=self.setting.some(screened))
+        excess = batch._excess(np.linspace(earliest, latest, 4)).max(axis=1)
+        found = []
+        for index in screened[np.argsort(-excess, kind="stable")[:_MEASURED]].tolist():
+            try:
+                single = self._replace(setting=self.setting.single(index))
+                found.append((single.reach(latest, earliest), index))
+            except ComputationError:  # this set has no series at all
+                found.append((0.0, index))
+        return min(found)
+
+    def _holds(self, times: Array) -> NDArray[np.bool_]:
+        return self._excess(times) <= 1
+
+    def _excess(self, times: Array) -> Array:
+        """At each time, the worst state's error over what is allowed; infinite for NaN."""
+        rtol, start = self.setting.rtol, np.nan_to_num(np.abs(self._series(np.zeros(1))))
+        floor = 1e-10 * float(start[start > 0].min() if start.any() else 1e-4)
+        demand = rtol or self.atol / max(float(start.max()), self.atol)
         looks = np.concatenate([times, 0.75 * times, 0.5 * times])
-        truth = self.truth(looks, min(max(1e-4 * demand, 1e-13), 1e-8), 1e-3 * floor)
-        truth = truth.reshape(-1, 3, len(times))
-        allowed = max(self.atol, floor * min(1, 1e4 * demand)) + self.rtol * np.abs(truth).max(
-            axis=1
-        )
-        with np.errstate(invalid="ignore"):
-            holds: Array = (np.abs(self.series(times) - truth[:, 0]) <= allowed).all(axis=0)
-        return holds
+        tolerances = min(max(1e-4 * demand, 1e-13), 1e-8), 1e-3 * floor
+        truth = self.solver._truth(looks, self.setting.binding, *tolerances)
+        truth = truth.reshape(*truth.shape[:-1], 3, len(times))
+        allowed = max(self.atol, floor * min(1, 1e4 * demand)) + rtol * np.abs(truth).max(axis=-2)
+        with np.errstate(all="ignore"):
+            excess = np.abs(self._series(times) - truth[..., 0, :]) / allowed
+        return np.asarray(np.nan_to_num(excess, nan=np.inf).max(axis=-2))
+
+    def _series(self, times: Array) -> Array:
+        unchecked = self.setting._replace(rtol=0.0)
+        return self.kernel.tabulate(self.kernel.library.series_values, times, unchecked, 1)[0]
 
 
 def time_range(times: Array) -> tuple[float, float]:

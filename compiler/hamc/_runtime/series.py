@@ -3,44 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _limits
-from .._errors import ComputationError, HamcError, InputError, ReachWarning, warn
-from .._refusals import BAD_GUESS, BAD_OPERATOR, USE_SOLVE, VIM_LIMIT, cannot_expand
-from .arguments import as_count, as_number, as_times, bad_time, new_result
-from .library import Array, Library, Loader, Workspace, new_workspace
+from .._errors import InputError, ReachWarning, warn
+from .._refusals import USE_SOLVE
+from .arguments import as_count, as_number, as_times, check_times
+from .library import Array, Library, Loader
 from .optimum import GRID, local_minima
-from .parameters import Binding, Params, Signature
+from .parameters import Params, Signature
 from .reach import Comparison, rounded_down, time_range
-from .series_options import ByEquation, Choice, by_equation
+from .series_kernel import Function, Kernel
+from .series_options import ByEquation, Choice, Setting, by_equation
 from .solution import Solution
 from .solver import Solver
-from .threads import count_threads, in_parts
 
 RTOL = 1e-4
-_PART = 1 << 17  # points in one call to C: between calls, Ctrl-C is heard
-_SUSPECTS = 8  # of a batch's doubtful sets, the worst so many are checked against the solver
-
-
-class Setting(NamedTuple):
-    """All that one evaluation depends on, times aside."""
-
-    binding: Binding
-    hbar: tuple[float, ...]
-    hbar_columns: Array | None  # (equations or 1, sets), where ħ varies over a batch
-    rtol: float
-
-    def single(self, index: int) -> Setting:
-        hbar = self.hbar
-        if self.hbar_columns is not None:
-            hbar = tuple(np.broadcast_to(self.hbar_columns[:, index], len(hbar)).tolist())
-        return Setting(self.binding.single(index), hbar, None, self.rtol)
 
 
 class Evaluator:
@@ -51,7 +32,7 @@ class Evaluator:
         self._load = load
         self._solver = solver
         self._choice = choice
-        self._idle: list[Workspace] = []
+        self._kernel = Kernel(signature, load, choice)
         self._recent: tuple[Any, ...] = (None, None, None, None, None)
         self._checked: tuple[Any, float] = (None, 0.0)
 
@@ -98,29 +79,16 @@ class Evaluator:
         times = as_times(t)
         recent_hbar, recent_rtol, setting, options, values = self._recent
         if not (params is None and hbar is recent_hbar and rtol is recent_rtol):
-            setting = self._setting(hbar, params, rtol, times)
-            options = self._choice.options(self._library, setting.hbar, setting.rtol)
-            values = setting.binding.values
+            setting, library = self._setting(hbar, params, rtol, times), self._library
+            options = self._choice.options(library, setting)
+            values = library.ffi.new(library.DOUBLES, setting.binding.values)
             if params is None and type(hbar) is type(rtol) is float:
-                values = self._library.ffi.new(self._library.DOUBLES, values)
                 self._recent = hbar, rtol, setting, options, values
-
-        # Most calls are small, and their cost is Python's: go straight to C, and only if that
-        # does not simply succeed, again by the general way.
-        count, idle, y = len(times), self._idle, None
-        if idle and count <= _PART and setting.binding.sets is None and threads in (None, 1):
-            library, y = self._library, np.empty((len(setting.hbar), count))
-            wrap, doubles, workspace = library.from_buffer, library.DOUBLES, self._workspace()
-            if library.series_values(
-                workspace[0], options, values, library.NULL, wrap(doubles, times), count,
-                wrap(doubles, y),
-            ):  # fmt: skip
-                y = None
-            idle.append(workspace)
-        if y is None:
-            solution = self._evaluate(self._library.series_values, times, setting, threads)
-        else:
+        is_simple = setting.binding.sets is None and threads in (None, 1)
+        if is_simple and (y := self._kernel.try_values(options, values, times)) is not None:
             solution = Solution(times, y, self, setting.binding, setting)
+        else:
+            solution = self._evaluate(self._library.series_values, times, setting, threads)
         if error:
             solution.error = solution.y - self._solver._truth(times, setting.binding, 1e-12, 1e-16)
         return solution
@@ -138,7 +106,7 @@ class Evaluator:
         """The partial sum's derivative of whole order n. It warns where the values would."""
         times = as_times(t)
         setting = self._setting(hbar, params, rtol, times)
-        solution = self._evaluate(self._derivative(n), times, setting, threads)
+        solution = self._evaluate(self._kernel.derivative(n), times, setting, threads)
         solution._details = None
         return solution
 
@@ -169,16 +137,7 @@ class Evaluator:
         start, to = as_number(start, "the interval's start", 0), as_number(to, "the interval's end")
         if to <= start:
             raise InputError(f"the interval from {start:g} to {to:g} is empty. End it later.")
-        setting, library = self._setting(hbar, params, 0.0, np.array([to])), self._library
-        integral = new_result(setting.binding.sets, len(self.states), 1)
-
-        def part(first: int, count: int, _: object) -> None:
-            out = library.pointer(integral, first * len(self.states))
-            batch = self._batch(setting, first, count)
-            self._call(library.series_squared_residual, setting, batch, start, to, out)
-
-        in_parts(part, len(integral) if integral.ndim == 3 else 1, 256, 1)
-        return integral[..., 0]
+        return self._kernel.integrate(start, to, self._setting(hbar, params, 0.0, np.array([to])))
 
     def reach(
         self,
@@ -201,23 +160,22 @@ class Evaluator:
         setting = self._setting(hbar, params, rtol, np.ones(1))
         if setting.binding.sets is not None:
             raise InputError("the reach is that of one set of parameters, not of a batch.")
-        return self._comparison(setting, atol).whole_reach()
+        return Comparison(self._kernel, self._solver, setting, atol).whole_reach()
 
-    @cached_property
+    @property
     def _library(self) -> Library:
-        return self._load("series")
+        return self._kernel.library
 
     def _setting(
         self, hbar: ByEquation | str, params: Params | None, rtol: float, times: Array
     ) -> Setting:
         binding, columns = self._signature.bind(params), None
-        if params is not None and self._signature.has_higher_orders:
+        if self._signature.has_higher_orders:
             self._signature.warn_of_unused(self._library, binding)
         if isinstance(hbar, str):
             if hbar != "auto":
                 raise InputError(f"hbar must be a number, a list of them or 'auto', not {hbar!r}.")
-            if not (np.isfinite(times) & (times >= 0)).all():
-                raise bad_time(times)
+            check_times(times)
             hbar = float(self._joint_minima(times.max(), params)[0][0]) if times.any() else -1.0
         if isinstance(hbar, float) and math.isfinite(hbar):
             each = (hbar,) * len(self._signature.states)
@@ -247,132 +205,34 @@ class Evaluator:
 
         return local_minima(cost, cost(GRID))
 
-    def _derivative(self, n: int) -> Callable[..., int]:
-        function, n = self._library.series_derivative, as_count(n, "the derivative", 0, 20)
-        return lambda *arguments: int(function(*arguments[:4], n, *arguments[4:]))
-
     def _evaluate(
-        self, function: Callable[..., int], times: Array, setting: Setting, threads: int | None
+        self, function: Function, times: Array, setting: Setting, threads: int | None
     ) -> Solution:
-        library, sets, states = self._library, setting.binding.sets, len(self.states)
-        y, length = new_result(sets, states, len(times)), len(times)
-        # A batch is split by sets, and a single set by times.
-        total, size = (max(length, 1), _PART) if sets is None else (sets, 8 + _PART // (length + 8))
-        doubt = np.zeros(-(-total // size) if sets is None else sets)
-        doubtful = []
-
-        def part(first: int, count: int, _: object) -> None:
-            if sets is None:
-                batch, start, count = self._batch(setting, 0, 1), first, min(count, length)
-                batch.doubt, out = library.pointer(doubt, first // size), library.pointer(y, first)
-            else:
-                batch, start, count = self._batch(setting, first, count), 0, length
-                batch.doubt = library.pointer(doubt, first)
-                out = library.pointer(y, first * states * length)
-            batch.stride = length
-            status = self._call(function, setting, batch, library.pointer(times, start), count, out)
-            if status == library.BAD_TIME:
-                raise bad_time(times)
-            if status == library.UNTRUSTED:
-                doubtful.append(first)
-
-        in_parts(part, total, size, count_threads(threads))
+        y, doubt = self._kernel.tabulate(function, times, setting, threads)
         solution = Solution(times, y, self, setting.binding, setting)
-        if doubtful:
+        if setting.rtol and doubt.max(initial=0) > 1:
             self._check_reach(solution, setting, doubt)
         return solution
 
-    def _batch(self, setting: Setting, first: int, count: int) -> Any:
-        batch, columns = setting.binding.batch(self._library, first, count), setting.hbar_columns
-        if columns is not None:
-            pointers = [self._library.pointer(column, first) for column in columns]
-            batch.hbar = pointers * (len(self.states) // len(pointers))
-        return batch
-
-    def _workspace(self) -> Workspace:
-        try:
-            return self._idle.pop()
-        except IndexError:
-            return self._larger_workspace(1 << 16)
-
-    def _larger_workspace(self, size: int) -> Workspace:
-        # The size that suffices for any orders is far more than equal orders need, so grow to fit.
-        workspace = new_workspace(self._library, self._library.series_init, 4 * size)
-        return workspace if workspace.pointer else self._larger_workspace(4 * size)
-
-    def _call(self, function: Callable[..., int], setting: Setting, *arguments: Any) -> int:
-        library, workspace = self._library, self._workspace()
-        fixed = self._choice.options(library, setting.hbar, setting.rtol), setting.binding.values
-        while (
-            status := function(workspace.pointer, *fixed, *arguments)
-        ) == library.SMALL_WORKSPACE:
-            workspace = self._larger_workspace(len(workspace.memory))
-        obstacle = library.series_obstacle(workspace.pointer)
-        self._idle.append(workspace)
-        if status not in (library.OK, library.UNTRUSTED, library.BAD_TIME):
-            raise self._failure(status, setting, library.ffi.string(obstacle).decode())
-        return status
-
-    def _failure(self, status: int, setting: Setting, obstacle: str) -> HamcError:
-        library, words = self._library, self._library.words(status)
-        if status in (library.BAD_PARAMETER, library.BAD_ORDER):
-            return self._signature.refusal(library, setting.binding)
-        if status == library.CANNOT_EXPAND:
-            return cannot_expand(obstacle)
-        if status == library.COEFFICIENT_OVERFLOW:
-            return ComputationError(
-                f"{words}. Lower the order or use a shorter unit of time. {USE_SOLVE}"
-            )
-        if status == library.BAD_GUESS:
-            return InputError(BAD_GUESS)
-        if status == library.BAD_OPERATOR:
-            return InputError(BAD_OPERATOR)
-        if self.method == "vim":
-            return InputError(VIM_LIMIT)
-        return InputError(
-            f"at order {self.order} the series passes the limit of {_limits.SERIES_TERMS:,} terms "
-            f"or 1 GB. Lower the order, or make orders equal. {USE_SOLVE}"
-        )
-
-    def _comparison(self, setting: Setting, atol: float = 0.0) -> Comparison:
-        unchecked = setting._replace(rtol=0.0)
-        return Comparison(
-            lambda t: self._evaluate(self._library.series_values, t, unchecked, 1).y,
-            lambda t, *tolerances: self._solver._truth(t, setting.binding, *tolerances),
-            setting.rtol,
-            atol,
-        )
-
     def _check_reach(self, solution: Solution, setting: Setting, doubt: Array) -> None:
         """C's estimate errs on the safe side. Warn only of what the solver confirms."""
-        earliest, latest = time_range(solution.t)
-        sets, worst = setting.binding.sets, 0
-        if sets is None:
+        (earliest, latest), where = time_range(solution.t), ""
+        comparison = Comparison(self._kernel, self._solver, setting)
+        if setting.binding.sets is None:
             checked, reach = self._checked
             if checked != (key := (setting, earliest, latest)):
-                reach = self._comparison(setting).reach(latest, earliest)
+                reach = comparison.reach(latest, earliest)
                 self._checked = key, reach
         else:
-            suspects = np.flatnonzero(doubt > 1)
-            ranked = suspects[np.argsort(-doubt[suspects], kind="stable")[:_SUSPECTS]]
-            reach, worst = min((self._reach_of(setting, i, earliest, latest), i) for i in ranked)
-        if reach == math.inf:
-            return
-        solution.reach = reach
-        where = (
-            "" if sets is None else f" in set {worst}, and up to {len(suspects)} sets fall short"
-        )
-        warn(
-            f"the order-{self.order} series can be trusted only up to t = {rounded_down(reach)}"
-            f"{where}: later its relative error passes {setting.rtol:g}. {USE_SOLVE}",
-            ReachWarning,
-        )
-
-    def _reach_of(self, setting: Setting, index: int, earliest: float, latest: float) -> float:
-        try:
-            return self._comparison(setting.single(index)).reach(latest, earliest)
-        except ComputationError:  # this set has no series at all
-            return 0.0
+            reach, worst = comparison.least_reach(latest, earliest, doubt)
+            where = f" in set {worst}, and up to {np.count_nonzero(doubt > 1)} sets fall short"
+        if reach < math.inf:
+            solution.reach = reach
+            warn(
+                f"the order-{self.order} series can be trusted only up to t = {rounded_down(reach)}"
+                f"{where}: later its relative error passes {setting.rtol:g}. {USE_SOLVE}",
+                ReachWarning,
+            )
 
     def _dense(self, solution: Solution, times: Array) -> Array:
         if solution._details is None:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _limits
 from .._errors import InputError, unknown
 from .arguments import as_count, as_finite
 from .library import Array, Library
-from .parameters import Signature
+from .parameters import Binding, Signature
 
 ByEquation = ArrayLike | Mapping[str, float]
 
@@ -20,18 +20,49 @@ ByEquation = ArrayLike | Mapping[str, float]
 METHODS = {"ham": "HAM", "adm": "HAM", "hpm": "HAM", "ladm": "HAM", "dtm": "DTM", "vim": "VIM"}
 
 
+class Setting(NamedTuple):
+    """All that one evaluation depends on, times aside."""
+
+    binding: Binding
+    hbar: tuple[float, ...]
+    hbar_columns: Array | None  # (equations or 1, sets), where ħ varies over a batch
+    rtol: float
+
+    def single(self, index: int) -> Setting:
+        hbar = self.hbar
+        if self.hbar_columns is not None:
+            hbar = tuple(np.broadcast_to(self.hbar_columns[:, index], len(hbar)).tolist())
+        return Setting(self.binding.single(index), hbar, None, self.rtol)
+
+    def some(self, indices: NDArray[np.intp]) -> Setting:
+        """These sets of a batch."""
+        columns = {position: column[indices] for position, column in self.binding.columns.items()}
+        hbars = None if self.hbar_columns is None else self.hbar_columns.take(indices, axis=1)
+        return Setting(
+            Binding(self.binding.values, columns, len(indices)), self.hbar, hbars, self.rtol
+        )
+
+    def batch(self, library: Library, first: int, count: int) -> Any:
+        """C's record of these sets."""
+        batch = self.binding.batch(library, first, count)
+        if self.hbar_columns is not None:
+            pointers = [library.pointer(column, first) for column in self.hbar_columns]
+            batch.hbar = pointers * (len(self.hbar) // len(pointers))
+        return batch
+
+
 class Choice(NamedTuple):
     order: int
     method: str
     operator: tuple[float, ...]  # by equation; 0 for its own order
 
-    def options(self, library: Library, hbar: Sequence[float], rtol: float) -> Any:
+    def options(self, library: Library, setting: Setting) -> Any:
         options = library.new("series_options")
         options.order = self.order
         options.method = getattr(library, f"METHOD_{METHODS[self.method]}")
         options.operator_order = self.operator
-        options.hbar = hbar
-        options.tolerance = rtol
+        options.hbar = setting.hbar
+        options.tolerance = setting.rtol
         return options
 
     def require_ham(self, freedom: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import ComputationError, HamcError, InputError, warn
-from .arguments import as_number, as_times, bad_time, new_result
+from .arguments import as_number, as_times, bad_time, check_times, new_result
 from .library import Array, Library, Loader, Workspace, new_workspace
 from .parameters import Binding, Params, Signature
 from .solution import Solution
@@ -137,8 +137,8 @@ class Solver:
             raise bad_time(times)
         if status and status == library.UNSORTED_TIMES:
             ascending, places = np.unique(times, return_inverse=True)
-            y, *rest = self._run(ascending, binding, options, threads)
-            return y.take(places, axis=-1), *rest  # type: ignore[return-value]
+            y, recorded, has_failed = self._run(ascending, binding, options, threads)
+            return y.take(places, axis=-1), recorded, has_failed
         return y, library.ffi.buffer(reports)[:], status != 0
 
     def _call(self, stop: threading.Event | None, *arguments: Any) -> int:
@@ -157,9 +157,8 @@ class Solver:
         self, times: Array, binding: Binding, rtol: float, atol: float, threads: int | None
     ) -> Array:
         """The solution again, at tolerances 1,000 times tighter, or else on other pieces."""
-        tighter = max(1e-3 * rtol, 1e-13) if rtol > 2e-13 else 4 * rtol
-        options = self._options(tighter, 1e-3 * atol if rtol else 0.0)
-        options.rtol = options.rtol or 1e-13
+        other = 4 * rtol if 2e-14 < rtol < 2e-13 else max(1e-3 * rtol, 1e-13)
+        options = self._options(other, 1e-3 * atol)
         return self._run(times, binding, options, threads)[0]
 
     def _report_failures(self, binding: Binding, reports: Reports) -> None:
@@ -198,8 +197,7 @@ class Solver:
 
     def _dense(self, solution: Solution, times: Array) -> Array:
         """Interpolates. The pieces are recorded on first use, so a plain solve keeps none."""
-        if not (np.isfinite(times) & (times >= 0)).all():
-            raise bad_time(times)
+        check_times(times)
         if times.max(initial=0) > (end := solution.t.max(initial=0)):
             raise InputError(
                 f"t = {times.max():g} is past the solution's end, {end:g}. Solve further."
