@@ -206,18 +206,18 @@ enum {
 };
 
 static const double DEFAULTS[SEIR_PARAMS] = {
-    1.0,
-    9.3e-06,
-    1.9455252918287937,
-    0.2,
-    0.0027397260273972603,
-    0.0001857,
-    0.5,
-    7.14e-05,
-    0.9999,
-    0.0,
-    0.0001,
-    0.0,
+    1.0, /* mu */
+    9.3e-06, /* alpha */
+    1.9455252918287937, /* beta */
+    0.2, /* gamma */
+    0.0027397260273972603, /* delta */
+    0.0001857, /* kappa */
+    0.5, /* sigma */
+    7.14e-05, /* r */
+    0.9999, /* S(0) */
+    0.0, /* E(0) */
+    0.0001, /* I(0) */
+    0.0, /* R(0) */
 };
 
 static const char *const PARAMETER_NAMES[SEIR_PARAMS] = {
@@ -301,17 +301,17 @@ INLINE void rates(const vec *c, moment *now, const vec *u, vec *f, size_t stride
     const vec u_R = u[SEIR_STATE_R * stride];
     const vec v19 = u_S * u_I;
     /* D^mu S = (alpha - beta)*S*I - r*S + delta*R + r */
-    f[SEIR_STATE_S * stride] = c[SEIR_PARAM_r] + c[SEIR_PARAM_delta] * u_R + c[12] * v19 -
-        c[SEIR_PARAM_r] * u_S;
+    f[SEIR_STATE_S * stride] = c[SEIR_PARAM_r] + c[SEIR_PARAM_delta] * u_R + c[12] * v19
+        - c[SEIR_PARAM_r] * u_S;
     /* D^mu E = beta*S*I - (sigma + kappa + r)*E + alpha*I*E */
-    f[SEIR_STATE_E * stride] = c[13] * u_E + c[SEIR_PARAM_alpha] * (u_E * u_I) +
-        c[SEIR_PARAM_beta] * v19;
+    f[SEIR_STATE_E * stride] = c[13] * u_E + c[SEIR_PARAM_alpha] * (u_E * u_I)
+        + c[SEIR_PARAM_beta] * v19;
     /* D^mu I = sigma*E - (alpha + gamma + r)*I + alpha*I^2 */
-    f[SEIR_STATE_I * stride] = c[SEIR_PARAM_sigma] * u_E + c[14] * u_I + c[SEIR_PARAM_alpha] *
-        (u_I * u_I);
+    f[SEIR_STATE_I * stride] = c[SEIR_PARAM_sigma] * u_E + c[14] * u_I
+        + c[SEIR_PARAM_alpha] * (u_I * u_I);
     /* D^mu R = kappa*E + gamma*I - (r + delta)*R + alpha*I*R */
-    f[SEIR_STATE_R * stride] = c[SEIR_PARAM_kappa] * u_E + c[SEIR_PARAM_gamma] * u_I + c[15] *
-        u_R + c[SEIR_PARAM_alpha] * (u_I * u_R);
+    f[SEIR_STATE_R * stride] = c[SEIR_PARAM_kappa] * u_E + c[SEIR_PARAM_gamma] * u_I
+        + c[15] * u_R + c[SEIR_PARAM_alpha] * (u_I * u_R);
 }
 
 static void name_values(const vec *c, vec t, const vec *u, vec *named) {
@@ -321,8 +321,8 @@ static void name_values(const vec *c, vec t, const vec *u, vec *named) {
     const vec u_I = u[SEIR_STATE_I];
     const vec u_R = u[SEIR_STATE_R];
     /* 0 = S + E + I + R - 1 */
-    named[SEIR_INVARIANT_1] = ((-1.0) + u_E + u_I + u_R + u_S) / (vec_abs(splat((-1.0))) +
-        vec_abs(u_E) + vec_abs(u_I) + vec_abs(u_R) + vec_abs(u_S) + DBL_MIN);
+    named[SEIR_INVARIANT_1] = ((-1.0) + u_E + u_I + u_R + u_S) / (vec_abs(splat(-1.0))
+        + vec_abs(u_E) + vec_abs(u_I) + vec_abs(u_R) + vec_abs(u_S) + DBL_MIN);
 }
 
 /* ---- Parameters, times and names: what the series and the solver share ---- */
@@ -707,17 +707,17 @@ static void expand_rates(const vec *c, const site *at, vec *rows, size_t stride)
     (void)c;
     v19[k] = row_product(at, u_S, u_I);
     /* D^mu S = (alpha - beta)*S*I - r*S + delta*R + r */
-    f_S[k] = row_constant(at, c[SEIR_PARAM_r]) + c[SEIR_PARAM_delta] * u_R[k] + c[12] * v19[k] -
-        c[SEIR_PARAM_r] * u_S[k];
+    f_S[k] = row_constant(at, c[SEIR_PARAM_r]) + c[SEIR_PARAM_delta] * u_R[k] + c[12] * v19[k]
+        - c[SEIR_PARAM_r] * u_S[k];
     /* D^mu E = beta*S*I - (sigma + kappa + r)*E + alpha*I*E */
-    f_E[k] = c[13] * u_E[k] + c[SEIR_PARAM_alpha] * row_product(at, u_E, u_I) +
-        c[SEIR_PARAM_beta] * v19[k];
+    f_E[k] = c[13] * u_E[k] + c[SEIR_PARAM_alpha] * row_product(at, u_E, u_I)
+        + c[SEIR_PARAM_beta] * v19[k];
     /* D^mu I = sigma*E - (alpha + gamma + r)*I + alpha*I^2 */
-    f_I[k] = c[SEIR_PARAM_sigma] * u_E[k] + c[14] * u_I[k] + c[SEIR_PARAM_alpha] *
-        row_product(at, u_I, u_I);
+    f_I[k] = c[SEIR_PARAM_sigma] * u_E[k] + c[14] * u_I[k]
+        + c[SEIR_PARAM_alpha] * row_product(at, u_I, u_I);
     /* D^mu R = kappa*E + gamma*I - (r + delta)*R + alpha*I*R */
-    f_R[k] = c[SEIR_PARAM_kappa] * u_E[k] + c[SEIR_PARAM_gamma] * u_I[k] + c[15] * u_R[k] +
-        c[SEIR_PARAM_alpha] * row_product(at, u_I, u_R);
+    f_R[k] = c[SEIR_PARAM_kappa] * u_E[k] + c[SEIR_PARAM_gamma] * u_I[k] + c[15] * u_R[k]
+        + c[SEIR_PARAM_alpha] * row_product(at, u_I, u_R);
 }
 
 /* The rows that may be singular at t = 0. */
@@ -1959,7 +1959,7 @@ static void back_substitute(const double *matrix, const int *pivots, int n, doub
  * - A mode with lambda h > 2^13 is dead by a piece's first node. If a shorter piece needs it again,
  *   it is made anew from the last piece alone.
  *
- * Pieces have lengths on the same ladder, so lambda h does too, and one table serves every order. */
+ * Pieces' lengths are on the same ladder, so lambda h is too, and one table serves every order. */
 
 #define SLOW_RUNG (-24)
 #define FAST_RUNG 26
@@ -2558,21 +2558,25 @@ static void probe(solver *w, int k, const nodal *t, nodal *level) {
     }
 }
 
+/* Whether the argument is nearest to 0 at sample n, and so near that it may cross beside it. */
+static int has_dipped(const solver *w, int k, const nodal *level, int n) {
+    const double gap = fabs(level->at[n]);
+    if (n == 0 && w->at.offset == 0) return 0; /* it may just have crossed */
+    if (n > 0 && gap >= fabs(level->at[n - 1])) return 0;
+    if (n + 1 < NODES && (gap > fabs(level->at[n + 1]) || is_across(w, k, level->at[n + 1])))
+        return 0;
+    return 2 * gap < largest(level);
+}
+
 /* The first time after `from` at which switch k is across, given its argument at the times t; or
  * HUGE_VAL. Looks closer where it crosses, and where it dips near enough to cross unseen. */
 static double first_crossing(solver *w, int k, double from, const nodal *t, const nodal *level,
                              int depth) {
     for (int n = 0; n < NODES; n++) {
         const int has_crossed = is_across(w, k, level->at[n]);
-        int has_dipped = 0;
-        if (n > 0 && n + 1 < NODES && depth < 6) {
-            const double gap = fabs(level->at[n]), left = fabs(level->at[n - 1]),
-                         right = fabs(level->at[n + 1]);
-            has_dipped = gap < left && gap <= right && 2 * gap < larger(left, right)
-                         && !is_across(w, k, level->at[n + 1]);
-        }
-        if (!has_crossed && !has_dipped) continue;
-        const double low = n ? t->at[n - 1] : from, high = t->at[has_crossed ? n : n + 1];
+        if (!has_crossed && (depth >= 6 || !has_dipped(w, k, level, n))) continue;
+        const double low = n ? t->at[n - 1] : from;
+        const double high = t->at[has_crossed || n + 1 == NODES ? n : n + 1];
         double found = HUGE_VAL;
         if (depth < 16 && nextafter(low, high) < high) {
             nodal closer, closer_level;

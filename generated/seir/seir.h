@@ -118,7 +118,7 @@ SEIR_API const char *seir_param_name(int param);
 /* Fills params[SEIR_PARAMS] with the model file's values. */
 SEIR_API seir_status seir_default_params(double *params);
 
-/* Checks a set of parameters. Unless it is NULL, orders[SEIR_STATES] gets each equation's order. */
+/* Checks a set of parameters. Unless NULL, orders[SEIR_STATES] gets each equation's order. */
 SEIR_API seir_status seir_check_params(const double *params, double *orders);
 
 /* Fills outputs[SEIR_OUTPUTS][times] from the states y[SEIR_STATES][times]. */

@@ -206,14 +206,14 @@ enum {
 };
 
 static const double DEFAULTS[SIR_PARAMS] = {
-    20.0,
-    15.0,
-    10.0,
-    0.01,
-    0.02,
-    1.0,
-    1.0,
-    1.0,
+    20.0, /* N1 */
+    15.0, /* N2 */
+    10.0, /* N3 */
+    0.01, /* beta */
+    0.02, /* gamma */
+    1.0, /* alpha1 */
+    1.0, /* alpha2 */
+    1.0, /* alpha3 */
 };
 
 static const char *const PARAMETER_NAMES[SIR_PARAMS] = {
@@ -1902,7 +1902,7 @@ static void back_substitute(const double *matrix, const int *pivots, int n, doub
  * - A mode with lambda h > 2^13 is dead by a piece's first node. If a shorter piece needs it again,
  *   it is made anew from the last piece alone.
  *
- * Pieces have lengths on the same ladder, so lambda h does too, and one table serves every order. */
+ * Pieces' lengths are on the same ladder, so lambda h is too, and one table serves every order. */
 
 #define SLOW_RUNG (-24)
 #define FAST_RUNG 26
@@ -2501,21 +2501,25 @@ static void probe(solver *w, int k, const nodal *t, nodal *level) {
     }
 }
 
+/* Whether the argument is nearest to 0 at sample n, and so near that it may cross beside it. */
+static int has_dipped(const solver *w, int k, const nodal *level, int n) {
+    const double gap = fabs(level->at[n]);
+    if (n == 0 && w->at.offset == 0) return 0; /* it may just have crossed */
+    if (n > 0 && gap >= fabs(level->at[n - 1])) return 0;
+    if (n + 1 < NODES && (gap > fabs(level->at[n + 1]) || is_across(w, k, level->at[n + 1])))
+        return 0;
+    return 2 * gap < largest(level);
+}
+
 /* The first time after `from` at which switch k is across, given its argument at the times t; or
  * HUGE_VAL. Looks closer where it crosses, and where it dips near enough to cross unseen. */
 static double first_crossing(solver *w, int k, double from, const nodal *t, const nodal *level,
                              int depth) {
     for (int n = 0; n < NODES; n++) {
         const int has_crossed = is_across(w, k, level->at[n]);
-        int has_dipped = 0;
-        if (n > 0 && n + 1 < NODES && depth < 6) {
-            const double gap = fabs(level->at[n]), left = fabs(level->at[n - 1]),
-                         right = fabs(level->at[n + 1]);
-            has_dipped = gap < left && gap <= right && 2 * gap < larger(left, right)
-                         && !is_across(w, k, level->at[n + 1]);
-        }
-        if (!has_crossed && !has_dipped) continue;
-        const double low = n ? t->at[n - 1] : from, high = t->at[has_crossed ? n : n + 1];
+        if (!has_crossed && (depth >= 6 || !has_dipped(w, k, level, n))) continue;
+        const double low = n ? t->at[n - 1] : from;
+        const double high = t->at[has_crossed || n + 1 == NODES ? n : n + 1];
         double found = HUGE_VAL;
         if (depth < 16 && nextafter(low, high) < high) {
             nodal closer, closer_level;

@@ -109,7 +109,7 @@ SIR_API const char *sir_param_name(int param);
 /* Fills params[SIR_PARAMS] with the model file's values. */
 SIR_API sir_status sir_default_params(double *params);
 
-/* Checks a set of parameters. Unless it is NULL, orders[SIR_STATES] gets each equation's order. */
+/* Checks a set of parameters. Unless NULL, orders[SIR_STATES] gets each equation's order. */
 SIR_API sir_status sir_check_params(const double *params, double *orders);
 
 /* Fills outputs[SIR_OUTPUTS][times] from the states y[SIR_STATES][times]. */

@@ -32,7 +32,7 @@ MODEL_API const char *model_param_name(int param);
 /* Fills params[MODEL_PARAMS] with the model file's values. */
 MODEL_API model_status model_default_params(double *params);
 
-/* Checks a set of parameters. Unless it is NULL, orders[MODEL_STATES] gets each equation's order. */
+/* Checks a set of parameters. Unless NULL, orders[MODEL_STATES] gets each equation's order. */
 MODEL_API model_status model_check_params(const double *params, double *orders);
 
 /* Fills outputs[MODEL_OUTPUTS][times] from the states y[MODEL_STATES][times]. */

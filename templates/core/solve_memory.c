@@ -10,7 +10,7 @@
  * - A mode with lambda h > 2^13 is dead by a piece's first node. If a shorter piece needs it again,
  *   it is made anew from the last piece alone.
  *
- * Pieces have lengths on the same ladder, so lambda h does too, and one table serves every order. */
+ * Pieces' lengths are on the same ladder, so lambda h is too, and one table serves every order. */
 
 #define SLOW_RUNG (-24)
 #define FAST_RUNG 26

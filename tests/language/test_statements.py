@@ -83,7 +83,8 @@ def test_statements_come_in_any_order():
 
 def test_parameters_named_expressions_and_initial_values():
     model = hamc.parse(
-        "dD/dt = -R0*D/N\nD(0) = 5\nN = D(0) + 1\nR0 = beta/gamma\nbeta = 1/4\ngamma = 2\nidle = 1/0.5"
+        "dD/dt = -R0*D/N\nD(0) = 5\nN = D(0) + 1\nR0 = beta/gamma\n"
+        "beta = 1/4\ngamma = 2\nidle = 1/0.5"
     )
     assert model.params == {"beta": 0.25, "gamma": 2, "idle": 2, "D(0)": 5}
     assert model.outputs == ("N", "R0")

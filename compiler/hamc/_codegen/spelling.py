@@ -43,5 +43,7 @@ def string_literal(text: str) -> str:
 
 
 def wrap(text: str, indent: str) -> str:
-    lines = textwrap.wrap(text, 92, break_long_words=False, break_on_hyphens=False)
-    return f"\n{indent}".join(lines)
+    """In lines that break between terms, so that no product is split."""
+    joined = re.sub(r" ([*/]) ", "\0\\1\0", re.sub(r" ([-+]) ", " \\1\0", text))
+    lines = textwrap.wrap(joined, 92, break_long_words=False, break_on_hyphens=False)
+    return f"\n{indent}".join(lines).replace("\0", " ")

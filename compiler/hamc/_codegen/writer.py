@@ -36,7 +36,7 @@ class Text(NamedTuple):
 
     @property
     def vector(self) -> str:
-        return f"splat({self.code})" if self.binding == Binding.LITERAL else self.code
+        return f"splat({self.code.strip('()')})" if self.binding == Binding.LITERAL else self.code
 
 
 def signed_sum(signs: Iterable[int], parts: list[Text]) -> Text:

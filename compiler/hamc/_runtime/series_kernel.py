@@ -132,6 +132,7 @@ class Kernel:
         if self._choice.method == "vim":
             return InputError(VIM_LIMIT)
         return InputError(
-            f"at order {self._choice.order} the series passes the limit of {_limits.SERIES_TERMS:,} "
-            f"terms or 1 GB. Lower the order, or make orders equal. {USE_SOLVE}"
+            f"at order {self._choice.order} the series passes the limit of "
+            f"{_limits.SERIES_TERMS:,} terms or 1 GB. Lower the order, or make orders equal. "
+            + USE_SOLVE
         )
