@@ -143,25 +143,27 @@ INLINE vec vec_log(vec x) {
     const vec e = from_bits((shifted >> 52) | bits_of(splat(ROUNDER))) - (ROUNDER + 1023);
     const vec m = from_bits((shifted & UINT64_C(0x000fffffffffffff)) + root_half);
     const vec s = (m - 1.0) / (m + 1.0), s2 = s * s, s4 = s2 * s2;
-    const vec even = (((s4 * (2. / 19) + 2. / 15) * s4 + 2. / 11) * s4 + 2. / 7) * s4 + 2. / 3;
-    const vec odd = ((s4 * (2. / 17) + 2. / 13) * s4 + 2. / 9) * s4 + 2. / 5;
+    /* (2 atanh(s)/s - 2)/s^2 in powers of s^2, interpolated at Chebyshev points. */
+    static const double c[] = {0.666666666666667,   0.39999999999899444, 0.2857142862600327,
+                               0.22222211130259878, 0.18182889455674947, 0.15331710618210773,
+                               0.14616585424888623};
+    const vec even = ((s4 * c[6] + c[4]) * s4 + c[2]) * s4 + c[0];
+    const vec odd = (s4 * c[5] + c[3]) * s4 + c[1];
     return e * LN2 + s * ((odd * s2 + even) * s2 + 2.0);
 }
 
-/* exp x for |x| <= 708. With x = n log 2 + r, it is 2^n times the Taylor series in r. */
+/* exp x for |x| <= 708. With x = n log 2 + r, it is 2^n exp r. */
 INLINE vec vec_exp_in_range(vec x) {
     const vec rounded = x * (1 / LN2) + ROUNDER, n = rounded - ROUNDER;
     const vec r = (x - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r;
-    const vec even =
-        ((((r2 * (1. / 479001600) + 1. / 3628800) * r2 + 1. / 40320) * r2 + 1. / 720) * r2
-         + 1. / 24)
-            * r2
-        + 0.5;
-    const vec odd =
-        ((((r2 * (1. / 6227020800) + 1. / 39916800) * r2 + 1. / 362880) * r2 + 1. / 5040) * r2
-         + 1. / 120)
-            * r2
-        + 1. / 6;
+    /* (exp r - 1 - r)/r^2, interpolated at Chebyshev points. */
+    static const double c[] = {0.5000000000000001,     0.16666666666666669,
+                               0.04166666666662413,    0.008333333333330062,
+                               0.0013888888917213717,  0.00019841269863053618,
+                               2.4801521295954376e-05, 2.7557268459997064e-06,
+                               2.7620088445409746e-07, 2.510038549551032e-08};
+    const vec even = (((r2 * c[8] + c[6]) * r2 + c[4]) * r2 + c[2]) * r2 + c[0];
+    const vec odd = (((r2 * c[9] + c[7]) * r2 + c[5]) * r2 + c[3]) * r2 + c[1];
     return from_bits(bits_of(((odd * r + even) * r2 + r) + 1.0) + (bits_of(rounded) << 52));
 }
 

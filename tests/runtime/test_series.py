@@ -63,6 +63,13 @@ def test_closed_forms_through_every_recurrence():
         assert_allclose(solution[name], closed(t), 1e-14, err_msg=name)
 
 
+def test_the_vector_log_and_exp_over_their_whole_range():
+    t, power = 10 ** np.random.default_rng(0).uniform(-15, 300, 5000), 0.7
+    found = hamc.parse(f"D^{power} y = 1\ny(0) = 0").series(1)(t, rtol=0)["y"]
+    error = np.abs(found * math.gamma(1 + power) / t**power - 1)
+    assert (error < 1e-15 + 3e-16 * np.abs(np.log(t))).all()  # a rounding of the log, no more
+
+
 def test_no_integer_division_or_overflow():
     model = hamc.parse("y' = 1/2 - y/3 + t^(3/2)\ny(0) = 0\nz' = -z^2/N\nz(0) = N\nN = 8000000000")
     t = np.array([0.1, 0.4])

@@ -13,6 +13,7 @@ from .._runtime.library import Array
 from .._runtime.optimum import GRID, local_minima
 from .._runtime.parameters import Params
 from .._runtime.series import Evaluator
+from .._runtime.series_options import Setting
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -41,7 +42,9 @@ class Series(Evaluator):
         """By state, the sum or its derivative at the time `at`, for each of these ħ."""
         hbars, times = as_vector(as_finite(hbar, "hbar"), "hbar"), np.array([as_number(at, "at")])
         params = self._signature.numbers(params) if params else None
-        setting = self._setting(hbars[:, np.newaxis], params, 0.0, times)
+        self._choice.require_ham("hbar")
+        binding, plain, _, rtol = self._setting(-1.0, params, 0.0, times)
+        setting = Setting(binding._replace(sets=len(hbars)), plain, hbars[np.newaxis], rtol)
         y = self._kernel.tabulate(self._kernel.derivative(derivative), times, setting, 1)[0]
         return dict(zip(self.states, y[:, :, 0].T, strict=True))
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from .arguments import as_count
 
+_NEVER = threading.Event()
+
 
 def count_threads(threads: Any) -> int:
     if threads is not None:
@@ -20,6 +22,9 @@ def in_parts(
     work: Callable[[int, int, threading.Event], None], total: int, size: int, threads: int
 ) -> None:
     """Call work(first, count, stop) over range(total). An error or Ctrl-C sets `stop`."""
+    if 0 < total <= size:
+        work(0, total, _NEVER)
+        return
     firsts, stop = iter(range(0, total, size)), threading.Event()
     errors: list[BaseException] = []
 
