@@ -268,7 +268,8 @@ typedef struct {
 
 INLINE vec switched(moment *now, int which, vec level) {
     now->level[which] = level;
-    return now->side ? splat(now->side[which]) : vec_step(level);
+    if (!now->side) return vec_step(level);
+    return vec_select(WHERE(level == level), splat(now->side[which]), level); /* NaN passes */
 }
 
 /* Only the Jacobian uses it, so eight digits do. */

@@ -171,6 +171,18 @@ def test_a_tiny_order_takes_the_root_that_time_leads_to():
     assert model.solve(10)["y"][0] == pytest.approx(0.808, abs=1e-3)  # y - 0.01 = 1.03 f(y)
 
 
+def test_a_stiff_system_of_many_states():
+    """The heat equation on 30 points, started in its slowest mode."""
+    n, angle = 30, math.pi / 31
+    rates = (f"D^0.8 u{i} = 1e4*(u{i - 1} - 2*u{i} + u{i + 1})" for i in range(1, n + 1))
+    starts = (f"u{i}(0) = sin({i}*pi/{n + 1})" for i in range(1, n + 1))
+    model = hamc.parse("\n".join([*rates, *starts, "u0 = 0", f"u{n + 1} = 0"]))
+    decay = relaxation(0.8, 2e4 * (1 - math.cos(angle)), 5)
+    solution = model.solve(5)
+    assert_allclose(solution.y[:, 0], decay * np.sin(angle * np.arange(1, n + 1)), 1e-8)
+    assert solution.stats["factorisations"] > 0
+
+
 def test_van_der_pols_stiff_oscillator():
     model = hamc.parse("x' = v\nv' = 1000*(1 - x^2)*v - x\nx(0) = 2\nv(0) = 0")
 
@@ -190,6 +202,7 @@ def test_van_der_pols_stiff_oscillator():
         ("D^0.5 y = y^2", "blows up near t = 0.176"),
         ("y' = sqrt(1.5 - t)", "NaN or infinite near t = 1.5"),
         ("y' = min(log(y - 2), 1)", "NaN or infinite near t = 0"),
+        ("y' = step(sqrt(1.5 - t) + 1)", "NaN or infinite near t = 1.5"),
         ("y' = 1 - 2*step(y - 1.5)", "back and forth without end near t = 0.5"),
     ],
 )

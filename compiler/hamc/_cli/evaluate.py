@@ -31,7 +31,7 @@ class Case(NamedTuple):
 
 def series(args: Namespace) -> None:
     """evaluate the series"""
-    model, t = load(args.model), options.times_of(args)
+    t, model = options.times_of(args), load(args.model)
     evaluator = options.series_of(model, args)
     if args.derivative and (args.error or args.plot):
         raise InputError("--error and --plot show values, so they do not go with --derivative.")
@@ -64,7 +64,7 @@ def series(args: Namespace) -> None:
 
 def solve(args: Namespace) -> None:
     """solve the model over any range of time"""
-    model, t = load(args.model), options.times_of(args)
+    t, model = options.times_of(args), load(args.model)
     runs, drawn = [], {}
     for case in _cases(args):
         solution = model.solve(t, case.params, rtol=args.rtol, atol=args.atol, error=args.error)

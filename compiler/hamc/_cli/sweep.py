@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 def sweep(args: Namespace) -> None:
     """solve for a grid or a file of parameter sets"""
-    model, t = load(args.model), options.times_of(args)
+    t, model = options.times_of(args), load(args.model)
     sets = _read_sets(model, args) if args.sets else None
     grid = {model._signature.name(name): values for name, values in args.grid}
     varied = [*(sets or ()), *grid]

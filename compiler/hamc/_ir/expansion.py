@@ -45,7 +45,9 @@ class Expansion:
     # their sums occur, and the series must be cut at some power.
     powers: tuple[Node, ...]
     is_endless: bool
-    degree: int | None  # of f in the states; None if it is no polynomial
+    degree: (
+        int | None
+    )  # of f in the states, as far as VIM could use it; None if it is no polynomial
     obstacle: Node | None  # a call that has no recurrence
 
 
@@ -158,5 +160,5 @@ def _degree(rates: tuple[Node, ...]) -> int | None:
         if isinstance(node, Call | Quotient) and any(parts[isinstance(node, Quotient) :]):
             return None
         combined = sum(parts) if isinstance(node, Product) else max(parts, default=0)
-        degrees[node] = 1 if isinstance(node, State) else combined
+        degrees[node] = 1 if isinstance(node, State) else min(combined, _limits.SERIES_LEVELS)
     return max(degrees[rate] for rate in rates)
