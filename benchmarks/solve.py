@@ -164,7 +164,7 @@ def fitting():
         misfit = lambda x: (by_pycaputo(x, per_day) - data).ravel()  # noqa: E731
         found["theirs"] = least_squares(misfit, first, bounds=bounds, x_scale=first).x
 
-    seconds = race(ours, theirs, rounds=2)
+    seconds = race(ours, theirs, rounds=5)
     errors = (np.abs(np.array(list(found[who])) / true - 1).max() for who in ("ours", "theirs"))
     work = "`fit`, three orders and two rates (error of the estimates)"
     yield Row(work, "the same optimiser on pycaputo at 1e-4", *seconds, 500, *errors)

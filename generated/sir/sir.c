@@ -715,13 +715,20 @@ typedef struct {
     int source;
 } inflow;
 
-/* Terms that rise by the first generator: a polynomial in it, times the first term's power of t.
- * That power is the parent chain's times the generator `via`. */
+/* Terms that rise by the main generator: a polynomial in it, times the first term's power of t.
+ * That power is the parent chain's times the generator `via`, so the chains form a tree. */
 typedef struct {
     int first, length; /* slots */
     int parent, via;
-    int rank; /* among the chains in use, from 1; 0 for the first chain and the unused */
 } chain;
+
+/* One state's share of a chain: Horner's rule runs along it, and then up the tree. */
+typedef struct {
+    int first, length; /* without its trailing zeros */
+    int chain;
+    int has_parked; /* the sums of all its children but the last wait in `parked` */
+    int parks;      /* 0: the next run takes its sum; 1: it is parked; 2: added to a parked one */
+} horner_run;
 
 typedef struct {
     int order;
@@ -746,16 +753,17 @@ struct sir_series_work {
 
     shape shape, wanted;
     exponent order[SIR_STATES], operator[SIR_STATES];
-    int levels, chains, cached_terms, live_chains, needs_log;
-    int is_live[GENERATOR_LIMIT],
-        own_generator[SIR_STATES]; /* the one equal to its order, or -1 */
+    int levels, chains, cached_terms, needs_log;
+    int is_live[GENERATOR_LIMIT];
+    int own_generator[SIR_STATES]; /* the one equal to its order, or -1 */
     lattice set;
     inflow *inflows[SIR_STATES]; /* by term: from f and from u for each power in H, then chi */
     double *caputo[SIR_STATES];  /* derivative_factor by term */
     chain *chain;
-    int *first_pair, *live, *used; /* used[state][chain]: the length without its trailing zeros */
+    horner_run *runs;                  /* [state][chains] */
+    int *first_pair, *visit, *scratch; /* `visit` lists the chains depth first */
     pair *pairs;
-    vec *rows, *weight, *values, *slopes, (*power)[BLOCK];
+    vec *rows, *weight, *values, *slopes, (*parked)[BLOCK];
 };
 typedef sir_series_work series;
 
@@ -780,8 +788,9 @@ static double lay_out(series *w, size_t terms, int levels, int is_literal) {
     DEAL(set.table, (size_t)1 << bits);
     DEAL(chain, terms);
     DEAL(first_pair, terms + 1);
-    DEAL(live, terms);
-    DEAL(used, SIR_STATES * terms);
+    DEAL(visit, terms);
+    DEAL(scratch, 2 * terms);
+    DEAL(runs, SIR_STATES * terms);
     DEAL(weight, levels + 1);
     DEAL(rows, (double)ROWS * (double)terms);
     DEAL(values, SIR_STATES * terms);
@@ -791,7 +800,7 @@ static double lay_out(series *w, size_t terms, int levels, int is_literal) {
         DEAL(inflows[i], inflows);
         DEAL(caputo[i], terms);
     }
-    DEAL(power, terms);
+    DEAL(parked, terms);
 #undef DEAL
     if (w) w->set.table_bits = bits;
     return used;
@@ -979,6 +988,19 @@ static void link_states(series *w) {
     }
 }
 
+static sir_status make_plan(series *w) {
+    w->levels = count_levels(w->shape.order, w->shape.method);
+    if (w->levels > LEVEL_LIMIT) return SIR_TOO_MANY_TERMS;
+    sir_status status = read_exponents(w);
+    if (status == SIR_OK) status = list_terms(w);
+    if (status != SIR_OK) return status;
+    cache_factors(w);
+    link_states(w);
+    return SIR_OK;
+}
+
+/* ---- The order in which a series is summed: nested Horner's rule ---- */
+
 INLINE int is_repeat(const lattice *set, const term *x) {
     return x->via >= 0 && set->generator[x->via].key == 0;
 }
@@ -986,11 +1008,23 @@ INLINE int is_repeat(const lattice *set, const term *x) {
 /* The generator that Horner's rule runs in. */
 INLINE int main_generator(const series *w) { return w->shape.is_literal; }
 
+static void order_chains(series *w) {
+    int *size = w->scratch, *vacancy = w->scratch + w->chains;
+    for (int n = 0; n < w->chains; n++) size[n] = 1;
+    for (int n = w->chains - 1; n > 0; n--) size[w->chain[n].parent] += size[n];
+    for (int n = 0; n < w->chains; n++) {
+        const int place = n ? vacancy[w->chain[n].parent] : 0;
+        if (n) vacancy[w->chain[n].parent] += size[n];
+        vacancy[n] = place + 1;
+        w->visit[place] = n;
+    }
+}
+
 /* Sorts the terms into chains, and gives equal powers of successive levels one slot. */
 static void chain_terms(series *w) {
     term *terms = w->set.terms;
     const int count = w->set.count;
-    int *owner = w->used, *is_head = w->live, slots = 0; /* both are free until the packing */
+    int *owner = w->scratch, *is_head = w->scratch + count, slots = 0;
     for (int k = 0; k < count; k++) {
         if (k && is_repeat(&w->set, &terms[terms[k].parent]))
             terms[k].parent = terms[terms[k].parent].parent;
@@ -1007,7 +1041,7 @@ static void chain_terms(series *w) {
     for (int k = 0; k < count; k++) {
         if (is_repeat(&w->set, &terms[k])) continue;
         const int parent = k ? owner[terms[k].parent] : 0;
-        const chain fresh = {0, 0, parent, terms[k].via, 0};
+        const chain fresh = {0, 0, parent, terms[k].via};
         owner[k] = is_head[k] ? w->chains++ : parent;
         if (is_head[k]) w->chain[owner[k]] = fresh;
         terms[k].slot = w->chain[owner[k]].length++;
@@ -1017,18 +1051,37 @@ static void chain_terms(series *w) {
         if (is_repeat(&w->set, &terms[k])) terms[k].slot = terms[terms[k].parent].slot;
         else terms[k].slot += w->chain[owner[k]].first;
     }
+    order_chains(w);
 }
 
-static sir_status make_plan(series *w) {
-    w->levels = count_levels(w->shape.order, w->shape.method);
-    if (w->levels > LEVEL_LIMIT) return SIR_TOO_MANY_TERMS;
-    sir_status status = read_exponents(w);
-    if (status == SIR_OK) status = list_terms(w);
-    if (status != SIR_OK) return status;
-    cache_factors(w);
-    link_states(w);
-    chain_terms(w);
-    return SIR_OK;
+INLINE int is_zero(vec x) { return LANE(x, 0) == 0 && !any(WHERE(x != 0.0)); }
+
+/* Lists the runs that state i needs, children first and the root last. */
+static void list_runs(series *w, int i, const vec *values) {
+    horner_run *const first = w->runs + i * w->chains, *run = first;
+    int *has_child = w->scratch, *has_parked = w->scratch + w->chains;
+    for (int n = 0; n < w->chains; n++) has_child[n] = has_parked[n] = 0;
+    for (int place = w->chains - 1; place >= 0; place--) {
+        const int n = w->visit[place];
+        const chain *x = &w->chain[n];
+        int length = x->length;
+        while (length > 1 && is_zero(values[x->first + length - 1])) length--;
+        if (n && !has_child[n] && length == 1 && is_zero(values[x->first])) continue;
+        if (run != first && !has_child[n]) /* another branch begins */
+            run[-1].parks = has_parked[w->chain[run[-1].chain].parent]++ ? 2 : 1;
+        const horner_run next = {x->first, length, n, has_parked[n] != 0, 0};
+        *run++ = next;
+        if (n) has_child[x->parent] = w->is_live[x->via] = 1;
+    }
+}
+
+/* Also finds the generators that must be computed. */
+static void list_all_runs(series *w) {
+    for (int g = 0; g < w->set.generators; g++) w->is_live[g] = g == main_generator(w);
+    for (int i = 0; i < SIR_STATES; i++) list_runs(w, i, w->values + i * w->set.count);
+    w->needs_log = 0;
+    for (int g = 0; g < w->set.generators; g++)
+        w->needs_log |= w->is_live[g] && w->set.generator[g].value != 1;
 }
 
 /* ---- The coefficients of a series, with one set of parameters in each lane ---- */
@@ -1127,21 +1180,6 @@ static void weigh_levels(series *w) {
     }
 }
 
-/* Lists the chains that some state uses, with those that their powers of t are built from. */
-static void find_live_chains(series *w) {
-    for (int g = 0; g < w->set.generators; g++) w->is_live[g] = g == main_generator(w);
-    for (int n = w->chains - 1; n > 0; n--)
-        if (w->chain[n].rank) w->chain[w->chain[n].parent].rank = w->is_live[w->chain[n].via] = 1;
-    w->chain[0].rank = w->live_chains = w->needs_log = 0;
-    for (int n = 1; n < w->chains; n++)
-        if (w->chain[n].rank) {
-            w->live[w->live_chains] = n;
-            w->chain[n].rank = ++w->live_chains;
-        }
-    for (int g = 0; g < w->set.generators; g++)
-        w->needs_log |= w->is_live[g] && w->set.generator[g].value != 1;
-}
-
 /* Sums the weighted levels into slots. Returns whether every coefficient is finite. */
 static int pack_values(series *w) {
     const int count = w->set.count;
@@ -1159,19 +1197,7 @@ static int pack_values(series *w) {
         }
         poison += zero;
     }
-    for (int n = 0; n < w->chains; n++) {
-        w->chain[n].rank = 0;
-        for (int i = 0; i < SIR_STATES; i++) {
-            const vec *first = values + i * count + w->chain[n].first;
-            int length = w->chain[n].length;
-            while (length && LANE(first[length - 1], 0) == 0
-                   && !any(WHERE(first[length - 1] != 0.0)))
-                length--;
-            w->used[i * w->chains + n] = length;
-            w->chain[n].rank |= length > 0;
-        }
-    }
-    find_live_chains(w);
+    list_all_runs(w);
     return !any(not_finite(poison));
 }
 
@@ -1262,6 +1288,7 @@ static sir_status prepare(series *w, const sir_series_options *options, const do
         memcpy(&w->shape, &w->wanted, sizeof w->shape);
         status = make_plan(w);
         w->has_plan = status == SIR_OK;
+        if (w->has_plan) chain_terms(w);
     }
     if (status != SIR_OK) return status;
     if (!w->has_rows) {
@@ -1309,23 +1336,27 @@ INLINE void raise_time(const series *w, const int width, const vec *t, double lo
 }
 
 INLINE void sum_chains(series *w, const int width, const vec *coefficients, vec (*out)[BLOCK]) {
-    const int chains = w->chains;
-    vec s[BLOCK], sum[BLOCK], total[BLOCK];
+    vec s[BLOCK], sum[BLOCK], carried[BLOCK];
     ACROSS(s[b] = w->base[main_generator(w)][b]);
     for (int i = 0; i < SIR_STATES; i++, coefficients += w->set.count) {
-        ACROSS(total[b] = splat(0));
-        for (int n = w->live_chains; n >= 0; n--) {
-            const int which = n ? w->live[n - 1] : 0, length = w->used[i * chains + which];
-            if (!length) continue;
-            const vec *first = coefficients + w->chain[which].first, *next = first + length - 1;
+        ACROSS(carried[b] = splat(0));
+        for (const horner_run *run = w->runs + i * w->chains;; run++) {
+            const vec *first = coefficients + run->first, *next = first + run->length - 1;
             ACROSS(sum[b] = *next);
             while (next != first) {
                 const vec coefficient = *--next;
                 ACROSS(sum[b] = sum[b] * s[b] + coefficient);
             }
-            ACROSS(total[b] += sum[b] * w->power[n][b]);
+            ACROSS(sum[b] += carried[b]);
+            if (run->has_parked) ACROSS(sum[b] += w->parked[run->chain][b]);
+            if (!run->chain) break;
+            const chain *x = &w->chain[run->chain];
+            ACROSS(carried[b] = sum[b] * w->base[x->via][b]);
+            if (!run->parks) continue;
+            if (run->parks == 2) ACROSS(carried[b] += w->parked[x->parent][b]);
+            ACROSS((w->parked[x->parent][b] = carried[b], carried[b] = splat(0)));
         }
-        ACROSS(out[i][b] = total[b]);
+        ACROSS(out[i][b] = sum[b]);
     }
 }
 
@@ -1351,12 +1382,6 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
         for (int b = 0; b < width; b++) w->log_t[b] = vec_log(t[b]);
     for (int g = 0; g < w->set.generators; g++)
         if (w->is_live[g]) raise_time(w, width, t, log_range, w->set.generator[g], w->base[g]);
-    ACROSS(w->power[0][b] = splat(1));
-    for (int n = 1; n <= w->live_chains; n++) {
-        const chain *x = &w->chain[w->live[n - 1]];
-        const vec *parent = w->power[w->chain[x->parent].rank], *base = w->base[x->via];
-        ACROSS(w->power[n][b] = parent[b] * base[b]);
-    }
     for (int pass = what > 0; pass <= (what != VALUES); pass++)
         sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->du : w->u);
     if (what == VALUES) return;

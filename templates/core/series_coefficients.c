@@ -94,21 +94,6 @@ static void weigh_levels(series *w) {
     }
 }
 
-/* Lists the chains that some state uses, with those that their powers of t are built from. */
-static void find_live_chains(series *w) {
-    for (int g = 0; g < w->set.generators; g++) w->is_live[g] = g == main_generator(w);
-    for (int n = w->chains - 1; n > 0; n--)
-        if (w->chain[n].rank) w->chain[w->chain[n].parent].rank = w->is_live[w->chain[n].via] = 1;
-    w->chain[0].rank = w->live_chains = w->needs_log = 0;
-    for (int n = 1; n < w->chains; n++)
-        if (w->chain[n].rank) {
-            w->live[w->live_chains] = n;
-            w->chain[n].rank = ++w->live_chains;
-        }
-    for (int g = 0; g < w->set.generators; g++)
-        w->needs_log |= w->is_live[g] && w->set.generator[g].value != 1;
-}
-
 /* Sums the weighted levels into slots. Returns whether every coefficient is finite. */
 static int pack_values(series *w) {
     const int count = w->set.count;
@@ -126,19 +111,7 @@ static int pack_values(series *w) {
         }
         poison += zero;
     }
-    for (int n = 0; n < w->chains; n++) {
-        w->chain[n].rank = 0;
-        for (int i = 0; i < MODEL_STATES; i++) {
-            const vec *first = values + i * count + w->chain[n].first;
-            int length = w->chain[n].length;
-            while (length && LANE(first[length - 1], 0) == 0
-                   && !any(WHERE(first[length - 1] != 0.0)))
-                length--;
-            w->used[i * w->chains + n] = length;
-            w->chain[n].rank |= length > 0;
-        }
-    }
-    find_live_chains(w);
+    list_all_runs(w);
     return !any(not_finite(poison));
 }
 
@@ -229,6 +202,7 @@ static model_status prepare(series *w, const model_series_options *options, cons
         memcpy(&w->shape, &w->wanted, sizeof w->shape);
         status = make_plan(w);
         w->has_plan = status == MODEL_OK;
+        if (w->has_plan) chain_terms(w);
     }
     if (status != MODEL_OK) return status;
     if (!w->has_rows) {

@@ -32,23 +32,27 @@ INLINE void raise_time(const series *w, const int width, const vec *t, double lo
 }
 
 INLINE void sum_chains(series *w, const int width, const vec *coefficients, vec (*out)[BLOCK]) {
-    const int chains = w->chains;
-    vec s[BLOCK], sum[BLOCK], total[BLOCK];
+    vec s[BLOCK], sum[BLOCK], carried[BLOCK];
     ACROSS(s[b] = w->base[main_generator(w)][b]);
     for (int i = 0; i < MODEL_STATES; i++, coefficients += w->set.count) {
-        ACROSS(total[b] = splat(0));
-        for (int n = w->live_chains; n >= 0; n--) {
-            const int which = n ? w->live[n - 1] : 0, length = w->used[i * chains + which];
-            if (!length) continue;
-            const vec *first = coefficients + w->chain[which].first, *next = first + length - 1;
+        ACROSS(carried[b] = splat(0));
+        for (const horner_run *run = w->runs + i * w->chains;; run++) {
+            const vec *first = coefficients + run->first, *next = first + run->length - 1;
             ACROSS(sum[b] = *next);
             while (next != first) {
                 const vec coefficient = *--next;
                 ACROSS(sum[b] = sum[b] * s[b] + coefficient);
             }
-            ACROSS(total[b] += sum[b] * w->power[n][b]);
+            ACROSS(sum[b] += carried[b]);
+            if (run->has_parked) ACROSS(sum[b] += w->parked[run->chain][b]);
+            if (!run->chain) break;
+            const chain *x = &w->chain[run->chain];
+            ACROSS(carried[b] = sum[b] * w->base[x->via][b]);
+            if (!run->parks) continue;
+            if (run->parks == 2) ACROSS(carried[b] += w->parked[x->parent][b]);
+            ACROSS((w->parked[x->parent][b] = carried[b], carried[b] = splat(0)));
         }
-        ACROSS(out[i][b] = total[b]);
+        ACROSS(out[i][b] = sum[b]);
     }
 }
 
@@ -74,12 +78,6 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
         for (int b = 0; b < width; b++) w->log_t[b] = vec_log(t[b]);
     for (int g = 0; g < w->set.generators; g++)
         if (w->is_live[g]) raise_time(w, width, t, log_range, w->set.generator[g], w->base[g]);
-    ACROSS(w->power[0][b] = splat(1));
-    for (int n = 1; n <= w->live_chains; n++) {
-        const chain *x = &w->chain[w->live[n - 1]];
-        const vec *parent = w->power[w->chain[x->parent].rank], *base = w->base[x->via];
-        ACROSS(w->power[n][b] = parent[b] * base[b]);
-    }
     for (int pass = what > 0; pass <= (what != VALUES); pass++)
         sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->du : w->u);
     if (what == VALUES) return;

@@ -17,13 +17,20 @@ typedef struct {
     int source;
 } inflow;
 
-/* Terms that rise by the first generator: a polynomial in it, times the first term's power of t.
- * That power is the parent chain's times the generator `via`. */
+/* Terms that rise by the main generator: a polynomial in it, times the first term's power of t.
+ * That power is the parent chain's times the generator `via`, so the chains form a tree. */
 typedef struct {
     int first, length; /* slots */
     int parent, via;
-    int rank; /* among the chains in use, from 1; 0 for the first chain and the unused */
 } chain;
+
+/* One state's share of a chain: Horner's rule runs along it, and then up the tree. */
+typedef struct {
+    int first, length; /* without its trailing zeros */
+    int chain;
+    int has_parked; /* the sums of all its children but the last wait in `parked` */
+    int parks;      /* 0: the next run takes its sum; 1: it is parked; 2: added to a parked one */
+} horner_run;
 
 typedef struct {
     int order;
@@ -48,16 +55,17 @@ struct model_series_work {
 
     shape shape, wanted;
     exponent order[MODEL_STATES], operator[MODEL_STATES];
-    int levels, chains, cached_terms, live_chains, needs_log;
-    int is_live[GENERATOR_LIMIT],
-        own_generator[MODEL_STATES]; /* the one equal to its order, or -1 */
+    int levels, chains, cached_terms, needs_log;
+    int is_live[GENERATOR_LIMIT];
+    int own_generator[MODEL_STATES]; /* the one equal to its order, or -1 */
     lattice set;
     inflow *inflows[MODEL_STATES]; /* by term: from f and from u for each power in H, then chi */
     double *caputo[MODEL_STATES];  /* derivative_factor by term */
     chain *chain;
-    int *first_pair, *live, *used; /* used[state][chain]: the length without its trailing zeros */
+    horner_run *runs;                  /* [state][chains] */
+    int *first_pair, *visit, *scratch; /* `visit` lists the chains depth first */
     pair *pairs;
-    vec *rows, *weight, *values, *slopes, (*power)[BLOCK];
+    vec *rows, *weight, *values, *slopes, (*parked)[BLOCK];
 };
 typedef model_series_work series;
 
@@ -82,8 +90,9 @@ static double lay_out(series *w, size_t terms, int levels, int is_literal) {
     DEAL(set.table, (size_t)1 << bits);
     DEAL(chain, terms);
     DEAL(first_pair, terms + 1);
-    DEAL(live, terms);
-    DEAL(used, MODEL_STATES * terms);
+    DEAL(visit, terms);
+    DEAL(scratch, 2 * terms);
+    DEAL(runs, MODEL_STATES * terms);
     DEAL(weight, levels + 1);
     DEAL(rows, (double)ROWS * (double)terms);
     DEAL(values, MODEL_STATES * terms);
@@ -93,7 +102,7 @@ static double lay_out(series *w, size_t terms, int levels, int is_literal) {
         DEAL(inflows[i], inflows);
         DEAL(caputo[i], terms);
     }
-    DEAL(power, terms);
+    DEAL(parked, terms);
 #undef DEAL
     if (w) w->set.table_bits = bits;
     return used;
@@ -281,46 +290,6 @@ static void link_states(series *w) {
     }
 }
 
-INLINE int is_repeat(const lattice *set, const term *x) {
-    return x->via >= 0 && set->generator[x->via].key == 0;
-}
-
-/* The generator that Horner's rule runs in. */
-INLINE int main_generator(const series *w) { return w->shape.is_literal; }
-
-/* Sorts the terms into chains, and gives equal powers of successive levels one slot. */
-static void chain_terms(series *w) {
-    term *terms = w->set.terms;
-    const int count = w->set.count;
-    int *owner = w->used, *is_head = w->live, slots = 0; /* both are free until the packing */
-    for (int k = 0; k < count; k++) {
-        if (k && is_repeat(&w->set, &terms[terms[k].parent]))
-            terms[k].parent = terms[terms[k].parent].parent;
-        is_head[k] = terms[k].via != main_generator(w);
-        owner[k] = 0;
-    }
-    /* A chain starts from another's first term, and a term has one successor in its chain. */
-    for (int k = count - 1; k > 0; k--) {
-        if (is_repeat(&w->set, &terms[k])) continue;
-        if (!is_head[k] && owner[terms[k].parent]++) is_head[k] = 1;
-        if (is_head[k]) is_head[terms[k].parent] = 1;
-    }
-    w->chains = 0;
-    for (int k = 0; k < count; k++) {
-        if (is_repeat(&w->set, &terms[k])) continue;
-        const int parent = k ? owner[terms[k].parent] : 0;
-        const chain fresh = {0, 0, parent, terms[k].via, 0};
-        owner[k] = is_head[k] ? w->chains++ : parent;
-        if (is_head[k]) w->chain[owner[k]] = fresh;
-        terms[k].slot = w->chain[owner[k]].length++;
-    }
-    for (int n = 0; n < w->chains; slots += w->chain[n++].length) w->chain[n].first = slots;
-    for (int k = 0; k < count; k++) {
-        if (is_repeat(&w->set, &terms[k])) terms[k].slot = terms[terms[k].parent].slot;
-        else terms[k].slot += w->chain[owner[k]].first;
-    }
-}
-
 static model_status make_plan(series *w) {
     w->levels = count_levels(w->shape.order, w->shape.method);
     if (w->levels > LEVEL_LIMIT) return MODEL_TOO_MANY_TERMS;
@@ -329,6 +298,5 @@ static model_status make_plan(series *w) {
     if (status != MODEL_OK) return status;
     cache_factors(w);
     link_states(w);
-    chain_terms(w);
     return MODEL_OK;
 }

@@ -47,11 +47,9 @@ def read_observations(
     table = _as_table(data, columns, reading)
     observed = [table.find(name) for name in columns]
     clock = _time_column(table, reading.time, observed)
-    for row, cell in enumerate(table.columns[clock]):
-        if is_missing(cell):
-            raise InputError(
-                f"{table.place(row, clock)}: the time is missing. Fill it in, or remove the row."
-            )
+    if True in (is_absent := list(map(is_missing, table.columns[clock]))):
+        place = table.place(is_absent.index(True), clock)
+        raise InputError(f"{place}: the time is missing. Fill it in, or remove the row.")
     if _holds_numbers(table.columns[clock]):
         t, *values = read_numbers(table, [clock, *observed], reading.decimal)
         moments = _as_spreadsheet_dates(t, table.header[clock], reading.origin)

@@ -59,16 +59,22 @@ class Problem:
         self._values = signature.bind(fixed).values
         self._positions = [list(signature.params).index(name) for name in names]
         t = observations.t
-        self.before = _row_before(observations) if any(o.sign for o in observed) else t
-        self._times, places = np.unique(np.concatenate([t, self.before]), return_inverse=True)
-        self._ends, self._starts = np.split(places, 2)
+        before = _row_before(observations) if any(one.sign for one in observed) else t
         self.rows = [
-            np.flatnonzero(~np.isnan(values) & ((t > self.before) | (not one.sign)))
+            np.flatnonzero(~np.isnan(values) & ((t > before) | (not one.sign)))
             for one, values in zip(observed, observations.values, strict=True)
         ]
         self.data = np.concatenate(
             [v[r] for v, r in zip(observations.values, self.rows, strict=True)]
         )
+        # For each datum: which state or named expression, at which two times, and with what sign.
+        self._times, places = np.unique(np.concatenate([t, before]), return_inverse=True)
+        self._ends, self._starts = places.reshape(2, -1)[:, np.concatenate(self.rows)]
+        known, counts = signature.states + signature.outputs, list(map(len, self.rows))
+        self._sources = np.repeat([known.index(one.name) for one in observed], counts)
+        self._signs = np.repeat([one.sign for one in observed], counts)
+        self._needs_named = any(one.name in signature.outputs for one in observed)
+        self._has_changes = before is not t
 
     def predict(self, sets: Array) -> Array:
         """A row of predictions for each row of parameters; NaN where the solver fails."""
@@ -77,13 +83,15 @@ class Problem:
         if len(sets) == 1:
             binding = binding.single(0)
         y = self._solver._truth(self._times, binding, _RTOL, _ATOL)
-        solution, parts = Solution(self._times, y, self._solver, binding, ()), []
-        for one, rows in zip(self.observed, self.rows, strict=True):
-            values = solution[one.name].reshape(len(sets), -1)
-            part = values[:, self._ends[rows]]
-            parts.append(one.sign * (part - values[:, self._starts[rows]]) if one.sign else part)
-        predictions = np.concatenate(parts, axis=1)
-        return np.where(np.abs(predictions) < 1e100, predictions, np.nan)
+        y = y.reshape(len(sets), -1, len(self._times))
+        if self._needs_named:
+            named = Solution(self._times, y, self._solver, binding, ())._named(self._times, y)
+            y = np.concatenate([y, named], axis=1)
+        found = y[:, self._sources, self._ends]
+        if self._has_changes:
+            changes = self._signs * (found - y[:, self._sources, self._starts])
+            found = np.where(self._signs, changes, found)
+        return np.where(np.abs(found) < 1e100, found, np.nan)
 
     def jacobian(
         self, x: Array, centre: Array, scale: Array, space: Space, is_rough: bool
