@@ -13,6 +13,13 @@ import peers
 from harness import EXAMPLES, ONE_ORDER, Row, race
 from solve import age_structured
 
+HAMC = Path(sys.executable).with_name("hamc")
+_MEASURED = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+assert subprocess.run(sys.argv[1:], capture_output=True).returncode == 2
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 _COLD = """
 import sys, time, hamc
 text, start = sys.stdin.read(), time.perf_counter()
@@ -49,7 +56,7 @@ def empty_cache():
 
 
 def warm_cache():
-    command = [Path(sys.executable).with_name("hamc"), "solve", EXAMPLES / "sir.ham", "--to", "100"]
+    command = [HAMC, "solve", EXAMPLES / "sir.ham", "--to", "100"]
     seconds = race(
         lambda: subprocess.check_output(command),
         lambda: subprocess.check_output([sys.executable, "-c", "import numpy"]),
@@ -59,4 +66,25 @@ def warm_cache():
     )
 
 
-BENCHMARKS = empty_cache, warm_cache
+def refusals():
+    """Of input past a limit, as whole processes."""
+    sir, states = EXAMPLES / "sir.ham", "".join(f"y{i}' = y{i}\ny{i}(0) = 1\n" for i in range(5000))
+    unrelated = ["--set", "alpha1=0.9513", "--set", "alpha2=0.8147", "--set", "alpha3=0.7029"]
+    cases = {
+        "`9^9^9^9`": (["check", "/dev/stdin"], "y' = 9^9^9^9"),
+        "10,000 brackets": (["check", "/dev/stdin"], "y' = " + "(" * 10_000),
+        "5,000 states": (["check", "/dev/stdin"], states),
+        "a file of 5 MB": (["check", "/dev/stdin"], "#" * 5_000_000),
+        "order 10⁶": (["series", sir, "--order", "1000000", "--to", "1"], ""),
+        "too many terms": (["series", sir, "--order", "1000", "--to", "1", *unrelated], ""),
+        "a step of 1e-12": (["solve", sir, "--to", "1", "--step", "1e-12"], ""),
+        "symbolic terms of order 50": (["terms", sir, "--order", "50"], ""),
+    }
+    for label, (arguments, text) in cases.items():
+        command = [sys.executable, "-c", _MEASURED, HAMC, *arguments]
+        runs = [subprocess.check_output(command, input=text.encode()).split() for _ in range(3)]
+        seconds, kilobytes = min((float(a), int(b)) for a, b in runs)
+        yield Row(f"Refusing {label}, in {kilobytes // 1000} MB", "the promise", seconds, 1, 1)
+
+
+BENCHMARKS = empty_cache, warm_cache, refusals

@@ -1,4 +1,4 @@
-"""Independent ways to the right values. Nothing here uses hamc."""
+"""Test data, and independent ways to the right values. Nothing here uses hamc."""
 
 import csv
 from collections import defaultdict
@@ -25,6 +25,14 @@ def read_rows(path):
 def reference_solution(name):
     columns = np.loadtxt(REFERENCE / "solutions" / f"{name}.csv", delimiter=",", skiprows=1).T
     return columns[0], columns[1:]
+
+
+def mutated(generator, text, pieces):
+    """The text with a few of the pieces put in at random, some over what was there."""
+    for _ in range(generator.randint(1, 4)):
+        at = generator.randrange(len(text))
+        text = text[:at] + generator.choice(pieces) + text[at + generator.choice([0, 0, 1, 3]) :]
+    return text
 
 
 def scaled_error(found, true):

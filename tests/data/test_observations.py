@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 import hamc
 from hamc._data.observations import Reading, read_observations
+from oracles import mutated
 
 CLEAN = "day,in_bed\n1,3.5\n2,8\n14,1226\n"
 VALUES = [3.5, 8, 1226]
@@ -152,19 +153,12 @@ SAMPLES = [
 ]
 
 
-def mutated(generator, text):
-    for _ in range(generator.randint(1, 4)):
-        at = generator.randrange(len(text))
-        text = text[:at] + generator.choice(PIECES) + text[at + generator.choice([0, 0, 1, 3]) :]
-    return text
-
-
 @pytest.mark.filterwarnings("ignore::hamc.HamcWarning")
 def test_damaged_files_are_read_or_refused(read):
     generator, accepted = random.Random(0), 0
     for _ in range(1500):
         try:
-            found = read(mutated(generator, generator.choice(SAMPLES)))
+            found = read(mutated(generator, generator.choice(SAMPLES), PIECES))
         except hamc.InputError:
             continue
         assert np.isfinite(found.t).all() and not np.isinf(found.values).any()

@@ -3,7 +3,7 @@ import random
 import pytest
 
 import hamc
-from oracles import EXAMPLES
+from oracles import EXAMPLES, mutated
 
 REST = "\nS(0) = 1\nI = 2\nbeta = 3\n"
 
@@ -93,20 +93,13 @@ PIECES = [*"()^*/+-=',.#\n tSI0e", "D^", "(0)", "(t)", "exp(", "min(", "step(", 
 PIECES += ["²", "α", "\u0301", "½", "\ud800", "٣", "/0", "0 = ", "d", "/dt", "Gamma(", "^-", "^0.5"]
 
 
-def mutated(generator, text):
-    for _ in range(generator.randint(1, 4)):
-        at = generator.randrange(len(text))
-        text = text[:at] + generator.choice(PIECES) + text[at + generator.choice([0, 0, 1, 3]) :]
-    return text
-
-
 @pytest.mark.filterwarnings("ignore::hamc.HamcWarning")
 def test_damaged_models_are_read_or_refused():
     generator, read = random.Random(0), 0
     texts = [path.read_text() for path in sorted(EXAMPLES.glob("*.ham"))]
     for _ in range(400):
         try:
-            model = hamc.parse(mutated(generator, generator.choice(texts)))
+            model = hamc.parse(mutated(generator, generator.choice(texts), PIECES))
             assert model.check() and model.latex() and str(model.terms(1))
             read += 1
         except hamc.HamcError:

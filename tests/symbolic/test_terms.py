@@ -134,7 +134,8 @@ def test_names_of_the_model_are_not_taken_for_the_methods_own():
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        ({"order": 30}, "limit of 300,000 products"),
+        ({"order": 30}, "limit of 20,000 summands"),
+        ({"order": 8, "method": "vim"}, "limit of 300,000 products"),
         ({"order": 10**6}, "limit of 100"),
         ({"order": 2, "method": "adm", "hbar": -0.5}, "ham alone"),
         ({"order": 2, "transform": True}, "ladm"),

@@ -66,6 +66,7 @@ class Derivation:
                 if any(self._numeric(p) <= self._whole_part(a) + _ROUNDING for p in change):
                     raise InputError(BAD_OPERATOR)
                 terms[state].append(algebra.sum([last, change]) if m else change)
+                _check_size(terms)
         return terms
 
     def adm(self) -> Table:
@@ -151,11 +152,7 @@ class Derivation:
     def _converted(
         self, table: Table, convert: Callable[[Polynomial], Expr]
     ) -> dict[str, list[Expr]]:
-        if (
-            sum(size(term) for terms in table.values() for term in terms)
-            > _limits.SYMBOLIC_SUMMANDS
-        ):
-            raise too_long(f"{_limits.SYMBOLIC_SUMMANDS:,} summands")
+        _check_size(table)
         if any(used.has_expanded_time for used in self._used):
             warn(
                 "functions of t are replaced by their Taylor series, so the terms hold up to "
@@ -213,3 +210,8 @@ class Derivation:
         if any(self._numeric(p) <= -1 for p in x):
             raise InputError(BAD_OPERATOR)
         return self._algebra.map_powers(x, lambda p: (gamma(p + 1) / gamma(p + 1 + v), p + v))
+
+
+def _check_size(table: Table) -> None:
+    if sum(size(term) for terms in table.values() for term in terms) > _limits.SYMBOLIC_SUMMANDS:
+        raise too_long(f"{_limits.SYMBOLIC_SUMMANDS:,} summands")
