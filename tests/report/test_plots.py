@@ -58,6 +58,10 @@ def test_the_valid_region_is_shaded(sir):
     )
 
 
+def test_curves_with_no_plateau_near_minus_one_are_drawn(sir):
+    assert len(hamc.plot.hbar_curves(sir.series(40), at=100).axes) == 3
+
+
 def test_awkward_names_are_drawn(tmp_path):
     model = hamc.parse(
         "_a__b' = 1\nS_h_v' = 2\ngröße' = 3\n_a__b(0) = 0\nS_h_v(0) = 0\ngröße(0) = 0"

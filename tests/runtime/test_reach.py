@@ -80,6 +80,11 @@ def test_rounding_and_blow_up_limit_the_reach():
     assert 0.5 < hamc.parse("y' = y^2\ny(0) = 1").series(50).reach() < 1
 
 
+def test_the_reach_is_found_from_any_distance(sir):
+    with pytest.warns(hamc.ReachWarning):
+        assert sir.series(20)(1e30).reach == pytest.approx(sir.series(20).reach(), rel=1e-3)
+
+
 def test_an_exact_series_has_no_limit():
     assert hamc.parse("y' = 2*t\ny(0) = 1").series(2).reach() == math.inf
 

@@ -42,11 +42,10 @@ def hbar_curves(
             values = canvas.drawable(curve[state])
             axes.plot(hbars, values, label=f"order {order}", **canvas.style(index))
         # The plateau, with the initial guess on one side of it and as much room on the other.
-        region = regions[state] or (-1.5, -0.5)
-        plateau = np.median(
-            curves[series.order][state][(hbars >= region[0]) & (hbars <= region[1])]
-        )
-        canvas.keep_in_view(axes, [guesses[state], 2 * plateau - guesses[state]], 0.1)
+        region = regions[state] or (-1.0, -1.0)
+        plateau = series.hbar_curve(np.mean(region), at, derivative, params)[state]
+        mirrored = 2 * canvas.drawable(plateau) - guesses[state]
+        canvas.keep_in_view(axes, [guesses[state], mirrored], 0.1)
         if regions[state]:
             axes.axvspan(
                 *region, color="black", alpha=0.07, lw=0, label=f"valid at order {series.order}"

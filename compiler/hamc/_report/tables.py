@@ -44,12 +44,13 @@ def _latex_heading(name: str) -> str:
     kind, _, state = name.partition("_")
     if kind in ("residual", "error") and state:
         return rf"\mathrm{{{kind}}}\ {latex_name(state)}"
-    return latex_name(name)
+    return rf"\mathrm{{{kind}\ {state}}}" if kind in ("squared", "valid") else latex_name(name)
 
 
 def _latex_cell(cell: Cell) -> str:
     if cell is None or isinstance(cell, str):
-        return f"${latex_name(cell)}$" if cell else ""
+        name, _, words = (cell or "").partition(" ")
+        return f"${latex_name(name)}$ {words}".strip() if name else ""
     if not math.isfinite(cell):
         return "NaN" if math.isnan(cell) else f"${'-' * (cell < 0)}\\infty$"
     digits, _, power = f"{cell:.8g}".partition("e")

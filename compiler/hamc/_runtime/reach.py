@@ -45,7 +45,7 @@ class Comparison(NamedTuple):
             return math.inf
         end = start + int(holds[start:].argmin()) if holds[start] else int(holds.argmin())
         if end == 0:
-            return 0.0
+            return min(self.reach(lowest), lowest) if lowest > 1e-12 else 0.0
         finer = np.linspace(grid[end - 1], grid[end], 257)
         return float(finer[np.append(self._holds(finer[1:-1]), False).argmin()])
 
