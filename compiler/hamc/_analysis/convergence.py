@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._runtime.arguments import as_finite, as_number, as_vector
 from .._runtime.library import Array
-from .._runtime.optimum import GRID, local_minima
+from .._runtime.optimum import GRID, joint_minima, local_minima
 from .._runtime.parameters import Params
+from .._runtime.reach import boundary
 from .._runtime.series import Evaluator
 from .._runtime.series_options import Setting
 
@@ -102,7 +103,7 @@ class Series(Evaluator):
             above = (a > b)[clear]
             turns = np.flatnonzero((above[1:] != above[:-1]) & (np.diff(clear) <= 4))
             found[self.states[i]] = [
-                _boundary(
+                boundary(
                     lambda h, i=i, side=above[k]: (mine(h)[i] > theirs(h)[i]) == side,  # type: ignore[misc]
                     grid[clear[k]],
                     grid[clear[k + 1]],
@@ -120,14 +121,12 @@ class Series(Evaluator):
         per_equation: bool = False,
     ) -> OptimalHbar:
         """The global minima in ħ of the squared residual over [start, to]."""
-
-        def cost(hbars: Array) -> Array:
-            return self.squared_residual(to, hbars.reshape(len(hbars), -1), params, start=start)
-
-        joint, depths = self._joint_minima(to, params, start)
+        cost = self._hbar_cost(to, params, start)
+        on_grid = cost(GRID)
+        joint, depths = joint_minima(cost, on_grid)
         optimal, squared = {}, {}
-        for i, on_grid in enumerate(cost(GRID).T):
-            best, lowest = local_minima(_of_state(lambda hbars: cost(hbars).T, i), on_grid)
+        for i, column in enumerate(on_grid.T):
+            best, lowest = local_minima(_of_state(lambda hbars: cost(hbars).T, i), column)
             optimal[self.states[i]], squared[self.states[i]] = float(best[0]), float(lowest[0])
         shared = optimal, squared, float(joint[0]), float(depths[0])
         if not per_equation:
@@ -162,17 +161,8 @@ def _flat_part(
         hbars, flat = GRID[centre::way], is_flat(values[centre::way])
         last = len(flat) - 1 if flat.all() else int(flat.argmin()) - 1
         beyond = hbars[min(last + 1, len(flat) - 1)]
-        ends.append(_boundary(lambda h: is_flat(curve(h)), hbars[last], beyond))
+        ends.append(boundary(lambda h: is_flat(curve(h)), hbars[last], beyond))
     return ends[0], ends[1]
-
-
-def _boundary(holds: Callable[[Array], Array], inside: float, outside: float) -> float:
-    """Where `holds` first fails on the way from `inside` to `outside`."""
-    for _ in range(6):
-        points = np.linspace(inside, outside, 65)
-        first = int(np.append(holds(points[1:-1]), False).argmin())
-        inside, outside = points[first], points[first + 1]
-    return float(inside)
 
 
 def _minimise_each(

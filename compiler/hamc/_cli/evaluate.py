@@ -114,8 +114,9 @@ def _report_drift(model: Model, solution: Solution, rtol: float) -> None:
     invariants = model._signature.invariants
     if not invariants:
         return
-    defects = solution._named(solution.t, solution.y)[len(model.outputs) :]
-    for invariant, defect in zip(invariants, defects, strict=True):
+    library = solution._origin._library
+    named = model._signature.named(library, solution._binding, solution.t, solution.y)
+    for invariant, defect in zip(invariants, named[len(model.outputs) :], strict=True):
         if (worst := np.abs(defect).max(initial=0)) > max(100 * rtol, 1e-9):
             warn(f"the invariant `{invariant}` is off by up to {worst:.2g} of its terms' size.")
 

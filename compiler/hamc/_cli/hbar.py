@@ -58,11 +58,11 @@ def _write_summary(args: Namespace, record: dict[str, Any]) -> None:
             state,
             record["optimal"][state],
             record["squared_residual"][state],
-            *(region or [None] * 2),
+            *(region or ()),
         ]
         for state, region in record["valid_region"].items()
     ]
-    rows.append(["joint", record["joint"], record["joint_squared_residual"], None, None])
+    rows.append(["joint", record["joint"], record["joint_squared_residual"]])
     for state, value in record.get("per_equation", {}).items():
         rows.append(
             [f"{state} in its own equation", value, record["per_equation_squared_residual"]]

@@ -53,7 +53,8 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
     """The columns as numbers, NaN where missing. One decimal mark must fit them all."""
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark is '.' or ',', not {decimal!r}.")
-    if decimal != "," and not _may_be_grouped(table, columns):
+    may_be_grouped = _may_be_grouped(table, columns)
+    if decimal != "," and not may_be_grouped:
         with suppress(ValueError):
             return [_read_plain(table.columns[column]) for column in columns]
     readings: dict[str, list[Array]] = {}
@@ -65,7 +66,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
             failures.append(min(bad))
             continue
         readings[mark] = [np.array(column, dtype=float) for column in values]
-        if table.lines and not _may_be_grouped(table, columns):
+        if table.lines and not may_be_grouped:
             break
     if not readings:
         row, column = max(failures)

@@ -13,7 +13,6 @@ from .._errors import InputError, unknown, warn
 from .._names import canonical
 from .._runtime.library import Array
 from .._runtime.parameters import Binding, Signature
-from .._runtime.solution import Solution
 from .._runtime.solver import Solver
 from .space import Space
 
@@ -85,7 +84,7 @@ class Problem:
         y = self._solver._truth(self._times, binding, _RTOL, _ATOL)
         y = y.reshape(len(sets), -1, len(self._times))
         if self._needs_named:
-            named = Solution(self._times, y, self._solver, binding, ())._named(self._times, y)
+            named = self._solver._signature.named(self._solver._library, binding, self._times, y)
             y = np.concatenate([y, named], axis=1)
         found = y[:, self._sources, self._ends]
         if self._has_changes:

@@ -84,7 +84,7 @@ def _sample(label: str, solution: Solution, names: list[str]) -> _Curve:
         y = solution(t)
     values, truth = {name: solution._select(name, t, y) for name in names}, {}
     if isinstance(origin, Evaluator) and (solution.error is not None or solution.reach < math.inf):
-        y = origin._solver._truth(t, solution._binding, 1e-12, 1e-16)
+        y = origin._solver._truth(t, solution._binding)
         truth = {name: solution._select(name, t, y) for name in names}
     return _Curve(
         label, t, values, truth, solution.reach, bool(truth) and solution.error is not None

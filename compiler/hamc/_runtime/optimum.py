@@ -16,6 +16,16 @@ GRID = np.unique(np.concatenate([np.linspace(-3, 0, 1201), -_WIDE, _WIDE]))
 _CANDIDATES = 12
 
 
+def joint_minima(by_equation: Callable[[Array], Array], on_grid: Array) -> tuple[Array, Array]:
+    """`local_minima` of the sum of a cost that has a column for each equation."""
+
+    def total(costs: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.asarray(costs.sum(axis=1))
+
+    return local_minima(lambda hbars: total(by_equation(hbars)), total(on_grid))
+
+
 def local_minima(cost: Callable[[Array], Array], on_grid: Array) -> tuple[Array, Array]:
     """The lowest dips of `cost`, whose values on GRID are given, and their depths; best first."""
     values = np.where(np.isnan(on_grid), np.inf, on_grid)

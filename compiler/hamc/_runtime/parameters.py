@@ -107,6 +107,17 @@ class Signature:
         library.check_params(values, library.pointer(orders))
         return orders
 
+    def named(self, library: Library, binding: Binding, t: Array, y: Array) -> Array:
+        """The named expressions, then the invariants' defects, in place of the states in y."""
+        sets = np.ascontiguousarray(y[np.newaxis] if y.ndim == 2 else y)
+        named = np.empty((len(sets), len(self.outputs) + len(self.invariants), len(t)))
+        for index, (states, out) in enumerate(zip(sets, named, strict=True)):
+            values = binding.single(index).values
+            library.named_outputs(
+                values, library.pointer(t), len(t), library.pointer(states), library.pointer(out)
+            )
+        return named[0] if y.ndim == 2 else named
+
     def refusal(self, library: Library, binding: Binding) -> InputError:
         """Why C refused the parameters."""
         for index in range(binding.sets or 1):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,8 +47,7 @@ class Comparison(NamedTuple):
         end = start + int(holds[start:].argmin()) if holds[start] else int(holds.argmin())
         if end == 0:
             return min(self.reach(lowest), lowest) if lowest > 1e-12 else 0.0
-        finer = np.linspace(grid[end - 1], grid[end], 257)
-        return float(finer[np.append(self._holds(finer[1:-1]), False).argmin()])
+        return boundary(self._holds, grid[end - 1], grid[end], parts=256, rounds=1)
 
     def whole_reach(self) -> float:
         latest = 1.0
@@ -93,6 +93,21 @@ class Comparison(NamedTuple):
     def _series(self, times: Array) -> Array:
         unchecked = self.setting._replace(rtol=0.0)
         return self.kernel.tabulate(self.kernel.library.series_values, times, unchecked, 1)[0]
+
+
+def boundary(
+    holds: Callable[[Array], NDArray[Any]],
+    inside: float,
+    outside: float,
+    parts: int = 64,
+    rounds: int = 6,
+) -> float:
+    """The last point at which `holds` is true on the way from `inside` to `outside`."""
+    for _ in range(rounds):
+        points = np.linspace(inside, outside, parts + 1)
+        first = int(np.append(holds(points[1:-1]), False).argmin())
+        inside, outside = points[first], points[first + 1]
+    return float(inside)
 
 
 def time_range(times: Array) -> tuple[float, float]:

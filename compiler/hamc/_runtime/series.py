@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._errors import InputError, ReachWarning, warn
 from .._refusals import USE_SOLVE
 from .arguments import as_count, as_number, as_times, check_times
 from .library import Array, Library, Loader
-from .optimum import GRID, local_minima
+from .optimum import GRID, joint_minima
 from .parameters import Params, Signature
 from .reach import Comparison, rounded_down, time_range
 from .series_kernel import Function, Kernel
@@ -90,7 +91,7 @@ class Evaluator:
         else:
             solution = self._evaluate(self._library.series_values, times, setting, threads)
         if error:
-            solution.error = solution.y - self._solver._truth(times, setting.binding, 1e-12, 1e-16)
+            solution.error = solution.y - self._solver._truth(times, setting.binding)
         return solution
 
     def derivative(
@@ -176,7 +177,7 @@ class Evaluator:
             if hbar != "auto":
                 raise InputError(f"hbar must be a number, a list of them or 'auto', not {hbar!r}.")
             check_times(times)
-            hbar = float(self._joint_minima(times.max(), params)[0][0]) if times.any() else -1.0
+            hbar = self._best_hbar(times.max(), params) if times.any() else -1.0
         if isinstance(hbar, float) and math.isfinite(hbar):
             each = (hbar,) * len(self._signature.states)
         elif (rows := by_equation(self._signature, hbar, "hbar", -1.0)).ndim == 1:
@@ -192,18 +193,18 @@ class Evaluator:
             self._choice.require_ham("hbar")
         return Setting(binding, each, columns, as_number(rtol, "rtol", 0))
 
-    def _joint_minima(
+    def _hbar_cost(
         self, to: float, params: Params | None, start: float = 0.0
-    ) -> tuple[Array, Array]:
-        """The local minima in ħ of all equations' squared residuals together, best first."""
+    ) -> Callable[[Array], Array]:
+        """Each equation's squared residual, as a function of many ħ or rows of ħ."""
         params = self._signature.numbers(params)
+        return lambda hbars: self.squared_residual(
+            to, hbars.reshape(len(hbars), -1), params, start=start
+        )
 
-        def cost(hbars: Array) -> Array:
-            each = self.squared_residual(to, hbars[:, np.newaxis], params, start=start)
-            with np.errstate(over="ignore"):
-                return np.asarray(each.sum(axis=1))
-
-        return local_minima(cost, cost(GRID))
+    def _best_hbar(self, to: float, params: Params | None) -> float:
+        cost = self._hbar_cost(to, params)
+        return float(joint_minima(cost, cost(GRID))[0][0])
 
     def _evaluate(
         self, function: Function, times: Array, setting: Setting, threads: int | None

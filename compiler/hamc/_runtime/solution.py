@@ -62,7 +62,7 @@ class Solution:
 
     @property
     def status(self) -> Any:
-        """ "ok", or what went wrong; for a batch, a list of these."""
+        """Either "ok" or what went wrong; for a batch, a list of these."""
         return self._origin._reports(self)["status"]
 
     @property
@@ -112,16 +112,5 @@ class Solution:
             raise unknown("state or named expression", name, signature.states + signature.outputs)
         if self._details is None:
             raise InputError(f"{plain} is a named expression: only values have it, not residuals.")
-        return self._named(t, y)[..., signature.outputs.index(plain), :]
-
-    def _named(self, t: Array, y: Array) -> Array:
-        """The named expressions, then the invariants' defects, in place of the states."""
-        signature, library = self._origin._signature, self._origin._library
-        sets = np.ascontiguousarray(y[np.newaxis] if y.ndim == 2 else y)
-        named = np.empty((len(sets), len(signature.outputs) + len(signature.invariants), len(t)))
-        for index, (states, out) in enumerate(zip(sets, named, strict=True)):
-            values = self._binding.single(index).values
-            library.named_outputs(
-                values, library.pointer(t), len(t), library.pointer(states), library.pointer(out)
-            )
-        return named[0] if y.ndim == 2 else named
+        named = signature.named(self._origin._library, self._binding, t, y)
+        return named[..., signature.outputs.index(plain), :]

@@ -88,7 +88,9 @@ class Solver:
             solution.error = y - self._closer(times, binding, rtol, atol, threads)
         return solution
 
-    def _truth(self, times: Array, binding: Binding, rtol: float, atol: float) -> Array:
+    def _truth(
+        self, times: Array, binding: Binding, rtol: float = 1e-12, atol: float = 1e-16
+    ) -> Array:
         """The solution, quietly NaN from where it fails or takes long."""
         options = self._options(rtol, atol)
         options.max_pieces = _TRUTH_PIECES
