@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,7 @@ from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.parameters import Params
 from ._runtime.series_options import ByEquation, Choice, by_equation, choose
 from ._runtime.solution import Solution
-from ._runtime.solver import ATOL, RTOL, Solver
+from ._runtime.solver import Solver
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -164,25 +164,26 @@ class Model(Solver):
         params: Params | None = None,
         *,
         order: int | None = None,
-        rtol: float = RTOL,
-        atol: float = ATOL,
+        rtol: float | None = None,
+        atol: float | None = None,
         threads: int | None = None,
         executor: Executor | None = None,
         in_flight: int = 32,
     ) -> Iterator[Solution]:
         """Solves for each row of `sets` with every combination of `grid`, in bounded memory.
 
-        Yields batches in order; `solution.params` says which. With `order`, the series is used.
-        An `executor` is given `in_flight` batches at a time.
+        Yields batches in order; `solution.params` says which. With `order`, the series is used,
+        and warns past `rtol`. An `executor` is given `in_flight` batches at a time.
         """
         from ._analysis.sweep import Design, run_sweep
 
         times, fixed = as_times(t), self._signature.numbers(params)
         threads = 1 if executor and threads is None else threads
-        if order is None:
-            evaluate = partial(self.solve, times, rtol=rtol, atol=atol, threads=threads)
-        else:
-            evaluate = partial(self.series(order), times, threads=threads)
+        if order is not None and atol is not None:
+            raise InputError("a series has no atol. Give rtol alone, or leave out the order.")
+        given: dict[str, Any] = {"rtol": rtol, "atol": atol, "threads": threads}
+        method: Callable[..., Solution] = self.solve if order is None else self.series(order)
+        evaluate = partial(method, times, **{k: v for k, v in given.items() if v is not None})
         size = max(1, min(2048, _SWEEP_VALUES // max(1, len(times) * len(self.states))))
         parts = (fixed | part for part in Design.of(self._signature, grid, sets).parts(size))
         return run_sweep(evaluate, parts, executor, as_count(in_flight, "in_flight", 1, 10**6))

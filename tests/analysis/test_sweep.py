@@ -56,6 +56,21 @@ def test_a_workers_warnings_reach_the_caller():
         )
 
 
+def test_a_series_sweep_warns_at_the_tolerance_asked_for(cli):
+    run = "sweep", SIR, "--at 1 --grid beta=0.01,0.011 --order 5"
+    assert "trusted" not in cli(*run).err
+    assert "passes 1e-10" in cli(*run, "--rtol 1e-10").err
+    assert "no atol" in cli(*run, "--atol 1e-10").err
+
+
+def test_a_parameter_given_twice_is_refused(cli, write, sir):
+    assert "beta is given twice" in cli("sweep", SIR, "--at 1 --grid beta=1 --grid beta=2").err
+    sets = write("β,beta\n1,2\n", "sets.csv")
+    assert "beta is given twice" in cli("sweep", SIR, "--at 1 --sets", sets).err
+    with pytest.raises(hamc.InputError, match="beta is given twice"):
+        sir.sweep(1, {"β": [1], "beta": [2]})
+
+
 def test_the_command_with_a_file_of_sets_and_a_grid(cli, write, sir):
     sets = write("β;gamma\n0,01;0,02\n0,02;0,04\n", "sets.csv")
     found = cli("sweep", SIR, "--at 1,2 --grid N1=10:30:3 --order 20 --show y --sets", sets).columns

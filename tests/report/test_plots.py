@@ -76,3 +76,9 @@ def test_a_wrong_format_or_no_matplotlib_is_said_before_any_work(cli, monkeypatc
     canvas._figure_class.cache_clear()
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert "extra `plot`" in cli("solve", SIR, "--to 1 --plot figure.png").err
+
+
+def test_a_residual_plot_has_a_panel_for_each_state_shown(cli, tmp_path):
+    path = tmp_path / "residual.svg"
+    assert cli("series", SIR, "--order 5 --to 2 --residual --show x,z --plot", path).code == 0
+    assert path.read_text(encoding="utf-8").count('id="axes_') == 2

@@ -32,7 +32,9 @@ class Design:
         def columns(given: Params) -> dict[str, Array]:
             if not hasattr(given, "items"):
                 raise InputError("a sweep's grid and sets map names to arrays of values.")
-            labelled = ((signature.name(name), values) for name, values in given.items())
+            labelled = zip(
+                signature.distinct(given, "the sweep"), (v for _, v in given.items()), strict=True
+            )
             return {name: as_vector(as_finite(values, name), name) for name, values in labelled}
 
         axes = [] if sets is None else [columns(sets)]

@@ -57,7 +57,8 @@ def series(args: Namespace) -> None:
             drawn[case.label] = evaluator.residual(np.linspace(0, t.max(), 801), **call)
     _write(args, runs)
     if args.plot and args.residual:
-        time_plots.residuals(drawn, args.plot)
+        states = [name for name in _names(args, model) if name in model.states]
+        time_plots.residuals(drawn, args.plot, names=states)
     elif args.plot:
         time_plots.solutions(drawn, args.plot, names=_names(args, model))
 

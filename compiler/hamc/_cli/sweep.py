@@ -32,7 +32,8 @@ def sweep(args: Namespace) -> None:
     """solve for a grid or a file of parameter sets"""
     t, model = options.times_of(args), load(args.model)
     sets = _read_sets(model, args) if args.sets else None
-    grid = {model._signature.name(name): values for name, values in args.grid}
+    axes = model._signature.distinct((name for name, _ in args.grid), "--grid")
+    grid = dict(zip(axes, (values for _, values in args.grid), strict=True))
     varied = [*(sets or ()), *grid]
     names = [canonical(name) for name in args.show or model.states]
     total = math.prod(map(len, [*grid.values(), *list((sets or {}).values())[:1]]))
@@ -74,9 +75,7 @@ def _read_sets(model: Model, args: Namespace) -> dict[str, Array]:
     from .._data.table import read_table
 
     table = read_table(args.sets, [], args.encoding)
-    names = [model._signature.name(heading) for heading in table.header]
-    if len(set(names)) < len(names):
-        raise InputError(f"{table.label} has two columns for one parameter. Remove one.")
+    names = model._signature.distinct(table.header, f"the columns of {table.label}")
     columns = read_numbers(table, range(len(names)), args.decimal)
     for index, column in enumerate(columns):
         for row in np.flatnonzero(np.isnan(column)).tolist():
@@ -159,10 +158,9 @@ def add_commands(commands: options.Commands) -> None:
     add("--sets", metavar="FILE", help="a CSV file with a column for each parameter")
     options.add_file_form(parser)
     add("--show", type=options.names, metavar="A,B", help="these states or named expressions")
-    add(
-        "--order", type=int, metavar="M", help="evaluate the series of this order, not the solution"
-    )
+    add("--order", type=int, metavar="M", help="use the series, which warns past --rtol (1e-4)")
     options.add_tolerances(parser)
+    parser.set_defaults(rtol=None, atol=None)  # the solver and the series each have their own
     add("--threads", type=int, metavar="N", help="default: one for each processor")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--in-flight", type=int, default=32, metavar="N", help="parts on it at once (default 32)")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,6 +96,14 @@ class Signature:
         if plain in self.states:
             raise InputError(f"{plain} is a state. For its initial value, set {plain}(0).")
         raise unknown("parameter", name, self.params)
+
+    def distinct(self, names: Iterable[object], where: str) -> list[str]:
+        """Parameters' plain names, where a repeat would hide one of its values."""
+        plain = list(map(self.name, names))
+        for name in plain:
+            if plain.count(name) > 1:
+                raise InputError(f"{name} is given twice in {where}. Remove one.")
+        return plain
 
     def state(self, name: object) -> int:
         if canonical(str(name)) not in self.states:
