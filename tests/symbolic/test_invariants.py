@@ -1,3 +1,6 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import mpmath
 import pytest
 
 import hamc
@@ -39,3 +42,26 @@ def test_broken_invariants_warn(text, params, said):
 def test_solve_reports_the_drift(cli):
     assert "is off by up to" in cli("solve", model_path("seir_as_computed"), "--to 50").err
     assert cli("solve", model_path("seir"), "--to 50").err == ""
+
+
+def test_checks_on_several_threads_agree():
+    model = hamc.parse(CIRCLE)
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(model.check, [None] * 12)) == {model.check()}
+
+
+def test_mpmaths_global_precision_is_neither_read_nor_set(monkeypatch):
+    text = "y' = k*exp(t)\ny(0) = k\nk = Gamma(1.5)*pi^0.3 + step(1)\n0 = y - k*exp(t)"
+    expected, changes = hamc.parse(text).check(), []
+    context = type(mpmath.mp)
+    usual = context.prec
+
+    def record(self, bits):
+        if self is mpmath.mp:
+            changes.append(bits)
+        usual.fset(self, bits)
+
+    with mpmath.workdps(3), monkeypatch.context() as changed:
+        changed.setattr(context, "prec", property(usual.fget, record))
+        assert hamc.parse(text).check() == expected
+    assert not changes

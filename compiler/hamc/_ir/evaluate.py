@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,7 +11,17 @@ import mpmath
 from .._language.functions import FUNCTIONS
 from .nodes import Call, Node, Number, Parameter, Pi, Product, Quotient, State, Sum, TimePower
 
-_HUGE = mpmath.mpf(2) ** 1024
+_DIGITS = 60
+_HUGE = 2**1024
+_this_thread = threading.local()
+
+
+def context() -> mpmath.MPContext:
+    """This thread's own arithmetic. mpmath changes a context's precision as it works."""
+    if not hasattr(_this_thread, "context"):
+        _this_thread.context = mpmath.MPContext()
+        _this_thread.context.dps = _DIGITS
+    return _this_thread.context
 
 
 def evaluate(nodes: Iterable[Node], names: Mapping[str, Any]) -> dict[Node, mpmath.mpf]:
@@ -18,31 +29,34 @@ def evaluate(nodes: Iterable[Node], names: Mapping[str, Any]) -> dict[Node, mpma
 
     `nodes` come arguments first. `names` has the parameters, and states and t if any are used.
     """
+    mp = context()
     values: dict[Node, mpmath.mpf] = {}
     for node in nodes:
         args = [values[arg] for arg in node.args]
         try:
-            value = mpmath.nan if any(map(mpmath.isnan, args)) else _apply(node, args, names)
+            value = mp.nan if any(map(mp.isnan, args)) else _apply(mp, node, args, names)
         except (ArithmeticError, ValueError):
-            value = mpmath.nan
-        if not isinstance(value, mpmath.mpf) or not abs(value) < _HUGE:
-            value = mpmath.nan
-        values[node] = value if not abs(value) * _HUGE < 1e-16 else mpmath.mpf(0)
+            value = mp.nan
+        if not isinstance(value, mp.mpf) or not abs(value) < _HUGE:
+            value = mp.nan
+        values[node] = value if not abs(value) * _HUGE < 1e-16 else mp.mpf(0)
     return values
 
 
-def _apply(node: Node, args: list[mpmath.mpf], names: Mapping[str, Any]) -> mpmath.mpf:
+def _apply(
+    mp: mpmath.MPContext, node: Node, args: list[mpmath.mpf], names: Mapping[str, Any]
+) -> mpmath.mpf:
     match node:
         case Number():
-            return mpmath.mpf(node.value.numerator) / node.value.denominator
+            return mp.mpf(node.value.numerator) / node.value.denominator
         case Pi():
-            return +mpmath.pi
+            return +mp.pi
         case Parameter() | State():
-            return mpmath.mpf(names[node.name])
+            return mp.mpf(names[node.name])
         case TimePower():
-            return mpmath.power(names["t"], args[0])
+            return mp.power(names["t"], args[0])
         case Sum():
-            return mpmath.fdot(node.signs, args)
+            return mp.fdot(node.signs, args)
         case Product():
             return args[0] * args[1]
         case Quotient():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,16 +50,13 @@ class Program:
 
     def constants(self, params: Mapping[str, float]) -> dict[Node, mpmath.mpf]:
         """The value of every constant operation, with these parameters changed."""
-        with mpmath.workdps(30):
-            fixed = (node for node in self.nodes if not varies(node))
-            return evaluate(fixed, {**self.defaults, **params})
+        fixed = (node for node in self.nodes if not varies(node))
+        return evaluate(fixed, {**self.defaults, **params})
 
     def check(self, params: Mapping[str, float]) -> None:
         """With these parameters, the constants are real and each order has its initial values."""
         system, values = self.system, self.constants(params)
-        broken = {
-            node for node in self.essentials if not varies(node) and mpmath.isnan(values[node])
-        }
+        broken = {node for node in self.essentials if not varies(node) and math.isnan(values[node])}
         for name, line in system.definitions.items():
             if self.named[name] in broken:
                 raise _bad_constant(system, line)
@@ -102,10 +100,9 @@ def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
 
 def _defaults(system: System, lowering: Lowering) -> dict[str, float]:
     nodes = {name: lowering.lower(line.value) for name, line in system.parameters.items()}
-    with mpmath.workdps(30):
-        values = evaluate(reachable(nodes.values()), {})
+    values = evaluate(reachable(nodes.values()), {})
     for name, node in nodes.items():
-        if mpmath.isnan(values[node]):
+        if math.isnan(values[node]):
             raise _bad_constant(system, system.parameters[name])
     return {name: float(values[node]) for name, node in nodes.items()}
 

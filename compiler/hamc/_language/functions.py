@@ -52,8 +52,13 @@ def _exact_step(x: Expr) -> Expr:
     return sympy.Heaviside(x, 1)
 
 
+def _mp(name: str) -> Callable[..., mpmath.mpf]:
+    """mpmath's function, in the context of its argument rather than the global one."""
+    return lambda x, *others: getattr(x.context, name)(x, *others)
+
+
 def _numeric_step(x: mpmath.mpf) -> mpmath.mpf:
-    return mpmath.mpf(x >= 0)
+    return x.context.mpf(x >= 0)
 
 
 def _chosen(first: Expr) -> tuple[Expr, Expr]:
@@ -61,14 +66,14 @@ def _chosen(first: Expr) -> tuple[Expr, Expr]:
 
 
 FUNCTIONS = {
-    "exp": Function("exp", sympy.exp, mpmath.exp, lambda y, x: (y,)),
-    "log": Function("log", sympy.log, mpmath.log, lambda y, x: (1 / x,)),
-    "sqrt": Function("sqrt", sympy.sqrt, mpmath.sqrt, lambda y, x: (1 / (2 * y),)),
-    "sin": Function("sin", sympy.sin, mpmath.sin, lambda y, x: (call("cos", x),)),
-    "cos": Function("cos", sympy.cos, mpmath.cos, lambda y, x: (-call("sin", x),)),
-    "tan": Function("tan", sympy.tan, mpmath.tan, lambda y, x: (1 + y**2,)),
-    "tanh": Function("tanh", sympy.tanh, mpmath.tanh, lambda y, x: (1 - y**2,)),
-    "Gamma": Function("tgamma", sympy.gamma, mpmath.gamma, lambda y, x: (y * call("psi", x),)),
+    "exp": Function("exp", sympy.exp, _mp("exp"), lambda y, x: (y,)),
+    "log": Function("log", sympy.log, _mp("log"), lambda y, x: (1 / x,)),
+    "sqrt": Function("sqrt", sympy.sqrt, _mp("sqrt"), lambda y, x: (1 / (2 * y),)),
+    "sin": Function("sin", sympy.sin, _mp("sin"), lambda y, x: (call("cos", x),)),
+    "cos": Function("cos", sympy.cos, _mp("cos"), lambda y, x: (-call("sin", x),)),
+    "tan": Function("tan", sympy.tan, _mp("tan"), lambda y, x: (1 + y**2,)),
+    "tanh": Function("tanh", sympy.tanh, _mp("tanh"), lambda y, x: (1 - y**2,)),
+    "Gamma": Function("tgamma", sympy.gamma, _mp("gamma"), lambda y, x: (y * call("psi", x),)),
     "abs": Function(
         "vec_abs", sympy.Abs, abs, lambda y, x: (2 * call("side", x) - 1,), smooth=False
     ),
@@ -77,11 +82,11 @@ FUNCTIONS = {
     "step": Function("vec_step", _exact_step, _numeric_step, lambda y, x: (), smooth=False),
     # What `^` and the rules above need. `side` is a step that the solver does not stop at.
     "side": Function("vec_step", _exact_step, _numeric_step, lambda y, x: (), public=False),
-    "psi": Function("digamma", sympy.digamma, mpmath.digamma, None, public=False),
+    "psi": Function("digamma", sympy.digamma, _mp("digamma"), None, public=False),
     "pow": Function(
         "pow",
         _exact_power,
-        mpmath.power,
+        _mp("power"),
         lambda y, x, p: (p * y / x, y * call("log", x)),
         2,
         public=False,

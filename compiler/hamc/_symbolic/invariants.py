@@ -14,7 +14,7 @@ from typing import Any
 
 import mpmath
 
-from .._ir.evaluate import evaluate
+from .._ir.evaluate import context, evaluate
 from .._ir.nodes import Node, State, reachable
 from .._ir.program import Program
 
@@ -28,10 +28,9 @@ def broken_invariants(program: Program, params: Mapping[str, float]) -> list[str
     """What is wrong with each invariant that is not kept."""
     if not program.invariants:
         return []
-    with mpmath.workdps(60):
-        surface = _Surface(program, params)
-        problems = zip(program.system.invariants, surface.problems(), strict=True)
-        return [f"the invariant `{line.text}` {problem}" for line, problem in problems if problem]
+    surface = _Surface(program, params)
+    problems = zip(program.system.invariants, surface.problems(), strict=True)
+    return [f"the invariant `{line.text}` {problem}" for line, problem in problems if problem]
 
 
 class _Surface:
@@ -43,7 +42,7 @@ class _Surface:
             e.state: constants[a] for e, a in zip(equations, program.orders, strict=True)
         }
         initial = {e.state: constants[program.named[e.initial[0]]] for e in equations}
-        self._start: Point = {**program.defaults, **params, **initial, "t": mpmath.mpf(0)}
+        self._start: Point = {**program.defaults, **params, **initial, "t": context().mpf(0)}
         self._nodes = reachable(term for terms in program.invariants for term in terms)
         self._names = [node.name for node in self._nodes if isinstance(node, State)]
 
@@ -80,39 +79,43 @@ class _Surface:
 
     def _defects(self, point: Point) -> mpmath.matrix:
         values = evaluate(self._nodes, point)
-        return mpmath.matrix([sum(values[x] for x in terms) for terms in self._program.invariants])
+        return context().matrix(
+            [sum(values[x] for x in terms) for terms in self._program.invariants]
+        )
 
     def _gradients(self, point: Point) -> dict[str, mpmath.matrix]:
-        here, found = self._defects(point), {}
+        mp, here, found = context(), self._defects(point), {}
         for name in (*self._names, "t"):
-            step = mpmath.ldexp(1, mpmath.mag(abs(point[name]) or 1) - 90)
+            step = mp.ldexp(1, mp.mag(abs(point[name]) or 1) - 90)
             slope = (self._defects({**point, name: point[name] + step}) - here) / step
-            found[name] = slope.apply(lambda x: mpmath.chop(x, 1e-25))
+            found[name] = slope.apply(lambda x: mp.chop(x, 1e-25))
         return found
 
     def _random_point(self, seed: int) -> Point | None:
         """Near the initial values, moved onto all the invariants by Newton's method."""
+        mp = context()
         generator, states = random.Random(seed), self._program.system.states
         scale = max(abs(self._start[state]) for state in states) or 1
-        point = {**self._start, "t": mpmath.mpf(generator.uniform(0, 100**seed))}
+        point = {**self._start, "t": mp.mpf(generator.uniform(0, 100**seed))}
         for state in states:
             point[state] += scale * generator.uniform(0.05, 0.25) / len(states)
         for _ in range(12):
             defects = self._defects(point)
-            if mpmath.norm(defects) <= 1e-25 * scale:
+            if mp.norm(defects) <= 1e-25 * scale:
                 return point
             gradients = self._gradients(point)
-            jacobian = mpmath.matrix([list(gradients[name]) for name in self._names] or 0).T
-            if not self._names or not mpmath.isfinite(mpmath.norm(jacobian) + mpmath.norm(defects)):
+            jacobian = mp.matrix([list(gradients[name]) for name in self._names] or 0).T
+            if not self._names or not mp.isfinite(mp.norm(jacobian) + mp.norm(defects)):
                 return None
             normal = jacobian * jacobian.T
-            damping = mpmath.eye(len(defects)) * (1e-30 * mpmath.norm(normal) or 1)
-            move = jacobian.T * mpmath.lu_solve(normal + damping, defects)
+            damping = mp.eye(len(defects)) * (1e-30 * mp.norm(normal) or 1)
+            move = jacobian.T * mp.lu_solve(normal + damping, defects)
             point |= {name: point[name] - move[i] for i, name in enumerate(self._names)}
         return None
 
 
 def _imbalance(terms: list[mpmath.mpf]) -> float:
     """The sum, or 0 if it is rounding."""
-    total = mpmath.fsum(terms)
-    return float(total) if abs(total) > _ROUNDING * mpmath.fsum(terms, absolute=True) + 1e-40 else 0
+    mp = context()
+    total = mp.fsum(terms)
+    return float(total) if abs(total) > _ROUNDING * mp.fsum(terms, absolute=True) + 1e-40 else 0
