@@ -50,6 +50,15 @@ def find(key: str) -> Path | None:
     return None
 
 
+def find_any(prefix: str) -> Path | None:
+    """The entry used last, of those whose keys start with `prefix`."""
+    used: dict[str, float] = {}
+    for root in (folder(), *_spare_folders):
+        with suppress(OSError):
+            used |= {path.name: path.stat().st_mtime for path in root.glob(f"{prefix}*")}
+    return next(filter(None, map(find, sorted(used, key=used.__getitem__, reverse=True))), None)
+
+
 def fetch(key: str, make: Callable[[Path], Path]) -> Path:
     """The entry for `key`. If there is none, `make` writes it in the scratch folder that it gets."""
     if entry := find(key):

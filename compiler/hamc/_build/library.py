@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from .._errors import ComputationError
 from . import cache
-from .toolchain import find_compiler
+from .toolchain import NoCompilerError, chosen_target, find_compiler, machine
 
 NAME = "model"  # the prefix of the C that hamc loads itself
 _LEFT_OUT = {"series": "MODEL_NO_SOLVE", "solve": "MODEL_NO_SERIES"}
@@ -19,7 +19,19 @@ def open_library(
     header: str, code: str, declarations: str, half: Literal["series", "solve"]
 ) -> tuple[Any, Any]:
     """cffi's `ffi` and `lib`."""
-    compiler = find_compiler()
+    path = _built(header, code, half)
+    ffi = _bindings(declarations)
+    try:
+        return ffi, ffi.dlopen(str(path))
+    except OSError as error:
+        raise ComputationError(
+            f"{error}. Set HAMC_CACHE to a folder from which programs may run, "
+            "and CC to a compiler for this machine."
+        ) from None
+
+
+def _built(header: str, code: str, half: str) -> Path:
+    """The compiler's own build. Where there is no compiler, any build for this machine serves."""
 
     def make(scratch: Path) -> Path:
         (scratch / f"{NAME}.h").write_text(header)
@@ -29,15 +41,16 @@ def open_library(
         compiler.build(scratch / f"{NAME}.c", library, defines)
         return library
 
-    path = cache.fetch("lib-" + cache.digest(header, code, half, compiler.identity), make)
-    ffi = _bindings(declarations)
+    stem = "lib-" + cache.digest(header, code, half, machine())
+    if target := chosen_target():
+        stem += "-" + cache.digest(*target)
     try:
-        return ffi, ffi.dlopen(str(path))
-    except OSError as error:
-        raise ComputationError(
-            f"{error}. Set HAMC_CACHE to a folder from which programs may run, "
-            "and CC to a compiler for this machine."
-        ) from None
+        compiler = find_compiler()
+        return cache.fetch(f"{stem}-{cache.digest(compiler.identity)}", make)
+    except NoCompilerError:
+        if entry := cache.find_any(stem):
+            return entry
+        raise
 
 
 @lru_cache(maxsize=64)

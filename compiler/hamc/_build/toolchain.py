@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -21,6 +22,12 @@ _ADVICE = (
 _FLAGS = ("-std=c99", "-O2", "-fPIC", "-shared", "-fno-fast-math", "-fno-math-errno", "-g0")
 # With any of these the linker adds code that flushes subnormals in the whole process.
 _UNSAFE = ("-ffast-math", "-Ofast", "-funsafe-math-optimizations", "-mdaz-ftz")
+_TARGET = re.compile(r"--?(march|mcpu|target|arch)(=.*)?")
+_ZIG_ADVICE = "Reinstall it (pip install --force-reinstall ziglang), or install gcc or clang."
+
+
+class NoCompilerError(ComputationError):
+    """No compiler is there, or the one that hamc found by itself does not work."""
 
 
 class Compiler(NamedTuple):
@@ -31,46 +38,72 @@ class Compiler(NamedTuple):
         import subprocess
 
         # Not every compiler knows its machine under the first spelling.
-        for native in (["-march=native"], ["-mcpu=native"], []):
+        for native in [[]] if chosen_target() else [["-march=native"], ["-mcpu=native"], []]:
             options = [*_FLAGS, *native, *(f"-D{name}" for name in defines)]
             command = [*self.command, *options, str(source), "-o", str(library), "-lm"]
             try:
                 done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
             except OSError as error:
-                raise ComputationError(f"cannot run the C compiler: {error}. {_ADVICE}") from None
+                raise self._failure(f"cannot be run: {error.strerror}. ") from None
             if done.returncode == 0 and library.exists():
                 return
         said = done.stderr.decode(errors="replace").strip()[-2000:]
-        raise ComputationError(
-            f"the C compiler `{shlex.join(self.command)}` failed"
-            + (f":\n{said}\n" if said else ". ")
-            + _ADVICE
-        )
+        raise self._failure(f"failed:\n{said}\n" if said else "failed. ")
+
+    def _failure(self, what: str) -> ComputationError:
+        problem = f"the C compiler `{shlex.join(self.command)}` {what}"
+        if _chosen():
+            return ComputationError(problem + _ADVICE)
+        return NoCompilerError(problem + (_ZIG_ADVICE if list(self.command) == _zig() else _ADVICE))
 
 
 def find_compiler() -> Compiler:
-    command = _command()
+    command = _chosen() or _installed() or _zig()
+    if not command:
+        raise NoCompilerError(f"found no C compiler. {_ADVICE}")
     programs = [shutil.which(word) for word in command]  # more than one under ccache
-    if not programs or not programs[0]:
-        named = f"CC is {os.environ['CC']!r}, but there is no such" if command else "found no"
-        raise ComputationError(f"{named} C compiler. {_ADVICE}")
+    if not programs[0]:
+        raise NoCompilerError(
+            f"CC is {os.environ['CC']!r}, but there is no such C compiler. {_ADVICE}"
+            if _chosen()
+            else f"the only C compiler is ziglang's, and {command[0]} is missing or may not be "
+            f"run. {_ZIG_ADVICE}"
+        )
     stats = [(path, path.stat()) for path in (Path(p).resolve() for p in programs if p)]
     stamps = [f"{path}:{stat.st_size}:{stat.st_mtime_ns}" for path, stat in stats]
-    return Compiler(tuple(command), "\n".join((*command, *stamps, *_FLAGS, _processor())))
+    return Compiler(tuple(command), "\n".join((*command, *stamps)))
 
 
-def _command() -> list[str]:
-    if chosen := os.environ.get("CC", "").strip():
-        try:
-            words = [chosen] if shutil.which(chosen) else shlex.split(chosen)
-        except ValueError:
-            words = [chosen]
-        return [word for word in words if word not in _UNSAFE]
-    for name in ("cc", "gcc", "clang"):
-        if shutil.which(name):
-            return [name]
-    zig = find_spec("ziglang")
-    return [str(Path(zig.origin).with_name("zig")), "cc"] if zig and zig.origin else []
+def chosen_target() -> list[str]:
+    """The words of CC that name a processor or a system to build for."""
+    words, target = iter(_chosen()), []
+    for word in filter(_TARGET.fullmatch, words):
+        target += [word] if "=" in word else [word, next(words, "")]
+    return target
+
+
+def machine() -> str:
+    """What a library depends on, whichever compiler builds it."""
+    return "\n".join((*_FLAGS, _processor()))
+
+
+def _chosen() -> list[str]:
+    chosen = os.environ.get("CC", "").strip()
+    try:
+        words = [chosen] if shutil.which(chosen) else shlex.split(chosen)
+    except ValueError:
+        words = [chosen]
+    return [word for word in words if word not in _UNSAFE]
+
+
+def _installed() -> list[str]:
+    return next(([name] for name in ("cc", "gcc", "clang") if shutil.which(name)), [])
+
+
+def _zig() -> list[str]:
+    package, program = find_spec("ziglang"), "zig.exe" if sys.platform == "win32" else "zig"
+    folders = package.submodule_search_locations if package else None
+    return [str(Path(next(iter(folders)), program)), "cc"] if folders else []
 
 
 @cache
