@@ -145,7 +145,8 @@ def test_generated_is_fresh(name, tmp_path):
 
 
 def test_an_installation_is_found_by_cmake_and_pkg_config(tmp_path, sir, monkeypatch):
-    source, prefix, user = ROOT / "generated" / "sir", tmp_path / "prefix", tmp_path / "user"
+    source, prefix, user = tmp_path / "source", tmp_path / "prefix", tmp_path / "user"
+    sir.export(source, name="m")  # the hardest name: libm is the system's
     run(
         "cmake",
         "-S",
@@ -157,21 +158,22 @@ def test_an_installation_is_found_by_cmake_and_pkg_config(tmp_path, sir, monkeyp
     )
     run("cmake", "--build", tmp_path / "build")
     run("cmake", "--install", tmp_path / "build", "--prefix", prefix)
+    assert [path.name for path in prefix.rglob("lib*.*")] == ["libm_model.so"]
     user.mkdir()
     shutil.copy(source / "example.c", user)
     (user / "CMakeLists.txt").write_text(
-        "cmake_minimum_required(VERSION 3.16)\nproject(user C)\nfind_package(sir REQUIRED)\n"
-        "add_executable(found example.c)\ntarget_link_libraries(found sir::sir)\n"
+        "cmake_minimum_required(VERSION 3.16)\nproject(user C)\nfind_package(m REQUIRED)\n"
+        "add_executable(found example.c)\ntarget_link_libraries(found m::m)\n"
     )
     run("cmake", f"-DCMAKE_PREFIX_PATH={prefix}", ".", cwd=user)
     run("cmake", "--build", user)
-    (description,) = prefix.rglob("sir.pc")
+    (description,) = prefix.rglob("m.pc")
     monkeypatch.setenv("PKG_CONFIG_PATH", str(description.parent))
     monkeypatch.setenv("LD_LIBRARY_PATH", str(description.parent.parent))
     run(
         "cc",
         "example.c",
-        *run("pkg-config", "--cflags", "--libs", "sir").split(),
+        *run("pkg-config", "--cflags", "--libs", "m").split(),
         "-o",
         "flagged",
         cwd=user,

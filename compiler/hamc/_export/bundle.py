@@ -22,6 +22,14 @@ _TAKEN_IN_C = (
     "example all clean help install package"
 )
 _TAKEN_IN_PYTHON = "build cffi dist hamc numpy python setup setuptools"
+# An installed libNAME.a would be linked in place of the system's, or of a compiler's own.
+_SYSTEM_LIBRARIES = (
+    "anl asan atomic blas brokenlocale bsd bz2 c c_nonshared crypt crypto curses cxxrt dl execinfo "
+    "expat ffi flang g gcc gcc_eh gcc_s gcov gfortran gmp gomp hwasan iconv intl iomp5 itm "
+    "kernel32 lapack lsan lzma m mcheck mingw32 mingwex mpfr mpi msvcrt mvec ncurses nsl objc omp "
+    "pthread quadmath readline resolv rt socket ssl ssp ssp_nonshared system tinfo tsan ubsan "
+    "ucrt unwind user32 util uuid winpthread z zstd"
+)
 _RUNTIME = ("_errors.py", "_limits.py", "_names.py", "_refusals.py")
 
 
@@ -36,6 +44,11 @@ def export_name(stem: str, python: bool) -> str:
     return f"{name}_model" if {name, name.lower()} & taken else name
 
 
+def _library_name(name: str) -> str:
+    """What the linker calls the export. The header and the C keep `name`."""
+    return f"{name}_model" if name.lower() in _SYSTEM_LIBRARIES.split() else name
+
+
 def bundle(
     program: Program, description: Mapping[str, Any], name: str, choice: Choice, python: bool
 ) -> dict[str, str]:
@@ -44,6 +57,7 @@ def bundle(
         program, name, Defaults(choice.order, METHODS[choice.method], operator)
     )
     context = {"name": name, "python": python, "choice": choice, "system": program.system}
+    context["library"] = _library_name(name)
     found = {f"{name}.h": sources.header, f"{name}.c": sources.code}
     for file in ("example.c", "CMakeLists.txt", "README.md"):
         found[file] = render(f"export/{file}.j2", **context)
