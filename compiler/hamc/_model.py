@@ -23,6 +23,8 @@ from ._runtime.solver import Solver
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from distributed import Client
+
     from ._fit.result import Fit
     from ._fit.space import Bounds
     from ._symbolic.terms import Numbers, Terms
@@ -167,13 +169,13 @@ class Model(Solver):
         rtol: float | None = None,
         atol: float | None = None,
         threads: int | None = None,
-        executor: Executor | None = None,
+        executor: Executor | Client | None = None,
         in_flight: int = 32,
     ) -> Iterator[Solution]:
         """Solves for each row of `sets` with every combination of `grid`, in bounded memory.
 
         Yields batches in order; `solution.params` says which. With `order`, the series is used,
-        and warns past `rtol`. An `executor` is given `in_flight` batches at a time.
+        and warns past `rtol`. An `executor` or Dask client gets `in_flight` batches at a time.
         """
         from ._analysis.sweep import Design, run_sweep
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from dataclasses import dataclass
 from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from .._runtime.arguments import as_finite, as_vector
 from .._runtime.library import Array
 from .._runtime.parameters import Params, Signature
 from .._runtime.solution import Solution
+from .cluster import Cluster
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Evaluate = Callable[..., Solution]  # takes params=
 Part = tuple[Solution, Collected]
@@ -64,14 +69,15 @@ class Design:
 def run_sweep(
     evaluate: Evaluate,
     parts: Iterable[Mapping[str, Array | float]],
-    executor: Executor | None,
+    executor: Executor | Client | None,
     in_flight: int,
 ) -> Iterator[Solution]:
     """Each part's solution, in order, with no more than `in_flight` of them held at once."""
     if executor is None:
         finished: Iterable[Part] = (_run_part(evaluate, params) for params in parts)
     else:
-        finished = _in_order((executor.submit(_run_part, evaluate, p) for p in parts), in_flight)
+        pool = Cluster.behind(executor) or _Pool(executor)
+        finished = _in_order(pool, (pool.submit(_run_part, evaluate, p) for p in parts), in_flight)
     done = 0
     for solution, messages in finished:
         for message, category in messages:
@@ -85,15 +91,28 @@ def _run_part(evaluate: Evaluate, params: Mapping[str, Array | float]) -> Part:
         return evaluate(params=params), messages
 
 
-def _in_order(submitted: Iterator[Future[Part]], in_flight: int) -> Iterator[Part]:
-    waiting: deque[Future[Part]] = deque()
+class _Pool:
+    """Any other executor, with the calls of a `Cluster`."""
+
+    def __init__(self, executor: Executor) -> None:
+        self.submit = executor.submit
+
+    def result(self, future: Future[Part]) -> Part:
+        return future.result()
+
+    def abandon(self, future: Future[Part]) -> None:
+        future.cancel()
+
+
+def _in_order(pool: Cluster | _Pool, submitted: Iterator[Any], in_flight: int) -> Iterator[Part]:
+    waiting: deque[Any] = deque()
     try:
         waiting.extend(islice(submitted, in_flight))
         while waiting:
-            yield waiting.popleft().result()
+            yield pool.result(waiting.popleft())
             waiting.extend(islice(submitted, 1))
     except (BrokenExecutor, CancelledError) as error:
         raise ComputationError(f"the executor lost a part of the sweep: {error!r}.") from error
     finally:
         for future in waiting:
-            future.cancel()
+            pool.abandon(future)
