@@ -1,11 +1,9 @@
-"""Reading text as people save it, and writing files without ever leaving half of one."""
+"""Reading text as people save it."""
 
 from __future__ import annotations
 
 import codecs
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from ._errors import InputError
@@ -27,7 +25,7 @@ def read_text(path: StrPath, limit: int, encoding: str | None = None) -> str:
         with Path(path).open("rb") as file:
             data = file.read(limit + 1)
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"cannot read {path}: {_reason(error)}. Check the path.") from None
+        raise InputError(f"cannot read {path}: {reason(error)}. Check the path.") from None
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit:,} bytes.")
     try:
@@ -61,32 +59,5 @@ def _encoding(data: bytes) -> str:
     return "latin-1"
 
 
-@contextmanager
-def replacing(path: StrPath) -> Iterator[Path]:
-    """A draft to write to, which takes the place of `path` only if the block succeeds."""
-    try:
-        if Path(path).exists() and not Path(path).is_file():
-            yield Path(path)  # a pipe or a device can be written but not replaced
-            return
-        target = Path(path).resolve()
-        draft = target.with_name(f".{os.urandom(6).hex()}.{target.name[-100:]}")
-        try:
-            yield draft
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {_reason(error)}. Choose another path.") from None
-
-
-def write_text(path: StrPath, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", newline="\n")
-
-
-def _reason(error: Exception) -> str:
+def reason(error: Exception) -> str:
     return str(getattr(error, "strerror", None) or error).lower()

@@ -1,5 +1,4 @@
 import itertools
-import os
 import signal
 import subprocess
 import sys
@@ -83,6 +82,7 @@ def test_the_command_with_a_file_of_sets_and_a_grid(cli, write, sir):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_sweep_keeps_what_is_finished_and_the_old_file(write, sir, stop):
     out = write("the last good run", "out.csv")
+    out.chmod(0o600)
     partial = out.with_suffix(".csv.partial")
     command = [sys.executable, "-m", "hamc", "sweep", SIR, "--at", "50", "--out", out]
     with subprocess.Popen(
@@ -96,29 +96,11 @@ def test_an_interrupted_sweep_keeps_what_is_finished_and_the_old_file(write, sir
             time.sleep(0.05)
         process.send_signal(stop)
         assert str(partial).encode() in process.communicate()[1]
-    assert process.returncode == 130
+    assert process.returncode == -stop
     assert out.read_text() == "the last good run"
+    assert partial.stat().st_mode & 0o777 == 0o600
     rows = np.loadtxt(partial, delimiter=",", skiprows=1)
     assert_array_equal(rows[:, 0], range(len(rows)))
     assert_array_equal(
         rows[-1, 4:], sir.solve(50, {"beta": rows[-1, 1], "gamma": rows[-1, 2]}).y[:, 0]
     )
-
-
-def test_a_dask_cluster_that_loses_a_worker(sir, cli):
-    from distributed import Client, LocalCluster
-
-    grid = GRID | {"gamma": np.linspace(0.01, 0.03, 8)}
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
-    options |= {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
-        workers = client.run(os.getpid)
-        parts = sir.sweep([5, 20], grid, executor=client.get_executor(), in_flight=6)
-        first = [next(parts), next(parts)]
-        os.kill(next(iter(workers.values())), signal.SIGKILL)
-        assert_array_equal(joined([*first, *parts]), joined(sir.sweep([5, 20], grid)))
-        client.wait_for_workers(2)
-        assert client.run(os.getpid) != workers
-
-        command = "sweep", SIR, "--to 3 --grid beta=0.01:0.02:5"
-        assert cli(*command, "--scheduler", cluster.scheduler_address).out == cli(*command).out

@@ -29,6 +29,27 @@ def test_a_foreign_or_edited_file_stops_it(cli, sir, tmp_path, exported_before):
     assert contents(tmp_path) == before
 
 
+def test_an_export_keeps_the_permissions_of_what_it_replaces(sir, tmp_path):
+    sir.export(tmp_path, 5)
+    (tmp_path / "sir.c").chmod(0o600)
+    sir.export(tmp_path, 6)
+    assert (tmp_path / "sir.c").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_folder_that_is_a_loop_of_links(sir, tmp_path):
+    (tmp_path / "loop").symlink_to("loop")
+    with pytest.raises(hamc.InputError, match="symbolic links"):
+        sir.export(tmp_path / "loop")
+
+
+@pytest.mark.parametrize("name", ["m", "c", "dl", "rt", "gcc"])
+def test_the_library_does_not_take_a_system_librarys_name(sir, tmp_path, name):
+    assert sir.export(tmp_path, name=name) == name
+    assert f" {name}_solve(" in (tmp_path / f"{name}.h").read_text()
+    assert f"add_library({name}_model {name}.c)" in (tmp_path / "CMakeLists.txt").read_text()
+    assert f" -l{name}_model -lm\n" in (tmp_path / f"{name}.pc.in").read_text()
+
+
 def test_a_failure_half_way_leaves_the_old_export_whole(sir, tmp_path, monkeypatch):
     sir.export(tmp_path, 5)
     before, replace = contents(tmp_path), Path.replace

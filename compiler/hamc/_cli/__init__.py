@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import gc
 import io
 import os
 import re
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from .._errors import HamcError, HamcWarning, InputError
 from .._version import __version__
 from . import evaluate, export, fit, hbar, sweep, symbolic
-from .options import check_outputs
+from .options import check_outputs, say
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns 0 when done, 1 if the computation failed, and 2 for bad input."""
+    """Returns 0 when done, 1 if the computation failed, and 2 for bad input.
+
+    Without `argv` this is the program, and Ctrl-C ends the process. With it, Ctrl-C returns 130.
+    """
     gc.set_threshold(100_000)  # importing sympy makes many objects, and little garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -27,30 +33,39 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", HamcWarning)
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             check_outputs(args)
             status: int = args.run(args) or 0
         sys.stdout.flush()
     except HamcError as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except MemoryError:
-        _say("error: out of memory. Ask for fewer times, sets or terms.")
+        say("error: out of memory. Ask for fewer times, sets or terms.")
         return 1
     except KeyboardInterrupt:
-        _say("interrupted")
+        say("interrupted")
+        if argv is None:
+            _die_of_interrupt()
         return 130
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the flush at exit fails again
+        if argv is None:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the flush at exit fails again
         if isinstance(error, BrokenPipeError):
             return 0  # the reader has all that it wants
-        _say(f"error: {error}")
+        say(f"error: {error}")
         return 1
     return status
 
 
-def _say(message: str) -> None:
-    print(f"hamc: {message}", file=sys.stderr)
+def _die_of_interrupt() -> None:
+    """A shell stops its loop for a program that died of SIGINT, not for one that returned 130."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a second Ctrl-C need not wait
+    atexit._run_exitfuncs()
+    with suppress(OSError):
+        sys.stdout.flush()
+    if sys.platform != "win32":
+        signal.raise_signal(signal.SIGINT)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from argparse import Namespace
 
 from .._model import load
@@ -20,7 +19,7 @@ def export(args: Namespace) -> None:
         name=args.name,
         **options.freedoms(args),
     )
-    print(f"hamc: exported {name} to {args.folder}; see its README.md", file=sys.stderr)
+    options.say(f"exported {name} to {args.folder}; see its README.md")
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import io
 import math
 import os
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from itertools import chain
 from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
@@ -18,12 +19,12 @@ import numpy as np
 from .. import _limits
 from .._analysis.convergence import Series
 from .._errors import InputError
-from .._files import replacing
 from .._model import Model
 from .._report import canvas, tables
 from .._runtime.library import Array
 from .._runtime.series_options import METHODS
 from .._runtime.solver import ATOL, RTOL
+from .._writing import check_writable, is_stream, writing
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[ArgumentParser]
@@ -153,17 +154,28 @@ def times_of(args: Namespace) -> Array:
 
 
 def check_outputs(args: Namespace) -> None:
-    """No output takes the place of an input or of another, and plots can be drawn."""
+    """No output takes the place of an input or of another, and each can be written."""
     given = vars(args)
     taken = [given[name] for name in ("model", "data", "sets") if given.get(name)]
     for name in ("out", "plot", "residual_plot", "save_model"):
         if (path := given.get(name)) is None:
             continue
-        if any(os.path.realpath(path) == os.path.realpath(other) for other in taken):
+        check_writable(path)
+        if any(_clash(path, other) for other in taken):
             raise InputError(f"--{name.replace('_', '-')} {path} would overwrite a file in use.")
         if name.endswith("plot"):
             canvas.check_target(path)
         taken.append(path)
+
+
+def _clash(path: str, other: str) -> bool:
+    is_shared = is_stream(path) and is_stream(other)
+    return not is_shared and os.path.realpath(path) == os.path.realpath(other)
+
+
+def say(message: str) -> None:
+    with suppress(OSError):  # Ctrl-C also ends the reader of a pipe, and a hang-up the terminal
+        print(f"hamc: {message}", file=sys.stderr)
 
 
 @contextmanager
@@ -171,8 +183,8 @@ def output(args: Namespace) -> Iterator[TextIO]:
     if args.out is None:
         yield sys.stdout
         return
-    with replacing(args.out) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        yield file
+    with writing(args.out) as file, io.TextIOWrapper(file, encoding="utf-8", newline="") as text:
+        yield text
 
 
 def write_table(args: Namespace, header: Sequence[str], rows: Iterable[tables.Row]) -> None:

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import io
 import math
-import signal
-import sys
+import threading
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,10 +20,15 @@ from .._progress import progress_bar
 from .._report import tables
 from .._runtime.library import Array
 from .._runtime.solution import Solution
+from .._writing import writing_parts
 from . import options
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from distributed import Client
+
+# In seconds.
+_NOTE_AFTER = 3
+_CLOSE_WITHIN = 2
 
 
 def sweep(args: Namespace) -> None:
@@ -37,8 +40,7 @@ def sweep(args: Namespace) -> None:
     varied = [*(sets or ()), *grid]
     names = [canonical(name) for name in args.show or model.states]
     total = math.prod(map(len, [*grid.values(), *list((sets or {}).values())[:1]]))
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with _executor(args.scheduler) as executor:
+    with _client(args.scheduler) as client, _output(args.out) as write:
         parts = model.sweep(
             t,
             grid,
@@ -48,10 +50,10 @@ def sweep(args: Namespace) -> None:
             rtol=args.rtol,
             atol=args.atol,
             threads=args.threads,
-            executor=executor,
+            executor=client,
             in_flight=args.in_flight,
         )
-        with _streamed(args.out) as write, progress_bar(total, "sets", True) as bar:
+        with progress_bar(total, "sets", True) as bar:
             header: list[tables.Row] = [["set", *varied, "t", *names]]
             done = 0
             for solution in parts:
@@ -83,60 +85,43 @@ def _read_sets(model: Model, args: Namespace) -> dict[str, Array]:
     return dict(zip(names, columns, strict=True))
 
 
-@contextmanager
-def _streamed(out: str | None) -> Iterator[Callable[[str], object]]:
-    """Writes to FILE.partial, which is renamed when all is done, and otherwise kept whole."""
+def _output(out: str | None) -> AbstractContextManager[Callable[[str], None]]:
     if out is None:
-        yield lambda text: print(text, end="", flush=True)
-        return
-    target, whole = Path(out).resolve(), 0
-    is_stream = Path(out).exists() and not Path(out).is_file()
-    partial = Path(out) if is_stream else target.with_name(target.name + ".partial")
-    try:
-        file = partial.open("wb" if is_stream else "xb")
-    except FileExistsError:
-        raise InputError(f"{partial} holds an unfinished sweep. Move or delete it first.") from None
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}. Choose another path.") from None
-
-    def write(text: str) -> None:
-        nonlocal whole
-        file.write(data := text.encode())
-        file.flush()
-        whole += len(data)
-
-    with file:
-        try:
-            yield write
-        except BaseException:
-            if not is_stream and whole:
-                file.truncate(whole)
-                print(f"hamc: the finished sets are in {partial}", file=sys.stderr)
-            elif not is_stream:
-                partial.unlink()
-            raise
-    if not is_stream:
-        partial.replace(target)
+        return nullcontext(lambda text: print(text, end="", flush=True))
+    return writing_parts(out, lambda draft: options.say(f"the finished sets are in {draft}"))
 
 
 @contextmanager
-def _executor(address: str | None) -> Iterator[Executor | None]:
+def _client(address: str | None) -> Iterator[Client | None]:
     if address is None:
         yield None
         return
+    import logging
+    from asyncio import CancelledError
+
+    client, logged = _connect(address), logging.root.manager.disable
+    logging.disable(logging.ERROR)  # Dask logs tracebacks for what hamc puts in words
     try:
-        from distributed import Client, KilledWorker
+        yield client
+    finally:
+        with suppress(OSError, CancelledError):  # a lost scheduler does not answer
+            client.close(timeout=_CLOSE_WITHIN)
+        logging.disable(logged)
+
+
+def _connect(address: str) -> Client:
+    try:
+        from distributed import Client
     except ImportError:
         raise ComputationError("--scheduler needs Dask. Install hamc's extra `dask`.") from None
+    note = threading.Timer(_NOTE_AFTER, options.say, [f"waiting for the Dask scheduler {address}"])
+    note.start()
     try:
-        client = Client(address)
+        return Client(address)
     except (OSError, ValueError) as error:
         raise ComputationError(f"cannot reach the Dask scheduler {address}: {error}") from None
-    with client:
-        try:
-            yield client.get_executor(pure=False)
-        except (KilledWorker, ImportError) as error:
-            raise ComputationError(f"the workers failed: {error}. Each needs hamc.") from None
+    finally:
+        note.cancel()
 
 
 def _axis(text: str) -> Array:

@@ -11,13 +11,19 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from .._errors import InputError
+from .._signals import unwinding_on_signals
+from .._writing import check_writable, create_like, worded_errors
 
 RECORD = ".hamc-export.json"  # the digest of each file as it was written
 
 
 def write_folder(folder: Path, files: Mapping[str, str]) -> None:
     contents = {path: text.encode() for path, text in files.items()}
-    try:
+    if "\0" in str(folder):
+        raise InputError(f"{str(folder)!r} is not a folder's name. Choose another path.")
+    with worded_errors(folder):
+        with suppress(FileNotFoundError):
+            os.scandir(folder).close()  # says if it is a file, or a loop of links
         record = _read_record(folder)
         foreign = [
             p for p, data in contents.items() if not _may_write(folder / p, data, record.get(p))
@@ -29,11 +35,11 @@ def write_folder(folder: Path, files: Mapping[str, str]) -> None:
             )
         record |= {path: _digest(data) for path, data in contents.items()}
         contents[RECORD] = (json.dumps(record, indent=1, sort_keys=True) + "\n").encode()
-        _replace_all(folder, contents)
-    except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"cannot export to {folder}: {error}. Choose another folder.") from None
+        for path in contents:
+            if (folder / path).parent.exists():
+                check_writable(folder / path)
+        with unwinding_on_signals():
+            _replace_all(folder, contents)
 
 
 def _digest(data: bytes) -> str:
@@ -61,12 +67,18 @@ def _replace_all(folder: Path, contents: Mapping[str, bytes]) -> None:
     with tempfile.TemporaryDirectory(prefix=".hamc-", dir=folder) as scratch, ExitStack() as undo:
         drafts = {path: Path(scratch, str(number)) for number, path in enumerate(contents)}
         for path, draft in drafts.items():
-            draft.write_bytes(contents[path])
-            if (folder / path).exists():
-                draft.with_suffix(".old").write_bytes((folder / path).read_bytes())
+            target = folder / path
+            with create_like(draft, target) as file:
+                file.write(contents[path])
+            if target.exists():
+                with create_like(draft.with_suffix(".old"), target) as file:
+                    file.write(target.read_bytes())
         for path, draft in drafts.items():
             target, old = folder / path, draft.with_suffix(".old")
             target.parent.mkdir(parents=True, exist_ok=True)
+            if old.exists():
+                undo.callback(old.replace, target)
+            else:
+                undo.callback(target.unlink, missing_ok=True)
             draft.replace(target)
-            undo.callback(old.replace, target) if old.exists() else undo.callback(target.unlink)
         undo.pop_all()

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .._files import StrPath, write_text
+from .._files import StrPath
 from .._report import canvas
 from .._runtime.arguments import as_number
 from .._runtime.library import Array
+from .._writing import write_text
 from .problem import Problem
 
 if TYPE_CHECKING:

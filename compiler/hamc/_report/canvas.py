@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import ComputationError, InputError
-from .._files import StrPath, replacing
+from .._files import StrPath
 from .._names import latex_name
 from .._runtime.library import Array
+from .._writing import check_writable, writing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,8 +44,11 @@ def symbol(name: str, suffix: str = "") -> str:
 def check_target(path: StrPath | None) -> None:
     """Refuse early, before the work that the figure is to show."""
     _figure_class()
-    if path is not None and Path(path).suffix.lower()[1:] not in _FORMATS:
+    if path is None:
+        return
+    if Path(path).suffix.lower()[1:] not in _FORMATS:
         raise InputError(f"cannot tell the format of {path}. End its name in .png, .svg or .pdf.")
+    check_writable(path)
 
 
 def panels(count: int, rows_each: int = 1) -> tuple[Figure, list[list[Axes]]]:
@@ -105,11 +109,11 @@ def finish(figure: Figure, path: StrPath | None) -> Figure:
         kind = Path(path).suffix.lower()[1:]
         import matplotlib
 
-        with (
-            replacing(path) as draft,
-            matplotlib.rc_context({"svg.hashsalt": "hamc", "pdf.fonttype": 42}),
-        ):
-            figure.savefig(draft, format=kind, dpi=200, metadata=_FORMATS[kind])
+        drawn = io.BytesIO()  # the renderers seek, which a pipe cannot
+        with matplotlib.rc_context({"svg.hashsalt": "hamc", "pdf.fonttype": 42}):
+            figure.savefig(drawn, format=kind, dpi=200, metadata=_FORMATS[kind])
+        with writing(path) as file:
+            file.write(drawn.getvalue())
     return figure
 
 
