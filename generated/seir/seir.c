@@ -328,6 +328,46 @@ static void name_values(const vec *c, vec t, const vec *u, vec *named) {
         + vec_abs(u_E) + vec_abs(u_I) + vec_abs(u_R) + vec_abs(u_S) + DBL_MIN);
 }
 
+/* ---- The model: its Jacobian, as the change df that a change du makes ---- */
+
+static void rate_changes(const vec *c, moment *now, const vec *u, const vec *du, vec *df,
+                         size_t stride) {
+    (void)c, (void)now, (void)u, (void)du;
+    const vec u_S = u[SEIR_STATE_S * stride];
+    const vec u_E = u[SEIR_STATE_E * stride];
+    const vec u_I = u[SEIR_STATE_I * stride];
+    const vec u_R = u[SEIR_STATE_R * stride];
+    const vec du_S = du[SEIR_STATE_S * stride];
+    const vec du_E = du[SEIR_STATE_E * stride];
+    const vec du_I = du[SEIR_STATE_I * stride];
+    const vec du_R = du[SEIR_STATE_R * stride];
+    const vec dv16 = c[SEIR_PARAM_delta] * du_R;
+    const vec dv17 = c[SEIR_PARAM_r] * du_S;
+    const vec dv19 = u_I * du_S + u_S * du_I;
+    const vec dv20 = c[12] * dv19;
+    const vec dv21 = dv16 + dv20 - dv17;
+    const vec dv23 = c[13] * du_E;
+    const vec dv24 = u_I * du_E + u_E * du_I;
+    const vec dv25 = c[SEIR_PARAM_alpha] * dv24;
+    const vec dv26 = c[SEIR_PARAM_beta] * dv19;
+    const vec dv27 = dv23 + dv25 + dv26;
+    const vec dv28 = c[SEIR_PARAM_sigma] * du_E;
+    const vec dv30 = c[14] * du_I;
+    const vec dv31 = u_I * du_I + u_I * du_I;
+    const vec dv32 = c[SEIR_PARAM_alpha] * dv31;
+    const vec dv33 = dv28 + dv30 + dv32;
+    const vec dv34 = c[SEIR_PARAM_kappa] * du_E;
+    const vec dv35 = c[SEIR_PARAM_gamma] * du_I;
+    const vec dv37 = c[15] * du_R;
+    const vec dv38 = u_R * du_I + u_I * du_R;
+    const vec dv39 = c[SEIR_PARAM_alpha] * dv38;
+    const vec dv40 = dv34 + dv35 + dv37 + dv39;
+    df[SEIR_STATE_S * stride] = dv21;
+    df[SEIR_STATE_E * stride] = dv27;
+    df[SEIR_STATE_I * stride] = dv33;
+    df[SEIR_STATE_R * stride] = dv40;
+}
+
 /* ---- Parameters, times and names: what the series and the solver share ---- */
 
 /* Fills c with the parameters of `count` sets from `first` on, one to a lane, and derives the other
@@ -777,6 +817,10 @@ struct seir_series_work {
     vec c[CONSTANTS], hbar[SEIR_STATES];
     vec u[SEIR_STATES][BLOCK], du[SEIR_STATES][BLOCK], f[SEIR_STATES][BLOCK];
     vec base[GENERATOR_LIMIT][BLOCK], lift[SEIR_STATES][BLOCK], log_t[BLOCK];
+    struct {
+        vec u[SEIR_STATES], lift[SEIR_STATES], part[SEIR_STATES], change[SEIR_STATES];
+        vec sum[SEIR_STATES];
+    } growth; /* for the estimate of the error */
     mask first_side[SWITCHES + 1];
     moment now;
     double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
@@ -1567,15 +1611,54 @@ static void tabulate(series *w, int what, const timetable *times, size_t sets, d
     }
 }
 
-/* The error is J^a of the residual R, to first order, and so at most |R| t^a/Gamma(1 + a) while |R|
- * grows. The margin allows for the equations amplifying it. Returns that over the tolerance, the
- * worst of all states at a few times: more of them where the model may change course unseen. */
+/* To first order the error e obeys D^a e = R + f'(u) e, where R is the residual. While |R| grows,
+ *
+ *     |e| <= sum_k |(t^a f')^k t^a R| / Gamma(a k + a + 1)
+ *
+ * The first term mostly does, within MARGIN. The later ones rule near an unstable equilibrium. */
 #define MARGIN 16
+#define GROWTH_TERMS 256 /* a sum that has not passed its peak by then is taken as infinite */
+#define ROUNDING (4 * DBL_EPSILON)
+
+/* The worst state's error, as a share of the state. */
+INLINE vec worst_share(const series *w, const vec *error) {
+    vec worst = splat(0);
+    for (int i = 0; i < SEIR_STATES; i++)
+        worst = vec_max(worst, vec_abs(error[i]) / (vec_abs(w->u[i][0]) + DBL_MIN));
+    return worst;
+}
+
+/* That sum as a share of the state, from its first term; other lanes than `growing` keep that term.
+ * It ends once each state's term is below the mean of those before. f' is held as it is now. */
+static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
+    vec *const u = w->growth.u, *const change = w->growth.change, *const sum = w->growth.sum;
+    for (int i = 0; i < SEIR_STATES; i++) {
+        u[i] = w->u[i][0];
+        sum[i] = vec_abs(part[i]);
+    }
+    for (int k = 1; k <= GROWTH_TERMS && any(growing); k++) {
+        mask rises = WHERE(splat(k) < 2.0); /* two states may drive each other in turn */
+        double gamma_step = 1;
+        rate_changes(w->c, &w->now, u, part, change, 1);
+        for (int i = 0; i < SEIR_STATES; i++) {
+            const double a = w->order[i].value;
+            if (!i || a != w->order[i - 1].value) gamma_step = pow(a * k + (a + 1) / 2, -a);
+            part[i] = vec_select(growing, change[i] * lift[i] * gamma_step, splat(0));
+            rises |= WHERE(vec_abs(part[i]) * (double)k > sum[i] + DBL_EPSILON * vec_abs(u[i]));
+            sum[i] += vec_abs(part[i]);
+        }
+        growing &= rises;
+    }
+    return vec_select(growing, splat(HUGE_VAL), worst_share(w, sum));
+}
+
+/* The error over the tolerance, the worst of all states at a few times: more of them where the
+ * model may change course unseen. */
 #define SAMPLES (HAS_TIME || HAS_KINKS ? 32 : 2)
 static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
-    vec doubt = splat(0);
+    vec *const lift = w->growth.lift, *const error = w->growth.part, share = splat(0);
     mask crossed = {0};
-    if (times->latest == 0) return doubt;
+    if (times->latest == 0) return share;
     pack_slopes(w, CAPUTO);
     for (int n = -(SWITCHES > 0); n <= SAMPLES; n++) {
         /* 0 for the sides of the switches, the earliest time, then evenly up to the latest. */
@@ -1588,13 +1671,18 @@ static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
             if (n < 0) w->first_side[k] = WHERE(w->now.level[k] >= 0.0);
             crossed |= w->first_side[k] ^ WHERE(w->now.level[k] >= 0.0);
         }
-        for (int i = 0; i < SEIR_STATES && n >= 0; i++) {
-            const vec lift = t < TINY_TIME ? splat(pow(t, w->order[i].value)) : *lift_of(w, i);
-            const vec error = vec_abs(w->du[i][0]) * lift * (MARGIN / tolerance);
-            doubt = vec_max(doubt, error / (vec_abs(w->u[i][0]) + DBL_MIN));
+        if (n < 0) continue;
+        for (int i = 0; i < SEIR_STATES; i++) {
+            lift[i] = t < TINY_TIME ? splat(pow(t, w->order[i].value)) : *lift_of(w, i);
+            error[i] = w->du[i][0] * lift[i];
         }
+        /* A departure from equilibrium is at least a state's last bit. So if it outgrows the series
+         * by now, it stood above rounding at the sample before. */
+        const mask growing = WHERE(share > ROUNDING) & WHERE(share < HUGE_VAL);
+        share = vec_max(share, worst_share(w, error));
+        if (any(growing)) share = vec_max(share, grown_share(w, lift, error, growing));
     }
-    return vec_select(crossed | not_finite(doubt), splat(HUGE_VAL), doubt);
+    return vec_select(crossed | not_finite(share), splat(HUGE_VAL), share * (MARGIN / tolerance));
 }
 
 /* By the tanh-sinh rule, whose nodes crowd towards both ends: the residual is singular at 0, and
@@ -1749,46 +1837,6 @@ SEIR_API const char *seir_series_obstacle(const seir_series_work *work) {
 #endif /* the series */
 
 #ifndef SEIR_NO_SOLVE
-
-/* ---- The model: its Jacobian, as the change df that a change du makes ---- */
-
-static void rate_changes(const vec *c, moment *now, const vec *u, const vec *du, vec *df,
-                         size_t stride) {
-    (void)c, (void)now, (void)u, (void)du;
-    const vec u_S = u[SEIR_STATE_S * stride];
-    const vec u_E = u[SEIR_STATE_E * stride];
-    const vec u_I = u[SEIR_STATE_I * stride];
-    const vec u_R = u[SEIR_STATE_R * stride];
-    const vec du_S = du[SEIR_STATE_S * stride];
-    const vec du_E = du[SEIR_STATE_E * stride];
-    const vec du_I = du[SEIR_STATE_I * stride];
-    const vec du_R = du[SEIR_STATE_R * stride];
-    const vec dv16 = c[SEIR_PARAM_delta] * du_R;
-    const vec dv17 = c[SEIR_PARAM_r] * du_S;
-    const vec dv19 = u_I * du_S + u_S * du_I;
-    const vec dv20 = c[12] * dv19;
-    const vec dv21 = dv16 + dv20 - dv17;
-    const vec dv23 = c[13] * du_E;
-    const vec dv24 = u_I * du_E + u_E * du_I;
-    const vec dv25 = c[SEIR_PARAM_alpha] * dv24;
-    const vec dv26 = c[SEIR_PARAM_beta] * dv19;
-    const vec dv27 = dv23 + dv25 + dv26;
-    const vec dv28 = c[SEIR_PARAM_sigma] * du_E;
-    const vec dv30 = c[14] * du_I;
-    const vec dv31 = u_I * du_I + u_I * du_I;
-    const vec dv32 = c[SEIR_PARAM_alpha] * dv31;
-    const vec dv33 = dv28 + dv30 + dv32;
-    const vec dv34 = c[SEIR_PARAM_kappa] * du_E;
-    const vec dv35 = c[SEIR_PARAM_gamma] * du_I;
-    const vec dv37 = c[15] * du_R;
-    const vec dv38 = u_R * du_I + u_I * du_R;
-    const vec dv39 = c[SEIR_PARAM_alpha] * dv38;
-    const vec dv40 = dv34 + dv35 + dv37 + dv39;
-    df[SEIR_STATE_S * stride] = dv21;
-    df[SEIR_STATE_E * stride] = dv27;
-    df[SEIR_STATE_I * stride] = dv33;
-    df[SEIR_STATE_R * stride] = dv40;
-}
 
 /* ---- Collocation on one piece ----
  * The solver works on u = u(0) + J^a f. On each piece, scaled to s in [0, 1], f is the polynomial

@@ -227,15 +227,54 @@ static void tabulate(series *w, int what, const timetable *times, size_t sets, d
     }
 }
 
-/* The error is J^a of the residual R, to first order, and so at most |R| t^a/Gamma(1 + a) while |R|
- * grows. The margin allows for the equations amplifying it. Returns that over the tolerance, the
- * worst of all states at a few times: more of them where the model may change course unseen. */
+/* To first order the error e obeys D^a e = R + f'(u) e, where R is the residual. While |R| grows,
+ *
+ *     |e| <= sum_k |(t^a f')^k t^a R| / Gamma(a k + a + 1)
+ *
+ * The first term mostly does, within MARGIN. The later ones rule near an unstable equilibrium. */
 #define MARGIN 16
+#define GROWTH_TERMS 256 /* a sum that has not passed its peak by then is taken as infinite */
+#define ROUNDING (4 * DBL_EPSILON)
+
+/* The worst state's error, as a share of the state. */
+INLINE vec worst_share(const series *w, const vec *error) {
+    vec worst = splat(0);
+    for (int i = 0; i < MODEL_STATES; i++)
+        worst = vec_max(worst, vec_abs(error[i]) / (vec_abs(w->u[i][0]) + DBL_MIN));
+    return worst;
+}
+
+/* That sum as a share of the state, from its first term; other lanes than `growing` keep that term.
+ * It ends once each state's term is below the mean of those before. f' is held as it is now. */
+static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
+    vec *const u = w->growth.u, *const change = w->growth.change, *const sum = w->growth.sum;
+    for (int i = 0; i < MODEL_STATES; i++) {
+        u[i] = w->u[i][0];
+        sum[i] = vec_abs(part[i]);
+    }
+    for (int k = 1; k <= GROWTH_TERMS && any(growing); k++) {
+        mask rises = WHERE(splat(k) < 2.0); /* two states may drive each other in turn */
+        double gamma_step = 1;
+        rate_changes(w->c, &w->now, u, part, change, 1);
+        for (int i = 0; i < MODEL_STATES; i++) {
+            const double a = w->order[i].value;
+            if (!i || a != w->order[i - 1].value) gamma_step = pow(a * k + (a + 1) / 2, -a);
+            part[i] = vec_select(growing, change[i] * lift[i] * gamma_step, splat(0));
+            rises |= WHERE(vec_abs(part[i]) * (double)k > sum[i] + DBL_EPSILON * vec_abs(u[i]));
+            sum[i] += vec_abs(part[i]);
+        }
+        growing &= rises;
+    }
+    return vec_select(growing, splat(HUGE_VAL), worst_share(w, sum));
+}
+
+/* The error over the tolerance, the worst of all states at a few times: more of them where the
+ * model may change course unseen. */
 #define SAMPLES (HAS_TIME || HAS_KINKS ? 32 : 2)
 static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
-    vec doubt = splat(0);
+    vec *const lift = w->growth.lift, *const error = w->growth.part, share = splat(0);
     mask crossed = {0};
-    if (times->latest == 0) return doubt;
+    if (times->latest == 0) return share;
     pack_slopes(w, CAPUTO);
     for (int n = -(SWITCHES > 0); n <= SAMPLES; n++) {
         /* 0 for the sides of the switches, the earliest time, then evenly up to the latest. */
@@ -248,13 +287,18 @@ static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
             if (n < 0) w->first_side[k] = WHERE(w->now.level[k] >= 0.0);
             crossed |= w->first_side[k] ^ WHERE(w->now.level[k] >= 0.0);
         }
-        for (int i = 0; i < MODEL_STATES && n >= 0; i++) {
-            const vec lift = t < TINY_TIME ? splat(pow(t, w->order[i].value)) : *lift_of(w, i);
-            const vec error = vec_abs(w->du[i][0]) * lift * (MARGIN / tolerance);
-            doubt = vec_max(doubt, error / (vec_abs(w->u[i][0]) + DBL_MIN));
+        if (n < 0) continue;
+        for (int i = 0; i < MODEL_STATES; i++) {
+            lift[i] = t < TINY_TIME ? splat(pow(t, w->order[i].value)) : *lift_of(w, i);
+            error[i] = w->du[i][0] * lift[i];
         }
+        /* A departure from equilibrium is at least a state's last bit. So if it outgrows the series
+         * by now, it stood above rounding at the sample before. */
+        const mask growing = WHERE(share > ROUNDING) & WHERE(share < HUGE_VAL);
+        share = vec_max(share, worst_share(w, error));
+        if (any(growing)) share = vec_max(share, grown_share(w, lift, error, growing));
     }
-    return vec_select(crossed | not_finite(doubt), splat(HUGE_VAL), doubt);
+    return vec_select(crossed | not_finite(share), splat(HUGE_VAL), share * (MARGIN / tolerance));
 }
 
 /* By the tanh-sinh rule, whose nodes crowd towards both ends: the residual is singular at 0, and

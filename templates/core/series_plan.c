@@ -43,6 +43,10 @@ struct model_series_work {
     vec c[CONSTANTS], hbar[MODEL_STATES];
     vec u[MODEL_STATES][BLOCK], du[MODEL_STATES][BLOCK], f[MODEL_STATES][BLOCK];
     vec base[GENERATOR_LIMIT][BLOCK], lift[MODEL_STATES][BLOCK], log_t[BLOCK];
+    struct {
+        vec u[MODEL_STATES], lift[MODEL_STATES], part[MODEL_STATES], change[MODEL_STATES];
+        vec sum[MODEL_STATES];
+    } growth; /* for the estimate of the error */
     mask first_side[SWITCHES + 1];
     moment now;
     double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
