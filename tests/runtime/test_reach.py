@@ -1,12 +1,19 @@
 import math
 import re
+import subprocess
 import warnings
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 import hamc
+
+HARMLESS_SWITCH = (
+    "y' = -1\nz' = k*z\ny(0) = 1\nz(0) = 1\nw' = step(t - c)*0.5e-9\nw(0) = 1\nk = 0\nc = 9"
+)
 
 
 def sir_by_scipy(t):
@@ -90,9 +97,7 @@ def test_an_exact_series_has_no_limit():
 
 
 def test_false_doubts_do_not_hide_a_bad_set():
-    model = hamc.parse(
-        "y' = -1\nz' = k*z\ny(0) = 1\nz(0) = 1\nw' = step(t - c)*0.5e-9\nw(0) = 1\nk = 0\nc = 9"
-    )
+    model = hamc.parse(HARMLESS_SWITCH)
     params = {"c": [0.5] * 20 + [9], "k": [0] * 20 + [1]}  # a harmless switch, or a real error
     with pytest.warns(hamc.ReachWarning, match="set 20"):
         model.series(3)(1, params=params)
@@ -103,3 +108,113 @@ def test_one_bad_set_in_a_batch_is_found(sir):
     betas[617] = 0.2
     with pytest.warns(hamc.ReachWarning, match="set 617"):
         sir.series(20)(2, params={"beta": betas})
+
+
+def test_no_doubtful_set_goes_unchecked_in_a_large_batch():
+    model = hamc.parse(HARMLESS_SWITCH)
+    params = {"c": np.full(5000, 0.5), "k": np.zeros(5000)}
+    assert model.series(3)(1, params=params).reach == math.inf
+    for bad in (1234, 4999):
+        with pytest.warns(hamc.ReachWarning, match=f"set {bad}"):
+            model.series(3)(1, params=params | {"k": 1.0 * (np.arange(5000) == bad)})
+
+
+def test_a_set_with_no_series_is_the_one_named(sir):
+    for betas in ([0.01, 1e200], [0.01] * 30 + [1e200] * 2):
+        with pytest.warns(hamc.ReachWarning, match=f"t = 0 in set {betas.index(1e200)}"):
+            sir.series(20)(1, params={"beta": betas})
+
+
+IMPORTS = """
+    dS/dt = -0.1*S*I/people/unit
+    dI/dt = (0.1*S*I/people - I/2 + arrivals)/unit
+    S(0) = people
+    I(0) = 0
+    people = 1e9
+    arrivals = 0.01
+    unit = 1
+"""
+
+
+@pytest.mark.parametrize("amount", [1e-60, 1e-18, 1, 1e18])
+@pytest.mark.parametrize("unit", [1e-18, 1, 1e18])
+def test_a_small_state_beside_a_huge_one_has_its_own_reach_in_any_units(amount, unit):
+    series = hamc.parse(IMPORTS).series(10)
+    params = {"people": 1e9 * amount, "arrivals": 0.01 * amount, "unit": unit}
+
+    def excess(t):  # I is 1 - exp(-0.4 t) times a constant, and the series is its Taylor polynomial
+        partial = sum((-0.4 * t) ** n / math.factorial(n) for n in range(11))
+        return abs(partial - math.exp(-0.4 * t)) + 1e-4 * math.expm1(-0.4 * t)
+
+    true = brentq(excess, 1, 12)
+    assert series(0.99 * true * unit, params=params).reach == math.inf
+    assert series.reach(params=params) / unit == pytest.approx(true, rel=1e-3)
+    for given in (params, params | {"arrivals": [0, 0.01 * amount]}):
+        with pytest.warns(hamc.ReachWarning):
+            assert series(12 * unit, params=given).reach / unit == pytest.approx(true, rel=1e-3)
+
+
+def test_states_that_start_at_zero_stay_there_or_cross_it_raise_no_warning():
+    model = hamc.parse("x' = pi*v\nv' = -pi*x\nz' = z*x\nx(0) = 0\nv(0) = 1\nz(0) = 0")
+    for t in ([0, 1e-200, 1e-9, 0.5, 1], [2], [4], np.linspace(0, 4, 33)):
+        solution = model.series(70)(t, params={"v(0)": 1e-20})
+        assert_allclose(solution["x"], 1e-20 * np.sin(np.pi * np.array(t)), atol=1e-28)
+        assert model.series(70)(t, params={"v(0)": [1, 1e-20]}).reach == math.inf
+
+
+def warns(series, *arguments, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return series(*arguments, **options), bool(caught)
+
+
+@pytest.mark.parametrize("method", ["ham", "dtm", "vim"])
+def test_leaving_an_unstable_equilibrium_is_warned_of(method):
+    # The slow decay has the larger residual at first, which must not hide the other.
+    model = hamc.parse("u' = u*(u - 1)\nw' = -w/2000\nu(0) = 0.5\nw(0) = 1")
+    generator, outcomes = np.random.default_rng(2), set()
+    for _ in range(100):
+        order, gap = int(generator.integers(2, 9)), 2.0 ** -generator.integers(10, 47)
+        t = generator.uniform(0.2, 1.1) * -math.log(gap)
+        hbar = generator.choice([-1, -0.9]) if method == "ham" else -1
+        start = [1, 1 - gap] if generator.integers(2) else 1 - gap
+        solution, warned = warns(model.series(order, method), t, hbar, {"u(0)": start})
+        true = (1 - gap) / (1 - gap + gap * math.exp(t))
+        error = max(
+            abs(solution["u"].flat[-1] - true), abs(solution["w"].flat[0] - math.exp(-t / 2000))
+        )
+        assert error > 0.5e-4 if warned else error < 1.1e-4
+        outcomes.add(warned)
+    assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+@pytest.mark.parametrize("a", [0.3, 0.7, 1, 1.6, 2])
+def test_so_is_leaving_one_at_any_order_of_derivative(a, order):
+    model = hamc.parse("D^a u = u - 1\nu(0) = 1\nu'(0) = 0\na = 2")
+    solution, _ = warns(model.series(order), 22, params={"a": a, "u(0)": 1 + 2.0**-40})
+    # The departure is a Mittag-Leffler function, which tends to exp(t)/a.
+    assert solution.reach == pytest.approx(math.log(1e-4 * a * 2**40), abs=0.01)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_so_is_leaving_a_saddle_whose_states_drive_each_other_unequally(order):
+    model = hamc.parse("x' = (y - 1)/100\ny' = 100*(x - 1)\nx(0) = 1\ny(0) = 1")
+    with pytest.warns(hamc.ReachWarning):
+        solution = model.series(order)(17, params={"y(0)": 1 + 2.0**-34})
+    assert solution.reach == pytest.approx(math.acosh(1e-4 * 2**34), abs=0.01)
+
+
+def test_exported_c_doubts_what_python_warns_of_and_trusts_the_start(tmp_path):
+    for text, order, early, late in (
+        (IMPORTS, 10, 2, 12),
+        ("u' = u*(u - 1)\nu(0) = 0.999999999", 2, 5, 20),
+    ):
+        hamc.parse(text).export(tmp_path / str(order), order, name="u")
+        program = tmp_path / str(order) / "example"
+        subprocess.run(
+            ["gcc", "u.c", "example.c", "-lm", "-o", program], cwd=program.parent, check=True
+        )
+        for end, said in ((early, b""), (late, b"some values may be far from the solution\n")):
+            run = subprocess.run([program, "series", str(end)], capture_output=True, check=True)
+            assert run.stderr == said

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,11 @@ from .series_options import Setting
 from .solver import Solver
 
 _DECADES = 9  # searched below the latest time
-_FARTHEST = 1e12
-_SCREENED = 250
+_NEAREST, _FARTHEST = 1e-30, 1e30  # a reach beyond these is 0, or infinite
+_SOONEST = 1e-100  # stands for all times before it, which the solver cannot tell from 0
+_UNDERFLOW = 1e-290  # an error below it is none, since doubles lose their digits there
+_LOOKS = 1, math.sqrt(0.5), 0.5  # the shares of t that give a size; no period fits them all
+_SCREENED_SETS, _SCREENED_VALUES = 512, 1 << 20  # the most that are compared at once
 _MEASURED = 4
 
 
@@ -38,7 +42,7 @@ class Comparison(NamedTuple):
         If it holds at `earliest`, the times before do not count: some series are poor just after 0.
         """
         earliest = earliest or latest * 10.0**-_DECADES
-        lowest = max(min(latest * 10.0**-_DECADES, earliest / 100), 1e-100)
+        lowest = max(min(latest * 10.0**-_DECADES, earliest / 100), _SOONEST)
         spread = np.geomspace(lowest, max(latest, lowest), 200), np.linspace(0, latest, 257)[1:]
         grid = np.unique(np.concatenate([*spread, [earliest]]))
         holds, start = self._holds(grid), int(np.searchsorted(grid, earliest))
@@ -46,7 +50,7 @@ class Comparison(NamedTuple):
             return math.inf
         end = start + int(holds[start:].argmin()) if holds[start] else int(holds.argmin())
         if end == 0:
-            return min(self.reach(lowest), lowest) if lowest > 1e-12 else 0.0
+            return min(self.reach(lowest), lowest) if lowest > _NEAREST else 0.0
         return boundary(self._holds, grid[end - 1], grid[end], parts=256, rounds=1)
 
     def whole_reach(self) -> float:
@@ -55,44 +59,82 @@ class Comparison(NamedTuple):
             latest *= 100
         return reach
 
-    def least_reach(self, latest: float, earliest: float, doubt: Array) -> tuple[float, int]:
-        """Of a batch, with the set that has it. The doubtful sets are screened at a few times."""
-        suspects = np.flatnonzero(doubt > 1)
-        suspects = suspects[np.argsort(-doubt[suspects], kind="stable")]
-        # The most doubtful, and a spread of the others: a state near 0 raises a false doubt.
-        spread = suspects[_SCREENED :: max(1, len(suspects) // _SCREENED)]
-        screened = np.concatenate([suspects[:_SCREENED], spread])
-        batch = self._replace(setting=self.setting.some(screened))
-        excess = batch._excess(np.linspace(earliest, latest, 4)).max(axis=1)
-        found = []
-        for index in screened[np.argsort(-excess, kind="stable")[:_MEASURED]].tolist():
-            try:
-                single = self._replace(setting=self.setting.single(index))
-                found.append((single.reach(latest, earliest), index))
-            except ComputationError:  # this set has no series at all
-                found.append((0.0, index))
-        return min(found)
+    def least_reach(self, times: Array, doubt: Array) -> tuple[float, int]:
+        """Of a batch, with the set that has it: the least among the first few found to fail.
+
+        It is infinite only if every doubtful set holds at all of these times.
+        """
+        earliest, latest = time_range(times)
+        times = np.union1d(times[times > 0], np.linspace(earliest, latest, 4))
+        size = min(
+            max(_SCREENED_VALUES // (len(times) * len(self.setting.hbar)), 1), _SCREENED_SETS
+        )
+        suspects = _suspects(doubt)
+        for first in range(0, len(suspects), size):
+            reaches = (
+                (self._reach_of(index, failure, earliest), index)
+                for index, failure in self._failures(suspects[first : first + size], times)
+            )
+            if found := list(islice((pair for pair in reaches if pair[0] < math.inf), _MEASURED)):
+                return min(found)
+        return math.inf, 0
+
+    def _failures(self, sets: NDArray[np.intp], times: Array) -> list[tuple[int, float]]:
+        """Those of the sets that fail, each with the first such time; the soonest come first."""
+        try:
+            excess = self._replace(setting=self.setting.some(sets))._excess(times)
+        except ComputationError:  # one of them has no series at all
+            return [(index, float(times[-1])) for index in sets.tolist()]
+        first = (excess > 1).argmax(axis=1)
+        worst = excess[np.arange(len(sets)), first]
+        ranks = np.lexsort((-worst, first))
+        return [(int(sets[n]), float(times[first[n]])) for n in ranks[worst[ranks] > 1]]
+
+    def _reach_of(self, index: int, latest: float, earliest: float) -> float:
+        try:
+            return self._replace(setting=self.setting.single(index)).reach(latest, earliest)
+        except ComputationError:
+            return 0.0
 
     def _holds(self, times: Array) -> NDArray[np.bool_]:
         return self._excess(times) <= 1
 
     def _excess(self, times: Array) -> Array:
         """At each time, the worst state's error over what is allowed; infinite for NaN."""
-        rtol, start = self.setting.rtol, np.nan_to_num(np.abs(self._series(np.zeros(1))))
-        floor = 1e-10 * float(start[start > 0].min() if start.any() else 1e-4)
-        demand = rtol or self.atol / max(float(start.max()), self.atol)
-        looks = np.concatenate([times, 0.75 * times, 0.5 * times])
-        tolerances = min(max(1e-4 * demand, 1e-13), 1e-8), 1e-3 * floor
-        truth = self.solver._truth(looks, self.setting.binding, *tolerances)
-        truth = truth.reshape(*truth.shape[:-1], 3, len(times))
-        allowed = max(self.atol, floor * min(1, 1e4 * demand)) + rtol * np.abs(truth).max(axis=-2)
+        times = np.maximum(times, _SOONEST)
+        truth = self._truth(np.outer(_LOOKS, times).ravel())
+        truth = truth.reshape(*truth.shape[:-1], len(_LOOKS), len(times))
+        allowed = max(self.atol, _UNDERFLOW) + self.setting.rtol * np.abs(truth).max(axis=-2)
         with np.errstate(all="ignore"):
             excess = np.abs(self._series(times) - truth[..., 0, :]) / allowed
         return np.asarray(np.nan_to_num(excess, nan=np.inf).max(axis=-2))
 
+    def _truth(self, times: Array) -> Array:
+        """Tight whatever the rtol, since an unstable equilibrium amplifies the solver's errors too.
+
+        A state that starts at 0 with a rate near rounding has few digits of its own. Where that
+        stops the solver, it is run again with an atol at the rounding of the initial values.
+        """
+        binding, rtol = self.setting.binding, 1e-12 if self.setting.rtol > 1e-8 else 1e-13
+        truth = self.solver._truth(times, binding, rtol, 0.0)
+        if (is_lost := np.isnan(truth)).any():
+            start = np.nan_to_num(np.abs(self._series(np.zeros(1))))
+            atol = 1e-15 * float(start[start > 0].min() if start.any() else 1)
+            truth[is_lost] = self.solver._truth(times, binding, rtol, atol)[is_lost]
+        return truth
+
     def _series(self, times: Array) -> Array:
         unchecked = self.setting._replace(rtol=0.0)
         return self.kernel.tabulate(self.kernel.library.series_values, times, unchecked, 1)[0]
+
+
+def _suspects(doubt: Array) -> NDArray[np.intp]:
+    """The doubtful sets. The most doubtful lead, then a spread, since a high doubt may be false."""
+    suspects = np.flatnonzero(doubt > 1)
+    suspects = suspects[np.argsort(-doubt[suspects], kind="stable")]
+    rank, half = np.arange(len(suspects)), _SCREENED_SETS // 2
+    leads = (rank < half) | (rank % (len(suspects) // half + 1) == 0)
+    return np.concatenate([suspects[leads], suspects[~leads]])
 
 
 def boundary(

@@ -217,15 +217,14 @@ class Evaluator:
 
     def _check_reach(self, solution: Solution, setting: Setting, doubt: Array) -> None:
         """C's estimate errs on the safe side. Warn only of what the solver confirms."""
-        (earliest, latest), where = time_range(solution.t), ""
-        comparison = Comparison(self._kernel, self._solver, setting)
+        comparison, where = Comparison(self._kernel, self._solver, setting), ""
         if setting.binding.sets is None:
-            checked, reach = self._checked
+            (earliest, latest), (checked, reach) = time_range(solution.t), self._checked
             if checked != (key := (setting, earliest, latest)):
                 reach = comparison.reach(latest, earliest)
                 self._checked = key, reach
         else:
-            reach, worst = comparison.least_reach(latest, earliest, doubt)
+            reach, worst = comparison.least_reach(solution.t, doubt)
             where = f" in set {worst}, and up to {np.count_nonzero(doubt > 1)} sets fall short"
         if reach < math.inf:
             solution.reach = reach
