@@ -7,6 +7,7 @@ from pathlib import Path
 
 import mpmath as mp
 import numpy as np
+from scipy.integrate import solve_ivp
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
@@ -137,3 +138,36 @@ def system_text(system, orders, guesses):
         lines += [f"D^a{i} u{i} = {' + '.join(parts)}", f"a{i} = {order}", f"u{i}(0) = {guess[0]}"]
         lines += [f"u{i}'(0) = {guess.get(1, 0)}"] * (order > 1)
     return "\n".join(lines)
+
+
+def by_scipy(rates, start, t, **options):
+    """SciPy's DOP853 at its tightest. The states may be arrays, with one entry for each set."""
+    shape = np.shape(start)
+    found = solve_ivp(
+        lambda time, u: np.ravel(rates(time, *u.reshape(shape))),
+        (0, max(t)),
+        np.ravel(start),
+        "DOP853",
+        t,
+        rtol=3e-14,
+        atol=1e-14,
+        **options,
+    )
+    assert found.success
+    return np.moveaxis(found.y.reshape(*shape, -1), 0, -2)
+
+
+def endemic_shares(t, seed, contact, recovery, life):
+    """S, I and R of endemic.ham as shares of the people, from the equation for log I."""
+
+    def rates(_, s, log_i, r):
+        i = np.exp(np.minimum(log_i, 1))  # a trial step may overshoot
+        return (
+            (1 - s) / life - contact * s * i,
+            contact * s - recovery - 1 / life,
+            recovery * i - r / life,
+        )
+
+    y = by_scipy(rates, [1 - seed, np.log(seed), 0 * seed], t)
+    y[..., 1, :] = np.exp(y[..., 1, :])
+    return y

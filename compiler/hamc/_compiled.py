@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._build import cache as store
-from ._build.library import NAME, open_library
+from ._build.library import bindings, build_library, open_library
+from ._core import Amalgam, core_declarations, templates_folder
 from ._errors import InputError
 from ._runtime.library import Half, Library
 from ._runtime.parameters import Signature
@@ -34,10 +35,9 @@ class Compiled:
         self.label = label  # for errors
         self._freedoms = auxiliary, guess
         self._key = "c-" + store.digest(text, json.dumps(self._freedoms), _fingerprint())
-        entry = store.find(self._key)
-        self._generated: dict[str, Any] | None = json.loads(entry.read_bytes()) if entry else None
+        entry = store.find(f"{self._key}-solve") or store.find(f"{self._key}-series")
         self.description: dict[str, Any] = (
-            self._generated["description"] if self._generated else _describe(self.program)
+            json.loads(entry.read_bytes())["description"] if entry else _describe(self.program)
         )
         self.signature = Signature(self.description)
         self._libraries: dict[Half, Library] = {}
@@ -63,19 +63,38 @@ class Compiled:
 
     def __call__(self, half: Half) -> Library:
         if half not in self._libraries:
-            if self._generated is None:
-                self._generated = json.loads(store.fetch(self._key, self._generate).read_bytes())
-            sources = self._generated["sources"]
-            self._libraries[half] = Library(*open_library(**sources, half=half), NAME)
+            self._libraries[half] = self._solver() if half == "solve" else self._series()
         return self._libraries[half]
 
-    def _generate(self, scratch: Path) -> Path:
-        from ._codegen.render import render_sources
+    def _solver(self) -> Library:
+        def generate() -> dict[str, str]:
+            from ._codegen.render import render_part
 
-        sources = vars(render_sources(self.program, NAME))
-        path = scratch / "model.json"
-        path.write_text(json.dumps({"description": self.description, "sources": sources}))
-        return path
+            return {"code": render_part(self.program)}
+
+        ffi, core = bindings(core_declarations()), build_library(Amalgam()("solver/all.c"))
+        part = build_library(self._generated("solve", generate)["code"])
+        return Library(ffi, open_library(ffi, core), open_library(ffi, part))
+
+    def _series(self) -> Library:
+        def generate() -> dict[str, str]:
+            from ._codegen.render import render_sources
+
+            return vars(render_sources(self.program, "model", with_solver=False))
+
+        sources = self._generated("series", generate)
+        code = sources["code"].replace('#include "model.h"', sources["header"], 1)
+        ffi = bindings(core_declarations() + sources["declarations"])
+        lib = open_library(ffi, build_library("#define MODEL_NO_SOLVE\n" + code))
+        return Library(ffi, lib, lib, "model")
+
+    def _generated(self, half: Half, generate: Callable[[], dict[str, str]]) -> dict[str, str]:
+        def make(scratch: Path) -> Path:
+            path = scratch / "model.json"
+            path.write_text(json.dumps({"description": self.description, "sources": generate()}))
+            return path
+
+        return dict(json.loads(store.fetch(f"{self._key}-{half}", make).read_bytes())["sources"])
 
 
 @lru_cache(maxsize=16)
@@ -93,7 +112,7 @@ def _describe(program: Program) -> dict[str, Any]:
         "outputs": system.outputs,
         "invariants": [line.text for line in system.invariants],
         "definitions": {name: line.text[:200] for name, line in system.definitions.items()},
-        "is_polynomial": program.expansion.degree is not None,
+        "is_polynomial": program.degree is not None,
     }
 
 
@@ -101,7 +120,7 @@ def _describe(program: Program) -> dict[str, Any]:
 def _fingerprint() -> str:
     """Changes with any file of hamc, so that no other version's C is taken for this one's."""
     stamps = []
-    for root in (Path(__file__).parent, import_module("hamc.templates").__path__[0]):
+    for root in (Path(__file__).parent, templates_folder()):
         for folder, subfolders, names in os.walk(root):
             subfolders[:] = sorted(set(subfolders) - {"__pycache__"})
             stamps += [Path(folder, name).read_bytes() for name in sorted(names)]

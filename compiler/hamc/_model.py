@@ -15,6 +15,7 @@ from ._compiled import Compiled
 from ._errors import InputError
 from ._files import StrPath, plain_lines, read_text
 from ._runtime.arguments import as_count, as_number, as_times
+from ._runtime.integrator import Accuracy
 from ._runtime.parameters import Params
 from ._runtime.series_options import ByEquation, Choice, by_equation, choose
 from ._runtime.solution import Solution
@@ -168,6 +169,7 @@ class Model(Solver):
         order: int | None = None,
         rtol: float | None = None,
         atol: float | None = None,
+        max_step: float | None = None,
         threads: int | None = None,
         executor: Executor | Client | None = None,
         in_flight: int = 32,
@@ -181,9 +183,16 @@ class Model(Solver):
 
         times, fixed = as_times(t), self._signature.numbers(params)
         threads = 1 if executor and threads is None else threads
-        if order is not None and atol is not None:
-            raise InputError("a series has no atol. Give rtol alone, or leave out the order.")
-        given: dict[str, Any] = {"rtol": rtol, "atol": atol, "threads": threads}
+        if order is not None and (atol, max_step) != (None, None):
+            raise InputError(
+                "a series has no atol or max_step. Give rtol alone, or leave out the order."
+            )
+        given: dict[str, Any] = {
+            "rtol": rtol,
+            "atol": atol,
+            "max_step": max_step,
+            "threads": threads,
+        }
         method: Callable[..., Solution] = self.solve if order is None else self.series(order)
         evaluate = partial(method, times, **{k: v for k, v in given.items() if v is not None})
         size = max(1, min(2048, _SWEEP_VALUES // max(1, len(times) * len(self.states))))
@@ -202,6 +211,9 @@ class Model(Solver):
         starts: int | None = None,
         seed: int = 0,
         progress: bool = True,
+        rtol: float | None = None,
+        atol: float = 0.0,
+        max_step: float | None = None,
         time: str | None = None,
         origin: Any = None,
         date_order: str | None = None,
@@ -212,11 +224,13 @@ class Model(Solver):
 
         `data` is a CSV file's path, a DataFrame, {column: array} or (times, values, ...).
         `observe` maps a state, a named expression or "increase(NAME)" to its column. `params` has
-        fixed values and starting values. `loss` is squares, poisson or negbin. The last five
+        fixed values and starting values. `loss` is squares, poisson or negbin. `rtol` (1e-11),
+        `atol` and `max_step` are the solver's. The last five
         arguments say how to read the data, where that is not plain.
         """
         from ._data.observations import Reading
         from ._fit.fit import run_fit
+        from ._fit.problem import RTOL
 
         columns = observe if isinstance(observe, Mapping) else {n: n for n in _listed(observe)}
         return run_fit(
@@ -231,6 +245,7 @@ class Model(Solver):
             starts,
             seed,
             progress,
+            Accuracy.checked(RTOL if rtol is None else rtol, atol, max_step),
         )
 
     def export(

@@ -22,12 +22,12 @@
  *
  * Layout. All numbers are doubles. `params` has SEIR_PARAMS of them, or is NULL for the
  * defaults. A result is y[set][state][time] in one block, so that for a single set
- * y[SEIR_STATE_S * times + j] is S at t[j].
+ * y[SEIR_STATE_S * times + j] is the first state at t[j].
  *
  * Memory. Nothing here allocates, prints, exits or keeps global state. Ask for a size, supply that
  * many bytes at any alignment, and initialise them once. The workspace then serves any number of
  * calls, and remembers what the next one can use again. It must not be moved, and each thread
- * needs its own; everything else may be shared. A call uses under 32 KB of stack.
+ * needs its own; everything else may be shared. A call uses under 72 KB of stack.
  *
  * Build seir.c as C99 or later and link libm. -O3 -march=native makes it fast; -ffast-math is
  * refused. Define SEIR_NO_SERIES or SEIR_NO_SOLVE to leave that half out.
@@ -60,6 +60,11 @@ enum {
     SEIR_STATE_I,
     SEIR_STATE_R,
     SEIR_STATES
+};
+
+/* The components are the states, and then those of their derivatives that have initial values. */
+enum {
+    SEIR_COMPONENTS = 4
 };
 
 enum {
@@ -125,6 +130,15 @@ SEIR_API seir_status seir_check_params(const double *params, double *orders);
 SEIR_API seir_status seir_named_outputs(const double *params, const double *t, size_t times,
                                            const double *y, double *outputs);
 
+/* Each component obeys D^a u = f(t, u), with an order a of at most 1. This fills
+ * f[SEIR_COMPONENTS][times] from u[SEIR_COMPONENTS][times]. */
+SEIR_API seir_status seir_eval_rates(const double *params, const double *t, size_t times,
+                                        const double *u, double *f);
+
+/* Fills jacobian[i][j] with the derivative of f[i] by u[j], at one time. */
+SEIR_API seir_status seir_eval_jacobian(const double *params, double t, const double *u,
+                                           double *jacobian);
+
 /* Many sets of parameters in one call. Zero it, then fill in what varies. Where a function takes
  * a batch, NULL means one set. */
 typedef struct {
@@ -162,7 +176,7 @@ SEIR_API seir_status seir_series_default_options(seir_series_options *options);
  * hbar differ between equations, ask with options whose hbar differ too. */
 SEIR_API size_t seir_series_size(const seir_series_options *options);
 
-/* NULL if `memory` is NULL or much too small. */
+/* NULL if `memory` is NULL or much too small, or this file was built with unsafe arithmetic. */
 SEIR_API seir_series_work *seir_series_init(void *memory, size_t size);
 
 /* The partial sum at times t >= 0, in any order. A series holds only near t = 0. The check behind
@@ -203,30 +217,35 @@ typedef struct {
 } seir_solve_piece;
 
 typedef struct {
-    double rtol, atol; /* on each piece a state's error stays under atol + rtol * its size */
-    size_t max_pieces; /* attempts allowed for each set; 0: any number */
-    int may_pause;     /* if not 0, SEIR_PAUSED comes back several times a second */
+    /* On each piece, a state's error stays under atol + rtol * its size there. In the answer it is
+     * within 100 (atol + rtol * its largest size), or else the status is SEIR_UNTRUSTED. */
+    double rtol, atol;
+    size_t max_pieces;         /* attempts allowed for each set; 0: any number */
+    int may_pause;             /* if not 0, SEIR_PAUSED comes back several times a second */
     seir_solve_piece *pieces; /* NULL, or room for the first `capacity` pieces of a single set */
     size_t capacity;
 } seir_solve_options;
 
 typedef struct {
     seir_status status;
-    int state;   /* after a failure: the state most at fault */
-    double time; /* how far the solution got; results at later times are NaN */
+    int state;   /* unless all is well: the state most at fault */
+    double time; /* later results are NaN after a failure, and doubtful after SEIR_UNTRUSTED */
     size_t pieces, rejected, evaluations, factorisations;
 } seir_solve_report;
 
 typedef struct seir_solve_work seir_solve_work;
 
-/* rtol = 1e-10, atol = 1e-12, no limit, no pauses, no pieces kept. */
+/* rtol = 1e-10, atol = 0, no limit, no pauses, no pieces kept. */
 SEIR_API seir_status seir_solve_default_options(seir_solve_options *options);
 
 /* Bytes for any solve, however long. Only stiff models touch most of them. */
 SEIR_API size_t seir_solve_size(void);
 
-/* NULL if `memory` is NULL or too small. */
+/* NULL if `memory` is NULL or too small, or this file was built with unsafe arithmetic. */
 SEIR_API seir_solve_work *seir_solve_init(void *memory, size_t size);
+
+/* Bounds the pieces of this workspace's later solves. 0, as at first, allows any length. */
+SEIR_API seir_status seir_solve_set_max_step(seir_solve_work *work, double length);
 
 /* The solution at ascending times t >= 0. `options` may be NULL for the defaults, and `reports`
  * is NULL or has room for each set's. A set that fails does not stop the others; the first
@@ -234,6 +253,9 @@ SEIR_API seir_solve_work *seir_solve_init(void *memory, size_t size);
 SEIR_API seir_status seir_solve(seir_solve_work *work, const seir_solve_options *options,
                                    const double *params, const seir_batch *batch, const double *t,
                                    size_t times, double *y, seir_solve_report *reports);
+
+/* After a solve that did not go well: the part of the model at fault, or "". Never NULL. */
+SEIR_API const char *seir_solve_obstacle(const seir_solve_work *work);
 
 /* Goes on after SEIR_PAUSED. All that was passed to seir_solve must still be in place. */
 SEIR_API seir_status seir_solve_resume(seir_solve_work *work);

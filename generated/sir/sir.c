@@ -1,28 +1,42 @@
 /* sir.c: see sir.h. Written by hamc 0.1.0 from model.c.j2.
  * The parts headed "The model" are derived from its equations; the rest is the same for all. */
 
+#include "sir.h"
+
 /* In strict ISO mode GCC fuses no multiply-adds unless told to. */
 #if defined(__GNUC__) && !defined(__clang__)
 #pragma GCC optimize("fp-contract=fast")
 #endif
 
-#include "sir.h"
+#ifdef SIR_SCALAR
+#define HAMC_SCALAR
+#endif
+
+/* The core's entry points stay within this file, except in a Python package. */
+#ifndef HAMC_API
+#define HAMC_API HELPER
+#endif
+
+/* ---- Vectors ----
+ * All arithmetic is on `vec`: LANES doubles with GCC and Clang, one double elsewhere or with
+ * HAMC_SCALAR. The lanes hold times, collocation nodes or sets of parameters. */
 
 #include <float.h>
 #include <limits.h>
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
-/* ---- Vectors ----
- * All arithmetic is on `vec`: LANES doubles with GCC and Clang, one double elsewhere or with
- * SIR_SCALAR. The lanes hold times, collocation nodes or sets of parameters. */
-
-#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__)                                        \
+    || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "Fast-math hides NaNs and breaks the rounding in exp. Build this file with -fno-fast-math."
 #endif
+#if defined(FLT_EVAL_METHOD) && (FLT_EVAL_METHOD == 2 || FLT_EVAL_METHOD < 0)
+#error "The x87's long registers break the rounding in exp. Build with -msse2 -mfpmath=sse."
+#endif
 
-#if defined(__GNUC__) && !defined(SIR_SCALAR)
+#if defined(__GNUC__) && !defined(HAMC_SCALAR)
 #if defined(__AVX512F__)
 #define LANES 8
 #elif defined(__AVX__)
@@ -124,6 +138,18 @@ INLINE vec vec_step(vec x) {
     return vec_select(WHERE(x >= 0.0), splat(1), vec_select(WHERE(x < 0.0), splat(0), x));
 }
 
+/* `yes` where the step is 1, and `no` where it is 0. The one not chosen may be NaN. */
+INLINE vec vec_choose(vec step, vec yes, vec no) {
+    return vec_select(WHERE(step == 1.0), yes, vec_select(WHERE(step == 0.0), no, step));
+}
+
+/* A product in which a factor of 0 outweighs one that is NaN or infinite. */
+INLINE vec vec_guarded(vec a, vec b) {
+    return vec_select(WHERE(a == 0.0) | WHERE(b == 0.0), splat(0), a * b);
+}
+
+INLINE vec finite_or_zero(vec x) { return vec_select(not_finite(x), splat(0), x); }
+
 /* The largest lane of a vector with no negative ones, whose bits order as the numbers do. */
 INLINE double largest_lane(vec x) {
     const mask bits = bits_of(vec_abs(x));
@@ -189,36 +215,298 @@ HELPER vec vec_exp(vec x) {
     return vec_select(WHERE(vec_abs(x) <= 708.0), vec_exp_in_range(x), beyond);
 }
 
+/* libm's exp, log and pow, several times sooner unless a lane is out of the ordinary. */
+HELPER vec quick_exp(vec x) {
+    return any(~WHERE(vec_abs(x) <= 708.0)) ? each(exp, x) : vec_exp_in_range(x);
+}
+
+INLINE int is_normal_and_positive(vec x) {
+    return !any(~(WHERE(x >= DBL_MIN) & WHERE(x <= DBL_MAX)));
+}
+
+HELPER vec quick_log(vec x) { return is_normal_and_positive(x) ? vec_log(x) : each(log, x); }
+
+HELPER vec quick_pow(vec x, vec p) {
+    const vec power = p * vec_log(x); /* its rounding grows with its size */
+    const int is_ordinary = is_normal_and_positive(x) && !any(~WHERE(vec_abs(power) <= 16.0));
+    return is_ordinary ? vec_exp_in_range(power) : each2(pow, x, p);
+}
+
+/* Whether the compiler has kept the order of operations. Clang has no macro that tells. */
+HELPER int arithmetic_is_sound(void) {
+    const volatile double x = 16.687, infinite = HUGE_VAL;
+    const double back = largest_lane(vec_exp(vec_log(splat(x))));
+    return fabs(back - x) < 1e-13 && (x + ROUNDER) - ROUNDER == 17
+           && any(not_finite(splat(infinite) * 0.0));
+}
+
 /* The first address from `memory` on that suits any vector. */
 #define ALIGNMENT 64
 INLINE char *aligned(void *memory) {
     return (char *)memory + (ALIGNMENT - (uintptr_t)memory % ALIGNMENT) % ALIGNMENT;
 }
 
-/* ---- The model: its sizes, and where its constants stand in the array c ---- */
+/* ---- What the core knows of a model ----
+ * Its equations come as components in one form, u = u(0) + J^a f(t, u) with 0 < a <= 1: the states,
+ * and then those of their derivatives that have initial values. */
 
+#define NODES 16
+#define SPAN (NODES / LANES)
+
+/* One quantity at several times, such as the nodes of a piece. */
+typedef union {
+    vec v[SPAN];
+    double at[NODES];
+} nodal;
+
+/* What the model's functions use beside the states. They work on the first `width` vectors. */
+typedef struct {
+    nodal t;
+    int width;
+    const vec *c;        /* the parameters, then the constants derived from them */
+    nodal *timed;        /* the parts that depend on t alone */
+    const double *side;  /* NULL, or the value at which each switch is held */
+    const double *slack; /* NULL, or by watch: how far below 0 a root's argument counts as 0 */
+} moment;
+
+INLINE vec held_step(const moment *now, int which, vec level) {
+    if (!now->side) return vec_step(level);
+    return vec_select(WHERE(level == level), splat(now->side[which]), level); /* NaN passes */
+}
+
+/* A state that empties may end just below 0, where its root is NaN. */
+INLINE vec real_root(const moment *now, int which, vec root, vec argument) {
+    if (!now->slack) return root;
+    return vec_select(WHERE(root != root) & WHERE(argument >= -now->slack[which]), splat(0), root);
+}
+
+/* Gamma's logarithmic derivative: by reflection, recurrence and Stirling's series. */
+HELPER double digamma(double x) {
+    double sum = x < 0.5 ? -PI / tan(PI * x) : 0;
+    for (x = x < 0.5 ? 1 - x : x; x < 16; x++) sum -= 1 / x;
+    const double r = 1 / (x * x);
+    return sum + log(x) - 0.5 / x
+           - r * (1. / 12 - r * (1. / 120 - r * (1. / 252 - r * (1. / 240 - r / 132))));
+}
+
+/* In these tables, an order, an initial value or an exponent is an index into the constants. */
+typedef struct {
+    const char *name;
+    int order;
+    int initial_values; /* how many, and so the highest that the order may be */
+} equation_entry;
+
+typedef struct {
+    const char *name;
+    int state, depth; /* whose derivative it is, and which */
+    int order, initial;
+} component_entry;
+
+/* A place where f has two branches, chosen by the sign of a level. */
+typedef struct {
+    const char *text;
+    int is_timed; /* its level depends on t alone */
+    int is_kink;  /* f is continuous there */
+} switch_entry;
+
+/* A function that may change too fast for the nodes of a piece to show it. */
+typedef struct {
+    const char *text;
+    int is_timed;
+    enum { BY_VALUE, BY_POWER, BY_SATURATION } kind;
+    int exponent;           /* of a power */
+    double low, high, span; /* it is flat beyond these arguments, and tame over such a span */
+} watch_entry;
+
+/* A sparse matrix's pattern: row i has the columns column[start[i]] to column[start[i + 1] - 1]. */
+typedef struct {
+    const int *start, *column;
+} sparsity;
+
+typedef struct hamc_model {
+    int states, components, parameters, outputs, timed_parts, switches, watches;
+    int constants, essential_constants; /* the first ones are those that the equations need */
+    const double *defaults;
+    const equation_entry *equation;
+    const component_entry *component;
+    const switch_entry *switch_at;
+    const watch_entry *watch;
+
+    /* Columns of one colour share no row, so one directional derivative gives them all. */
+    sparsity jacobian;
+    int colours;
+    const int *colour;
+    /* The LU factors of I - J. Row k belongs to component pivot[k], and lists its columns in the
+     * order of their elimination, its own at diagonal[k]. `rank` undoes `pivot`. */
+    sparsity factors;
+    const int *pivot, *rank, *diagonal;
+
+    void (*derive_constants)(vec *c);
+    void (*time_values)(const moment *now);
+    void (*rates)(const moment *now, const nodal *u, nodal *f);
+    /* The change df that a change du makes. */
+    void (*rate_changes)(const moment *now, const nodal *u, const nodal *du, nodal *df);
+    /* Each switch's level, each watch's argument, and each watch's value. */
+    void (*inspect)(const moment *now, const nodal *u, nodal *seen);
+    /* The rounding errors of the rates, levels and arguments, in units of DBL_EPSILON. */
+    void (*rounding)(const moment *now, const nodal *u, nodal *size);
+    void (*name_values)(const moment *now, const nodal *u, nodal *named);
+} description;
+
+/* ---- The model: its equations ---- */
+
+/* The constants that follow the parameters in the array c. */
 enum {
-    CONSTANTS = 10, /* the parameters, then what derive_constants makes of them */
-    ESSENTIAL_CONSTANTS = 10, /* the first ones: those that the equations need */
-    COMPONENTS = 3, /* the states, then their derivatives that have initial values */
-    TIME_SLOTS = 0,
-    SWITCHES = 0,
-    HAS_TIME = 0, /* t appears in the equations */
-    HAS_KINKS = 0 /* abs, min, max or step does */
+    K_1 = SIR_PARAMS,
+    K_0,
+    CONSTANTS
 };
 
-static const double DEFAULTS[SIR_PARAMS] = {
-    20.0, /* N1 */
-    15.0, /* N2 */
-    10.0, /* N3 */
-    0.01, /* beta */
-    0.02, /* gamma */
-    1.0, /* alpha1 */
-    1.0, /* alpha2 */
-    1.0, /* alpha3 */
+enum { COMPONENTS = SIR_COMPONENTS };
+enum { TIMED };
+enum { SWITCHES };
+enum { WATCHES };
+
+static void derive_constants(vec *c) {
+    (void)c;
+    c[K_1] = splat(1.0);
+    c[K_0] = splat(0.0);
+}
+
+static void time_values(const moment *now) {
+    const vec *const c = now->c;
+    (void)c;
+}
+
+static void rates(const moment *now, const nodal *u, nodal *f) {
+    const vec *const c = now->c;
+    (void)c, (void)u, (void)f;
+    for (int b = 0; b < now->width; b++) {
+        const vec u_x = u[SIR_STATE_x].v[b];
+        const vec u_y = u[SIR_STATE_y].v[b];
+        const vec x_beta_x_y = c[SIR_PARAM_beta] * (u_x * u_y);
+        const vec x_gamma_y = c[SIR_PARAM_gamma] * u_y;
+        /* D^alpha1 x = -beta*x*y */
+        f[SIR_STATE_x].v[b] = -x_beta_x_y;
+        /* D^alpha2 y = beta*x*y - gamma*y */
+        f[SIR_STATE_y].v[b] = x_beta_x_y - x_gamma_y;
+        /* D^alpha3 z = gamma*y */
+        f[SIR_STATE_z].v[b] = x_gamma_y;
+    }
+}
+
+static void name_values(const moment *now, const nodal *u, nodal *named) {
+    const vec *const c = now->c;
+    (void)c, (void)u, (void)named;
+}
+
+/* ---- The model: what is derived from its equations ---- */
+
+static void rate_changes(const moment *now, const nodal *u, const nodal *du, nodal *df) {
+    const vec *const c = now->c;
+    (void)c, (void)u, (void)du, (void)df;
+    for (int b = 0; b < now->width; b++) {
+        const vec u_x = u[SIR_STATE_x].v[b];
+        const vec u_y = u[SIR_STATE_y].v[b];
+        const vec du_x = du[SIR_STATE_x].v[b];
+        const vec du_y = du[SIR_STATE_y].v[b];
+        const vec d_beta_x_y = c[SIR_PARAM_beta] * (u_y * du_x + u_x * du_y);
+        const vec d_gamma_y = c[SIR_PARAM_gamma] * du_y;
+        df[SIR_STATE_x].v[b] = -d_beta_x_y;
+        df[SIR_STATE_y].v[b] = d_beta_x_y - d_gamma_y;
+        df[SIR_STATE_z].v[b] = d_gamma_y;
+    }
+}
+
+static void inspect(const moment *now, const nodal *u, nodal *seen) {
+    const vec *const c = now->c;
+    (void)c, (void)u, (void)seen;
+}
+
+static void rounding(const moment *now, const nodal *u, nodal *size) {
+    const vec *const c = now->c;
+    (void)c, (void)u, (void)size;
+    for (int b = 0; b < now->width; b++) {
+        const vec u_x = u[SIR_STATE_x].v[b];
+        const vec u_y = u[SIR_STATE_y].v[b];
+        const vec x_beta_x_y = c[SIR_PARAM_beta] * (u_x * u_y);
+        const vec size_gamma_y = vec_abs(c[SIR_PARAM_gamma] * u_y);
+        size[SIR_STATE_x].v[b] = vec_abs(-x_beta_x_y);
+        size[SIR_STATE_y].v[b] = vec_abs(x_beta_x_y) + size_gamma_y;
+        size[SIR_STATE_z].v[b] = size_gamma_y;
+    }
+}
+
+/* ---- The model: its table ---- */
+
+static const double DEFAULTS[SIR_PARAMS + 1] = {
+    [SIR_PARAM_N1] = 20.0,
+    [SIR_PARAM_N2] = 15.0,
+    [SIR_PARAM_N3] = 10.0,
+    [SIR_PARAM_beta] = 0.01,
+    [SIR_PARAM_gamma] = 0.02,
+    [SIR_PARAM_alpha1] = 1.0,
+    [SIR_PARAM_alpha2] = 1.0,
+    [SIR_PARAM_alpha3] = 1.0,
+    0,
 };
 
-static const char *const PARAMETER_NAMES[SIR_PARAMS] = {
+static const equation_entry EQUATION[] = {
+    {.name = "x", .order = SIR_PARAM_alpha1, .initial_values = 1},
+    {.name = "y", .order = SIR_PARAM_alpha2, .initial_values = 1},
+    {.name = "z", .order = SIR_PARAM_alpha3, .initial_values = 1},
+};
+
+static const component_entry COMPONENT[] = {
+    {.name = "x", .state = SIR_STATE_x, .depth = 0,
+        .order = SIR_PARAM_alpha1, .initial = SIR_PARAM_N1},
+    {.name = "y", .state = SIR_STATE_y, .depth = 0,
+        .order = SIR_PARAM_alpha2, .initial = SIR_PARAM_N2},
+    {.name = "z", .state = SIR_STATE_z, .depth = 0,
+        .order = SIR_PARAM_alpha3, .initial = SIR_PARAM_N3},
+};
+
+static const int JACOBIAN_START[] = {0, 2, 4, 5};
+static const int JACOBIAN_COLUMN[] = {0, 1, 0, 1, 1};
+static const int COLOUR[] = {0, 1, 0};
+static const int FACTOR_START[] = {0, 2, 4, 6};
+static const int FACTOR_COLUMN[] = {2, 1, 0, 1, 0, 1};
+static const int PIVOT[] = {2, 0, 1};
+static const int RANK[] = {1, 2, 0};
+static const int DIAGONAL[] = {0, 2, 5};
+
+static const description TABLE = {
+    .states = SIR_STATES,
+    .components = COMPONENTS,
+    .parameters = SIR_PARAMS,
+    .outputs = SIR_OUTPUTS,
+    .timed_parts = TIMED,
+    .switches = SWITCHES,
+    .watches = WATCHES,
+    .constants = CONSTANTS,
+    .essential_constants = 10,
+    .defaults = DEFAULTS,
+    .equation = EQUATION,
+    .component = COMPONENT,
+    .switch_at = NULL,
+    .watch = NULL,
+    .jacobian = {JACOBIAN_START, JACOBIAN_COLUMN},
+    .colours = 2,
+    .colour = COLOUR,
+    .factors = {FACTOR_START, FACTOR_COLUMN},
+    .pivot = PIVOT,
+    .rank = RANK,
+    .diagonal = DIAGONAL,
+    .derive_constants = derive_constants,
+    .time_values = time_values,
+    .rates = rates,
+    .rate_changes = rate_changes,
+    .inspect = inspect,
+    .rounding = rounding,
+    .name_values = name_values,
+};
+
+static const char *const PARAMETER_NAMES[SIR_PARAMS + 1] = {
     "N1",
     "N2",
     "N3",
@@ -227,153 +515,335 @@ static const char *const PARAMETER_NAMES[SIR_PARAMS] = {
     "alpha1",
     "alpha2",
     "alpha3",
+    NULL,
 };
 
-static const struct {
-    const char *name;
-    int order, initial_values; /* where the order stands, and the highest that it may be */
-} EQUATION[SIR_STATES] = {
-    {"x", 5, 1},
-    {"y", 6, 1},
-    {"z", 7, 1},
-};
+/* ---- The core's entry points ----
+ * They serve any model, through its table. Python calls them; an export wraps them in the model's
+ * own names, whose header documents each. */
 
-static const struct {
-    int state, depth, initial; /* whose derivative, which one, and where its value at 0 stands */
-} COMPONENT[COMPONENTS] = {
-    {SIR_STATE_x, 0, 0},
-    {SIR_STATE_y, 0, 1},
-    {SIR_STATE_z, 0, 2},
-};
+#include <stddef.h>
 
-/* ---- What the right-hand sides use beside the states ---- */
+#ifndef HAMC_API
+#define HAMC_API
+#endif
 
-/* One time in each lane, and the parts of the model that depend on time alone. */
+typedef enum {
+    HAMC_OK,
+    HAMC_UNTRUSTED,
+    HAMC_PAUSED,
+    HAMC_BAD_ARGUMENT,
+    HAMC_BAD_TIME,
+    HAMC_UNSORTED_TIMES,
+    HAMC_BAD_PARAMETER,
+    HAMC_BAD_ORDER,
+    HAMC_BAD_GUESS,
+    HAMC_BAD_OPERATOR,
+    HAMC_SMALL_WORKSPACE,
+    HAMC_TOO_MANY_TERMS,
+    HAMC_CANNOT_EXPAND,
+    HAMC_COEFFICIENT_OVERFLOW,
+    HAMC_BLOW_UP,
+    HAMC_NOT_FINITE,
+    HAMC_UNREACHABLE_TOLERANCE,
+    HAMC_CHATTER,
+    HAMC_TOO_MANY_PIECES
+} hamc_status;
+
+typedef struct hamc_model hamc_model;
+
 typedef struct {
-    vec t;
-    vec w[TIME_SLOTS + 1];
-    vec level[SWITCHES + 1]; /* the argument of each step() */
-    const double *side;      /* NULL, or the value that each step() is held at */
-} moment;
+    size_t sets;
+    const double *const *params; /* NULL, or by parameter: NULL or `sets` values */
+    size_t stride;               /* doubles from one state's results to the next; 0: `times` */
+} hamc_batch;
 
-INLINE vec switched(moment *now, int which, vec level) {
-    now->level[which] = level;
-    if (!now->side) return vec_step(level);
-    return vec_select(WHERE(level == level), splat(now->side[which]), level); /* NaN passes */
+/* Each model has its own. */
+HAMC_API const hamc_model *hamc_table(void);
+
+HAMC_API const char *hamc_status_text(hamc_status status);
+
+/* The next four need hamc_scratch_size bytes to work in, at any alignment. */
+HAMC_API size_t hamc_scratch_size(const hamc_model *model);
+HAMC_API hamc_status hamc_check_params(const hamc_model *model, void *scratch, const double *params,
+                                       double *orders);
+HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
+                                        const double *params, const double *t, size_t times,
+                                        const double *y, double *outputs);
+HAMC_API hamc_status hamc_rates(const hamc_model *model, void *scratch, const double *params,
+                                const double *t, size_t times, const double *u, double *f);
+HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const double *params,
+                                   double t, const double *u, double *matrix);
+
+/* ---- The solver ---- */
+
+/* A piece of dense output. In memory, 16 Legendre coefficients for each state follow it. */
+typedef struct {
+    double origin, offset, length;
+    int is_rough;
+} hamc_piece;
+
+typedef struct {
+    double rtol, atol;
+    double max_step;   /* the longest piece; 0: any */
+    size_t max_pieces; /* 0: any number */
+    int may_pause;
+    int checks;          /* of the answer's error: HAMC_CHECK_... */
+    const int *is_ended; /* NULL, or a flag by which another thread ends the call at once */
+    void *pieces;        /* NULL, or room for `capacity` pieces */
+    size_t capacity;
+    size_t report_size; /* bytes of each report that the caller has room for */
+} hamc_solve_options;
+
+enum { HAMC_CHECK_IN_DOUBT, HAMC_CHECK_ALWAYS, HAMC_CHECK_NEVER };
+
+typedef struct {
+    hamc_status status;
+    int state;
+    double time;
+    size_t pieces, rejected, evaluations, factorisations;
+    /* An export's report ends here. */
+    int culprit;      /* the part of the model at fault, for hamc_culprit_text; or one of these: */
+    int was_in_doubt; /* so times that were not asked for may be wrong */
+    int was_refined;  /* the values are from a tighter solve than was asked for */
+} hamc_solve_report;
+
+enum { HAMC_NO_CULPRIT = -1, HAMC_UNDERFLOW = -2 };
+
+typedef struct hamc_solver hamc_solver;
+
+HAMC_API size_t hamc_solve_size(const hamc_model *model);
+HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, size_t size);
+HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *options,
+                                const double *params, const hamc_batch *batch, const double *t,
+                                size_t times, double *y, void *reports);
+HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended);
+HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *pieces,
+                                            size_t count, const double *t, size_t times, double *y);
+HAMC_API int hamc_solve_culprit(const hamc_solver *work);
+HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
+
+/* ---- Calling a model's functions: what the series and the solver share ---- */
+
+/* Each file of the core compiles by itself with -DINTERNAL=. Joined, what they share is static. */
+#ifndef INTERNAL
+#define INTERNAL HELPER
+#endif
+
+/* Deals out the caller's memory. With no `base` it only counts. */
+typedef struct {
+    char *base;
+    size_t used;
+} arena;
+
+INLINE void *take(arena *from, size_t count, size_t size) {
+    const size_t start = from->used;
+    from->used += (count * size + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
+    return from->base ? from->base + start : NULL;
 }
+#define TAKE(from, pointer, count) ((pointer) = take(from, (size_t)(count), sizeof *(pointer)))
 
-/* Only the Jacobian uses it, so eight digits do. */
-HELPER double digamma(double x) {
-    const double h = 1e-5;
-    return log(tgamma(x + h) / tgamma(x - h)) / (2 * h);
+INLINE void fill(nodal *x, double value) {
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) x->v[b] = splat(value);
 }
-
-/* ---- The model: its equations ---- */
-
-static void derive_constants(vec *c) {
-    (void)c;
-    c[8] = splat(1.0);
-    c[9] = splat(0.0);
-}
-
-/* What the right-hand sides need of the time alone. */
-INLINE void time_values(const vec *c, moment *now) {
-    (void)c, (void)now;
-}
-
-/* f = f(t, u). Successive states lie `stride` vectors apart. */
-INLINE void rates(const vec *c, moment *now, const vec *u, vec *f, size_t stride) {
-    (void)c, (void)now, (void)u;
-    const vec u_x = u[SIR_STATE_x * stride];
-    const vec u_y = u[SIR_STATE_y * stride];
-    const vec v12 = c[SIR_PARAM_beta] * (u_x * u_y);
-    const vec v14 = c[SIR_PARAM_gamma] * u_y;
-    /* D^alpha1 x = -beta*x*y */
-    f[SIR_STATE_x * stride] = -v12;
-    /* D^alpha2 y = beta*x*y - gamma*y */
-    f[SIR_STATE_y * stride] = v12 - v14;
-    /* D^alpha3 z = gamma*y */
-    f[SIR_STATE_z * stride] = v14;
-}
-
-static void name_values(const vec *c, vec t, const vec *u, vec *named) {
-    (void)c, (void)t, (void)u, (void)named;
-}
-
-/* ---- The model: its Jacobian, as the change df that a change du makes ---- */
-
-static void rate_changes(const vec *c, moment *now, const vec *u, const vec *du, vec *df,
-                         size_t stride) {
-    (void)c, (void)now, (void)u, (void)du;
-    const vec u_x = u[SIR_STATE_x * stride];
-    const vec u_y = u[SIR_STATE_y * stride];
-    const vec du_x = du[SIR_STATE_x * stride];
-    const vec du_y = du[SIR_STATE_y * stride];
-    const vec dv11 = u_y * du_x + u_x * du_y;
-    const vec dv12 = c[SIR_PARAM_beta] * dv11;
-    const vec dv13 = -dv12;
-    const vec dv14 = c[SIR_PARAM_gamma] * du_y;
-    const vec dv15 = dv12 - dv14;
-    df[SIR_STATE_x * stride] = dv13;
-    df[SIR_STATE_y * stride] = dv15;
-    df[SIR_STATE_z * stride] = dv14;
-}
-
-/* ---- Parameters, times and names: what the series and the solver share ---- */
 
 /* Fills c with the parameters of `count` sets from `first` on, one to a lane, and derives the other
  * constants. Returns 0, having done nothing, if c already holds these parameters. */
-static int bind_parameters(vec *c, const double *params, const sir_batch *batch, size_t first,
-                           size_t count, int is_filled) {
+INTERNAL int bind_parameters(const hamc_model *model, vec *c, const double *params,
+                             const double *const *columns, size_t first, size_t count,
+                             int is_filled);
+INTERNAL hamc_status check_constants(const hamc_model *model, const vec *c);
+
+/* The Jacobian's nonzeros, at a point whose time and states fill all lanes. `du` and `df` are
+ * room to work in. */
+INTERNAL void find_jacobian(const hamc_model *model, moment *now, const nodal *u, nodal *du,
+                            nodal *df, double *nonzeros);
+
+/* ---- Parameters, and the model's functions at given points ---- */
+
+INTERNAL int bind_parameters(const hamc_model *model, vec *c, const double *params,
+                             const double *const *columns, size_t first, size_t count,
+                             int is_filled) {
     mask changed = bits_of(splat(!is_filled));
-    if (!params) params = DEFAULTS;
-    for (int p = 0; p < SIR_PARAMS; p++) {
-        const double *column = batch ? batch->params[p] : NULL;
+    if (!params) params = model->defaults;
+    for (int p = 0; p < model->parameters; p++) {
+        const double *column = columns ? columns[p] : NULL;
         const vec value = column ? vec_load_some(column + first, count) : splat(params[p]);
         if (is_filled) changed |= bits_of(value) ^ bits_of(c[p]);
         c[p] = value;
     }
     if (!any(changed)) return 0;
-    derive_constants(c);
+    model->derive_constants(c);
     return 1;
 }
 
-static sir_status check_constants(const vec *c) {
+INTERNAL hamc_status check_constants(const hamc_model *model, const vec *c) {
     mask wrong = {0};
-    for (int i = 0; i < ESSENTIAL_CONSTANTS; i++) wrong |= not_finite(c[i]);
-    if (any(wrong)) return SIR_BAD_PARAMETER;
-    for (int i = 0; i < SIR_STATES; i++) {
-        const vec order = c[EQUATION[i].order];
-        wrong |= WHERE(order <= 0.0) | WHERE(order > (double)EQUATION[i].initial_values);
+    for (int i = 0; i < model->essential_constants; i++) wrong |= not_finite(c[i]);
+    if (any(wrong)) return HAMC_BAD_PARAMETER;
+    for (int i = 0; i < model->states; i++) {
+        const vec order = c[model->equation[i].order];
+        wrong |= WHERE(order <= 0.0) | WHERE(order > (double)model->equation[i].initial_values);
     }
-    return any(wrong) ? SIR_BAD_ORDER : SIR_OK;
+    return any(wrong) ? HAMC_BAD_ORDER : HAMC_OK;
 }
 
-SIR_API sir_status sir_default_params(double *params) {
-    if (!params) return SIR_BAD_ARGUMENT;
-    memcpy(params, DEFAULTS, sizeof DEFAULTS);
-    return SIR_OK;
+/* Each lane differentiates along all the columns of one colour (Curtis, Powell and Reid). */
+INTERNAL void find_jacobian(const hamc_model *model, moment *now, const nodal *u, nodal *du,
+                            nodal *df, double *nonzeros) {
+    static const nodal lane = {.at = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}};
+    const int *start = model->jacobian.start, *column = model->jacobian.column;
+    for (int first = 0; first < model->colours; first += NODES) {
+        const int left = model->colours - first;
+        now->width = left < NODES ? (left + LANES - 1) / LANES : SPAN;
+        for (int j = 0; j < model->components; j++)
+            for (int b = 0; b < now->width; b++)
+                du[j].v[b] = vec_select(WHERE(lane.v[b] == (double)(model->colour[j] - first)),
+                                        splat(1), splat(0));
+        model->rate_changes(now, u, du, df);
+        for (int i = 0; i < model->components; i++)
+            for (int k = start[i]; k < start[i + 1]; k++) {
+                const int place = model->colour[column[k]] - first;
+                if (place >= 0 && place < NODES) nonzeros[k] = df[i].at[place];
+            }
+    }
+    now->width = SPAN;
 }
 
-SIR_API sir_status sir_check_params(const double *params, double *orders) {
-    vec c[CONSTANTS];
-    bind_parameters(c, params, NULL, 0, 1, 0);
-    for (int i = 0; orders && i < SIR_STATES; i++) orders[i] = LANE(c[EQUATION[i].order], 0);
-    return check_constants(c);
+typedef struct {
+    moment now;
+    vec *c;
+    nodal *u, *du, *out;
+} point;
+
+static size_t lay_out_point(const hamc_model *model, point *at, char *base) {
+    arena memory = {base, 0};
+    TAKE(&memory, at->c, model->constants);
+    TAKE(&memory, at->now.timed, model->timed_parts);
+    TAKE(&memory, at->u, model->components);
+    TAKE(&memory, at->du, model->components);
+    TAKE(&memory, at->out, model->components + model->outputs);
+    return memory.used;
 }
 
-SIR_API sir_status sir_named_outputs(const double *params, const double *t, size_t times,
-                                           const double *y, double *outputs) {
-    vec c[CONSTANTS], u[SIR_STATES], named[SIR_OUTPUTS + 1];
-    if (times && (!t || !y || !outputs)) return SIR_BAD_ARGUMENT;
-    bind_parameters(c, params, NULL, 0, 1, 0);
+static hamc_status open_point(const hamc_model *model, point *at, void *scratch,
+                              const double *params) {
+    memset(at, 0, sizeof *at);
+    lay_out_point(model, at, aligned(scratch));
+    at->now.c = at->c;
+    at->now.width = SPAN;
+    bind_parameters(model, at->c, params, NULL, 0, 1, 0);
+    return check_constants(model, at->c);
+}
+
+/* out[output][time] from in[input][time]. */
+static void tabulate_function(const hamc_model *model, point *at,
+                              void (*function)(const moment *, const nodal *, nodal *),
+                              const double *t, size_t times, const double *in, int inputs,
+                              double *out, int outputs) {
+    at->now.width = 1;
     for (size_t j = 0; j < times; j += LANES) {
-        for (int i = 0; i < SIR_STATES; i++) u[i] = vec_load_some(y + i * times + j, times - j);
-        name_values(c, vec_load_some(t + j, times - j), u, named);
-        for (int i = 0; i < SIR_OUTPUTS; i++)
-            vec_store_some(outputs + i * times + j, named[i], times - j);
+        at->now.t.v[0] = vec_load_some(t + j, times - j);
+        for (int i = 0; i < inputs; i++)
+            at->u[i].v[0] = vec_load_some(in + i * times + j, times - j);
+        model->time_values(&at->now);
+        function(&at->now, at->u, at->out);
+        for (int i = 0; i < outputs; i++)
+            vec_store_some(out + i * times + j, at->out[i].v[0], times - j);
     }
-    return check_constants(c);
+}
+
+HAMC_API size_t hamc_scratch_size(const hamc_model *model) {
+    point at;
+    return lay_out_point(model, &at, NULL) + ALIGNMENT;
+}
+
+HAMC_API hamc_status hamc_check_params(const hamc_model *model, void *scratch, const double *params,
+                                       double *orders) {
+    vec *c = (vec *)(void *)aligned(scratch);
+    bind_parameters(model, c, params, NULL, 0, 1, 0);
+    for (int i = 0; orders && i < model->states; i++)
+        orders[i] = LANE(c[model->equation[i].order], 0);
+    return check_constants(model, c);
+}
+
+HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
+                                        const double *params, const double *t, size_t times,
+                                        const double *y, double *outputs) {
+    point at;
+    if (times && (!t || !y || !outputs)) return HAMC_BAD_ARGUMENT;
+    const hamc_status status = open_point(model, &at, scratch, params);
+    tabulate_function(model, &at, model->name_values, t, times, y, model->states, outputs,
+                      model->outputs);
+    return status;
+}
+
+HAMC_API hamc_status hamc_rates(const hamc_model *model, void *scratch, const double *params,
+                                const double *t, size_t times, const double *u, double *f) {
+    point at;
+    if (times && (!t || !u || !f)) return HAMC_BAD_ARGUMENT;
+    const hamc_status status = open_point(model, &at, scratch, params);
+    tabulate_function(model, &at, model->rates, t, times, u, model->components, f,
+                      model->components);
+    return status;
+}
+
+HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const double *params,
+                                   double t, const double *u, double *matrix) {
+    const size_t n = (size_t)model->components;
+    point at;
+    if (!u || !matrix) return HAMC_BAD_ARGUMENT;
+    const hamc_status status = open_point(model, &at, scratch, params);
+    fill(&at.now.t, t);
+    for (size_t i = 0; i < n; i++) fill(&at.u[i], u[i]);
+    model->time_values(&at.now);
+    find_jacobian(model, &at.now, at.u, at.du, at.out, matrix);
+    for (size_t i = n; i-- > 0;) { /* the nonzeros move to their places, the last first */
+        int k = model->jacobian.start[i + 1];
+        for (size_t j = n; j-- > 0;) {
+            const int is_next =
+                k > model->jacobian.start[i] && (size_t)model->jacobian.column[k - 1] == j;
+            matrix[i * n + j] = is_next ? matrix[--k] : 0;
+        }
+    }
+    return status;
+}
+
+HAMC_API const char *hamc_status_text(hamc_status status) {
+    switch (status) {
+    case HAMC_OK: return "done";
+    case HAMC_UNTRUSTED: return "some values may be far from the solution";
+    case HAMC_PAUSED: return "paused";
+    case HAMC_BAD_ARGUMENT: return "an argument is NULL or out of range";
+    case HAMC_BAD_TIME: return "a time is negative or not finite";
+    case HAMC_UNSORTED_TIMES: return "the times are not in ascending order";
+    case HAMC_BAD_PARAMETER: return "a parameter, or a constant made from them, is not finite";
+    case HAMC_BAD_ORDER: return "an order is not above 0, or needs more initial values";
+    case HAMC_BAD_GUESS: return "the initial guess breaks the initial values";
+    case HAMC_BAD_OPERATOR:
+        return "with this operator and H(t), terms of this order break the initial values";
+    case HAMC_SMALL_WORKSPACE: return "the workspace is too small";
+    case HAMC_TOO_MANY_TERMS: return "the series has too many terms";
+    case HAMC_CANNOT_EXPAND: return "the right-hand side has no series at t = 0";
+    case HAMC_COEFFICIENT_OVERFLOW: return "the series' coefficients overflow";
+    case HAMC_BLOW_UP: return "the solution blows up";
+    case HAMC_NOT_FINITE: return "the right-hand side is NaN or infinite";
+    case HAMC_UNREACHABLE_TOLERANCE: return "the tolerance cannot be reached";
+    case HAMC_CHATTER: return "a step switches back and forth without end";
+    case HAMC_TOO_MANY_PIECES: return "the limit on the number of pieces is reached";
+    }
+    return "unknown status";
+}
+
+/* ---- The public functions that serve both the series and the solver ---- */
+
+/* At least hamc_scratch_size bytes. */
+#define SCRATCH (CONSTANTS + SPAN * (TIMED + 3 * COMPONENTS + SIR_OUTPUTS) + 128 / LANES)
+
+HAMC_API const hamc_model *hamc_table(void) { return &TABLE; }
+
+SIR_API const char *sir_status_text(sir_status status) {
+    return hamc_status_text((hamc_status)status);
 }
 
 SIR_API const char *sir_state_name(int state) {
@@ -384,30 +854,33 @@ SIR_API const char *sir_param_name(int param) {
     return param >= 0 && param < SIR_PARAMS ? PARAMETER_NAMES[param] : NULL;
 }
 
-SIR_API const char *sir_status_text(sir_status status) {
-    switch (status) {
-    case SIR_OK: return "done";
-    case SIR_UNTRUSTED: return "some values may be far from the solution";
-    case SIR_PAUSED: return "paused";
-    case SIR_BAD_ARGUMENT: return "an argument is NULL or out of range";
-    case SIR_BAD_TIME: return "a time is negative or not finite";
-    case SIR_UNSORTED_TIMES: return "the times are not in ascending order";
-    case SIR_BAD_PARAMETER: return "a parameter, or a constant made from them, is not finite";
-    case SIR_BAD_ORDER: return "an order is not above 0, or needs more initial values";
-    case SIR_BAD_GUESS: return "the initial guess breaks the initial values";
-    case SIR_BAD_OPERATOR:
-        return "with this operator and H(t), terms of this order break the initial values";
-    case SIR_SMALL_WORKSPACE: return "the workspace is too small";
-    case SIR_TOO_MANY_TERMS: return "the series has too many terms";
-    case SIR_CANNOT_EXPAND: return "the right-hand side has no series at t = 0";
-    case SIR_COEFFICIENT_OVERFLOW: return "the series' coefficients overflow";
-    case SIR_BLOW_UP: return "the solution blows up";
-    case SIR_NOT_FINITE: return "the right-hand side is NaN or infinite";
-    case SIR_UNREACHABLE_TOLERANCE: return "the tolerance cannot be reached";
-    case SIR_CHATTER: return "a step switches back and forth without end";
-    case SIR_TOO_MANY_PIECES: return "the limit on the number of pieces is reached";
-    }
-    return "unknown status";
+SIR_API sir_status sir_default_params(double *params) {
+    if (!params) return SIR_BAD_ARGUMENT;
+    for (int p = 0; p < SIR_PARAMS; p++) params[p] = DEFAULTS[p];
+    return SIR_OK;
+}
+
+SIR_API sir_status sir_check_params(const double *params, double *orders) {
+    vec scratch[SCRATCH];
+    return (sir_status)hamc_check_params(&TABLE, scratch, params, orders);
+}
+
+SIR_API sir_status sir_named_outputs(const double *params, const double *t, size_t times,
+                                           const double *y, double *outputs) {
+    vec scratch[SCRATCH];
+    return (sir_status)hamc_named_outputs(&TABLE, scratch, params, t, times, y, outputs);
+}
+
+SIR_API sir_status sir_eval_rates(const double *params, const double *t, size_t times,
+                                        const double *u, double *f) {
+    vec scratch[SCRATCH];
+    return (sir_status)hamc_rates(&TABLE, scratch, params, t, times, u, f);
+}
+
+SIR_API sir_status sir_eval_jacobian(const double *params, double t, const double *u,
+                                           double *jacobian) {
+    vec scratch[SCRATCH];
+    return (sir_status)hamc_jacobian(&TABLE, scratch, params, t, u, jacobian);
 }
 
 #ifndef SIR_NO_SERIES
@@ -436,21 +909,21 @@ static const double DEFAULT_OPERATOR[SIR_STATES] = {0};
 
 /* Indices into c: the exponents of t in f(t, guess), and all exponents that shape the series. */
 static const int TIME_POWER[TIME_POWERS + 1] = {0};
-static const int EXPONENT[EXPONENTS] = {5, 6, 7, 9};
+static const int EXPONENT[EXPONENTS] = {K_0, SIR_PARAM_alpha1, SIR_PARAM_alpha2, SIR_PARAM_alpha3};
 
 /* H(t) and the initial guess, as sums of c[coefficient] t^c[exponent]. */
 static const struct {
     int coefficient, exponent;
 } AUXILIARY[AUXILIARY_TERMS] = {
-    {8, 9},
+    {K_1, K_0},
 };
 
 static const struct {
     int state, coefficient, exponent;
 } GUESS[GUESS_TERMS] = {
-    {SIR_STATE_x, 0, 9},
-    {SIR_STATE_y, 1, 9},
-    {SIR_STATE_z, 2, 9},
+    {SIR_STATE_x, SIR_PARAM_N1, K_0},
+    {SIR_STATE_y, SIR_PARAM_N2, K_0},
+    {SIR_STATE_z, SIR_PARAM_N3, K_0},
 };
 
 /* ---- The terms of a series ----
@@ -693,17 +1166,17 @@ static void expand_rates(const vec *c, const site *at, vec *rows, size_t stride)
     vec *const f_x = rows + 3 * stride;
     vec *const f_y = rows + 4 * stride;
     vec *const f_z = rows + 5 * stride;
-    vec *const v12 = rows + 6 * stride;
-    vec *const v14 = rows + 7 * stride;
+    vec *const x_beta_x_y = rows + 6 * stride;
+    vec *const x_gamma_y = rows + 7 * stride;
     (void)c;
-    v12[k] = c[SIR_PARAM_beta] * row_product(at, u_x, u_y);
+    x_beta_x_y[k] = c[SIR_PARAM_beta] * row_product(at, u_x, u_y);
     /* D^alpha1 x = -beta*x*y */
-    f_x[k] = -v12[k];
-    v14[k] = c[SIR_PARAM_gamma] * u_y[k];
+    f_x[k] = -x_beta_x_y[k];
+    x_gamma_y[k] = c[SIR_PARAM_gamma] * u_y[k];
     /* D^alpha2 y = beta*x*y - gamma*y */
-    f_y[k] = v12[k] - v14[k];
+    f_y[k] = x_beta_x_y[k] - x_gamma_y[k];
     /* D^alpha3 z = gamma*y */
-    f_z[k] = v14[k];
+    f_z[k] = x_gamma_y[k];
 }
 
 /* The rows that may be singular at t = 0. */
@@ -758,13 +1231,14 @@ typedef struct {
 
 struct sir_series_work {
     vec c[CONSTANTS], hbar[SIR_STATES];
-    vec u[SIR_STATES][BLOCK], du[SIR_STATES][BLOCK], f[SIR_STATES][BLOCK];
+    vec u[SIR_STATES][BLOCK], du[SIR_STATES][BLOCK];
+    nodal point[COMPONENTS], f[COMPONENTS], timed[TIMED + 1], seen[SWITCHES + 2 * WATCHES + 1];
     vec base[GENERATOR_LIMIT][BLOCK], lift[SIR_STATES][BLOCK], log_t[BLOCK];
     struct {
-        vec u[SIR_STATES], lift[SIR_STATES], part[SIR_STATES], change[SIR_STATES];
-        vec sum[SIR_STATES];
-    } growth; /* for the estimate of the error */
-    mask first_side[SWITCHES + 1];
+        vec lift[SIR_STATES], part[SIR_STATES], sum[SIR_STATES];
+        nodal change[COMPONENTS];
+    } growth;                               /* for the estimate of the error */
+    vec earlier[SWITCHES + WATCHES + 1][2]; /* levels and arguments, at the last two samples */
     moment now;
     double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
     size_t size;                            /* bytes from this struct's start */
@@ -1262,7 +1736,9 @@ static size_t load_sets(series *w, const sir_series_options *options, const doub
                         const sir_batch *batch, size_t first, size_t count) {
     const int is_ham = options->method == SIR_METHOD_HAM;
     mask moved = {0}, unequal = {0}, apart = {0};
-    if (bind_parameters(w->c, params, batch, first, count, w->has_constants)) w->has_rows = 0;
+    const double *const *columns = batch ? batch->params : NULL;
+    if (bind_parameters(&TABLE, w->c, params, columns, first, count, w->has_constants))
+        w->has_rows = 0;
     for (int i = 0; i < SIR_STATES; i++) {
         const double *column = batch && is_ham ? batch->hbar[i] : NULL;
         const vec hbar =
@@ -1306,7 +1782,7 @@ static sir_status prepare(series *w, const sir_series_options *options, const do
     if (!w->has_weights && w->wanted.is_literal) w->has_rows = 0;
     if (!w->has_rows || !w->has_weights) w->has_values = w->slopes_of = 0;
 
-    sir_status status = w->has_rows ? SIR_OK : check_constants(w->c);
+    sir_status status = w->has_rows ? SIR_OK : (sir_status)check_constants(&TABLE, w->c);
     if (status == SIR_OK && !w->has_plan) {
         memcpy(&w->shape, &w->wanted, sizeof w->shape);
         status = make_plan(w);
@@ -1389,13 +1865,26 @@ INLINE const vec *lift_of(const series *w, int i) {
     return g >= 0 && w->is_live[g] ? w->base[g] : w->lift[i];
 }
 
+/* The component whose rate is the right-hand side of equation i. */
+INLINE int top_component(const series *w, int i) {
+    for (int j = COMPONENTS - 1; j >= SIR_STATES; j--)
+        if (COMPONENT[j].state == i && COMPONENT[j].depth < w->order[i].value) return j;
+    return i;
+}
+
 /* du <- du - f(t, u) */
 static void subtract_rates(series *w, int width, const vec *t) {
-    for (int b = 0; b < width; b++) {
-        w->now.t = t[b];
-        time_values(w->c, &w->now);
-        rates(w->c, &w->now, &w->u[0][b], &w->f[0][b], BLOCK);
-        for (int i = 0; i < SIR_STATES; i++) w->du[i][b] -= w->f[i][b];
+    w->now.width = width < SPAN ? width : SPAN;
+    for (int first = 0; first < width; first += SPAN) {
+        for (int b = 0; b < w->now.width; b++) {
+            w->now.t.v[b] = t[first + b];
+            for (int i = 0; i < SIR_STATES; i++) w->point[i].v[b] = w->u[i][first + b];
+        }
+        time_values(&w->now);
+        rates(&w->now, w->point, w->f);
+        for (int i = 0; i < SIR_STATES; i++)
+            for (int b = 0; b < w->now.width; b++)
+                w->du[i][first + b] -= w->f[top_component(w, i)].v[b];
     }
 }
 
@@ -1574,20 +2063,20 @@ INLINE vec worst_share(const series *w, const vec *error) {
 /* That sum as a share of the state, from its first term; other lanes than `growing` keep that term.
  * It ends once each state's term is below the mean of those before. f' is held as it is now. */
 static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
-    vec *const u = w->growth.u, *const change = w->growth.change, *const sum = w->growth.sum;
-    for (int i = 0; i < SIR_STATES; i++) {
-        u[i] = w->u[i][0];
-        sum[i] = vec_abs(part[i]);
-    }
+    vec *const sum = w->growth.sum;
+    for (int i = 0; i < SIR_STATES; i++) sum[i] = vec_abs(part[i]);
     for (int k = 1; k <= GROWTH_TERMS && any(growing); k++) {
         mask rises = WHERE(splat(k) < 2.0); /* two states may drive each other in turn */
         double gamma_step = 1;
-        rate_changes(w->c, &w->now, u, part, change, 1);
+        for (int i = 0; i < SIR_STATES; i++) w->growth.change[i].v[0] = part[i];
+        rate_changes(&w->now, w->point, w->growth.change, w->f);
         for (int i = 0; i < SIR_STATES; i++) {
             const double a = w->order[i].value;
             if (!i || a != w->order[i - 1].value) gamma_step = pow(a * k + (a + 1) / 2, -a);
-            part[i] = vec_select(growing, change[i] * lift[i] * gamma_step, splat(0));
-            rises |= WHERE(vec_abs(part[i]) * (double)k > sum[i] + DBL_EPSILON * vec_abs(u[i]));
+            const vec change = w->f[top_component(w, i)].v[0];
+            part[i] = vec_select(growing, change * lift[i] * gamma_step, splat(0));
+            rises |=
+                WHERE(vec_abs(part[i]) * (double)k > sum[i] + DBL_EPSILON * vec_abs(w->u[i][0]));
             sum[i] += vec_abs(part[i]);
         }
         growing &= rises;
@@ -1595,25 +2084,53 @@ static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
     return vec_select(growing, splat(HUGE_VAL), worst_share(w, sum));
 }
 
+/* Whether a switch or a pulse may lie between sample n, just evaluated, and those before it. The
+ * second difference bounds how far a level or an argument strays between its samples. */
+static mask may_hide_a_feature(series *w, int n) {
+    mask may = {0};
+    inspect(&w->now, w->point, w->seen);
+    for (int k = 0; k < SWITCHES + WATCHES; k++) {
+        const watch_entry *watch = k < SWITCHES ? NULL : &TABLE.watch[k - SWITCHES];
+        const int is_by_value = watch && watch->kind == BY_VALUE;
+        const vec x = w->seen[k + is_by_value * WATCHES].v[0];
+        const vec last = n > 0 ? w->earlier[k][0] : x, first = n > 1 ? w->earlier[k][1] : last;
+        const vec bend = n > 1 ? vec_abs(x - 2.0 * last + first) : splat(0);
+        const vec move = vec_max(vec_abs(x - last), vec_abs(last - first)) + bend;
+        const vec low = vec_min(vec_min(x, last), first), high = vec_max(vec_max(x, last), first);
+        const vec least = vec_max(low, -high); /* the nearest to 0, unless they straddle it */
+        const mask dips = WHERE(least < bend) & WHERE(first != 0.0);
+        w->earlier[k][1] = last;
+        w->earlier[k][0] = x;
+        if (!watch) may |= dips | (WHERE(x >= 0.0) ^ WHERE(last >= 0.0));
+        else if (is_by_value) may |= WHERE(bend > vec_max(high, -low)) & WHERE(first != 0.0);
+        else if (watch->kind == BY_SATURATION)
+            may |= WHERE(high + bend > watch->low) & WHERE(low - bend < watch->high)
+                   & WHERE(move > watch->span / 8);
+        else {
+            const vec p = w->c[watch->exponent];
+            const mask is_tame = WHERE(p >= 0.0) & WHERE(p <= 8.0);
+            may |= (is_tame & dips) | (~is_tame & WHERE(vec_abs(p) * move > least));
+        }
+    }
+    return may;
+}
+
 /* The error over the tolerance, the worst of all states at a few times: more of them where the
  * model may change course unseen. */
-#define SAMPLES (HAS_TIME || HAS_KINKS ? 32 : 2)
+#define SAMPLES (TIMED > 0 || SWITCHES > 0 ? 32 : 2)
 static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
     vec *const lift = w->growth.lift, *const error = w->growth.part, share = splat(0);
     mask crossed = {0};
     if (times->latest == 0) return share;
     pack_slopes(w, CAPUTO);
-    for (int n = -(SWITCHES > 0); n <= SAMPLES; n++) {
-        /* 0 for the sides of the switches, the earliest time, then evenly up to the latest. */
+    for (int n = -(SWITCHES + WATCHES > 0); n <= SAMPLES; n++) {
+        /* 0 for the switches and watches, the earliest time, then evenly up to the latest. */
         const double t = n < 0 ? 0
                          : n   ? times->latest * (n + 0.3) / (SAMPLES + 0.3)
                                : times->earliest;
         if (n == 0 && t >= 0.5 * times->latest) continue;
         evaluate_time(w, CAPUTO, t);
-        for (int k = 0; k < SWITCHES; k++) {
-            if (n < 0) w->first_side[k] = WHERE(w->now.level[k] >= 0.0);
-            crossed |= w->first_side[k] ^ WHERE(w->now.level[k] >= 0.0);
-        }
+        if (SWITCHES + WATCHES > 0 && n != 0) crossed |= may_hide_a_feature(w, n < 0 ? 0 : n);
         if (n < 0) continue;
         for (int i = 0; i < SIR_STATES; i++) {
             lift[i] = t < TINY_TIME ? splat(pow(t, w->order[i].value)) : *lift_of(w, i);
@@ -1726,11 +2243,13 @@ SIR_API size_t sir_series_size(const sir_series_options *options) {
 
 SIR_API sir_series_work *sir_series_init(void *memory, size_t size) {
     if (!memory || size < sizeof(series) + sizeof(term) + ALIGNMENT) return NULL;
+    if (!arithmetic_is_sound()) return NULL;
     series *w = (series *)(void *)aligned(memory);
     memset(w, 0, sizeof *w);
     w->size = size - ALIGNMENT;
     w->obstacle = "";
-    w->now.side = NULL;
+    w->now.c = w->c;
+    w->now.timed = w->timed;
     return w;
 }
 
@@ -1781,23 +2300,21 @@ SIR_API const char *sir_series_obstacle(const sir_series_work *work) {
 
 #ifndef SIR_NO_SOLVE
 
-/* ---- Collocation on one piece ----
- * The solver works on u = u(0) + J^a f. On each piece, scaled to s in [0, 1], f is the polynomial
- * through NODES Radau points, whose last is s = 1; that is what makes stiff problems stable. */
+/* ---- Polynomials on one piece ----
+ * A piece is scaled to s in [0, 1]. A polynomial on it is given by its values at NODES Radau points,
+ * the last of which is s = 1, or by its coefficients of Legendre's P_j(2s - 1). */
 
-#define NODES 16
-#define SPAN (NODES / LANES)
-
-/* Values at the nodes, or Legendre coefficients. */
-typedef union {
-    vec v[SPAN];
-    double at[NODES];
-} nodal;
+#define LAST (NODES - 1)
 
 typedef struct {
     nodal node;
     nodal to_legendre[NODES]; /* by column */
-} rule;
+} radau_rule;
+
+INTERNAL void make_rule(radau_rule *rule);
+
+/* The matrix of J^a, from values at the nodes to values at the nodes. */
+INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a);
 
 /* out = scale * matrix * x + offset, for a matrix stored by column. */
 INLINE void apply(nodal *out, const nodal *matrix, const nodal *x, double scale,
@@ -1812,25 +2329,31 @@ INLINE void apply(nodal *out, const nodal *matrix, const nodal *x, double scale,
     FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = (even[b] + odd[b]) * scale + offset->v[b];
 }
 
-static void transform(nodal *out, const nodal *matrix, const nodal *x) {
-    nodal zero;
-    for (int b = 0; b < SPAN; b++) zero.v[b] = splat(0);
-    apply(out, matrix, x, 1, &zero);
-}
+/* out = matrix * x */
+INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x);
 
 INLINE double largest(const nodal *x) {
     vec top = vec_abs(x->v[0]);
-    for (int b = 1; b < SPAN; b++) top = vec_max(top, vec_abs(x->v[b]));
+    FOR_UNROLLED (int b = 1; b < SPAN; b++) top = vec_max(top, vec_abs(x->v[b]));
     return largest_lane(top);
 }
 
-INLINE void fill(nodal *x, double value) {
-    for (int b = 0; b < SPAN; b++) x->v[b] = splat(value);
+INLINE double lowest(const nodal *x) {
+    double low = x->at[0];
+    for (int n = 1; n < NODES; n++) low = x->at[n] < low ? x->at[n] : low;
+    return low;
+}
+
+INLINE int is_finite(const nodal *x, int count) {
+    mask broken = {0};
+    for (int i = 0; i < count; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) broken |= not_finite(x[i].v[b]);
+    return !any(broken);
 }
 
 /* The size of the last coefficients, which stands for all that the polynomial leaves out. */
 INLINE double tail(const nodal *legendre) {
-    return fabs(legendre->at[NODES - 1]) + 0.5 * fabs(legendre->at[NODES - 2]);
+    return fabs(legendre->at[LAST]) + 0.5 * fabs(legendre->at[LAST - 1]);
 }
 
 INLINE double at_start(const nodal *legendre) {
@@ -1838,6 +2361,15 @@ INLINE double at_start(const nodal *legendre) {
     FOR_UNROLLED (int j = 0; j < NODES; j += 2) even += legendre->at[j], odd += legendre->at[j + 1];
     return even - odd;
 }
+
+/* The derivative by s at the start (-1) or at the end (1). */
+INTERNAL double slope_at(const nodal *legendre, int end);
+
+/* A bound on how far the function strays from its mean, since |P_j| <= 1. */
+INTERNAL double radius(const nodal *legendre);
+
+/* Whether the linear term outweighs the slopes of all the others, each at most j (j + 1). */
+INTERNAL int is_monotone(const nodal *legendre);
 
 /* p[j] = P_j(2s - 1) */
 INLINE void legendre_basis(vec *p, vec s) {
@@ -1857,8 +2389,35 @@ INLINE vec legendre_sum(const double *coefficients, const vec *p) {
     return even + odd;
 }
 
+/* ---- The Radau rule, and bounds on polynomials ---- */
+
+INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x) {
+    nodal zero;
+    fill(&zero, 0);
+    apply(out, matrix, x, 1, &zero);
+}
+
+INTERNAL double slope_at(const nodal *legendre, int end) {
+    double slope = 0;
+    for (int j = 1, sign = 1; j < NODES; j++, sign *= end)
+        slope += sign * j * (j + 1) * legendre->at[j];
+    return slope;
+}
+
+INTERNAL double radius(const nodal *legendre) {
+    double sum = tail(legendre);
+    for (int j = 1; j < NODES; j++) sum += fabs(legendre->at[j]);
+    return sum;
+}
+
+INTERNAL int is_monotone(const nodal *legendre) {
+    double others = NODES * (NODES + 1) * tail(legendre);
+    for (int j = 2; j < NODES; j++) others += j * (j + 1) * fabs(legendre->at[j]);
+    return 2 * fabs(legendre->at[1]) > others;
+}
+
 /* The nodes are the roots of P_16 - P_15, by Newton's method. */
-static void make_rule(rule *r) {
+INTERNAL void make_rule(radau_rule *rule) {
     for (int n = 0; n < NODES; n++) {
         double x = cos(2 * PI * (NODES - 1 - n) / (2 * NODES - 1)), p[NODES + 1];
         for (int turn = 0; turn < 7; turn++) {
@@ -1872,19 +2431,18 @@ static void make_rule(rule *r) {
         /* One over the node's weight, in the form that its rounding disturbs least. */
         double squares = 0;
         for (int j = 0; j < NODES; j++) squares += (2 * j + 1) * p[j] * p[j];
-        r->node.at[n] = (1 + x) / 2;
-        for (int j = 0; j < NODES; j++) r->to_legendre[n].at[j] = (2 * j + 1) * p[j] / squares;
+        rule->node.at[n] = (1 + x) / 2;
+        for (int j = 0; j < NODES; j++) rule->to_legendre[n].at[j] = (2 * j + 1) * p[j] / squares;
     }
 }
 
-/* J^a at the nodes, from values at the nodes. With Jacobi's polynomials,
- * J^a P_j(2s - 1) = Gamma(j + 1)/Gamma(j + 1 + a) s^a P_j^(-a,a)(2s - 1). */
-static void make_integral(nodal *matrix, const rule *r, double a) {
+/* With Jacobi's polynomials, J^a P_j(2s - 1) = Gamma(j + 1)/Gamma(j + 1 + a) s^a P_j^(-a,a)(2s - 1). */
+INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a) {
     nodal image[NODES];
     for (int b = 0; b < SPAN; b++) {
-        const vec x = 2.0 * r->node.v[b] - 1.0;
+        const vec x = 2.0 * rule->node.v[b] - 1.0;
         vec lower = splat(1), jacobi = x - a;
-        vec factor = vec_exp(a * vec_log(r->node.v[b])) / tgamma(1 + a);
+        vec factor = vec_exp(a * vec_log(rule->node.v[b])) / tgamma(1 + a);
         image[0].v[b] = factor;
         for (int j = 1; j < NODES; j++) {
             const vec higher =
@@ -1895,78 +2453,10 @@ static void make_integral(nodal *matrix, const rule *r, double a) {
             jacobi = higher;
         }
     }
-    for (int n = 0; n < NODES; n++) transform(&matrix[n], image, &r->to_legendre[n]);
+    for (int n = 0; n < NODES; n++) transform(&matrix[n], image, &rule->to_legendre[n]);
 }
 
-/* Fills y[state][j] for the ascending times from t[first] on that lie within the piece, up to the
- * time `end`. Returns the index of the first time past it. */
-static size_t interpolate(const sir_solve_piece *piece, double end, const double *t, size_t first,
-                          size_t times, double *y, size_t stride) {
-    size_t past = first;
-    while (past < times && t[past] <= end) past++;
-    for (size_t j = first; j < past; j += LANES) {
-        /* Lanes past the piece are written too, where there is room: the next piece mends them. */
-        const vec since = (vec_load_some(t + j, times - j) - piece->origin) - piece->offset;
-        vec p[NODES];
-        legendre_basis(p, since / piece->length);
-        for (int i = 0; i < SIR_STATES; i++)
-            vec_store_some(y + i * stride + j, legendre_sum(piece->legendre[i], p), times - j);
-    }
-    return past;
-}
-
-/* ---- Dense linear systems, for Newton's method ---- */
-
-/* x[from, to) -= factor * column[from, to) */
-INLINE void eliminate(double *x, double factor, const double *column, int from, int to) {
-    int i = from;
-    if (factor == 0) return; /* this spares sparse models most of the work */
-    for (; i + LANES <= to; i += LANES)
-        vec_store(x + i, vec_load(x + i) - factor * vec_load(column + i));
-    for (; i < to; i++) x[i] -= factor * column[i];
-}
-
-INLINE double exchange(double *x, int i, int j) {
-    const double moved = x[j];
-    x[j] = x[i];
-    return x[i] = moved;
-}
-
-/* LU with row exchanges, in place, of an n by n matrix stored by column.
- * Returns the determinant's sign, or 0 if the matrix is singular. */
-static int factor_matrix(double *matrix, int *pivots, int n) {
-    const double *const past = matrix + (size_t)n * (size_t)n;
-    double *column = matrix;
-    int sign = 1;
-    for (int k = 0; k < n; k++, column += n) {
-        int best = k, end = k + 1;
-        for (int i = k + 1; i < n; i++) {
-            if (column[i] != 0) end = i + 1;
-            if (fabs(column[i]) > fabs(column[best])) best = i;
-        }
-        const double pivot = exchange(column, k, best);
-        if (!(fabs(pivot) > 0 && fabs(pivot) <= DBL_MAX)) return 0;
-        if ((pivot < 0) != (best != k)) sign = -sign;
-        pivots[k] = best;
-        for (int i = k + 1; i < end; i++) column[i] /= pivot;
-        for (double *other = column + n; other != past; other += n)
-            eliminate(other, exchange(other, k, best), column, k + 1, end);
-    }
-    return sign;
-}
-
-static void back_substitute(const double *matrix, const int *pivots, int n, double *x) {
-    const double *column = matrix;
-    for (int k = 0; k < n; k++, column += n)
-        eliminate(x, exchange(x, k, pivots[k]), column, k + 1, n);
-    for (int k = n - 1; k >= 0; k--) {
-        column -= n;
-        x[k] /= column[k];
-        eliminate(x, x[k], column, 0, k);
-    }
-}
-
-/* ---- The memory of a fractional integral, as decaying modes ----
+/* ---- The kernel of a fractional integral, as decaying modes ----
  *
  *     t^(a-1)/Gamma(a) = sin(pi a)/pi * integral of exp(-lambda t) lambda^(1-a) d(log lambda)
  *
@@ -1998,6 +2488,7 @@ typedef struct {
     double moment[NODES][RUNGS]; /* the integral of exp(-z (1 - s)) P_j(2s - 1) over [0, 1] */
 } mode_table;
 
+/* J^a for one order: over the piece in hand, and over the past. */
 typedef struct {
     double order;
     nodal integral[NODES];
@@ -2005,14 +2496,32 @@ typedef struct {
     int weights;          /* how many are filled */
 } kernel;
 
+INTERNAL void find_moments(double *moments, double z);
+INTERNAL void tabulate_decay(mode_table *table, const radau_rule *rule, double lowest_z, int count);
+INTERNAL void tabulate_moments(mode_table *table, double lowest_z, int count);
+INTERNAL void extend_weights(kernel *k, int count);
+
+/* Moves the window GROUP rungs down. */
+INTERNAL void slide_modes(double *mode, int count);
+
+/* What the past adds at the nodes: out = start + scale * sum of weight * mode * decay. */
+INTERNAL void sum_modes(nodal *out, double start, double scale, const double *weight,
+                        const double *mode, const nodal *decay, int count);
+
+/* Carries the modes over a piece of length h on which f has these Legendre coefficients. */
+INTERNAL void advance_modes(double *mode, const nodal *f, double h, const mode_table *table,
+                            int from, int count);
+
+/* ---- The modes of a fractional kernel ---- */
+
 /* The moments are modified spherical Bessel functions of z/2, times exp(-z/2). */
-static void find_moments(double *moment, double z) {
+INTERNAL void find_moments(double *moments, double z) {
     const double x = z / 2;
     if (x > 48) { /* upwards, which is stable here */
-        moment[0] = 1 / z;
-        moment[1] = (1 - 1 / x) / z;
+        moments[0] = 1 / z;
+        moments[1] = (1 - 1 / x) / z;
         for (int j = 1; j + 1 < NODES; j++)
-            moment[j + 1] = moment[j - 1] - (2 * j + 1) / x * moment[j];
+            moments[j + 1] = moments[j - 1] - (2 * j + 1) / x * moments[j];
         return;
     }
     /* Downwards by ratios, and scaled so that the sum of (2j + 1) moment_j is 1. */
@@ -2020,25 +2529,26 @@ static void find_moments(double *moment, double z) {
     for (int j = NODES + (int)(2 + 7 * sqrt(x)); j > 0; j--) {
         sum = 2 * j + 1 + ratio * sum;
         ratio = x / (2 * j + 1 + x * ratio);
-        if (j < NODES) moment[j] = ratio;
+        if (j < NODES) moments[j] = ratio;
     }
-    moment[0] = 1 / (1 + ratio * sum);
-    for (int j = 1; j < NODES; j++) moment[j] *= moment[j - 1];
+    moments[0] = 1 / (1 + ratio * sum);
+    for (int j = 1; j < NODES; j++) moments[j] *= moments[j - 1];
 }
 
-static void tabulate_decay(mode_table *table, const rule *r, double lowest_z, int count) {
+INTERNAL void tabulate_decay(mode_table *table, const radau_rule *rule, double lowest_z,
+                             int count) {
     double z[2] = {lowest_z, lowest_z * ladder(1)};
     for (int n = 0; n < count; z[n++ % 2] *= 2)
-        for (int b = 0; b < SPAN; b++) table->decay[n].v[b] = vec_exp(-z[n % 2] * r->node.v[b]);
+        for (int b = 0; b < SPAN; b++) table->decay[n].v[b] = vec_exp(-z[n % 2] * rule->node.v[b]);
 }
 
-static void tabulate_moments(mode_table *table, double lowest_z, int count) {
+INTERNAL void tabulate_moments(mode_table *table, double lowest_z, int count) {
     for (int n = 0; n < count; n++) {
         const double z = lowest_z * ladder(n);
-        double moment[NODES];
-        find_moments(moment, z);
-        table->loss[n] = z * moment[0];
-        for (int j = 0; j < NODES; j++) table->moment[j][n] = moment[j];
+        double moments[NODES];
+        find_moments(moments, z);
+        table->loss[n] = z * moments[0];
+        for (int j = 0; j < NODES; j++) table->moment[j][n] = moments[j];
     }
 }
 
@@ -2052,7 +2562,7 @@ static const double FOOT[4][4] = {
 
 INLINE double lowest_weight(double a) { return sin(PI * smaller(a, 1 - a)) / PI * (LN2 / 2); }
 
-static void extend_weights(kernel *k, int count) {
+INTERNAL void extend_weights(kernel *k, int count) {
     static const double steps[GROUP] = {0, 1, 2, 3, 4, 5, 6, 7};
     const double first = lowest_weight(k->order), rise = (1 - k->order) * (LN2 / 2);
     for (int n = k->weights; n < count; n += LANES)
@@ -2065,8 +2575,7 @@ static void extend_weights(kernel *k, int count) {
     k->weights = count;
 }
 
-/* Moves the window GROUP rungs down. */
-static void slide_modes(double *mode, int count) {
+INTERNAL void slide_modes(double *mode, int count) {
     memmove(mode + GROUP, mode, (size_t)count * sizeof *mode);
     double cubic[4] = {0, 0, 0, 0}; /* of the differences from the old foot, which round less */
     for (int n = 1; n < 4; n++)
@@ -2077,9 +2586,8 @@ static void slide_modes(double *mode, int count) {
     }
 }
 
-/* What the past adds at the nodes: out = start + scale * sum of weight * mode * decay. */
-static void recall(nodal *out, double start, double scale, const double *weight, const double *mode,
-                   const nodal *decay, int count) {
+INTERNAL void sum_modes(nodal *out, double start, double scale, const double *weight,
+                        const double *mode, const nodal *decay, int count) {
     vec even[SPAN], odd[SPAN];
     double weighted[MODES];
     for (int n = 0; n < count; n += LANES)
@@ -2093,9 +2601,8 @@ static void recall(nodal *out, double start, double scale, const double *weight,
     FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = start + scale * (even[b] + odd[b]);
 }
 
-/* Carries the modes over a piece of length h on which f has these Legendre coefficients. */
-static void remember(double *mode, const nodal *f, double h, const mode_table *table, int from,
-                     int count) {
+INTERNAL void advance_modes(double *mode, const nodal *f, double h, const mode_table *table,
+                            int from, int count) {
     for (int n = 0; n < count; n += LANES) {
         const vec before = vec_load(mode + n);
         vec even = splat(0), odd = splat(0);
@@ -2108,910 +2615,2489 @@ static void remember(double *mode, const nodal *f, double h, const mode_table *t
     }
 }
 
-/* ---- The solver's workspace, and the equations as it sees them ----
- * An order above 1 is lowered: u' = v, D^(a-1) v = f. So every component's order is at most 1. */
+/* ---- The piece in hand, and where the solve stands before it ---- */
 
-#define UNKNOWNS (NODES * COMPONENTS)
-#define PADDED ((COMPONENTS + GROUP - 1) / GROUP * GROUP)
-
-typedef enum { SOLVED, STALLED, UNDEFINED } outcome;
-
-/* Where a solve stands, between two pieces. */
+/* The time is origin + offset. The origin is the start of a segment: 0, or the last switch. So the
+ * short pieces that follow a switch lose nothing to rounding. */
 typedef struct {
-    /* The time is origin + offset, the origin being 0 or the last switch, so that the short pieces
-     * that follow one lose nothing to rounding. `carry` is what the sum of the offset has lost. */
-    double origin, offset, carry;
-    double rung;  /* 2 log2 of the next piece's length */
-    double stop;  /* the end, or a switch found ahead */
-    int pending;  /* that switch, or -1 */
-    size_t next;  /* the first time still to be written */
-    int setbacks; /* rejections in a row */
-    double failed_rung, failed_error;
-    outcome last_outcome;
-    int is_stiff, labour, easy_pieces, needless_trials, has_factors, flutters;
-    double stiffness;       /* the fastest rate times h^a, over the most that accuracy allows */
-    int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
-    double last_length;
-    double calm_rate; /* the largest |f| when pieces were last of ordinary length */
-} progress;
+    double origin, offset;
+    double carry; /* what the sum of the offset has lost */
+} position;
 
-struct sir_solve_work {
-    vec c[CONSTANTS];
-    moment now[SPAN];
-    nodal past[COMPONENTS]; /* u less the integral over the piece in hand */
-    nodal u[COMPONENTS], f[COMPONENTS], spare[COMPONENTS], change[COMPONENTS];
-    nodal f_legendre[COMPONENTS], last_f_legendre[COMPONENTS];
-    nodal level[SWITCHES + 1];
-    rule rule;
-    mode_table on_ladder, off_ladder;
-    sir_solve_piece piece;
+INLINE double time_of(const position *at) { return at->origin + at->offset; }
 
-    /* By component. */
-    double order[PADDED], gain[PADDED], mode_scale[PADDED], influence[PADDED];
-    double initial[COMPONENTS], u_start[COMPONENTS], f_start[COMPONENTS], scratch[2][COMPONENTS];
-    double mode[COMPONENTS][MODES + GROUP];
-    kernel *kernel_of[COMPONENTS];
-    int is_used[COMPONENTS];
-    kernel kernels[COMPONENTS];
+/* One component, between two pieces. */
+typedef struct {
+    double initial;
+    double value, rate; /* u and f */
+    double peak;        /* the largest |u| so far */
+    double floor;       /* the size that it counts as having while it rises from 0 */
+    double rate_noise;  /* the rounding error of f, when last looked at */
+    double allowed;     /* the error allowed at the end of the piece in hand */
+    int has_moved;      /* else it is exact */
+    int is_signed;      /* it has been clearly below 0 */
+} track;
+
+/* The model at 16 times: a piece's nodes, or a closer look. */
+typedef struct {
+    moment now;
+    nodal *u;
+    nodal *level, *argument, *value; /* from the model's `inspect` */
+    nodal *rounding;                 /* from the model's `rounding`, if `has_rounding` */
+    int has_rounding;
+} view;
+
+typedef struct {
+    double length, end;
+    double rung;  /* 2 log2 of the length */
+    int is_last;  /* it ends on a stop, and so is not on the ladder */
+    int is_rough; /* right in its effect on later times, but not point by point */
+    double *gain; /* length^a by component */
+    nodal *past;  /* u less the integral over this piece */
+    nodal *u, *f;
+    nodal *u_legendre, *f_legendre;
+} piece;
+
+typedef enum {
+    SOLVED,
+    STALLED,    /* the iteration does not converge */
+    UNDEFINED,  /* f is NaN or infinite */
+    UNRESOLVED, /* something may happen between the nodes */
+} outcome;
+
+/* Arrays that are read a vector at a time have this many entries. */
+INLINE int padded(int count) { return (count + 7) / 8 * 8; }
+
+/* ---- The past of a solve: each component's kernel, and its window of modes ---- */
+
+typedef struct {
+    int components;
+    double *order; /* by component */
     double lowest_order;
-    int has_constants;
+    kernel *kernels, **kernel_of;
+    int kernels_made;
 
-    /* By switch. */
-    double side[SWITCHES + 1], threshold[SWITCHES + 1], level_size[SWITCHES + 1];
+    mode_table *on_ladder, *off_ladder;
+    int has_ladder;
+    double (*mode)[MODES + GROUP];
+    double *mode_scale;     /* lambda^(1-a) of the lowest mode */
+    int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
+    int needed;             /* how many matter to the piece in hand */
+    nodal *last_f_legendre;
+    double last_length;
+} history;
 
-    /* The call in hand. */
-    sir_solve_options options;
-    const double *params, *t;
-    const sir_batch *batch;
-    double *y, effort;
-    sir_solve_report *reports, report;
-    size_t times, stride, sets, set;
-    sir_status verdict;
-    int is_paused, is_marching;
-    progress at;
+INLINE int has_memory(const history *past) { return past->lowest_order < 1; }
 
-    double factored_length;
-    int pivots[UNKNOWNS];
-    double jacobian[COMPONENTS * COMPONENTS], newton[(size_t)UNKNOWNS * UNKNOWNS];
-};
-typedef sir_solve_work solver;
+INTERNAL void lay_out_history(history *past, int components, arena *memory);
 
-INLINE double time_now(const solver *w) { return w->at.origin + w->at.offset; }
-INLINE int has_memory(const solver *w) { return w->lowest_order < 1; }
+/* Gives each component its order's tables, keeping those of the solve before where they fit. */
+INTERNAL void assign_kernels(history *past, const radau_rule *rule);
 
-/* Hands f down from a state to its highest derivative in use, and makes the rest u' = v. */
-INLINE void lower_orders(const solver *w, const nodal *u, nodal *f) {
-    for (int j = SIR_STATES; j < COMPONENTS; j++) {
-        const int above = COMPONENT[j].depth == 1 ? COMPONENT[j].state : j - 1;
-        fill(&f[j], 0);
-        if (!w->is_used[j]) continue;
-        f[j] = f[above];
-        f[above] = u[j];
+/* out = x^a by component, or x^(1 - a). */
+INTERNAL void raise_to_orders(const history *past, double *out, double x, int is_complement);
+
+/* Sums the past at the nodes of a piece that starts at `now`. Returns 0 if it is too short. */
+INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
+                         piece *next);
+
+INTERNAL void remember_piece(history *past, const piece *done);
+
+/* ---- Keeping the past ---- */
+
+INTERNAL void lay_out_history(history *past, int components, arena *memory) {
+    past->components = components;
+    TAKE(memory, past->order, padded(components));
+    TAKE(memory, past->mode_scale, padded(components));
+    TAKE(memory, past->kernel_of, components);
+    TAKE(memory, past->last_f_legendre, components);
+    TAKE(memory, past->kernels, components);
+    TAKE(memory, past->mode, components);
+    TAKE(memory, past->on_ladder, 1);
+    TAKE(memory, past->off_ladder, 1);
+}
+
+INTERNAL void assign_kernels(history *past, const radau_rule *rule) {
+    int distinct = 0;
+    past->lowest_order = 1;
+    for (int i = past->components; i < padded(past->components); i++) past->order[i] = 1;
+    for (int i = 0; i < past->components; i++) {
+        const double order = past->order[i];
+        int index = 0;
+        while (index < distinct && past->kernels[index].order != order) index++;
+        distinct += index == distinct;
+        kernel *k = past->kernel_of[i] = &past->kernels[index];
+        if (index == past->kernels_made || k->order != order) {
+            past->kernels_made += index == past->kernels_made;
+            k->order = order;
+            k->weights = 0;
+            make_integral(k->integral, rule, order);
+        }
+        past->lowest_order = smaller(past->lowest_order, order);
+    }
+    if (has_memory(past) && !past->has_ladder) {
+        tabulate_decay(past->on_ladder, rule, ladder(LOWEST_RUNG), RUNGS);
+        tabulate_moments(past->on_ladder, ladder(LOWEST_RUNG), RUNGS);
+        past->has_ladder = 1;
     }
 }
 
-INLINE void evaluate_rates(solver *w, nodal *f) {
-    for (int b = 0; b < SPAN; b++) rates(w->c, &w->now[b], &w->u[0].v[b], &f[0].v[b], SPAN);
-    lower_orders(w, w->u, f);
-    w->report.evaluations += NODES;
-}
-
-static void set_times(solver *w, const nodal *t) {
-    for (int b = 0; b < SPAN; b++) {
-        w->now[b].t = t->v[b];
-        time_values(w->c, &w->now[b]);
-    }
-}
-
-/* out = x^order by component, or x^(1 - order). */
-static void raise_to_orders(const solver *w, double *out, double x, int is_complement) {
-    const double log_x = has_memory(w) ? log(x) : 0;
-    for (int i = 0; i < PADDED; i += LANES) {
-        const vec order = vec_load(w->order + i), whole = splat(is_complement ? 1 : x);
-        const vec power = is_complement ? 1.0 - order : order;
-        vec_store(out + i, has_memory(w)
+INTERNAL void raise_to_orders(const history *past, double *out, double x, int is_complement) {
+    const double log_x = has_memory(past) ? log(x) : 0;
+    const vec whole = splat(is_complement ? 1 : x);
+    for (int i = 0; i < past->components; i += LANES) {
+        const vec order = vec_load(past->order + i), power = is_complement ? 1.0 - order : order;
+        vec_store(out + i, has_memory(past)
                                ? vec_select(WHERE(order == 1.0), whole, vec_exp(log_x * power))
                                : whole);
     }
 }
 
-/* Gives each component its order's tables, keeping those of the solve before where they fit. */
-static void assign_kernels(solver *w) {
-    int distinct = 0;
-    w->lowest_order = 1;
-    for (int j = 0; j < COMPONENTS; j++) {
-        const double left = LANE(w->c[EQUATION[COMPONENT[j].state].order], 0) - COMPONENT[j].depth;
-        const double order = left > 0 && left < 1 ? left : 1;
-        kernel *k = w->kernels;
-        while (k < w->kernels + distinct && k->order != order) k++;
-        distinct += k == w->kernels + distinct;
-        if (k->order != order) {
-            k->order = order;
-            k->weights = 0;
-            make_integral(k->integral, &w->rule, order);
+/* Lowers the window's foot to suit the time `end`. */
+static void slide_window(history *past, double end) {
+    const int foot = past->lowest_mode;
+    int binary_exponent;
+    frexp(end, &binary_exponent);
+    if (!past->modes) past->lowest_mode = SLOW_RUNG - 2 * binary_exponent;
+    for (; past->lowest_mode + 2 * binary_exponent > SLOW_RUNG; past->lowest_mode -= GROUP) {
+        past->modes = past->modes + GROUP < MODES ? past->modes + GROUP : MODES;
+        for (int i = 0; i < past->components; i++)
+            if (past->order[i] < 1) slide_modes(past->mode[i], past->modes - GROUP);
+    }
+    if (past->lowest_mode != foot || !past->modes)
+        raise_to_orders(past, past->mode_scale, ladder(past->lowest_mode), 1);
+}
+
+/* Makes the fast modes anew, from the last piece. */
+static void widen_window(history *past) {
+    for (; past->modes < past->needed; past->modes++) {
+        double moments[NODES];
+        find_moments(moments, ladder(past->lowest_mode + past->modes) * past->last_length);
+        for (int i = 0; i < past->components; i++) {
+            double sum = 0;
+            if (past->order[i] == 1) continue;
+            for (int j = 0; j < NODES; j++) sum += moments[j] * past->last_f_legendre[i].at[j];
+            past->mode[i][past->modes] = past->last_length * sum;
         }
-        w->kernel_of[j] = k;
-        w->is_used[j] = left > 0;
-        w->order[j] = order;
-        w->lowest_order = smaller(w->lowest_order, order);
     }
 }
 
-/* ---- The past of a solve: its window of modes, before and after each piece ---- */
+INLINE int place_on_ladder(const history *past, const piece *p) {
+    return past->lowest_mode + (int)p->rung - LOWEST_RUNG;
+}
 
-/* Brings the window of modes to a piece of length h, and sums the past at its nodes.
- * Returns the number of modes that matter to it. */
-static int recall_past(solver *w, double h, int rung, int is_on_ladder) {
-    progress *at = &w->at;
-    int count = 0;
-    if (has_memory(w)) {
-        const int foot = at->lowest_mode;
-        int binary_exponent;
-        frexp(time_now(w) + h, &binary_exponent);
-        if (!at->modes) at->lowest_mode = SLOW_RUNG - 2 * binary_exponent;
-        for (; at->lowest_mode + 2 * binary_exponent > SLOW_RUNG; at->lowest_mode -= GROUP) {
-            at->modes = at->modes + GROUP < MODES ? at->modes + GROUP : MODES;
-            for (int i = 0; i < COMPONENTS; i++)
-                if (w->order[i] < 1) slide_modes(w->mode[i], at->modes - GROUP);
-        }
-        if (at->lowest_mode != foot || !at->modes)
-            raise_to_orders(w, w->mode_scale, ladder(at->lowest_mode), 1);
-        count = (FAST_RUNG - at->lowest_mode - rung + GROUP) / GROUP * GROUP;
-        if (count > MODES) return -1;
+INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
+                         piece *next) {
+    const nodal *decay = past->off_ladder->decay;
+    if (has_memory(past)) {
+        slide_window(past, now + next->length);
+        const int rungs = FAST_RUNG - past->lowest_mode - (int)floor(next->rung);
+        past->needed = (rungs + GROUP) / GROUP * GROUP;
+        if (past->needed > MODES) return 0;
     }
-    const int has_past = at->modes > 0;
-    for (; has_past && at->modes < count; at->modes++) {
-        double moment[NODES];
-        find_moments(moment, ladder(at->lowest_mode + at->modes) * at->last_length);
-        for (int i = 0; i < COMPONENTS; i++) {
-            double sum = 0;
-            for (int j = 0; j < NODES; j++) sum += moment[j] * w->last_f_legendre[i].at[j];
-            w->mode[i][at->modes] = at->last_length * sum;
-        }
+    if (past->modes) {
+        widen_window(past);
+        if (next->is_last)
+            tabulate_decay(past->off_ladder, rule, ladder(past->lowest_mode) * next->length,
+                           past->needed);
+        else decay = past->on_ladder->decay + place_on_ladder(past, next);
     }
-    const nodal *decay = w->off_ladder.decay;
-    if (has_past && is_on_ladder)
-        decay = w->on_ladder.decay + (at->lowest_mode + rung - LOWEST_RUNG);
-    else if (has_past) tabulate_decay(&w->off_ladder, &w->rule, ladder(at->lowest_mode) * h, count);
-    for (int i = 0; i < COMPONENTS; i++) {
-        kernel *k = w->kernel_of[i];
-        if (k->order == 1 || !has_past) {
-            fill(&w->past[i], w->u_start[i]);
+    for (int i = 0; i < past->components; i++) {
+        kernel *k = past->kernel_of[i];
+        if (k->order == 1 || !past->modes) {
+            fill(&next->past[i], tracks[i].value);
             continue;
         }
-        if (k->weights < count) extend_weights(k, count);
-        recall(&w->past[i], w->initial[i], w->mode_scale[i], k->weight, w->mode[i], decay, count);
+        if (k->weights < past->needed) extend_weights(k, past->needed);
+        sum_modes(&next->past[i], tracks[i].initial, past->mode_scale[i], k->weight, past->mode[i],
+                  decay, past->needed);
     }
-    return count;
+    return 1;
 }
 
-static void remember_piece(solver *w, double h, int rung, int is_on_ladder, int count) {
-    progress *at = &w->at;
-    const int from = is_on_ladder ? at->lowest_mode + rung - LOWEST_RUNG : 0;
-    if (!is_on_ladder) tabulate_moments(&w->off_ladder, ladder(at->lowest_mode) * h, count);
-    for (int i = 0; i < COMPONENTS; i++) {
-        if (w->order[i] == 1) continue;
-        if (!at->modes) memset(w->mode[i], 0, (size_t)count * sizeof(double));
-        remember(w->mode[i], &w->f_legendre[i], h, is_on_ladder ? &w->on_ladder : &w->off_ladder,
-                 from, count);
-        w->last_f_legendre[i] = w->f_legendre[i];
+INTERNAL void remember_piece(history *past, const piece *done) {
+    const mode_table *table = done->is_last ? past->off_ladder : past->on_ladder;
+    const int from = done->is_last ? 0 : place_on_ladder(past, done);
+    if (done->is_last)
+        tabulate_moments(past->off_ladder, ladder(past->lowest_mode) * done->length, past->needed);
+    for (int i = 0; i < past->components; i++) {
+        if (past->order[i] == 1) continue;
+        if (!past->modes) memset(past->mode[i], 0, (size_t)past->needed * sizeof(double));
+        advance_modes(past->mode[i], &done->f_legendre[i], done->length, table, from, past->needed);
+        past->last_f_legendre[i] = done->f_legendre[i];
     }
-    at->modes = count;
+    past->modes = past->needed;
+    past->last_length = done->length;
 }
 
-/* ---- Solving one piece: u = past + h^a J^a f, f = f(t, u) at the nodes ---- */
+/* ---- The integration matrix in its eigenvectors ---- */
 
-#define CONVERGED 0.01 /* of the tolerance, since these errors add up over the pieces */
-#define PICARD_LIMIT 60
-#define NEWTON_LIMIT 24
+/* For every order, the eigenvalues are PAIRS complex numbers and their conjugates. A `nodal` holds
+ * one number of each pair: the real parts, and then the imaginary parts. */
+#define PAIRS (NODES / 2)
 
-/* What rounding alone may do to component i. */
-INLINE double noise(const solver *w, int i, double size) {
-    const double summed = w->order[i] < 1 ? fabs(w->initial[i]) + fabs(w->past[i].at[0]) : 0;
-    return 4 * DBL_EPSILON * (size + summed) + DBL_MIN;
+/* matrix = from_pairs * diag(eigenvalues) * to_pairs */
+typedef struct {
+    nodal to_pairs[NODES], from_pairs[NODES];
+    nodal eigenvalues; /* the first is the one nearest to the real axis */
+} eigenbasis;
+
+INTERNAL void diagonalise(eigenbasis *basis, const nodal *matrix);
+
+/* ---- Eigenvectors, by the shifted QR algorithm (Golub and Van Loan, chapter 7) ---- */
+
+typedef struct {
+    double re, im;
+} number; /* C99's complex type is optional, and missing from some compilers */
+
+#define NEGLIGIBLE (4 * DBL_EPSILON * DBL_EPSILON)
+
+typedef number square[NODES][NODES];
+
+INLINE number make(double re, double im) {
+    const number z = {re, im};
+    return z;
 }
 
-/* A component's size towards the piece's end, from two nodes since it may cross 0 at one. */
-INLINE double end_size(const solver *w, int i) {
-    const double inner = fabs(w->u[i].at[NODES - 4]), end = fabs(w->u[i].at[NODES - 1]);
+INLINE number add(number a, number b) { return make(a.re + b.re, a.im + b.im); }
+INLINE number sub(number a, number b) { return make(a.re - b.re, a.im - b.im); }
+INLINE number conjugate(number a) { return make(a.re, -a.im); }
+INLINE number scaled(number a, double x) { return make(a.re * x, a.im * x); }
+INLINE double squared(number a) { return a.re * a.re + a.im * a.im; }
+
+INLINE number mul(number a, number b) {
+    return make(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re);
+}
+
+/* The similarity, on rows and columns k and k + 1, whose rotation takes (x, y) to (r, 0). */
+static void rotate(square a, square vectors, int k, number x, number y) {
+    const double length = sqrt(squared(x) + squared(y));
+    if (length == 0) return;
+    const number c = scaled(x, 1 / length), s = scaled(y, 1 / length);
+    for (int j = 0; j < NODES; j++) {
+        const number upper = a[k][j], lower = a[k + 1][j];
+        a[k][j] = add(mul(conjugate(c), upper), mul(conjugate(s), lower));
+        a[k + 1][j] = sub(mul(c, lower), mul(s, upper));
+    }
+    for (int i = 0; i < 2 * NODES; i++) {
+        number *row = i < NODES ? a[i] : vectors[i - NODES];
+        const number left = row[k], right = row[k + 1];
+        row[k] = add(mul(left, c), mul(right, s));
+        row[k + 1] = sub(mul(right, conjugate(c)), mul(left, conjugate(s)));
+    }
+}
+
+/* Wilkinson's shift: the eigenvalue of the last 2 by 2 block that is nearer to its corner. */
+static number shift_at(square a, int last) {
+    const number half = scaled(sub(a[last - 1][last - 1], a[last][last]), 0.5);
+    const number d = add(mul(half, half), mul(a[last - 1][last], a[last][last - 1]));
+    const double size = sqrt(squared(d));
+    const number root =
+        make(sqrt(larger(size + d.re, 0) / 2), copysign(sqrt(larger(size - d.re, 0) / 2), d.im));
+    const number up = add(half, root), down = sub(half, root);
+    return add(a[last][last], squared(up) < squared(down) ? up : down);
+}
+
+/* Leaves a upper triangular, and the similarity in `vectors`. */
+static void reduce_to_schur_form(square a, square vectors) {
+    for (int j = 0; j + 2 < NODES; j++)
+        for (int k = NODES - 2; k > j; k--) {
+            rotate(a, vectors, k, a[k][j], a[k + 1][j]);
+            a[k + 1][j] = make(0, 0);
+        }
+    for (int last = LAST; last > 0; last--)
+        for (int turn = 0; turn < 60; turn++) {
+            int first = last; /* of the block that has not yet split off */
+            while (first > 0
+                   && squared(a[first][first - 1]) > NEGLIGIBLE * squared(a[first][first]))
+                first--;
+            if (first > 0) a[first][first - 1] = make(0, 0);
+            if (first == last) break;
+            rotate(a, vectors, first, sub(a[first][first], shift_at(a, last)), a[first + 1][first]);
+            for (int k = first + 1; k < last; k++) {
+                rotate(a, vectors, k, a[k][k - 1], a[k + 1][k - 1]);
+                a[k + 1][k - 1] = make(0, 0);
+            }
+        }
+}
+
+/* Gauss-Jordan elimination by columns, with pivoting. */
+static void invert(nodal *inverse, const nodal *matrix) {
+    nodal a[NODES];
+    memcpy(a, matrix, sizeof a);
+    for (int j = 0; j < NODES; j++) {
+        fill(&inverse[j], 0);
+        inverse[j].at[j] = 1;
+    }
+    for (int k = 0; k < NODES; k++) {
+        int best = k;
+        for (int j = k; j < NODES; j++)
+            if (fabs(a[j].at[k]) > fabs(a[best].at[k])) best = j;
+        const nodal column = a[best], image = inverse[best];
+        a[best] = a[k];
+        inverse[best] = inverse[k];
+        for (int j = 0; j < NODES; j++) {
+            const double factor = (j == k ? -1 : a[j].at[k]) / column.at[k];
+            for (int b = 0; b < SPAN; b++) {
+                a[j].v[b] = (j == k ? splat(0) : a[j].v[b]) - factor * column.v[b];
+                inverse[j].v[b] = (j == k ? splat(0) : inverse[j].v[b]) - factor * image.v[b];
+            }
+        }
+    }
+}
+
+INTERNAL void diagonalise(eigenbasis *basis, const nodal *matrix) {
+    square a, vectors;
+    double phase[NODES];
+    for (int i = 0; i < NODES; i++)
+        for (int j = 0; j < NODES; j++) {
+            a[i][j] = make(matrix[j].at[i], 0);
+            vectors[i][j] = make(i == j, 0);
+        }
+    reduce_to_schur_form(a, vectors);
+    for (int k = 0; k < NODES; k++)
+        phase[k] = a[k][k].im > 0 ? atan2(a[k][k].im, a[k][k].re) : HUGE_VAL;
+    for (int pair = 0; pair < PAIRS; pair++) {
+        number x[NODES];
+        int k = 0;
+        for (int j = 1; j < NODES; j++) k = phase[j] < phase[k] ? j : k;
+        phase[k] = HUGE_VAL;
+        x[k] = make(1, 0);
+        for (int i = k - 1; i >= 0; i--) {
+            const number gap = sub(a[k][k], a[i][i]);
+            number sum = make(0, 0);
+            for (int j = i + 1; j <= k; j++) sum = add(sum, mul(a[i][j], x[j]));
+            x[i] = scaled(mul(sum, conjugate(gap)), 1 / squared(gap));
+        }
+        for (int i = 0; i < NODES; i++) { /* a real vector is the sum of Re(z * eigenvector) */
+            number sum = make(0, 0);
+            for (int j = 0; j <= k; j++) sum = add(sum, mul(vectors[i][j], x[j]));
+            basis->from_pairs[pair].at[i] = sum.re;
+            basis->from_pairs[PAIRS + pair].at[i] = -sum.im;
+        }
+        basis->eigenvalues.at[pair] = a[k][k].re;
+        basis->eigenvalues.at[PAIRS + pair] = a[k][k].im;
+    }
+    invert(basis->to_pairs, basis->from_pairs);
+}
+
+/* ---- Newton's matrix, I - J (h^a Q_a) ----
+ * Q_a integrates over the nodes, and J is the Jacobian, frozen over the piece. In Q's eigenvectors
+ * the matrix falls apart into PAIRS complex ones of the model's own size, as in Hairer and Wanner's
+ * RADAU. They share J's pattern, so they sit side by side in the lanes and are factored in one fixed
+ * order. Unequal orders split too, with (Q_r)^(a/r) standing in for Q_a. None of this need be
+ * exact: it only steers an iteration, and a shorter piece mends a poor pivot. */
+
+typedef struct {
+    const hamc_model *model;
+    eigenbasis basis;
+    double basis_order;
+    double mismatch;    /* the contraction that unequal orders cost at worst */
+    nodal *eigenvalues; /* by component, of its own Q_a */
+    double *jacobian;   /* the nonzeros */
+    nodal *factors;     /* L and U, with the diagonal inverted */
+    nodal *row;         /* by component */
+    double *pivot;      /* by component: the real part of its pivot, in the most nearly real lane */
+    double *damping;    /* by component: |J_ii| h^a */
+    double stiffness;   /* about the factor by which fixed-point iteration would contract */
+} newton_matrix;
+
+INTERNAL void lay_out_matrix(newton_matrix *m, const hamc_model *model, arena *memory);
+
+/* For components of these orders. */
+INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const double *order);
+
+/* For gain = h^a by component. Returns 0 if the matrix is singular, or the flag is raised. */
+INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const int *is_ended);
+
+/* x <- matrix^-1 x */
+INTERNAL void solve_linear(const newton_matrix *m, nodal *x);
+
+/* ---- Sparse LU factors of complex matrices, side by side ---- */
+
+#define HALF (SPAN / 2) /* vectors of real parts */
+
+/* Below this, Q_r is too near the identity to have accurate eigenvectors. */
+#define LOWEST_BASIS_ORDER 0.05
+
+/* On u' = -k u, the stand-in for Q_a makes the iteration contract by about MISMATCH |a - r|, and by
+ * no more than 0.25 for any a if r is 0.8. */
+#define MISMATCH 1.25
+#define LEAST_SHARE 0.8
+
+/* x -= a * b */
+INLINE void subtract_product(nodal *x, const nodal *a, const nodal *b) {
+    FOR_UNROLLED (int k = 0; k < HALF; k++) {
+        x->v[k] = (x->v[k] - a->v[k] * b->v[k]) + a->v[HALF + k] * b->v[HALF + k];
+        x->v[HALF + k] = (x->v[HALF + k] - a->v[k] * b->v[HALF + k]) - a->v[HALF + k] * b->v[k];
+    }
+}
+
+INLINE nodal multiplied(const nodal *a, const nodal *b) {
+    nodal x;
+    FOR_UNROLLED (int k = 0; k < HALF; k++) {
+        x.v[k] = a->v[k] * b->v[k] - a->v[HALF + k] * b->v[HALF + k];
+        x.v[HALF + k] = a->v[k] * b->v[HALF + k] + a->v[HALF + k] * b->v[k];
+    }
+    return x;
+}
+
+INLINE nodal inverted(const nodal *a) {
+    nodal x;
+    FOR_UNROLLED (int k = 0; k < HALF; k++) {
+        const vec scale = 1.0 / (a->v[k] * a->v[k] + a->v[HALF + k] * a->v[HALF + k]);
+        x.v[k] = a->v[k] * scale;
+        x.v[HALF + k] = -a->v[HALF + k] * scale;
+    }
+    return x;
+}
+
+INTERNAL void lay_out_matrix(newton_matrix *m, const hamc_model *model, arena *memory) {
+    const int n = model->components;
+    m->model = model;
+    TAKE(memory, m->eigenvalues, n);
+    TAKE(memory, m->row, n);
+    TAKE(memory, m->pivot, n);
+    TAKE(memory, m->damping, n);
+    TAKE(memory, m->jacobian, model->jacobian.start[n]);
+    TAKE(memory, m->factors, model->factors.start[n]);
+}
+
+INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const double *order) {
+    const int n = m->model->components;
+    double low = 1, high = 0;
+    for (int i = 0; i < n; i++) low = smaller(low, order[i]), high = larger(high, order[i]);
+    const double r = larger(larger((low + high) / 2, LEAST_SHARE * high), LOWEST_BASIS_ORDER);
+    m->mismatch = MISMATCH * smaller(larger(high - r, r - low), 1 - LEAST_SHARE);
+    if (r != m->basis_order) {
+        nodal integral[NODES];
+        make_integral(integral, rule, r);
+        diagonalise(&m->basis, integral);
+        m->basis_order = r;
+    }
+    for (int i = 0; i < n; i++) {
+        nodal *own = &m->eigenvalues[i];
+        const int is_repeat = i > 0 && order[i] == order[i - 1];
+        *own = is_repeat ? own[-1] : m->basis.eigenvalues;
+        for (int k = 0; k < PAIRS && !is_repeat && order[i] != r; k++) {
+            const double size = pow(hypot(own->at[k], own->at[PAIRS + k]), order[i] / r);
+            const double phase = atan2(own->at[PAIRS + k], own->at[k]) * order[i] / r;
+            own->at[k] = size * cos(phase);
+            own->at[PAIRS + k] = size * sin(phase);
+        }
+    }
+}
+
+/* Doolittle's elimination, a row at a time. */
+INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const int *is_ended) {
+    const hamc_model *model = m->model;
+    const int *start = model->factors.start, *column = model->factors.column;
+    const int *diagonal = model->diagonal, *rank = model->rank;
+    nodal *row = m->row, *factors = m->factors;
+    m->stiffness = 0;
+    for (int k = 0; k < model->components; k++) {
+        const int i = model->pivot[k];
+        if (is_ended && *(const volatile int *)is_ended) return 0;
+        for (int e = start[k]; e < start[k + 1]; e++) fill(&row[column[e]], 0);
+        m->damping[i] = 0;
+        for (int e = model->jacobian.start[i]; e < model->jacobian.start[i + 1]; e++) {
+            const int j = model->jacobian.column[e];
+            const double slope = m->jacobian[e] * gain[j];
+            if (j == i) m->damping[i] = fabs(slope);
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) row[j].v[b] = -slope * m->eigenvalues[j].v[b];
+        }
+        FOR_UNROLLED (int b = 0; b < HALF; b++) row[i].v[b] += 1.0;
+        for (int e = start[k]; e < diagonal[k]; e++) {
+            const int above = rank[column[e]];
+            const nodal multiplier = multiplied(&row[column[e]], &factors[diagonal[above]]);
+            factors[e] = multiplier;
+            for (int u = diagonal[above] + 1; u < start[above + 1]; u++)
+                subtract_product(&row[column[u]], &multiplier, &factors[u]);
+        }
+        factors[diagonal[k]] = inverted(&row[i]);
+        for (int e = diagonal[k] + 1; e < start[k + 1]; e++) factors[e] = row[column[e]];
+        m->pivot[i] = row[i].at[0];
+        m->stiffness = larger(m->stiffness, fabs(m->pivot[i] - 1));
+    }
+    return m->stiffness <= DBL_MAX;
+}
+
+INTERNAL void solve_linear(const newton_matrix *m, nodal *x) {
+    const hamc_model *model = m->model;
+    const int *start = model->factors.start, *column = model->factors.column;
+    const int *diagonal = model->diagonal, n = model->components;
+    const nodal *factors = m->factors;
+    nodal *z = m->row, zero;
+    fill(&zero, 0);
+    for (int i = 0; i < n; i++) apply(&z[i], m->basis.to_pairs, &x[i], 1, &zero);
+    for (int k = 0; k < n; k++) {
+        nodal sum = z[model->pivot[k]];
+        for (int e = start[k]; e < diagonal[k]; e++)
+            subtract_product(&sum, &factors[e], &z[column[e]]);
+        z[model->pivot[k]] = sum;
+    }
+    for (int k = n - 1; k >= 0; k--) {
+        nodal sum = z[model->pivot[k]];
+        for (int e = start[k + 1] - 1; e > diagonal[k]; e--)
+            subtract_product(&sum, &factors[e], &z[column[e]]);
+        z[model->pivot[k]] = multiplied(&sum, &factors[diagonal[k]]);
+    }
+    for (int i = 0; i < n; i++) apply(&x[i], m->basis.from_pairs, &z[i], 1, &zero);
+}
+
+/* ---- The length of the next piece ----
+ * The elementary controller, h <- h (TARGET/error)^(1/p), of Hairer, Norsett and Wanner, section
+ * II.4. Lengths are counted in rungs, 2 log2 h, since with memory they must be whole ones. */
+
+typedef struct {
+    double order;   /* the lowest of the components' */
+    double longest; /* the highest rung allowed */
+    double rung;
+    int rejections; /* in a row */
+    outcome last_outcome;
+    double last_rung, last_error; /* of the last rejection */
+} controller;
+
+/* At the start of a segment. `rate` is the fastest relative rate, `span` the time to the end, and
+ * `wanted` that to the next time asked for. */
+INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
+                                 double rtol, int is_first);
+
+/* Sets the piece's length, rung and end, when `left` is the time to the next stop. */
+INTERNAL void choose_length(const controller *c, const position *at, double stop, double left,
+                            double shortest, piece *next);
+
+INTERNAL void note_rejection(controller *c, const position *at, const piece *failed, outcome result,
+                             double error);
+
+/* The length rises by at most `most` rungs. Returns whether that held it back. */
+INTERNAL int note_success(controller *c, const position *at, const piece *done, double error,
+                          double most);
+
+/* ---- The controller of the pieces' lengths ---- */
+
+#define TARGET 0.25     /* the error aimed at, as a share of the tolerance */
+#define RISE_POWER 14   /* the error goes as h^15 in the limit, but pieces are too long for that */
+#define FALL_POWER 12   /* and a rejected one is longer still */
+#define LEAST_POWER 0.5 /* as measured at a singular point, where it may be near 0 */
+
+/* In rungs. */
+#define MOST_RISE 4
+#define LEAST_FALL 0.3
+#define MOST_FALL 6
+#define BLIND_FALL 2       /* when there is no error to go by */
+#define MOST_GRADING 60    /* how far the start of a segment may fall at once */
+#define LADDER_SLACK 0.3   /* a fall so slight is no step down the ladder */
+#define UNINFORMED_START 6 /* below the whole span, when no state is moving yet */
+
+#define STRETCH 1.1       /* a piece may be this much longer, to reach a stop */
+#define GRADED 3          /* so many lengths from the start, the singularity there sets the error */
+#define GRADED_SHARE 0.8  /* of the rise that the distance from it would allow */
+#define GRADING_RTOL 1e-3 /* the tolerance that a first piece of natural length meets */
+
+INLINE double rung_of(double length) { return 2 * log2(length); }
+
+INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
+                                 double rtol, int is_first) {
+    const double a = c->order, whole = rung_of(span);
+    c->rejections = 0;
+    if (a == 1 && !is_first) return;
+    c->rung = rate > 0 ? smaller(whole, 1 - rung_of(rate) / a) : whole - UNINFORMED_START;
+    if (a < 1) { /* the solution starts like t^a, and the first piece's error like t^2a */
+        c->rung += log2(smaller(1, larger(rtol, DBL_EPSILON) / GRADING_RTOL)) / a;
+        c->rung = smaller(c->rung, rung_of(wanted / 2));
+    }
+    c->rung = larger(c->rung, rung_of(wanted) - MOST_GRADING);
+}
+
+INTERNAL void choose_length(const controller *c, const position *at, double stop, double left,
+                            double shortest, piece *next) {
+    double rung = smaller(c->rung, c->longest);
+    if (!c->rejections && shortest > 0x1p-60 * left)
+        rung = larger(rung, smaller(rung_of(shortest) + MOST_RISE, c->longest));
+    next->rung = c->order < 1 ? floor(rung) : rung;
+    next->length = c->order < 1 ? ladder((int)next->rung) : exp2(rung / 2);
+    next->is_last = next->length * (c->rejections || rung + 1 > c->longest ? 1 : STRETCH) >= left;
+    next->end = smaller(at->origin + (at->offset + (next->length + at->carry)), stop);
+    if (!next->is_last) return;
+    next->length = left;
+    next->rung = rung_of(left);
+    next->end = stop;
+}
+
+INTERNAL void note_rejection(controller *c, const position *at, const piece *failed, outcome result,
+                             double error) {
+    const int is_first = at->offset == 0;
+    double fall = BLIND_FALL * (1 + is_first * c->rejections);
+    if (result == SOLVED && error <= DBL_MAX) {
+        double power = is_first && c->order < 1 ? 1 + c->order : FALL_POWER;
+        if (c->rejections && c->last_outcome == SOLVED) {
+            const double measured = rung_of(c->last_error / error) / (c->last_rung - failed->rung);
+            power = smaller(FALL_POWER, larger(LEAST_POWER, measured));
+        }
+        fall = smaller(rung_of(error / TARGET) / power, is_first ? MOST_GRADING : MOST_FALL);
+    }
+    c->rung = failed->rung - larger(fall, LEAST_FALL);
+    c->last_rung = failed->rung;
+    c->last_error = error;
+    c->last_outcome = result;
+    c->rejections++;
+}
+
+INTERNAL int note_success(controller *c, const position *at, const piece *done, double error,
+                          double most) {
+    const double h = done->length;
+    double rise = rung_of(TARGET / (error + DBL_MIN)) / RISE_POWER;
+    if (c->order < 1 && at->offset < GRADED * h)
+        rise += GRADED_SHARE * rung_of(1 + h / larger(at->offset, h));
+    rise = smaller(rise, c->rejections && at->offset > 0 ? 0 : MOST_RISE);
+    const int is_held_back = rise > most + 1;
+    rise = smaller(rise, most);
+    /* On the ladder, rises of less than a rung add up. */
+    if (c->order < 1)
+        rise += rise > LADDER_SLACK ? smaller(larger(c->rung - done->rung, 0), 1) : LADDER_SLACK;
+    if (!done->is_last) c->rung = done->rung + rise;
+    c->rejections = 0;
+    return is_held_back;
+}
+
+/* ---- The solver: its parts, by job ----
+ * It marches over pieces by Radau collocation (march.c). On each, iteration.c solves for f at the
+ * nodes, error.c judges the result, and watches.c and stops.c look for what lies between the nodes.
+ * drift.c follows the growth of errors, and check.c solves again where that raises a doubt. */
+
+#define TINY 1e-300    /* no state has digits below this */
+#define CONVERGED 0.01 /* of the tolerance, for an iteration: these errors add up over the pieces */
+
+typedef struct {
+    double rtol, atol;
+} tolerance;
+
+/* The equations u = past + h^a Q f on one piece, and when they count as solved. */
+typedef struct {
+    const nodal *past;
+    nodal *u, *f;
+    double *absolute, relative; /* a smaller change of u is as good as none */
+    int is_linearised;          /* f is the Jacobian times u */
+} collocation;
+
+/* The choice between fixed-point iteration and Newton's method. */
+typedef struct {
+    int is_stiff;
+    int turns;          /* taken on the last piece */
+    double newton_cost; /* of a piece, in turns of fixed-point iteration */
+    double wasted;      /* the turns that stiffness has cost since Newton's method was last used */
+    int patience;       /* doublings of the wait, one for each needless change */
+    int easy_pieces;
+    int has_split, has_jacobian;
+    double factored_length;
+} iteration;
+
+typedef struct {
+    double allowance; /* how far its level may be back across, just after it was thrown */
+    double peak;      /* the largest |level| so far */
+    int returns;      /* throws since the level was last clear of 0 */
+} switch_state;
+
+typedef struct {
+    double next; /* the end, or a switch found ahead */
+    int pending; /* that switch, or -1 */
+    double *side;
+    switch_state *state;
+} stops;
+
+typedef struct {
+    double *start;              /* each value at the start of the piece */
+    double *peak;               /* each argument's largest size */
+    double *slack, *any_slack;  /* for the roots: what is allowed, and what iteration is given */
+    int has_timed, has_untimed; /* watches or switches of each kind */
+} watches;
+
+/* An estimate of the solution's error. */
+typedef struct {
+    double *error;
+    double *noise; /* the sum of the rounding errors, which no tolerance lowers */
+    nodal *past, *u, *f;
+    double *absolute;
+    int is_in_doubt;
+    double lost_at; /* when a state that had underflowed may have mattered again */
+    int lost_state;
+} drift;
+
+#define LANDMARKS 4
+
+/* The comparison of the answer with a tighter pass. */
+typedef struct {
+    double *peak, *difference; /* by state: the answer's, and the largest so far */
+    size_t trusted;            /* how many of the times have passed */
+    /* The answer where its drift last grew. Two passes that differ there may yet end alike, and wrong. */
+    double landmark_time[LANDMARKS], *landmark; /* [LANDMARKS][states] */
+    size_t landmarks;                           /* how many there have been */
+} comparison;
+
+/* The caller's request, and the pass over it that is under way. */
+typedef struct {
+    hamc_solve_options options;
+    const double *params, *t;
+    hamc_batch batch;
+    double *y; /* of the set in hand */
+    char *reports;
+    size_t times, set;
+    hamc_status verdict;
+    int culprit, is_paused, is_marching;
+
+    size_t next;     /* the first time still to be reached */
+    size_t attempts; /* at pieces, in this pass */
+    int is_check;    /* it compares its values with y */
+} request;
+
+struct hamc_solver {
+    const hamc_model *model;
+    radau_rule rule;
+    vec *c;
+    int has_constants;
+    tolerance tolerance;
+    position at;
+    track *tracks;
+    piece piece;
+    view nodes, probe;
+    nodal *spare, *change; /* room to work in, by component */
+    double *absolute, *fading;
+    double floors_end; /* the offset up to which the tracks' floors hold; 0 before they are set */
+    double horizon;    /* how long an error may be counted on to fade */
+    double calm_rate;  /* the largest |f| when pieces were last of ordinary length */
+    struct {
+        double time;
+        int attempts, thrown; /* since that time; the last switch among them, or -1 */
+    } progress;
+    double effort, turn_effort, factor_effort; /* in vector operations */
+
+    history history;
+    controller controller;
+    iteration iteration;
+    newton_matrix matrix;
+    stops stops;
+    watches watches;
+    drift drift;
+    comparison check;
+    request request;
+    hamc_solve_report report;
+};
+typedef hamc_solver solver;
+
+INLINE double end_time(const solver *s) { return s->request.t[s->request.times - 1]; }
+INLINE double wanted_time(const solver *s) { return s->request.t[s->request.next]; }
+
+/* A size towards the piece's end, from two nodes since the component may cross 0 at one. */
+INLINE double end_size(const nodal *u) {
+    const double inner = fabs(u->at[NODES - 4]), end = fabs(u->at[LAST]);
     return end > inner ? end : inner;
 }
 
-INLINE double size_of(const solver *w, int i) {
-    const double start = fabs(w->u_start[i]), end = end_size(w, i);
-    return end > start ? end : start;
+/* views.c */
+INTERNAL void lay_out_view(view *v, const hamc_model *model, arena *memory);
+INTERNAL void move_view(const solver *s, view *v);
+INTERNAL void inspect_view(const solver *s, view *v);
+INTERNAL const nodal *rounding_in(const solver *s, view *v);
+INTERNAL void probe_piece(solver *s, int is_timed);
+
+/* iteration.c */
+INTERNAL void guess_piece(solver *s);
+INTERNAL outcome solve_piece(solver *s);
+INTERNAL outcome solve_linearised(solver *s, const collocation *system);
+INTERNAL void note_stall(solver *s);
+INTERNAL double most_rise(const solver *s);
+INTERNAL void review_iteration(solver *s, int was_held_back);
+
+/* error.c */
+INTERNAL void measure_noise(solver *s);
+INTERNAL double noise_of_rate(const solver *s, int i);
+INTERNAL double noise_of(const solver *s, int i, double size);
+INTERNAL double judge_piece(solver *s);
+INTERNAL void set_floors(solver *s);
+
+/* watches.c */
+INTERNAL outcome check_watches(solver *s, int is_timed);
+INTERNAL outcome check_roots(solver *s);
+INTERNAL outcome check_poles(solver *s);
+INTERNAL void advance_watches(solver *s);
+INTERNAL int find_undefined(solver *s);
+INTERNAL int is_root_vanishing(const solver *s);
+INTERNAL int find_pole(const solver *s);
+
+/* stops.c */
+INTERNAL int find_switch(solver *s, int is_timed);
+INTERNAL void settle_switches(solver *s);
+INTERNAL double distance_to_switch(solver *s);
+INTERNAL hamc_status throw_switch(solver *s);
+INTERNAL void choose_sides(solver *s, int thrown);
+
+/* drift.c */
+INTERNAL void start_drift(solver *s);
+INTERNAL outcome carry_drift(solver *s);
+INTERNAL void add_drift(solver *s, double error);
+INTERNAL double excused_noise(const solver *s, int i, double peak);
+
+/* check.c */
+INTERNAL int needs_check(solver *s);
+INTERNAL void keep_landmark(solver *s);
+INTERNAL hamc_status check_landmarks(solver *s);
+INTERNAL void disturb(solver *s);
+INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride);
+
+/* output.c */
+INTERNAL hamc_status check_times(const double *t, size_t times);
+INTERNAL hamc_status deliver_piece(solver *s);
+INTERNAL hamc_status deliver_constant(solver *s, double end);
+
+/* march.c */
+INTERNAL void start_march(solver *s);
+INTERNAL hamc_status step_forward(solver *s);
+
+/* ---- Looking at the model's inner parts, at 16 times ---- */
+
+INTERNAL void lay_out_view(view *v, const hamc_model *model, arena *memory) {
+    v->now.width = SPAN;
+    TAKE(memory, v->now.timed, model->timed_parts);
+    TAKE(memory, v->u, model->components);
+    TAKE(memory, v->level, model->switches + 2 * model->watches);
+    TAKE(memory, v->rounding, model->components + model->switches + model->watches);
+    v->argument = v->level ? v->level + model->switches : NULL;
+    v->value = v->level ? v->argument + model->watches : NULL;
 }
 
+/* After its times have been set. */
+INTERNAL void move_view(const solver *s, view *v) {
+    if (s->model->timed_parts) s->model->time_values(&v->now);
+    v->has_rounding = 0;
+}
+
+INTERNAL void inspect_view(const solver *s, view *v) { s->model->inspect(&v->now, v->u, v->level); }
+
+/* Of the rates, then the levels, then the watches' arguments. */
+INTERNAL const nodal *rounding_in(const solver *s, view *v) {
+    if (!v->has_rounding) s->model->rounding(&v->now, v->u, v->rounding);
+    v->has_rounding = 1;
+    return v->rounding;
+}
+
+/* Inspects the probe's times, which lie within the piece. What is timed needs no states. */
+INTERNAL void probe_piece(solver *s, int is_timed) {
+    view *v = &s->probe;
+    for (int b = 0; b < SPAN && !is_timed; b++) {
+        vec p[NODES];
+        legendre_basis(p, ((v->now.t.v[b] - s->at.origin) - s->at.offset) / s->piece.length);
+        for (int i = 0; i < s->model->components; i++)
+            v->u[i].v[b] = legendre_sum(s->piece.u_legendre[i].at, p);
+    }
+    move_view(s, v);
+    inspect_view(s, v);
+    s->effort += 2 * s->turn_effort;
+}
+
+/* ---- Solving one piece: u = past + h^a Q f, and f = f(t, u), at the nodes ----
+ * Fixed-point iteration serves while the pieces are short against the fastest rate, and a simplified
+ * Newton's method beyond that (Hairer and Wanner, section IV.8). */
+
+#define STUCK 8 /* a change within this many CONVERGED that does not shrink is rounding */
+
+#define TURN_LIMIT 60
+#define TURNS_PER_DIGIT 8 /* iteration that is slower than this has stalled */
+#define SLOW_TURNS 30     /* past this, a longer piece would stall */
+#define SLOWEST_TURNS 40  /* and past this, a shorter one is cheaper */
+#define STUBBORN 4        /* rejections in a row that show that shorter pieces do not help */
+
+#define NEWTON_LIMIT 32
+#define SLOW_CONTRACTION 0.25 /* past this, the Jacobian is evaluated again */
+#define LEAST_CONTRACTION 0.01
+#define JACOBIAN_LIMIT 4   /* for one piece */
+#define MIDDLE (NODES / 2) /* the node at which it is frozen */
+#define EASY 0.15          /* a stiffness at which fixed-point iteration is the cheaper */
+#define EASY_PIECES 2
+#define MOST_PATIENCE 8
+
 /* Sets u from f, and returns how far that moved it: under 1 is as good as still. NaN passes. */
-INLINE double integrate(solver *w) {
-    /* Small states are held to their relative digits where that is cheap: they may grow. */
-    const double rtol = CONVERGED * w->options.rtol, atol = 1e-2 * CONVERGED * w->options.atol;
+INLINE double integrate(const solver *s, const collocation *system) {
+    kernel *const *kernel_of = s->history.kernel_of;
+    const double *gain = s->piece.gain, *absolute = system->absolute, relative = system->relative;
+    const nodal *past = system->past, *f = system->f;
+    nodal *u = system->u;
     vec moved = splat(0);
-    for (int i = 0; i < COMPONENTS; i++) {
-        const nodal before = w->u[i];
-        const double weight = 1 / (atol + rtol * end_size(w, i) + noise(w, i, size_of(w, i)));
-        apply(&w->u[i], w->kernel_of[i]->integral, &w->f[i], w->gain[i], &w->past[i]);
-        for (int b = 0; b < SPAN; b++) moved += vec_abs(w->u[i].v[b] - before.v[b]) * weight;
+    for (int i = 0, n = s->model->components; i < n; i++) {
+        const nodal before = u[i];
+        const double weight = 1 / (absolute[i] + relative * end_size(&u[i]));
+        apply(&u[i], kernel_of[i]->integral, &f[i], gain[i], &past[i]);
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) moved += vec_abs(u[i].v[b] - before.v[b]) * weight;
     }
     return largest_lane(moved);
 }
 
-INLINE int is_defined(const solver *w) {
-    mask broken = {0};
-    for (int i = 0; i < COMPONENTS; i++)
-        for (int b = 0; b < SPAN; b++) broken |= not_finite(w->u[i].v[b]);
-    return !any(broken);
-}
-
-/* Starts from f carried on unchanged. */
-static void guess(solver *w) {
-    for (int i = 0; i < COMPONENTS; i++) {
-        fill(&w->f[i], w->f_start[i]);
-        apply(&w->u[i], w->kernel_of[i]->integral, &w->f[i], w->gain[i], &w->past[i]);
+INLINE void evaluate_rates(solver *s, const collocation *system, nodal *f) {
+    s->effort += s->turn_effort;
+    if (!system->is_linearised) {
+        s->model->rates(&s->nodes.now, system->u, f);
+        s->report.evaluations += NODES;
+        return;
     }
+    s->model->rate_changes(&s->nodes.now, s->piece.u, system->u, f);
+    for (int i = 0; i < s->model->components; i++) /* as where a root's slope is infinite */
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) f[i].v[b] = finite_or_zero(f[i].v[b]);
 }
 
-/* Fixed-point iteration. It needs pieces short against the fastest rate. */
-static outcome picard(solver *w, int *turns) {
+INLINE double least_change(const solver *s, int i) {
+    const track *own = &s->tracks[i];
+    return CONVERGED * (s->tolerance.atol + s->tolerance.rtol * own->floor + TINY)
+           + noise_of(s, i, fabs(own->value));
+}
+
+static void set_convergence(solver *s) {
+    for (int i = 0; i < s->model->components; i++) s->absolute[i] = least_change(s, i);
+}
+
+/* What is left to move is moved * r/(1 - r), where r = moved/before. */
+INLINE int has_converged(double moved, double before) {
+    return moved == 0 || (before < HUGE_VAL && moved * moved <= before - moved);
+}
+
+/* The rounding of f is measured once, when the iteration first fails to gain. */
+static int allow_for_noise(solver *s, const collocation *system) {
+    if (system->is_linearised || s->nodes.has_rounding) return 0;
+    measure_noise(s);
+    set_convergence(s);
+    return 1;
+}
+
+static outcome iterate(solver *s, const collocation *system) {
     double before = HUGE_VAL, earlier = HUGE_VAL;
-    guess(w);
-    for (*turns = 1; *turns <= PICARD_LIMIT; ++*turns) {
-        evaluate_rates(w, w->f);
-        const double moved = integrate(w);
-        /* What is left to move is moved * r/(1 - r), where r = moved/before. */
-        if (moved <= 1 && (moved == 0 || (*turns > 1 && moved * moved <= before - moved)))
-            return SOLVED;
-        if (moved <= 8 && *turns > 8 && moved >= before) return SOLVED; /* f's own rounding */
-        if (!(moved <= DBL_MAX) && !is_defined(w)) return *turns > 2 ? STALLED : UNDEFINED;
-        if (*turns % 8 == 0) {
-            if (!(moved < 0.1 * earlier)) break;
-            earlier = moved;
+    for (int turn = 1; turn <= TURN_LIMIT; turn++) {
+        evaluate_rates(s, system, system->f);
+        const double moved = integrate(s, system);
+        if (!system->is_linearised) s->iteration.turns = turn;
+        if (moved <= 1 && (system->is_linearised || has_converged(moved, before))) return SOLVED;
+        if (moved <= STUCK && turn > TURNS_PER_DIGIT && moved >= before) return SOLVED;
+        if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
+            return turn > 2 ? STALLED : UNDEFINED;
+        if (turn % TURNS_PER_DIGIT == 0) {
+            const int is_gaining = moved < 0.1 * earlier;
+            if (!is_gaining && (moved > 2 * earlier || !allow_for_noise(s, system))) break;
+            earlier = is_gaining ? moved : earlier;
         }
         before = moved;
     }
     return STALLED;
 }
 
-/* Roughly the spectral radius of I - `jacobian`, by the power method on its entries' sizes. */
-static double fastest_rate(solver *w) {
-    double *x = w->scratch[0], *next = w->scratch[1], log_growth = 0;
-    for (int i = 0; i < COMPONENTS; i++) x[i] = 1;
-    for (int turn = 0; turn < 8; turn++) {
-        double top = DBL_MIN;
-        for (int i = 0; i < COMPONENTS; i++) next[i] = 0;
-        for (int j = 0; j < COMPONENTS; j++)
-            for (int i = 0; i < COMPONENTS; i++)
-                next[i] += fabs((i == j) - w->jacobian[j * COMPONENTS + i]) * x[j];
-        for (int i = 0; i < COMPONENTS; i++) top = larger(top, next[i]);
-        for (int i = 0; i < COMPONENTS; i++) x[i] = next[i] / top;
-        if (turn >= 4) log_growth += log(top) / 4;
-    }
-    return exp(log_growth);
+static void freeze_jacobian(solver *s) {
+    const hamc_model *model = s->model;
+    view *point = &s->probe;
+    fill(&point->now.t, s->nodes.now.t.at[MIDDLE]);
+    for (int k = 0; k < model->timed_parts; k++)
+        fill(&point->now.timed[k], s->nodes.now.timed[k].at[MIDDLE]);
+    for (int i = 0; i < model->components; i++) fill(&point->u[i], s->piece.u[i].at[MIDDLE]);
+    find_jacobian(model, &point->now, point->u, s->spare, s->change, s->matrix.jacobian);
+    for (int k = 0; k < model->jacobian.start[model->components]; k++)
+        if (!(fabs(s->matrix.jacobian[k]) <= DBL_MAX)) s->matrix.jacobian[k] = 0;
+    s->iteration.has_jacobian = 1;
 }
 
-/* Builds and factors I - J h^a J^a, the Jacobian of f - f(t, u) by f. Returns 0 where Newton's
- * method must not be used: it would leap a growing mode, and may land on a spurious root. */
-static int factor_newton(solver *w, double h) {
-    for (int i = 0; i < COMPONENTS; i++) fill(&w->spare[i], 0);
-    for (int j = 0; j < COMPONENTS; j++) {
-        fill(&w->spare[j], 1);
-        for (int b = 0; b < SPAN; b++)
-            rate_changes(w->c, &w->now[b], &w->u[0].v[b], &w->spare[0].v[b], &w->change[0].v[b],
-                         SPAN);
-        lower_orders(w, w->spare, w->change);
-        fill(&w->spare[j], 0);
-        const double growth_limit = pow(8, w->order[j]);
-        for (int i = 0; i < COMPONENTS; i++) {
-            nodal slope;
-            for (int b = 0; b < SPAN; b++) /* an infinite slope, as of sqrt at 0, is left out */
-                slope.v[b] = vec_select(not_finite(w->change[i].v[b]), splat(0),
-                                        w->change[i].v[b] * w->gain[j]);
-            for (int n = 0; n < NODES; n++) {
-                double *block = w->newton + (size_t)(j * NODES + n) * UNKNOWNS + i * NODES;
-                for (int b = 0; b < SPAN; b++)
-                    vec_store(block + b * LANES, -slope.v[b] * w->kernel_of[j]->integral[n].v[b]);
-                block[n] += i == j;
-            }
-            w->jacobian[j * COMPONENTS + i] = (i == j) - slope.at[0] / growth_limit;
-        }
+/* The piece would leap a growing mode, and so damp it or land on a spurious root, where the
+ * determinant is negative. A state too small for the error test to notice is judged by itself. */
+static int leaps_growth(const solver *s) {
+    int is_negative = 0;
+    for (int i = 0; i < s->model->components; i++) {
+        const track *own = &s->tracks[i];
+        if (s->matrix.pivot[i] > 0 || (own->value == 0 && own->rate == 0 && s->drift.error[i] == 0))
+            continue;
+        if (fabs(own->value) < (s->tolerance.atol + TINY) / CONVERGED) return 1;
+        is_negative = !is_negative;
     }
-    w->report.factorisations++;
-    w->effort += (double)UNKNOWNS * UNKNOWNS * UNKNOWNS / 16;
-    w->factored_length = h;
-    w->at.stiffness = fastest_rate(w);
-    w->at.has_factors = factor_matrix(w->jacobian, w->pivots, COMPONENTS) > 0
-                        && factor_matrix(w->newton, w->pivots, UNKNOWNS) != 0;
-    return w->at.has_factors;
+    return is_negative;
+}
+
+static int factor_newton(solver *s) {
+    iteration *it = &s->iteration;
+    if (!it->has_split) split_matrix(&s->matrix, &s->rule, s->history.order);
+    it->has_split = 1;
+    s->report.factorisations++;
+    s->effort += s->factor_effort;
+    const int is_usable =
+        factor_matrix(&s->matrix, s->piece.gain, s->request.options.is_ended) && !leaps_growth(s);
+    it->factored_length = is_usable ? s->piece.length : 0;
+    return is_usable;
 }
 
 /* The unknown is f, not u: recomputing f from u would multiply u's rounding by the stiffness. */
-static outcome newton(solver *w, double h) {
+static double newton_turn(solver *s, const collocation *system) {
+    const int n = s->model->components;
+    nodal *change = s->change, *f = system->f;
+    evaluate_rates(s, system, change);
+    for (int i = 0; i < n; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) change[i].v[b] -= f[i].v[b];
+    solve_linear(&s->matrix, change);
+    for (int i = 0; i < n; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) f[i].v[b] += change[i].v[b];
+    s->effort += 2 * s->turn_effort + 4. * s->model->factors.start[n];
+    return integrate(s, system);
+}
+
+static outcome newton(solver *s, const collocation *system) {
     double before = HUGE_VAL;
-    int is_stale = !w->at.has_factors || w->factored_length != h, factored = 0;
-    guess(w);
+    int jacobians = 0, is_stale = 1;
     for (int turn = 1; turn <= NEWTON_LIMIT; turn++) {
-        if (is_stale && (++factored > 6 || !factor_newton(w, h))) break;
-        evaluate_rates(w, w->change);
-        for (int i = 0; i < COMPONENTS; i++)
-            for (int b = 0; b < SPAN; b++) w->change[i].v[b] -= w->f[i].v[b];
-        back_substitute(w->newton, w->pivots, UNKNOWNS, (double *)(void *)w->change);
-        for (int i = 0; i < COMPONENTS; i++)
-            for (int b = 0; b < SPAN; b++) w->f[i].v[b] += w->change[i].v[b];
-        const double moved = integrate(w);
-        w->effort += (double)UNKNOWNS * UNKNOWNS / 4;
-        if (moved <= 1 && (is_stale || turn > 1)) return SOLVED;
-        if (moved <= 1 / CONVERGED && turn > 3 && moved >= 0.5 * before && factored) return SOLVED;
-        if (!is_defined(w)) {
-            w->at.has_factors = 0;
-            return UNDEFINED;
+        if (is_stale) {
+            if (++jacobians > JACOBIAN_LIMIT) break;
+            freeze_jacobian(s);
+            if (!factor_newton(s)) break;
+            if (jacobians > 1) allow_for_noise(s, system);
+            set_convergence(s);
         }
-        is_stale = moved > 0.2 * before && moved > 1 / CONVERGED;
+        const double moved = newton_turn(s, system);
+        /* The first turns remove the smooth part of the error, which flatters the contraction. */
+        const double slowest = s->matrix.mismatch + LEAST_CONTRACTION;
+        s->iteration.turns = turn;
+        if (moved <= 1 || (turn > 2 && has_converged(moved, smaller(before, moved / slowest))))
+            return SOLVED;
+        if (moved <= 1 / CONVERGED && jacobians > 1 && moved >= 0.5 * before) return SOLVED;
+        if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components)) return UNDEFINED;
+        is_stale =
+            turn == 1 || (!is_stale && moved > (SLOW_CONTRACTION + s->matrix.mismatch) * before);
         before = moved;
     }
-    w->at.has_factors = 0;
     return STALLED;
 }
 
-/* Newton's method is tried once iteration has laboured for about what Newton's matrix costs, or
- * when shorter pieces do not help. It is kept while its pieces are too long for iteration, and each
- * needless trial doubles the wait for the next. */
-static outcome collocate(solver *w, double h, int *turns) {
-    progress *at = &w->at;
-    *turns = 0;
-    if (at->is_stiff) {
-        const outcome result = newton(w, h);
-        const double ease = at->stiffness / (0.3 + 0.7 * w->lowest_order);
-        const int has_grown = h > at->last_length;
-        at->easy_pieces = ease < 1 ? at->easy_pieces + (!has_grown || ease < 0.1) : 0;
-        if (ease > 2) at->needless_trials = 0;
-        if (result == SOLVED && at->easy_pieces >= 3) {
-            at->needless_trials += at->needless_trials < 8;
-            at->is_stiff = at->labour = 0;
-        }
-        return result;
+/* f is carried on unchanged. Over a stiff piece without memory that would overshoot, so u is. */
+INTERNAL void guess_piece(solver *s) {
+    piece *p = &s->piece;
+    for (int i = 0; i < s->model->components; i++) {
+        const kernel *k = s->history.kernel_of[i];
+        fill(&p->f[i], s->iteration.is_stiff && k->order == 1 ? 0 : s->tracks[i].rate);
+        apply(&p->u[i], k->integral, &p->f[i], p->gain[i], &p->past[i]);
     }
-    const outcome result = picard(w, turns);
-    w->effort += 100. * COMPONENTS * *turns;
-    at->labour += result == STALLED ? 8 : *turns >= 8;
-    if (at->labour >> at->needless_trials > 48 + 2 * COMPONENTS * COMPONENTS
-        || (result != SOLVED && at->setbacks >= 4)) {
-        at->is_stiff = 1;
-        at->easy_pieces = at->has_factors = 0;
-    }
-    return result;
+    s->nodes.has_rounding = 0;
 }
 
-/* ---- The error of a piece, as a multiple of the tolerance ---- */
+/* Whether the rounding that the iteration allowed for came from a wild iterate. */
+static int was_too_lenient(solver *s, double relative) {
+    for (int i = 0; i < s->model->components; i++) {
+        const double used = s->absolute[i], own = relative * end_size(&s->piece.u[i]);
+        if (CONVERGED * used > own + least_change(s, i)) return 1;
+    }
+    return 0;
+}
+
+/* It leaves the rounding of f measured, at the solution. */
+INTERNAL outcome solve_piece(solver *s) {
+    const double relative = CONVERGED * s->tolerance.rtol + 4 * DBL_EPSILON;
+    const collocation system = {s->piece.past, s->piece.u, s->piece.f, s->absolute, relative, 0};
+    guess_piece(s);
+    for (int round = 0; round < 2; round++) {
+        if (!s->iteration.is_stiff) set_convergence(s);
+        const outcome result = s->iteration.is_stiff ? newton(s, &system) : iterate(s, &system);
+        const int has_measured = s->nodes.has_rounding;
+        if (result != SOLVED) return result;
+        s->nodes.has_rounding = 0;
+        measure_noise(s);
+        if (!has_measured || !was_too_lenient(s, relative)) return SOLVED;
+    }
+    return STALLED;
+}
+
+/* To about one digit, from u = past and f = 0. */
+INTERNAL outcome solve_linearised(solver *s, const collocation *system) {
+    if (!s->iteration.is_stiff) return iterate(s, system);
+    /* One turn does, unless the solution itself was too still to show that the Jacobian fits. */
+    for (int turn = 1; turn <= TURNS_PER_DIGIT; turn++)
+        if (newton_turn(s, system) <= 1 || s->iteration.turns > 2) return SOLVED;
+    return STALLED;
+}
+
+/* Newton's method is tried once stiffness has cost about as much as one of its pieces would. */
+static void count_waste(solver *s, int is_urgent) {
+    iteration *it = &s->iteration;
+    it->wasted += it->turns;
+    it->is_stiff = is_urgent || it->wasted > ldexp(it->newton_cost, it->patience);
+    it->easy_pieces = 0;
+}
+
+INTERNAL void note_stall(solver *s) {
+    if (!s->iteration.is_stiff) count_waste(s, s->controller.rejections >= STUBBORN);
+}
+
+/* In rungs. */
+INTERNAL double most_rise(const solver *s) {
+    const iteration *it = &s->iteration;
+    if (it->is_stiff) return it->turns > NEWTON_LIMIT * 3 / 4 ? 0 : HUGE_VAL;
+    return it->turns > SLOWEST_TURNS ? -1 : it->turns > SLOW_TURNS ? 0 : HUGE_VAL;
+}
+
+/* After a piece is accepted. */
+INTERNAL void review_iteration(solver *s, int was_held_back) {
+    iteration *it = &s->iteration;
+    if (!it->is_stiff) {
+        if (was_held_back) count_waste(s, 0);
+        return;
+    }
+    it->easy_pieces = s->matrix.stiffness < EASY ? it->easy_pieces + 1 : 0;
+    if (s->matrix.stiffness > 1) it->patience = 0;
+    if (it->easy_pieces < EASY_PIECES) return;
+    it->patience += it->patience < MOST_PATIENCE;
+    it->is_stiff = 0;
+    it->wasted = 0;
+}
+
+/* ---- The error of a piece, as a multiple of the tolerance ----
+ * Each component is measured against its own size at the piece's end, however small, since that is
+ * what later times inherit. Only rounding and underflow set a limit to this. */
 
 #define LENIENCY 256 /* how far ahead the next wanted time must lie for a piece to be rough */
+#define LEAST_TOLERANCE 2e-14 /* relative: what rounding alone may take */
+#define NOISE_SHARE 0.02
+#define NOISE_MARGIN 4
+#define KERNEL_ERROR 4e-13 /* of the integral over one piece, where the modes take it over */
+#define DENSE_SHARE 0.25   /* of a polynomial's tail, which shows between its nodes */
+#define ROUGH 16           /* tolerances of error, past which a piece is no use as dense output */
+#define FLOOR_NODE 3       /* an eighth of the way along: too early for much exponential growth */
+#define RISING 1e-6        /* a component with a smaller share of noise has digits to lose */
+#define NEAR_ZERO 1e-8     /* of its size at that node, under which a component starts from 0 */
 
-INLINE double allowed_error(const solver *w, int i, double size) {
-    return w->options.atol + w->options.rtol * size + 4 * noise(w, i, size);
+/* Where f is a small difference of large terms, its rounding outweighs that of u. */
+INTERNAL void measure_noise(solver *s) {
+    const nodal *size = rounding_in(s, &s->nodes);
+    for (int i = 0; i < s->model->components; i++) {
+        nodal finite;
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) finite.v[b] = finite_or_zero(size[i].v[b]);
+        s->tracks[i].rate_noise = DBL_EPSILON * largest(&finite);
+    }
 }
 
-/* What f's polynomial leaves out, and so what later times inherit. */
-static double error_of_rate(solver *w, int i) {
-    nodal *legendre = &w->f_legendre[i];
-    transform(legendre, w->rule.to_legendre, &w->f[i]);
-    double error = tail(legendre);
-    /* A kink before the first node shows only against f at the end of the last piece. */
-    if (HAS_KINKS && w->at.offset > 0) error += 0.2 * fabs(at_start(legendre) - w->f_start[i]);
-    return error * w->gain[i] * (0.2 - 0.18 * w->order[i]); /* J^a smooths it by about this much */
+/* What that adds to component i over this piece, unless it decays at once. */
+INTERNAL double noise_of_rate(const solver *s, int i) {
+    const double added = s->tracks[i].rate_noise * s->piece.gain[i];
+    return s->iteration.is_stiff ? added / (1 + s->matrix.damping[i]) : added;
 }
 
-/* Keeps state i's polynomial, and returns what that leaves out between the nodes. */
-static double error_of_state(solver *w, int i) {
-    nodal change, legendre; /* the change from the start, which keeps a large state's digits */
-    for (int b = 0; b < SPAN; b++) change.v[b] = w->u[i].v[b] - w->u_start[i];
-    transform(&legendre, w->rule.to_legendre, &change);
-    const double error = larger(0.25 * tail(&legendre), fabs(at_start(&legendre)));
-    legendre.at[0] += w->u_start[i];
-    memcpy(w->piece.legendre[i], legendre.at, sizeof legendre.at);
+/* What all rounding may do. With memory, the component is a sum over its whole past. */
+INTERNAL double noise_of(const solver *s, int i, double size) {
+    const double summed =
+        s->history.order[i] < 1 ? s->tracks[i].peak + fabs(s->piece.past[i].at[0]) : 0;
+    return 4 * DBL_EPSILON * (size + summed) + noise_of_rate(s, i);
+}
+
+/* What f's polynomial leaves out. J^a smooths it, by about the factor here. */
+static double error_of_rate(solver *s, int i) {
+    nodal *legendre = &s->piece.f_legendre[i];
+    transform(legendre, s->rule.to_legendre, &s->piece.f[i]);
+    return tail(legendre) * s->piece.gain[i] * (0.2 - 0.18 * s->history.order[i]);
+}
+
+/* What u's polynomial leaves out between the nodes. */
+INLINE double error_of_value(solver *s, int i) {
+    const double start = s->tracks[i].value;
+    nodal change, *legendre = &s->piece.u_legendre[i]; /* the change keeps a large state's digits */
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) change.v[b] = s->piece.u[i].v[b] - start;
+    transform(legendre, s->rule.to_legendre, &change);
+    const double error = larger(DENSE_SHARE * tail(legendre), fabs(at_start(legendre)));
+    legendre->at[0] += start;
     return error;
 }
 
-/* Returns -1 if rounding alone passes the tolerance.
- *
- * An error in f on [t, t + h] has faded by (h/d)^(1-a) at a distance d. So a piece at the start of
+/* The last node that is not past the next wanted time, or -1. */
+static int node_before_wanted(const solver *s) {
+    int node = -1;
+    while (node < LAST && s->nodes.now.t.at[node + 1] <= wanted_time(s)) node++;
+    return node;
+}
+
+/* An error in f on [t, t + h] has faded by (h/d)^(1-a) at a distance d. So a piece at the start of
  * a segment, long before the next wanted time, need not be right point by point. For small orders
- * it could not be: t^a is not smooth on any piece that a double can hold. */
-static double judge_piece(solver *w, const nodal *t) {
-    const progress *at = &w->at;
-    const double h = w->piece.length, wanted = w->t[at->next];
-    const double done = h < 1e-9 * at->offset ? h : at->offset + h;
-    const double nearness = has_memory(w) ? LENIENCY * done / (wanted - at->origin) : 1;
-    const int is_wanted = wanted <= t->at[NODES - 1];
-    const int is_rough = !is_wanted && has_memory(w) && (nearness < 1 || at->offset == 0);
-    int before_wanted = -1; /* the last node that is */
+ * it could not be: t^a is not smooth on any piece that a double can hold. Returns that h/d, with a
+ * margin. A piece that is minute against its segment, as at a singularity, counts by itself. */
+static double nearness_of_wanted(const solver *s) {
+    const double h = s->piece.length, offset = s->at.offset;
+    const double done = h < 1e-9 * offset ? h : offset + h;
+    if (!has_memory(&s->history)) return 1;
+    return LENIENCY * done / smaller(wanted_time(s) - s->at.origin, s->horizon);
+}
+
+/* A shorter piece would have the noise too. A small share of it counts, to steady the lengths. */
+INLINE double beyond_noise(double error, double noise) {
+    return larger(error - noise, NOISE_SHARE * error);
+}
+
+/* What component i may be off by without any fault of the piece's length. */
+INLINE double noise_in_test(const solver *s, int i, double size) {
+    const double integral = fabs(s->piece.gain[i] * s->piece.f[i].at[LAST]);
+    const double of_kernel = KERNEL_ERROR * smaller(integral, s->tracks[i].peak);
+    /* Where it passes 0 at a singularity, it is known only as well as the time is. */
+    const int is_minute = s->piece.length < 0x1p-30 * s->at.offset;
+    const double of_time =
+        is_minute ? DBL_EPSILON * s->at.offset * fabs(s->piece.f[i].at[LAST]) : 0;
+    return NOISE_MARGIN * noise_of(s, i, size) + (s->history.order[i] < 1 ? of_kernel : of_time);
+}
+
+/* Component i between the nodes. It may grow by decades within the piece, so a wanted value, which
+ * comes after the node `front`, gets digits of its own. Marks a piece that is unfit for others. */
+INLINE double judge_values(solver *s, int i, double noise, int is_wanted, int front) {
+    const track *own = &s->tracks[i];
+    const nodal *u = &s->piece.u[i];
+    const double rtol = s->tolerance.rtol, least = s->tolerance.atol + TINY;
+    const double start = fabs(own->value), end = end_size(u), between = error_of_value(s, i);
+    const double drowned = DBL_EPSILON * larger(start, end); /* the polynomial's own rounding */
+    if (i < s->model->states)
+        s->piece.is_rough |= between + drowned > ROUGH * (least + rtol * smaller(start, end));
+    if (!is_wanted || i >= s->model->states) /* with memory, only f is handed on */
+        return s->history.order[i] < 1 ? 0 : beyond_noise(between, noise) / own->allowed;
+    const double early = front < 0 ? start : larger(start, fabs(u->at[front]));
+    const double local = larger(smaller(early, end), own->floor);
+    const double error = beyond_noise(between, noise) / (least + noise + rtol * local);
+    if (start >= end || noise > RISING * end) return error;
+    return larger(error, drowned / (least + (rtol + LEAST_TOLERANCE) * local));
+}
+
+/* Returns -1 if rounding alone passes the tolerance. */
+INTERNAL double judge_piece(solver *s) {
+    piece *p = &s->piece;
+    const double rtol = s->tolerance.rtol, atol = s->tolerance.atol;
+    const double nearness = nearness_of_wanted(s);
+    const int is_wanted = wanted_time(s) <= p->end, front = is_wanted ? node_before_wanted(s) : -1;
+    const int is_rough =
+        !is_wanted && has_memory(&s->history) && (nearness < 1 || s->at.offset == 0);
     double worst = 0;
-    while (before_wanted + 1 < NODES && t->at[before_wanted + 1] <= wanted) before_wanted++;
-    if (nearness < 1) raise_to_orders(w, w->influence, nearness, 1);
-    w->piece.is_rough = is_rough;
-    for (int i = 0; i < COMPONENTS; i++) {
-        const double size = size_of(w, i), start = fabs(w->u_start[i]);
+    if (nearness < 1) raise_to_orders(&s->history, s->fading, nearness, 1);
+    p->is_rough = is_rough;
+    for (int i = 0; i < s->model->components; i++) {
+        track *own = &s->tracks[i];
+        const double end = end_size(&p->u[i]), size = larger(fabs(own->value), end);
+        const double noise = noise_in_test(s, i, size);
         double error = 0;
-        if (w->options.atol + w->options.rtol * size < 2e-14 * size) {
-            w->report.state = COMPONENT[i].state;
-            return -1;
-        }
-        if (w->order[i] < 1 || i >= SIR_STATES || is_rough || HAS_KINKS)
-            error = error_of_rate(w, i) * (nearness < 1 ? w->influence[i] : 1)
-                    / allowed_error(w, i, size);
-        if (i < SIR_STATES && (!is_rough || SWITCHES > 0)) {
-            /* A state may change by decades within a piece. Wanted values get their own digits. */
-            const double between = error_of_state(w, i) + DBL_EPSILON * size;
-            const double front =
-                larger(start, before_wanted < 0 ? 0 : fabs(w->u[i].at[before_wanted]));
-            const double local = is_wanted ? smaller(front, end_size(w, i)) : size;
-            if (!is_rough) error = larger(error, between / allowed_error(w, i, local));
-            if (between > 16 * allowed_error(w, i, smaller(start, end_size(w, i))))
-                w->piece.is_rough = 1;
-        }
-        if (!(error <= worst)) {
+        own->allowed = atol + TINY + noise + rtol * larger(end, own->floor);
+        if (s->history.order[i] < 1 || is_rough)
+            error = beyond_noise(error_of_rate(s, i) * (nearness < 1 ? s->fading[i] : 1), noise)
+                    / own->allowed;
+        if (!is_rough) error = larger(error, judge_values(s, i, noise, is_wanted, front));
+        else if (s->watches.has_untimed) error_of_value(s, i);
+        const int is_unreachable = atol < (LEAST_TOLERANCE - rtol) * size;
+        if (is_unreachable || !(error <= worst)) {
             worst = error;
-            w->report.state = COMPONENT[i].state;
+            s->report.state = s->model->component[i].state;
         }
+        if (is_unreachable) return -1;
     }
     return worst;
 }
 
-/* ---- Switches ----
- * Every step() is held at one side for a whole piece, so f stays smooth. Its argument is watched,
- * and where it changes sign the piece is done again, ending on the first double that is across. */
-
-INLINE int is_across(const solver *w, int k, double level) {
-    return (level >= w->threshold[k]) != (w->side[k] != 0);
-}
-
-/* Switch k's argument at the given times in the piece just solved. */
-static void probe(solver *w, int k, const nodal *t, nodal *level) {
-    const sir_solve_piece *piece = &w->piece;
-    set_times(w, t);
-    for (int b = 0; b < SPAN; b++) {
-        vec p[NODES];
-        legendre_basis(p, ((t->v[b] - piece->origin) - piece->offset) / piece->length);
-        for (int i = 0; i < SIR_STATES; i++)
-            w->spare[i].v[b] = legendre_sum(piece->legendre[i], p);
-        rates(w->c, &w->now[b], &w->spare[0].v[b], &w->change[0].v[b], SPAN);
-        level->v[b] = w->now[b].level[k];
+/* After the first piece of a segment is rejected. A component that rises from 0 like a power of t
+ * has the same relative error on a piece of any length. So while the pieces shrink and grow again,
+ * it is measured against a size that it reached on this one. */
+INTERNAL void set_floors(solver *s) {
+    if (s->at.offset > 0 || s->floors_end > 0) return;
+    const int before = node_before_wanted(s), node = before < FLOOR_NODE ? before : FLOOR_NODE;
+    if (node < 0) return;
+    s->floors_end = s->piece.length * s->rule.node.at[node];
+    for (int i = 0; i < s->model->components; i++) {
+        const double reached = fabs(s->piece.u[i].at[node]);
+        if (fabs(s->tracks[i].value) <= NEAR_ZERO * reached) s->tracks[i].floor = reached;
     }
 }
 
-/* Whether the argument is nearest to 0 at sample n, and so near that it may cross beside it. */
-static int has_dipped(const solver *w, int k, const nodal *level, int n) {
-    const double gap = fabs(level->at[n]);
-    if (n == 0 && w->at.offset == 0) return 0; /* it may just have crossed */
-    if (n > 0 && gap >= fabs(level->at[n - 1])) return 0;
-    if (n + 1 < NODES && (gap > fabs(level->at[n + 1]) || is_across(w, k, level->at[n + 1])))
-        return 0;
-    return 2 * gap < largest(level);
+/* ---- Watches: nothing brief hides between the nodes ----
+ * A pulse can hide in f, but not in all of its parts. The edges of tanh(a) - tanh(b) show in each
+ * tanh, and a Gaussian that is 0 at every node has an argument that is plainly a parabola. So each
+ * function within f is checked, on the premise that its argument passed the same checks. */
+
+#define RESOLUTION 1e-3 /* the tail of a resolved function, as a share of its size */
+#define NOISY 100       /* an argument that moves by fewer roundings than this is still */
+#define TAME_POWER 8    /* a whole power up to this has nothing to hide */
+#define POWER_SPAN 24   /* of the log of a power over one piece */
+#define DEEP_DIP 16     /* how far a root's argument may fall below its samples */
+#define POLE_STEP 1e3   /* tolerances by which no minute piece may move a state */
+#define ROOT_SLACK 100  /* tolerances by which a root's argument may be below 0 */
+
+INLINE double exponent_of_watch(const solver *s, int k) {
+    return LANE(s->c[s->model->watch[k].exponent], 0);
 }
 
-/* The first time after `from` at which switch k is across, given its argument at the times t; or
- * HUGE_VAL. Looks closer where it crosses, and where it dips near enough to cross unseen. */
-static double first_crossing(solver *w, int k, double from, const nodal *t, const nodal *level,
-                             int depth) {
-    for (int n = 0; n < NODES; n++) {
-        const int has_crossed = is_across(w, k, level->at[n]);
-        if (!has_crossed && (depth >= 6 || !has_dipped(w, k, level, n))) continue;
-        const double low = n ? t->at[n - 1] : from;
-        const double high = t->at[has_crossed || n + 1 == NODES ? n : n + 1];
-        double found = HUGE_VAL;
-        if (depth < 16 && nextafter(low, high) < high) {
-            nodal closer, closer_level;
-            for (int m = 0; m < NODES; m++)
-                closer.at[m] = high - (high - low) * (NODES - 1 - m) / NODES;
-            probe(w, k, &closer, &closer_level);
-            found = first_crossing(w, k, low, &closer, &closer_level, depth + 1);
+static int is_resolved(const solver *s, int k) {
+    const nodal *value = &s->nodes.value[k];
+    nodal legendre;
+    transform(&legendre, s->rule.to_legendre, value);
+    const double start = s->watches.start[k], most = RESOLUTION * largest(value) + TINY;
+    const double jump = fabs(start) <= DBL_MAX ? fabs(at_start(&legendre) - start) : 0;
+    return !(tail(&legendre) > most || jump > NODES * most);
+}
+
+/* A root is all but a kink where its argument dips towards 0 and comes back. */
+static int has_no_dip(const nodal *argument, const nodal *legendre, double low) {
+    const double least = lowest(argument);
+    if (least <= 0 || low > least / DEEP_DIP) return 1;
+    if (least == argument->at[LAST]) return slope_at(legendre, 1) <= 0;
+    if (least > argument->at[LAST] || least < argument->at[0]) return 0;
+    return slope_at(legendre, -1) >= 0 || at_start(legendre) <= least;
+}
+
+static int power_is_seen(const solver *s, int k, const nodal *legendre, double low, double high) {
+    const double p = exponent_of_watch(s, k), size = largest(&s->nodes.value[k]);
+    if (p >= 0 && p <= TAME_POWER)
+        return p == floor(p) || has_no_dip(&s->nodes.argument[k], legendre, low);
+    if (size > TINY && size <= DBL_MAX) return is_resolved(s, k);
+    /* It underflows or overflows at the nodes. Between them it must too, or else change slowly. */
+    const double near = p * log(larger(larger(low, -high), 0)), far = p * log(larger(high, -low));
+    return larger(near, far) < log(TINY) || smaller(near, far) > -log(TINY)
+           || fabs(far - near) <= POWER_SPAN;
+}
+
+static int is_seen(solver *s, int k) {
+    const hamc_model *model = s->model;
+    const watch_entry *watch = &model->watch[k];
+    nodal legendre;
+    if (watch->kind == BY_VALUE && is_resolved(s, k)) return 1;
+    transform(&legendre, s->rule.to_legendre, &s->nodes.argument[k]);
+    const double spread = radius(&legendre);
+    const double low = legendre.at[0] - spread, high = legendre.at[0] + spread;
+    if (!(spread <= DBL_MAX)) return 1; /* the part that overflows has a watch of its own */
+    if (watch->kind == BY_POWER && power_is_seen(s, k, &legendre, low, high)) return 1;
+    if (watch->kind == BY_SATURATION
+        && (high < watch->low || low > watch->high || high - low <= watch->span))
+        return 1;
+    const nodal *rounding = &rounding_in(s, &s->nodes)[model->components + model->switches + k];
+    return spread <= NOISY * DBL_EPSILON * lowest(rounding);
+}
+
+INLINE int is_minute(const solver *s) {
+    const double now = time_of(&s->at);
+    return s->piece.length <= (now > 0 ? 0x1p-40 * now : 0x1p-64 * wanted_time(s));
+}
+
+/* A true singularity is never resolved, so the shortest pieces are left to the error test. */
+INTERNAL outcome check_watches(solver *s, int is_timed) {
+    if (is_minute(s)) return SOLVED;
+    for (int k = 0; k < s->model->watches; k++)
+        if (s->model->watch[k].is_timed == is_timed && !is_seen(s, k)) return UNRESOLVED;
+    return SOLVED;
+}
+
+/* Iteration takes the root of any negative number for 0. Once it has converged, only an argument
+ * within its own error of 0 may be, unless the term is switched off. */
+INTERNAL outcome check_roots(solver *s) {
+    const hamc_model *model = s->model;
+    watches *w = &s->watches;
+    int culprit = -1;
+    for (int k = model->watches - 1; k >= 0; k--) {
+        const nodal *argument = &s->nodes.argument[k];
+        if (model->watch[k].kind != BY_POWER) continue;
+        const double p = exponent_of_watch(s, k);
+        if (p == floor(p)) continue;
+        const double share = DBL_EPSILON + (model->watch[k].is_timed ? 0 : s->tolerance.rtol);
+        w->slack[k] = ROOT_SLACK * share * larger(w->peak[k], largest(argument));
+        if (lowest(argument) < -w->slack[k]) culprit = k;
+    }
+    if (culprit < 0) return SOLVED;
+    s->nodes.now.slack = w->slack;
+    model->time_values(&s->nodes.now);
+    model->rates(&s->nodes.now, s->piece.u, s->spare);
+    s->nodes.now.slack = w->any_slack;
+    if (is_finite(s->spare, model->components)) return SOLVED;
+    s->report.culprit = model->switches + culprit;
+    return UNDEFINED;
+}
+
+INTERNAL void advance_watches(solver *s) {
+    for (int k = 0; k < s->model->watches; k++) {
+        const double size = fabs(s->nodes.argument[k].at[LAST]);
+        s->watches.start[k] = s->nodes.value[k].at[LAST];
+        if (size > s->watches.peak[k] && size <= DBL_MAX) s->watches.peak[k] = size;
+    }
+}
+
+/* The innermost function that is not finite on the piece: one that has just become so, if any. */
+INTERNAL int find_undefined(solver *s) {
+    int culprit = HAMC_NO_CULPRIT;
+    inspect_view(s, &s->nodes);
+    for (int k = 0; k < s->model->watches; k++) {
+        if (is_finite(&s->nodes.value[k], 1)) continue;
+        if (fabs(s->watches.start[k]) <= DBL_MAX) return s->model->switches + k;
+        if (culprit == HAMC_NO_CULPRIT) culprit = s->model->switches + k;
+    }
+    return culprit;
+}
+
+/* The first power with an exponent in (low, high) whose argument has all but vanished, or -1. */
+static int find_vanishing(const solver *s, double low, double high) {
+    for (int k = 0; k < s->model->watches; k++) {
+        const double p = s->model->watch[k].kind == BY_POWER ? exponent_of_watch(s, k) : high;
+        if (!(p > low && p < high)) continue;
+        if (pow(fabs(s->watches.start[k]), 1 / p) < RESOLUTION * s->watches.peak[k]) return k;
+    }
+    return -1;
+}
+
+INTERNAL int is_root_vanishing(const solver *s) { return find_vanishing(s, 0, 1) >= 0; }
+
+INTERNAL int find_pole(const solver *s) {
+    const int k = find_vanishing(s, -HUGE_VAL, 0);
+    return k < 0 ? HAMC_NO_CULPRIT : s->model->switches + k;
+}
+
+/* So near to a pole, the rounding of its distance would excuse a piece that steps across it. */
+INTERNAL outcome check_poles(solver *s) {
+    if (s->piece.length > 0x1p-36 * s->at.offset || find_pole(s) == HAMC_NO_CULPRIT) return SOLVED;
+    for (int i = 0; i < s->model->components; i++) {
+        const double most = s->tolerance.atol + s->tolerance.rtol * s->tracks[i].peak;
+        if (largest(&s->piece.f[i]) * s->piece.gain[i] <= POLE_STEP * most) continue;
+        if (largest(&s->piece.f[i]) <= s->calm_rate / RESOLUTION) continue;
+        s->report.culprit = find_pole(s);
+        return UNDEFINED;
+    }
+    return SOLVED;
+}
+
+/* ---- Stops: where a switch is thrown ----
+ * Every step, abs, min and max is held on one branch for a whole piece, so f stays smooth. Where its
+ * level changes sign, the piece is cut short to end there. */
+
+#define LEVEL_SHARE 0.1   /* of the tolerance: how well a level in the states is known */
+#define LOOSEST_RTOL 1e-7 /* a looser tolerance would let narrow windows pass */
+#define CLEAR 4           /* allowances from 0, at which a thrown switch has settled */
+#define CHATTER_SIZE 1e-8 /* of a level's peak: a smaller excursion is no way out of chatter */
+#define RETURN_LIMIT 24
+#define PROBE_LIMIT 256
+#define ZOOM_LIMIT 16 /* each zoom gains four bits */
+
+INLINE double sign_of_side(const solver *s, int k) { return s->stops.side[k] != 0 ? 1 : -1; }
+
+INLINE int is_across(const solver *s, int k, double level) {
+    return s->stops.side[k] != 0 ? level < 0 : level >= 0;
+}
+
+INLINE const nodal *rounding_of_level(const solver *s, view *v, int k) {
+    return &rounding_in(s, v)[s->model->components + k];
+}
+
+/* How far a level must be across to count, so that its own error throws no switch. */
+static double leeway(const solver *s, view *v, int k) {
+    const double rtol = s->model->switch_at[k].is_timed ? 0 : s->tolerance.rtol;
+    const double share = LEVEL_SHARE * smaller(rtol, LOOSEST_RTOL) + 4 * DBL_EPSILON;
+    const double own = share * lowest(rounding_of_level(s, v, k));
+    return s->stops.state[k].allowance + (own <= DBL_MAX ? own : 0)
+           + 2 * NODES * DBL_EPSILON * largest(&v->level[k]);
+}
+
+/* The first double that is across, after the last time before `high` that is not. */
+static double locate(solver *s, int k, double low, double high) {
+    nodal *t = &s->probe.now.t;
+    const double start = low;
+    for (int zoom = 0; zoom < ZOOM_LIMIT && nextafter(low, high) < high; zoom++) {
+        int n = LAST;
+        for (int m = 0; m < NODES; m++) t->at[m] = high - (high - low) * (LAST - m) / NODES;
+        probe_piece(s, s->model->switch_at[k].is_timed);
+        while (n > 0 && is_across(s, k, s->probe.level[k].at[n - 1])) n--;
+        high = t->at[n];
+        if (n > 0) low = t->at[n - 1];
+    }
+    return low == start && nextafter(low, high) < high ? start : high;
+}
+
+/* The first sample that is decidedly across, or NODES. */
+static int first_across(const solver *s, view *v, int k, int from) {
+    const double sign = sign_of_side(s, k);
+    int n = from;
+    while (n < NODES && !(sign * v->level[k].at[n] < 0)) n++;
+    if (n == NODES) return n;
+    for (const double most = leeway(s, v, k); n < NODES; n++)
+        if (sign * v->level[k].at[n] < -most) break;
+    return n;
+}
+
+/* Whether the samples tell all: the level stays clear of 0 between them, or is monotone. */
+static int is_plain(const solver *s, view *v, int k) {
+    nodal legendre;
+    transform(&legendre, s->rule.to_legendre, &v->level[k]);
+    const double least = sign_of_side(s, k) * legendre.at[0] - radius(&legendre);
+    return !(least < 0) || is_monotone(&legendre) || least >= -leeway(s, v, k);
+}
+
+/* The first crossing within the piece, or HUGE_VAL. A window slides along the piece, narrowing until
+ * it is plain. A piece that starts a memory has no polynomial worth the name, only its nodes. */
+static double first_crossing(solver *s, int k) {
+    const int is_timed = s->model->switch_at[k].is_timed;
+    const int is_singular = !is_timed && has_memory(&s->history) && s->at.offset == 0;
+    const double start = time_of(&s->at), end = s->piece.end;
+    double low = start, high = end;
+    view *v = &s->nodes;
+    for (int probes = 0;; probes++) {
+        const int is_narrowest = high - low <= NODES * DBL_EPSILON * high || probes > PROBE_LIMIT;
+        if (is_singular || is_narrowest || is_plain(s, v, k)) {
+            /* A level that falls is lowest at the end; one that rises is leaving its last crossing. */
+            const int is_leaving = !is_singular && first_across(s, v, k, LAST) == NODES;
+            const int n = is_leaving ? NODES : first_across(s, v, k, 0);
+            if (n < NODES) return locate(s, k, start, v->now.t.at[n]);
+            if (high >= end) return HUGE_VAL;
+            const double width = 2 * (high - low);
+            low = high;
+            high = smaller(low + width, end);
+        } else high = low + (high - low) / 2;
+        v = &s->probe;
+        for (int b = 0; b < SPAN; b++) v->now.t.v[b] = low + (high - low) * s->rule.node.v[b];
+        probe_piece(s, is_timed);
+    }
+}
+
+/* Makes the first crossing in the piece the next stop. Returns whether the piece is too long. */
+INTERNAL int find_switch(solver *s, int is_timed) {
+    stops *ahead = &s->stops;
+    const double end = s->piece.end;
+    int is_cut = 0;
+    for (int k = 0; k < s->model->switches; k++) {
+        if (s->model->switch_at[k].is_timed != is_timed) continue;
+        const double crossing = first_crossing(s, k);
+        if (crossing > ahead->next || (crossing == ahead->next && ahead->pending >= 0)) continue;
+        ahead->next = crossing;
+        ahead->pending = k;
+        is_cut |= crossing < end;
+    }
+    return is_cut;
+}
+
+/* After a piece is accepted. */
+INTERNAL void settle_switches(solver *s) {
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_entry *entry = &s->model->switch_at[k];
+        switch_state *own = &s->stops.state[k];
+        const double size = largest(&s->nodes.level[k]);
+        if (entry->is_timed || !(size <= DBL_MAX)) continue;
+        own->peak = larger(own->peak, size);
+        if (size <= CLEAR * own->allowance) continue;
+        own->allowance = 0;
+        if (entry->is_kink || size > CHATTER_SIZE * own->peak) own->returns = 0;
+    }
+}
+
+/* The piece ended where its longer forerunner crossed. The time by which it is still short of the
+ * crossing, by Newton's method: 0 if it is there, and HUGE_VAL if there is none after all. */
+INTERNAL double distance_to_switch(solver *s) {
+    const int k = s->stops.pending;
+    const nodal *level = &s->nodes.level[k];
+    nodal legendre;
+    if (s->model->switch_at[k].is_timed || is_across(s, k, level->at[LAST])) return 0;
+    if (fabs(level->at[LAST]) <= leeway(s, &s->nodes, k)) return 0;
+    transform(&legendre, s->rule.to_legendre, level);
+    const double distance = -s->piece.length * level->at[LAST] / slope_at(&legendre, 1);
+    if (!(distance >= 0 && distance < 2 * s->piece.length)) return HUGE_VAL;
+    return distance > 2 * DBL_EPSILON * s->piece.end ? distance : 0;
+}
+
+/* The level's error must not throw the switch straight back, so it gets an allowance until it is
+ * clear. A kink may lie along the solution, lost in that error, so its allowance keeps growing. */
+INTERNAL hamc_status throw_switch(solver *s) {
+    const int k = s->stops.pending;
+    const switch_entry *entry = &s->model->switch_at[k];
+    switch_state *own = &s->stops.state[k];
+    s->stops.side[k] = s->stops.side[k] == 0;
+    if (entry->is_timed) return HAMC_OK;
+    const double share = smaller(s->tolerance.rtol, LOOSEST_RTOL) + NODES * DBL_EPSILON;
+    const double error = share * largest(rounding_of_level(s, &s->nodes, k));
+    own->allowance = larger(error <= DBL_MAX ? error : 0, 2 * entry->is_kink * own->allowance);
+    s->drift.is_in_doubt |= !entry->is_kink; /* an error in its time is not followed */
+    if (++own->returns <= RETURN_LIMIT) return HAMC_OK;
+    s->report.culprit = k;
+    return HAMC_CHATTER;
+}
+
+/* At the start of a segment, which all of the nodes' view holds. At t = 0 each level gives its side.
+ * Later, timed switches may fall together with the one just `thrown`, or depend on it. */
+INTERNAL void choose_sides(solver *s, int thrown) {
+    for (int round = 0, has_changed = 1; has_changed && round <= s->model->switches; round++) {
+        has_changed = 0;
+        move_view(s, &s->nodes);
+        inspect_view(s, &s->nodes);
+        for (int k = 0; k < s->model->switches; k++) {
+            const double level = s->nodes.level[k].at[0];
+            const int is_free = k != thrown && s->model->switch_at[k].is_timed && level != 0;
+            if (!(thrown < 0 || is_free) || !is_across(s, k, level)) continue;
+            s->stops.side[k] = level >= 0;
+            has_changed = 1;
         }
-        if (has_crossed || found < HUGE_VAL) return smaller(found, high);
     }
-    return HUGE_VAL;
 }
 
-/* Keeps the switches' arguments at the nodes. Returns 0 if one moves too fast to be watched. */
-static int record_levels(solver *w) {
-    int is_resolved = 1;
-    for (int k = 0; k < SWITCHES; k++) {
-        nodal legendre;
-        for (int b = 0; b < SPAN; b++) w->level[k].v[b] = w->now[b].level[k];
-        transform(&legendre, w->rule.to_legendre, &w->level[k]);
-        const double size = largest(&w->level[k]);
-        if (size <= DBL_MAX) w->level_size[k] = larger(w->level_size[k], size);
-        if (tail(&legendre) > 1e-3 * size + 1e-6 * w->level_size[k]) is_resolved = 0;
+/* ---- Drift: how the pieces' errors add up and grow ----
+ * One perturbation is carried along by the linearised equations, and each piece adds its own error
+ * to it, with the worse sign. It forgets the memory at each piece. That is all too rough to measure
+ * the answer's error, but good enough to say when it needs measuring. */
+
+#define ADDED (2 * CONVERGED) /* of the tolerance: at order 1 a piece's end is its best point */
+#define ADDED_BY_MEMORY 0.2   /* of the piece's estimated error */
+#define PURE_NOISE 16 /* a state within so many of its rounding errors has no size of its own */
+#define DOUBTFUL 10   /* tolerances, where 100 are promised */
+#define ACCURACY 0.2  /* of the perturbation on one piece */
+#define UNDERFLOWED (1e20 * TINY)
+
+/* Unequal shares, or the perturbation would keep any symmetry of the model. */
+INLINE double share_added(const solver *s, int i, double error) {
+    return (ADDED + (s->history.order[i] < 1 ? ADDED_BY_MEMORY * error : 0)) * (1 - i % 7 / 16.);
+}
+
+INTERNAL void start_drift(solver *s) {
+    if (!s->request.is_check) s->check.landmarks = 0;
+    for (int i = 0; i < s->model->components; i++) {
+        const track *own = &s->tracks[i];
+        s->drift.error[i] = own->has_moved * share_added(s, i, 0) * s->tolerance.rtol * own->value;
+        if (!s->request.is_check) s->drift.noise[i] = 0;
     }
-    return is_resolved;
 }
 
-/* An argument that depends on the states is known to the tolerance only. So that its error does
- * not throw a switch straight back, the threshold gives way until the argument is clear of it. */
-INLINE double leeway(const solver *w, int k) {
-    return larger(0.1 * w->options.rtol, 1e-12) * w->level_size[k];
-}
-
-static void settle_threshold(solver *w, int k) {
-    for (int n = 0; n < NODES && w->threshold[k] != 0 && !is_across(w, k, w->level[k].at[n]); n++)
-        if (fabs(w->level[k].at[n]) > 4 * leeway(w, k)) w->threshold[k] = w->at.flutters = 0;
-}
-
-/* Looks for a crossing before `end` in the piece just solved, and makes it the next stop. */
-static int find_switch(solver *w, const nodal *t, double end) {
-    const double start = w->at.origin + w->at.offset;
-    int has_found = 0;
-    for (int k = 0; k < SWITCHES; k++) {
-        settle_threshold(w, k);
-        const double crossing = first_crossing(w, k, start, t, &w->level[k], 0);
-        /* A piece that already ends on this switch may find it a hair earlier. */
-        const double slack = k == w->at.pending && end == w->at.stop ? 1e-11 * (end - start) : 0;
-        if (crossing > w->at.stop || (crossing >= w->at.stop - slack && w->at.pending >= 0))
-            continue;
-        w->at.stop = crossing;
-        w->at.pending = k;
-        has_found = crossing < end;
+/* It stalls where a fast mode is at rest in the solution, so that only this sees it. */
+INTERNAL outcome carry_drift(solver *s) {
+    drift *d = &s->drift;
+    const collocation system = {d->past, d->u, d->f, d->absolute, ACCURACY, 1};
+    for (int i = 0; i < s->model->components; i++) {
+        fill(&d->past[i], d->error[i]);
+        fill(&d->u[i], d->error[i]);
+        fill(&d->f[i], 0);
+        d->absolute[i] = ADDED * s->tracks[i].allowed;
     }
-    return has_found;
+    return solve_linearised(s, &system);
 }
 
-INLINE int has_reached(const solver *w, int k) {
-    const double level = w->level[k].at[NODES - 1];
-    return is_across(w, k, level) || fabs(level - w->threshold[k]) <= leeway(w, k);
+/* A second solve would lose a state that has underflowed just as the first did, so if its error
+ * has grown to matter, the answer is beyond checking. */
+static void raise_doubt(solver *s, int i) {
+    drift *d = &s->drift;
+    const int is_lost = s->tolerance.atol == 0 && s->tracks[i].peak > UNDERFLOWED
+                        && fabs(s->piece.u[i].at[LAST]) < UNDERFLOWED && s->tracks[i].rate == 0;
+    d->is_in_doubt = 1;
+    d->error[i] = 0;
+    if (!is_lost || d->lost_at < time_of(&s->at)) return;
+    d->lost_at = time_of(&s->at);
+    d->lost_state = s->model->component[i].state;
 }
 
-static sir_status throw_switch(solver *w, int k) {
-    const int was_unsettled = w->threshold[k] != 0;
-    w->side[k] = w->side[k] == 0;
-    w->threshold[k] = (w->side[k] != 0 ? -2 : 2) * (leeway(w, k) + DBL_MIN);
-    w->at.flutters += was_unsettled;
-    return w->at.flutters > 20 + 2 * SWITCHES ? SIR_CHATTER : SIR_OK;
+INTERNAL double excused_noise(const solver *s, int i, double peak) {
+    return peak <= PURE_NOISE * s->drift.noise[i] ? PURE_NOISE * s->drift.noise[i] : 0;
 }
 
-/* ---- Marching from piece to piece, with the error under control ---- */
-
-#define SHORTEST 1e-150
-
-INLINE double end_time(const solver *w) { return w->t[w->times - 1]; }
-
-static double largest_rate(const solver *w) {
-    double top = 0;
-    for (int i = 0; i < COMPONENTS; i++) top = larger(top, fabs(w->f_start[i]));
-    return top;
-}
-
-/* Begins at 0 or at a switch, where the solution goes like t^a and the pieces start short. */
-static void start_segment(solver *w, double origin) {
-    progress *at = &w->at;
-    nodal t;
-    at->origin = origin;
-    at->offset = at->carry = 0;
-    at->stop = end_time(w);
-    at->pending = -1;
-    at->setbacks = at->has_factors = 0;
-    fill(&t, origin);
-    for (int i = 0; i < COMPONENTS; i++) fill(&w->u[i], w->u_start[i]);
-    set_times(w, &t);
-    evaluate_rates(w, w->f);
-    if (at->next == w->times) return;
-
-    double rate = 0; /* relative, and so in units of time^-a */
-    for (int i = 0; i < COMPONENTS; i++) {
-        const double own = fabs(w->f[i].at[0]) / (fabs(w->u_start[i]) + w->options.atol);
-        if (fabs(w->u_start[i]) > 1e3 * w->options.atol && own > rate && own <= DBL_MAX) rate = own;
+/* After a piece is accepted, and before the tracks move on. */
+INTERNAL void add_drift(solver *s, double error) {
+    drift *d = &s->drift;
+    int has_grown = 0;
+    for (int i = 0; i < s->model->components; i++) {
+        track *own = &s->tracks[i];
+        const nodal *u = &s->piece.u[i];
+        const double carried = d->u[i].at[LAST], peak = larger(own->peak, end_size(u));
+        own->has_moved |= u->at[LAST] != own->value || s->piece.f[i].at[LAST] != 0;
+        d->error[i] =
+            carried + own->has_moved * copysign(share_added(s, i, error) * own->allowed, carried);
+        if (!s->request.is_check) d->noise[i] += noise_of_rate(s, i);
+        const double tolerated = s->tolerance.atol + s->tolerance.rtol * larger(peak, own->floor)
+                                 + excused_noise(s, i, peak) + TINY;
+        if (fabs(d->error[i]) <= DOUBTFUL * tolerated) continue;
+        raise_doubt(s, i);
+        has_grown = 1;
     }
-    const double a = w->lowest_order, span = 2 * log2(at->stop - origin);
-    at->rung = smaller(span, rate > 0 ? 1 - 2 * log2(rate) / a : span - 6);
-    if (!has_memory(w)) return;
-    const double wanted = 2 * log2(w->t[at->next] - origin);
-    at->rung += log2(smaller(1, 1e3 * larger(w->options.rtol, 1e-14))) / a;
-    at->rung = larger(smaller(at->rung, wanted - 2), wanted - 60);
+    if (has_grown) keep_landmark(s);
 }
 
-static void reject_piece(solver *w, double rung, outcome result, double error) {
-    progress *at = &w->at;
-    const int is_first = at->offset == 0;
-    double drop = 2 + 2 * is_first * at->setbacks;
-    if (result == SOLVED && error <= DBL_MAX) {
-        /* The error goes as h^16 where f is smooth, and as a low power at a singular point. */
-        double power = is_first && has_memory(w) ? 1 + w->lowest_order : 12;
-        if (at->setbacks && at->last_outcome == SOLVED)
-            power = smaller(
-                12, larger(0.5, 2 * log2(at->failed_error / error) / (at->failed_rung - rung)));
-        drop = smaller(2 * log2(4 * error) / power, is_first ? 60 : 6);
-    }
-    at->rung = rung - larger(drop, 0.3);
-    at->failed_rung = rung;
-    at->failed_error = error;
-    at->last_outcome = result;
-    at->setbacks++;
-    w->report.rejected++;
+/* ---- The check of an answer against a second, tighter pass ---- */
+
+#define AGREEMENT 40       /* tolerances, where 100 are promised and both passes may be off */
+#define CLOSE_AGREEMENT 10 /* between passes so tight that their errors may be alike */
+#define RESTING 1e3        /* a state that moves by fewer of the errors given to it is at rest */
+#define GROSS 10
+#define SPOILED 0.01 /* of a state's size: an error that no atol excuses */
+
+INLINE int is_swamped(const solver *s, int i) {
+    return s->tracks[i].initial != 0
+           && AGREEMENT * s->request.options.atol > SPOILED * s->check.peak[i];
 }
 
-/* Why the pieces have shrunk to nothing. */
-static sir_status explain_failure(solver *w) {
-    double size = 0;
-    int fastest = 0, undefined = -1;
-    for (int i = 0; i < COMPONENTS; i++) {
-        size = larger(size, fabs(w->u_start[i]));
-        if (fabs(w->f_start[i]) > fabs(w->f_start[fastest])) fastest = i;
-        if (undefined < 0 && !(largest(&w->f[i]) <= DBL_MAX)) undefined = i;
+/* After a pass that wrote the answer. */
+INTERNAL int needs_check(solver *s) {
+    const request *r = &s->request;
+    if (r->options.checks == HAMC_CHECK_NEVER || !r->times || end_time(s) == 0) return 0;
+    for (int i = 0; i < s->model->states; i++) {
+        s->check.peak[i] = s->tracks[i].peak;
+        s->check.difference[i] = 0;
+        s->drift.is_in_doubt |= is_swamped(s, i);
     }
-    if (size > 1e290 || (w->report.pieces && largest_rate(w) > 16 * w->at.calm_rate)) {
-        w->report.state = COMPONENT[fastest].state;
-        return SIR_BLOW_UP;
-    }
-    if (w->at.last_outcome != UNDEFINED) return SIR_UNREACHABLE_TOLERANCE;
-    w->report.state = COMPONENT[undefined < 0 ? fastest : undefined].state;
-    return SIR_NOT_FINITE;
+    s->check.trusted = 0;
+    s->report.was_in_doubt = s->drift.is_in_doubt;
+    return s->drift.is_in_doubt || r->options.checks == HAMC_CHECK_ALWAYS;
 }
 
-/* Writes the wanted times that the piece covers, and moves to its end. */
-static void accept_piece(solver *w, double h, double end, double *y) {
-    progress *at = &w->at;
-    if (w->options.pieces && w->report.pieces < w->options.capacity)
-        w->options.pieces[w->report.pieces] = w->piece;
-    w->report.pieces++;
-    at->next = interpolate(&w->piece, end, w->t, at->next, w->times, y, w->stride);
-    for (int i = 0; i < COMPONENTS; i++) {
-        w->u_start[i] = w->u[i].at[NODES - 1];
-        w->f_start[i] = w->f[i].at[NODES - 1];
+/* Two passes may make the same error where it is below both their tolerances, as when a state comes
+ * to rest on an unstable value. So the check is given errors of its own, of about that size: at the
+ * start, and to states at rest. Not with memory, where a jump would be a singularity. */
+INTERNAL void disturb(solver *s) {
+    const double size = CONVERGED * s->tolerance.rtol + 8 * DBL_EPSILON;
+    const int is_start = time_of(&s->at) == 0;
+    for (int i = 0; i < s->model->components; i++) {
+        track *own = &s->tracks[i];
+        const uint32_t draw = (uint32_t)(s->request.attempts + 13 * (size_t)i) * 2654435761u;
+        const int is_resting =
+            fabs(own->rate) * s->piece.length < RESTING * size * fabs(own->value);
+        if (!own->has_moved || !(is_start || (is_resting && s->history.order[i] == 1))) continue;
+        own->value *= 1 + (draw >> 31 ? size : -size);
+        if (is_start) own->initial = own->value;
     }
-    at->last_length = h;
-    const double added = h + at->carry, offset = at->offset + added;
-    at->carry = added - (offset - at->offset);
-    at->offset = offset;
-    if (h >= at->offset / 4096) at->calm_rate = largest_rate(w);
 }
 
-/* At a stop: the end, or a switch. */
-static sir_status arrive(solver *w, int must_throw) {
-    const int k = w->at.pending;
-    if (k < 0 || (!must_throw && !has_reached(w, k))) {
-        w->at.stop = end_time(w);
-        w->at.pending = -1;
-        return SIR_OK;
+/* The difference between the passes that state i may have. */
+static double accepted(const solver *s, int i, double peak) {
+    const hamc_solve_options *asked = &s->request.options;
+    const double agreement = s->report.was_refined ? CLOSE_AGREEMENT : AGREEMENT;
+    const double most = agreement * (asked->atol + asked->rtol * peak + TINY);
+    return (is_swamped(s, i) ? smaller(most, SPOILED * peak) : most) + excused_noise(s, i, peak);
+}
+
+INLINE int is_close(const solver *s, int i, double peak) {
+    return s->check.difference[i] <= accepted(s, i, peak);
+}
+
+/* The end of the piece in hand. */
+INTERNAL void keep_landmark(solver *s) {
+    if (s->request.is_check || s->piece.is_last || (has_memory(&s->history) && s->piece.is_rough))
+        return;
+    const size_t slot = s->check.landmarks++ % LANDMARKS, states = (size_t)s->model->states;
+    s->check.landmark_time[slot] = s->piece.end;
+    for (size_t i = 0; i < states; i++)
+        s->check.landmark[slot * states + i] = s->piece.u[i].at[LAST];
+}
+
+/* Those within the piece in hand. They are not promised to anyone, so only a gross error counts. */
+INTERNAL hamc_status check_landmarks(solver *s) {
+    const size_t states = (size_t)s->model->states;
+    if (has_memory(&s->history) && s->piece.is_rough) return HAMC_OK;
+    for (size_t slot = 0; slot < LANDMARKS && slot < s->check.landmarks; slot++) {
+        const double t = s->check.landmark_time[slot];
+        vec p[NODES];
+        if (t <= time_of(&s->at) || t > s->piece.end || t >= end_time(s)) continue;
+        legendre_basis(p, splat(((t - s->at.origin) - s->at.offset) / s->piece.length));
+        for (size_t i = 0; i < states; i++) {
+            const vec value = legendre_sum(s->piece.u_legendre[i].at, p);
+            const double difference = fabs(LANE(value, 0) - s->check.landmark[slot * states + i]);
+            if (difference <= GROSS * accepted(s, (int)i, s->check.peak[i])) continue;
+            s->report.state = (int)i;
+            return HAMC_UNTRUSTED;
+        }
     }
-    const sir_status status = throw_switch(w, k);
-    start_segment(w, larger(w->at.stop, w->at.origin));
+    return HAMC_OK;
+}
+
+/* At the next wanted time. If the answer is wrong, so may its peaks be, and then the times to trust
+ * are those that passed against the peaks so far. */
+INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride) {
+    request *r = &s->request;
+    int is_trusted = 1;
+    if (r->t[r->next] > s->drift.lost_at) {
+        s->report.state = s->drift.lost_state;
+        s->report.culprit = HAMC_UNDERFLOW;
+        return HAMC_UNTRUSTED;
+    }
+    for (int i = 0; i < s->model->states; i++) {
+        const double value = values[i * stride], answer = r->y[i * r->batch.stride + r->next];
+        s->check.difference[i] = larger(s->check.difference[i], fabs(value - answer));
+        is_trusted &= is_close(s, i, larger(s->tracks[i].peak, fabs(value)));
+        if (is_close(s, i, s->check.peak[i])) continue;
+        s->report.state = i;
+        s->report.culprit = HAMC_NO_CULPRIT;
+        return HAMC_UNTRUSTED;
+    }
+    r->next++;
+    if (is_trusted) s->check.trusted = r->next;
+    return HAMC_OK;
+}
+
+/* ---- The wanted times: written, compared with what was written, or kept for later ---- */
+
+#define NEAR_ZERO_ERRORS 4 /* allowed errors within which a value may have the wrong sign */
+
+INLINE size_t piece_size(const hamc_model *model) {
+    return sizeof(hamc_piece) + (size_t)model->states * sizeof(nodal);
+}
+
+static size_t first_after(const double *t, size_t from, size_t times, double end) {
+    while (from < times && t[from] <= end) from++;
+    return from;
+}
+
+/* Fills y[state][j] for j in [first, past). Lanes after that are written too, up to `times`: the
+ * next piece mends them. */
+static void interpolate(const hamc_piece *place, const double *legendre, int states,
+                        const double *t, size_t first, size_t past, size_t times, double *y,
+                        size_t stride) {
+    for (size_t j = first; j < past; j += LANES) {
+        const vec since = (vec_load_some(t + j, times - j) - place->origin) - place->offset;
+        vec p[NODES];
+        legendre_basis(p, since / place->length);
+        for (int i = 0; i < states; i++)
+            vec_store_some(y + i * stride + j, legendre_sum(legendre + i * NODES, p), times - j);
+    }
+}
+
+/* A component that has never been clearly negative is not allowed to be so by its error. Returns
+ * whether it is near enough to 0 for that. */
+static int keep_sign(solver *s, int i) {
+    track *own = &s->tracks[i];
+    nodal *u = &s->piece.u[i];
+    const double error = NEAR_ZERO_ERRORS * (own->allowed + s->tolerance.rtol * fabs(own->value));
+    mask near = {0};
+    if (own->is_signed) return 0;
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) near |= WHERE(u->v[b] < error);
+    if (!any(near) && own->value >= error) return 0;
+    const double least = lowest(u);
+    if (least < -error) {
+        own->is_signed = !s->piece.is_rough || u->at[LAST] < -error;
+        return 0;
+    }
+    u->at[LAST] = larger(u->at[LAST], 0);
+    return own->value != 0 || largest(u) != 0;
+}
+
+static hamc_status check_piece(solver *s, const hamc_piece *place, size_t past) {
+    const request *r = &s->request;
+    double *values = (double *)(void *)s->spare; /* [state][LANES] */
+    hamc_status status = check_landmarks(s);
+    for (size_t lane = 0; status == HAMC_OK && r->next < past; lane = (lane + 1) % LANES) {
+        if (lane == 0)
+            interpolate(place, (const double *)(const void *)s->piece.u_legendre, s->model->states,
+                        r->t + r->next, 0, 1, past - r->next, values, LANES);
+        status = check_values(s, values + lane, LANES);
+    }
     return status;
 }
 
-/* The next piece. Its length is on the ladder unless it is the last before a stop. */
-typedef struct {
-    double rung, length, end;
-    int is_last;
-} trial;
-
-static trial choose_piece(const solver *w, double left, double shortest) {
-    const progress *at = &w->at;
-    trial next = {at->rung, left, at->stop, 1};
-    /* A feature of f in t that no node falls on would go unseen, so pieces are not too long. */
-    if (HAS_TIME) next.rung = smaller(next.rung, 2 * log2(end_time(w)) - 10);
-    if (!at->setbacks) next.rung = larger(next.rung, 2 * log2(shortest) + 4);
-    if (has_memory(w) || at->is_stiff) next.rung = floor(next.rung);
-    const double h = has_memory(w) ? ladder((int)next.rung) : exp2(next.rung / 2);
-    if (h * (at->setbacks ? 1 : 1.1) >= left) {
-        next.rung = 2 * log2(left);
-        return next;
+INTERNAL hamc_status deliver_piece(solver *s) {
+    request *r = &s->request;
+    const int states = s->model->states;
+    const size_t first = r->next, past = first_after(r->t, first, r->times, s->piece.end);
+    const double *legendre = (const double *)(const void *)s->piece.u_legendre;
+    hamc_piece place = {s->at.origin, s->at.offset, s->piece.length, s->piece.is_rough};
+    if (!r->is_check)
+        interpolate(&place, legendre, states, r->t, first, past, r->times, r->y, r->batch.stride);
+    for (int i = 0; i < s->model->components; i++) {
+        if (!keep_sign(s, i) || i >= states || r->is_check) continue;
+        double *y = r->y + i * r->batch.stride;
+        for (size_t j = first; j < past; j++) y[j] = larger(y[j], 0);
+        place.is_rough = 1;
     }
-    next.length = h;
-    next.end = smaller(at->origin + (at->offset + (h + at->carry)), at->stop);
-    next.is_last = 0;
-    return next;
+    if (r->is_check) return check_piece(s, &place, past);
+    if (r->options.pieces && s->report.pieces < r->options.capacity) {
+        char *kept = (char *)r->options.pieces + s->report.pieces * piece_size(s->model);
+        memcpy(kept, &place, sizeof place);
+        memcpy(kept + sizeof place, legendre, (size_t)states * sizeof(nodal));
+    }
+    s->report.pieces++;
+    r->next = past;
+    return HAMC_OK;
 }
 
-/* After a piece with this error, that took so many turns of iteration. */
-static void lengthen(solver *w, trial piece, double error, int turns) {
-    progress *at = &w->at;
-    double rise = -2 * log2(4 * error + 1e-30) / 14;
-    /* Near the singular start, the same error allows a length in proportion to the distance. */
-    if (has_memory(w) && at->offset < 3 * piece.length)
-        rise += 1.6 * log2(1 + piece.length / larger(at->offset, piece.length));
-    rise = smaller(rise, at->setbacks && at->offset > 0 ? 0 : 4);
-    if (turns > PICARD_LIMIT / 2) {
-        if (rise > 2) at->labour += 6; /* stiffness sets the length, not the error */
-        rise = smaller(rise, turns > PICARD_LIMIT * 2 / 3 ? -1 : 0.3);
+/* The states as they stand, for the wanted times up to `end`. */
+INTERNAL hamc_status deliver_constant(solver *s, double end) {
+    request *r = &s->request;
+    double *values = (double *)(void *)s->spare;
+    hamc_status status = HAMC_OK;
+    for (int i = 0; i < s->model->states; i++) values[i] = s->tracks[i].value;
+    while (status == HAMC_OK && r->next < r->times && r->t[r->next] <= end) {
+        if (r->is_check) {
+            status = check_values(s, values, 1);
+            continue;
+        }
+        for (int i = 0; i < s->model->states; i++) r->y[i * r->batch.stride + r->next] = values[i];
+        r->next++;
     }
-    /* On the ladder, rises of less than a rung add up, and a slight fall is no step down. */
-    if (rise > 0.3) rise += smaller(larger(at->rung - piece.rung, 0), 1);
-    else if (piece.rung == floor(piece.rung)) rise += 0.3;
-    if (!piece.is_last) at->rung = piece.rung + rise;
-    at->setbacks = 0;
+    return status;
 }
 
-/* A stop so near that no piece fits before it. */
-static sir_status skip_to_stop(solver *w, double left, double *y) {
-    progress *at = &w->at;
-    const int is_first_and_last = at->pending < 0 && at->offset == 0 && left > 0;
-    if (is_first_and_last && pow(left, w->lowest_order) > 1e-14) return SIR_UNREACHABLE_TOLERANCE;
-    for (; at->next < w->times && w->t[at->next] <= at->stop; at->next++)
-        for (int i = 0; i < SIR_STATES; i++) y[i * w->stride + at->next] = w->u_start[i];
-    return arrive(w, 1);
+INTERNAL hamc_status check_times(const double *t, size_t times) {
+    int is_valid = 1, is_sorted = 1;
+    for (size_t j = 1; j < times; j++) is_sorted &= t[j - 1] <= t[j];
+    if (is_sorted && (!times || (t[0] >= 0 && t[times - 1] <= DBL_MAX))) return HAMC_OK;
+    for (size_t j = 0; j < times; j++) is_valid &= t[j] >= 0 && t[j] <= DBL_MAX;
+    return is_valid ? HAMC_UNSORTED_TIMES : HAMC_BAD_TIME;
 }
 
-/* Tries one piece. */
-static sir_status step_forward(solver *w, double *y) {
-    progress *at = &w->at;
-    const double left = (at->stop - at->origin) - at->offset - at->carry, now = time_now(w);
-    const double shortest = larger(larger(0x1p-48 * at->offset, 0x1p-90 * now), SHORTEST);
-    if (left < shortest) return skip_to_stop(w, left, y);
-    const trial piece = choose_piece(w, left, shortest);
-    const double h = piece.length;
-    const int rung = (int)floor(piece.rung);
-    const int modes = h < shortest ? -1 : recall_past(w, h, rung, !piece.is_last);
-    if (modes < 0) return explain_failure(w);
+INLINE hamc_piece kept_piece(const hamc_model *model, const void *pieces, size_t index) {
+    hamc_piece place;
+    memcpy(&place, (const char *)pieces + index * piece_size(model), sizeof place);
+    return place;
+}
 
-    nodal t;
-    for (int b = 0; b < SPAN; b++) t.v[b] = at->origin + (at->offset + h * w->rule.node.v[b]);
-    t.at[NODES - 1] = piece.end;
-    set_times(w, &t);
-    raise_to_orders(w, w->gain, h, 0);
-    w->piece.origin = at->origin;
-    w->piece.offset = at->offset;
-    w->piece.length = h;
+HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *pieces,
+                                            size_t count, const double *t, size_t times,
+                                            double *y) {
+    if (times && (!pieces || !count || !t || !y)) return HAMC_BAD_ARGUMENT;
+    hamc_status status = check_times(t, times);
+    if (status != HAMC_OK) return status;
+    for (size_t next = 0, n = 0; next < times; n++) {
+        if (n == count) return HAMC_BAD_TIME;
+        for (size_t past = count; past - n > 1;) { /* the last piece that starts before t[next] */
+            const size_t middle = n + (past - n) / 2;
+            const hamc_piece place = kept_piece(model, pieces, middle);
+            if (t[next] - place.origin > place.offset) n = middle;
+            else past = middle;
+        }
+        const hamc_piece place = kept_piece(model, pieces, n);
+        double end = (place.origin + (place.offset + place.length)) * (1 + 0x1p-45);
+        if (n + 1 < count) {
+            const hamc_piece after = kept_piece(model, pieces, n + 1);
+            end = after.origin + after.offset;
+        }
+        const char *legendre = (const char *)pieces + n * piece_size(model) + sizeof place;
+        const size_t past = first_after(t, next, times, end);
+        interpolate(&place, (const double *)(const void *)legendre, model->states, t, next, past,
+                    times, y, times);
+        if (past > next && place.is_rough) status = HAMC_UNTRUSTED;
+        next = past;
+    }
+    return status;
+}
 
-    int turns;
-    outcome result = collocate(w, h, &turns);
-    const double error = result == SOLVED ? judge_piece(w, &t) : 0;
-    if (error < 0) return SIR_UNREACHABLE_TOLERANCE;
-    if (SWITCHES > 0 && result == SOLVED && error <= 1 && !record_levels(w)) {
-        const int is_singular = has_memory(w) && at->offset == 0; /* shortening would not help */
-        if (!is_singular && h > 1e-6 * now) result = STALLED;
+/* ---- Marching from piece to piece ---- */
+
+#define STUCK_ATTEMPTS 20000 /* at pieces, in which the time must grow by this share: */
+#define LEAST_PROGRESS 1e-6
+#define SHORTEST 1e-150
+#define OVERFLOWING 1e290
+#define ORDINARY 0x1p-12 /* of its segment so far: the length of a piece that is in no trouble */
+#define RUNAWAY 16       /* the growth of f, since the last such piece, that shows a singularity */
+#define FADING_TIMES 16  /* of growth, for which an early error may be counted on to fade */
+#define EMPTYING 1e-9    /* of the time so far: how soon a state must be due to empty */
+#define LEAST_HORIZON 1e-6 /* of the time to the next wanted value */
+
+static double largest_rate(const solver *s) {
+    double top = 0;
+    for (int i = 0; i < s->model->components; i++) top = larger(top, fabs(s->tracks[i].rate));
+    return top;
+}
+
+/* Begins at 0 or at a switch, where f jumps, and with memory the solution goes like t^a. */
+static void start_segment(solver *s, double origin, int thrown) {
+    const hamc_model *model = s->model;
+    const position start = {origin, 0, 0};
+    s->at = start;
+    s->stops.next = end_time(s);
+    s->stops.pending = -1;
+    s->floors_end = 0;
+    if (s->request.next == s->request.times) return;
+
+    fill(&s->nodes.now.t, origin);
+    for (int i = 0; i < model->components; i++) fill(&s->piece.u[i], s->tracks[i].value);
+    if (model->switches || model->watches) choose_sides(s, thrown);
+    else move_view(s, &s->nodes);
+    advance_watches(s);
+    model->rates(&s->nodes.now, s->piece.u, s->piece.f);
+    s->report.evaluations += NODES;
+
+    double fastest = 0, growth = 0; /* relative rates, and so in units of time^-a */
+    for (int i = 0; i < model->components; i++) {
+        track *own = &s->tracks[i];
+        const double rate = s->piece.f[i].at[0], relative = rate / own->value;
+        own->floor = 0;
+        own->has_moved |= rate != 0;
+        if (s->history.order[i] == 1) own->rate = fabs(rate) <= DBL_MAX ? rate : 0;
+        if (!(fabs(relative) <= DBL_MAX) || fabs(own->value) <= s->tolerance.atol) continue;
+        fastest = larger(fastest, fabs(relative));
+        growth = larger(growth, relative);
     }
-    if (result != SOLVED || !(error <= 1)) {
-        reject_piece(w, piece.rung, result, error);
-        return SIR_OK;
+    const double wanted = wanted_time(s) - origin, a = s->history.lowest_order;
+    s->horizon = a < 1 ? larger(FADING_TIMES * pow(growth, -1 / a), LEAST_HORIZON * wanted) : 0;
+    restart_controller(&s->controller, fastest, end_time(s) - origin, wanted, s->tolerance.rtol,
+                       thrown < 0);
+}
+
+INTERNAL void start_march(solver *s) {
+    const hamc_model *model = s->model;
+    const double max_step = s->request.options.max_step;
+    for (int i = 0; i < model->components; i++) {
+        const double initial = LANE(s->c[model->component[i].initial], 0);
+        const track start = {initial, initial, 0, fabs(initial), 0, 0, 0, 0, initial < 0};
+        s->tracks[i] = start;
     }
-    if (SWITCHES > 0 && find_switch(w, &t, piece.end)) {
-        w->report.rejected++;
-        return SIR_OK;
+    for (int k = 0; k < model->switches; k++) {
+        const switch_state unthrown = {0, 0, 0};
+        s->stops.state[k] = unthrown;
+        s->stops.side[k] = 0;
     }
-    lengthen(w, piece, error, turns);
-    accept_piece(w, h, piece.end, y);
-    if (has_memory(w) && at->next < w->times) remember_piece(w, h, rung, !piece.is_last, modes);
-    return piece.end == at->stop ? arrive(w, 0) : SIR_OK;
+    for (int k = 0; k < model->watches; k++) s->watches.peak[k] = 0;
+    s->history.modes = 0;
+    s->iteration.is_stiff = s->iteration.patience = s->iteration.has_jacobian = 0;
+    s->iteration.wasted = s->iteration.factored_length = 0;
+    s->controller.order = s->history.lowest_order;
+    s->controller.longest = max_step > 0 ? 2 * log2(max_step) : HUGE_VAL;
+    s->controller.last_outcome = SOLVED;
+    s->calm_rate = HUGE_VAL;
+    s->progress.time = -1;
+    s->request.next = s->request.attempts = 0;
+    deliver_constant(s, 0);
+    if (s->request.next == s->request.times) return;
+    start_segment(s, 0, -1);
+    start_drift(s);
+    if (s->request.is_check) disturb(s);
+}
+
+/* Why the pieces have shrunk to nothing. */
+static hamc_status explain_failure(solver *s) {
+    const hamc_model *model = s->model;
+    double size = 0;
+    int fastest = 0;
+    for (int i = 0; i < model->components; i++) {
+        size = larger(size, fabs(s->tracks[i].value));
+        if (fabs(s->tracks[i].rate) > fabs(s->tracks[fastest].rate)) fastest = i;
+    }
+    if (size > OVERFLOWING || largest_rate(s) > RUNAWAY * s->calm_rate) {
+        s->report.state = model->component[fastest].state;
+        s->report.culprit = find_pole(s);
+        return s->report.culprit == HAMC_NO_CULPRIT ? HAMC_BLOW_UP : HAMC_NOT_FINITE;
+    }
+    if (s->controller.last_outcome != UNDEFINED) return HAMC_UNREACHABLE_TOLERANCE;
+    s->iteration.is_stiff = 0;
+    guess_piece(s);
+    s->nodes.now.slack = s->report.culprit == HAMC_NO_CULPRIT ? s->watches.any_slack : NULL;
+    move_view(s, &s->nodes);
+    if (s->report.culprit == HAMC_NO_CULPRIT) s->report.culprit = find_undefined(s);
+    model->rates(&s->nodes.now, s->piece.u, s->spare);
+    s->nodes.now.slack = s->watches.any_slack;
+    s->report.state = model->component[fastest].state;
+    for (int i = model->components - 1; i >= 0; i--)
+        if (!is_finite(&s->spare[i], 1)) s->report.state = model->component[i].state;
+    return HAMC_NOT_FINITE;
+}
+
+static void move_on(solver *s) {
+    const piece *done = &s->piece;
+    position *at = &s->at;
+    const double added = done->length + at->carry, offset = at->offset + added;
+    at->carry = added - (offset - at->offset);
+    at->offset = offset;
+    for (int i = 0; i < s->model->components; i++) {
+        track *own = &s->tracks[i];
+        const nodal *u = &done->u[i];
+        const int has_underflowed =
+            fabs(u->at[LAST]) < TINY && fabs(u->at[LAST]) <= fabs(own->value);
+        own->value = has_underflowed ? 0 : u->at[LAST];
+        own->rate = has_underflowed ? 0 : done->f[i].at[LAST];
+        own->peak = larger(own->peak, larger(end_size(u), fabs(u->at[NODES / 2])));
+        if (offset >= s->floors_end) own->floor = 0;
+    }
+    if (done->length >= ORDINARY * offset) s->calm_rate = largest_rate(s);
+}
+
+/* At a stop that is a switch, or so near to it that no piece fits. */
+static hamc_status arrive(solver *s, double distance) {
+    stops *ahead = &s->stops;
+    const int thrown = ahead->pending;
+    if (distance > 0) {
+        ahead->pending = ahead->next + distance < end_time(s) ? thrown : -1;
+        ahead->next = smaller(ahead->next + distance, end_time(s));
+        return HAMC_OK;
+    }
+    const hamc_status status = throw_switch(s);
+    s->progress.thrown = thrown;
+    start_segment(s, larger(ahead->next, s->at.origin), thrown);
+    return status;
+}
+
+static hamc_status skip_to_stop(solver *s, double left) {
+    const int is_whole_segment = s->stops.pending < 0 && s->at.offset == 0 && left > 0;
+    if (is_whole_segment && pow(left, s->history.lowest_order) > 1e-14)
+        return HAMC_UNREACHABLE_TOLERANCE;
+    const hamc_status status = deliver_constant(s, s->stops.next);
+    return status == HAMC_OK && s->stops.pending >= 0 ? arrive(s, 0) : status;
+}
+
+/* A root's slope is infinite at 0, so the pieces would only near the time at which a state under one
+ * empties. Once that time is as good as there, the state is set to 0. Returns whether any was. */
+static int empty_states(solver *s) {
+    const double now = time_of(&s->at);
+    int has_emptied = 0;
+    for (int i = 0; i < s->model->components; i++) {
+        track *own = &s->tracks[i];
+        const int is_due = own->value > 0 && own->value < -own->rate * EMPTYING * now;
+        if (!is_due || own->value > DBL_EPSILON * own->peak || s->history.order[i] < 1) continue;
+        own->value = own->rate = s->drift.error[i] = 0;
+        has_emptied = 1;
+    }
+    return has_emptied;
+}
+
+static hamc_status reject(solver *s, outcome result, double error) {
+    if (is_root_vanishing(s) && empty_states(s)) return HAMC_OK;
+    for (int i = 0; i < s->model->components; i++) s->tracks[i].rate_noise = 0;
+    if (result == SOLVED) set_floors(s);
+    if (result == STALLED || result == UNDEFINED) note_stall(s);
+    note_rejection(&s->controller, &s->at, &s->piece, result, error);
+    s->report.rejected++;
+    return HAMC_OK;
+}
+
+static hamc_status accept(solver *s, double error) {
+    const piece *done = &s->piece;
+    const hamc_status status = deliver_piece(s);
+    if (status != HAMC_OK) return status;
+    if (s->request.options.checks != HAMC_CHECK_NEVER) add_drift(s, error);
+    review_iteration(s, note_success(&s->controller, &s->at, done, error, most_rise(s)));
+    settle_switches(s);
+    advance_watches(s);
+    move_on(s);
+    if (s->request.is_check) disturb(s);
+    if (s->request.next == s->request.times) return HAMC_OK;
+    if (has_memory(&s->history)) remember_piece(&s->history, done);
+    return done->end == s->stops.next ? arrive(s, distance_to_switch(s)) : HAMC_OK;
+}
+
+/* However each piece fares, time must move on. */
+static int is_stuck(solver *s, double now) {
+    if (now - s->progress.time > LEAST_PROGRESS * now) {
+        s->progress.time = now;
+        s->progress.attempts = 0;
+        s->progress.thrown = -1;
+    }
+    return ++s->progress.attempts > STUCK_ATTEMPTS;
+}
+
+/* Tries one piece. What depends on t alone is looked at first, since that needs no solution. */
+INTERNAL hamc_status step_forward(solver *s) {
+    piece *p = &s->piece;
+    const position *at = &s->at;
+    const double left = (s->stops.next - at->origin) - at->offset - at->carry, now = time_of(at);
+    /* The nodes must be distinct doubles, and the window of modes must reach. */
+    const double shortest = larger(larger(0x1p-46 * at->offset, 0x1p-90 * now), SHORTEST);
+    if (is_stuck(s, now)) {
+        s->report.culprit = s->progress.thrown;
+        return s->progress.thrown < 0 ? explain_failure(s) : HAMC_CHATTER;
+    }
+    if (left < shortest) return skip_to_stop(s, left);
+    choose_length(&s->controller, at, s->stops.next, left, shortest, p);
+    if (p->length < shortest) return explain_failure(s);
+    s->report.culprit = HAMC_NO_CULPRIT;
+
+    nodal *t = &s->nodes.now.t;
+    for (int b = 0; b < SPAN; b++)
+        t->v[b] = at->origin + (at->offset + p->length * s->rule.node.v[b]);
+    t->at[LAST] = p->end;
+    move_view(s, &s->nodes);
+    if (s->watches.has_timed) {
+        inspect_view(s, &s->nodes);
+        if (check_watches(s, 1) != SOLVED) return reject(s, UNRESOLVED, 0);
+        if (find_switch(s, 1)) return HAMC_OK;
+    }
+
+    if (!recall_past(&s->history, &s->rule, s->tracks, now, p)) return explain_failure(s);
+    raise_to_orders(&s->history, p->gain, p->length, 0);
+    outcome result = solve_piece(s);
+    if (result != SOLVED) return reject(s, result, 0);
+    const double error = judge_piece(s);
+    if (error < 0) return HAMC_UNREACHABLE_TOLERANCE;
+    if (!(error <= 1)) return reject(s, SOLVED, error);
+
+    if (s->watches.has_untimed) {
+        inspect_view(s, &s->nodes);
+        if (check_watches(s, 0) != SOLVED) return reject(s, UNRESOLVED, 0);
+        if (find_switch(s, 0)) {
+            s->report.rejected++;
+            return HAMC_OK;
+        }
+    }
+    result = check_poles(s) == SOLVED ? check_roots(s) : UNDEFINED;
+    if (result == SOLVED && s->request.options.checks != HAMC_CHECK_NEVER) result = carry_drift(s);
+    return result == SOLVED ? accept(s, error) : reject(s, result, 0);
+}
+
+/* ---- A call of the solver: its workspace, its sets, and the passes over each ----
+ * The first pass writes the answer. If that is in doubt, a tighter one is compared with it. Where
+ * they differ, and no atol asked for less, the tighter one becomes the answer and is checked in turn. */
+
+#define PAUSE_EFFORT 1e8 /* about so many vector operations between pauses */
+#define TIGHTER 1e-3
+#define TIGHTEST 1e-13 /* rtol: past this, only the pieces can be made to differ */
+#define NEWTON_TURNS 8 /* and two factorisations: the usual cost of a stiff piece */
+
+static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
+    const int n = model->components;
+    arena memory = {base, 0};
+    take(&memory, 1, sizeof *s);
+    TAKE(&memory, s->c, model->constants);
+    TAKE(&memory, s->tracks, n);
+    TAKE(&memory, s->absolute, n);
+    TAKE(&memory, s->fading, padded(n));
+    TAKE(&memory, s->piece.gain, padded(n));
+    TAKE(&memory, s->piece.past, n);
+    TAKE(&memory, s->piece.f, n);
+    TAKE(&memory, s->piece.u_legendre, n);
+    TAKE(&memory, s->piece.f_legendre, n);
+    TAKE(&memory, s->spare, n);
+    TAKE(&memory, s->change, n);
+    lay_out_view(&s->nodes, model, &memory);
+    lay_out_view(&s->probe, model, &memory);
+    TAKE(&memory, s->stops.side, model->switches);
+    TAKE(&memory, s->stops.state, model->switches);
+    TAKE(&memory, s->watches.start, model->watches);
+    TAKE(&memory, s->watches.peak, model->watches);
+    TAKE(&memory, s->watches.slack, model->watches);
+    TAKE(&memory, s->watches.any_slack, model->watches);
+    TAKE(&memory, s->drift.error, n);
+    TAKE(&memory, s->drift.noise, n);
+    TAKE(&memory, s->drift.absolute, n);
+    TAKE(&memory, s->drift.past, n);
+    TAKE(&memory, s->drift.u, n);
+    TAKE(&memory, s->drift.f, n);
+    TAKE(&memory, s->check.landmark, LANDMARKS * model->states);
+    TAKE(&memory, s->check.peak, model->states);
+    TAKE(&memory, s->check.difference, model->states);
+    if (base) memset(base + sizeof *s, 0, memory.used - sizeof *s);
+    lay_out_history(&s->history, n, &memory); /* pages of these that go unused are never touched */
+    lay_out_matrix(&s->matrix, model, &memory);
+    return memory.used;
+}
+
+/* A matrix product takes 2 NODES operations, and a complex one 4. */
+static void count_effort(solver *s) {
+    const hamc_model *model = s->model;
+    const int n = model->components, *start = model->factors.start;
+    s->turn_effort = 2. * NODES * n + 2. * model->jacobian.start[n];
+    s->factor_effort = (1 + model->colours / NODES) * s->turn_effort + 8. * start[n];
+    for (int k = 0; k < n; k++) { /* as many updates as a symmetric pattern would have */
+        const double entries = start[k + 1] - model->diagonal[k];
+        s->factor_effort += 8 * entries * entries;
+    }
+    const double turn = 3 * s->turn_effort + 4. * start[n];
+    s->iteration.newton_cost = (NEWTON_TURNS * turn + 2 * s->factor_effort) / s->turn_effort;
+}
+
+HAMC_API size_t hamc_solve_size(const hamc_model *model) {
+    solver counted;
+    return lay_out_solver(&counted, model, NULL) + ALIGNMENT;
+}
+
+HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, size_t size) {
+    if (!memory || size < hamc_solve_size(model) || !arithmetic_is_sound()) return NULL;
+    solver *s = (solver *)(void *)aligned(memory);
+    memset(s, 0, sizeof *s);
+    lay_out_solver(s, model, (char *)s);
+    s->model = model;
+    s->piece.u = s->nodes.u;
+    s->nodes.now.c = s->probe.now.c = s->c;
+    s->nodes.now.side = s->probe.now.side = s->stops.side;
+    s->nodes.now.slack = s->probe.now.slack = s->watches.any_slack;
+    for (int k = 0; k < model->switches + model->watches; k++) {
+        const int w = k - model->switches;
+        const int is_timed = w < 0 ? model->switch_at[k].is_timed : model->watch[w].is_timed;
+        *(is_timed ? &s->watches.has_timed : &s->watches.has_untimed) = 1;
+        if (w >= 0) s->watches.any_slack[w] = HUGE_VAL;
+    }
+    s->request.culprit = HAMC_NO_CULPRIT;
+    make_rule(&s->rule);
+    count_effort(s);
+    return s;
+}
+
+static hamc_status start_set(solver *s) {
+    const hamc_model *model = s->model;
+    request *r = &s->request;
+    const hamc_solve_report nothing_yet = {HAMC_OK, 0, 0, 0, 0, 0, 0, HAMC_NO_CULPRIT, 0, 0};
+    const tolerance asked = {r->options.rtol, r->options.atol};
+    const position zero = {0, 0, 0};
+    s->report = nothing_yet;
+    s->tolerance = asked;
+    s->at = zero;
+    s->drift.is_in_doubt = r->is_check = 0;
+    s->drift.lost_at = HUGE_VAL;
+    r->next = 0;
+    if (bind_parameters(model, s->c, r->params, r->batch.params, r->set, 1, s->has_constants)) {
+        const hamc_status status = check_constants(model, s->c);
+        s->has_constants = status == HAMC_OK;
+        if (status != HAMC_OK) return status;
+        for (int i = 0; i < model->components; i++)
+            s->history.order[i] = LANE(s->c[model->component[i].order], 0);
+        assign_kernels(&s->history, &s->rule);
+        s->iteration.has_split = 0;
+    }
+    start_march(s);
+    return HAMC_OK;
+}
+
+/* Returns whether another pass has begun. If not, the set ends with this status. */
+static int next_pass(solver *s, hamc_status *status) {
+    request *r = &s->request;
+    const double rtol = s->tolerance.rtol;
+    if (!r->is_check) {
+        if (*status != HAMC_OK || !needs_check(s)) return 0;
+        s->tolerance.rtol =
+            rtol > 2 * TIGHTEST ? larger(TIGHTER * rtol, TIGHTEST) : larger(3 * rtol, 3 * TIGHTEST);
+        s->tolerance.atol = 0;
+    } else {
+        const int may_refine = *status == HAMC_UNTRUSTED && s->report.culprit == HAMC_NO_CULPRIT
+                               && !s->report.was_refined && r->options.atol == 0
+                               && rtol < r->options.rtol;
+        if (!may_refine) {
+            if (*status != HAMC_OK) *status = HAMC_UNTRUSTED;
+            return 0;
+        }
+        s->report.was_refined = s->drift.is_in_doubt = 1;
+        s->report.pieces = 0;
+    }
+    r->is_check = !r->is_check;
+    *status = HAMC_OK;
+    start_march(s);
+    return 1;
+}
+
+static void finish_set(solver *s, hamc_status status) {
+    request *r = &s->request;
+    hamc_solve_report *report = &s->report;
+    const int has_values = status == HAMC_OK || status == HAMC_UNTRUSTED;
+    for (size_t j = r->next; j < r->times && !has_values; j++)
+        for (int i = 0; i < s->model->states; i++) r->y[i * r->batch.stride + j] = (double)NAN;
+    report->status = status;
+    const size_t good = status == HAMC_OK ? r->times : s->check.trusted;
+    report->time = !has_values ? time_of(&s->at) : good ? r->t[good - 1] : 0;
+    if (status == HAMC_OK) report->state = 0, report->culprit = HAMC_NO_CULPRIT;
+    if (r->reports)
+        memcpy(r->reports + r->set * r->options.report_size, report, r->options.report_size);
+    if (r->verdict == HAMC_OK || (r->verdict == HAMC_UNTRUSTED && !has_values)) {
+        r->verdict = status;
+        r->culprit = report->culprit;
+    }
+    if (r->times) r->y += (size_t)s->model->states * r->batch.stride;
+}
+
+/* A factorisation that would outlast the wait between pauses is begun only after one. */
+INLINE int is_time_to_pause(const solver *s) {
+    const double ahead = s->iteration.is_stiff && s->effort > 0 ? s->factor_effort : 0;
+    return s->request.options.may_pause && s->effort + ahead > PAUSE_EFFORT;
+}
+
+static hamc_status run_sets(solver *s) {
+    request *r = &s->request;
+    s->effort = 0;
+    r->is_paused = 0;
+    for (; r->set < r->batch.sets; r->set++) {
+        hamc_status status = r->is_marching ? HAMC_OK : start_set(s);
+        r->is_marching = 1;
+        do {
+            while (status == HAMC_OK && r->next < r->times) {
+                if ((r->is_paused = is_time_to_pause(s))) return HAMC_PAUSED;
+                const size_t limit =
+                    r->options.max_pieces * (r->is_check || s->report.was_refined ? 4 : 1);
+                status = limit && r->attempts++ >= limit ? HAMC_TOO_MANY_PIECES : step_forward(s);
+                s->effort += 8 * s->turn_effort;
+            }
+        } while (next_pass(s, &status));
+        finish_set(s, status);
+        r->is_marching = 0;
+    }
+    return r->verdict;
+}
+
+HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *options,
+                                const double *params, const hamc_batch *batch, const double *t,
+                                size_t times, double *y, void *reports) {
+    if (!work) return HAMC_BAD_ARGUMENT;
+    request *r = &work->request;
+    r->options = *options;
+    r->params = params;
+    r->batch.sets = batch ? batch->sets : 1;
+    r->batch.params = batch ? batch->params : NULL;
+    r->batch.stride = batch && batch->stride ? batch->stride : times;
+    r->t = t;
+    r->times = times;
+    r->y = y;
+    r->reports = reports;
+    r->set = 0;
+    r->verdict = HAMC_OK;
+    r->culprit = HAMC_NO_CULPRIT;
+    r->is_marching = r->is_paused = 0;
+
+    const double rtol = options->rtol, atol = options->atol;
+    if (!(rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0))
+        return HAMC_BAD_ARGUMENT;
+    if (!(options->max_step >= 0) || (options->pieces && r->batch.sets > 1))
+        return HAMC_BAD_ARGUMENT;
+    if (r->batch.stride < times || (times && (!t || (!y && r->batch.sets))))
+        return HAMC_BAD_ARGUMENT;
+    const hamc_status status = check_times(t, times);
+    return status == HAMC_OK ? run_sets(work) : status;
+}
+
+HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended) {
+    if (!work || !work->request.is_paused) return HAMC_BAD_ARGUMENT;
+    work->request.options.is_ended = is_ended;
+    return run_sets(work);
+}
+
+HAMC_API int hamc_solve_culprit(const hamc_solver *work) {
+    return work ? work->request.culprit : HAMC_NO_CULPRIT;
+}
+
+HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit) {
+    if (culprit == HAMC_UNDERFLOW) return "a state falls below 1e-300, and may grow back";
+    if (culprit < 0 || culprit >= model->switches + model->watches) return "";
+    return culprit < model->switches ? model->switch_at[culprit].text
+                                     : model->watch[culprit - model->switches].text;
 }
 
 /* ---- The solver's public functions ---- */
 
-#define PAUSE_EFFORT 1e8 /* about so many vector operations between pauses */
-
-static sir_status start_set(solver *w, double *y) {
-    const sir_solve_report nothing_yet = {SIR_OK, 0, 0, 0, 0, 0, 0};
-    w->report = nothing_yet;
-    memset(&w->at, 0, sizeof w->at);
-    const int is_new = bind_parameters(w->c, w->params, w->batch, w->set, 1, w->has_constants);
-    const sir_status status = is_new ? check_constants(w->c) : SIR_OK;
-    w->has_constants = status == SIR_OK;
-    if (status != SIR_OK) return status;
-    if (is_new) assign_kernels(w);
-    for (int j = 0; j < COMPONENTS; j++) {
-        w->initial[j] = w->u_start[j] = w->is_used[j] ? LANE(w->c[COMPONENT[j].initial], 0) : 0;
-        w->f_start[j] = 0;
-    }
-    for (; w->at.next < w->times && w->t[w->at.next] == 0; w->at.next++)
-        for (int i = 0; i < SIR_STATES; i++) y[i * w->stride + w->at.next] = w->initial[i];
-    if (w->at.next == w->times) return SIR_OK;
-
-    for (int b = 0; b < SPAN; b++) w->now[b].side = NULL;
-    start_segment(w, 0);
-    for (int b = 0; b < SPAN; b++) w->now[b].side = w->side;
-    for (int k = 0; k < SWITCHES; k++) {
-        w->side[k] = LANE(w->now[0].level[k], 0) >= 0;
-        w->threshold[k] = w->level_size[k] = 0;
-    }
-    return SIR_OK;
-}
-
-static void finish_set(solver *w, sir_status status, double *y) {
-    for (size_t j = w->at.next; j < w->times; j++)
-        for (int i = 0; i < SIR_STATES; i++) y[i * w->stride + j] = (double)NAN;
-    w->report.status = status;
-    w->report.time = status == SIR_OK && w->times ? end_time(w) : time_now(w);
-    if (status == SIR_OK) w->report.state = 0;
-    if (w->reports) w->reports[w->set] = w->report;
-    if (w->verdict == SIR_OK) w->verdict = status;
-}
-
-static sir_status march(solver *w) {
-    w->effort = 0;
-    w->is_paused = 0;
-    for (; w->set < w->sets; w->set++) {
-        double *y = w->times ? w->y + w->set * SIR_STATES * w->stride : NULL;
-        sir_status status = w->is_marching ? SIR_OK : start_set(w, y);
-        w->is_marching = 1;
-        while (status == SIR_OK && w->at.next < w->times) {
-            w->is_paused = w->options.may_pause && w->effort > PAUSE_EFFORT;
-            if (w->is_paused) return SIR_PAUSED;
-            const size_t limit = w->options.max_pieces,
-                         tried = w->report.pieces + w->report.rejected;
-            status = limit && tried >= limit ? SIR_TOO_MANY_PIECES : step_forward(w, y);
-            w->effort += 1000. * COMPONENTS;
-        }
-        finish_set(w, status, y);
-        w->is_marching = 0;
-    }
-    return w->verdict;
-}
-
-static sir_status check_times(const double *t, size_t times) {
-    int is_valid = 1, is_sorted = 1;
-    for (size_t j = 1; j < times; j++) is_sorted &= t[j - 1] <= t[j];
-    if (is_sorted && (!times || (t[0] >= 0 && t[times - 1] <= DBL_MAX))) return SIR_OK;
-    for (size_t j = 0; j < times; j++) is_valid &= t[j] >= 0 && t[j] <= DBL_MAX;
-    return is_valid ? SIR_UNSORTED_TIMES : SIR_BAD_TIME;
-}
+struct sir_solve_work {
+    hamc_solver *core;
+    double max_step;
+};
 
 SIR_API sir_status sir_solve_default_options(sir_solve_options *options) {
-    const sir_solve_options defaults = {1e-10, 1e-12, 0, 0, NULL, 0};
+    const sir_solve_options defaults = {1e-10, 0, 0, 0, NULL, 0};
     if (!options) return SIR_BAD_ARGUMENT;
     *options = defaults;
     return SIR_OK;
 }
 
-SIR_API size_t sir_solve_size(void) { return sizeof(solver) + ALIGNMENT; }
+SIR_API size_t sir_solve_size(void) { return hamc_solve_size(&TABLE) + 2 * ALIGNMENT; }
 
 SIR_API sir_solve_work *sir_solve_init(void *memory, size_t size) {
     if (!memory || size < sir_solve_size()) return NULL;
-    solver *w = (solver *)(void *)aligned(memory);
-    memset(w, 0, offsetof(solver, jacobian));
-    make_rule(&w->rule);
-    tabulate_decay(&w->on_ladder, &w->rule, ladder(LOWEST_RUNG), RUNGS);
-    tabulate_moments(&w->on_ladder, ladder(LOWEST_RUNG), RUNGS);
-    return w;
+    sir_solve_work *work = (sir_solve_work *)(void *)aligned(memory);
+    work->core = hamc_solve_init(&TABLE, (char *)work + ALIGNMENT, size - 2 * ALIGNMENT);
+    work->max_step = 0;
+    return work->core ? work : NULL;
+}
+
+SIR_API sir_status sir_solve_set_max_step(sir_solve_work *work, double length) {
+    if (!work || !(length >= 0)) return SIR_BAD_ARGUMENT;
+    work->max_step = length;
+    return SIR_OK;
 }
 
 SIR_API sir_status sir_solve(sir_solve_work *work, const sir_solve_options *options,
                                    const double *params, const sir_batch *batch, const double *t,
                                    size_t times, double *y, sir_solve_report *reports) {
-    solver *w = work;
-    if (!w) return SIR_BAD_ARGUMENT;
-    if (options) w->options = *options;
-    else sir_solve_default_options(&w->options);
-    w->params = params;
-    w->batch = batch;
-    w->t = t;
-    w->times = times;
-    w->y = y;
-    w->reports = reports;
-    w->sets = batch ? batch->sets : 1;
-    w->stride = batch && batch->stride ? batch->stride : times;
-    w->set = 0;
-    w->verdict = SIR_OK;
-    w->is_marching = w->is_paused = 0;
-
-    const double rtol = w->options.rtol, atol = w->options.atol;
-    if (!(rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0))
-        return SIR_BAD_ARGUMENT;
-    if (w->stride < times || (times && (!t || (!y && w->sets)))) return SIR_BAD_ARGUMENT;
-    if (w->options.pieces && w->sets > 1) return SIR_BAD_ARGUMENT;
-    const sir_status status = check_times(t, times);
-    return status == SIR_OK ? march(w) : status;
+    sir_solve_options given;
+    if (!work) return SIR_BAD_ARGUMENT;
+    if (options) given = *options;
+    else sir_solve_default_options(&given);
+    const hamc_batch sets = {batch ? batch->sets : 1, batch ? batch->params : NULL,
+                             batch ? batch->stride : 0};
+    const hamc_solve_options all = {.rtol = given.rtol,
+                                    .atol = given.atol,
+                                    .max_step = work->max_step,
+                                    .max_pieces = given.max_pieces,
+                                    .may_pause = given.may_pause,
+                                    .pieces = given.pieces,
+                                    .capacity = given.capacity,
+                                    .report_size = sizeof *reports};
+    return (sir_status)hamc_solve(work->core, &all, params, &sets, t, times, y, reports);
 }
 
 SIR_API sir_status sir_solve_resume(sir_solve_work *work) {
-    return work && work->is_paused ? march(work) : SIR_BAD_ARGUMENT;
+    return (sir_status)hamc_solve_resume(work ? work->core : NULL, NULL);
+}
+
+SIR_API const char *sir_solve_obstacle(const sir_solve_work *work) {
+    return hamc_culprit_text(&TABLE, hamc_solve_culprit(work ? work->core : NULL));
 }
 
 SIR_API sir_status sir_solve_interpolate(const sir_solve_piece *pieces, size_t count,
                                                const double *t, size_t times, double *y) {
-    if (times && (!pieces || !count || !t || !y)) return SIR_BAD_ARGUMENT;
-    sir_status status = check_times(t, times);
-    if (status != SIR_OK) return status;
-    for (size_t next = 0, n = 0; next < times; n++) {
-        if (n == count) return SIR_BAD_TIME;
-        for (size_t past = count; past - n > 1;) { /* the last piece that starts before t[next] */
-            const size_t middle = n + (past - n) / 2;
-            if (t[next] - pieces[middle].origin > pieces[middle].offset) n = middle;
-            else past = middle;
-        }
-        const sir_solve_piece *piece = &pieces[n], *after = n + 1 < count ? piece + 1 : NULL;
-        const double end = after
-                               ? after->origin + after->offset
-                               : (piece->origin + (piece->offset + piece->length)) * (1 + 0x1p-47);
-        const size_t past = interpolate(piece, end, t, next, times, y, times);
-        if (past > next && piece->is_rough) status = SIR_UNTRUSTED;
-        next = past;
-    }
-    return status;
+    return (sir_status)hamc_solve_interpolate(&TABLE, pieces, count, t, times, y);
 }
 
 #endif /* the solver */

@@ -19,12 +19,12 @@
  *
  * Layout. All numbers are doubles. `params` has SIR_PARAMS of them, or is NULL for the
  * defaults. A result is y[set][state][time] in one block, so that for a single set
- * y[SIR_STATE_x * times + j] is x at t[j].
+ * y[SIR_STATE_x * times + j] is the first state at t[j].
  *
  * Memory. Nothing here allocates, prints, exits or keeps global state. Ask for a size, supply that
  * many bytes at any alignment, and initialise them once. The workspace then serves any number of
  * calls, and remembers what the next one can use again. It must not be moved, and each thread
- * needs its own; everything else may be shared. A call uses under 32 KB of stack.
+ * needs its own; everything else may be shared. A call uses under 72 KB of stack.
  *
  * Build sir.c as C99 or later and link libm. -O3 -march=native makes it fast; -ffast-math is
  * refused. Define SIR_NO_SERIES or SIR_NO_SOLVE to leave that half out.
@@ -56,6 +56,11 @@ enum {
     SIR_STATE_y,
     SIR_STATE_z,
     SIR_STATES
+};
+
+/* The components are the states, and then those of their derivatives that have initial values. */
+enum {
+    SIR_COMPONENTS = 3
 };
 
 enum {
@@ -116,6 +121,15 @@ SIR_API sir_status sir_check_params(const double *params, double *orders);
 SIR_API sir_status sir_named_outputs(const double *params, const double *t, size_t times,
                                            const double *y, double *outputs);
 
+/* Each component obeys D^a u = f(t, u), with an order a of at most 1. This fills
+ * f[SIR_COMPONENTS][times] from u[SIR_COMPONENTS][times]. */
+SIR_API sir_status sir_eval_rates(const double *params, const double *t, size_t times,
+                                        const double *u, double *f);
+
+/* Fills jacobian[i][j] with the derivative of f[i] by u[j], at one time. */
+SIR_API sir_status sir_eval_jacobian(const double *params, double t, const double *u,
+                                           double *jacobian);
+
 /* Many sets of parameters in one call. Zero it, then fill in what varies. Where a function takes
  * a batch, NULL means one set. */
 typedef struct {
@@ -153,7 +167,7 @@ SIR_API sir_status sir_series_default_options(sir_series_options *options);
  * hbar differ between equations, ask with options whose hbar differ too. */
 SIR_API size_t sir_series_size(const sir_series_options *options);
 
-/* NULL if `memory` is NULL or much too small. */
+/* NULL if `memory` is NULL or much too small, or this file was built with unsafe arithmetic. */
 SIR_API sir_series_work *sir_series_init(void *memory, size_t size);
 
 /* The partial sum at times t >= 0, in any order. A series holds only near t = 0. The check behind
@@ -194,30 +208,35 @@ typedef struct {
 } sir_solve_piece;
 
 typedef struct {
-    double rtol, atol; /* on each piece a state's error stays under atol + rtol * its size */
-    size_t max_pieces; /* attempts allowed for each set; 0: any number */
-    int may_pause;     /* if not 0, SIR_PAUSED comes back several times a second */
+    /* On each piece, a state's error stays under atol + rtol * its size there. In the answer it is
+     * within 100 (atol + rtol * its largest size), or else the status is SIR_UNTRUSTED. */
+    double rtol, atol;
+    size_t max_pieces;         /* attempts allowed for each set; 0: any number */
+    int may_pause;             /* if not 0, SIR_PAUSED comes back several times a second */
     sir_solve_piece *pieces; /* NULL, or room for the first `capacity` pieces of a single set */
     size_t capacity;
 } sir_solve_options;
 
 typedef struct {
     sir_status status;
-    int state;   /* after a failure: the state most at fault */
-    double time; /* how far the solution got; results at later times are NaN */
+    int state;   /* unless all is well: the state most at fault */
+    double time; /* later results are NaN after a failure, and doubtful after SIR_UNTRUSTED */
     size_t pieces, rejected, evaluations, factorisations;
 } sir_solve_report;
 
 typedef struct sir_solve_work sir_solve_work;
 
-/* rtol = 1e-10, atol = 1e-12, no limit, no pauses, no pieces kept. */
+/* rtol = 1e-10, atol = 0, no limit, no pauses, no pieces kept. */
 SIR_API sir_status sir_solve_default_options(sir_solve_options *options);
 
 /* Bytes for any solve, however long. Only stiff models touch most of them. */
 SIR_API size_t sir_solve_size(void);
 
-/* NULL if `memory` is NULL or too small. */
+/* NULL if `memory` is NULL or too small, or this file was built with unsafe arithmetic. */
 SIR_API sir_solve_work *sir_solve_init(void *memory, size_t size);
+
+/* Bounds the pieces of this workspace's later solves. 0, as at first, allows any length. */
+SIR_API sir_status sir_solve_set_max_step(sir_solve_work *work, double length);
 
 /* The solution at ascending times t >= 0. `options` may be NULL for the defaults, and `reports`
  * is NULL or has room for each set's. A set that fails does not stop the others; the first
@@ -225,6 +244,9 @@ SIR_API sir_solve_work *sir_solve_init(void *memory, size_t size);
 SIR_API sir_status sir_solve(sir_solve_work *work, const sir_solve_options *options,
                                    const double *params, const sir_batch *batch, const double *t,
                                    size_t times, double *y, sir_solve_report *reports);
+
+/* After a solve that did not go well: the part of the model at fault, or "". Never NULL. */
+SIR_API const char *sir_solve_obstacle(const sir_solve_work *work);
 
 /* Goes on after SIR_PAUSED. All that was passed to sir_solve must still be in place. */
 SIR_API sir_status sir_solve_resume(sir_solve_work *work);

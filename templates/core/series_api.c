@@ -76,11 +76,13 @@ MODEL_API size_t model_series_size(const model_series_options *options) {
 
 MODEL_API model_series_work *model_series_init(void *memory, size_t size) {
     if (!memory || size < sizeof(series) + sizeof(term) + ALIGNMENT) return NULL;
+    if (!arithmetic_is_sound()) return NULL;
     series *w = (series *)(void *)aligned(memory);
     memset(w, 0, sizeof *w);
     w->size = size - ALIGNMENT;
     w->obstacle = "";
-    w->now.side = NULL;
+    w->now.c = w->c;
+    w->now.timed = w->timed;
     return w;
 }
 

@@ -153,7 +153,9 @@ static size_t load_sets(series *w, const model_series_options *options, const do
                         const model_batch *batch, size_t first, size_t count) {
     const int is_ham = options->method == MODEL_METHOD_HAM;
     mask moved = {0}, unequal = {0}, apart = {0};
-    if (bind_parameters(w->c, params, batch, first, count, w->has_constants)) w->has_rows = 0;
+    const double *const *columns = batch ? batch->params : NULL;
+    if (bind_parameters(&TABLE, w->c, params, columns, first, count, w->has_constants))
+        w->has_rows = 0;
     for (int i = 0; i < MODEL_STATES; i++) {
         const double *column = batch && is_ham ? batch->hbar[i] : NULL;
         const vec hbar =
@@ -197,7 +199,7 @@ static model_status prepare(series *w, const model_series_options *options, cons
     if (!w->has_weights && w->wanted.is_literal) w->has_rows = 0;
     if (!w->has_rows || !w->has_weights) w->has_values = w->slopes_of = 0;
 
-    model_status status = w->has_rows ? MODEL_OK : check_constants(w->c);
+    model_status status = w->has_rows ? MODEL_OK : (model_status)check_constants(&TABLE, w->c);
     if (status == MODEL_OK && !w->has_plan) {
         memcpy(&w->shape, &w->wanted, sizeof w->shape);
         status = make_plan(w);

@@ -62,13 +62,26 @@ INLINE const vec *lift_of(const series *w, int i) {
     return g >= 0 && w->is_live[g] ? w->base[g] : w->lift[i];
 }
 
+/* The component whose rate is the right-hand side of equation i. */
+INLINE int top_component(const series *w, int i) {
+    for (int j = COMPONENTS - 1; j >= MODEL_STATES; j--)
+        if (COMPONENT[j].state == i && COMPONENT[j].depth < w->order[i].value) return j;
+    return i;
+}
+
 /* du <- du - f(t, u) */
 static void subtract_rates(series *w, int width, const vec *t) {
-    for (int b = 0; b < width; b++) {
-        w->now.t = t[b];
-        time_values(w->c, &w->now);
-        rates(w->c, &w->now, &w->u[0][b], &w->f[0][b], BLOCK);
-        for (int i = 0; i < MODEL_STATES; i++) w->du[i][b] -= w->f[i][b];
+    w->now.width = width < SPAN ? width : SPAN;
+    for (int first = 0; first < width; first += SPAN) {
+        for (int b = 0; b < w->now.width; b++) {
+            w->now.t.v[b] = t[first + b];
+            for (int i = 0; i < MODEL_STATES; i++) w->point[i].v[b] = w->u[i][first + b];
+        }
+        time_values(&w->now);
+        rates(&w->now, w->point, w->f);
+        for (int i = 0; i < MODEL_STATES; i++)
+            for (int b = 0; b < w->now.width; b++)
+                w->du[i][first + b] -= w->f[top_component(w, i)].v[b];
     }
 }
 
@@ -247,20 +260,20 @@ INLINE vec worst_share(const series *w, const vec *error) {
 /* That sum as a share of the state, from its first term; other lanes than `growing` keep that term.
  * It ends once each state's term is below the mean of those before. f' is held as it is now. */
 static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
-    vec *const u = w->growth.u, *const change = w->growth.change, *const sum = w->growth.sum;
-    for (int i = 0; i < MODEL_STATES; i++) {
-        u[i] = w->u[i][0];
-        sum[i] = vec_abs(part[i]);
-    }
+    vec *const sum = w->growth.sum;
+    for (int i = 0; i < MODEL_STATES; i++) sum[i] = vec_abs(part[i]);
     for (int k = 1; k <= GROWTH_TERMS && any(growing); k++) {
         mask rises = WHERE(splat(k) < 2.0); /* two states may drive each other in turn */
         double gamma_step = 1;
-        rate_changes(w->c, &w->now, u, part, change, 1);
+        for (int i = 0; i < MODEL_STATES; i++) w->growth.change[i].v[0] = part[i];
+        rate_changes(&w->now, w->point, w->growth.change, w->f);
         for (int i = 0; i < MODEL_STATES; i++) {
             const double a = w->order[i].value;
             if (!i || a != w->order[i - 1].value) gamma_step = pow(a * k + (a + 1) / 2, -a);
-            part[i] = vec_select(growing, change[i] * lift[i] * gamma_step, splat(0));
-            rises |= WHERE(vec_abs(part[i]) * (double)k > sum[i] + DBL_EPSILON * vec_abs(u[i]));
+            const vec change = w->f[top_component(w, i)].v[0];
+            part[i] = vec_select(growing, change * lift[i] * gamma_step, splat(0));
+            rises |=
+                WHERE(vec_abs(part[i]) * (double)k > sum[i] + DBL_EPSILON * vec_abs(w->u[i][0]));
             sum[i] += vec_abs(part[i]);
         }
         growing &= rises;
@@ -268,25 +281,53 @@ static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
     return vec_select(growing, splat(HUGE_VAL), worst_share(w, sum));
 }
 
+/* Whether a switch or a pulse may lie between sample n, just evaluated, and those before it. The
+ * second difference bounds how far a level or an argument strays between its samples. */
+static mask may_hide_a_feature(series *w, int n) {
+    mask may = {0};
+    inspect(&w->now, w->point, w->seen);
+    for (int k = 0; k < SWITCHES + WATCHES; k++) {
+        const watch_entry *watch = k < SWITCHES ? NULL : &TABLE.watch[k - SWITCHES];
+        const int is_by_value = watch && watch->kind == BY_VALUE;
+        const vec x = w->seen[k + is_by_value * WATCHES].v[0];
+        const vec last = n > 0 ? w->earlier[k][0] : x, first = n > 1 ? w->earlier[k][1] : last;
+        const vec bend = n > 1 ? vec_abs(x - 2.0 * last + first) : splat(0);
+        const vec move = vec_max(vec_abs(x - last), vec_abs(last - first)) + bend;
+        const vec low = vec_min(vec_min(x, last), first), high = vec_max(vec_max(x, last), first);
+        const vec least = vec_max(low, -high); /* the nearest to 0, unless they straddle it */
+        const mask dips = WHERE(least < bend) & WHERE(first != 0.0);
+        w->earlier[k][1] = last;
+        w->earlier[k][0] = x;
+        if (!watch) may |= dips | (WHERE(x >= 0.0) ^ WHERE(last >= 0.0));
+        else if (is_by_value) may |= WHERE(bend > vec_max(high, -low)) & WHERE(first != 0.0);
+        else if (watch->kind == BY_SATURATION)
+            may |= WHERE(high + bend > watch->low) & WHERE(low - bend < watch->high)
+                   & WHERE(move > watch->span / 8);
+        else {
+            const vec p = w->c[watch->exponent];
+            const mask is_tame = WHERE(p >= 0.0) & WHERE(p <= 8.0);
+            may |= (is_tame & dips) | (~is_tame & WHERE(vec_abs(p) * move > least));
+        }
+    }
+    return may;
+}
+
 /* The error over the tolerance, the worst of all states at a few times: more of them where the
  * model may change course unseen. */
-#define SAMPLES (HAS_TIME || HAS_KINKS ? 32 : 2)
+#define SAMPLES (TIMED > 0 || SWITCHES > 0 ? 32 : 2)
 static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
     vec *const lift = w->growth.lift, *const error = w->growth.part, share = splat(0);
     mask crossed = {0};
     if (times->latest == 0) return share;
     pack_slopes(w, CAPUTO);
-    for (int n = -(SWITCHES > 0); n <= SAMPLES; n++) {
-        /* 0 for the sides of the switches, the earliest time, then evenly up to the latest. */
+    for (int n = -(SWITCHES + WATCHES > 0); n <= SAMPLES; n++) {
+        /* 0 for the switches and watches, the earliest time, then evenly up to the latest. */
         const double t = n < 0 ? 0
                          : n   ? times->latest * (n + 0.3) / (SAMPLES + 0.3)
                                : times->earliest;
         if (n == 0 && t >= 0.5 * times->latest) continue;
         evaluate_time(w, CAPUTO, t);
-        for (int k = 0; k < SWITCHES; k++) {
-            if (n < 0) w->first_side[k] = WHERE(w->now.level[k] >= 0.0);
-            crossed |= w->first_side[k] ^ WHERE(w->now.level[k] >= 0.0);
-        }
+        if (SWITCHES + WATCHES > 0 && n != 0) crossed |= may_hide_a_feature(w, n < 0 ? 0 : n);
         if (n < 0) continue;
         for (int i = 0; i < MODEL_STATES; i++) {
             lift[i] = t < TINY_TIME ? splat(pow(t, w->order[i].value)) : *lift_of(w, i);

@@ -41,13 +41,14 @@ typedef struct {
 
 struct model_series_work {
     vec c[CONSTANTS], hbar[MODEL_STATES];
-    vec u[MODEL_STATES][BLOCK], du[MODEL_STATES][BLOCK], f[MODEL_STATES][BLOCK];
+    vec u[MODEL_STATES][BLOCK], du[MODEL_STATES][BLOCK];
+    nodal point[COMPONENTS], f[COMPONENTS], timed[TIMED + 1], seen[SWITCHES + 2 * WATCHES + 1];
     vec base[GENERATOR_LIMIT][BLOCK], lift[MODEL_STATES][BLOCK], log_t[BLOCK];
     struct {
-        vec u[MODEL_STATES], lift[MODEL_STATES], part[MODEL_STATES], change[MODEL_STATES];
-        vec sum[MODEL_STATES];
-    } growth; /* for the estimate of the error */
-    mask first_side[SWITCHES + 1];
+        vec lift[MODEL_STATES], part[MODEL_STATES], sum[MODEL_STATES];
+        nodal change[COMPONENTS];
+    } growth;                               /* for the estimate of the error */
+    vec earlier[SWITCHES + WATCHES + 1][2]; /* levels and arguments, at the last two samples */
     moment now;
     double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
     size_t size;                            /* bytes from this struct's start */

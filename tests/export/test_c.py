@@ -99,8 +99,8 @@ def test_the_object_keeps_to_its_prefix_its_stack_and_libm(exported):
     called = " ".join(name for kind, name in symbols if kind == "U")
     assert not re.search("alloc|print|put|exit|abort|lgamma", called)
     frames = [line.split("\t") for line in (folder / "m.su").read_text().splitlines()]
-    # No call chain is worse than every frame at once, with the one recursion at its deepest.
-    deepest = sum(int(size) * (17 if "first_crossing" in place else 1) for place, size, _ in frames)
+    # No call chain is worse than every frame at once.
+    deepest = sum(int(size) for _, size, _ in frames)
     assert deepest < 1024 * int(re.search(r"under (\d+) KB", (folder / "m.h").read_text())[1])
 
 
@@ -132,8 +132,13 @@ def test_fast_math_is_refused():
 def test_no_name_of_a_model_can_make_a_public_name_clash_with_a_private_one():
     header, code = ((ROOT / "generated" / "sir" / f"sir.{end}").read_text() for end in "hc")
     endings = set(re.findall(r"\b(?:sir|SIR)(_\w+)", header + code))
-    private = set(re.findall(r"\b(?!sir_|SIR_)\w+", re.sub(r"(?s)/\*.*?\*/", "", code)))
+    private = set(re.findall(r"\b(?!sir_|SIR_|hamc_|HAMC_)\w+", re.sub(r"(?s)/\*.*?\*/", "", code)))
     assert not [name for name in private if name.endswith(tuple(endings))]
+
+
+def test_an_export_may_have_the_cores_own_name(sir, tmp_path):
+    assert sir.export(tmp_path, name="hamc") == "hamc"
+    run("gcc", *STRICT, "-fsyntax-only", "hamc.c", "example.c", cwd=tmp_path)
 
 
 @pytest.mark.parametrize("name", ["sir", "seir"])

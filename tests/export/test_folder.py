@@ -92,4 +92,4 @@ def test_the_code_does_not_grow_with_the_order_and_takes_new_defaults(cli, tmp_p
         )
     low, high = ((tmp_path / order / "sir.c").read_text() for order in ("15", "50"))
     assert len(low) == len(high)
-    assert "0.125, /* beta */" in low
+    assert "[SIR_PARAM_beta] = 0.125," in low

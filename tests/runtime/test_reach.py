@@ -218,3 +218,21 @@ def test_exported_c_doubts_what_python_warns_of_and_trusts_the_start(tmp_path):
         for end, said in ((early, b""), (late, b"some values may be far from the solution\n")):
             run = subprocess.run([program, "series", str(end)], capture_output=True, check=True)
             assert run.stderr == said
+
+
+@pytest.mark.parametrize(
+    "pulse",
+    [
+        "step(cos(2*pi*(t - c)/365) - 0.999)",
+        "max(0, 1 - abs(t - c)/2)",
+        "step((t - c)*(c + 2 - t))",
+        "exp(-(t - c)^2)",
+        "(tanh(5*(t - c)) - tanh(5*(t - c - 2)))",
+        "1/(1 + (t - c)^20)",
+    ],
+)
+def test_a_pulse_between_two_samples_ends_the_reach(pulse):
+    series = hamc.parse(f"u' = -1e-4*u - 0.2*u*{pulse}\nu(0) = 1\nc = 100").series(4)
+    for centre in np.random.default_rng(0).uniform(30, 300, 6):
+        with pytest.warns(hamc.ReachWarning):
+            assert series([365, 730], params={"c": centre}).reach < centre + 1

@@ -66,9 +66,7 @@ class Series(Evaluator):
         flatness = as_number(flatness, "flatness", 1e-12)
         curves = [self.with_order(self.order + k)._curve(at, derivative, params) for k in range(3)]
         on_grid, values = np.array([curve(GRID) for curve in curves]), self._curve(at, 0, params)
-        truth = self._solver._truth(
-            np.array([float(at)]), self._signature.bind(params), 1e-10, 1e-14
-        )
+        truth = self._solver._truth(np.array([float(at)]), self._signature.bind(params), 1e-10)
         regions = {}
         with np.errstate(all="ignore"):
             is_near = np.abs(values(GRID) - truth) <= 10 * flatness * np.abs(

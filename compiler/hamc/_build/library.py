@@ -1,47 +1,38 @@
-"""Compiles one half of a model's C, the series or the solver, and opens it with cffi."""
+"""Compiles C into libraries, through the cache, and opens them with cffi."""
 
 from __future__ import annotations
 
 import sys
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from .._errors import ComputationError
 from . import cache
 from .toolchain import NoCompilerError, chosen_target, find_compiler, machine
 
-NAME = "model"  # the prefix of the C that hamc loads itself
-_LEFT_OUT = {"series": "MODEL_NO_SOLVE", "solve": "MODEL_NO_SERIES"}
+# In strict ISO mode GCC fuses no multiply-adds unless told to.
+_PROLOGUE = """#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC optimize("fp-contract=fast")
+#endif
+#ifdef _WIN32
+#define HAMC_API __declspec(dllexport)
+#else
+#define HAMC_API
+#endif
+"""
 
 
-def open_library(
-    header: str, code: str, declarations: str, half: Literal["series", "solve"]
-) -> tuple[Any, Any]:
-    """cffi's `ffi` and `lib`."""
-    path = _built(header, code, half)
-    ffi = _bindings(declarations)
-    try:
-        return ffi, ffi.dlopen(str(path))
-    except OSError as error:
-        raise ComputationError(
-            f"{error}. Set HAMC_CACHE to a folder from which programs may run, "
-            "and CC to a compiler for this machine."
-        ) from None
-
-
-def _built(header: str, code: str, half: str) -> Path:
+def build_library(code: str) -> Path:
     """The compiler's own build. Where there is no compiler, any build for this machine serves."""
 
     def make(scratch: Path) -> Path:
-        (scratch / f"{NAME}.h").write_text(header)
-        (scratch / f"{NAME}.c").write_text(code)
-        library = scratch / (NAME + (".dll" if sys.platform == "win32" else ".so"))
-        defines = (_LEFT_OUT[half], "MODEL_SHARED", "MODEL_BUILDING")
-        compiler.build(scratch / f"{NAME}.c", library, defines)
+        (scratch / "model.c").write_text(_PROLOGUE + code)
+        library = scratch / ("model.dll" if sys.platform == "win32" else "model.so")
+        compiler.build(scratch / "model.c", library)
         return library
 
-    stem = "lib-" + cache.digest(header, code, half, machine())
+    stem = "lib-" + cache.digest(code, machine())
     if target := chosen_target():
         stem += "-" + cache.digest(*target)
     try:
@@ -53,9 +44,19 @@ def _built(header: str, code: str, half: str) -> Path:
         raise
 
 
+def open_library(ffi: Any, path: Path) -> Any:
+    try:
+        return ffi.dlopen(str(path))
+    except OSError as error:
+        raise ComputationError(
+            f"{error}. Set HAMC_CACHE to a folder from which programs may run, "
+            "and CC to a compiler for this machine."
+        ) from None
+
+
 @lru_cache(maxsize=64)
-def _bindings(declarations: str) -> Any:
-    """The parsed declarations. They are cached as a module, since parsing C is slow to start."""
+def bindings(declarations: str) -> Any:
+    """cffi's `ffi`. The parsed declarations are cached as a module, since parsing C is slow."""
     import _cffi_backend
 
     def make(scratch: Path) -> Path:

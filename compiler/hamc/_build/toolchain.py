@@ -34,12 +34,12 @@ class Compiler(NamedTuple):
     command: tuple[str, ...]
     identity: str  # changes when its output may
 
-    def build(self, source: Path, library: Path, defines: tuple[str, ...]) -> None:
+    def build(self, source: Path, library: Path) -> None:
         import subprocess
 
         # Not every compiler knows its machine under the first spelling.
         for native in [[]] if chosen_target() else [["-march=native"], ["-mcpu=native"], []]:
-            options = [*_FLAGS, *native, *(f"-D{name}" for name in defines)]
+            options = [*_FLAGS, *native]
             command = [*self.command, *options, str(source), "-o", str(library), "-lm"]
             try:
                 done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)

@@ -68,7 +68,15 @@ def solve(args: Namespace) -> None:
     t, model = options.times_of(args), load(args.model)
     runs, drawn = [], {}
     for case in _cases(args):
-        solution = model.solve(t, case.params, rtol=args.rtol, atol=args.atol, error=args.error)
+        solution = model.solve(
+            t,
+            case.params,
+            rtol=args.rtol,
+            atol=args.atol,
+            max_step=args.max_step,
+            check=True,
+            error=args.error,
+        )
         _report_drift(model, solution, args.rtol)
         runs.append(_columns(args, case, solution))
         drawn[case.label] = solution

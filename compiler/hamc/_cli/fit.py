@@ -27,6 +27,9 @@ def fit(args: Namespace) -> int:
         loss=args.loss,
         starts=args.starts,
         seed=args.seed,
+        rtol=args.rtol,
+        atol=args.atol,
+        max_step=args.max_step,
         time=args.time,
         origin=args.origin,
         date_order=args.date_order,
@@ -84,6 +87,7 @@ def add_commands(commands: options.Commands) -> None:
     add("--loss", default="squares", help="squares (default), poisson or negbin")
     add("--starts", type=int, metavar="N", help="search from the values set and N - 1 random ones")
     add("--seed", type=int, default=0, help="of the random starts (default 0)")
+    options.add_tolerances(parser, "1e-11")
     add("--time", metavar="COLUMN", help="the time column (default: the first)")
     add("--origin", metavar="DATE", help="the date or number that is t = 0")
     add("--date-order", metavar="ORDER", help="dmy, mdy or ymd, where the dates leave it open")

@@ -23,7 +23,7 @@ from .._model import Model
 from .._report import canvas, tables
 from .._runtime.library import Array
 from .._runtime.series_options import METHODS
-from .._runtime.solver import ATOL, RTOL
+from .._runtime.solver import ATOL
 from .._writing import check_writable, is_stream, writing
 
 if TYPE_CHECKING:
@@ -117,9 +117,10 @@ def add_series(parser: ArgumentParser, order: int | None = None) -> None:
     add_repeatable(parser, "--guess", str, "STATE=SUM", "an initial guess, a sum of powers of t")
 
 
-def add_tolerances(parser: ArgumentParser) -> None:
-    parser.add_argument("--rtol", type=number, default=RTOL, help="relative (default 1e-10)")
-    parser.add_argument("--atol", type=number, default=ATOL, help="absolute (default 1e-12)")
+def add_tolerances(parser: ArgumentParser, rtol: str = "1e-10") -> None:
+    parser.add_argument("--rtol", type=number, default=rtol, help=f"relative (default {rtol})")
+    parser.add_argument("--atol", type=number, default=ATOL, help="absolute (default 0)")
+    parser.add_argument("--max-step", type=number, metavar="H", help="the longest piece")
 
 
 def add_file_form(parser: ArgumentParser) -> None:

@@ -49,6 +49,7 @@ def sweep(args: Namespace) -> None:
             order=args.order,
             rtol=args.rtol,
             atol=args.atol,
+            max_step=args.max_step,
             threads=args.threads,
             executor=client,
             in_flight=args.in_flight,

@@ -2,98 +2,136 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from .._ir.nodes import Call, Node, Parameter, Stage, State, TimePower, reachable, varies
-from .._ir.program import Program
-from .._language.functions import FUNCTIONS
+from .._ir.integral_form import IntegralForm
+from .._ir.nodes import Change, Node, Parameter, Stage, State, reachable, varies
+from .naming import Naming
 from .spelling import identifiers
 from .writer import Assignment, is_literal, shared
 
 
 class Layout:
-    def __init__(self, program: Program, name: str) -> None:
-        self.program = program
-        self.prefix = name.upper()
-        system = program.system
-        self.words = identifiers((*system.states, *system.parameters, *system.definitions))
-        self.names = {program.named[name]: name for name in list(system.definitions)[::-1]}
-        self.dynamics = [node for node in reachable(program.rates) if varies(node)]
-        steps = (n for n in self.dynamics if isinstance(n, Call) and n.function == "step")
-        self.switches: dict[Node, int] = {node: index for index, node in enumerate(steps)}
-        self.slots, self.essential_constants = self._place_constants()
+    def __init__(
+        self,
+        form: IntegralForm,
+        name: str,
+        with_solver: bool,
+        tabled: Sequence[Node] = (),
+        computed: Sequence[Node] = (),
+    ) -> None:
+        """A series adds constants that its tables point to, and operations that it computes."""
+        self.form, self.program, self.prefix = form, form.program, name.upper()
+        self.with_solver = with_solver
+        program, system = form.program, form.program.system
+        components = [component.name for component in form.components]
+        self.words = identifiers((*components, *system.parameters, *system.definitions))
+        self.names = {
+            node: name
+            for name in reversed(list(system.definitions))
+            for node in (program.named[name], form.branched[program.named[name]])
+            if node.args
+        }
+        self._naming = Naming(self.words, self.names)
+        self.outputs = [form.branched[program.named[name]] for name in system.outputs]
+        self.invariants = [[form.branched[term] for term in terms] for terms in program.invariants]
+        self.inspected = [switch.level for switch in form.switches]
+        self.inspected += [watch.argument for watch in form.watches]
+        self.changes = form.derivatives.of_roots
+        self.bounds = [form.rounding[n] for n in (*form.rates, *self.inspected) if with_solver]
+        self.inspected += [watch.value for watch in form.watches]
+        self._naming.cast("d", form.derivatives.changes)
+        if with_solver:
+            self._naming.cast("size", form.rounding)
+        self.slots, self.essential_constants = self._place_constants(tabled, computed)
+
+    def _enumerator(self, prefix: str, node: Node) -> str:
+        return self._naming.unique(prefix + "_" * (prefix == self.prefix), node)
+
+    @cached_property
+    def slot_names(self) -> dict[Node, str]:
+        """The index of each constant in the array c."""
+        return {
+            node: f"{self.prefix}_PARAM_{self.words[node.name]}"
+            if isinstance(node, Parameter)
+            else self._enumerator("K", node)
+            for node in self.slots
+        }
 
     @cached_property
     def constants(self) -> dict[Node, str]:
-        """The C of every constant that has a place in the array c."""
-        return {node: self.constant(node) for node in self.slots if not is_literal(node)}
+        return {n: f"c[{name}]" for n, name in self.slot_names.items() if not is_literal(n)}
 
-    def constant(self, node: Node) -> str:
-        if isinstance(node, Parameter):
-            return f"c[{self.prefix}_PARAM_{self.words[node.name]}]"
-        return f"c[{self.slots[node]}]"
+    @cached_property
+    def timed(self) -> dict[Node, str]:
+        """The index of each function of time alone that is computed once for a piece."""
+        roots = [*self.form.rates, *self.changes, *self.inspected]
+        used = {*roots, *_arguments(n for n in reachable(roots) if n.stage == Stage.STATE)}
+        nodes = sorted((node for node in used if node.stage == Stage.TIME), key=lambda n: n.index)
+        return {node: self._enumerator("TIMED", node) for node in nodes}
 
-    def state_index(self, state: str) -> str:
-        return f"{self.prefix}_STATE_{self.words[state]}"
+    @cached_property
+    def switch_names(self) -> list[str]:
+        return [self._enumerator("SWITCH", switch.level) for switch in self.form.switches]
+
+    @cached_property
+    def watch_names(self) -> list[str]:
+        """By their values. Where one value has two watches, the second goes by its argument."""
+        seen: set[Node] = set()
+        names = []
+        for watch in self.form.watches:
+            names.append(
+                self._enumerator("WATCH", watch.argument if watch.value in seen else watch.value)
+            )
+            seen.add(watch.value)
+        return names
+
+    @cached_property
+    def indices(self) -> dict[Node, str]:
+        """Of the steps that are held, and of the powers that are watched."""
+        steps = zip(self.form.switches, self.switch_names, strict=True)
+        watched = zip(self.form.watches, self.watch_names, strict=True)
+        powers = {watch.value: name for watch, name in watched if watch.exponent}
+        return {switch.step: name for switch, name in steps} | powers
+
+    def index(self, component: str) -> str:
+        kind = "DERIVATIVE" if component.endswith("'") else "STATE"
+        return f"{self.prefix}_{kind}_{self.words[component]}"
 
     def variable(self, node: Node) -> str:
-        if isinstance(node, State):
-            return f"u_{self.words[node.name]}"
-        return f"e_{self.words[self.names[node]]}" if node in self.names else f"v{node.index}"
+        if isinstance(node, State | Change):
+            return f"{'d' * isinstance(node, Change)}u_{self.words[node.name]}"
+        return self._naming.unique("x", node)
 
     def note(self, node: Node) -> str:
         """The line that defines the node, if one does."""
-        is_named = node in self.names and not isinstance(node, State | Parameter)
-        return self.program.system.definitions[self.names[node]].text if is_named else ""
+        return self.program.system.definitions[self.names[node]].text if node in self.names else ""
 
-    def locals(self, roots: list[Node], stride: str = " * stride") -> dict[Node, Assignment]:
+    def locals(self, roots: Sequence[Node], known: Iterable[Node]) -> dict[Node, Assignment]:
         """A variable for each state, each named expression and each operation used twice."""
-        nodes = [node for node in reachable(roots, known=self.slots) if varies(node)]
+        nodes = [node for node in reachable(roots, known={*self.slots, *known}) if varies(node)]
         twice = shared(nodes, roots)
         return {
-            node: self.local(node, stride)
+            node: Assignment(self.variable(node), self._source(node), True, self.note(node))
             for node in nodes
-            if node in twice or node in self.names or isinstance(node, State)
+            if node in twice or node in self.names or isinstance(node, State | Change)
         }
 
-    def local(self, node: Node, stride: str = " * stride") -> Assignment:
-        value = f"u[{self.state_index(node.name)}{stride}]" if isinstance(node, State) else ""
-        return Assignment(self.variable(node), value, True, self.note(node))
+    def _source(self, node: Node) -> str:
+        if not isinstance(node, State | Change):
+            return ""
+        return f"{'d' * isinstance(node, Change)}u[{self.index(node.name)}].v[b]"
 
-    @cached_property
-    def time_slots(self) -> list[Node]:
-        """The functions of time alone that the right-hand sides use."""
-        used = [
-            *self.program.rates,
-            *_arguments(n for n in self.dynamics if n.stage == Stage.STATE),
-        ]
-        return sorted({node for node in used if node.stage == Stage.TIME}, key=lambda n: n.index)
-
-    @property
-    def has_time(self) -> bool:
-        """t appears other than in a step, whose argument the solver watches anyway."""
-        outside_steps = reachable(self.program.rates, known=self.switches)
-        return any(isinstance(node, TimePower) for node in outside_steps)
-
-    @property
-    def has_kinks(self) -> bool:
-        calls = (node for node in self.dynamics if isinstance(node, Call))
-        return not all(FUNCTIONS[node.function].smooth for node in calls)
-
-    def _place_constants(self) -> tuple[dict[Node, int], int]:
-        program, expansion = self.program, self.program.expansion
-        initial = [program.named[name] for eq in program.system.equations for name in eq.initial]
-        powers = [*expansion.auxiliary, *(power for guess in expansion.guess for power in guess)]
-        tabled = [*program.orders, *initial, *expansion.powers, *(n for p in powers for n in p)]
-        essential = set(reachable([*tabled, *program.rates]))
-        roots = [
-            *tabled,
-            *program.rates,
-            *(slope for pairs in program.slopes.values() for _, slope in pairs),
-            *(program.named[name] for name in program.system.outputs),
-            *(term for terms in program.invariants for term in terms),
-        ]
+    def _place_constants(
+        self, tabled: Sequence[Node], computed: Sequence[Node]
+    ) -> tuple[dict[Node, int], int]:
+        form, program = self.form, self.program
+        tabled = [*program.orders, *tabled, *(w.exponent for w in form.watches if w.exponent)]
+        tabled += [node for c in form.components for node in (c.order, c.initial)]
+        essential = set(reachable([*tabled, *form.rates]))
+        roots = [*tabled, *computed, *form.rates, *self.changes, *self.inspected, *self.bounds]
+        roots += [*self.outputs, *(term for terms in self.invariants for term in terms)]
         nodes = reachable(roots)
         used = {*roots, *shared(nodes), *_arguments(filter(varies, nodes))}
         placed = {node for node in used if not varies(node) and not is_literal(node)} | {*tabled}

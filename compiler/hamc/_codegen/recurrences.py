@@ -17,6 +17,7 @@ from .._ir.nodes import (
     reachable,
     varies,
 )
+from .._ir.program import Program
 from .layout import Layout
 from .writer import Assignment, Text, Writer, function_call, shared, signed_sum
 
@@ -36,21 +37,31 @@ class SeriesCode:
     is_standard: bool
     is_endless: bool
     # The rest are indices into the array of constants.
-    time_powers: list[int]
-    exponents: list[int]
-    auxiliary: list[tuple[int, int]]
-    guess: list[tuple[str, int, int]]
+    time_powers: list[str]
+    exponents: list[str]
+    auxiliary: list[tuple[str, str]]
+    guess: list[tuple[str, str, str]]
+
+
+def series_constants(program: Program) -> tuple[list[Node], list[Node]]:
+    """Those that the series' tables point to, and the operations whose constants it also needs."""
+    expansion = program.expansion
+    powers = [*expansion.auxiliary, *(power for guess in expansion.guess for power in guess)]
+    slopes = [slope for pairs in program.slopes.values() for _, slope in pairs]
+    return [*expansion.powers, *(n for power in powers for n in power)], [*program.rates, *slopes]
 
 
 def write_series(layout: Layout) -> SeriesCode:
-    program, expansion, slots = layout.program, layout.program.expansion, layout.slots
+    program, expansion, slots = layout.program, layout.program.expansion, layout.slot_names
     states = program.system.states
     writer = _RowWriter(layout)
     for equation, rate in zip(program.system.equations, program.rates, strict=True):
         writer.assign(f"f_{layout.words[equation.state]}[k]", rate, equation.statement.text)
     rows = [(layout.variable(node), row) for node, row in writer.rows.items()]
     rows += [(f"f_{layout.words[state]}", row) for row, state in enumerate(states, len(states))]
-    singular = (n for n in layout.dynamics if isinstance(n, Call | Quotient) and n in writer.rows)
+    singular = (
+        n for n in reachable(program.rates) if isinstance(n, Call | Quotient) and n in writer.rows
+    )
     guess = [
         (s, power) for s, powers in zip(states, expansion.guess, strict=True) for power in powers
     ]
@@ -64,13 +75,13 @@ def write_series(layout: Layout) -> SeriesCode:
         obstacles=[(writer.rows[node], program.describe(node)) for node in singular],
         no_recurrence=program.describe(expansion.obstacle) if expansion.obstacle else "",
         distinct_orders=len(set(program.orders)),
-        degree=-1 if expansion.degree is None else expansion.degree,
+        degree=-1 if program.degree is None else program.degree,
         is_standard=expansion.is_standard,
         is_endless=expansion.is_endless,
         time_powers=[slots[node] for node in expansion.powers],
         exponents=sorted(slots[node] for node in exponents),
         auxiliary=[(slots[c], slots[p]) for c, p in expansion.auxiliary],
-        guess=[(layout.state_index(s), slots[c], slots[p]) for s, (c, p) in guess],
+        guess=[(layout.index(s), slots[c], slots[p]) for s, (c, p) in guess],
     )
 
 

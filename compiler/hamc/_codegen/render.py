@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from functools import cache, partial
-from importlib.resources import files
+from functools import cache
 from typing import Any, NamedTuple
 
 import jinja2
 
 from .. import _limits
+from .._core import Amalgam, declarations, templates_folder
+from .._ir.integral_form import lower_to_integral_form
+from .._ir.nodes import reachable
 from .._ir.program import Program
 from .._version import __version__
 from . import spelling
 from .layout import Layout
-from .pointwise import output_words, write_pointwise
-from .recurrences import write_series
+from .pointwise import write_pointwise
+from .recurrences import series_constants, write_series
+from .tables import model_tables, name_tables
 
 
 class Defaults(NamedTuple):
@@ -34,15 +37,37 @@ class Sources:
     declarations: str  # the header's own, without the preprocessor, for cffi
 
 
-def render_sources(program: Program, name: str, defaults: Defaults | None = None) -> Sources:
-    """`name` is a C identifier: it prefixes every public name."""
-    layout = Layout(program, name)
-    context = _context(layout, name) | {"defaults": defaults or Defaults()}
-    declarations = render("declarations.h.j2", **context).replace(f"{name.upper()}_API ", "")
-    code = render(
-        "model.c.j2", code=write_pointwise(layout), series=write_series(layout), **context
+def render_part(program: Program) -> str:
+    """The model's own part of the solver, which the core is given at run time."""
+    layout = Layout(lower_to_integral_form(program), "model", with_solver=True)
+    return render("part.c.j2", core=Amalgam(), **_context(layout, "model"))
+
+
+def render_sources(
+    program: Program, name: str, defaults: Defaults | None = None, with_solver: bool = True
+) -> Sources:
+    """The model and the core in one file. `name`, a C identifier, prefixes every public name."""
+    layout = Layout(lower_to_integral_form(program), name, with_solver, *series_constants(program))
+    vectors = len(reachable([*layout.form.rates, *layout.changes, *layout.bounds]))
+    vectors += len(layout.slots) + 8 * len(program.named) + 2 * len(layout.timed)
+    generators = 1 + (2 * len(program.rates) * len(program.expansion.auxiliary) + 1) * (
+        len(program.expansion.powers) + 1
     )
-    return Sources(render("model.h.j2", **context), code, declarations)
+    context = _context(layout, name) | {
+        "core": lambda file, core=Amalgam(): _out_of_the_way(name, core(file)),  # noqa: B008
+        "own": lambda file: _in_own_name(name, (templates_folder() / file).read_text("utf-8")),
+        "defaults": defaults or Defaults(),
+        "statements": [line.text for line in program.system.statements],
+        "series": write_series(layout),
+        "stack_kb": 64 + 8 * (vectors // 128),  # a vector is at most 64 bytes
+        "limits": {
+            "levels": _limits.SERIES_LEVELS,
+            "terms": _limits.SERIES_TERMS,
+            "generators": min(generators, _limits.TIME_POWERS),
+        },
+    }
+    declared = declarations(render("declarations.h.j2", **context))
+    return Sources(render("model.h.j2", **context), render("model.c.j2", **context), declared)
 
 
 def render(template: str, **context: Any) -> str:
@@ -50,70 +75,30 @@ def render(template: str, **context: Any) -> str:
 
 
 def _context(layout: Layout, name: str) -> dict[str, Any]:
-    program, system = layout.program, layout.program.system
-    parameters = [
-        {
-            "name": parameter,
-            "identifier": layout.words[parameter],
-            "text": line.text,
-            "default": repr(program.defaults[parameter]),
-        }
-        for parameter, line in system.parameters.items()
-    ]
-    outputs = [*map(system.definitions.__getitem__, system.outputs), *system.invariants]
-    components = [
-        (layout.state_index(equation.state), depth, layout.slots[program.named[initial]])
-        for equation in system.equations
-        for depth, initial in enumerate(equation.initial)
-    ]
-    vectors = len(layout.slots) + len(program.named) + 2 * len(layout.dynamics)
-    generators = 1 + (2 * len(program.rates) * len(program.expansion.auxiliary) + 1) * (
-        len(program.expansion.powers) + 1
-    )
     return {
         "name": name,
-        "core": partial(_core, name),
-        "statements": [line.text for line in system.statements],
-        "states": [layout.words[state] for state in system.states],
-        "parameters": parameters,
-        "outputs": [
-            {"identifier": word, "text": line.text}
-            for word, line in zip(output_words(layout), outputs, strict=True)
-        ],
-        "stack_kb": 32 + 8 * (vectors // 128),  # a vector is at most 64 bytes
-        "limits": {
-            "levels": _limits.SERIES_LEVELS,
-            "terms": _limits.SERIES_TERMS,
-            "generators": min(generators, _limits.TIME_POWERS),
-        },
-        "layout": {
-            "constants": len(layout.slots),
-            "essential_constants": layout.essential_constants,
-            "time_slots": len(layout.time_slots),
-            "switches": len(layout.switches),
-            "has_time": layout.has_time,
-            "has_kinks": layout.has_kinks,
-            "components": sorted(components, key=lambda component: component[1] > 0),
-            "equations": [
-                (equation.state, layout.slots[order], len(equation.initial))
-                for equation, order in zip(system.equations, program.orders, strict=True)
-            ],
-        },
+        "names": name_tables(layout),
+        "tables": model_tables(layout),
+        "code": write_pointwise(layout),
     }
 
 
-def _core(name: str, file: str) -> str:
-    """A file of the C core. It is plain C whose public names start with model_ or MODEL_."""
-    text = files("hamc.templates").joinpath("core", file).read_text(encoding="utf-8").rstrip()
-    return re.sub(
-        r"\b(model|MODEL)_", lambda m: f"{name if m[1] == 'model' else name.upper()}_", text
-    )
+def _in_own_name(name: str, text: str) -> str:
+    """Plain C whose public names start with model_ or MODEL_."""
+    prefixes = {"model": name, "MODEL": name.upper()}
+    plain = _out_of_the_way(name, text.rstrip())
+    return re.sub(r"\b(model|MODEL)_", lambda found: f"{prefixes[found[1]]}_", plain)
+
+
+def _out_of_the_way(name: str, text: str) -> str:
+    """An export may be called hamc, as the core is."""
+    return re.sub(r"\b(hamc|HAMC)_", r"\1__", text) if name.lower() == "hamc" else text
 
 
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("hamc.templates", ""),
+        loader=jinja2.FileSystemLoader(templates_folder()),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

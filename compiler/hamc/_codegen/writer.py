@@ -7,8 +7,24 @@ from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
-from .._ir.nodes import Call, Node, Number, Pi, Product, Quotient, Sum, TimePower, reachable
+from .._ir.nodes import (
+    Call,
+    Choice,
+    Guarded,
+    Node,
+    Number,
+    Pi,
+    Product,
+    Quotient,
+    Root,
+    Sum,
+    TimePower,
+    reachable,
+    varies,
+)
 from .._language.functions import FUNCTIONS
+
+_TIME = "now->t.v[b]"
 
 
 class Assignment(NamedTuple):
@@ -51,11 +67,15 @@ def product(a: Text, b: Text, operator: str = "*") -> Text:
     return Text(code, Binding.PRODUCT)
 
 
-def function_call(function: str, arguments: list[Text]) -> Text:
-    name, listed = FUNCTIONS[function].c, ", ".join(argument.vector for argument in arguments)
-    if name.startswith("vec_"):
-        return Text(f"{name}({listed})")
-    return Text(f"each{'2' * (len(arguments) == 2)}({name}, {listed})")
+def function_call(function: str, arguments: list[Text], is_quick: bool = False) -> Text:
+    name, quick = FUNCTIONS[function].c, FUNCTIONS[function].quick * is_quick
+    if quick or name.startswith("vec_"):
+        return _called(quick or name, arguments)
+    return _called(f"each{'2' * (len(arguments) == 2)}", [Text(name), *arguments])
+
+
+def _called(name: str, arguments: list[Text]) -> Text:
+    return Text(f"{name}({', '.join(argument.vector for argument in arguments)})")
 
 
 def _with_a_vector(parts: list[Text]) -> list[Text]:
@@ -81,14 +101,13 @@ class Writer:
         self,
         known: Mapping[Node, str],
         targets: Mapping[Node, Assignment],
-        time: str = "now->t",
-        switches: Mapping[Node, int] | None = None,
+        indices: Mapping[Node, str] | None = None,
     ) -> None:
+        """`indices` has those of the steps that are held, and of the powers that are watched."""
         self.lines: list[Assignment] = []
         self.texts = {node: Text(code) for node, code in known.items()}
         self._targets = targets
-        self._time = time
-        self._switches = switches or {}
+        self._indices = indices or {}
 
     def compute(self, roots: Iterable[Node]) -> None:
         for node in self._needs(roots):
@@ -119,18 +138,26 @@ class Writer:
             case Pi():
                 return Text("PI", Binding.LITERAL)
             case TimePower() if args[0].code in ("1.0", "2.0"):
-                t = Text(self._time)
+                t = Text(_TIME)
                 return t if args[0].code == "1.0" else product(t, t)
             case TimePower():
-                return function_call("pow", [Text(self._time), *args])
+                return function_call("pow", [Text(_TIME), *args], is_quick=True)
             case Sum():
                 return signed_sum(node.signs, args)
             case Product():
                 return product(args[0], args[1])
             case Quotient():
                 return product(args[0], args[1], "/")
-            case Call() if node in self._switches:
-                return Text(f"switched(now, {self._switches[node]}, {args[0].code})")
+            case Choice():
+                return _called("vec_choose", args)
+            case Guarded():
+                return _called("vec_guarded", args)
+            case Root() if node.args[0] in self._indices:
+                return _called("real_root", [Text(f"now, {self._indices[node.args[0]]}"), *args])
+            case Root():
+                return args[0]
+            case Call(function="step") if node in self._indices:
+                return _called("held_step", [Text(f"now, {self._indices[node]}"), *args])
             case Call():
-                return function_call(node.function, args)
+                return function_call(node.function, args, is_quick=varies(node))
         raise TypeError(node)

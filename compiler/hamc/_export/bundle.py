@@ -11,6 +11,7 @@ from typing import Any
 
 from .._codegen.render import Defaults, render, render_sources
 from .._codegen.spelling import ascii_word
+from .._core import core_declarations
 from .._ir.program import Program
 from .._names import canonical
 from .._runtime.series_options import METHODS, Choice
@@ -68,7 +69,7 @@ def bundle(
     context["description"] = pformat(dict(description), width=96, sort_dicts=False)
     for file in ("pyproject.toml", "setup.py", "MANIFEST.in", "build_bindings.py"):
         found[file] = render(f"export/{file}.j2", **context)
-    found["declarations.txt"] = sources.declarations
+    found["declarations.txt"] = core_declarations() + sources.declarations
     found[f"{name}/__init__.py"] = render("export/package.py.j2", **context)
     found[f"{name}/py.typed"] = ""
     # The binding code is hamc's own runtime, copied as it stands.

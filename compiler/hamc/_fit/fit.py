@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._data.observations import Reading, read_observations
-from .._errors import ComputationError, InputError, unknown, warn
+from .._errors import ComputationError, InputError, collected_warnings, unknown, warn
 from .._runtime.arguments import as_count
+from .._runtime.integrator import Accuracy
 from .likelihoods import LOSSES, MOST_DISPERSION
 from .problem import Observed, Problem
 from .result import Fit
@@ -33,6 +34,7 @@ def run_fit(
     starts: int | None,
     seed: int,
     progress: bool,
+    accuracy: Accuracy,
 ) -> Fit:
     signature = model._signature
     names = list(dict.fromkeys(map(signature.name, fitted)))
@@ -47,7 +49,12 @@ def run_fit(
     ]
     columns, has_changes = [one.column for one in observed], any(one.sign for one in observed)
     problem = Problem(
-        model, names, given, observed, read_observations(data, columns, reading, has_changes)
+        model,
+        names,
+        given,
+        observed,
+        read_observations(data, columns, reading, has_changes),
+        accuracy,
     )
     _check_data(problem, loss)
 
@@ -81,7 +88,7 @@ def _check_data(problem: Problem, loss: str) -> None:
 def _no_start(model: Model, problem: Problem, start: dict[str, float]) -> ComputationError:
     cause = "what is observed is not finite, or the solver needs too many pieces"
     try:
-        model.solve(problem.observations.t, start)
+        model.solve(problem.observations.t, start, **problem.accuracy._asdict())
     except ComputationError as error:
         cause = str(error).rstrip(".")
     return ComputationError(
@@ -97,6 +104,10 @@ def _result(
     stderr, doubts, is_stationary = assess(optimum, jacobian, size, names)
     converged = optimum.converged and is_stationary
     notes = [] if converged else ["the fit did not converge. Give other starting values or bounds."]
+    with collected_warnings() as distrust:  # the search itself makes no checks
+        estimates = given | dict(zip(names, optimum.x.tolist(), strict=True))
+        model.solve(problem.observations.t, estimates, **problem.accuracy._asdict())
+    notes += [f"at the estimates, {message}" for message, _ in distrust if "trusted" in message]
     if optimum.is_poor:
         notes.append("the model follows the data poorly. Try more starts, or other parameters.")
     for j in np.flatnonzero(optimum.on_bound).tolist():

@@ -11,6 +11,7 @@ import numpy as np
 from .._data.observations import Observations
 from .._errors import InputError, unknown, warn
 from .._names import canonical
+from .._runtime.integrator import Accuracy
 from .._runtime.library import Array
 from .._runtime.parameters import Binding, Signature
 from .._runtime.solver import Solver
@@ -18,7 +19,7 @@ from .space import Space
 
 # The solver's pieces shift with the parameters, which moves its result by about its error: some
 # 1e-13 at this tolerance. So the search's derivatives have six digits, and the errors' have eight.
-_RTOL, _ATOL = 1e-11, 1e-14
+RTOL = 1e-11
 _ROUGH_STEP, _STEP = 3e-7, 1e-5
 _CHANGES = {"increase": 1, "decrease": -1}
 
@@ -52,7 +53,9 @@ class Problem:
         fixed: Mapping[str, float],
         observed: Sequence[Observed],
         observations: Observations,
+        accuracy: Accuracy,
     ) -> None:
+        self.accuracy = accuracy
         self.names, self.observed, self.observations = names, observed, observations
         self._solver, signature = solver, solver._signature
         self._values = signature.bind(fixed).values
@@ -81,7 +84,7 @@ class Problem:
         binding = Binding(self._values, columns, len(sets))
         if len(sets) == 1:
             binding = binding.single(0)
-        y = self._solver._truth(self._times, binding, _RTOL, _ATOL)
+        y = self._solver._truth(self._times, binding, *self.accuracy[:3])
         y = y.reshape(len(sets), -1, len(self._times))
         if self._needs_named:
             named = self._solver._signature.named(self._solver._library, binding, self._times, y)

@@ -17,7 +17,7 @@ from .._language.system import Equation, System
 from .._language.tokens import Source
 from .._names import canonical
 from .lowering import Lowering
-from .nodes import Call, Node, Product, Quotient, State, Sum, TimePower, reachable, varies
+from .nodes import Call, Node, Product, Quotient, Slopes, State, Sum, TimePower, reachable, varies
 
 _ZERO = sympy.S.Zero
 
@@ -45,9 +45,7 @@ class Expansion:
     # their sums occur, and the series must be cut at some power.
     powers: tuple[Node, ...]
     is_endless: bool
-    degree: (
-        int | None
-    )  # of f in the states, as far as VIM could use it; None if it is no polynomial
+    slopes: Slopes
     obstacle: Node | None  # a call that has no recurrence
 
 
@@ -70,6 +68,7 @@ def plan_expansion(
     if not any(auxiliary.values()):
         raise InputError("H(t) must not be 0.")
 
+    lowering.differentiate(list(rates))
     nodes = reachable(rates, lowering.slopes)
     powers, is_endless = _time_powers(nodes, guess, lowering)
     calls = [node for node in nodes if isinstance(node, Call) and varies(node)]
@@ -79,7 +78,7 @@ def plan_expansion(
         auxiliary == {_ZERO: 1} and not freedoms.guess,
         tuple(map(lowering.lower, sorted(powers - {_ZERO}, key=sympy.default_sort_key))),
         is_endless,
-        _degree(rates),
+        lowering.slopes,
         next((node for node in calls if not _has_recurrence(node, lowering)), None),
     )
 
@@ -153,7 +152,8 @@ def _time_powers(
     return everything, False
 
 
-def _degree(rates: tuple[Node, ...]) -> int | None:
+def degree_in_states(rates: tuple[Node, ...]) -> int | None:
+    """As far as VIM could use it. None if they are no polynomials."""
     degrees: dict[Node, int] = {}
     for node in reachable(rates):
         parts = [degrees[arg] for arg in node.args]

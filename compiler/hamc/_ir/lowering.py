@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from fractions import Fraction
 from functools import reduce
-from typing import Any, TypeVar, cast
 
 import sympy
 
 from .._language.functions import FUNCTIONS, Expr, call
 from .._language.system import TIME, System
+from .graph import Graph
 from .nodes import (
     Call,
     Node,
-    Number,
     Parameter,
     Pi,
-    Product,
     Quotient,
     Stage,
     State,
@@ -26,38 +25,32 @@ from .nodes import (
     varies,
 )
 
-N = TypeVar("N", bound=Node)
 
-
-class Lowering:
-    """A growing graph of one system's operations, in which none stands twice."""
+class Lowering(Graph):
+    """The graph of one system's operations, with the expressions that they came from."""
 
     def __init__(self, system: System) -> None:
-        self._nodes: dict[tuple[Any, ...], Node] = {}
+        super().__init__()
         self._lowered: dict[Expr, Node] = {}
         self._time_powers: dict[Expr, tuple[Expr, Expr]] = {TIME: (sympy.S.One, sympy.S.One)}
         self.origin: dict[Node, Expr] = {}  # the first expression that gave each node
         self.slopes: dict[Node, tuple[tuple[Node, Node], ...]] = {}
         for name in system.parameters:
-            self._bind(sympy.Symbol(name), self._node(Parameter, Stage.CONSTANT, (), name))
+            self._bind(sympy.Symbol(name), self.node(Parameter, Stage.CONSTANT, (), name))
         for name in system.states:
-            self._bind(sympy.Symbol(name), self._node(State, Stage.STATE, (), name))
+            self._bind(sympy.Symbol(name), self.node(State, Stage.STATE, (), name))
         for name, line in system.definitions.items():
             self._bind(sympy.Symbol(name), self.lower(line.value))
             if power := self._as_time_power(line.value):
-                scale = power[0] if power[0] == 1 else self._alias(self.lower(power[0]))
+                scale = power[0] if power[0] == 1 else self.alias(self.lower(power[0]))
                 self._time_powers[sympy.Symbol(name)] = scale, power[1]
-
-    @property
-    def nodes(self) -> tuple[Node, ...]:
-        return tuple(self._nodes.values())
 
     def named(self, name: str) -> Node:
         return self._lowered[sympy.Symbol(name)]
 
     def expression(self, node: Node) -> Expr:
         """An expression that lowers to the node."""
-        return self.origin[node] if node in self.origin else self._alias(node)
+        return self.origin[node] if node in self.origin else self.alias(node)
 
     def lower(self, expression: Expr) -> Node:
         if expression not in self._lowered:
@@ -72,12 +65,17 @@ class Lowering:
             if isinstance(node, Call) and varies(node) and node not in self.slopes
         ]:
             for node in pending:
-                rule = FUNCTIONS[node.function].slopes
-                values = map(self.expression, (node, *node.args))
-                pairs = zip(node.args, rule(*values) if rule else (), strict=False)
-                self.slopes[node] = tuple((x, self.lower(slope)) for x, slope in pairs if varies(x))
+                self.slopes[node] = self.slopes_of(node, list(filter(varies, node.args)))
 
-    def _alias(self, node: Node) -> Expr:
+    def slopes_of(self, node: Call, moving: Container[Node]) -> tuple[tuple[Node, Node], ...]:
+        """Each moving argument, with the partial derivative by it."""
+        rule = FUNCTIONS[node.function].slopes
+        values = map(self.expression, (node, *node.args))
+        pairs = zip(node.args, rule(*values) if rule else (), strict=False)
+        return tuple((x, self.lower(slope)) for x, slope in pairs if x in moving)
+
+    def alias(self, node: Node) -> Expr:
+        """A new symbol that lowers to the node, and that sympy cannot look into."""
         symbol = sympy.Dummy()
         self._bind(symbol, node)
         return symbol
@@ -86,27 +84,18 @@ class Lowering:
         self._lowered[expression] = node
         self.origin.setdefault(node, expression)
 
-    def _node(self, kind: type[N], stage: Stage, args: tuple[Node, ...], *fields: Any) -> N:
-        key = (kind, args, fields)
-        if key not in self._nodes:
-            self._nodes[key] = kind(len(self._nodes), stage, args, *fields)
-        return cast(N, self._nodes[key])
-
-    def _apply(self, kind: type[N], args: tuple[Node, ...], *fields: Any) -> N:
-        return self._node(kind, max(arg.stage for arg in args), args, *fields)
-
     def _lower(self, expression: Expr) -> Node:
         if expression.is_Rational:
-            return self._node(Number, Stage.CONSTANT, (), Fraction(expression.p, expression.q))
+            return self.number(Fraction(expression.p, expression.q))
         if expression is sympy.pi:
-            return self._node(Pi, Stage.CONSTANT, ())
+            return self.node(Pi, Stage.CONSTANT, ())
         if expression.is_Add:
             return self._sum(expression.args)
         if expression.is_Mul and expression.args[0].is_negative:
             return self._sum((expression,))
         if expression.is_Mul or expression.is_Pow or self._as_time_power(expression):
             return self._product(expression)
-        return self._apply(Call, tuple(map(self.lower, expression.args)), expression.name)
+        return self.apply(Call, tuple(map(self.lower, expression.args)), expression.name)
 
     def _sum(self, terms: tuple[Expr, ...]) -> Node:
         # With the sign kept outside, -beta*S*I and beta*S*I are one product.
@@ -114,7 +103,7 @@ class Lowering:
         signed = [(self.lower(sign * term), sign) for sign, term in zip(signs, terms, strict=True)]
         signed.sort(key=lambda pair: (-pair[1], pair[0].index))
         nodes, ordered_signs = zip(*signed, strict=True)
-        return self._apply(Sum, nodes, ordered_signs)
+        return self.apply(Sum, nodes, ordered_signs)
 
     def _product(self, expression: Expr) -> Node:
         """constants * (functions of time) * (functions of the states), so that parts are shared."""
@@ -129,31 +118,28 @@ class Lowering:
         if scale != 1 or (time_power == 0 and not powers):
             powers.append((self.lower(scale), 1))
         if time_power != 0:
-            powers.append((self._node(TimePower, Stage.TIME, (self.lower(time_power),)), 1))
+            powers.append((self.node(TimePower, Stage.TIME, (self.lower(time_power),)), 1))
         powers.sort(key=lambda pair: pair[0].index)
 
         def part(stage: Stage, sign: int) -> list[Node]:
             found = [self._power(x, abs(n)) for x, n in powers if x.stage == stage and n * sign > 0]
-            return [reduce(self._times, found)] if found else []
+            return [reduce(self.times, found)] if found else []
 
         parts: list[Node] = []
         for stage in reversed(Stage):
             above, below = part(stage, 1), part(stage, -1)
             if below:
-                above = [self._apply(Quotient, (*(above or [self.lower(sympy.S.One)]), *below))]
+                above = [self.apply(Quotient, (*(above or [self.lower(sympy.S.One)]), *below))]
             parts += above
-        return reduce(self._times, parts)
-
-    def _times(self, a: Node, b: Node) -> Node:
-        return self._apply(Product, (a, b) if (a.stage, a.index) <= (b.stage, b.index) else (b, a))
+        return reduce(self.times, parts)
 
     def _power(self, base: Node, exponent: int) -> Node:
         """By repeated squaring, which unlike the power recurrence holds where the base is 0."""
         value = base
         for bit in f"{exponent:b}"[1:]:
-            value = self._times(value, value)
+            value = self.times(value, value)
             if bit == "1":
-                value = self._times(value, base)
+                value = self.times(value, base)
         return value
 
     def _as_time_power(self, expression: Expr) -> tuple[Expr, Expr] | None:

@@ -70,6 +70,31 @@ class Call(Node):
     function: str  # a key of FUNCTIONS
 
 
+# The passes towards the solver add the rest.
+
+
+@dataclass(frozen=True, eq=False)
+class Choice(Node):
+    """Of a step, the value where it is 1, and the value where it is 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Guarded(Node):
+    """A product that is 0 if either factor is, even if the other is not finite."""
+
+
+@dataclass(frozen=True, eq=False)
+class Root(Node):
+    """Of a power and its base: the power, or 0 if the base is negative by its error alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Change(Node):
+    """One entry of the direction in which a derivative is taken."""
+
+    name: str
+
+
 # For a call, each argument that varies with the partial derivative by it. A slope may use the
 # call itself (exp does), so these are kept beside the graph.
 Slopes = Mapping[Node, tuple[tuple[Node, Node], ...]]

@@ -11,13 +11,12 @@ import mpmath
 import sympy
 
 from .._errors import InputError
-from .._language.functions import Expr
 from .._language.printing import to_text
 from .._language.statements import Statement
 from .._language.system import System
 from .._refusals import BAD_CONSTANT, order_problem
 from .evaluate import evaluate
-from .expansion import Expansion, Freedoms, plan_expansion
+from .expansion import Expansion, Freedoms, degree_in_states, plan_expansion
 from .lowering import Lowering
 from .nodes import Node, Quotient, Slopes, reachable, varies
 
@@ -25,15 +24,30 @@ from .nodes import Node, Quotient, Slopes, reachable, varies
 @dataclass(frozen=True)
 class Program:
     system: System
-    nodes: tuple[Node, ...]  # all of them, arguments first
+    graph: Lowering  # a pass adds to a fork of it
     defaults: Mapping[str, float]
     named: Mapping[str, Node]  # parameters, states, named expressions and initial values
     orders: tuple[Node, ...]  # by state, as are the rates
     rates: tuple[Node, ...]
     invariants: tuple[tuple[Node, ...], ...]  # each as the terms that should sum to 0
-    slopes: Slopes
-    origin: Mapping[Node, Expr]
-    expansion: Expansion
+    freedoms: Freedoms
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        return self.graph.nodes
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        """Planned on first use, since only a series needs it."""
+        return plan_expansion(self.system, self.graph.fork(), self.rates, self.freedoms)
+
+    @property
+    def slopes(self) -> Slopes:
+        return self.expansion.slopes
+
+    @cached_property
+    def degree(self) -> int | None:
+        return degree_in_states(self.rates)
 
     @cached_property
     def essentials(self) -> frozenset[Node]:
@@ -44,7 +58,7 @@ class Program:
     def describe(self, node: Node) -> str:
         """The operation in the model's own words, for an error."""
         is_quotient = isinstance(node, Quotient)
-        origin = self.origin.get(node.args[1] if is_quotient else node)
+        origin = self.graph.origin.get(node.args[1] if is_quotient else node)
         text = to_text(origin)[:120] if origin is not None else "a product"
         return f"the division by {text}" if is_quotient else text
 
@@ -78,22 +92,20 @@ def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
     invariants = tuple(
         tuple(map(lowering.lower, sympy.Add.make_args(line.value))) for line in system.invariants
     )
-    lowering.differentiate(list(rates))
     names = (*system.parameters, *system.states, *system.definitions)
-    expansion = plan_expansion(system, lowering, rates, freedoms or Freedoms())
     defaults = _defaults(system, lowering)
     program = Program(
         system,
-        lowering.nodes,
+        lowering,
         defaults,
         {name: lowering.named(name) for name in names},
         orders,
         rates,
         invariants,
-        lowering.slopes,
-        lowering.origin,
-        expansion,
+        freedoms or Freedoms(),
     )
+    if program.freedoms != Freedoms():
+        _ = program.expansion  # a fault in them is reported now
     program.check({})
     return program
 

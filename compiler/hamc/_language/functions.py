@@ -8,13 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import mpmath
 import sympy
 from sympy.core.function import AppliedUndef
 
 Expr: TypeAlias = sympy.Expr
+
+
+class Saturation(NamedTuple):
+    """A function is flat, or out of a double's range, beyond these arguments."""
+
+    low: float
+    high: float
+    span: float  # of arguments, over which 16 samples cannot miss it
 
 
 @dataclass(frozen=True)
@@ -26,8 +34,13 @@ class Function:
     # to functions already met, for they drive the series recurrence. None: there is no such rule.
     slopes: Callable[..., tuple[Expr, ...]] | None
     arity: int = 1
-    smooth: bool = True
     public: bool = True
+    quick: str = ""  # the core's own vector form, for arguments that vary
+    fault: str = ""  # why it may not be finite
+    is_gentle: bool = False  # its slope is at most 1, and too dear to compute just to know that
+    saturation: Saturation | None = None
+    # A function with a kink, as a level, its value where that is 0 or above, and its value below.
+    branches: Callable[..., tuple[Expr, Expr, Expr]] | None = None
 
 
 def call(name: str, *arguments: Expr) -> Expr:
@@ -65,21 +78,80 @@ def _chosen(first: Expr) -> tuple[Expr, Expr]:
     return call("side", first), 1 - call("side", first)
 
 
+_WAVE = Saturation(-1e300, 1e300, 20)
+_NEGATIVE = "has a negative argument"
+_OVERFLOW = "overflows. A logistic exp(x)/(1 + exp(x)) is safe as 1/(1 + exp(-x))"
+
 FUNCTIONS = {
-    "exp": Function("exp", sympy.exp, _mp("exp"), lambda y, x: (y,)),
-    "log": Function("log", sympy.log, _mp("log"), lambda y, x: (1 / x,)),
-    "sqrt": Function("sqrt", sympy.sqrt, _mp("sqrt"), lambda y, x: (1 / (2 * y),)),
-    "sin": Function("sin", sympy.sin, _mp("sin"), lambda y, x: (call("cos", x),)),
-    "cos": Function("cos", sympy.cos, _mp("cos"), lambda y, x: (-call("sin", x),)),
-    "tan": Function("tan", sympy.tan, _mp("tan"), lambda y, x: (1 + y**2,)),
-    "tanh": Function("tanh", sympy.tanh, _mp("tanh"), lambda y, x: (1 - y**2,)),
-    "Gamma": Function("tgamma", sympy.gamma, _mp("gamma"), lambda y, x: (y * call("psi", x),)),
-    "abs": Function(
-        "vec_abs", sympy.Abs, abs, lambda y, x: (2 * call("side", x) - 1,), smooth=False
+    "exp": Function(
+        "exp",
+        sympy.exp,
+        _mp("exp"),
+        lambda y, x: (y,),
+        quick="quick_exp",
+        fault=_OVERFLOW,
+        saturation=Saturation(-700, 710, 24),
     ),
-    "min": Function("vec_min", sympy.Min, min, lambda y, a, b: _chosen(b - a), 2, smooth=False),
-    "max": Function("vec_max", sympy.Max, max, lambda y, a, b: _chosen(a - b), 2, smooth=False),
-    "step": Function("vec_step", _exact_step, _numeric_step, lambda y, x: (), smooth=False),
+    "log": Function(
+        "log",
+        sympy.log,
+        _mp("log"),
+        lambda y, x: (1 / x,),
+        quick="quick_log",
+        fault="has an argument of 0 or below",
+    ),
+    "sqrt": Function("sqrt", sympy.sqrt, _mp("sqrt"), lambda y, x: (1 / (2 * y),), fault=_NEGATIVE),
+    "sin": Function(
+        "sin",
+        sympy.sin,
+        _mp("sin"),
+        lambda y, x: (call("cos", x),),
+        is_gentle=True,
+        saturation=_WAVE,
+    ),
+    "cos": Function(
+        "cos",
+        sympy.cos,
+        _mp("cos"),
+        lambda y, x: (-call("sin", x),),
+        is_gentle=True,
+        saturation=_WAVE,
+    ),
+    "tan": Function("tan", sympy.tan, _mp("tan"), lambda y, x: (1 + y**2,)),
+    "tanh": Function(
+        "tanh", sympy.tanh, _mp("tanh"), lambda y, x: (1 - y**2,), saturation=Saturation(-19, 19, 8)
+    ),
+    "Gamma": Function(
+        "tgamma",
+        sympy.gamma,
+        _mp("gamma"),
+        lambda y, x: (y * call("psi", x),),
+        fault="is at a pole, or overflows",
+    ),
+    "abs": Function(
+        "vec_abs",
+        sympy.Abs,
+        abs,
+        lambda y, x: (2 * call("side", x) - 1,),
+        branches=lambda x: (x, x, -x),
+    ),
+    "min": Function(
+        "vec_min",
+        sympy.Min,
+        min,
+        lambda y, a, b: _chosen(b - a),
+        2,
+        branches=lambda a, b: (b - a, a, b),
+    ),
+    "max": Function(
+        "vec_max",
+        sympy.Max,
+        max,
+        lambda y, a, b: _chosen(a - b),
+        2,
+        branches=lambda a, b: (a - b, a, b),
+    ),
+    "step": Function("vec_step", _exact_step, _numeric_step, lambda y, x: ()),
     # What `^` and the rules above need. `side` is a step that the solver does not stop at.
     "side": Function("vec_step", _exact_step, _numeric_step, lambda y, x: (), public=False),
     "psi": Function("digamma", sympy.digamma, _mp("digamma"), None, public=False),
@@ -90,6 +162,8 @@ FUNCTIONS = {
         lambda y, x, p: (p * y / x, y * call("log", x)),
         2,
         public=False,
+        quick="quick_pow",
+        fault="has a negative base, or overflows",
     ),
 }
 PUBLIC = tuple(name for name, function in FUNCTIONS.items() if function.public)

@@ -64,12 +64,12 @@ def as_vector(array: Array, label: str) -> Array:
 
 
 def as_times(t: Any) -> Array:
-    """The values are left for C to check, on its way through them."""
-    if type(t) is np.ndarray and t.dtype is _DOUBLE and t.ndim == 1 and t.flags.carray:
-        return t
+    """A copy, which a solution may keep. The values are left for C to check, on its way."""
+    if type(t) is np.ndarray and t.dtype is _DOUBLE and t.ndim == 1:
+        return t.copy()
     if type(t) is float:
         return np.array([t])
-    return as_vector(as_array(t, "the times"), "the times")
+    return as_vector(as_array(t, "the times"), "the times").copy()
 
 
 def check_times(times: Array) -> None:

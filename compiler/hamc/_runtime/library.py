@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -13,28 +13,47 @@ Half = Literal["series", "solve"]
 
 
 class Library:
-    """`library.solve` is the C function NAME_solve, and `library.OK` the constant NAME_OK."""
+    """The core with one model's table. `library.solve` is hamc_solve, and `library.OK` HAMC_OK."""
 
-    def __init__(self, ffi: Any, lib: Any, name: str) -> None:
+    def __init__(self, ffi: Any, core: Any, part: Any, name: str = "") -> None:
         self.ffi = ffi
-        self._lib = lib
+        self.model = part.hamc_table()
+        self._libs = core, part
         self._name = name
         self.NULL = ffi.NULL
         self.DOUBLES = ffi.typeof("double[]")
         self.from_buffer: Callable[[Any, Any], Any] = ffi.from_buffer
 
     def __getattr__(self, name: str) -> Any:
-        prefix = self._name.upper() if name.isupper() else self._name
-        found = self.__dict__[name] = getattr(self._lib, f"{prefix}_{name}")
+        prefix = self._prefix(name)
+        found = self.__dict__[name] = getattr(
+            self._libs[0], f"{prefix.upper() if name.isupper() else prefix}_{name}"
+        )
         return found
 
+    def _prefix(self, name: str) -> str:
+        return self._name if name.lower().startswith(("series", "method", "batch")) else "hamc"
+
     def array_of(self, struct: str) -> Any:
-        """The C type of an array of the struct NAME_struct."""
-        return self.ffi.typeof(f"{self._name}_{struct}[]")
+        """The C type of an array of the struct hamc_struct."""
+        return self.ffi.typeof(f"{self._prefix(struct)}_{struct}[]")
 
     def new(self, struct: str) -> Any:
         """A pointer to a zeroed struct."""
-        return self.ffi.new(f"{self._name}_{struct} *")
+        return self.ffi.new(f"{self._prefix(struct)}_{struct} *")
+
+    def at_point(self, function: Callable[..., int], *arguments: Any) -> int:
+        """Calls one of the functions that need scratch memory."""
+        scratch = np.empty(self.scratch_size(self.model), np.uint8)
+        return function(self.model, self.ffi.from_buffer(scratch), *arguments)
+
+    def check(self, values: Sequence[float], orders: Array | None = None) -> int:
+        """The status of a set of parameters."""
+        into = self.NULL if orders is None else self.pointer(orders)
+        return self.at_point(self.check_params, values, into)
+
+    def culprit(self, index: int) -> str:
+        return str(self.ffi.string(self.culprit_text(self.model, index)).decode())
 
     def pointer(self, array: Array, offset: int = 0) -> Any:
         """Valid while the caller keeps `array`."""
@@ -53,6 +72,6 @@ class Workspace(NamedTuple):
     memory: NDArray[np.uint8]
 
 
-def new_workspace(library: Library, init: Callable[[Any, int], Any], size: int) -> Workspace:
+def new_workspace(library: Library, init: Callable[..., Any], size: int, *first: Any) -> Workspace:
     memory = np.empty(size, np.uint8)  # untouched pages cost nothing
-    return Workspace(init(library.ffi.from_buffer(memory), size), memory)
+    return Workspace(init(*first, library.ffi.from_buffer(memory), size), memory)

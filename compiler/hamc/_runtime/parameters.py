@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,16 +21,28 @@ Params = Mapping[str, ArrayLike]
 class Binding(NamedTuple):
     """Every parameter's value, and the columns of those that vary over a batch."""
 
-    values: list[float]
+    values: Sequence[float]
     columns: dict[int, Array]
     sets: int | None  # None: no batch
 
     def single(self, index: int) -> Binding:
         """One set of the batch."""
-        values = self.values.copy()
+        values = list(self.values)
         for position, column in self.columns.items():
             values[position] = float(column[index])
         return Binding(values, {}, None)
+
+    def values_in(self, library: Library) -> Any:
+        """C's array of the values. The defaults are a tuple, and C has them already."""
+        is_default = type(self.values) is tuple
+        return library.NULL if is_default else library.ffi.new(library.DOUBLES, self.values)
+
+    def columns_in(self, library: Library, first: int) -> Any:
+        """C's array of the columns, from this set on."""
+        columns = library.ffi.new("double *[]", len(self.values))
+        for position, column in self.columns.items():
+            columns[position] = library.pointer(column, first)
+        return columns
 
     def batch(self, library: Library, first: int, count: int) -> Any:
         """C's record of these sets."""
@@ -52,7 +64,7 @@ class Signature:
         self.invariants: tuple[str, ...] = tuple(data["invariants"])
         self.definitions: dict[str, str] = dict(data["definitions"])
         self.is_polynomial: bool = data["is_polynomial"]
-        self.defaults = Binding(list(self.params.values()), {}, None)
+        self.defaults = Binding(tuple(self.params.values()), {}, None)
         self.has_higher_orders = max(self.initial_counts) > 1
         self._positions = {name: position for position, name in enumerate(self.params)}
 
@@ -61,7 +73,7 @@ class Signature:
             return self.defaults
         if not hasattr(params, "items"):
             raise InputError("params must map names to values, such as {'beta': 0.02}.")
-        values, columns = self.defaults.values.copy(), {}
+        values, columns = list(self.defaults.values), {}
         for name, value in params.items():
             position = self._positions.get(name)
             if position is None:
@@ -71,7 +83,7 @@ class Signature:
             elif (array := as_finite(value, f"the parameter {name}")).ndim == 0:
                 values[position] = float(array)
             else:
-                columns[position] = as_vector(array, f"the parameter {name}")
+                columns[position] = as_vector(array, f"the parameter {name}").copy()
         return Binding(values, columns, self._count_sets(columns) if columns else None)
 
     def numbers(self, params: Params | None) -> dict[str, float]:
@@ -110,9 +122,9 @@ class Signature:
             raise unknown("state", name, self.states)
         return self.states.index(canonical(str(name)))
 
-    def orders(self, library: Library, values: list[float]) -> Array:
+    def orders(self, library: Library, values: Sequence[float]) -> Array:
         orders = np.empty(len(self.states))
-        library.check_params(values, library.pointer(orders))
+        library.check(values, orders)
         return orders
 
     def named(self, library: Library, binding: Binding, t: Array, y: Array) -> Array:
@@ -121,8 +133,13 @@ class Signature:
         named = np.empty((len(sets), len(self.outputs) + len(self.invariants), len(t)))
         for index, (states, out) in enumerate(zip(sets, named, strict=True)):
             values = binding.single(index).values
-            library.named_outputs(
-                values, library.pointer(t), len(t), library.pointer(states), library.pointer(out)
+            library.at_point(
+                library.named_outputs,
+                values,
+                library.pointer(t),
+                len(t),
+                library.pointer(states),
+                library.pointer(out),
             )
         return named[0] if y.ndim == 2 else named
 
@@ -130,7 +147,7 @@ class Signature:
         """Why C refused the parameters."""
         for index in range(binding.sets or 1):
             values = binding.single(index).values
-            if library.check_params(values, library.NULL) != library.OK:
+            if library.check(values) != library.OK:
                 break
         changed = zip(self.params.items(), values, strict=True)
         listed = ", ".join(f"{name} = {new:g}" for (name, old), new in changed if new != old)

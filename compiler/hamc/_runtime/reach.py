@@ -110,18 +110,9 @@ class Comparison(NamedTuple):
         return np.asarray(np.nan_to_num(excess, nan=np.inf).max(axis=-2))
 
     def _truth(self, times: Array) -> Array:
-        """Tight whatever the rtol, since an unstable equilibrium amplifies the solver's errors too.
-
-        A state that starts at 0 with a rate near rounding has few digits of its own. Where that
-        stops the solver, it is run again with an atol at the rounding of the initial values.
-        """
-        binding, rtol = self.setting.binding, 1e-12 if self.setting.rtol > 1e-8 else 1e-13
-        truth = self.solver._truth(times, binding, rtol, 0.0)
-        if (is_lost := np.isnan(truth)).any():
-            start = np.nan_to_num(np.abs(self._series(np.zeros(1))))
-            atol = 1e-15 * float(start[start > 0].min() if start.any() else 1)
-            truth[is_lost] = self.solver._truth(times, binding, rtol, atol)[is_lost]
-        return truth
+        """Tight whatever the rtol, since an unstable state amplifies the solver's errors too."""
+        rtol = 1e-12 if self.setting.rtol > 1e-8 else 1e-13
+        return self.solver._truth(times, self.setting.binding, rtol)
 
     def _series(self, times: Array) -> Array:
         unchecked = self.setting._replace(rtol=0.0)
@@ -157,11 +148,3 @@ def time_range(times: Array) -> tuple[float, float]:
     earliest = float(times[int(times[0] == 0 and len(times) > 1) :].min())
     latest = float(times.max())
     return earliest or float(times[times > 0].min(initial=latest)), latest
-
-
-def rounded_down(reach: float) -> str:
-    """Three digits, so that the time named is one that holds."""
-    if not 0 < reach < math.inf:
-        return f"{reach:g}"
-    unit = 10.0 ** (math.floor(math.log10(reach)) - 2)
-    return f"{math.floor(reach / unit) * unit:.3g}"

@@ -16,10 +16,10 @@ from .arguments import as_count, as_number, as_times, check_times
 from .library import Array, Library, Loader
 from .optimum import GRID, joint_minima
 from .parameters import Params, Signature
-from .reach import Comparison, rounded_down, time_range
+from .reach import Comparison, time_range
 from .series_kernel import Function, Kernel
 from .series_options import ByEquation, Choice, Setting, by_equation
-from .solution import Solution
+from .solution import Solution, rounded_down
 from .solver import Solver
 
 RTOL = 1e-4

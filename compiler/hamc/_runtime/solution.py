@@ -42,7 +42,7 @@ class Solution:
         self.y = y
         #: If it was asked for: y minus the true solution, estimated.
         self.error: Array | None = None
-        #: If a series warned: the time up to which it holds.
+        #: If there was a warning: the time up to which the values can be trusted.
         self.reach: float = math.inf
         self._origin = origin
         self._binding = binding
@@ -114,3 +114,11 @@ class Solution:
             raise InputError(f"{plain} is a named expression: only values have it, not residuals.")
         named = signature.named(self._origin._library, self._binding, t, y)
         return named[..., signature.outputs.index(plain), :]
+
+
+def rounded_down(reach: float) -> str:
+    """Three digits, so that the time named is one that holds."""
+    if not 0 < reach < math.inf:
+        return f"{reach:g}"
+    unit = 10.0 ** (math.floor(math.log10(reach)) - 2)
+    return f"{math.floor(reach / unit) * unit:.3g}"

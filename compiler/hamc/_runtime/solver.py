@@ -1,30 +1,23 @@
-"""Runs the compiled solver."""
+"""Solves a model, and says in words what went wrong or cannot be trusted."""
 
 from __future__ import annotations
 
-import threading
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._errors import ComputationError, HamcError, InputError, warn
-from .arguments import as_number, as_times, bad_time, check_times, new_result
-from .library import Array, Library, Loader, Workspace, new_workspace
+from .arguments import as_times, check_times, new_result
+from .integrator import COUNTS, REPORT, Accuracy, Integrator, Reports
+from .library import Array, Library, Loader
 from .parameters import Binding, Params, Signature
-from .solution import Solution
-from .threads import count_threads, in_parts
+from .solution import Solution, rounded_down
 
-RTOL, ATOL = 1e-10, 1e-12
-_PART = 64  # sets in one call to C
+RTOL, ATOL = 1e-10, 0.0
 _TRUTH_PIECES = 20_000
-_COUNTS = ("pieces", "rejected", "evaluations", "factorisations")
-_REPORT = np.dtype(
-    [("status", np.intc), ("state", np.intc), ("time", float), *((n, np.uintp) for n in _COUNTS)]
-)
-Reports = NDArray[np.void]
+_REFINING_TIMES = 256
 
 _ADVICE = {
     "BLOW_UP": "Check the signs in its equation, or stop before that time.",
@@ -34,14 +27,15 @@ _ADVICE = {
 }
 
 
-@dataclass(slots=True)
 class _Run:
     """What a solution remembers of the solve that made it."""
 
-    rtol: float
-    atol: float
-    reports: bytes
-    pieces: dict[int, tuple[Array, bytes]] | None = None  # by set: the times solved for, and pieces
+    __slots__ = ("accuracy", "pieces", "reports")
+
+    def __init__(self, accuracy: Accuracy, reports: bytes) -> None:
+        self.accuracy = accuracy
+        self.reports = reports
+        self.pieces: dict[int, tuple[Array, bytes]] | None = None  # by set, with the times wanted
 
 
 class Solver:
@@ -50,8 +44,7 @@ class Solver:
     def __init__(self, signature: Signature, load: Loader) -> None:
         self._signature = signature
         self._load = load
-        self._idle: list[Workspace] = []
-        self._recent: tuple[Any, ...] = (None, None, None)
+        self._recent: tuple[Any, ...] = (None,) * 6
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._signature, self._load)
@@ -63,110 +56,97 @@ class Solver:
         *,
         rtol: float = RTOL,
         atol: float = ATOL,
+        max_step: float | None = None,
+        check: bool | None = None,
         error: bool = False,
         threads: int | None = None,
     ) -> Solution:
         """The solution at the times t, which may come in any order.
 
+        Each value is within 100 (atol + rtol * its state's largest size), or a warning names the
+        time from which it is not. To know that, a second solve is made where there is a doubt;
+        always if `check` is true, and never if it is false. `max_step` bounds the pieces' length.
+
         Arrays in `params` make a batch. A single solve that fails raises; in a batch the set gets
         NaN from that time on, with a warning. With `error`, the true error is estimated too.
         """
-        times, signature, library = as_times(t), self._signature, self._library
+        times, signature, integrator = as_times(t), self._signature, self._integrator
         binding = signature.bind(params)
         if signature.has_higher_orders:
-            signature.warn_of_unused(library, binding)
-        recent_rtol, recent_atol, options = self._recent
-        if rtol is not recent_rtol or atol is not recent_atol or options is None:
-            options = self._options(as_number(rtol, "rtol", 0), as_number(atol, "atol", 0))
-            if type(rtol) is type(atol) is float:
-                self._recent = rtol, atol, options
-        y, reports, has_failed = self._run(times, binding, options, threads)
-        solution = Solution(times, y, self, binding, _Run(rtol, atol, reports))
-        if has_failed:
-            self._report_failures(binding, np.frombuffer(reports, _REPORT))
+            signature.warn_of_unused(self._library, binding)
+        old_rtol, old_atol, old_step, old_check, accuracy, options = self._recent
+        if (
+            not (
+                rtol is old_rtol
+                and atol is old_atol
+                and max_step is old_step
+                and check is old_check
+            )
+            or not options
+        ):
+            accuracy = Accuracy.checked(rtol, atol, max_step, check)
+            options = integrator.options(accuracy)
+            if not any(isinstance(given, np.ndarray) for given in (rtol, atol, max_step)):
+                self._recent = rtol, atol, max_step, check, accuracy, options
+        y, reports, has_trouble = integrator.run(times, binding, options, threads)
+        solution = Solution(times, y, self, binding, _Run(accuracy, reports))
+        if has_trouble:
+            self._report_failures(solution, np.frombuffer(reports, REPORT))
+            self._report_distrust(solution, np.frombuffer(reports, REPORT))
         if error:
-            solution.error = y - self._closer(times, binding, rtol, atol, threads)
+            solution.error = self._estimate_error(solution, threads)
         return solution
 
     def _truth(
-        self, times: Array, binding: Binding, rtol: float = 1e-12, atol: float = 1e-16
+        self,
+        times: Array,
+        binding: Binding,
+        rtol: float = 1e-12,
+        atol: float = 0,
+        max_step: float | None = None,
     ) -> Array:
-        """The solution, quietly NaN from where it fails or takes long."""
-        options = self._options(rtol, atol)
-        options.max_pieces = _TRUTH_PIECES
-        return self._run(times, binding, options, 1)[0]
+        """The solution, unchecked, and quietly NaN from where it fails or takes long."""
+        options = self._integrator.options(Accuracy(rtol, atol, max_step, check=False))
+        options.max_pieces = _TRUTH_PIECES + int(
+            min(times.max(initial=0) / max_step, 1e15) if max_step else 0
+        )
+        return self._integrator.run(times, binding, options, 1)[0]
 
     @cached_property
     def _library(self) -> Library:
         return self._load("solve")
 
     @cached_property
-    def _report_array(self) -> Any:
-        return self._library.array_of("solve_report")
-
-    def _options(self, rtol: float, atol: float) -> Any:
-        if rtol >= 1 or rtol == atol == 0:
-            raise InputError("rtol must be below 1, and rtol and atol cannot both be 0.")
-        options = self._library.new("solve_options")
-        options.rtol, options.atol, options.may_pause = rtol, atol, 1
-        return options
+    def _integrator(self) -> Integrator:
+        return Integrator(self._library, len(self._signature.states))
 
     def _run(
-        self, times: Array, binding: Binding, options: Any, threads: int | None
-    ) -> tuple[Array, bytes, bool]:
-        """The values, each set's report, and whether any set failed."""
-        library, sets, count = self._library, binding.sets, len(times)
-        states, wrap, doubles = len(self._signature.states), library.from_buffer, library.DOUBLES
-        y = new_result(sets, states, count)
-        reports = library.ffi.new(self._report_array, 1 if sets is None else sets)
-        values = library.NULL
-        if binding is not self._signature.defaults:
-            values = library.ffi.new(doubles, binding.values)
-        t, out = wrap(doubles, times), wrap(doubles, y)
-        if sets is None and threads in (None, 1):
-            status = self._call(None, options, values, library.NULL, t, count, out, reports)
-        else:
-            statuses = [0]
+        self, times: Array, binding: Binding, accuracy: Accuracy, threads: int | None = 1
+    ) -> tuple[Array, Reports]:
+        integrator = self._integrator
+        y, reports, _ = integrator.run(times, binding, integrator.options(accuracy), threads)
+        return y, np.frombuffer(reports, REPORT)
 
-            def part(first: int, size: int, stop: threading.Event) -> None:
-                batch, into = binding.batch(library, first, size), out + first * states * count
-                found = self._call(stop, options, values, batch, t, count, into, reports + first)
-                statuses.append(found)
+    def _estimate_error(self, solution: Solution, threads: int | None) -> Array:
+        """Against tolerances 1,000 times tighter, or else against other pieces."""
+        accuracy = solution._details.accuracy
+        was_checked = np.frombuffer(solution._details.reports, REPORT)["was_refined"].any()
+        rtol = max(1e-3 * accuracy.rtol, 1e-13) if was_checked else accuracy.rtol
+        other = 3 * rtol if 2e-14 < rtol < 2e-13 else max(1e-3 * rtol, 1e-13)
+        tighter = accuracy._replace(rtol=other, atol=0.0, check=False)
+        closer, reports = self._run(solution.t, solution._binding, tighter, threads)
+        if (np.isnan(closer) & ~np.isnan(solution.y)).any():
+            failure = self._status(reports[reports["status"] != 0][0])
+            warn(f"the error has no estimate where it is NaN: in a tighter solve, {failure}.")
+        return np.asarray(solution.y - closer)
 
-            in_parts(part, len(reports), _PART, count_threads(threads))
-            status = max(statuses)
-        if status and status == library.BAD_TIME:
-            raise bad_time(times)
-        if status and status == library.UNSORTED_TIMES:
-            ascending, places = np.unique(times, return_inverse=True)
-            y, recorded, has_failed = self._run(ascending, binding, options, threads)
-            return y.take(places, axis=-1), recorded, has_failed
-        return y, library.ffi.buffer(reports)[:], status != 0
-
-    def _call(self, stop: threading.Event | None, *arguments: Any) -> int:
-        library = self._library
-        try:
-            workspace = self._idle.pop()
-        except IndexError:
-            workspace = new_workspace(library, library.solve_init, library.solve_size())
-        status: int = library.solve(workspace[0], *arguments)
-        while status and status == library.PAUSED and not (stop and stop.is_set()):
-            status = library.solve_resume(workspace[0])  # between calls, Ctrl-C is heard
-        self._idle.append(workspace)
-        return status
-
-    def _closer(
-        self, times: Array, binding: Binding, rtol: float, atol: float, threads: int | None
-    ) -> Array:
-        """The solution again, at tolerances 1,000 times tighter, or else on other pieces."""
-        other = 4 * rtol if 2e-14 < rtol < 2e-13 else max(1e-3 * rtol, 1e-13)
-        options = self._options(other, 1e-3 * atol)
-        return self._run(times, binding, options, threads)[0]
-
-    def _report_failures(self, binding: Binding, reports: Reports) -> None:
-        failed = np.flatnonzero(reports["status"])
-        first = self._failure(binding.single(failed[0]), reports[failed[0]])
-        shared_values_fail = self._library.check_params(binding.values, self._library.NULL)
+    def _report_failures(self, solution: Solution, reports: Reports) -> None:
+        library, binding = self._library, solution._binding
+        failed = np.flatnonzero(reports["status"] > library.PAUSED)
+        if not len(failed):
+            return
+        first = self._failure(solution, binding.single(failed[0]), reports[failed[0]])
+        shared_values_fail = library.check(binding.values)
         if binding.sets is None or (len(failed) == binding.sets and shared_values_fail):
             raise first
         warn(
@@ -174,28 +154,80 @@ class Solver:
             f"Set {failed[0]}: {first}"
         )
 
-    def _failure(self, binding: Binding, report: np.void) -> HamcError:
-        library = self._library
+    def _failure(self, solution: Solution, binding: Binding, report: np.void) -> HamcError:
+        library, accuracy = self._library, solution._details.accuracy
         if report["status"] in (library.BAD_PARAMETER, library.BAD_ORDER):
             return self._signature.refusal(library, binding)
         advice = {getattr(library, name): text for name, text in _ADVICE.items()}
+        cure = advice.get(report["status"], "")
+        if culprit := library.culprit(report["culprit"]):
+            cure = "" if report["status"] == library.NOT_FINITE else cure
+        if accuracy.atol or accuracy.rtol > RTOL:
+            usual = accuracy._replace(rtol=RTOL, atol=ATOL, check=False)
+            if not self._run(np.array([solution.t.max()]), binding, usual)[1]["status"][0]:
+                cure = "The tolerance is the cause: at the default one, the solve succeeds."
+        where = f": {culprit}" if culprit else f", in {self._signature.states[report['state']]}"
+        return ComputationError(f"{self._status(report)}{where}. {cure}".strip())
+
+    def _report_distrust(self, solution: Solution, reports: Reports) -> None:
+        library, binding, accuracy = self._library, solution._binding, solution._details.accuracy
+        doubted = np.flatnonzero(reports["status"] == library.UNTRUSTED)
+        if not len(doubted):
+            return
+        worst = int(doubted[reports["time"][doubted].argmin()])
+        report, times = reports[worst], solution.t
+        # C knows only the times asked for. The error passes the limit between two of them.
+        between = np.linspace(report["time"], times[times > report["time"]].min(), _REFINING_TIMES)
+        finer = np.append(between[:-1], times.max())
+        closer = self._run(finer, binding.single(worst), accuracy._replace(check=True))[1][0]
+        is_found = closer["status"] == library.UNTRUSTED
+        solution.reach = float(max(report["time"], closer["time"] * is_found))
+        self._warn_of_distrust(report, solution.reach, accuracy, binding.sets, doubted, worst)
+
+    def _warn_of_distrust(
+        self,
+        report: np.void,
+        reach: float,
+        accuracy: Accuracy,
+        sets: int | None = None,
+        doubted: ArrayLike = (),
+        worst: int = 0,
+    ) -> None:
         state = self._signature.states[report["state"]]
-        return ComputationError(
-            f"{self._status(report)}, in {state}. {advice.get(report['status'], '')}".strip()
+        where = (
+            ""
+            if sets is None
+            else f" in set {worst}, and {np.size(doubted)} of {sets} sets fall short"
+        )
+        cause = "The model amplifies errors, as in chaos or near an unstable state."
+        if report["culprit"] == self._library.UNDERFLOW:
+            cause = f"{state} falls below 1e-300 and may grow back. Model its logarithm instead."
+        elif accuracy.atol:
+            cause = f"Leave out atol = {accuracy.atol:g}: a state below it has no digits."
+        elif accuracy.rtol > RTOL:
+            cause += " A lower rtol may reach further."
+        warn(
+            f"the solution can be trusted only up to t = {rounded_down(reach)}{where}: later the "
+            f"error of {state} may pass 100 times the tolerance. {cause}"
         )
 
     def _status(self, report: np.void) -> str:
+        if report["status"] == self._library.UNTRUSTED:
+            return f"trusted only up to t = {report['time']:.6g}"
         if not report["status"]:
             return "ok"
         return f"{self._library.words(report['status'])} near t = {report['time']:.6g}"
 
     def _reports(self, solution: Solution) -> dict[str, Any]:
-        reports = np.frombuffer(solution._details.reports, _REPORT)
-        found: dict[str, Any] = {name: reports[name].astype(int) for name in _COUNTS}
+        reports = np.frombuffer(solution._details.reports, REPORT)
+        found: dict[str, Any] = {name: reports[name].astype(int) for name in COUNTS}
         found["time"] = reports["time"]
-        if solution._binding.sets is None:
-            return {name: v.item() for name, v in found.items()} | {"status": "ok"}
-        return found | {"status": [self._status(report) for report in reports]}
+        if solution._binding.sets is not None:
+            return found | {"status": [self._status(report) for report in reports]}
+        trust = f"trusted only up to t = {rounded_down(solution.reach)}"
+        return {name: v.item() for name, v in found.items()} | {
+            "status": trust if reports["status"][0] else "ok"
+        }
 
     def _dense(self, solution: Solution, times: Array) -> Array:
         """Interpolates. The pieces are recorded on first use, so a plain solve keeps none."""
@@ -211,23 +243,17 @@ class Solver:
         return y.take(places, axis=-1)
 
     def _interpolate(self, solution: Solution, index: int, times: Array, out: Array) -> None:
-        library, run = self._library, solution._details
-        piece_array = library.array_of("solve_piece")
+        integrator, run, binding = self._integrator, solution._details, solution._binding
         run.pieces = run.pieces or {}
-        solved_for, recorded = run.pieces.get(index, (solution.t, b""))
-        pieces = library.from_buffer(piece_array, recorded)
-        t, into = library.pointer(times), library.pointer(out)
-        if library.solve_interpolate(pieces, len(pieces), t, len(times), into) == library.OK:
+        wanted, pieces = run.pieces.get(index, (solution.t, b""))
+        if integrator.interpolate(pieces, times, out):
             return
-        # No pieces yet, or a time where they are rough: solve for these times too.
-        solved_for = np.union1d(solved_for, times)
-        options = self._options(float(run.rtol), float(run.atol))
-        needed = int(np.frombuffer(run.reports, _REPORT)["pieces"][index]) + 64
-        while needed > options.capacity:
-            pieces = library.ffi.new(piece_array, needed)
-            options.pieces, options.capacity = pieces, needed
-            y, reports, _ = self._run(solved_for, solution._binding.single(index), options, 1)
-            needed = int(np.frombuffer(reports, _REPORT)["pieces"][0])
-        size = needed * library.ffi.sizeof(piece_array.item)
-        run.pieces[index] = solved_for, library.ffi.buffer(pieces, size)[:]
-        out[:] = y[:, np.searchsorted(solved_for, times)]
+        # No pieces yet, or a time where they are rough or in doubt: solve for these times too.
+        wanted, first = np.union1d(wanted, times), np.frombuffer(run.reports, REPORT)[index]
+        y, report, pieces = integrator.record(wanted, binding.single(index), run.accuracy, first)
+        if not report["was_in_doubt"]:
+            run.pieces[index] = wanted, pieces
+        out[:] = y[:, np.searchsorted(wanted, times)]
+        is_news = report["time"] < times.max(initial=0) and first["status"] == self._library.OK
+        if report["status"] == self._library.UNTRUSTED and is_news:
+            self._warn_of_distrust(report, report["time"], run.accuracy)

@@ -39,6 +39,15 @@ MODEL_API model_status model_check_params(const double *params, double *orders);
 MODEL_API model_status model_named_outputs(const double *params, const double *t, size_t times,
                                            const double *y, double *outputs);
 
+/* Each component obeys D^a u = f(t, u), with an order a of at most 1. This fills
+ * f[MODEL_COMPONENTS][times] from u[MODEL_COMPONENTS][times]. */
+MODEL_API model_status model_eval_rates(const double *params, const double *t, size_t times,
+                                        const double *u, double *f);
+
+/* Fills jacobian[i][j] with the derivative of f[i] by u[j], at one time. */
+MODEL_API model_status model_eval_jacobian(const double *params, double t, const double *u,
+                                           double *jacobian);
+
 /* Many sets of parameters in one call. Zero it, then fill in what varies. Where a function takes
  * a batch, NULL means one set. */
 typedef struct {
@@ -76,7 +85,7 @@ MODEL_API model_status model_series_default_options(model_series_options *option
  * hbar differ between equations, ask with options whose hbar differ too. */
 MODEL_API size_t model_series_size(const model_series_options *options);
 
-/* NULL if `memory` is NULL or much too small. */
+/* NULL if `memory` is NULL or much too small, or this file was built with unsafe arithmetic. */
 MODEL_API model_series_work *model_series_init(void *memory, size_t size);
 
 /* The partial sum at times t >= 0, in any order. A series holds only near t = 0. The check behind
@@ -117,30 +126,35 @@ typedef struct {
 } model_solve_piece;
 
 typedef struct {
-    double rtol, atol; /* on each piece a state's error stays under atol + rtol * its size */
-    size_t max_pieces; /* attempts allowed for each set; 0: any number */
-    int may_pause;     /* if not 0, MODEL_PAUSED comes back several times a second */
+    /* On each piece, a state's error stays under atol + rtol * its size there. In the answer it is
+     * within 100 (atol + rtol * its largest size), or else the status is MODEL_UNTRUSTED. */
+    double rtol, atol;
+    size_t max_pieces;         /* attempts allowed for each set; 0: any number */
+    int may_pause;             /* if not 0, MODEL_PAUSED comes back several times a second */
     model_solve_piece *pieces; /* NULL, or room for the first `capacity` pieces of a single set */
     size_t capacity;
 } model_solve_options;
 
 typedef struct {
     model_status status;
-    int state;   /* after a failure: the state most at fault */
-    double time; /* how far the solution got; results at later times are NaN */
+    int state;   /* unless all is well: the state most at fault */
+    double time; /* later results are NaN after a failure, and doubtful after MODEL_UNTRUSTED */
     size_t pieces, rejected, evaluations, factorisations;
 } model_solve_report;
 
 typedef struct model_solve_work model_solve_work;
 
-/* rtol = 1e-10, atol = 1e-12, no limit, no pauses, no pieces kept. */
+/* rtol = 1e-10, atol = 0, no limit, no pauses, no pieces kept. */
 MODEL_API model_status model_solve_default_options(model_solve_options *options);
 
 /* Bytes for any solve, however long. Only stiff models touch most of them. */
 MODEL_API size_t model_solve_size(void);
 
-/* NULL if `memory` is NULL or too small. */
+/* NULL if `memory` is NULL or too small, or this file was built with unsafe arithmetic. */
 MODEL_API model_solve_work *model_solve_init(void *memory, size_t size);
+
+/* Bounds the pieces of this workspace's later solves. 0, as at first, allows any length. */
+MODEL_API model_status model_solve_set_max_step(model_solve_work *work, double length);
 
 /* The solution at ascending times t >= 0. `options` may be NULL for the defaults, and `reports`
  * is NULL or has room for each set's. A set that fails does not stop the others; the first
@@ -148,6 +162,9 @@ MODEL_API model_solve_work *model_solve_init(void *memory, size_t size);
 MODEL_API model_status model_solve(model_solve_work *work, const model_solve_options *options,
                                    const double *params, const model_batch *batch, const double *t,
                                    size_t times, double *y, model_solve_report *reports);
+
+/* After a solve that did not go well: the part of the model at fault, or "". Never NULL. */
+MODEL_API const char *model_solve_obstacle(const model_solve_work *work);
 
 /* Goes on after MODEL_PAUSED. All that was passed to model_solve must still be in place. */
 MODEL_API model_status model_solve_resume(model_solve_work *work);

@@ -1,12 +1,25 @@
 /* ---- Vectors ----
  * All arithmetic is on `vec`: LANES doubles with GCC and Clang, one double elsewhere or with
- * MODEL_SCALAR. The lanes hold times, collocation nodes or sets of parameters. */
+ * HAMC_SCALAR. The lanes hold times, collocation nodes or sets of parameters. */
+#ifndef HAMC_VECTOR_H
+#define HAMC_VECTOR_H
 
-#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#include <float.h>
+#include <limits.h>
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__)                                        \
+    || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "Fast-math hides NaNs and breaks the rounding in exp. Build this file with -fno-fast-math."
 #endif
+#if defined(FLT_EVAL_METHOD) && (FLT_EVAL_METHOD == 2 || FLT_EVAL_METHOD < 0)
+#error "The x87's long registers break the rounding in exp. Build with -msse2 -mfpmath=sse."
+#endif
 
-#if defined(__GNUC__) && !defined(MODEL_SCALAR)
+#if defined(__GNUC__) && !defined(HAMC_SCALAR)
 #if defined(__AVX512F__)
 #define LANES 8
 #elif defined(__AVX__)
@@ -108,6 +121,18 @@ INLINE vec vec_step(vec x) {
     return vec_select(WHERE(x >= 0.0), splat(1), vec_select(WHERE(x < 0.0), splat(0), x));
 }
 
+/* `yes` where the step is 1, and `no` where it is 0. The one not chosen may be NaN. */
+INLINE vec vec_choose(vec step, vec yes, vec no) {
+    return vec_select(WHERE(step == 1.0), yes, vec_select(WHERE(step == 0.0), no, step));
+}
+
+/* A product in which a factor of 0 outweighs one that is NaN or infinite. */
+INLINE vec vec_guarded(vec a, vec b) {
+    return vec_select(WHERE(a == 0.0) | WHERE(b == 0.0), splat(0), a * b);
+}
+
+INLINE vec finite_or_zero(vec x) { return vec_select(not_finite(x), splat(0), x); }
+
 /* The largest lane of a vector with no negative ones, whose bits order as the numbers do. */
 INLINE double largest_lane(vec x) {
     const mask bits = bits_of(vec_abs(x));
@@ -173,8 +198,35 @@ HELPER vec vec_exp(vec x) {
     return vec_select(WHERE(vec_abs(x) <= 708.0), vec_exp_in_range(x), beyond);
 }
 
+/* libm's exp, log and pow, several times sooner unless a lane is out of the ordinary. */
+HELPER vec quick_exp(vec x) {
+    return any(~WHERE(vec_abs(x) <= 708.0)) ? each(exp, x) : vec_exp_in_range(x);
+}
+
+INLINE int is_normal_and_positive(vec x) {
+    return !any(~(WHERE(x >= DBL_MIN) & WHERE(x <= DBL_MAX)));
+}
+
+HELPER vec quick_log(vec x) { return is_normal_and_positive(x) ? vec_log(x) : each(log, x); }
+
+HELPER vec quick_pow(vec x, vec p) {
+    const vec power = p * vec_log(x); /* its rounding grows with its size */
+    const int is_ordinary = is_normal_and_positive(x) && !any(~WHERE(vec_abs(power) <= 16.0));
+    return is_ordinary ? vec_exp_in_range(power) : each2(pow, x, p);
+}
+
+/* Whether the compiler has kept the order of operations. Clang has no macro that tells. */
+HELPER int arithmetic_is_sound(void) {
+    const volatile double x = 16.687, infinite = HUGE_VAL;
+    const double back = largest_lane(vec_exp(vec_log(splat(x))));
+    return fabs(back - x) < 1e-13 && (x + ROUNDER) - ROUNDER == 17
+           && any(not_finite(splat(infinite) * 0.0));
+}
+
 /* The first address from `memory` on that suits any vector. */
 #define ALIGNMENT 64
 INLINE char *aligned(void *memory) {
     return (char *)memory + (ALIGNMENT - (uintptr_t)memory % ALIGNMENT) % ALIGNMENT;
 }
+
+#endif

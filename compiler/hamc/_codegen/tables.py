@@ -1,0 +1,82 @@
+"""The tables that describe a model to the core, as the templates take them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+from .._ir.nodes import Parameter, Stage
+from .._ir.sparsity import Sparsity
+from .layout import Layout
+from .pointwise import output_words
+
+
+def name_tables(layout: Layout) -> dict[str, Any]:
+    """What the header enumerates."""
+    program, system = layout.program, layout.program.system
+    outputs = [*map(system.definitions.__getitem__, system.outputs), *system.invariants]
+    return {
+        "components": [layout.index(component.name) for component in layout.form.components],
+        "states": len(system.states),
+        "parameters": [
+            {
+                "name": name,
+                "index": layout.slot_names[program.named[name]],
+                "text": line.text,
+                "default": repr(program.defaults[name]),
+            }
+            for name, line in system.parameters.items()
+        ],
+        "outputs": [
+            {"identifier": word, "text": line.text}
+            for word, line in zip(output_words(layout), outputs, strict=True)
+        ],
+    }
+
+
+def model_tables(layout: Layout) -> dict[str, Any]:
+    form, program, slot = layout.form, layout.program, layout.slot_names
+    no_rows: list[list[int]] = [[] for _ in form.components]
+    return {
+        "constants": [name for node, name in slot.items() if not isinstance(node, Parameter)],
+        "essential_constants": layout.essential_constants,
+        "timed": list(layout.timed.values()),
+        "equations": [
+            (equation.state, slot[order], len(equation.initial))
+            for equation, order in zip(program.system.equations, program.orders, strict=True)
+        ],
+        "components": [
+            (c.name, layout.index(c.state), c.name.count("'"), slot[c.order], slot[c.initial])
+            for c in form.components
+        ],
+        "switches": [
+            (name, switch, switch.level.stage == Stage.TIME)
+            for name, switch in zip(layout.switch_names, form.switches, strict=True)
+        ],
+        "watches": [
+            (name, watch, watch.value.stage == Stage.TIME, watch.exponent and slot[watch.exponent])
+            for name, watch in zip(layout.watch_names, form.watches, strict=True)
+        ],
+        "sparsity": _sparsity(
+            form.sparsity if layout.with_solver else Sparsity(no_rows, [], [], [])
+        ),
+    }
+
+
+def _sparsity(sparsity: Sparsity) -> dict[str, list[int]]:
+    def starts(rows: Sequence[Sequence[int]]) -> list[int]:
+        return list(accumulate(map(len, rows), initial=0))
+
+    rows, pivots = sparsity.factor_rows, sparsity.pivots
+    places = zip(starts(rows), rows, pivots, strict=False)
+    return {
+        "JACOBIAN_START": starts(sparsity.rows),
+        "JACOBIAN_COLUMN": [j for row in sparsity.rows for j in row],
+        "COLOUR": sparsity.colours,
+        "FACTOR_START": starts(rows),
+        "FACTOR_COLUMN": [j for row in rows for j in row],
+        "PIVOT": pivots,
+        "RANK": sorted(range(len(pivots)), key=pivots.__getitem__),
+        "DIAGONAL": [start + row.index(pivot) for start, row, pivot in places],
+    }

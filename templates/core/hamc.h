@@ -1,0 +1,108 @@
+/* ---- The core's entry points ----
+ * They serve any model, through its table. Python calls them; an export wraps them in the model's
+ * own names, whose header documents each. */
+#ifndef HAMC_CORE_H
+#define HAMC_CORE_H
+
+#include <stddef.h>
+
+#ifndef HAMC_API
+#define HAMC_API
+#endif
+
+typedef enum {
+    HAMC_OK,
+    HAMC_UNTRUSTED,
+    HAMC_PAUSED,
+    HAMC_BAD_ARGUMENT,
+    HAMC_BAD_TIME,
+    HAMC_UNSORTED_TIMES,
+    HAMC_BAD_PARAMETER,
+    HAMC_BAD_ORDER,
+    HAMC_BAD_GUESS,
+    HAMC_BAD_OPERATOR,
+    HAMC_SMALL_WORKSPACE,
+    HAMC_TOO_MANY_TERMS,
+    HAMC_CANNOT_EXPAND,
+    HAMC_COEFFICIENT_OVERFLOW,
+    HAMC_BLOW_UP,
+    HAMC_NOT_FINITE,
+    HAMC_UNREACHABLE_TOLERANCE,
+    HAMC_CHATTER,
+    HAMC_TOO_MANY_PIECES
+} hamc_status;
+
+typedef struct hamc_model hamc_model;
+
+typedef struct {
+    size_t sets;
+    const double *const *params; /* NULL, or by parameter: NULL or `sets` values */
+    size_t stride;               /* doubles from one state's results to the next; 0: `times` */
+} hamc_batch;
+
+/* Each model has its own. */
+HAMC_API const hamc_model *hamc_table(void);
+
+HAMC_API const char *hamc_status_text(hamc_status status);
+
+/* The next four need hamc_scratch_size bytes to work in, at any alignment. */
+HAMC_API size_t hamc_scratch_size(const hamc_model *model);
+HAMC_API hamc_status hamc_check_params(const hamc_model *model, void *scratch, const double *params,
+                                       double *orders);
+HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
+                                        const double *params, const double *t, size_t times,
+                                        const double *y, double *outputs);
+HAMC_API hamc_status hamc_rates(const hamc_model *model, void *scratch, const double *params,
+                                const double *t, size_t times, const double *u, double *f);
+HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const double *params,
+                                   double t, const double *u, double *matrix);
+
+/* ---- The solver ---- */
+
+/* A piece of dense output. In memory, 16 Legendre coefficients for each state follow it. */
+typedef struct {
+    double origin, offset, length;
+    int is_rough;
+} hamc_piece;
+
+typedef struct {
+    double rtol, atol;
+    double max_step;   /* the longest piece; 0: any */
+    size_t max_pieces; /* 0: any number */
+    int may_pause;
+    int checks;          /* of the answer's error: HAMC_CHECK_... */
+    const int *is_ended; /* NULL, or a flag by which another thread ends the call at once */
+    void *pieces;        /* NULL, or room for `capacity` pieces */
+    size_t capacity;
+    size_t report_size; /* bytes of each report that the caller has room for */
+} hamc_solve_options;
+
+enum { HAMC_CHECK_IN_DOUBT, HAMC_CHECK_ALWAYS, HAMC_CHECK_NEVER };
+
+typedef struct {
+    hamc_status status;
+    int state;
+    double time;
+    size_t pieces, rejected, evaluations, factorisations;
+    /* An export's report ends here. */
+    int culprit;      /* the part of the model at fault, for hamc_culprit_text; or one of these: */
+    int was_in_doubt; /* so times that were not asked for may be wrong */
+    int was_refined;  /* the values are from a tighter solve than was asked for */
+} hamc_solve_report;
+
+enum { HAMC_NO_CULPRIT = -1, HAMC_UNDERFLOW = -2 };
+
+typedef struct hamc_solver hamc_solver;
+
+HAMC_API size_t hamc_solve_size(const hamc_model *model);
+HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, size_t size);
+HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *options,
+                                const double *params, const hamc_batch *batch, const double *t,
+                                size_t times, double *y, void *reports);
+HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended);
+HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *pieces,
+                                            size_t count, const double *t, size_t times, double *y);
+HAMC_API int hamc_solve_culprit(const hamc_solver *work);
+HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
+
+#endif

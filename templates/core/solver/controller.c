@@ -1,0 +1,89 @@
+/* ---- The controller of the pieces' lengths ---- */
+#include "controller.h"
+
+#include "kernel.h"
+
+#define TARGET 0.25     /* the error aimed at, as a share of the tolerance */
+#define RISE_POWER 14   /* the error goes as h^15 in the limit, but pieces are too long for that */
+#define FALL_POWER 12   /* and a rejected one is longer still */
+#define LEAST_POWER 0.5 /* as measured at a singular point, where it may be near 0 */
+
+/* In rungs. */
+#define MOST_RISE 4
+#define LEAST_FALL 0.3
+#define MOST_FALL 6
+#define BLIND_FALL 2       /* when there is no error to go by */
+#define MOST_GRADING 60    /* how far the start of a segment may fall at once */
+#define LADDER_SLACK 0.3   /* a fall so slight is no step down the ladder */
+#define UNINFORMED_START 6 /* below the whole span, when no state is moving yet */
+
+#define STRETCH 1.1       /* a piece may be this much longer, to reach a stop */
+#define GRADED 3          /* so many lengths from the start, the singularity there sets the error */
+#define GRADED_SHARE 0.8  /* of the rise that the distance from it would allow */
+#define GRADING_RTOL 1e-3 /* the tolerance that a first piece of natural length meets */
+
+INLINE double rung_of(double length) { return 2 * log2(length); }
+
+INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
+                                 double rtol, int is_first) {
+    const double a = c->order, whole = rung_of(span);
+    c->rejections = 0;
+    if (a == 1 && !is_first) return;
+    c->rung = rate > 0 ? smaller(whole, 1 - rung_of(rate) / a) : whole - UNINFORMED_START;
+    if (a < 1) { /* the solution starts like t^a, and the first piece's error like t^2a */
+        c->rung += log2(smaller(1, larger(rtol, DBL_EPSILON) / GRADING_RTOL)) / a;
+        c->rung = smaller(c->rung, rung_of(wanted / 2));
+    }
+    c->rung = larger(c->rung, rung_of(wanted) - MOST_GRADING);
+}
+
+INTERNAL void choose_length(const controller *c, const position *at, double stop, double left,
+                            double shortest, piece *next) {
+    double rung = smaller(c->rung, c->longest);
+    if (!c->rejections && shortest > 0x1p-60 * left)
+        rung = larger(rung, smaller(rung_of(shortest) + MOST_RISE, c->longest));
+    next->rung = c->order < 1 ? floor(rung) : rung;
+    next->length = c->order < 1 ? ladder((int)next->rung) : exp2(rung / 2);
+    next->is_last = next->length * (c->rejections || rung + 1 > c->longest ? 1 : STRETCH) >= left;
+    next->end = smaller(at->origin + (at->offset + (next->length + at->carry)), stop);
+    if (!next->is_last) return;
+    next->length = left;
+    next->rung = rung_of(left);
+    next->end = stop;
+}
+
+INTERNAL void note_rejection(controller *c, const position *at, const piece *failed, outcome result,
+                             double error) {
+    const int is_first = at->offset == 0;
+    double fall = BLIND_FALL * (1 + is_first * c->rejections);
+    if (result == SOLVED && error <= DBL_MAX) {
+        double power = is_first && c->order < 1 ? 1 + c->order : FALL_POWER;
+        if (c->rejections && c->last_outcome == SOLVED) {
+            const double measured = rung_of(c->last_error / error) / (c->last_rung - failed->rung);
+            power = smaller(FALL_POWER, larger(LEAST_POWER, measured));
+        }
+        fall = smaller(rung_of(error / TARGET) / power, is_first ? MOST_GRADING : MOST_FALL);
+    }
+    c->rung = failed->rung - larger(fall, LEAST_FALL);
+    c->last_rung = failed->rung;
+    c->last_error = error;
+    c->last_outcome = result;
+    c->rejections++;
+}
+
+INTERNAL int note_success(controller *c, const position *at, const piece *done, double error,
+                          double most) {
+    const double h = done->length;
+    double rise = rung_of(TARGET / (error + DBL_MIN)) / RISE_POWER;
+    if (c->order < 1 && at->offset < GRADED * h)
+        rise += GRADED_SHARE * rung_of(1 + h / larger(at->offset, h));
+    rise = smaller(rise, c->rejections && at->offset > 0 ? 0 : MOST_RISE);
+    const int is_held_back = rise > most + 1;
+    rise = smaller(rise, most);
+    /* On the ladder, rises of less than a rung add up. */
+    if (c->order < 1)
+        rise += rise > LADDER_SLACK ? smaller(larger(c->rung - done->rung, 0), 1) : LADDER_SLACK;
+    if (!done->is_last) c->rung = done->rung + rise;
+    c->rejections = 0;
+    return is_held_back;
+}

@@ -1,0 +1,127 @@
+/* ---- Keeping the past ---- */
+#include "history.h"
+
+INTERNAL void lay_out_history(history *past, int components, arena *memory) {
+    past->components = components;
+    TAKE(memory, past->order, padded(components));
+    TAKE(memory, past->mode_scale, padded(components));
+    TAKE(memory, past->kernel_of, components);
+    TAKE(memory, past->last_f_legendre, components);
+    TAKE(memory, past->kernels, components);
+    TAKE(memory, past->mode, components);
+    TAKE(memory, past->on_ladder, 1);
+    TAKE(memory, past->off_ladder, 1);
+}
+
+INTERNAL void assign_kernels(history *past, const radau_rule *rule) {
+    int distinct = 0;
+    past->lowest_order = 1;
+    for (int i = past->components; i < padded(past->components); i++) past->order[i] = 1;
+    for (int i = 0; i < past->components; i++) {
+        const double order = past->order[i];
+        int index = 0;
+        while (index < distinct && past->kernels[index].order != order) index++;
+        distinct += index == distinct;
+        kernel *k = past->kernel_of[i] = &past->kernels[index];
+        if (index == past->kernels_made || k->order != order) {
+            past->kernels_made += index == past->kernels_made;
+            k->order = order;
+            k->weights = 0;
+            make_integral(k->integral, rule, order);
+        }
+        past->lowest_order = smaller(past->lowest_order, order);
+    }
+    if (has_memory(past) && !past->has_ladder) {
+        tabulate_decay(past->on_ladder, rule, ladder(LOWEST_RUNG), RUNGS);
+        tabulate_moments(past->on_ladder, ladder(LOWEST_RUNG), RUNGS);
+        past->has_ladder = 1;
+    }
+}
+
+INTERNAL void raise_to_orders(const history *past, double *out, double x, int is_complement) {
+    const double log_x = has_memory(past) ? log(x) : 0;
+    const vec whole = splat(is_complement ? 1 : x);
+    for (int i = 0; i < past->components; i += LANES) {
+        const vec order = vec_load(past->order + i), power = is_complement ? 1.0 - order : order;
+        vec_store(out + i, has_memory(past)
+                               ? vec_select(WHERE(order == 1.0), whole, vec_exp(log_x * power))
+                               : whole);
+    }
+}
+
+/* Lowers the window's foot to suit the time `end`. */
+static void slide_window(history *past, double end) {
+    const int foot = past->lowest_mode;
+    int binary_exponent;
+    frexp(end, &binary_exponent);
+    if (!past->modes) past->lowest_mode = SLOW_RUNG - 2 * binary_exponent;
+    for (; past->lowest_mode + 2 * binary_exponent > SLOW_RUNG; past->lowest_mode -= GROUP) {
+        past->modes = past->modes + GROUP < MODES ? past->modes + GROUP : MODES;
+        for (int i = 0; i < past->components; i++)
+            if (past->order[i] < 1) slide_modes(past->mode[i], past->modes - GROUP);
+    }
+    if (past->lowest_mode != foot || !past->modes)
+        raise_to_orders(past, past->mode_scale, ladder(past->lowest_mode), 1);
+}
+
+/* Makes the fast modes anew, from the last piece. */
+static void widen_window(history *past) {
+    for (; past->modes < past->needed; past->modes++) {
+        double moments[NODES];
+        find_moments(moments, ladder(past->lowest_mode + past->modes) * past->last_length);
+        for (int i = 0; i < past->components; i++) {
+            double sum = 0;
+            if (past->order[i] == 1) continue;
+            for (int j = 0; j < NODES; j++) sum += moments[j] * past->last_f_legendre[i].at[j];
+            past->mode[i][past->modes] = past->last_length * sum;
+        }
+    }
+}
+
+INLINE int place_on_ladder(const history *past, const piece *p) {
+    return past->lowest_mode + (int)p->rung - LOWEST_RUNG;
+}
+
+INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
+                         piece *next) {
+    const nodal *decay = past->off_ladder->decay;
+    if (has_memory(past)) {
+        slide_window(past, now + next->length);
+        const int rungs = FAST_RUNG - past->lowest_mode - (int)floor(next->rung);
+        past->needed = (rungs + GROUP) / GROUP * GROUP;
+        if (past->needed > MODES) return 0;
+    }
+    if (past->modes) {
+        widen_window(past);
+        if (next->is_last)
+            tabulate_decay(past->off_ladder, rule, ladder(past->lowest_mode) * next->length,
+                           past->needed);
+        else decay = past->on_ladder->decay + place_on_ladder(past, next);
+    }
+    for (int i = 0; i < past->components; i++) {
+        kernel *k = past->kernel_of[i];
+        if (k->order == 1 || !past->modes) {
+            fill(&next->past[i], tracks[i].value);
+            continue;
+        }
+        if (k->weights < past->needed) extend_weights(k, past->needed);
+        sum_modes(&next->past[i], tracks[i].initial, past->mode_scale[i], k->weight, past->mode[i],
+                  decay, past->needed);
+    }
+    return 1;
+}
+
+INTERNAL void remember_piece(history *past, const piece *done) {
+    const mode_table *table = done->is_last ? past->off_ladder : past->on_ladder;
+    const int from = done->is_last ? 0 : place_on_ladder(past, done);
+    if (done->is_last)
+        tabulate_moments(past->off_ladder, ladder(past->lowest_mode) * done->length, past->needed);
+    for (int i = 0; i < past->components; i++) {
+        if (past->order[i] == 1) continue;
+        if (!past->modes) memset(past->mode[i], 0, (size_t)past->needed * sizeof(double));
+        advance_modes(past->mode[i], &done->f_legendre[i], done->length, table, from, past->needed);
+        past->last_f_legendre[i] = done->f_legendre[i];
+    }
+    past->modes = past->needed;
+    past->last_length = done->length;
+}

@@ -1,0 +1,41 @@
+/* ---- The past of a solve: each component's kernel, and its window of modes ---- */
+#ifndef HAMC_HISTORY_H
+#define HAMC_HISTORY_H
+
+#include "kernel.h"
+#include "piece.h"
+
+typedef struct {
+    int components;
+    double *order; /* by component */
+    double lowest_order;
+    kernel *kernels, **kernel_of;
+    int kernels_made;
+
+    mode_table *on_ladder, *off_ladder;
+    int has_ladder;
+    double (*mode)[MODES + GROUP];
+    double *mode_scale;     /* lambda^(1-a) of the lowest mode */
+    int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
+    int needed;             /* how many matter to the piece in hand */
+    nodal *last_f_legendre;
+    double last_length;
+} history;
+
+INLINE int has_memory(const history *past) { return past->lowest_order < 1; }
+
+INTERNAL void lay_out_history(history *past, int components, arena *memory);
+
+/* Gives each component its order's tables, keeping those of the solve before where they fit. */
+INTERNAL void assign_kernels(history *past, const radau_rule *rule);
+
+/* out = x^a by component, or x^(1 - a). */
+INTERNAL void raise_to_orders(const history *past, double *out, double x, int is_complement);
+
+/* Sums the past at the nodes of a piece that starts at `now`. Returns 0 if it is too short. */
+INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
+                         piece *next);
+
+INTERNAL void remember_piece(history *past, const piece *done);
+
+#endif

@@ -1,0 +1,58 @@
+/* ---- The piece in hand, and where the solve stands before it ---- */
+#ifndef HAMC_PIECE_H
+#define HAMC_PIECE_H
+
+#include "polynomial.h"
+
+/* The time is origin + offset. The origin is the start of a segment: 0, or the last switch. So the
+ * short pieces that follow a switch lose nothing to rounding. */
+typedef struct {
+    double origin, offset;
+    double carry; /* what the sum of the offset has lost */
+} position;
+
+INLINE double time_of(const position *at) { return at->origin + at->offset; }
+
+/* One component, between two pieces. */
+typedef struct {
+    double initial;
+    double value, rate; /* u and f */
+    double peak;        /* the largest |u| so far */
+    double floor;       /* the size that it counts as having while it rises from 0 */
+    double rate_noise;  /* the rounding error of f, when last looked at */
+    double allowed;     /* the error allowed at the end of the piece in hand */
+    int has_moved;      /* else it is exact */
+    int is_signed;      /* it has been clearly below 0 */
+} track;
+
+/* The model at 16 times: a piece's nodes, or a closer look. */
+typedef struct {
+    moment now;
+    nodal *u;
+    nodal *level, *argument, *value; /* from the model's `inspect` */
+    nodal *rounding;                 /* from the model's `rounding`, if `has_rounding` */
+    int has_rounding;
+} view;
+
+typedef struct {
+    double length, end;
+    double rung;  /* 2 log2 of the length */
+    int is_last;  /* it ends on a stop, and so is not on the ladder */
+    int is_rough; /* right in its effect on later times, but not point by point */
+    double *gain; /* length^a by component */
+    nodal *past;  /* u less the integral over this piece */
+    nodal *u, *f;
+    nodal *u_legendre, *f_legendre;
+} piece;
+
+typedef enum {
+    SOLVED,
+    STALLED,    /* the iteration does not converge */
+    UNDEFINED,  /* f is NaN or infinite */
+    UNRESOLVED, /* something may happen between the nodes */
+} outcome;
+
+/* Arrays that are read a vector at a time have this many entries. */
+INLINE int padded(int count) { return (count + 7) / 8 * 8; }
+
+#endif

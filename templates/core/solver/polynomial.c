@@ -1,0 +1,67 @@
+/* ---- The Radau rule, and bounds on polynomials ---- */
+#include "polynomial.h"
+
+INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x) {
+    nodal zero;
+    fill(&zero, 0);
+    apply(out, matrix, x, 1, &zero);
+}
+
+INTERNAL double slope_at(const nodal *legendre, int end) {
+    double slope = 0;
+    for (int j = 1, sign = 1; j < NODES; j++, sign *= end)
+        slope += sign * j * (j + 1) * legendre->at[j];
+    return slope;
+}
+
+INTERNAL double radius(const nodal *legendre) {
+    double sum = tail(legendre);
+    for (int j = 1; j < NODES; j++) sum += fabs(legendre->at[j]);
+    return sum;
+}
+
+INTERNAL int is_monotone(const nodal *legendre) {
+    double others = NODES * (NODES + 1) * tail(legendre);
+    for (int j = 2; j < NODES; j++) others += j * (j + 1) * fabs(legendre->at[j]);
+    return 2 * fabs(legendre->at[1]) > others;
+}
+
+/* The nodes are the roots of P_16 - P_15, by Newton's method. */
+INTERNAL void make_rule(radau_rule *rule) {
+    for (int n = 0; n < NODES; n++) {
+        double x = cos(2 * PI * (NODES - 1 - n) / (2 * NODES - 1)), p[NODES + 1];
+        for (int turn = 0; turn < 7; turn++) {
+            p[0] = 1;
+            p[1] = x;
+            for (int j = 1; j < NODES; j++)
+                p[j + 1] = ((2 * j + 1) * x * p[j] - j * p[j - 1]) / (j + 1);
+            const double slope = NODES * (p[NODES] + p[NODES - 1]) / (1 + x);
+            if (turn < 6) x -= (p[NODES] - p[NODES - 1]) / slope;
+        }
+        /* One over the node's weight, in the form that its rounding disturbs least. */
+        double squares = 0;
+        for (int j = 0; j < NODES; j++) squares += (2 * j + 1) * p[j] * p[j];
+        rule->node.at[n] = (1 + x) / 2;
+        for (int j = 0; j < NODES; j++) rule->to_legendre[n].at[j] = (2 * j + 1) * p[j] / squares;
+    }
+}
+
+/* With Jacobi's polynomials, J^a P_j(2s - 1) = Gamma(j + 1)/Gamma(j + 1 + a) s^a P_j^(-a,a)(2s - 1). */
+INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a) {
+    nodal image[NODES];
+    for (int b = 0; b < SPAN; b++) {
+        const vec x = 2.0 * rule->node.v[b] - 1.0;
+        vec lower = splat(1), jacobi = x - a;
+        vec factor = vec_exp(a * vec_log(rule->node.v[b])) / tgamma(1 + a);
+        image[0].v[b] = factor;
+        for (int j = 1; j < NODES; j++) {
+            const vec higher =
+                (2. * j + 1) / (j + 1) * x * jacobi - (j * j - a * a) / (j * (j + 1)) * lower;
+            factor *= j / (j + a);
+            image[j].v[b] = factor * jacobi;
+            lower = jacobi;
+            jacobi = higher;
+        }
+    }
+    for (int n = 0; n < NODES; n++) transform(&matrix[n], image, &rule->to_legendre[n]);
+}

@@ -1,0 +1,94 @@
+/* ---- Polynomials on one piece ----
+ * A piece is scaled to s in [0, 1]. A polynomial on it is given by its values at NODES Radau points,
+ * the last of which is s = 1, or by its coefficients of Legendre's P_j(2s - 1). */
+#ifndef HAMC_POLYNOMIAL_H
+#define HAMC_POLYNOMIAL_H
+
+#include "../evaluate.h"
+
+#define LAST (NODES - 1)
+
+typedef struct {
+    nodal node;
+    nodal to_legendre[NODES]; /* by column */
+} radau_rule;
+
+INTERNAL void make_rule(radau_rule *rule);
+
+/* The matrix of J^a, from values at the nodes to values at the nodes. */
+INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a);
+
+/* out = scale * matrix * x + offset, for a matrix stored by column. */
+INLINE void apply(nodal *out, const nodal *matrix, const nodal *x, double scale,
+                  const nodal *offset) {
+    vec even[SPAN], odd[SPAN];
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
+    FOR_UNROLLED (int j = 0; j < NODES; j += 2)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+            even[b] += matrix[j].v[b] * x->at[j];
+            odd[b] += matrix[j + 1].v[b] * x->at[j + 1];
+        }
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = (even[b] + odd[b]) * scale + offset->v[b];
+}
+
+/* out = matrix * x */
+INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x);
+
+INLINE double largest(const nodal *x) {
+    vec top = vec_abs(x->v[0]);
+    FOR_UNROLLED (int b = 1; b < SPAN; b++) top = vec_max(top, vec_abs(x->v[b]));
+    return largest_lane(top);
+}
+
+INLINE double lowest(const nodal *x) {
+    double low = x->at[0];
+    for (int n = 1; n < NODES; n++) low = x->at[n] < low ? x->at[n] : low;
+    return low;
+}
+
+INLINE int is_finite(const nodal *x, int count) {
+    mask broken = {0};
+    for (int i = 0; i < count; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) broken |= not_finite(x[i].v[b]);
+    return !any(broken);
+}
+
+/* The size of the last coefficients, which stands for all that the polynomial leaves out. */
+INLINE double tail(const nodal *legendre) {
+    return fabs(legendre->at[LAST]) + 0.5 * fabs(legendre->at[LAST - 1]);
+}
+
+INLINE double at_start(const nodal *legendre) {
+    double even = 0, odd = 0;
+    FOR_UNROLLED (int j = 0; j < NODES; j += 2) even += legendre->at[j], odd += legendre->at[j + 1];
+    return even - odd;
+}
+
+/* The derivative by s at the start (-1) or at the end (1). */
+INTERNAL double slope_at(const nodal *legendre, int end);
+
+/* A bound on how far the function strays from its mean, since |P_j| <= 1. */
+INTERNAL double radius(const nodal *legendre);
+
+/* Whether the linear term outweighs the slopes of all the others, each at most j (j + 1). */
+INTERNAL int is_monotone(const nodal *legendre);
+
+/* p[j] = P_j(2s - 1) */
+INLINE void legendre_basis(vec *p, vec s) {
+    const vec x = 2.0 * s - 1.0;
+    p[0] = splat(1);
+    p[1] = x;
+    FOR_UNROLLED (int j = 1; j + 1 < NODES; j++)
+        p[j + 1] = ((2. * j + 1) / (j + 1) * x) * p[j] - (double)j / (j + 1) * p[j - 1];
+}
+
+INLINE vec legendre_sum(const double *coefficients, const vec *p) {
+    vec even = splat(0), odd = splat(0);
+    FOR_UNROLLED (int j = NODES - 2; j >= 0; j -= 2) {
+        even += coefficients[j] * p[j];
+        odd += coefficients[j + 1] * p[j + 1];
+    }
+    return even + odd;
+}
+
+#endif
