@@ -16,10 +16,11 @@ from ._errors import InputError
 from ._files import StrPath, plain_lines, read_text
 from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.integrator import Accuracy
+from ._runtime.library import Array
 from ._runtime.parameters import Params
 from ._runtime.series_options import ByEquation, Choice, by_equation, choose
 from ._runtime.solution import Solution
-from ._runtime.solver import Solver
+from ._runtime.solver import ATOL, RTOL, Solver
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -35,12 +36,13 @@ Guesses = Mapping[str, str | float]
 _SWEEP_VALUES = 1 << 18  # in one batch of a sweep
 
 
-class Model(Solver):
+class Model:
     """A system of equations with its initial values and parameters. It never changes."""
 
     def __init__(self, compiled: Compiled) -> None:
-        super().__init__(compiled.signature, compiled)
         self._compiled = compiled
+        self._signature = compiled.signature
+        self._solver = Solver(compiled.signature, compiled)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._compiled,)
@@ -70,6 +72,11 @@ class Model(Solver):
         """The named expressions."""
         return self._signature.outputs
 
+    @property
+    def components(self) -> tuple[str, ...]:
+        """The states, then those of their derivatives that the equations carry, such as x'."""
+        return self._signature.components
+
     def latex(self) -> str:
         from ._language.printing import system_latex
 
@@ -85,6 +92,46 @@ class Model(Solver):
         from ._symbolic.summary import summarise
 
         return summarise(self._compiled.program, self._signature.numbers(params))
+
+    def solve(
+        self,
+        t: ArrayLike,
+        params: Params | None = None,
+        *,
+        rtol: float = RTOL,
+        atol: float = ATOL,
+        max_step: float | None = None,
+        check: bool | None = None,
+        error: bool = False,
+        threads: int | None = None,
+    ) -> Solution:
+        """The solution at the times t, which may come in any order.
+
+        Each value is within 100 (atol + rtol * its state's largest size), or a warning names the
+        time from which it is not. To know that, a second solve is made where there is a doubt;
+        always if `check` is true, and never if it is false. `max_step` bounds the pieces' length.
+
+        Arrays in `params` make a batch. A single solve that fails raises; in a batch the set gets
+        NaN from that time on, with a warning. With `error`, the true error is estimated too.
+        """
+        return self._solver.solve(
+            t,
+            params,
+            rtol=rtol,
+            atol=atol,
+            max_step=max_step,
+            check=check,
+            error=error,
+            threads=threads,
+        )
+
+    def rates(self, t: ArrayLike, u: ArrayLike, params: Params | None = None) -> Array:
+        """f in D^a u = f(t, u), by component. u is (components,), or (components, times)."""
+        return self._solver.rates(t, u, params)
+
+    def jacobian(self, t: float, u: ArrayLike, params: Params | None = None) -> Array:
+        """The derivative of each rate (rows) by each component (columns), at one time."""
+        return self._solver.jacobian(t, u, params)
 
     def series(
         self,
@@ -103,7 +150,7 @@ class Model(Solver):
         """
         choice = choose(self._signature, order, method, operator)
         compiled = self._with_freedoms(choice, auxiliary, guess)
-        return Series(self._signature, compiled, self, choice)
+        return Series(self._signature, compiled, self._solver, choice)
 
     def terms(
         self,
@@ -230,11 +277,12 @@ class Model(Solver):
         """
         from ._data.observations import Reading
         from ._fit.fit import run_fit
-        from ._fit.problem import RTOL
+        from ._fit.problem import FIT_RTOL
 
         columns = observe if isinstance(observe, Mapping) else {n: n for n in _listed(observe)}
         return run_fit(
             self,
+            self._solver,
             data,
             _listed(fit),
             columns,
@@ -245,7 +293,7 @@ class Model(Solver):
             starts,
             seed,
             progress,
-            Accuracy.checked(RTOL if rtol is None else rtol, atol, max_step),
+            Accuracy.checked(FIT_RTOL if rtol is None else rtol, atol, max_step),
         )
 
     def export(
@@ -293,6 +341,10 @@ class Model(Solver):
         guesses = tuple((str(state), str(text)) for state, text in (guess or {}).items())
         function = None if auxiliary is None else str(auxiliary)
         return Compiled(self.text, self._compiled.label, function, guesses)
+
+
+def solver_of(model: Model) -> Solver:
+    return model._solver
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:

@@ -2381,21 +2381,25 @@ INTERNAL void make_rule(radau_rule *rule);
 /* The matrix of J^a, from values at the nodes to values at the nodes. */
 INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a);
 
-/* out = scale * matrix * x + offset, for a matrix stored by column. */
-INLINE void apply(nodal *out, const nodal *matrix, const nodal *x, double scale,
-                  const nodal *offset) {
-    vec even[SPAN], odd[SPAN];
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
-    FOR_UNROLLED (int j = 0; j < NODES; j += 2)
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            even[b] += matrix[j].v[b] * x->at[j];
-            odd[b] += matrix[j + 1].v[b] * x->at[j + 1];
-        }
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = (even[b] + odd[b]) * scale + offset->v[b];
+/* out[k] = matrix * x[k] for k < count, which is 1 or TOGETHER. The matrix is stored by column.
+ * Several share its loads, and one alone is summed in two halves, to keep the multipliers busy. */
+#define TOGETHER (LANES >= 4 ? 3 : 1)
+INLINE void transform_some(nodal *out, const nodal *matrix, const nodal *x, const int count) {
+    vec sum[TOGETHER][2][SPAN];
+    FOR_UNROLLED (int j = 0; j < NODES; j++)
+        FOR_UNROLLED (int k = 0; k < count; k++)
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+                const int half = count * SPAN > 8 ? 0 : j % 2;
+                const vec term = matrix[j].v[b] * x[k].at[j];
+                sum[k][half][b] = j == half ? term : sum[k][half][b] + term;
+            }
+    FOR_UNROLLED (int k = 0; k < count; k++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++)
+            out[k].v[b] = count * SPAN > 8 ? sum[k][0][b] : sum[k][0][b] + sum[k][1][b];
 }
 
-/* out = matrix * x */
 INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x);
+INTERNAL void transform_all(nodal *out, const nodal *matrix, const nodal *x, int count);
 
 INLINE double largest(const nodal *x) {
     vec top = vec_abs(x->v[0]);
@@ -2457,9 +2461,13 @@ INLINE vec legendre_sum(const double *coefficients, const vec *p) {
 /* ---- The Radau rule, and bounds on polynomials ---- */
 
 INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x) {
-    nodal zero;
-    fill(&zero, 0);
-    apply(out, matrix, x, 1, &zero);
+    transform_some(out, matrix, x, 1);
+}
+
+INTERNAL void transform_all(nodal *out, const nodal *matrix, const nodal *x, int count) {
+    int i = 0;
+    for (; i + TOGETHER <= count; i += TOGETHER) transform_some(out + i, matrix, x + i, TOGETHER);
+    for (; i < count; i++) transform(out + i, matrix, x + i);
 }
 
 INTERNAL double slope_at(const nodal *legendre, int end) {
@@ -2695,6 +2703,7 @@ INLINE double time_of(const position *at) { return at->origin + at->offset; }
 typedef struct {
     double initial;
     double value, rate; /* u and f */
+    double slope;       /* of f, roughly; 0 at the start of a segment */
     double peak;        /* the largest |u| so far */
     double floor;       /* the size that it counts as having while it rises from 0 */
     double rate_noise;  /* the rounding error of f, when last looked at */
@@ -2741,6 +2750,7 @@ typedef struct {
     double lowest_order;
     kernel *kernels, **kernel_of;
     int kernels_made;
+    int *alike; /* by component: how many, from it on, have its order */
 
     mode_table *on_ladder, *off_ladder;
     int has_ladder;
@@ -2774,6 +2784,7 @@ INTERNAL void lay_out_history(history *past, int components, arena *memory) {
     past->components = components;
     TAKE(memory, past->order, padded(components));
     TAKE(memory, past->mode_scale, padded(components));
+    TAKE(memory, past->alike, components);
     TAKE(memory, past->kernel_of, components);
     TAKE(memory, past->last_f_legendre, components);
     TAKE(memory, past->kernels, components);
@@ -2799,6 +2810,10 @@ INTERNAL void assign_kernels(history *past, const radau_rule *rule) {
             make_integral(k->integral, rule, order);
         }
         past->lowest_order = smaller(past->lowest_order, order);
+    }
+    for (int i = past->components - 1; i >= 0; i--) {
+        const int has_twin = i + 1 < past->components && past->order[i + 1] == past->order[i];
+        past->alike[i] = has_twin ? past->alike[i + 1] + 1 : 1;
     }
     if (has_memory(past) && !past->has_ladder) {
         tabulate_decay(past->on_ladder, rule, ladder(LOWEST_RUNG), RUNGS);
@@ -3192,9 +3207,8 @@ INTERNAL void solve_linear(const newton_matrix *m, nodal *x) {
     const int *start = model->factors.start, *column = model->factors.column;
     const int *diagonal = model->diagonal, n = model->components;
     const nodal *factors = m->factors;
-    nodal *z = m->row, zero;
-    fill(&zero, 0);
-    for (int i = 0; i < n; i++) apply(&z[i], m->basis.to_pairs, &x[i], 1, &zero);
+    nodal *z = m->row;
+    transform_all(z, m->basis.to_pairs, x, n);
     for (int k = 0; k < n; k++) {
         nodal sum = z[model->pivot[k]];
         for (int e = start[k]; e < diagonal[k]; e++)
@@ -3207,7 +3221,7 @@ INTERNAL void solve_linear(const newton_matrix *m, nodal *x) {
             subtract_product(&sum, &factors[e], &z[column[e]]);
         z[model->pivot[k]] = multiplied(&sum, &factors[diagonal[k]]);
     }
-    for (int i = 0; i < n; i++) apply(&x[i], m->basis.from_pairs, &z[i], 1, &zero);
+    transform_all(x, m->basis.from_pairs, z, n);
 }
 
 /* ---- The length of the next piece ----
@@ -3247,7 +3261,8 @@ INTERNAL int note_success(controller *c, const position *at, const piece *done, 
 #define LEAST_POWER 0.5 /* as measured at a singular point, where it may be near 0 */
 
 /* In rungs. */
-#define MOST_RISE 4
+#define MOST_RISE 6
+#define MOST_GRADED_RISE 4 /* with memory, the start of the segment is never far behind */
 #define LEAST_FALL 0.3
 #define MOST_FALL 6
 #define BLIND_FALL 2       /* when there is no error to go by */
@@ -3290,6 +3305,11 @@ INTERNAL void choose_length(const controller *c, const position *at, double stop
     next->end = stop;
 }
 
+/* Without memory, an error that will not fall is as likely a fast transient as a singularity. */
+INLINE double most_first_fall(const controller *c) {
+    return c->order < 1 ? MOST_GRADING : MOST_FALL * (1 + c->rejections / 2.);
+}
+
 INTERNAL void note_rejection(controller *c, const position *at, const piece *failed, outcome result,
                              double error) {
     const int is_first = at->offset == 0;
@@ -3300,7 +3320,7 @@ INTERNAL void note_rejection(controller *c, const position *at, const piece *fai
             const double measured = rung_of(c->last_error / error) / (c->last_rung - failed->rung);
             power = smaller(FALL_POWER, larger(LEAST_POWER, measured));
         }
-        fall = smaller(rung_of(error / TARGET) / power, is_first ? MOST_GRADING : MOST_FALL);
+        fall = smaller(rung_of(error / TARGET) / power, is_first ? most_first_fall(c) : MOST_FALL);
     }
     c->rung = failed->rung - larger(fall, LEAST_FALL);
     c->last_rung = failed->rung;
@@ -3315,7 +3335,9 @@ INTERNAL int note_success(controller *c, const position *at, const piece *done, 
     double rise = rung_of(TARGET / (error + DBL_MIN)) / RISE_POWER;
     if (c->order < 1 && at->offset < GRADED * h)
         rise += GRADED_SHARE * rung_of(1 + h / larger(at->offset, h));
-    rise = smaller(rise, c->rejections && at->offset > 0 ? 0 : MOST_RISE);
+    rise = smaller(rise, c->rejections && at->offset > 0 ? 0
+                         : c->order < 1                  ? MOST_GRADED_RISE
+                                                         : MOST_RISE);
     const int is_held_back = rise > most + 1;
     rise = smaller(rise, most);
     /* On the ladder, rises of less than a rung add up. */
@@ -3350,12 +3372,14 @@ typedef struct {
 typedef struct {
     int is_stiff;
     int turns;          /* taken on the last piece */
+    double unsolved;    /* what was left to move then, where 1 is the most allowed */
+    double coupling;    /* its second move over its first, about |J| h^a / 2; or infinite */
+    double digits;      /* to which it solves */
     double newton_cost; /* of a piece, in turns of fixed-point iteration */
     double wasted;      /* the turns that stiffness has cost since Newton's method was last used */
     int patience;       /* doublings of the wait, one for each needless change */
     int easy_pieces;
-    int has_split, has_jacobian;
-    double factored_length;
+    int has_split;
 } iteration;
 
 typedef struct {
@@ -3378,11 +3402,17 @@ typedef struct {
     int has_timed, has_untimed; /* watches or switches of each kind */
 } watches;
 
+typedef struct {
+    nodal scale, inverse, rate; /* u/u(start), its reciprocal, and f/u */
+    int is_used;
+} frame;
+
 /* An estimate of the solution's error. */
 typedef struct {
     double *error;
     double *noise; /* the sum of the rounding errors, which no tolerance lowers */
     nodal *past, *u, *f;
+    frame *frames;
     double *absolute;
     int is_in_doubt;
     double lost_at; /* when a state that had underflowed may have mattered again */
@@ -3499,6 +3529,7 @@ INTERNAL void choose_sides(solver *s, int thrown);
 
 /* drift.c */
 INTERNAL void start_drift(solver *s);
+INTERNAL void linearised_rates(solver *s, nodal *f);
 INTERNAL outcome carry_drift(solver *s);
 INTERNAL void add_drift(solver *s, double error);
 INTERNAL double excused_noise(const solver *s, int i, double peak);
@@ -3566,47 +3597,60 @@ INTERNAL void probe_piece(solver *s, int is_timed) {
 
 #define STUCK 8 /* a change within this many CONVERGED that does not shrink is rounding */
 
+#define STEEPEST_GUESS 12
 #define TURN_LIMIT 60
-#define TURNS_PER_DIGIT 8 /* iteration that is slower than this has stalled */
-#define SLOW_TURNS 30     /* past this, a longer piece would stall */
-#define SLOWEST_TURNS 40  /* and past this, a shorter one is cheaper */
-#define STUBBORN 4        /* rejections in a row that show that shorter pieces do not help */
+#define TURNS_PER_DIGIT 8  /* iteration that is slower than this has stalled */
+#define DIVERGENT_TURNS 10 /* by which the leading digits must have begun to settle */
+#define BEST_TURNS 22      /* and one more for each digit */
+#define STUBBORN 4         /* rejections in a row that show that shorter pieces do not help */
 
 #define NEWTON_LIMIT 32
-#define SLOW_CONTRACTION 0.25 /* past this, the Jacobian is evaluated again */
+#define NEWTON_PACE 1.8      /* turns for each digit, at the best length */
+#define SLOW_CONTRACTION 0.3 /* past this, the Jacobian is evaluated again */
 #define LEAST_CONTRACTION 0.01
-#define JACOBIAN_LIMIT 4   /* for one piece */
+#define HOPELESS 0.7       /* a contraction */
+#define JACOBIAN_LIMIT 3   /* for one piece */
 #define MIDDLE (NODES / 2) /* the node at which it is frozen */
-#define EASY 0.15          /* a stiffness at which fixed-point iteration is the cheaper */
+#define EASY 0.1           /* a stiffness at which fixed-point iteration is the cheaper */
 #define EASY_PIECES 2
 #define MOST_PATIENCE 8
 
-/* Sets u from f, and returns how far that moved it: under 1 is as good as still. NaN passes. */
-INLINE double integrate(const solver *s, const collocation *system) {
-    kernel *const *kernel_of = s->history.kernel_of;
-    const double *gain = s->piece.gain, *absolute = system->absolute, relative = system->relative;
-    const nodal *past = system->past, *f = system->f;
-    nodal *u = system->u;
-    vec moved = splat(0);
-    for (int i = 0, n = s->model->components; i < n; i++) {
-        const nodal before = u[i];
-        const double weight = 1 / (absolute[i] + relative * end_size(&u[i]));
-        apply(&u[i], kernel_of[i]->integral, &f[i], gain[i], &past[i]);
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) moved += vec_abs(u[i].v[b] - before.v[b]) * weight;
+/* Sets u from f for `count` components of one order, and adds to `moved` how far that moved them. */
+INLINE vec integrate_some(const solver *s, const collocation *system, int first, const int count,
+                          vec moved) {
+    const double gain = s->piece.gain[first];
+    nodal integral[TOGETHER];
+    transform_some(integral, s->history.kernel_of[first]->integral, system->f + first, count);
+    FOR_UNROLLED (int k = 0; k < count; k++) {
+        nodal *u = &system->u[first + k];
+        const double weight = 1 / (system->absolute[first + k] + system->relative * end_size(u));
+        vec change = splat(0);
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+            const vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
+            change += vec_abs(next - u->v[b]);
+            u->v[b] = next;
+        }
+        moved += change * weight;
     }
+    return moved;
+}
+
+/* Returns how far u moved: under 1 is as good as still. NaN passes. */
+INLINE double integrate(const solver *s, const collocation *system) {
+    const int *alike = s->history.alike;
+    vec moved = splat(0);
+    for (int i = 0, n = s->model->components; i < n;)
+        if (alike[i] >= TOGETHER)
+            moved = integrate_some(s, system, i, TOGETHER, moved), i += TOGETHER;
+        else moved = integrate_some(s, system, i++, 1, moved);
     return largest_lane(moved);
 }
 
 INLINE void evaluate_rates(solver *s, const collocation *system, nodal *f) {
+    if (system->is_linearised) linearised_rates(s, f);
+    else s->model->rates(&s->nodes.now, system->u, f);
+    s->report.evaluations += system->is_linearised ? 0 : NODES;
     s->effort += s->turn_effort;
-    if (!system->is_linearised) {
-        s->model->rates(&s->nodes.now, system->u, f);
-        s->report.evaluations += NODES;
-        return;
-    }
-    s->model->rate_changes(&s->nodes.now, s->piece.u, system->u, f);
-    for (int i = 0; i < s->model->components; i++) /* as where a root's slope is infinite */
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) f[i].v[b] = finite_or_zero(f[i].v[b]);
 }
 
 INLINE double least_change(const solver *s, int i) {
@@ -3619,9 +3663,14 @@ static void set_convergence(solver *s) {
     for (int i = 0; i < s->model->components; i++) s->absolute[i] = least_change(s, i);
 }
 
-/* What is left to move is moved * r/(1 - r), where r = moved/before. */
-INLINE int has_converged(double moved, double before) {
-    return moved == 0 || (before < HUGE_VAL && moved * moved <= before - moved);
+/* What is left to move, if each turn moves `contraction` times as far as the one before. */
+INLINE double left_to_move(double moved, double contraction) {
+    return moved == 0 ? 0 : contraction < 1 ? moved * contraction / (1 - contraction) : HUGE_VAL;
+}
+
+INLINE outcome solved(solver *s, double unsolved) {
+    s->iteration.unsolved = unsolved;
+    return SOLVED;
 }
 
 /* The rounding of f is measured once, when the iteration first fails to gain. */
@@ -3633,15 +3682,21 @@ static int allow_for_noise(solver *s, const collocation *system) {
 }
 
 static outcome iterate(solver *s, const collocation *system) {
-    double before = HUGE_VAL, earlier = HUGE_VAL;
+    double before = 0, earlier = HUGE_VAL;
     for (int turn = 1; turn <= TURN_LIMIT; turn++) {
         evaluate_rates(s, system, system->f);
         const double moved = integrate(s, system);
+        if (system->is_linearised && moved <= 1) return SOLVED;
         if (!system->is_linearised) s->iteration.turns = turn;
-        if (moved <= 1 && (system->is_linearised || has_converged(moved, before))) return SOLVED;
-        if (moved <= STUCK && turn > TURNS_PER_DIGIT && moved >= before) return SOLVED;
+        if (!system->is_linearised && turn == 2 && before > 1 / CONVERGED)
+            s->iteration.coupling = moved / before;
+        if (moved <= 1 && left_to_move(moved, moved / before) <= 1)
+            return solved(s, left_to_move(moved, moved / before));
+        if (moved <= STUCK && turn > TURNS_PER_DIGIT && moved >= before && !system->is_linearised)
+            return solved(s, moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
             return turn > 2 ? STALLED : UNDEFINED;
+        if (turn >= DIVERGENT_TURNS && moved * system->relative > 1 && moved > 0.9 * before) break;
         if (turn % TURNS_PER_DIGIT == 0) {
             const int is_gaining = moved < 0.1 * earlier;
             if (!is_gaining && (moved > 2 * earlier || !allow_for_noise(s, system))) break;
@@ -3662,7 +3717,6 @@ static void freeze_jacobian(solver *s) {
     find_jacobian(model, &point->now, point->u, s->spare, s->change, s->matrix.jacobian);
     for (int k = 0; k < model->jacobian.start[model->components]; k++)
         if (!(fabs(s->matrix.jacobian[k]) <= DBL_MAX)) s->matrix.jacobian[k] = 0;
-    s->iteration.has_jacobian = 1;
 }
 
 /* The piece would leap a growing mode, and so damp it or land on a spurious root, where the
@@ -3685,10 +3739,8 @@ static int factor_newton(solver *s) {
     it->has_split = 1;
     s->report.factorisations++;
     s->effort += s->factor_effort;
-    const int is_usable =
-        factor_matrix(&s->matrix, s->piece.gain, s->request.options.is_ended) && !leaps_growth(s);
-    it->factored_length = is_usable ? s->piece.length : 0;
-    return is_usable;
+    return factor_matrix(&s->matrix, s->piece.gain, s->request.options.is_ended)
+           && !leaps_growth(s);
 }
 
 /* The unknown is f, not u: recomputing f from u would multiply u's rounding by the stiffness. */
@@ -3710,35 +3762,50 @@ static outcome newton(solver *s, const collocation *system) {
     int jacobians = 0, is_stale = 1;
     for (int turn = 1; turn <= NEWTON_LIMIT; turn++) {
         if (is_stale) {
-            if (++jacobians > JACOBIAN_LIMIT) break;
+            jacobians++;
             freeze_jacobian(s);
             if (!factor_newton(s)) break;
-            if (jacobians > 1) allow_for_noise(s, system);
+            if (jacobians > 2) allow_for_noise(s, system);
             set_convergence(s);
         }
-        const double moved = newton_turn(s, system);
+        const double moved = newton_turn(s, system), contraction = moved / before;
         /* The first turns remove the smooth part of the error, which flatters the contraction. */
-        const double slowest = s->matrix.mismatch + LEAST_CONTRACTION;
+        const double least = s->matrix.mismatch + LEAST_CONTRACTION;
+        const double left = turn > 2 ? left_to_move(moved, larger(contraction, least)) : moved;
         s->iteration.turns = turn;
-        if (moved <= 1 || (turn > 2 && has_converged(moved, smaller(before, moved / slowest))))
-            return SOLVED;
-        if (moved <= 1 / CONVERGED && jacobians > 1 && moved >= 0.5 * before) return SOLVED;
+        if (smaller(left, moved) <= 1) return solved(s, smaller(left, moved));
+        if (moved <= 1 / CONVERGED && jacobians > 2 && contraction >= 0.7) return solved(s, moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components)) return UNDEFINED;
-        is_stale =
-            turn == 1 || (!is_stale && moved > (SLOW_CONTRACTION + s->matrix.mismatch) * before);
+        const int is_slow = !is_stale && contraction > SLOW_CONTRACTION + s->matrix.mismatch;
+        if (is_slow && jacobians == JACOBIAN_LIMIT && contraction > HOPELESS) break;
+        is_stale = (turn == 1 || is_slow) && jacobians < JACOBIAN_LIMIT;
         before = moved;
     }
     return STALLED;
 }
 
-/* f is carried on unchanged. Over a stiff piece without memory that would overshoot, so u is. */
+/* f goes on as it was heading: along its tangent, or exponentially if that leads towards 0. Over a
+ * stiff piece this would overshoot, so there f stays as it is, or without memory u does. */
 INTERNAL void guess_piece(solver *s) {
     piece *p = &s->piece;
-    for (int i = 0; i < s->model->components; i++) {
-        const kernel *k = s->history.kernel_of[i];
-        fill(&p->f[i], s->iteration.is_stiff && k->order == 1 ? 0 : s->tracks[i].rate);
-        apply(&p->u[i], k->integral, &p->f[i], p->gain[i], &p->past[i]);
+    const int n = s->model->components;
+    for (int i = 0; i < n; i++) {
+        const track *own = &s->tracks[i];
+        const double rise = own->slope * p->length, decay = rise / own->rate;
+        nodal *f = &p->f[i];
+        if (s->iteration.is_stiff) fill(f, s->history.order[i] == 1 ? 0 : own->rate);
+        else if (decay < 0 && decay > -STEEPEST_GUESS)
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+                const vec x = -decay / 4 * s->rule.node.v[b];
+                const vec root =
+                    1.0 / (1.0 + x * (1.0 + (s->history.order[i] == 1 ? 0.55 : 0) * x));
+                f->v[b] = own->rate * (root * root) * (root * root);
+            }
+        else
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) f->v[b] = own->rate + rise * s->rule.node.v[b];
     }
+    const collocation system = {p->past, p->u, p->f, s->absolute, 1, 0};
+    integrate(s, &system);
     s->nodes.has_rounding = 0;
 }
 
@@ -3756,6 +3823,7 @@ INTERNAL outcome solve_piece(solver *s) {
     const double relative = CONVERGED * s->tolerance.rtol + 4 * DBL_EPSILON;
     const collocation system = {s->piece.past, s->piece.u, s->piece.f, s->absolute, relative, 0};
     guess_piece(s);
+    s->iteration.coupling = HUGE_VAL;
     for (int round = 0; round < 2; round++) {
         if (!s->iteration.is_stiff) set_convergence(s);
         const outcome result = s->iteration.is_stiff ? newton(s, &system) : iterate(s, &system);
@@ -3778,32 +3846,34 @@ INTERNAL outcome solve_linearised(solver *s, const collocation *system) {
 }
 
 /* Newton's method is tried once stiffness has cost about as much as one of its pieces would. */
-static void count_waste(solver *s, int is_urgent) {
+static void count_waste(solver *s, double share, int is_urgent) {
     iteration *it = &s->iteration;
-    it->wasted += it->turns;
+    it->wasted += share * it->turns;
     it->is_stiff = is_urgent || it->wasted > ldexp(it->newton_cost, it->patience);
     it->easy_pieces = 0;
 }
 
 INTERNAL void note_stall(solver *s) {
-    if (!s->iteration.is_stiff) count_waste(s, s->controller.rejections >= STUBBORN);
+    if (!s->iteration.is_stiff) count_waste(s, 1, s->controller.rejections >= STUBBORN);
 }
 
-/* In rungs. */
+/* In rungs. The turns grow about as the length does, so past some number shorter pieces are cheaper. */
 INTERNAL double most_rise(const solver *s) {
     const iteration *it = &s->iteration;
-    if (it->is_stiff) return it->turns > NEWTON_LIMIT * 3 / 4 ? 0 : HUGE_VAL;
-    return it->turns > SLOWEST_TURNS ? -1 : it->turns > SLOW_TURNS ? 0 : HUGE_VAL;
+    const double best = it->is_stiff ? it->digits * (NEWTON_PACE + 8 * s->matrix.mismatch)
+                                     : BEST_TURNS + it->digits;
+    return 8 * it->turns < best ? HUGE_VAL : larger(2 * log2(best / it->turns), -1);
 }
 
 /* After a piece is accepted. */
 INTERNAL void review_iteration(solver *s, int was_held_back) {
     iteration *it = &s->iteration;
     if (!it->is_stiff) {
-        if (was_held_back) count_waste(s, 0);
+        if (was_held_back && it->turns > BEST_TURNS) count_waste(s, 0.5, 0);
         return;
     }
-    it->easy_pieces = s->matrix.stiffness < EASY ? it->easy_pieces + 1 : 0;
+    const double growth = exp2((s->controller.rung - s->piece.rung) / 2);
+    it->easy_pieces = s->matrix.stiffness * growth < EASY ? it->easy_pieces + 1 : 0;
     if (s->matrix.stiffness > 1) it->patience = 0;
     if (it->easy_pieces < EASY_PIECES) return;
     it->patience += it->patience < MOST_PATIENCE;
@@ -4291,24 +4361,68 @@ INTERNAL void choose_sides(solver *s, int thrown) {
  * to it, with the worse sign. It forgets the memory at each piece. That is all too rough to measure
  * the answer's error, but good enough to say when it needs measuring. */
 
-#define ADDED (2 * CONVERGED) /* of the tolerance: at order 1 a piece's end is its best point */
-#define ADDED_BY_MEMORY 0.2   /* of the piece's estimated error */
+#define ADDED 0.01 /* of a piece's estimated error: at order 1 its end is its best point */
+#define ADDED_BY_MEMORY 0.2
 #define PURE_NOISE 16 /* a state within so many of its rounding errors has no size of its own */
 #define DOUBTFUL 10   /* tolerances, where 100 are promised */
+#define SLIGHT 0.1    /* a coupling under which the worst growth may stand for the true one */
 #define ACCURACY 0.2  /* of the perturbation on one piece */
 #define UNDERFLOWED (1e20 * TINY)
 
 /* Unequal shares, or the perturbation would keep any symmetry of the model. */
-INLINE double share_added(const solver *s, int i, double error) {
-    return (ADDED + (s->history.order[i] < 1 ? ADDED_BY_MEMORY * error : 0)) * (1 - i % 7 / 16.);
+INLINE double uneven(int i) { return 1 - i % 7 / 16.; }
+
+INLINE double error_added(const solver *s, int i, double error) {
+    const track *own = &s->tracks[i];
+    const double size = end_size(&s->piece.u[i]);
+    const double share = 2 * CONVERGED * s->iteration.unsolved
+                         + (s->history.order[i] < 1 ? ADDED_BY_MEMORY : ADDED) * error;
+    return uneven(i) * (share * own->allowed + noise_of(s, i, size) + CONVERGED * TINY);
 }
 
 INTERNAL void start_drift(solver *s) {
     if (!s->request.is_check) s->check.landmarks = 0;
     for (int i = 0; i < s->model->components; i++) {
         const track *own = &s->tracks[i];
-        s->drift.error[i] = own->has_moved * share_added(s, i, 0) * s->tolerance.rtol * own->value;
+        s->drift.error[i] = own->has_moved * uneven(i) * DBL_EPSILON * own->value;
         if (!s->request.is_check) s->drift.noise[i] = 0;
+    }
+}
+
+/* A state that decays takes its perturbation with it, so that is carried as a share of the state:
+ * w = d/e with e = u/u(start), and w' = (J d)/e - (f/u) w. Iteration then has no decay to work off. */
+static void choose_frame(solver *s, int i) {
+    const nodal *u = &s->piece.u[i];
+    const double start = s->tracks[i].value;
+    frame *own = &s->drift.frames[i];
+    mask is_apart = {0};
+    own->is_used = 0;
+    if (s->iteration.is_stiff || s->history.order[i] < 1 || !(2 * end_size(u) < fabs(start)))
+        return;
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+        own->scale.v[b] = u->v[b] * (1 / start);
+        own->inverse.v[b] = 1.0 / own->scale.v[b];
+        own->rate.v[b] = s->piece.f[i].v[b] * own->inverse.v[b] * (1 / start);
+        is_apart |= ~WHERE(own->scale.v[b] > 1e-6);
+    }
+    own->is_used = !any(is_apart);
+}
+
+INTERNAL void linearised_rates(solver *s, nodal *f) {
+    const drift *d = &s->drift;
+    const int n = s->model->components;
+    for (int i = 0; i < n; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++)
+            s->spare[i].v[b] =
+                d->frames[i].is_used ? d->u[i].v[b] * d->frames[i].scale.v[b] : d->u[i].v[b];
+    s->model->rate_changes(&s->nodes.now, s->piece.u, s->spare, f);
+    for (int i = 0; i < n; i++) {
+        const frame *own = &d->frames[i];
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+            const vec change = finite_or_zero(f[i].v[b]); /* as where a root's slope is infinite */
+            f[i].v[b] =
+                own->is_used ? change * own->inverse.v[b] - own->rate.v[b] * d->u[i].v[b] : change;
+        }
     }
 }
 
@@ -4316,13 +4430,28 @@ INTERNAL void start_drift(solver *s) {
 INTERNAL outcome carry_drift(solver *s) {
     drift *d = &s->drift;
     const collocation system = {d->past, d->u, d->f, d->absolute, ACCURACY, 1};
+    double size = 0; /* in allowed errors */
+    if (s->iteration.coupling < SLIGHT) {
+        for (int i = 0; i < s->model->components; i++)
+            d->u[i].at[LAST] = d->error[i] * (1 + 2 * s->iteration.coupling);
+        return SOLVED;
+    }
     for (int i = 0; i < s->model->components; i++) {
+        const double own = fabs(d->error[i]) / s->tracks[i].allowed;
+        size = own > size ? own : size;
+    }
+    for (int i = 0; i < s->model->components; i++) {
+        choose_frame(s, i);
         fill(&d->past[i], d->error[i]);
         fill(&d->u[i], d->error[i]);
         fill(&d->f[i], 0);
-        d->absolute[i] = ADDED * s->tracks[i].allowed;
+        d->absolute[i] = ACCURACY * (size < 1 ? size : 1) * s->tracks[i].allowed + DBL_MIN;
+        if (d->frames[i].is_used) d->absolute[i] *= d->frames[i].inverse.at[LAST];
     }
-    return solve_linearised(s, &system);
+    const outcome result = solve_linearised(s, &system);
+    for (int i = 0; i < s->model->components; i++)
+        if (d->frames[i].is_used) d->u[i].at[LAST] *= d->frames[i].scale.at[LAST];
+    return result;
 }
 
 /* A second solve would lose a state that has underflowed just as the first did, so if its error
@@ -4351,8 +4480,7 @@ INTERNAL void add_drift(solver *s, double error) {
         const nodal *u = &s->piece.u[i];
         const double carried = d->u[i].at[LAST], peak = larger(own->peak, end_size(u));
         own->has_moved |= u->at[LAST] != own->value || s->piece.f[i].at[LAST] != 0;
-        d->error[i] =
-            carried + own->has_moved * copysign(share_added(s, i, error) * own->allowed, carried);
+        d->error[i] = carried + own->has_moved * copysign(error_added(s, i, error), carried);
         if (!s->request.is_check) d->noise[i] += noise_of_rate(s, i);
         const double tolerated = s->tolerance.atol + s->tolerance.rtol * larger(peak, own->floor)
                                  + excused_noise(s, i, peak) + TINY;
@@ -4372,7 +4500,7 @@ INTERNAL void add_drift(solver *s, double error) {
 #define SPOILED 0.01 /* of a state's size: an error that no atol excuses */
 
 INLINE int is_swamped(const solver *s, int i) {
-    return s->tracks[i].initial != 0
+    return s->tracks[i].initial != 0 && s->tracks[i].has_moved
            && AGREEMENT * s->request.options.atol > SPOILED * s->check.peak[i];
 }
 
@@ -4515,6 +4643,7 @@ static int keep_sign(solver *s, int i) {
         own->is_signed = !s->piece.is_rough || u->at[LAST] < -error;
         return 0;
     }
+    s->drift.u[i].at[LAST] += copysign(smaller(u->at[LAST], 0), s->drift.u[i].at[LAST]);
     u->at[LAST] = larger(u->at[LAST], 0);
     return own->value != 0 || largest(u) != 0;
 }
@@ -4658,7 +4787,7 @@ static void start_segment(solver *s, double origin, int thrown) {
     for (int i = 0; i < model->components; i++) {
         track *own = &s->tracks[i];
         const double rate = s->piece.f[i].at[0], relative = rate / own->value;
-        own->floor = 0;
+        own->floor = own->slope = 0;
         own->has_moved |= rate != 0;
         if (s->history.order[i] == 1) own->rate = fabs(rate) <= DBL_MAX ? rate : 0;
         if (!(fabs(relative) <= DBL_MAX) || fabs(own->value) <= s->tolerance.atol) continue;
@@ -4676,7 +4805,7 @@ INTERNAL void start_march(solver *s) {
     const double max_step = s->request.options.max_step;
     for (int i = 0; i < model->components; i++) {
         const double initial = LANE(s->c[model->component[i].initial], 0);
-        const track start = {initial, initial, 0, fabs(initial), 0, 0, 0, 0, initial < 0};
+        const track start = {initial, initial, 0, 0, fabs(initial), 0, 0, 0, 0, initial < 0};
         s->tracks[i] = start;
     }
     for (int k = 0; k < model->switches; k++) {
@@ -4686,8 +4815,9 @@ INTERNAL void start_march(solver *s) {
     }
     for (int k = 0; k < model->watches; k++) s->watches.peak[k] = 0;
     s->history.modes = 0;
-    s->iteration.is_stiff = s->iteration.patience = s->iteration.has_jacobian = 0;
-    s->iteration.wasted = s->iteration.factored_length = 0;
+    s->iteration.is_stiff = s->iteration.patience = 0;
+    s->iteration.wasted = 0;
+    s->iteration.digits = -log10(CONVERGED * s->tolerance.rtol + DBL_EPSILON);
     s->controller.order = s->history.lowest_order;
     s->controller.longest = max_step > 0 ? 2 * log2(max_step) : HUGE_VAL;
     s->controller.last_outcome = SOLVED;
@@ -4735,6 +4865,7 @@ static void move_on(solver *s) {
     const double added = done->length + at->carry, offset = at->offset + added;
     at->carry = added - (offset - at->offset);
     at->offset = offset;
+    const double per_gap = 1 / (done->length * (1 - s->rule.node.at[LAST - 2]));
     for (int i = 0; i < s->model->components; i++) {
         track *own = &s->tracks[i];
         const nodal *u = &done->u[i];
@@ -4742,6 +4873,7 @@ static void move_on(solver *s) {
             fabs(u->at[LAST]) < TINY && fabs(u->at[LAST]) <= fabs(own->value);
         own->value = has_underflowed ? 0 : u->at[LAST];
         own->rate = has_underflowed ? 0 : done->f[i].at[LAST];
+        own->slope = has_underflowed ? 0 : (own->rate - done->f[i].at[LAST - 2]) * per_gap;
         own->peak = larger(own->peak, larger(end_size(u), fabs(u->at[NODES / 2])));
         if (offset >= s->floors_end) own->floor = 0;
     }
@@ -4907,6 +5039,7 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     TAKE(&memory, s->drift.past, n);
     TAKE(&memory, s->drift.u, n);
     TAKE(&memory, s->drift.f, n);
+    TAKE(&memory, s->drift.frames, n);
     TAKE(&memory, s->check.landmark, LANDMARKS * model->states);
     TAKE(&memory, s->check.peak, model->states);
     TAKE(&memory, s->check.difference, model->states);
@@ -4973,10 +5106,12 @@ static hamc_status start_set(solver *s) {
         const hamc_status status = check_constants(model, s->c);
         s->has_constants = status == HAMC_OK;
         if (status != HAMC_OK) return status;
-        for (int i = 0; i < model->components; i++)
-            s->history.order[i] = LANE(s->c[model->component[i].order], 0);
+        for (int i = 0; i < model->components; i++) {
+            const double order = LANE(s->c[model->component[i].order], 0);
+            s->iteration.has_split = s->iteration.has_split && order == s->history.order[i];
+            s->history.order[i] = order;
+        }
         assign_kernels(&s->history, &s->rule);
-        s->iteration.has_split = 0;
     }
     start_march(s);
     return HAMC_OK;

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.arguments import as_finite, as_number, as_vector
-from .._runtime.library import Array
+from .._runtime.library import Array, Loader
 from .._runtime.optimum import GRID, joint_minima, local_minima
-from .._runtime.parameters import Params
+from .._runtime.parameters import Params, Signature
 from .._runtime.reach import boundary
 from .._runtime.series import Evaluator
-from .._runtime.series_options import Setting
+from .._runtime.series_options import Choice, Setting
+from .._runtime.solver import Solver
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -36,6 +37,12 @@ class OptimalHbar:
 
 class Series(Evaluator):
     """The partial sum of a series, compiled. Threads may share it, and it pickles."""
+
+    def __init__(self, signature: Signature, load: Loader, solver: Solver, choice: Choice) -> None:
+        if not isinstance(solver, Solver):  # a pickle of version 0.1 has the Model here
+            signature = load.signature
+            solver = Solver(signature, load)
+        super().__init__(signature, load, solver, choice)
 
     def hbar_curve(
         self, hbar: ArrayLike, at: float = 1.0, derivative: int = 0, params: Params | None = None
@@ -66,7 +73,7 @@ class Series(Evaluator):
         flatness = as_number(flatness, "flatness", 1e-12)
         curves = [self.with_order(self.order + k)._curve(at, derivative, params) for k in range(3)]
         on_grid, values = np.array([curve(GRID) for curve in curves]), self._curve(at, 0, params)
-        truth = self._solver._truth(np.array([float(at)]), self._signature.bind(params), 1e-10)
+        truth = self._solver.truth(np.array([float(at)]), self._signature.bind(params))
         regions = {}
         with np.errstate(all="ignore"):
             is_near = np.abs(values(GRID) - truth) <= 10 * flatness * np.abs(

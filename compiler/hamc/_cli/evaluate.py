@@ -15,7 +15,7 @@ from .._names import canonical, latex_name
 from .._report import tables, time_plots
 from .._runtime.library import Array
 from .._runtime.series import RTOL
-from .._runtime.solution import Solution
+from .._runtime.solution import Solution, source_of
 from . import options
 
 Columns = list[tuple[str, Array]]
@@ -42,7 +42,7 @@ def series(args: Namespace) -> None:
     for case in _cases(args):
         hbar = case.params.pop("hbar") if "hbar" in case.varied else args.hbar
         if hbar == "auto":
-            hbar = evaluator._setting(hbar, case.params, 0.0, t).hbar[0]
+            hbar = evaluator.optimal_hbar(t.max(), case.params).joint if t.max() > 0 else -1.0
             print(f"hamc: hbar = {hbar:.8g}", file=sys.stderr)
         call: dict[str, Any] = {"hbar": hbar, "params": case.params}
         if args.derivative:
@@ -77,7 +77,7 @@ def solve(args: Namespace) -> None:
             check=True,
             error=args.error,
         )
-        _report_drift(model, solution, args.rtol)
+        _report_drift(solution, args.rtol)
         runs.append(_columns(args, case, solution))
         drawn[case.label] = solution
     _write(args, runs)
@@ -119,13 +119,12 @@ def _write(args: Namespace, runs: list[Columns]) -> None:
     options.write_table(args, [name for name, _ in runs[0]], rows)
 
 
-def _report_drift(model: Model, solution: Solution, rtol: float) -> None:
-    invariants = model._signature.invariants
-    if not invariants:
+def _report_drift(solution: Solution, rtol: float) -> None:
+    signature = source_of(solution).signature
+    if not signature.invariants:
         return
-    library = solution._origin._library
-    named = model._signature.named(library, solution._binding, solution.t, solution.y)
-    for invariant, defect in zip(invariants, named[len(model.outputs) :], strict=True):
+    defects = source_of(solution).named(solution.t, solution.y)[len(signature.outputs) :]
+    for invariant, defect in zip(signature.invariants, defects, strict=True):
         if (worst := np.abs(defect).max(initial=0)) > max(100 * rtol, 1e-9):
             warn(f"the invariant `{invariant}` is off by up to {worst:.2g} of its terms' size.")
 

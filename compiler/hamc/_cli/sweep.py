@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import _limits
 from .._errors import ComputationError, InputError
-from .._model import Model, load
+from .._model import Model, load, solver_of
 from .._names import canonical
 from .._progress import progress_bar
 from .._report import tables
@@ -35,7 +35,7 @@ def sweep(args: Namespace) -> None:
     """solve for a grid or a file of parameter sets"""
     t, model = options.times_of(args), load(args.model)
     sets = _read_sets(model, args) if args.sets else None
-    axes = model._signature.distinct((name for name, _ in args.grid), "--grid")
+    axes = solver_of(model).signature.distinct((name for name, _ in args.grid), "--grid")
     grid = dict(zip(axes, (values for _, values in args.grid), strict=True))
     varied = [*(sets or ()), *grid]
     names = [canonical(name) for name in args.show or model.states]
@@ -78,7 +78,7 @@ def _read_sets(model: Model, args: Namespace) -> dict[str, Array]:
     from .._data.table import read_table
 
     table = read_table(args.sets, [], args.encoding)
-    names = model._signature.distinct(table.header, f"the columns of {table.label}")
+    names = solver_of(model).signature.distinct(table.header, f"the columns of {table.label}")
     columns = read_numbers(table, range(len(names)), args.decimal)
     for index, column in enumerate(columns):
         for row in np.flatnonzero(np.isnan(column)).tolist():

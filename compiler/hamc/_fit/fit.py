@@ -11,6 +11,7 @@ from .._data.observations import Reading, read_observations
 from .._errors import ComputationError, InputError, collected_warnings, unknown, warn
 from .._runtime.arguments import as_count
 from .._runtime.integrator import Accuracy
+from .._runtime.solver import Solver
 from .likelihoods import LOSSES, MOST_DISPERSION
 from .problem import Observed, Problem
 from .result import Fit
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 def run_fit(
     model: Model,
+    solver: Solver,
     data: Any,
     fitted: Sequence[str],
     observe: Mapping[str, str],
@@ -36,7 +38,7 @@ def run_fit(
     progress: bool,
     accuracy: Accuracy,
 ) -> Fit:
-    signature = model._signature
+    signature = solver.signature
     names = list(dict.fromkeys(map(signature.name, fitted)))
     if not names or not observe:
         raise InputError("a fit needs at least one parameter to fit and one thing observed.")
@@ -49,7 +51,7 @@ def run_fit(
     ]
     columns, has_changes = [one.column for one in observed], any(one.sign for one in observed)
     problem = Problem(
-        model,
+        solver,
         names,
         given,
         observed,
@@ -59,7 +61,7 @@ def run_fit(
     _check_data(problem, loss)
 
     model.solve(0.0, given)  # refuses values that make no model
-    space = find_space(model, names, given, bounds)
+    space = find_space(solver, names, given, bounds)
     optimum = search(problem, space, loss, starts, seed, progress)
     if optimum is None:
         raise _no_start(model, problem, given | dict(zip(names, space.start.tolist(), strict=True)))

@@ -49,7 +49,7 @@ def find_space(
     solver: Solver, names: Sequence[str], given: Mapping[str, float], bounds: Bounds
 ) -> Space:
     """Without bounds, a parameter that starts above 0 stays at or above it."""
-    signature = solver._signature
+    signature = solver.signature
     values = dict(signature.params) | dict(given)
     asked = {signature.name(name): pair for name, pair in bounds.items()}
     for name in asked.keys() - set(names):
@@ -87,9 +87,9 @@ def _order_limits(solver: Solver, values: Mapping[str, float], name: str) -> tup
 
     Past the range of any other order the solver refuses, and the search turns back.
     """
-    signature, least, most = solver._signature, -math.inf, math.inf
+    signature, least, most = solver.signature, -math.inf, math.inf
     at_zero, at_one, at_two = (
-        signature.orders(solver._library, signature.bind({**values, name: x}).values).tolist()
+        signature.orders(solver.library, signature.bind({**values, name: x}).values).tolist()
         for x in (0.0, 1.0, 2.0)
     )
     for a0, a1, a2, count in zip(at_zero, at_one, at_two, signature.initial_counts, strict=True):

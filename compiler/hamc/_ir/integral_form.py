@@ -1,4 +1,4 @@
-"""Lowers the equations to components in one form: u = u(0) + J^a f, with 0 < a <= 1.
+"""Lowers the equations to components in one form: u = u(0) + b f + c J^a f, with 0 < a <= 1.
 
 An order above 1 becomes a chain: u' = v, D^(a-1) v = f. The order may be a parameter, so which
 links of the chain are in use is decided with the constants.
@@ -27,6 +27,9 @@ class Component:
     order: Node
     initial: Node
     rate: Node
+    leap: Node | None = None  # b, if it is not 0
+    scale: Node | None = None  # c, if it is not 1
+    is_continuous: bool = True  # the leap b f(0) at the start is taken off
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,13 @@ class State(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Delayed(Node):
+    """A state's value earlier by its one argument, a constant."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
 class TimePower(Node):
     """t to the power of its one argument, a constant."""
 

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._analysis.convergence import Series
+from .._errors import unknown
 from .._files import StrPath
+from .._names import canonical
 from .._runtime.library import Array
 from .._runtime.parameters import Params
 from . import canvas
@@ -84,7 +86,10 @@ def squared_residuals(
 
 
 def _chosen(series: Series, names: Sequence[str] | None) -> list[str]:
-    return [series.states[series._signature.state(name)] for name in names or series.states]
+    for name in names or ():
+        if canonical(str(name)) not in series.states:
+            raise unknown("state", name, series.states)
+    return [canonical(str(name)) for name in names or series.states]
 
 
 def _around(marks: list[float]) -> Array:

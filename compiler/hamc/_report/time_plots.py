@@ -11,8 +11,7 @@ import numpy as np
 from .._errors import InputError, collected_warnings
 from .._files import StrPath
 from .._runtime.library import Array
-from .._runtime.series import Evaluator
-from .._runtime.solution import Solution
+from .._runtime.solution import Solution, select, source_of
 from . import canvas
 
 if TYPE_CHECKING:
@@ -79,13 +78,13 @@ def _labelled(solutions: Solutions) -> dict[str, Solution]:
 
 
 def _sample(label: str, solution: Solution, names: list[str]) -> _Curve:
-    t, origin = np.linspace(0, solution.t.max(), 801), solution._origin
+    t, source = np.linspace(0, solution.t.max(), 801), source_of(solution)
     with collected_warnings():  # the solution has already warned
         y = solution(t)
-    values, truth = {name: solution._select(name, t, y) for name in names}, {}
-    if isinstance(origin, Evaluator) and (solution.error is not None or solution.reach < math.inf):
-        y = origin._solver._truth(t, solution._binding)
-        truth = {name: solution._select(name, t, y) for name in names}
+    values, truth = {name: select(source, name, t, y) for name in names}, {}
+    is_compared = solution.error is not None or solution.reach < math.inf
+    if is_compared and (true := source.truth(t)) is not None:
+        truth = {name: select(source, name, t, true) for name in names}
     return _Curve(
         label, t, values, truth, solution.reach, bool(truth) and solution.error is not None
     )
@@ -118,7 +117,7 @@ def _frame(column: list[Axes], curves: list[_Curve], names: list[str]) -> None:
     if any(curve.reach < math.inf for curve in curves):
         truths = [(curve.truth or curve.values)[name] for curve in curves for name in names]
         canvas.keep_in_view(top, truths, 0.2)
-        top.plot([], [], "o", color="grey", ms=4, label="series trusted to here")
+        top.plot([], [], "o", color="grey", ms=4, label="trusted to here")
     end, reach = max(curve.t[-1] for curve in curves), max(curve.reach for curve in curves)
     for axes in column if reach < end else ():
         axes.axvspan(reach, end, color="black", alpha=0.06, lw=0, label="not trusted")

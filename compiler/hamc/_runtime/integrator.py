@@ -26,6 +26,7 @@ REPORT = np.dtype(
 )
 Reports = NDArray[np.void]
 
+_REPORT_SIZE = REPORT.itemsize
 _PART = 64  # sets in one call to C
 _PATIENCE = 0.05  # seconds between looks at the signals
 
@@ -70,12 +71,13 @@ class Integrator:
 
     def run(
         self, times: Array, binding: Binding, options: Any, threads: int | None
-    ) -> tuple[Array, bytes, bool]:
+    ) -> tuple[Array, bytearray, bool]:
         """The values, each set's report, and whether any set failed or is not to be trusted."""
         library, sets, count, states = self._library, binding.sets, len(times), self._states
         wrap, doubles = library.from_buffer, library.DOUBLES
         y = new_result(sets, states, count)
-        reports = library.ffi.new(self._report_array, 1 if sets is None else sets)
+        recorded = bytearray(_REPORT_SIZE if sets is None else sets * _REPORT_SIZE)
+        reports = wrap(self._report_array, recorded)
         values = binding.values_in(library)
         t, out = wrap(doubles, times), wrap(doubles, y)
         if sets is None and threads in (None, 1):
@@ -97,7 +99,7 @@ class Integrator:
             ascending, places = np.unique(times, return_inverse=True)
             y, recorded, has_trouble = self.run(ascending, binding, options, threads)
             return y.take(places, axis=-1), recorded, has_trouble
-        return y, library.ffi.buffer(reports)[:], status != 0
+        return y, recorded, status != 0
 
     def record(
         self, times: Array, binding: Binding, accuracy: Accuracy, like: np.void

@@ -64,6 +64,9 @@ class Signature:
         self.invariants: tuple[str, ...] = tuple(data["invariants"])
         self.definitions: dict[str, str] = dict(data["definitions"])
         self.is_polynomial: bool = data["is_polynomial"]
+        counts = zip(self.states, self.initial_counts, strict=True)
+        derivatives = [state + "'" * depth for state, count in counts for depth in range(1, count)]
+        self.components = (*self.states, *derivatives)
         self.defaults = Binding(tuple(self.params.values()), {}, None)
         self.has_higher_orders = max(self.initial_counts) > 1
         self._positions = {name: position for position, name in enumerate(self.params)}

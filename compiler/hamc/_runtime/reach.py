@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ComputationError
+from .integrator import Accuracy
 from .library import Array
 from .series_kernel import Kernel
 from .series_options import Setting
@@ -112,7 +113,7 @@ class Comparison(NamedTuple):
     def _truth(self, times: Array) -> Array:
         """Tight whatever the rtol, since an unstable state amplifies the solver's errors too."""
         rtol = 1e-12 if self.setting.rtol > 1e-8 else 1e-13
-        return self.solver._truth(times, self.setting.binding, rtol)
+        return self.solver.truth(times, self.setting.binding, Accuracy(rtol, 0.0))
 
     def _series(self, times: Array) -> Array:
         unchecked = self.setting._replace(rtol=0.0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from .._refusals import USE_SOLVE
 from .arguments import as_count, as_number, as_times, check_times
 from .library import Array, Library, Loader
 from .optimum import GRID, joint_minima
-from .parameters import Params, Signature
+from .parameters import Binding, Params, Signature
 from .reach import Comparison, time_range
 from .series_kernel import Function, Kernel
 from .series_options import ByEquation, Choice, Setting, by_equation
@@ -23,6 +23,37 @@ from .solution import Solution, rounded_down
 from .solver import Solver
 
 RTOL = 1e-4
+
+
+class _Sum(NamedTuple):
+    """What a solution remembers of the series that made it."""
+
+    signature: Signature
+    setting: Setting
+    kernel: Kernel
+    solver: Solver
+    evaluator: Evaluator | None  # None for a residual or a derivative
+
+    @property
+    def binding(self) -> Binding:
+        return self.setting.binding
+
+    def named(self, times: Array, y: Array) -> Array:
+        if self.evaluator is None:
+            raise InputError("only a series' values have named expressions, not its residuals.")
+        return self.signature.named(self.kernel.library, self.binding, times, y)
+
+    def values(self, times: Array) -> Array:
+        if self.evaluator is None:
+            raise InputError("only a series' values can be called again; ask the series itself.")
+        return self.evaluator._evaluate(None, times, self.setting, None).y
+
+    def truth(self, times: Array) -> Array | None:
+        return self.solver.truth(times, self.binding)
+
+    def reports(self, reach: float) -> dict[str, Any]:
+        status, sets = "ok" if reach == math.inf else "past the series' reach", self.binding.sets
+        return {"status": status if sets is None else [status] * sets}
 
 
 class Evaluator:
@@ -34,7 +65,7 @@ class Evaluator:
         self._solver = solver
         self._choice = choice
         self._kernel = Kernel(signature, load, choice)
-        self._recent: tuple[Any, ...] = (None, None, None, None, None)
+        self._recent: tuple[Any, ...] = (None,) * 6
         self._checked: tuple[Any, float] = (None, 0.0)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -78,20 +109,21 @@ class Evaluator:
         the check off. With `error`, the solution has its true error too.
         """
         times = as_times(t)
-        recent_hbar, recent_rtol, setting, options, values = self._recent
+        recent_hbar, recent_rtol, setting, options, values, source = self._recent
         if not (params is None and hbar is recent_hbar and rtol is recent_rtol):
             setting, library = self._setting(hbar, params, rtol, times), self._library
             options = self._choice.options(library, setting)
             values = library.ffi.new(library.DOUBLES, setting.binding.values)
+            source = self._source(setting, has_values=True)
             if params is None and type(hbar) is type(rtol) is float:
-                self._recent = hbar, rtol, setting, options, values
+                self._recent = hbar, rtol, setting, options, values, source
         is_simple = setting.binding.sets is None and threads in (None, 1)
         if is_simple and (y := self._kernel.try_values(options, values, times)) is not None:
-            solution = Solution(times, y, self, setting.binding, setting)
+            solution = Solution(times, y, source)
         else:
-            solution = self._evaluate(self._library.series_values, times, setting, threads)
+            solution = self._evaluate(None, times, setting, threads)
         if error:
-            solution.error = solution.y - self._solver._truth(times, setting.binding)
+            solution.error = solution.y - self._solver.truth(times, setting.binding)
         return solution
 
     def derivative(
@@ -107,9 +139,7 @@ class Evaluator:
         """The partial sum's derivative of whole order n. It warns where the values would."""
         times = as_times(t)
         setting = self._setting(hbar, params, rtol, times)
-        solution = self._evaluate(self._kernel.derivative(n), times, setting, threads)
-        solution._details = None
-        return solution
+        return self._evaluate(self._kernel.derivative(n), times, setting, threads)
 
     def residual(
         self,
@@ -122,9 +152,7 @@ class Evaluator:
         """D^a u - f(t, u) for the partial sum u."""
         times = as_times(t)
         setting = self._setting(hbar, params, 0.0, times)
-        solution = self._evaluate(self._library.series_residual, times, setting, threads)
-        solution._details = None
-        return solution
+        return self._evaluate(self._library.series_residual, times, setting, threads)
 
     def squared_residual(
         self,
@@ -207,10 +235,13 @@ class Evaluator:
         return float(joint_minima(cost, cost(GRID))[0][0])
 
     def _evaluate(
-        self, function: Function, times: Array, setting: Setting, threads: int | None
+        self, function: Function | None, times: Array, setting: Setting, threads: int | None
     ) -> Solution:
-        y, doubt = self._kernel.tabulate(function, times, setting, threads)
-        solution = Solution(times, y, self, setting.binding, setting)
+        """With no function, the values."""
+        y, doubt = self._kernel.tabulate(
+            function or self._library.series_values, times, setting, threads
+        )
+        solution = Solution(times, y, self._source(setting, has_values=function is None))
         if setting.rtol and doubt.max(initial=0) > 1:
             self._check_reach(solution, setting, doubt)
         return solution
@@ -234,11 +265,6 @@ class Evaluator:
                 ReachWarning,
             )
 
-    def _dense(self, solution: Solution, times: Array) -> Array:
-        if solution._details is None:
-            raise InputError("only a series' values can be called again; ask the series itself.")
-        return self._evaluate(self._library.series_values, times, solution._details, None).y
-
-    def _reports(self, solution: Solution) -> dict[str, Any]:
-        status = "ok" if solution.reach == math.inf else "past the series' reach"
-        return {"status": status if solution._binding.sets is None else [status] * len(solution.y)}
+    def _source(self, setting: Setting, has_values: bool) -> _Sum:
+        evaluator = self if has_values else None
+        return _Sum(self._signature, setting, self._kernel, self._solver, evaluator)

@@ -31,6 +31,9 @@ class Kernel:
         self._states = len(signature.states)
         self._idle: list[Workspace] = []
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._signature, self._load, self._choice)
+
     @cached_property
     def library(self) -> Library:
         return self._load("series")

@@ -8,25 +8,33 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ComputationError, InputError, unknown
+from .._errors import ComputationError, unknown
 from .._names import canonical
 from .arguments import as_times
-from .library import Array, Library
+from .library import Array
 from .parameters import Binding, Signature
 
 
-class Origin(Protocol):
-    """The series or solver that made a solution."""
+class Source(Protocol):
+    """The run of a series or of the solver that is behind a solution."""
 
     @property
-    def _signature(self) -> Signature: ...
+    def signature(self) -> Signature: ...
 
     @property
-    def _library(self) -> Library: ...
+    def binding(self) -> Binding: ...
 
-    def _dense(self, solution: Solution, times: Array) -> Array: ...
+    def named(self, times: Array, y: Array) -> Array:
+        """The named expressions, then the invariants' defects, where the states are y."""
 
-    def _reports(self, solution: Solution) -> dict[str, Any]: ...
+    def values(self, times: Array) -> Array:
+        """The states at other times."""
+
+    def truth(self, times: Array) -> Array | None:
+        """The true states, if these are a series' values."""
+
+    def reports(self, reach: float) -> dict[str, Any]:
+        """The status, and any counts."""
 
 
 class Solution:
@@ -35,35 +43,33 @@ class Solution:
     `solution["S"]` is a state or a named expression, and `solution(t)` the states at other times.
     """
 
-    __slots__ = ("_binding", "_details", "_origin", "error", "reach", "t", "y")
+    __slots__ = ("_source", "error", "reach", "t", "y")
 
-    def __init__(self, t: Array, y: Array, origin: Origin, binding: Binding, details: Any) -> None:
+    def __init__(self, t: Array, y: Array, source: Source) -> None:
         self.t = t
         self.y = y
         #: If it was asked for: y minus the true solution, estimated.
         self.error: Array | None = None
         #: If there was a warning: the time up to which the values can be trusted.
         self.reach: float = math.inf
-        self._origin = origin
-        self._binding = binding
-        self._details = details
+        self._source = source
 
     @property
     def states(self) -> tuple[str, ...]:
-        return self._origin._signature.states
+        return self._source.signature.states
 
     @property
     def params(self) -> dict[str, Any]:
         """Every parameter's value: an array for those that vary over a batch."""
-        values, columns, _ = self._binding
+        values, columns, _ = self._source.binding
         return {
-            name: columns.get(i, values[i]) for i, name in enumerate(self._origin._signature.params)
+            name: columns.get(i, values[i]) for i, name in enumerate(self._source.signature.params)
         }
 
     @property
     def status(self) -> Any:
         """Either "ok" or what went wrong; for a batch, a list of these."""
-        return self._origin._reports(self)["status"]
+        return self._source.reports(self.reach)["status"]
 
     @property
     def success(self) -> Any:
@@ -74,23 +80,23 @@ class Solution:
     @property
     def stats(self) -> dict[str, Any]:
         """The solver's counts, and the time that it reached; for a batch, arrays."""
-        return {name: v for name, v in self._origin._reports(self).items() if name != "status"}
+        return {name: v for name, v in self._source.reports(self.reach).items() if name != "status"}
 
     def __getitem__(self, name: str) -> Array:
-        return self._select(name, self.t, self.y)
+        return select(self._source, name, self.t, self.y)
 
     def __call__(self, t: ArrayLike, name: str | None = None) -> Array:
         """The states, or one state or named expression, at any times. One time drops that axis."""
         times = as_times(t)
-        y = self._origin._dense(self, times)
-        values = y if name is None else self._select(name, times, y)
+        y = self._source.values(times)
+        values = y if name is None else select(self._source, name, times, y)
         return values if np.ndim(t) else values[..., 0]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.y, dtype) if copy else np.asarray(self.y, dtype)
 
     def __repr__(self) -> str:
-        batch = "" if self._binding.sets is None else f", {self._binding.sets} sets"
+        batch = "" if self._source.binding.sets is None else f", {self._source.binding.sets} sets"
         return f"<Solution of {', '.join(self.states)} at {len(self.t)} times{batch}>"
 
     def to_pandas(self, *named: str) -> Any:
@@ -100,20 +106,23 @@ class Solution:
         except ImportError:
             raise ComputationError("this needs pandas: pip install pandas") from None
         index = pd.Index(self.t, name="t")
-        if self._binding.sets is not None:
+        if self._source.binding.sets is not None:
             index = pd.MultiIndex.from_product([range(len(self.y)), self.t], names=["set", "t"])
         return pd.DataFrame({name: self[name].ravel() for name in (*self.states, *named)}, index)
 
-    def _select(self, name: str, t: Array, y: Array) -> Array:
-        signature, plain = self._origin._signature, canonical(str(name))
-        if plain in signature.states:
-            return y[..., signature.states.index(plain), :]
-        if plain not in signature.outputs:
-            raise unknown("state or named expression", name, signature.states + signature.outputs)
-        if self._details is None:
-            raise InputError(f"{plain} is a named expression: only values have it, not residuals.")
-        named = signature.named(self._origin._library, self._binding, t, y)
-        return named[..., signature.outputs.index(plain), :]
+
+def source_of(solution: Solution) -> Source:
+    return solution._source
+
+
+def select(source: Source, name: str, t: Array, y: Array) -> Array:
+    """A state or a named expression, where the states are y."""
+    signature, plain = source.signature, canonical(str(name))
+    if plain in signature.states:
+        return y[..., signature.states.index(plain), :]
+    if plain not in signature.outputs:
+        raise unknown("state or named expression", name, signature.states + signature.outputs)
+    return source.named(t, y)[..., signature.outputs.index(plain), :]
 
 
 def rounded_down(reach: float) -> str:

@@ -37,6 +37,7 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     TAKE(&memory, s->drift.past, n);
     TAKE(&memory, s->drift.u, n);
     TAKE(&memory, s->drift.f, n);
+    TAKE(&memory, s->drift.frames, n);
     TAKE(&memory, s->check.landmark, LANDMARKS * model->states);
     TAKE(&memory, s->check.peak, model->states);
     TAKE(&memory, s->check.difference, model->states);
@@ -103,10 +104,12 @@ static hamc_status start_set(solver *s) {
         const hamc_status status = check_constants(model, s->c);
         s->has_constants = status == HAMC_OK;
         if (status != HAMC_OK) return status;
-        for (int i = 0; i < model->components; i++)
-            s->history.order[i] = LANE(s->c[model->component[i].order], 0);
+        for (int i = 0; i < model->components; i++) {
+            const double order = LANE(s->c[model->component[i].order], 0);
+            s->iteration.has_split = s->iteration.has_split && order == s->history.order[i];
+            s->history.order[i] = order;
+        }
         assign_kernels(&s->history, &s->rule);
-        s->iteration.has_split = 0;
     }
     start_march(s);
     return HAMC_OK;

@@ -8,7 +8,7 @@
 #define SPOILED 0.01 /* of a state's size: an error that no atol excuses */
 
 INLINE int is_swamped(const solver *s, int i) {
-    return s->tracks[i].initial != 0
+    return s->tracks[i].initial != 0 && s->tracks[i].has_moved
            && AGREEMENT * s->request.options.atol > SPOILED * s->check.peak[i];
 }
 

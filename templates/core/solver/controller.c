@@ -9,7 +9,8 @@
 #define LEAST_POWER 0.5 /* as measured at a singular point, where it may be near 0 */
 
 /* In rungs. */
-#define MOST_RISE 4
+#define MOST_RISE 6
+#define MOST_GRADED_RISE 4 /* with memory, the start of the segment is never far behind */
 #define LEAST_FALL 0.3
 #define MOST_FALL 6
 #define BLIND_FALL 2       /* when there is no error to go by */
@@ -52,6 +53,11 @@ INTERNAL void choose_length(const controller *c, const position *at, double stop
     next->end = stop;
 }
 
+/* Without memory, an error that will not fall is as likely a fast transient as a singularity. */
+INLINE double most_first_fall(const controller *c) {
+    return c->order < 1 ? MOST_GRADING : MOST_FALL * (1 + c->rejections / 2.);
+}
+
 INTERNAL void note_rejection(controller *c, const position *at, const piece *failed, outcome result,
                              double error) {
     const int is_first = at->offset == 0;
@@ -62,7 +68,7 @@ INTERNAL void note_rejection(controller *c, const position *at, const piece *fai
             const double measured = rung_of(c->last_error / error) / (c->last_rung - failed->rung);
             power = smaller(FALL_POWER, larger(LEAST_POWER, measured));
         }
-        fall = smaller(rung_of(error / TARGET) / power, is_first ? MOST_GRADING : MOST_FALL);
+        fall = smaller(rung_of(error / TARGET) / power, is_first ? most_first_fall(c) : MOST_FALL);
     }
     c->rung = failed->rung - larger(fall, LEAST_FALL);
     c->last_rung = failed->rung;
@@ -77,7 +83,9 @@ INTERNAL int note_success(controller *c, const position *at, const piece *done, 
     double rise = rung_of(TARGET / (error + DBL_MIN)) / RISE_POWER;
     if (c->order < 1 && at->offset < GRADED * h)
         rise += GRADED_SHARE * rung_of(1 + h / larger(at->offset, h));
-    rise = smaller(rise, c->rejections && at->offset > 0 ? 0 : MOST_RISE);
+    rise = smaller(rise, c->rejections && at->offset > 0 ? 0
+                         : c->order < 1                  ? MOST_GRADED_RISE
+                                                         : MOST_RISE);
     const int is_held_back = rise > most + 1;
     rise = smaller(rise, most);
     /* On the ladder, rises of less than a rung add up. */

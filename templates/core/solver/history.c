@@ -5,6 +5,7 @@ INTERNAL void lay_out_history(history *past, int components, arena *memory) {
     past->components = components;
     TAKE(memory, past->order, padded(components));
     TAKE(memory, past->mode_scale, padded(components));
+    TAKE(memory, past->alike, components);
     TAKE(memory, past->kernel_of, components);
     TAKE(memory, past->last_f_legendre, components);
     TAKE(memory, past->kernels, components);
@@ -30,6 +31,10 @@ INTERNAL void assign_kernels(history *past, const radau_rule *rule) {
             make_integral(k->integral, rule, order);
         }
         past->lowest_order = smaller(past->lowest_order, order);
+    }
+    for (int i = past->components - 1; i >= 0; i--) {
+        const int has_twin = i + 1 < past->components && past->order[i + 1] == past->order[i];
+        past->alike[i] = has_twin ? past->alike[i + 1] + 1 : 1;
     }
     if (has_memory(past) && !past->has_ladder) {
         tabulate_decay(past->on_ladder, rule, ladder(LOWEST_RUNG), RUNGS);

@@ -11,6 +11,7 @@ typedef struct {
     double lowest_order;
     kernel *kernels, **kernel_of;
     int kernels_made;
+    int *alike; /* by component: how many, from it on, have its order */
 
     mode_table *on_ladder, *off_ladder;
     int has_ladder;

@@ -5,47 +5,60 @@
 
 #define STUCK 8 /* a change within this many CONVERGED that does not shrink is rounding */
 
+#define STEEPEST_GUESS 12
 #define TURN_LIMIT 60
-#define TURNS_PER_DIGIT 8 /* iteration that is slower than this has stalled */
-#define SLOW_TURNS 30     /* past this, a longer piece would stall */
-#define SLOWEST_TURNS 40  /* and past this, a shorter one is cheaper */
-#define STUBBORN 4        /* rejections in a row that show that shorter pieces do not help */
+#define TURNS_PER_DIGIT 8  /* iteration that is slower than this has stalled */
+#define DIVERGENT_TURNS 10 /* by which the leading digits must have begun to settle */
+#define BEST_TURNS 22      /* and one more for each digit */
+#define STUBBORN 4         /* rejections in a row that show that shorter pieces do not help */
 
 #define NEWTON_LIMIT 32
-#define SLOW_CONTRACTION 0.25 /* past this, the Jacobian is evaluated again */
+#define NEWTON_PACE 1.8      /* turns for each digit, at the best length */
+#define SLOW_CONTRACTION 0.3 /* past this, the Jacobian is evaluated again */
 #define LEAST_CONTRACTION 0.01
-#define JACOBIAN_LIMIT 4   /* for one piece */
+#define HOPELESS 0.7       /* a contraction */
+#define JACOBIAN_LIMIT 3   /* for one piece */
 #define MIDDLE (NODES / 2) /* the node at which it is frozen */
-#define EASY 0.15          /* a stiffness at which fixed-point iteration is the cheaper */
+#define EASY 0.1           /* a stiffness at which fixed-point iteration is the cheaper */
 #define EASY_PIECES 2
 #define MOST_PATIENCE 8
 
-/* Sets u from f, and returns how far that moved it: under 1 is as good as still. NaN passes. */
-INLINE double integrate(const solver *s, const collocation *system) {
-    kernel *const *kernel_of = s->history.kernel_of;
-    const double *gain = s->piece.gain, *absolute = system->absolute, relative = system->relative;
-    const nodal *past = system->past, *f = system->f;
-    nodal *u = system->u;
-    vec moved = splat(0);
-    for (int i = 0, n = s->model->components; i < n; i++) {
-        const nodal before = u[i];
-        const double weight = 1 / (absolute[i] + relative * end_size(&u[i]));
-        apply(&u[i], kernel_of[i]->integral, &f[i], gain[i], &past[i]);
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) moved += vec_abs(u[i].v[b] - before.v[b]) * weight;
+/* Sets u from f for `count` components of one order, and adds to `moved` how far that moved them. */
+INLINE vec integrate_some(const solver *s, const collocation *system, int first, const int count,
+                          vec moved) {
+    const double gain = s->piece.gain[first];
+    nodal integral[TOGETHER];
+    transform_some(integral, s->history.kernel_of[first]->integral, system->f + first, count);
+    FOR_UNROLLED (int k = 0; k < count; k++) {
+        nodal *u = &system->u[first + k];
+        const double weight = 1 / (system->absolute[first + k] + system->relative * end_size(u));
+        vec change = splat(0);
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+            const vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
+            change += vec_abs(next - u->v[b]);
+            u->v[b] = next;
+        }
+        moved += change * weight;
     }
+    return moved;
+}
+
+/* Returns how far u moved: under 1 is as good as still. NaN passes. */
+INLINE double integrate(const solver *s, const collocation *system) {
+    const int *alike = s->history.alike;
+    vec moved = splat(0);
+    for (int i = 0, n = s->model->components; i < n;)
+        if (alike[i] >= TOGETHER)
+            moved = integrate_some(s, system, i, TOGETHER, moved), i += TOGETHER;
+        else moved = integrate_some(s, system, i++, 1, moved);
     return largest_lane(moved);
 }
 
 INLINE void evaluate_rates(solver *s, const collocation *system, nodal *f) {
+    if (system->is_linearised) linearised_rates(s, f);
+    else s->model->rates(&s->nodes.now, system->u, f);
+    s->report.evaluations += system->is_linearised ? 0 : NODES;
     s->effort += s->turn_effort;
-    if (!system->is_linearised) {
-        s->model->rates(&s->nodes.now, system->u, f);
-        s->report.evaluations += NODES;
-        return;
-    }
-    s->model->rate_changes(&s->nodes.now, s->piece.u, system->u, f);
-    for (int i = 0; i < s->model->components; i++) /* as where a root's slope is infinite */
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) f[i].v[b] = finite_or_zero(f[i].v[b]);
 }
 
 INLINE double least_change(const solver *s, int i) {
@@ -58,9 +71,14 @@ static void set_convergence(solver *s) {
     for (int i = 0; i < s->model->components; i++) s->absolute[i] = least_change(s, i);
 }
 
-/* What is left to move is moved * r/(1 - r), where r = moved/before. */
-INLINE int has_converged(double moved, double before) {
-    return moved == 0 || (before < HUGE_VAL && moved * moved <= before - moved);
+/* What is left to move, if each turn moves `contraction` times as far as the one before. */
+INLINE double left_to_move(double moved, double contraction) {
+    return moved == 0 ? 0 : contraction < 1 ? moved * contraction / (1 - contraction) : HUGE_VAL;
+}
+
+INLINE outcome solved(solver *s, double unsolved) {
+    s->iteration.unsolved = unsolved;
+    return SOLVED;
 }
 
 /* The rounding of f is measured once, when the iteration first fails to gain. */
@@ -72,15 +90,21 @@ static int allow_for_noise(solver *s, const collocation *system) {
 }
 
 static outcome iterate(solver *s, const collocation *system) {
-    double before = HUGE_VAL, earlier = HUGE_VAL;
+    double before = 0, earlier = HUGE_VAL;
     for (int turn = 1; turn <= TURN_LIMIT; turn++) {
         evaluate_rates(s, system, system->f);
         const double moved = integrate(s, system);
+        if (system->is_linearised && moved <= 1) return SOLVED;
         if (!system->is_linearised) s->iteration.turns = turn;
-        if (moved <= 1 && (system->is_linearised || has_converged(moved, before))) return SOLVED;
-        if (moved <= STUCK && turn > TURNS_PER_DIGIT && moved >= before) return SOLVED;
+        if (!system->is_linearised && turn == 2 && before > 1 / CONVERGED)
+            s->iteration.coupling = moved / before;
+        if (moved <= 1 && left_to_move(moved, moved / before) <= 1)
+            return solved(s, left_to_move(moved, moved / before));
+        if (moved <= STUCK && turn > TURNS_PER_DIGIT && moved >= before && !system->is_linearised)
+            return solved(s, moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
             return turn > 2 ? STALLED : UNDEFINED;
+        if (turn >= DIVERGENT_TURNS && moved * system->relative > 1 && moved > 0.9 * before) break;
         if (turn % TURNS_PER_DIGIT == 0) {
             const int is_gaining = moved < 0.1 * earlier;
             if (!is_gaining && (moved > 2 * earlier || !allow_for_noise(s, system))) break;
@@ -101,7 +125,6 @@ static void freeze_jacobian(solver *s) {
     find_jacobian(model, &point->now, point->u, s->spare, s->change, s->matrix.jacobian);
     for (int k = 0; k < model->jacobian.start[model->components]; k++)
         if (!(fabs(s->matrix.jacobian[k]) <= DBL_MAX)) s->matrix.jacobian[k] = 0;
-    s->iteration.has_jacobian = 1;
 }
 
 /* The piece would leap a growing mode, and so damp it or land on a spurious root, where the
@@ -124,10 +147,8 @@ static int factor_newton(solver *s) {
     it->has_split = 1;
     s->report.factorisations++;
     s->effort += s->factor_effort;
-    const int is_usable =
-        factor_matrix(&s->matrix, s->piece.gain, s->request.options.is_ended) && !leaps_growth(s);
-    it->factored_length = is_usable ? s->piece.length : 0;
-    return is_usable;
+    return factor_matrix(&s->matrix, s->piece.gain, s->request.options.is_ended)
+           && !leaps_growth(s);
 }
 
 /* The unknown is f, not u: recomputing f from u would multiply u's rounding by the stiffness. */
@@ -149,35 +170,50 @@ static outcome newton(solver *s, const collocation *system) {
     int jacobians = 0, is_stale = 1;
     for (int turn = 1; turn <= NEWTON_LIMIT; turn++) {
         if (is_stale) {
-            if (++jacobians > JACOBIAN_LIMIT) break;
+            jacobians++;
             freeze_jacobian(s);
             if (!factor_newton(s)) break;
-            if (jacobians > 1) allow_for_noise(s, system);
+            if (jacobians > 2) allow_for_noise(s, system);
             set_convergence(s);
         }
-        const double moved = newton_turn(s, system);
+        const double moved = newton_turn(s, system), contraction = moved / before;
         /* The first turns remove the smooth part of the error, which flatters the contraction. */
-        const double slowest = s->matrix.mismatch + LEAST_CONTRACTION;
+        const double least = s->matrix.mismatch + LEAST_CONTRACTION;
+        const double left = turn > 2 ? left_to_move(moved, larger(contraction, least)) : moved;
         s->iteration.turns = turn;
-        if (moved <= 1 || (turn > 2 && has_converged(moved, smaller(before, moved / slowest))))
-            return SOLVED;
-        if (moved <= 1 / CONVERGED && jacobians > 1 && moved >= 0.5 * before) return SOLVED;
+        if (smaller(left, moved) <= 1) return solved(s, smaller(left, moved));
+        if (moved <= 1 / CONVERGED && jacobians > 2 && contraction >= 0.7) return solved(s, moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components)) return UNDEFINED;
-        is_stale =
-            turn == 1 || (!is_stale && moved > (SLOW_CONTRACTION + s->matrix.mismatch) * before);
+        const int is_slow = !is_stale && contraction > SLOW_CONTRACTION + s->matrix.mismatch;
+        if (is_slow && jacobians == JACOBIAN_LIMIT && contraction > HOPELESS) break;
+        is_stale = (turn == 1 || is_slow) && jacobians < JACOBIAN_LIMIT;
         before = moved;
     }
     return STALLED;
 }
 
-/* f is carried on unchanged. Over a stiff piece without memory that would overshoot, so u is. */
+/* f goes on as it was heading: along its tangent, or exponentially if that leads towards 0. Over a
+ * stiff piece this would overshoot, so there f stays as it is, or without memory u does. */
 INTERNAL void guess_piece(solver *s) {
     piece *p = &s->piece;
-    for (int i = 0; i < s->model->components; i++) {
-        const kernel *k = s->history.kernel_of[i];
-        fill(&p->f[i], s->iteration.is_stiff && k->order == 1 ? 0 : s->tracks[i].rate);
-        apply(&p->u[i], k->integral, &p->f[i], p->gain[i], &p->past[i]);
+    const int n = s->model->components;
+    for (int i = 0; i < n; i++) {
+        const track *own = &s->tracks[i];
+        const double rise = own->slope * p->length, decay = rise / own->rate;
+        nodal *f = &p->f[i];
+        if (s->iteration.is_stiff) fill(f, s->history.order[i] == 1 ? 0 : own->rate);
+        else if (decay < 0 && decay > -STEEPEST_GUESS)
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+                const vec x = -decay / 4 * s->rule.node.v[b];
+                const vec root =
+                    1.0 / (1.0 + x * (1.0 + (s->history.order[i] == 1 ? 0.55 : 0) * x));
+                f->v[b] = own->rate * (root * root) * (root * root);
+            }
+        else
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) f->v[b] = own->rate + rise * s->rule.node.v[b];
     }
+    const collocation system = {p->past, p->u, p->f, s->absolute, 1, 0};
+    integrate(s, &system);
     s->nodes.has_rounding = 0;
 }
 
@@ -195,6 +231,7 @@ INTERNAL outcome solve_piece(solver *s) {
     const double relative = CONVERGED * s->tolerance.rtol + 4 * DBL_EPSILON;
     const collocation system = {s->piece.past, s->piece.u, s->piece.f, s->absolute, relative, 0};
     guess_piece(s);
+    s->iteration.coupling = HUGE_VAL;
     for (int round = 0; round < 2; round++) {
         if (!s->iteration.is_stiff) set_convergence(s);
         const outcome result = s->iteration.is_stiff ? newton(s, &system) : iterate(s, &system);
@@ -217,32 +254,34 @@ INTERNAL outcome solve_linearised(solver *s, const collocation *system) {
 }
 
 /* Newton's method is tried once stiffness has cost about as much as one of its pieces would. */
-static void count_waste(solver *s, int is_urgent) {
+static void count_waste(solver *s, double share, int is_urgent) {
     iteration *it = &s->iteration;
-    it->wasted += it->turns;
+    it->wasted += share * it->turns;
     it->is_stiff = is_urgent || it->wasted > ldexp(it->newton_cost, it->patience);
     it->easy_pieces = 0;
 }
 
 INTERNAL void note_stall(solver *s) {
-    if (!s->iteration.is_stiff) count_waste(s, s->controller.rejections >= STUBBORN);
+    if (!s->iteration.is_stiff) count_waste(s, 1, s->controller.rejections >= STUBBORN);
 }
 
-/* In rungs. */
+/* In rungs. The turns grow about as the length does, so past some number shorter pieces are cheaper. */
 INTERNAL double most_rise(const solver *s) {
     const iteration *it = &s->iteration;
-    if (it->is_stiff) return it->turns > NEWTON_LIMIT * 3 / 4 ? 0 : HUGE_VAL;
-    return it->turns > SLOWEST_TURNS ? -1 : it->turns > SLOW_TURNS ? 0 : HUGE_VAL;
+    const double best = it->is_stiff ? it->digits * (NEWTON_PACE + 8 * s->matrix.mismatch)
+                                     : BEST_TURNS + it->digits;
+    return 8 * it->turns < best ? HUGE_VAL : larger(2 * log2(best / it->turns), -1);
 }
 
 /* After a piece is accepted. */
 INTERNAL void review_iteration(solver *s, int was_held_back) {
     iteration *it = &s->iteration;
     if (!it->is_stiff) {
-        if (was_held_back) count_waste(s, 0);
+        if (was_held_back && it->turns > BEST_TURNS) count_waste(s, 0.5, 0);
         return;
     }
-    it->easy_pieces = s->matrix.stiffness < EASY ? it->easy_pieces + 1 : 0;
+    const double growth = exp2((s->controller.rung - s->piece.rung) / 2);
+    it->easy_pieces = s->matrix.stiffness * growth < EASY ? it->easy_pieces + 1 : 0;
     if (s->matrix.stiffness > 1) it->patience = 0;
     if (it->easy_pieces < EASY_PIECES) return;
     it->patience += it->patience < MOST_PATIENCE;

@@ -113,9 +113,8 @@ INTERNAL void solve_linear(const newton_matrix *m, nodal *x) {
     const int *start = model->factors.start, *column = model->factors.column;
     const int *diagonal = model->diagonal, n = model->components;
     const nodal *factors = m->factors;
-    nodal *z = m->row, zero;
-    fill(&zero, 0);
-    for (int i = 0; i < n; i++) apply(&z[i], m->basis.to_pairs, &x[i], 1, &zero);
+    nodal *z = m->row;
+    transform_all(z, m->basis.to_pairs, x, n);
     for (int k = 0; k < n; k++) {
         nodal sum = z[model->pivot[k]];
         for (int e = start[k]; e < diagonal[k]; e++)
@@ -128,5 +127,5 @@ INTERNAL void solve_linear(const newton_matrix *m, nodal *x) {
             subtract_product(&sum, &factors[e], &z[column[e]]);
         z[model->pivot[k]] = multiplied(&sum, &factors[diagonal[k]]);
     }
-    for (int i = 0; i < n; i++) apply(&x[i], m->basis.from_pairs, &z[i], 1, &zero);
+    transform_all(x, m->basis.from_pairs, z, n);
 }

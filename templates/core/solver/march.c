@@ -39,7 +39,7 @@ static void start_segment(solver *s, double origin, int thrown) {
     for (int i = 0; i < model->components; i++) {
         track *own = &s->tracks[i];
         const double rate = s->piece.f[i].at[0], relative = rate / own->value;
-        own->floor = 0;
+        own->floor = own->slope = 0;
         own->has_moved |= rate != 0;
         if (s->history.order[i] == 1) own->rate = fabs(rate) <= DBL_MAX ? rate : 0;
         if (!(fabs(relative) <= DBL_MAX) || fabs(own->value) <= s->tolerance.atol) continue;
@@ -57,7 +57,7 @@ INTERNAL void start_march(solver *s) {
     const double max_step = s->request.options.max_step;
     for (int i = 0; i < model->components; i++) {
         const double initial = LANE(s->c[model->component[i].initial], 0);
-        const track start = {initial, initial, 0, fabs(initial), 0, 0, 0, 0, initial < 0};
+        const track start = {initial, initial, 0, 0, fabs(initial), 0, 0, 0, 0, initial < 0};
         s->tracks[i] = start;
     }
     for (int k = 0; k < model->switches; k++) {
@@ -67,8 +67,9 @@ INTERNAL void start_march(solver *s) {
     }
     for (int k = 0; k < model->watches; k++) s->watches.peak[k] = 0;
     s->history.modes = 0;
-    s->iteration.is_stiff = s->iteration.patience = s->iteration.has_jacobian = 0;
-    s->iteration.wasted = s->iteration.factored_length = 0;
+    s->iteration.is_stiff = s->iteration.patience = 0;
+    s->iteration.wasted = 0;
+    s->iteration.digits = -log10(CONVERGED * s->tolerance.rtol + DBL_EPSILON);
     s->controller.order = s->history.lowest_order;
     s->controller.longest = max_step > 0 ? 2 * log2(max_step) : HUGE_VAL;
     s->controller.last_outcome = SOLVED;
@@ -116,6 +117,7 @@ static void move_on(solver *s) {
     const double added = done->length + at->carry, offset = at->offset + added;
     at->carry = added - (offset - at->offset);
     at->offset = offset;
+    const double per_gap = 1 / (done->length * (1 - s->rule.node.at[LAST - 2]));
     for (int i = 0; i < s->model->components; i++) {
         track *own = &s->tracks[i];
         const nodal *u = &done->u[i];
@@ -123,6 +125,7 @@ static void move_on(solver *s) {
             fabs(u->at[LAST]) < TINY && fabs(u->at[LAST]) <= fabs(own->value);
         own->value = has_underflowed ? 0 : u->at[LAST];
         own->rate = has_underflowed ? 0 : done->f[i].at[LAST];
+        own->slope = has_underflowed ? 0 : (own->rate - done->f[i].at[LAST - 2]) * per_gap;
         own->peak = larger(own->peak, larger(end_size(u), fabs(u->at[NODES / 2])));
         if (offset >= s->floors_end) own->floor = 0;
     }

@@ -41,6 +41,7 @@ static int keep_sign(solver *s, int i) {
         own->is_signed = !s->piece.is_rough || u->at[LAST] < -error;
         return 0;
     }
+    s->drift.u[i].at[LAST] += copysign(smaller(u->at[LAST], 0), s->drift.u[i].at[LAST]);
     u->at[LAST] = larger(u->at[LAST], 0);
     return own->value != 0 || largest(u) != 0;
 }

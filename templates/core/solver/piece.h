@@ -17,6 +17,7 @@ INLINE double time_of(const position *at) { return at->origin + at->offset; }
 typedef struct {
     double initial;
     double value, rate; /* u and f */
+    double slope;       /* of f, roughly; 0 at the start of a segment */
     double peak;        /* the largest |u| so far */
     double floor;       /* the size that it counts as having while it rises from 0 */
     double rate_noise;  /* the rounding error of f, when last looked at */

@@ -2,9 +2,13 @@
 #include "polynomial.h"
 
 INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x) {
-    nodal zero;
-    fill(&zero, 0);
-    apply(out, matrix, x, 1, &zero);
+    transform_some(out, matrix, x, 1);
+}
+
+INTERNAL void transform_all(nodal *out, const nodal *matrix, const nodal *x, int count) {
+    int i = 0;
+    for (; i + TOGETHER <= count; i += TOGETHER) transform_some(out + i, matrix, x + i, TOGETHER);
+    for (; i < count; i++) transform(out + i, matrix, x + i);
 }
 
 INTERNAL double slope_at(const nodal *legendre, int end) {

@@ -18,21 +18,25 @@ INTERNAL void make_rule(radau_rule *rule);
 /* The matrix of J^a, from values at the nodes to values at the nodes. */
 INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a);
 
-/* out = scale * matrix * x + offset, for a matrix stored by column. */
-INLINE void apply(nodal *out, const nodal *matrix, const nodal *x, double scale,
-                  const nodal *offset) {
-    vec even[SPAN], odd[SPAN];
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
-    FOR_UNROLLED (int j = 0; j < NODES; j += 2)
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            even[b] += matrix[j].v[b] * x->at[j];
-            odd[b] += matrix[j + 1].v[b] * x->at[j + 1];
-        }
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = (even[b] + odd[b]) * scale + offset->v[b];
+/* out[k] = matrix * x[k] for k < count, which is 1 or TOGETHER. The matrix is stored by column.
+ * Several share its loads, and one alone is summed in two halves, to keep the multipliers busy. */
+#define TOGETHER (LANES >= 4 ? 3 : 1)
+INLINE void transform_some(nodal *out, const nodal *matrix, const nodal *x, const int count) {
+    vec sum[TOGETHER][2][SPAN];
+    FOR_UNROLLED (int j = 0; j < NODES; j++)
+        FOR_UNROLLED (int k = 0; k < count; k++)
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+                const int half = count * SPAN > 8 ? 0 : j % 2;
+                const vec term = matrix[j].v[b] * x[k].at[j];
+                sum[k][half][b] = j == half ? term : sum[k][half][b] + term;
+            }
+    FOR_UNROLLED (int k = 0; k < count; k++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++)
+            out[k].v[b] = count * SPAN > 8 ? sum[k][0][b] : sum[k][0][b] + sum[k][1][b];
 }
 
-/* out = matrix * x */
 INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x);
+INTERNAL void transform_all(nodal *out, const nodal *matrix, const nodal *x, int count);
 
 INLINE double largest(const nodal *x) {
     vec top = vec_abs(x->v[0]);

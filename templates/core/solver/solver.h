@@ -28,12 +28,14 @@ typedef struct {
 typedef struct {
     int is_stiff;
     int turns;          /* taken on the last piece */
+    double unsolved;    /* what was left to move then, where 1 is the most allowed */
+    double coupling;    /* its second move over its first, about |J| h^a / 2; or infinite */
+    double digits;      /* to which it solves */
     double newton_cost; /* of a piece, in turns of fixed-point iteration */
     double wasted;      /* the turns that stiffness has cost since Newton's method was last used */
     int patience;       /* doublings of the wait, one for each needless change */
     int easy_pieces;
-    int has_split, has_jacobian;
-    double factored_length;
+    int has_split;
 } iteration;
 
 typedef struct {
@@ -56,11 +58,17 @@ typedef struct {
     int has_timed, has_untimed; /* watches or switches of each kind */
 } watches;
 
+typedef struct {
+    nodal scale, inverse, rate; /* u/u(start), its reciprocal, and f/u */
+    int is_used;
+} frame;
+
 /* An estimate of the solution's error. */
 typedef struct {
     double *error;
     double *noise; /* the sum of the rounding errors, which no tolerance lowers */
     nodal *past, *u, *f;
+    frame *frames;
     double *absolute;
     int is_in_doubt;
     double lost_at; /* when a state that had underflowed may have mattered again */
@@ -177,6 +185,7 @@ INTERNAL void choose_sides(solver *s, int thrown);
 
 /* drift.c */
 INTERNAL void start_drift(solver *s);
+INTERNAL void linearised_rates(solver *s, nodal *f);
 INTERNAL outcome carry_drift(solver *s);
 INTERNAL void add_drift(solver *s, double error);
 INTERNAL double excused_noise(const solver *s, int i, double peak);
