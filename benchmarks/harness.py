@@ -84,4 +84,5 @@ def _timed(call, repeats):
 def error(found, true):
     """The largest error, as a share of each state's largest value."""
     found, true = np.asarray(found, float), np.asarray(true, float)
-    return float((np.abs(found - true).max(axis=-1) / np.abs(true).max(axis=-1)).max())
+    sizes = np.abs(true).max(axis=-1)
+    return float((np.abs(found - true).max(axis=-1) / np.where(sizes, sizes, np.inf)).max())

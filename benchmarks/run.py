@@ -11,6 +11,7 @@ from pathlib import Path
 import series
 import solve
 import start
+import stiff
 import work_precision
 from harness import ROOT
 
@@ -25,7 +26,16 @@ def machine():
     )
     processor += ", AVX-512)" if "avx512f" in info else ")"
     compiler = subprocess.check_output([os.environ.get("CC", "cc"), "--version"], text=True)
-    packages = "numpy", "scipy", "sympy", "symengine", "numba", "pycaputo", "heyoka"
+    packages = (
+        "numpy",
+        "scipy",
+        "sympy",
+        "symengine",
+        "numba",
+        "pycaputo",
+        "heyoka",
+        "libroadrunner",
+    )
     return (
         f"{processor}, {os.cpu_count()} cores; {compiler.splitlines()[0]}; "
         f"Python {platform.python_version()}, {', '.join(f'{p} {version(p)}' for p in packages)}."
@@ -34,7 +44,7 @@ def machine():
 
 def main(names):
     lines = [f"| {' | '.join(HEADER)} |", "|---" * len(HEADER) + "|"]
-    for benchmark in (*series.BENCHMARKS, *solve.BENCHMARKS, *start.BENCHMARKS):
+    for benchmark in (*series.BENCHMARKS, *solve.BENCHMARKS, *stiff.BENCHMARKS, *start.BENCHMARKS):
         for row in benchmark() if not names or benchmark.__name__ in names else ():
             lines.append(f"| {' | '.join(row.cells())} |")
             print(lines[-1], flush=True)
