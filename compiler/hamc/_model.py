@@ -266,7 +266,7 @@ class Model:
         date_order: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
-    ) -> Fit:
+    ) -> Fit[Model]:
         """Estimates the parameters named in `fit`.
 
         `data` is a CSV file's path, a DataFrame, {column: array} or (times, values, ...).

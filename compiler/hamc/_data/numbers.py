@@ -10,10 +10,12 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._runtime.library import Array
 from .table import Table
+
+Array = NDArray[np.float64]
 
 _MISSING = {
     "",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +14,14 @@ from .._runtime.integrator import Accuracy
 from .._runtime.solver import Solver
 from .likelihoods import LOSSES, MOST_DISPERSION
 from .problem import Observed, Problem
-from .result import Fit
+from .result import Fit, M
 from .search import Optimum, search, sizes
 from .space import Bounds, Space, find_space
 from .uncertainty import assess
 
-if TYPE_CHECKING:
-    from .._model import Model
-
 
 def run_fit(
-    model: Model,
+    model: M,
     solver: Solver,
     data: Any,
     fitted: Sequence[str],
@@ -37,7 +34,7 @@ def run_fit(
     seed: int,
     progress: bool,
     accuracy: Accuracy,
-) -> Fit:
+) -> Fit[M]:
     signature = solver.signature
     names = list(dict.fromkeys(map(signature.name, fitted)))
     if not names or not observe:
@@ -60,11 +57,11 @@ def run_fit(
     )
     _check_data(problem, loss)
 
-    model.solve(0.0, given)  # refuses values that make no model
+    solver.solve(0.0, given)  # refuses values that make no model
     space = find_space(solver, names, given, bounds)
     optimum = search(problem, space, loss, starts, seed, progress)
     if optimum is None:
-        raise _no_start(model, problem, given | dict(zip(names, space.start.tolist(), strict=True)))
+        raise _no_start(problem, given | dict(zip(names, space.start.tolist(), strict=True)))
     result = _result(model, given, problem, space, optimum)
     for note in result.notes:
         warn(note)
@@ -87,10 +84,10 @@ def _check_data(problem: Problem, loss: str) -> None:
         warn(f"some values are not whole numbers, and the loss {loss} is meant for counts.")
 
 
-def _no_start(model: Model, problem: Problem, start: dict[str, float]) -> ComputationError:
+def _no_start(problem: Problem, start: dict[str, float]) -> ComputationError:
     cause = "what is observed is not finite, or the solver needs too many pieces"
     try:
-        model.solve(problem.observations.t, start, **problem.accuracy._asdict())
+        problem.solver.solve(problem.observations.t, start, **problem.accuracy._asdict())
     except ComputationError as error:
         cause = str(error).rstrip(".")
     return ComputationError(
@@ -99,8 +96,8 @@ def _no_start(model: Model, problem: Problem, start: dict[str, float]) -> Comput
 
 
 def _result(
-    model: Model, given: dict[str, float], problem: Problem, space: Space, optimum: Optimum
-) -> Fit:
+    model: M, given: dict[str, float], problem: Problem, space: Space, optimum: Optimum
+) -> Fit[M]:
     names, likelihood, size = problem.names, optimum.likelihood, sizes(space, optimum.x)
     jacobian = problem.jacobian(optimum.x, optimum.mean, size, space, is_rough=False)
     stderr, doubts, is_stationary = assess(optimum, jacobian, size, names)
@@ -108,7 +105,7 @@ def _result(
     notes = [] if converged else ["the fit did not converge. Give other starting values or bounds."]
     with collected_warnings() as distrust:  # the search itself makes no checks
         estimates = given | dict(zip(names, optimum.x.tolist(), strict=True))
-        model.solve(problem.observations.t, estimates, **problem.accuracy._asdict())
+        problem.solver.solve(problem.observations.t, estimates, **problem.accuracy._asdict())
     notes += [f"at the estimates, {message}" for message, _ in distrust if "trusted" in message]
     if optimum.is_poor:
         notes.append("the model follows the data poorly. Try more starts, or other parameters.")

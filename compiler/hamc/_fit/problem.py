@@ -57,7 +57,7 @@ class Problem:
     ) -> None:
         self.accuracy = accuracy
         self.names, self.observed, self.observations = names, observed, observations
-        self._solver, signature = solver, solver.signature
+        self.solver, signature = solver, solver.signature
         self._values = signature.bind(fixed).values
         self._positions = [list(signature.params).index(name) for name in names]
         t = observations.t
@@ -84,10 +84,10 @@ class Problem:
         binding = Binding(self._values, columns, len(sets))
         if len(sets) == 1:
             binding = binding.single(0)
-        y = self._solver.truth(self._times, binding, self.accuracy)
+        y = self.solver.truth(self._times, binding, self.accuracy)
         y = y.reshape(len(sets), -1, len(self._times))
         if self._needs_named:
-            named = self._solver.signature.named(self._solver.library, binding, self._times, y)
+            named = self.solver.signature.named(self.solver.library, binding, self._times, y)
             y = np.concatenate([y, named], axis=1)
         found = y[:, self._sources, self._ends]
         if self._has_changes:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -20,11 +20,21 @@ from .problem import Problem
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .._model import Model
+
+class Fittable(Protocol):
+    """What a fit needs of the model that it hands back."""
+
+    @property
+    def text(self) -> str: ...
+
+    def with_params(self, params: dict[str, float]) -> Self: ...
+
+
+M = TypeVar("M", bound=Fittable)
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(Generic[M]):
     params: dict[str, float]
     #: NaN for a parameter on a bound; infinite for one that the data do not determine.
     stderr: dict[str, float]
@@ -43,12 +53,12 @@ class Fit:
     t: Array = field(repr=False)
     #: Data minus model, by observed name, for each row; NaN where a row is not used.
     residuals: dict[str, Array] = field(repr=False)
-    _source: Model = field(repr=False)
+    _source: M = field(repr=False)
     _fixed: dict[str, float] = field(repr=False)
     _problem: Problem = field(repr=False)
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> M:
         """The model with the estimates as its defaults."""
         return self._source.with_params(self._fixed | self.params)
 
@@ -74,7 +84,7 @@ class Fit:
         """The data against the fitted curve, with the residuals below."""
         problem, t = self._problem, self.t
         fine, order = np.linspace(0, t.max(), 801), np.argsort(t)
-        solution = self._source.solve(fine, self._fixed | self.params)
+        solution = problem.solver.solve(fine, self._fixed | self.params)
         figure, columns = canvas.panels(len(problem.observed), 2)
         parts = zip(problem.observed, problem.observations.values, columns, strict=True)
         for one, data, (top, bottom) in parts:
