@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +22,8 @@ if TYPE_CHECKING:
     from ._ir.program import Program
 
 Guess = tuple[tuple[str, str], ...]
+
+_CORES = {"series": "series/all.c", "solve": "solver/all.c"}
 
 
 class Compiled:
@@ -63,38 +64,22 @@ class Compiled:
 
     def __call__(self, half: Half) -> Library:
         if half not in self._libraries:
-            self._libraries[half] = self._solver() if half == "solve" else self._series()
+            ffi = bindings(core_declarations())
+            core, part = build_library(Amalgam()(_CORES[half])), build_library(self._part(half))
+            self._libraries[half] = Library(ffi, open_library(ffi, core), open_library(ffi, part))
         return self._libraries[half]
 
-    def _solver(self) -> Library:
-        def generate() -> dict[str, str]:
+    def _part(self, half: Half) -> str:
+        """The model's own C."""
+
+        def make(scratch: Path) -> Path:
             from ._codegen.render import render_part
 
-            return {"code": render_part(self.program)}
-
-        ffi, core = bindings(core_declarations()), build_library(Amalgam()("solver/all.c"))
-        part = build_library(self._generated("solve", generate)["code"])
-        return Library(ffi, open_library(ffi, core), open_library(ffi, part))
-
-    def _series(self) -> Library:
-        def generate() -> dict[str, str]:
-            from ._codegen.render import render_sources
-
-            return vars(render_sources(self.program, "model", with_solver=False))
-
-        sources = self._generated("series", generate)
-        code = sources["code"].replace('#include "model.h"', sources["header"], 1)
-        ffi = bindings(core_declarations() + sources["declarations"])
-        lib = open_library(ffi, build_library("#define MODEL_NO_SOLVE\n" + code))
-        return Library(ffi, lib, lib, "model")
-
-    def _generated(self, half: Half, generate: Callable[[], dict[str, str]]) -> dict[str, str]:
-        def make(scratch: Path) -> Path:
-            path = scratch / "model.json"
-            path.write_text(json.dumps({"description": self.description, "sources": generate()}))
+            path, code = scratch / "model.json", render_part(self.program, half == "series")
+            path.write_text(json.dumps({"description": self.description, "code": code}))
             return path
 
-        return dict(json.loads(store.fetch(f"{self._key}-{half}", make).read_bytes())["sources"])
+        return str(json.loads(store.fetch(f"{self._key}-{half}", make).read_bytes())["code"])
 
 
 @lru_cache(maxsize=16)

@@ -35,10 +35,6 @@ class Amalgam:
         return re.sub(r"\n{3,}", "\n\n", "\n\n".join([*first, _INCLUDE.sub("", text)])).strip()
 
 
-def declarations(header: str) -> str:
-    """A header as cffi takes it, without the preprocessor."""
-    return re.sub(r"(?m)^#.*\n?|\b\w+_API ", "", header)
-
-
 def core_declarations() -> str:
-    return declarations(Amalgam()("hamc.h"))
+    """The core's header as cffi takes it, without the preprocessor."""
+    return re.sub(r"(?m)^#.*\n?|\bHAMC_API ", "", Amalgam()("hamc.h"))

@@ -351,6 +351,8 @@ typedef struct hamc_model {
     /* The rounding errors of the rates, levels and arguments, in units of DBL_EPSILON. */
     void (*rounding)(const moment *now, const nodal *u, nodal *size);
     void (*name_values)(const moment *now, const nodal *u, nodal *named);
+
+    const struct hamc_expansion *expansion; /* NULL, unless its series is built */
 } description;
 
 /* ---- The model: its equations ---- */
@@ -483,6 +485,225 @@ static void rounding(const moment *now, const nodal *u, nodal *size) {
     }
 }
 
+#ifndef SEIR_NO_SERIES
+
+/* ---- The terms of a series ----
+ * A term is q^level t^exponent, where q is the embedding parameter. Those of one level are those
+ * of the level before, each times a generator t^g. Exponents are told apart by whole-number keys,
+ * so orders that are equal at run time, or commensurate, cost no more than they must. */
+
+#define UNIT INT64_C(7207200000000) /* the key of 1: decimals and small fractions are exact */
+#define LARGEST_EXPONENT 1e6        /* keeps the keys within 64 bits */
+
+typedef struct {
+    int64_t key;
+    double value;
+} exponent;
+
+INLINE exponent exponent_of(double value) {
+    const int64_t key = (int64_t)llround(value * (double)UNIT);
+    const exponent e = {key ? key : (value > 0) - (value < 0), value};
+    return e;
+}
+
+INLINE exponent plus(exponent a, exponent b) {
+    const exponent e = {a.key + b.key, a.value + b.value};
+    return e;
+}
+
+INLINE exponent minus(exponent a, exponent b) {
+    const exponent e = {a.key - b.key, a.value - b.value};
+    return e;
+}
+
+typedef struct {
+    exponent power;
+    int level;
+    int parent, via; /* it is terms[parent] times generator `via` */
+    int slot;        /* where its coefficient is summed, for Horner's rule */
+} term;
+
+typedef struct {
+    int low, high;
+} pair;
+
+/* ---- Coefficient recurrences ----
+ * Each gives one coefficient of a result from the earlier ones, as in Taylor integrators. A row
+ * holds a series' coefficients by term; level m of f's row is the Adomian polynomial A_m. */
+
+/* The term in hand, and the pairs of other terms whose product it is. */
+typedef struct {
+    int k, count;
+    const pair *factors;
+    const term *terms;
+} site;
+
+INLINE vec row_constant(const site *at, vec value) { return at->k ? splat(0) : value; }
+
+INLINE vec row_time_power(const site *at, vec power) {
+    const term *here = &at->terms[at->k];
+    return splat(here->level == 0 && here->power.key == exponent_of(LANE(power, 0)).key);
+}
+
+/* The sum of a_i b_j over the factors i, j of the term, the first term left out. */
+INLINE vec convolve(const site *at, const vec *a, const vec *b) {
+    const pair *p = at->factors, *end = p + at->count;
+    vec one = splat(0), other = splat(0);
+    if (p != end && end[-1].low == end[-1].high) { /* a square root of the term comes last */
+        --end;
+        one = a[end->low] * b[end->low];
+    }
+    for (; p != end; p++) {
+        one += a[p->low] * b[p->high];
+        other += a[p->high] * b[p->low];
+    }
+    return one + other;
+}
+
+HELPER vec row_product(const site *at, const vec *a, const vec *b) {
+    const int k = at->k;
+    return k ? (convolve(at, a, b) + a[0] * b[k]) + a[k] * b[0] : a[0] * b[0];
+}
+
+/* y = a/b, from y b = a. */
+HELPER vec row_quotient(const site *at, vec a, const vec *b, const vec *y) {
+    return (at->k ? a - convolve(at, y, b) - y[0] * b[at->k] : a) / b[0];
+}
+
+INLINE double grade(const term *x) { return x->level + x->power.value; }
+
+/* y = F(x), past the first term. The operator q d/dq + t d/dt multiplies a term by its grade and
+ * obeys the chain rule, so grade * y = (grade * x) F'(x). `slope` is the row of F'(x). */
+HELPER vec row_chain(const site *at, const vec *x, const vec *slope) {
+    vec sum = splat(0);
+    for (const pair *p = at->factors; p != at->factors + at->count; p++) {
+        sum += grade(&at->terms[p->low]) * x[p->low] * slope[p->high];
+        if (p->low != p->high) sum += grade(&at->terms[p->high]) * x[p->high] * slope[p->low];
+    }
+    return x[at->k] * slope[0] + sum / grade(&at->terms[at->k]);
+}
+
+/* x^p for a parameter p. The chain rule divides by x(0); where that is 0 and p is a small whole
+ * number, multiply instead, in `rows` rows from `spare` on. */
+HELPER vec row_power(const site *at, vec by_chain, const vec *x, vec p, vec *spare, int rows,
+                     size_t stride) {
+    const mask at_zero = WHERE(x[0] == 0.0);
+    if (!any(at_zero)) return by_chain;
+    vec y = vec_select(at_zero & WHERE(p == 0.0), row_constant(at, splat(1)), by_chain);
+    const vec *power = x;
+    for (int n = 1;; n++, power = spare, spare += stride) {
+        y = vec_select(at_zero & WHERE(p == (double)n), power[at->k], y);
+        if (n > rows) return y;
+        spare[at->k] = row_product(at, power, x);
+    }
+}
+
+/* ---- What the core knows of a model's series, beyond its table ---- */
+
+/* c[coefficient] t^c[exponent], where c holds the model's constants. */
+typedef struct {
+    int coefficient, exponent;
+} power_entry;
+
+typedef struct {
+    int state, coefficient, exponent;
+} guess_entry;
+
+/* A row that may be singular at the start. */
+typedef struct {
+    int row;
+    const char *text;
+} obstacle_entry;
+
+typedef struct hamc_expansion {
+    int level_limit, term_limit, generator_limit;
+    int rows; /* the states, then the right-hand sides, then the steps between */
+    int distinct_orders;
+    int degree;      /* of the right-hand sides in the states; -1: no polynomials */
+    int is_standard; /* H = 1, and the guess is made of the initial values */
+    int is_endless;  /* f(t, guess) is an infinite series in t */
+
+    int time_powers, exponents, auxiliary_terms, guess_terms, obstacles;
+    const int *time_power; /* the constants that are exponents of t in f(t, guess) */
+    const int *exponent;   /* all the constants that shape the series */
+    const power_entry *auxiliary;
+    const guess_entry *guess;
+    const obstacle_entry *obstacle;
+    const char *no_recurrence; /* a function that no series can pass, or "" */
+
+    /* One coefficient of every row but the states'. */
+    void (*expand_rates)(const vec *c, const site *at, vec *rows, size_t stride);
+} expansion_table;
+
+/* ---- The model: one coefficient of every series in its right-hand sides ---- */
+
+static void expand_rates(const vec *c, const site *at, vec *rows, size_t stride) {
+    const int k = at->k;
+    vec *const u_S = rows + 0 * stride;
+    vec *const u_E = rows + 1 * stride;
+    vec *const u_I = rows + 2 * stride;
+    vec *const u_R = rows + 3 * stride;
+    vec *const f_S = rows + 4 * stride;
+    vec *const f_E = rows + 5 * stride;
+    vec *const f_I = rows + 6 * stride;
+    vec *const f_R = rows + 7 * stride;
+    vec *const x_S_I = rows + 8 * stride;
+    (void)c;
+    x_S_I[k] = row_product(at, u_S, u_I);
+    /* D^mu S = (alpha - beta)*S*I - r*S + delta*R + r */
+    f_S[k] = row_constant(at, c[SEIR_PARAM_r]) + c[SEIR_PARAM_delta] * u_R[k]
+        + c[K_alpha_minus_beta] * x_S_I[k] - c[SEIR_PARAM_r] * u_S[k];
+    /* D^mu E = beta*S*I - (sigma + kappa + r)*E + alpha*I*E */
+    f_E[k] = c[K_minus_kappa_minus_sigma_minus_r] * u_E[k]
+        + c[SEIR_PARAM_alpha] * row_product(at, u_E, u_I) + c[SEIR_PARAM_beta] * x_S_I[k];
+    /* D^mu I = sigma*E - (alpha + gamma + r)*I + alpha*I^2 */
+    f_I[k] = c[SEIR_PARAM_sigma] * u_E[k] + c[K_minus_alpha_minus_gamma_minus_r] * u_I[k]
+        + c[SEIR_PARAM_alpha] * row_product(at, u_I, u_I);
+    /* D^mu R = kappa*E + gamma*I - (r + delta)*R + alpha*I*R */
+    f_R[k] = c[SEIR_PARAM_kappa] * u_E[k] + c[SEIR_PARAM_gamma] * u_I[k]
+        + c[K_minus_delta_minus_r] * u_R[k] + c[SEIR_PARAM_alpha] * row_product(at, u_I, u_R);
+}
+
+/* ---- The model: the make-up of its series ---- */
+
+static const int EXPONENT[] = {K_0, SEIR_PARAM_mu};
+
+static const power_entry AUXILIARY[] = {
+    {.coefficient = K_1, .exponent = K_0},
+};
+
+static const guess_entry GUESS[] = {
+    {.state = SEIR_STATE_S, .coefficient = SEIR_PARAM_S_0, .exponent = K_0},
+    {.state = SEIR_STATE_E, .coefficient = SEIR_PARAM_E_0, .exponent = K_0},
+    {.state = SEIR_STATE_I, .coefficient = SEIR_PARAM_I_0, .exponent = K_0},
+    {.state = SEIR_STATE_R, .coefficient = SEIR_PARAM_R_0, .exponent = K_0},
+};
+
+static const expansion_table EXPANSION = {
+    .level_limit = 1024,
+    .term_limit = 100000,
+    .generator_limit = 10,
+    .rows = 9,
+    .distinct_orders = 1,
+    .degree = 2,
+    .is_standard = 1,
+    .is_endless = 0,
+    .time_powers = 0,
+    .exponents = 2,
+    .auxiliary_terms = 1,
+    .guess_terms = 4,
+    .obstacles = 0,
+    .time_power = NULL,
+    .exponent = EXPONENT,
+    .auxiliary = AUXILIARY,
+    .guess = GUESS,
+    .obstacle = NULL,
+    .no_recurrence = "",
+    .expand_rates = expand_rates,
+};
+
+#endif
+
 /* ---- The model: its table ---- */
 
 static const double DEFAULTS[SEIR_PARAMS + 1] = {
@@ -557,6 +778,9 @@ static const description TABLE = {
     .inspect = inspect,
     .rounding = rounding,
     .name_values = name_values,
+#ifndef SEIR_NO_SERIES
+    .expansion = &EXPANSION,
+#endif
 };
 
 static const char *const PARAMETER_NAMES[SEIR_PARAMS + 1] = {
@@ -632,6 +856,45 @@ HAMC_API hamc_status hamc_rates(const hamc_model *model, void *scratch, const do
 HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const double *params,
                                    double t, const double *u, double *matrix);
 
+/* ---- The series ---- */
+
+typedef enum { HAMC_METHOD_HAM, HAMC_METHOD_DTM, HAMC_METHOD_VIM } hamc_series_method;
+
+typedef struct {
+    int order;
+    hamc_series_method method;
+    const double *hbar, *operator_order; /* by equation */
+    double tolerance;
+} hamc_series_options;
+
+typedef struct {
+    size_t sets;
+    const double *const *params, *const *hbar; /* NULL, or for each: NULL or `sets` values */
+    size_t stride;
+    double *doubt;
+    double *copy_of_times; /* NULL, or where a single set is to leave one */
+} hamc_series_batch;
+
+typedef struct hamc_series hamc_series;
+
+HAMC_API size_t hamc_series_size(const hamc_model *model, const hamc_series_options *options);
+HAMC_API hamc_series *hamc_series_init(const hamc_model *model, void *memory, size_t size);
+HAMC_API hamc_status hamc_series_values(hamc_series *work, const hamc_series_options *options,
+                                        const double *params, const hamc_series_batch *batch,
+                                        const double *t, size_t times, double *y);
+HAMC_API hamc_status hamc_series_derivative(hamc_series *work, const hamc_series_options *options,
+                                            const double *params, const hamc_series_batch *batch,
+                                            int n, const double *t, size_t times, double *y);
+HAMC_API hamc_status hamc_series_residual(hamc_series *work, const hamc_series_options *options,
+                                          const double *params, const hamc_series_batch *batch,
+                                          const double *t, size_t times, double *y);
+HAMC_API hamc_status hamc_series_squared_residual(hamc_series *work,
+                                                  const hamc_series_options *options,
+                                                  const double *params,
+                                                  const hamc_series_batch *batch, double start,
+                                                  double end, double *integral);
+HAMC_API const char *hamc_series_obstacle(const hamc_series *work);
+
 /* ---- The solver ---- */
 
 /* A piece of dense output. In memory, 16 Legendre coefficients for each state follow it. */
@@ -686,6 +949,8 @@ HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
 #ifndef INTERNAL
 #define INTERNAL HELPER
 #endif
+
+#define TAME_POWER 8.0 /* a whole power up to this has nothing to hide */
 
 /* Deals out the caller's memory. With no `base` it only counts. */
 typedef struct {
@@ -942,329 +1207,25 @@ SEIR_API seir_status seir_eval_jacobian(const double *params, double t, const do
 
 #ifndef SEIR_NO_SERIES
 
-/* ---- The model: the make-up of its series ---- */
+/* ---- The workspace of a series, and what its files share ---- */
 
-enum {
-    LEVEL_LIMIT = 1024,
-    TERM_LIMIT = 100000,
-    GENERATOR_LIMIT = 10,
-    ROWS = 9,
-    POWER_ROWS = 7,
-    DISTINCT_ORDERS = 1,
-    DEGREE = 2, /* of the right-hand sides in the states; -1: no polynomials */
-    IS_STANDARD = 1, /* H = 1, and the guess is made of the initial values */
-    IS_ENDLESS = 0, /* f(t, guess) is an infinite series in t */
-    TIME_POWERS = 0,
-    AUXILIARY_TERMS = 1,
-    GUESS_TERMS = 4,
-    EXPONENTS = 2,
-    DEFAULT_ORDER = 10
-};
-#define DEFAULT_METHOD SEIR_METHOD_HAM
-#define NO_RECURRENCE "" /* a function that no series can pass */
-static const double DEFAULT_OPERATOR[SEIR_STATES] = {0};
+#define BLOCK 8 /* vectors evaluated together: enough to hide an FMA's latency */
+#define QUADRATURE_NODES 200
+#define BYTE_LIMIT ((size_t)1 << 30)
+#define TINY_TIME 1e-15 /* below it, t^-a may overflow where the terms underflow */
 
-/* Indices into c: the exponents of t in f(t, guess), and all exponents that shape the series. */
-static const int TIME_POWER[TIME_POWERS + 1] = {0};
-static const int EXPONENT[EXPONENTS] = {K_0, SEIR_PARAM_mu};
-
-/* H(t) and the initial guess, as sums of c[coefficient] t^c[exponent]. */
-static const struct {
-    int coefficient, exponent;
-} AUXILIARY[AUXILIARY_TERMS] = {
-    {K_1, K_0},
-};
-
-static const struct {
-    int state, coefficient, exponent;
-} GUESS[GUESS_TERMS] = {
-    {SEIR_STATE_S, SEIR_PARAM_S_0, K_0},
-    {SEIR_STATE_E, SEIR_PARAM_E_0, K_0},
-    {SEIR_STATE_I, SEIR_PARAM_I_0, K_0},
-    {SEIR_STATE_R, SEIR_PARAM_R_0, K_0},
-};
-
-/* ---- The terms of a series ----
- * A term is q^level t^exponent, where q is the embedding parameter. Those of one level are those
- * of the level before, each times a generator t^g. Exponents are told apart by whole-number keys,
- * so orders that are equal at run time, or commensurate, cost no more than they must. */
-
-#define UNIT INT64_C(7207200000000) /* the key of 1: decimals and small fractions are exact */
-#define LARGEST_EXPONENT 1e6        /* keeps the keys within 64 bits */
-
-typedef struct {
-    int64_t key;
-    double value;
-} exponent;
-
-INLINE exponent exponent_of(double value) {
-    const int64_t key = (int64_t)llround(value * (double)UNIT);
-    const exponent e = {key ? key : (value > 0) - (value < 0), value};
-    return e;
-}
-
-INLINE exponent plus(exponent a, exponent b) {
-    const exponent e = {a.key + b.key, a.value + b.value};
-    return e;
-}
-
-INLINE exponent minus(exponent a, exponent b) {
-    const exponent e = {a.key - b.key, a.value - b.value};
-    return e;
-}
-
-typedef struct {
-    exponent power;
-    int level;
-    int parent, via; /* it is terms[parent] times generator `via` */
-    int slot;        /* where its coefficient is summed, for Horner's rule */
-} term;
+/* What to compute: the partial sum, its derivative of a whole order above 0, or its residual. */
+enum { CAPUTO = -1, VALUES = 0 };
 
 /* The terms by level and then by exponent. The first is q^0 t^0. */
 typedef struct {
     term *terms;
     int count, capacity;
-    int start[LEVEL_LIMIT + 2]; /* of each level */
-    exponent generator[GENERATOR_LIMIT];
-    int cursor[GENERATOR_LIMIT], generators;
+    int *start; /* of each level */
+    exponent *generator;
+    int *cursor, generators, generator_limit;
     int *table, table_bits; /* open addressing from (level, key) to a term */
 } lattice;
-
-/* Adds the generator unless one from `from` on equals it. Returns 0 if there is no room. */
-static int add_generator(lattice *set, int from, exponent g) {
-    for (int i = from; i < set->generators; i++)
-        if (set->generator[i].key == g.key) return 1;
-    if (set->generators == GENERATOR_LIMIT) return 0;
-    set->generator[set->generators++] = g;
-    return 1;
-}
-
-/* Appends, in ascending order and up to the key `cut`, every product of a term in [from, to) and a
- * generator in [first, last). With to = INT_MAX the new terms breed too. Returns 0 if full. */
-static int breed(lattice *set, int level, int from, int to, int first, int last, int64_t cut) {
-    int64_t previous = 0; /* only the first term is constant */
-    for (int g = first; g < last; g++) set->cursor[g] = from;
-    for (;;) {
-        int best = -1;
-        int64_t lowest = cut + 1;
-        for (int g = first; g < last; g++) {
-            const int end = to < set->count ? to : set->count;
-            const int64_t step = set->generator[g].key;
-            int *at = &set->cursor[g];
-            while (*at < end && set->terms[*at].power.key + step <= previous) ++*at;
-            if (*at < end && set->terms[*at].power.key + step < lowest) {
-                lowest = set->terms[*at].power.key + step;
-                best = g;
-            }
-        }
-        if (best < 0) return 1;
-        if (set->count == set->capacity) return 0;
-        const int parent = set->cursor[best];
-        const term born = {plus(set->terms[parent].power, set->generator[best]), level, parent,
-                           best, 0};
-        set->terms[set->count++] = born;
-        previous = lowest;
-    }
-}
-
-INLINE size_t bucket(const lattice *set, int level, int64_t key) {
-    const uint64_t mixed = (uint64_t)key + (uint64_t)level * UINT64_C(0x632be59bd9b4e019);
-    return (size_t)((mixed * UINT64_C(0x9e3779b97f4a7c15)) >> (64 - set->table_bits));
-}
-
-static void index_terms(lattice *set) {
-    const size_t last = ((size_t)1 << set->table_bits) - 1;
-    for (size_t b = 0; b <= last; b++) set->table[b] = -1;
-    for (int k = 0; k < set->count; k++) {
-        size_t b = bucket(set, set->terms[k].level, set->terms[k].power.key);
-        while (set->table[b] >= 0) b = (b + 1) & last;
-        set->table[b] = k;
-    }
-}
-
-/* The term's index, or -1. */
-static int find_term(const lattice *set, int level, int64_t key) {
-    const size_t last = ((size_t)1 << set->table_bits) - 1;
-    for (size_t b = bucket(set, level, key);; b = (b + 1) & last) {
-        const int k = set->table[b];
-        if (k < 0 || (set->terms[k].power.key == key && set->terms[k].level == level)) return k;
-    }
-}
-
-typedef struct {
-    int low, high;
-} pair;
-
-/* Lists the pairs 0 < low <= high whose product is term k, and returns how many: at most k. */
-static int find_factors(const lattice *set, int k, pair *found) {
-    const int level = set->terms[k].level;
-    const int64_t key = set->terms[k].power.key;
-    int count = 0;
-    for (int j = 0; 2 * j <= level; j++) {
-        const int partners = set->start[level - j], end = set->start[level - j + 1];
-        if (partners == end) continue;
-        const int64_t least = set->terms[partners].power.key, most = set->terms[end - 1].power.key;
-        for (int low = j ? set->start[j] : 1; low < set->start[j + 1]; low++) {
-            const int64_t wanted = key - set->terms[low].power.key;
-            if (wanted < least || (2 * j == level && 2 * wanted < key)) break;
-            const pair factors = {low, wanted > most ? -1 : find_term(set, level - j, wanted)};
-            if (factors.high >= low) found[count++] = factors;
-        }
-    }
-    return count;
-}
-
-/* Gamma(x + a)/Gamma(x) for x > 0 and x + a > 0, where the two may overflow and the ratio not. */
-static double gamma_ratio(double x, double a) {
-    double ratio = 1;
-    if (a == floor(a) && a >= 0) {
-        for (int i = 0; i < a; i++) ratio *= x + i;
-        return ratio;
-    }
-    for (; x < 16 || x + a < 16; x++) ratio *= x / (x + a);
-    double stirling = (x - 0.5) * log1p(a / x) - a;
-    for (int sign = -1; sign <= 1; sign += 2) {
-        const double r = 1 / (sign > 0 ? x + a : x), r2 = r * r;
-        stirling += sign * r
-                    * (1. / 12 - r2 * (1. / 360 - r2 * (1. / 1260 - r2 * (1. / 1680 - r2 / 1188))));
-    }
-    return ratio * pow(x + a, a) * exp(stirling);
-}
-
-/* D^a t^p = this * t^(p - a), for Caputo's derivative and for whole ones. */
-static double derivative_factor(exponent p, exponent a) {
-    if (a.key % UNIT == 0) {
-        const double power = p.key % UNIT ? p.value : (double)(p.key / UNIT);
-        double factor = 1;
-        for (int i = 0; i < a.key / UNIT; i++) factor *= power - i;
-        return factor;
-    }
-    /* A power this low is a whole one, which D^a takes to 0, or one whose coefficient is 0. */
-    if (p.key <= a.key / UNIT * UNIT) return 0;
-    return gamma_ratio(p.value + 1 - a.value, a.value);
-}
-
-/* ---- Coefficient recurrences ----
- * Each gives one coefficient of a result from the earlier ones, as in Taylor integrators. A row
- * holds a series' coefficients by term; level m of f's row is the Adomian polynomial A_m. */
-
-/* The term in hand, and the pairs of other terms whose product it is. */
-typedef struct {
-    int k, count;
-    const pair *factors;
-    const term *terms;
-} site;
-
-INLINE vec row_constant(const site *at, vec value) { return at->k ? splat(0) : value; }
-
-INLINE vec row_time_power(const site *at, vec power) {
-    const term *here = &at->terms[at->k];
-    return splat(here->level == 0 && here->power.key == exponent_of(LANE(power, 0)).key);
-}
-
-/* The sum of a_i b_j over the factors i, j of the term, the first term left out. */
-INLINE vec convolve(const site *at, const vec *a, const vec *b) {
-    const pair *p = at->factors, *end = p + at->count;
-    vec one = splat(0), other = splat(0);
-    if (p != end && end[-1].low == end[-1].high) { /* a square root of the term comes last */
-        --end;
-        one = a[end->low] * b[end->low];
-    }
-    for (; p != end; p++) {
-        one += a[p->low] * b[p->high];
-        other += a[p->high] * b[p->low];
-    }
-    return one + other;
-}
-
-HELPER vec row_product(const site *at, const vec *a, const vec *b) {
-    const int k = at->k;
-    return k ? (convolve(at, a, b) + a[0] * b[k]) + a[k] * b[0] : a[0] * b[0];
-}
-
-/* y = a/b, from y b = a. */
-HELPER vec row_quotient(const site *at, vec a, const vec *b, const vec *y) {
-    return (at->k ? a - convolve(at, y, b) - y[0] * b[at->k] : a) / b[0];
-}
-
-INLINE double grade(const term *x) { return x->level + x->power.value; }
-
-/* y = F(x), past the first term. The operator q d/dq + t d/dt multiplies a term by its grade and
- * obeys the chain rule, so grade * y = (grade * x) F'(x). `slope` is the row of F'(x). */
-HELPER vec row_chain(const site *at, const vec *x, const vec *slope) {
-    vec sum = splat(0);
-    for (const pair *p = at->factors; p != at->factors + at->count; p++) {
-        sum += grade(&at->terms[p->low]) * x[p->low] * slope[p->high];
-        if (p->low != p->high) sum += grade(&at->terms[p->high]) * x[p->high] * slope[p->low];
-    }
-    return x[at->k] * slope[0] + sum / grade(&at->terms[at->k]);
-}
-
-/* x^p for a parameter p. The chain rule divides by x(0); where that is 0 and p is a small whole
- * number, multiply instead, in the POWER_ROWS rows from `spare` on. */
-HELPER vec row_power(const site *at, vec by_chain, const vec *x, vec p, vec *spare, size_t stride) {
-    const mask at_zero = WHERE(x[0] == 0.0);
-    if (!any(at_zero)) return by_chain;
-    vec y = vec_select(at_zero & WHERE(p == 0.0), row_constant(at, splat(1)), by_chain);
-    const vec *power = x;
-    for (int n = 1;; n++, power = spare, spare += stride) {
-        y = vec_select(at_zero & WHERE(p == (double)n), power[at->k], y);
-        if (n > POWER_ROWS) return y;
-        spare[at->k] = row_product(at, power, x);
-    }
-}
-
-/* ---- The model: one coefficient of every series in its right-hand sides ----
- * The rows are the states, then the right-hand sides, then the steps between. */
-
-static void expand_rates(const vec *c, const site *at, vec *rows, size_t stride) {
-    const int k = at->k;
-    vec *const u_S = rows + 0 * stride;
-    vec *const u_E = rows + 1 * stride;
-    vec *const u_I = rows + 2 * stride;
-    vec *const u_R = rows + 3 * stride;
-    vec *const f_S = rows + 4 * stride;
-    vec *const f_E = rows + 5 * stride;
-    vec *const f_I = rows + 6 * stride;
-    vec *const f_R = rows + 7 * stride;
-    vec *const x_S_I = rows + 8 * stride;
-    (void)c;
-    x_S_I[k] = row_product(at, u_S, u_I);
-    /* D^mu S = (alpha - beta)*S*I - r*S + delta*R + r */
-    f_S[k] = row_constant(at, c[SEIR_PARAM_r]) + c[SEIR_PARAM_delta] * u_R[k]
-        + c[K_alpha_minus_beta] * x_S_I[k] - c[SEIR_PARAM_r] * u_S[k];
-    /* D^mu E = beta*S*I - (sigma + kappa + r)*E + alpha*I*E */
-    f_E[k] = c[K_minus_kappa_minus_sigma_minus_r] * u_E[k]
-        + c[SEIR_PARAM_alpha] * row_product(at, u_E, u_I) + c[SEIR_PARAM_beta] * x_S_I[k];
-    /* D^mu I = sigma*E - (alpha + gamma + r)*I + alpha*I^2 */
-    f_I[k] = c[SEIR_PARAM_sigma] * u_E[k] + c[K_minus_alpha_minus_gamma_minus_r] * u_I[k]
-        + c[SEIR_PARAM_alpha] * row_product(at, u_I, u_I);
-    /* D^mu R = kappa*E + gamma*I - (r + delta)*R + alpha*I*R */
-    f_R[k] = c[SEIR_PARAM_kappa] * u_E[k] + c[SEIR_PARAM_gamma] * u_I[k]
-        + c[K_minus_delta_minus_r] * u_R[k] + c[SEIR_PARAM_alpha] * row_product(at, u_I, u_R);
-}
-
-/* The rows that may be singular at t = 0. */
-enum { OBSTACLES = 0 };
-static const struct {
-    int row;
-    const char *text;
-} OBSTACLE[OBSTACLES + 1] = {
-    {0, NULL},
-};
-
-/* ---- The plan of a series: all that depends on the exponents and not on the coefficients ----
- *
- *     u_m = chi_m u_(m-1) + hbar J^v [ H (D^a u_(m-1) - [f]_(m-1)) ]
- *
- * With v = a, H = 1, the usual guess and one hbar, the sum to order M is that for hbar = -1 with
- * each level weighted, and u_m = J^a [f]_(m-1). Otherwise the recursion is followed literally. */
-
-#define BLOCK 8                /* vectors evaluated together: enough to hide an FMA's latency */
-#define CACHED_PAIRS (1 << 20) /* factors past these are looked up afresh for each expansion */
-#define QUADRATURE_NODES 200
-#define BYTE_LIMIT ((size_t)1 << 30)
-#define EXTRA_POWERS 32 /* how far an endless series in t runs past the levels' own powers */
 
 /* A coefficient gets `factor` times that of the term `source`. */
 typedef struct {
@@ -1284,284 +1245,76 @@ typedef struct {
     int first, length; /* without its trailing zeros */
     int chain;
     int has_parked; /* the sums of all its children but the last wait in `parked` */
-    int parks;      /* 0: the next run takes its sum; 1: it is parked; 2: added to a parked one */
+    enum { IS_CARRIED, IS_PARKED, JOINS_PARKED } parks; /* where its sum goes */
 } horner_run;
 
+/* All that a plan depends on. */
 typedef struct {
     int order;
-    seir_series_method method;
+    hamc_series_method method;
     int is_literal;
-    double operator_order[SEIR_STATES], exponents[EXPONENTS];
+    double *operator_order, *exponents;
 } shape;
 
-struct seir_series_work {
-    vec c[CONSTANTS], hbar[SEIR_STATES];
-    vec u[SEIR_STATES][BLOCK], du[SEIR_STATES][BLOCK];
-    nodal point[COMPONENTS], f[COMPONENTS], timed[TIMED + 1], seen[SWITCHES + 2 * WATCHES + 1];
-    vec base[GENERATOR_LIMIT][BLOCK], lift[SEIR_STATES][BLOCK], log_t[BLOCK];
-    struct {
-        vec lift[SEIR_STATES], part[SEIR_STATES], sum[SEIR_STATES];
-        nodal change[COMPONENTS];
-    } growth;                               /* for the estimate of the error */
-    vec earlier[SWITCHES + WATCHES + 1][2]; /* levels and arguments, at the last two samples */
-    moment now;
-    double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
-    size_t size;                            /* bytes from this struct's start */
+/* The times of one call. */
+typedef struct {
+    const double *t;
+    size_t count, first_tiny, past_tiny; /* every tiny time lies in [first_tiny, past_tiny) */
+    double earliest, latest;             /* of those above 0 */
+    double *copy;                        /* NULL, or where a single set leaves a copy of them */
+} timetable;
+
+typedef struct hamc_series {
+    const hamc_model *model;
+    const expansion_table *expansion;
+    int states;
     const char *obstacle;
 
     /* What is up to date. Each step needs those before it. */
     int has_constants, has_plan, has_rows, has_weights, has_values, has_quadrature;
     int slopes_of; /* the derivative whose coefficients are in `slopes`; 0 for none */
 
-    shape shape, wanted;
-    exponent order[SEIR_STATES], operator[SEIR_STATES];
+    /* The plan. Its arrays by term lie in the `room` bytes at `plan_memory`. */
+    char *plan_memory;
+    size_t room;
+    shape shape;
+    exponent *order, *operator; /* by state */
     int levels, chains, cached_terms, needs_log;
-    int is_live[GENERATOR_LIMIT];
-    int own_generator[SEIR_STATES]; /* the one equal to its order, or -1 */
+    int *is_live;       /* by generator */
+    int *own_generator; /* by state: the one equal to its order, or -1 */
     lattice set;
-    inflow *inflows[SEIR_STATES]; /* by term: from f and from u for each power in H, then chi */
-    double *caputo[SEIR_STATES];  /* derivative_factor by term */
+    inflow **inflows,
+        *all_inflows; /* by state and term: from f and from u for each power in H, then chi */
+    double **caputo, *all_caputo; /* derivative_factor by state and term */
     chain *chain;
     horner_run *runs;                  /* [state][chains] */
     int *first_pair, *visit, *scratch; /* `visit` lists the chains depth first */
     pair *pairs;
-    vec *rows, *weight, *values, *slopes, (*parked)[BLOCK];
-};
-typedef seir_series_work series;
 
-INLINE int inflows_per_term(int is_literal) { return is_literal ? 2 * AUXILIARY_TERMS + 1 : 1; }
+    /* The coefficients. */
+    vec *c, *hbar, *rows, *weight, *values, *slopes;
 
-INLINE size_t pair_room(size_t terms) {
-    return terms + (terms < 2048 ? terms * terms / 4 : CACHED_PAIRS);
-}
+    /* The sums at a block of times, and the model's functions there. */
+    vec log_t[BLOCK], (*base)[BLOCK], (*lift)[BLOCK], (*parked)[BLOCK], (*u)[BLOCK], (*du)[BLOCK];
+    moment now;
+    nodal *point, *f, *seen;
+    double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
 
-/* Deals out the memory behind the terms, if `w` is not NULL. Returns the bytes needed in all. */
-static double lay_out(series *w, size_t terms, int levels, int is_literal) {
-    const size_t inflows = terms * (size_t)inflows_per_term(is_literal);
-    int bits = 1;
-    while (((size_t)1 << bits) < 2 * terms) bits++;
-    double used = (double)sizeof(series) + (double)(terms * sizeof(term));
-#define DEAL(field, count)                                                                         \
-    do {                                                                                           \
-        used = ceil(used / ALIGNMENT) * ALIGNMENT;                                                 \
-        if (w) w->field = (void *)((char *)w + (size_t)used);                                      \
-        used += (double)(count) * (double)sizeof *w->field;                                        \
-    } while (0)
-    DEAL(set.table, (size_t)1 << bits);
-    DEAL(chain, terms);
-    DEAL(first_pair, terms + 1);
-    DEAL(visit, terms);
-    DEAL(scratch, 2 * terms);
-    DEAL(runs, SEIR_STATES * terms);
-    DEAL(weight, levels + 1);
-    DEAL(rows, (double)ROWS * (double)terms);
-    DEAL(values, SEIR_STATES * terms);
-    DEAL(slopes, SEIR_STATES * terms);
-    DEAL(pairs, pair_room(terms));
-    for (int i = 0; i < SEIR_STATES; i++) {
-        DEAL(inflows[i], inflows);
-        DEAL(caputo[i], terms);
-    }
-    DEAL(parked, terms);
-#undef DEAL
-    if (w) w->set.table_bits = bits;
-    return used;
-}
+    /* For the estimate of the error. */
+    struct {
+        vec *lift, *part, *sum;
+        nodal *change;
+    } growth;
+    vec (*earlier)[2]; /* levels and arguments, at the last two samples */
+} series;
 
-/* The highest power of q. An iterate of VIM multiplies it by the model's degree. */
-static int count_levels(int order, seir_series_method method) {
-    int levels = order;
-    if (method == SEIR_METHOD_VIM && DEGREE > 1) {
-        levels = 0;
-        for (int n = 0; n < order && levels <= LEVEL_LIMIT; n++) levels = DEGREE * levels + 1;
-    }
-    return levels;
+INLINE int inflows_per_term(const series *w, int is_literal) {
+    return is_literal ? 2 * w->expansion->auxiliary_terms + 1 : 1;
 }
 
 INLINE exponent exponent_at(const series *w, int constant) {
     return exponent_of(LANE(w->c[constant], 0));
 }
-
-/* Every power that the recursion gives state i must vanish at 0 with its lower derivatives. */
-static int keeps_initial_values(const series *w, int i) {
-    const int64_t a = w->order[i].key, whole_part = (a - 1) / UNIT * UNIT;
-    int64_t lowest_h = INT64_MAX, lowest_source = 0;
-    for (int h = 0; h < AUXILIARY_TERMS; h++) {
-        const int64_t key = exponent_at(w, AUXILIARY[h].exponent).key;
-        if (key < lowest_h) lowest_h = key;
-    }
-    for (int g = 0; g < GUESS_TERMS; g++) {
-        const int64_t key = exponent_at(w, GUESS[g].exponent).key;
-        if (GUESS[g].state == i && key > whole_part && key - a < lowest_source)
-            lowest_source = key - a;
-    }
-    const int64_t rise = w->operator[i].key + lowest_h, fall = rise < a ? a - rise : 0;
-    const int64_t lowest = lowest_source + rise - (w->levels - 1) * fall;
-    return !w->levels || (lowest_h + lowest_source > -UNIT && lowest > whole_part);
-}
-
-static seir_status read_exponents(series *w) {
-    double widest = 0;
-    for (int e = 0; e < EXPONENTS; e++) widest = larger(widest, fabs(w->shape.exponents[e]));
-    for (int i = 0; i < SEIR_STATES; i++) widest = larger(widest, w->shape.operator_order[i]);
-    if (!(widest <= DBL_MAX)) return SEIR_BAD_PARAMETER;
-    if (4 * widest * (w->levels + 2) > LARGEST_EXPONENT) return SEIR_TOO_MANY_TERMS;
-    for (int g = 0; g < GUESS_TERMS; g++)
-        if (exponent_at(w, GUESS[g].exponent).key < 0) return SEIR_BAD_GUESS;
-    for (int p = 0; p < TIME_POWERS; p++)
-        if (exponent_at(w, TIME_POWER[p]).key < 0) {
-            w->obstacle = "a negative power of t";
-            return SEIR_CANNOT_EXPAND;
-        }
-    for (int i = 0; i < SEIR_STATES; i++) {
-        const double v = w->shape.operator_order[i];
-        w->order[i] = exponent_at(w, EQUATION[i].order);
-        w->operator[i] = v > 0 ? exponent_of(v) : w->order[i];
-        if (!keeps_initial_values(w, i)) return SEIR_BAD_OPERATOR;
-    }
-    return SEIR_OK;
-}
-
-/* The generators that raise the level: what one turn of the recursion does to an exponent. */
-static int add_steps(series *w) {
-    lattice *set = &w->set;
-    const exponent zero = {0, 0};
-    int fits = 1;
-    set->generators = 0;
-    if (w->shape.is_literal) add_generator(set, 0, zero); /* first, so that equal powers merge */
-    for (int p = -1; p < (IS_ENDLESS ? 0 : TIME_POWERS); p++)
-        for (int i = 0; i < SEIR_STATES; i++)
-            for (int h = 0; h < AUXILIARY_TERMS; h++) {
-                const exponent rise = plus(w->operator[i], exponent_at(w, AUXILIARY[h].exponent));
-                const exponent step = plus(rise, p < 0 ? zero : exponent_at(w, TIME_POWER[p]));
-                fits &= add_generator(set, 0, step);
-                if (w->shape.is_literal) fits &= add_generator(set, 0, minus(step, w->order[i]));
-            }
-    return fits;
-}
-
-/* The highest key kept. */
-static int64_t find_cut(const series *w, int steps) {
-    int64_t lowest = UNIT, step = 0, power = 0;
-    for (int i = 0; i < SEIR_STATES; i++)
-        if (w->order[i].key < lowest) lowest = w->order[i].key;
-    for (int g = 0; g < w->set.generators; g++) {
-        int64_t *top = g < steps ? &step : &power;
-        if (w->set.generator[g].key > *top) *top = w->set.generator[g].key;
-    }
-    /* The slack covers the rounding of keys, by which 3 * (1/3.1) may pass 3/3.1. */
-    if (w->shape.method == SEIR_METHOD_DTM) return w->levels * (lowest + 1);
-    return IS_ENDLESS ? EXTRA_POWERS * UNIT + power + w->levels * step : INT64_MAX - 1;
-}
-
-static seir_status list_terms(series *w) {
-    lattice *set = &w->set;
-    const term first = {{0, 0}, 0, -1, -1, 0};
-    const size_t room = (w->size - sizeof *w) / sizeof(term);
-    int fits = add_steps(w);
-    const int steps = set->generators;
-    for (int p = 0; p < TIME_POWERS; p++)
-        if (exponent_at(w, TIME_POWER[p]).key)
-            fits &= add_generator(set, steps, exponent_at(w, TIME_POWER[p]));
-    if (!fits) return SEIR_TOO_MANY_TERMS;
-
-    const int64_t cut = find_cut(w, steps);
-    set->terms = (term *)(w + 1);
-    set->capacity = room < TERM_LIMIT ? (int)room : TERM_LIMIT;
-    set->terms[0] = first;
-    set->count = 1;
-    set->start[0] = 0;
-    fits = breed(set, 0, 0, IS_ENDLESS ? INT_MAX : 1, steps, set->generators, cut);
-    for (int m = 1; fits && m <= w->levels; m++) {
-        set->start[m] = set->count;
-        fits = breed(set, m, set->start[m - 1], set->start[m], 0, steps, cut);
-    }
-    set->start[w->levels + 1] = set->count;
-    if (!fits) return set->capacity < TERM_LIMIT ? SEIR_SMALL_WORKSPACE : SEIR_TOO_MANY_TERMS;
-
-    const double needed = lay_out(NULL, (size_t)set->count, w->levels, w->shape.is_literal);
-    if (needed > (double)BYTE_LIMIT) return SEIR_TOO_MANY_TERMS;
-    if (needed > (double)w->size) return SEIR_SMALL_WORKSPACE;
-    lay_out(w, (size_t)set->count, w->levels, w->shape.is_literal);
-    index_terms(set);
-    return SEIR_OK;
-}
-
-static void cache_factors(series *w) {
-    const lattice *set = &w->set;
-    const size_t room = pair_room((size_t)set->count) - (size_t)set->count;
-    int k = 0;
-    w->first_pair[0] = 0;
-    for (; k < set->count && (size_t)w->first_pair[k] <= room; k++) {
-        if (k == set->start[w->levels] && w->levels) break; /* f is not needed at the last level */
-        const int found = find_factors(set, k, w->pairs + w->first_pair[k]);
-        if ((size_t)(w->first_pair[k] + found) > room) break;
-        w->first_pair[k + 1] = w->first_pair[k] + found;
-    }
-    w->cached_terms = k;
-}
-
-/* From the level before, at `key`. A term that is not there gives nothing. */
-static inflow inflow_from(const series *w, const term *to, int64_t key, double factor) {
-    const int source = find_term(&w->set, to->level - 1, key);
-    const inflow found = {source < 0 ? 0 : factor, source < 0 ? 0 : source};
-    return found;
-}
-
-/* J^v t^p = Gamma(p + 1)/Gamma(p + 1 + v) t^(p + v). */
-static void link_state(series *w, int i) {
-    const exponent a = w->order[i], v = w->operator[i];
-    const int per_term = inflows_per_term(w->shape.is_literal);
-    for (int k = 0; k < w->set.count; k++) {
-        const term *to = &w->set.terms[k];
-        inflow *in = w->inflows[i] + k * per_term;
-        w->caputo[i][k] = derivative_factor(to->power, a);
-        if (!to->level) continue;
-        const exponent before = minus(to->power, v);
-        double integral = 0;
-        if (before.key > -UNIT)
-            integral =
-                1
-                / (v.key == a.key && before.key >= 0 ? w->caputo[i][k]
-                                                     : gamma_ratio(before.value + 1, v.value));
-        for (int h = 0; h < AUXILIARY_TERMS; h++) {
-            const int64_t key = before.key - exponent_at(w, AUXILIARY[h].exponent).key;
-            *in++ = inflow_from(w, to, key, integral);
-            if (!w->shape.is_literal) continue;
-            *in = inflow_from(w, to, key + a.key, integral);
-            in->factor *= w->caputo[i][in->source];
-            in++;
-        }
-        if (w->shape.is_literal) *in = inflow_from(w, to, to->power.key, to->level > 1);
-    }
-}
-
-static void link_states(series *w) {
-    for (int i = 0; i < SEIR_STATES; i++) {
-        int twin = 0;
-        while (w->order[twin].key != w->order[i].key || w->operator[twin].key != w->operator[i].key)
-            twin++;
-        w->inflows[i] = w->inflows[twin];
-        w->caputo[i] = w->caputo[twin];
-        if (twin == i) link_state(w, i);
-        int g = w->set.generators - 1;
-        while (g >= 0 && w->set.generator[g].key != w->order[i].key) g--;
-        w->own_generator[i] = g;
-    }
-}
-
-static seir_status make_plan(series *w) {
-    w->levels = count_levels(w->shape.order, w->shape.method);
-    if (w->levels > LEVEL_LIMIT) return SEIR_TOO_MANY_TERMS;
-    seir_status status = read_exponents(w);
-    if (status == SEIR_OK) status = list_terms(w);
-    if (status != SEIR_OK) return status;
-    cache_factors(w);
-    link_states(w);
-    return SEIR_OK;
-}
-
-/* ---- The order in which a series is summed: nested Horner's rule ---- */
 
 INLINE int is_repeat(const lattice *set, const term *x) {
     return x->via >= 0 && set->generator[x->via].key == 0;
@@ -1569,6 +1322,177 @@ INLINE int is_repeat(const lattice *set, const term *x) {
 
 /* The generator that Horner's rule runs in. */
 INLINE int main_generator(const series *w) { return w->shape.is_literal; }
+
+INLINE exponent derivative_order(const series *w, int derivative, int state) {
+    const exponent whole = {derivative * UNIT, derivative};
+    return derivative == CAPUTO ? w->order[state] : whole;
+}
+
+/* Where t^a stands for state i: with the generators, if it is one that is computed anyway. */
+INLINE const vec *lift_of(const series *w, int i) {
+    const int g = w->own_generator[i];
+    return g >= 0 && w->is_live[g] ? w->base[g] : w->lift[i];
+}
+
+/* The component whose rate is the right-hand side of equation i. */
+INLINE int top_component(const series *w, int i) {
+    for (int j = w->model->components - 1; j >= w->states; j--)
+        if (w->model->component[j].state == i && w->model->component[j].depth < w->order[i].value)
+            return j;
+    return i;
+}
+
+/* terms.c */
+INTERNAL int add_generator(lattice *set, int from, exponent g);
+INTERNAL int multiply_terms(lattice *set, int level, int from, int to, int first, int last,
+                            int64_t cut);
+INTERNAL void index_terms(lattice *set);
+INTERNAL int find_term(const lattice *set, int level, int64_t key);
+INTERNAL int find_factors(const lattice *set, int k, pair *found);
+INTERNAL double gamma_ratio(double x, double a);
+INTERNAL double derivative_factor(exponent p, exponent a);
+
+/* plan.c */
+INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, int is_literal);
+INTERNAL int count_levels(const expansion_table *expansion, int order, hamc_series_method method);
+INTERNAL hamc_status make_plan(series *w);
+
+/* chains.c */
+INTERNAL void chain_terms(series *w);
+INTERNAL void list_all_runs(series *w);
+
+/* coefficients.c */
+INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, const double *params,
+                             const hamc_series_batch *batch, size_t first, size_t *count);
+INTERNAL void pack_slopes(series *w, int derivative);
+
+/* sums.c */
+INTERNAL int survey(timetable *times, const double *t, size_t count);
+INTERNAL void evaluate_time(series *w, int what, double t);
+INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
+                       size_t stride);
+INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);
+
+/* reach.c */
+INTERNAL vec estimate_doubt(series *w, const timetable *times, double tolerance);
+
+/* ---- Listing the terms of a series, and finding one among them ---- */
+
+/* Adds the generator unless one from `from` on equals it. Returns 0 if there is no room. */
+INTERNAL int add_generator(lattice *set, int from, exponent g) {
+    for (int i = from; i < set->generators; i++)
+        if (set->generator[i].key == g.key) return 1;
+    if (set->generators == set->generator_limit) return 0;
+    set->generator[set->generators++] = g;
+    return 1;
+}
+
+/* Appends, in ascending order and up to the key `cut`, every product of a term in [from, to) and a
+ * generator in [first, last). With to = INT_MAX the new terms are multiplied too. Returns 0 if full. */
+INTERNAL int multiply_terms(lattice *set, int level, int from, int to, int first, int last,
+                            int64_t cut) {
+    int64_t previous = 0; /* only the first term is constant */
+    for (int g = first; g < last; g++) set->cursor[g] = from;
+    for (;;) {
+        int best = -1;
+        int64_t lowest = cut + 1;
+        for (int g = first; g < last; g++) {
+            const int end = to < set->count ? to : set->count;
+            const int64_t step = set->generator[g].key;
+            int *at = &set->cursor[g];
+            while (*at < end && set->terms[*at].power.key + step <= previous) ++*at;
+            if (*at < end && set->terms[*at].power.key + step < lowest) {
+                lowest = set->terms[*at].power.key + step;
+                best = g;
+            }
+        }
+        if (best < 0) return 1;
+        if (set->count == set->capacity) return 0;
+        const int parent = set->cursor[best];
+        const exponent power = plus(set->terms[parent].power, set->generator[best]);
+        const term product = {power, level, parent, best, 0};
+        set->terms[set->count++] = product;
+        previous = lowest;
+    }
+}
+
+/* Fibonacci hashing: the multipliers are odd, and the second is 2^64 over the golden ratio. */
+INLINE size_t bucket(const lattice *set, int level, int64_t key) {
+    const uint64_t mixed = (uint64_t)key + (uint64_t)level * UINT64_C(0x632be59bd9b4e019);
+    return (size_t)((mixed * UINT64_C(0x9e3779b97f4a7c15)) >> (64 - set->table_bits));
+}
+
+INTERNAL void index_terms(lattice *set) {
+    const size_t last = ((size_t)1 << set->table_bits) - 1;
+    for (size_t b = 0; b <= last; b++) set->table[b] = -1;
+    for (int k = 0; k < set->count; k++) {
+        size_t b = bucket(set, set->terms[k].level, set->terms[k].power.key);
+        while (set->table[b] >= 0) b = (b + 1) & last;
+        set->table[b] = k;
+    }
+}
+
+/* The term's index, or -1. */
+INTERNAL int find_term(const lattice *set, int level, int64_t key) {
+    const size_t last = ((size_t)1 << set->table_bits) - 1;
+    for (size_t b = bucket(set, level, key);; b = (b + 1) & last) {
+        const int k = set->table[b];
+        if (k < 0 || (set->terms[k].power.key == key && set->terms[k].level == level)) return k;
+    }
+}
+
+/* Lists the pairs 0 < low <= high whose product is term k, and returns how many: at most k. */
+INTERNAL int find_factors(const lattice *set, int k, pair *found) {
+    const int level = set->terms[k].level;
+    const int64_t key = set->terms[k].power.key;
+    int count = 0;
+    for (int j = 0; 2 * j <= level; j++) {
+        const int partners = set->start[level - j], end = set->start[level - j + 1];
+        if (partners == end) continue;
+        const int64_t least = set->terms[partners].power.key, most = set->terms[end - 1].power.key;
+        for (int low = j ? set->start[j] : 1; low < set->start[j + 1]; low++) {
+            const int64_t wanted = key - set->terms[low].power.key;
+            if (wanted < least || (2 * j == level && 2 * wanted < key)) break;
+            const pair factors = {low, wanted > most ? -1 : find_term(set, level - j, wanted)};
+            if (factors.high >= low) found[count++] = factors;
+        }
+    }
+    return count;
+}
+
+#define STIRLING_FROM 16 /* from there on, five terms of its series give every digit */
+
+/* Gamma(x + a)/Gamma(x) for x > 0 and x + a > 0, where the two may overflow and the ratio not. */
+INTERNAL double gamma_ratio(double x, double a) {
+    double ratio = 1;
+    if (a == floor(a) && a >= 0) {
+        for (int i = 0; i < a; i++) ratio *= x + i;
+        return ratio;
+    }
+    for (; x < STIRLING_FROM || x + a < STIRLING_FROM; x++) ratio *= x / (x + a);
+    double stirling = (x - 0.5) * log1p(a / x) - a;
+    for (int sign = -1; sign <= 1; sign += 2) {
+        const double r = 1 / (sign > 0 ? x + a : x), r2 = r * r;
+        stirling += sign * r
+                    * (1. / 12 - r2 * (1. / 360 - r2 * (1. / 1260 - r2 * (1. / 1680 - r2 / 1188))));
+    }
+    return ratio * pow(x + a, a) * exp(stirling);
+}
+
+/* D^a t^p = this * t^(p - a), for Caputo's derivative and for whole ones. */
+INTERNAL double derivative_factor(exponent p, exponent a) {
+    if (a.key % UNIT == 0) {
+        const double power = p.key % UNIT ? p.value : (double)(p.key / UNIT);
+        double factor = 1;
+        for (int i = 0; i < a.key / UNIT; i++) factor *= power - i;
+        return factor;
+    }
+    /* A power this low is a whole one, which D^a takes to 0, or one whose coefficient is 0. */
+    if (p.key <= a.key / UNIT * UNIT) return 0;
+    return gamma_ratio(p.value + 1 - a.value, a.value);
+}
+
+/* ---- The order in which a series is summed: nested Horner's rule ---- */
 
 static void order_chains(series *w) {
     int *size = w->scratch, *vacancy = w->scratch + w->chains;
@@ -1583,7 +1507,7 @@ static void order_chains(series *w) {
 }
 
 /* Sorts the terms into chains, and gives equal powers of successive levels one slot. */
-static void chain_terms(series *w) {
+INTERNAL void chain_terms(series *w) {
     term *terms = w->set.terms;
     const int count = w->set.count;
     int *owner = w->scratch, *is_head = w->scratch + count, slots = 0;
@@ -1630,25 +1554,264 @@ static void list_runs(series *w, int i, const vec *values) {
         while (length > 1 && is_zero(values[x->first + length - 1])) length--;
         if (n && !has_child[n] && length == 1 && is_zero(values[x->first])) continue;
         if (run != first && !has_child[n]) /* another branch begins */
-            run[-1].parks = has_parked[w->chain[run[-1].chain].parent]++ ? 2 : 1;
-        const horner_run next = {x->first, length, n, has_parked[n] != 0, 0};
+            run[-1].parks = has_parked[w->chain[run[-1].chain].parent]++ ? JOINS_PARKED : IS_PARKED;
+        const horner_run next = {x->first, length, n, has_parked[n] != 0, IS_CARRIED};
         *run++ = next;
         if (n) has_child[x->parent] = w->is_live[x->via] = 1;
     }
 }
 
 /* Also finds the generators that must be computed. */
-static void list_all_runs(series *w) {
+INTERNAL void list_all_runs(series *w) {
     for (int g = 0; g < w->set.generators; g++) w->is_live[g] = g == main_generator(w);
-    for (int i = 0; i < SEIR_STATES; i++) list_runs(w, i, w->values + i * w->set.count);
+    for (int i = 0; i < w->states; i++) list_runs(w, i, w->values + i * w->set.count);
     w->needs_log = 0;
     for (int g = 0; g < w->set.generators; g++)
         w->needs_log |= w->is_live[g] && w->set.generator[g].value != 1;
 }
 
-/* ---- The coefficients of a series, with one set of parameters in each lane ---- */
+/* ---- The plan of a series: all that depends on the exponents and not on the coefficients ----
+ *
+ *     u_m = chi_m u_(m-1) + hbar J^v [ H (D^a u_(m-1) - [f]_(m-1)) ]
+ *
+ * With v = a, H = 1, the usual guess and one hbar, the sum to order M is that for hbar = -1 with
+ * each level weighted, and u_m = J^a [f]_(m-1). Otherwise the recursion is followed literally. */
 
-#define CAPUTO (-1) /* as a derivative: each equation's own */
+#define CACHED_PAIRS (1 << 20) /* factors past these are looked up afresh for each expansion */
+#define EXTRA_POWERS 32        /* how far an endless series in t runs past the levels' own powers */
+
+/* Term k has at most k/2 pairs of factors. The last `terms` places are for those not cached. */
+INLINE size_t pair_room(size_t terms) {
+    const double all = (double)terms * (double)terms / 4;
+    return terms + (all < CACHED_PAIRS ? (size_t)all : CACHED_PAIRS);
+}
+
+INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, int is_literal) {
+    const size_t inflows = terms * (size_t)inflows_per_term(w, is_literal);
+    const size_t each = terms * (size_t)w->states;
+    const double rows = w->expansion->rows + (double)w->states * inflows_per_term(w, is_literal);
+    arena memory = {base, 0};
+    if (rows * (double)terms * sizeof(double) > BYTE_LIMIT) return SIZE_MAX; /* before it wraps */
+    for (w->set.table_bits = 1; ((size_t)1 << w->set.table_bits) < 2 * terms;) w->set.table_bits++;
+    TAKE(&memory, w->set.terms, terms);
+    TAKE(&memory, w->set.table, (size_t)1 << w->set.table_bits);
+    TAKE(&memory, w->chain, terms);
+    TAKE(&memory, w->first_pair, terms + 1);
+    TAKE(&memory, w->visit, terms);
+    TAKE(&memory, w->scratch, 2 * terms);
+    TAKE(&memory, w->runs, each);
+    TAKE(&memory, w->weight, levels + 1);
+    TAKE(&memory, w->rows, (size_t)w->expansion->rows * terms);
+    TAKE(&memory, w->values, each);
+    TAKE(&memory, w->slopes, each);
+    TAKE(&memory, w->pairs, pair_room(terms));
+    TAKE(&memory, w->all_inflows, inflows * (size_t)w->states);
+    TAKE(&memory, w->all_caputo, each);
+    TAKE(&memory, w->parked, terms);
+    return memory.used;
+}
+
+/* An iterate of VIM multiplies the highest power of q by the model's degree. */
+INTERNAL int count_levels(const expansion_table *expansion, int order, hamc_series_method method) {
+    if (method != HAMC_METHOD_VIM || expansion->degree <= 1) return order;
+    int levels = 0;
+    for (int n = 0; n < order && levels <= expansion->level_limit; n++)
+        levels = expansion->degree * levels + 1;
+    return levels;
+}
+
+/* Every power that the recursion gives state i must vanish at 0 with its lower derivatives. */
+static int keeps_initial_values(const series *w, int i) {
+    const int64_t a = w->order[i].key, whole_part = (a - 1) / UNIT * UNIT;
+    int64_t lowest_h = INT64_MAX, lowest_source = 0;
+    for (int h = 0; h < w->expansion->auxiliary_terms; h++) {
+        const int64_t key = exponent_at(w, w->expansion->auxiliary[h].exponent).key;
+        if (key < lowest_h) lowest_h = key;
+    }
+    for (int g = 0; g < w->expansion->guess_terms; g++) {
+        const int64_t key = exponent_at(w, w->expansion->guess[g].exponent).key;
+        if (w->expansion->guess[g].state == i && key > whole_part && key - a < lowest_source)
+            lowest_source = key - a;
+    }
+    const int64_t rise = w->operator[i].key + lowest_h, fall = rise < a ? a - rise : 0;
+    const int64_t lowest = lowest_source + rise - (w->levels - 1) * fall;
+    return !w->levels || (lowest_h + lowest_source > -UNIT && lowest > whole_part);
+}
+
+static hamc_status read_exponents(series *w) {
+    double widest = 0;
+    for (int e = 0; e < w->expansion->exponents; e++)
+        widest = larger(widest, fabs(w->shape.exponents[e]));
+    for (int i = 0; i < w->states; i++) widest = larger(widest, w->shape.operator_order[i]);
+    if (!(widest <= DBL_MAX)) return HAMC_BAD_PARAMETER;
+    /* A step is an order, an operator and two powers of t; a guess and a cut add two more. */
+    if (4 * widest * (w->levels + 2) > LARGEST_EXPONENT) return HAMC_TOO_MANY_TERMS;
+    for (int g = 0; g < w->expansion->guess_terms; g++)
+        if (exponent_at(w, w->expansion->guess[g].exponent).key < 0) return HAMC_BAD_GUESS;
+    for (int p = 0; p < w->expansion->time_powers; p++)
+        if (exponent_at(w, w->expansion->time_power[p]).key < 0) {
+            w->obstacle = "a negative power of t";
+            return HAMC_CANNOT_EXPAND;
+        }
+    for (int i = 0; i < w->states; i++) {
+        const double v = w->shape.operator_order[i];
+        w->order[i] = exponent_at(w, w->model->equation[i].order);
+        w->operator[i] = v > 0 ? exponent_of(v) : w->order[i];
+        if (!keeps_initial_values(w, i)) return HAMC_BAD_OPERATOR;
+    }
+    return HAMC_OK;
+}
+
+/* The generators that raise the level: what one turn of the recursion does to an exponent. */
+static int add_steps(series *w) {
+    lattice *set = &w->set;
+    const exponent zero = {0, 0};
+    int fits = 1;
+    set->generators = 0;
+    if (w->shape.is_literal) add_generator(set, 0, zero); /* first, so that equal powers merge */
+    for (int p = -1; p < (w->expansion->is_endless ? 0 : w->expansion->time_powers); p++)
+        for (int i = 0; i < w->states; i++)
+            for (int h = 0; h < w->expansion->auxiliary_terms; h++) {
+                const exponent rise =
+                    plus(w->operator[i], exponent_at(w, w->expansion->auxiliary[h].exponent));
+                const exponent step =
+                    plus(rise, p < 0 ? zero : exponent_at(w, w->expansion->time_power[p]));
+                fits &= add_generator(set, 0, step);
+                if (w->shape.is_literal) fits &= add_generator(set, 0, minus(step, w->order[i]));
+            }
+    return fits;
+}
+
+/* The highest key kept. */
+static int64_t find_cut(const series *w, int steps) {
+    int64_t lowest = UNIT, step = 0, power = 0;
+    for (int i = 0; i < w->states; i++)
+        if (w->order[i].key < lowest) lowest = w->order[i].key;
+    for (int g = 0; g < w->set.generators; g++) {
+        int64_t *top = g < steps ? &step : &power;
+        if (w->set.generator[g].key > *top) *top = w->set.generator[g].key;
+    }
+    /* The slack covers the rounding of keys, by which 3 * (1/3.1) may pass 3/3.1. */
+    if (w->shape.method == HAMC_METHOD_DTM) return w->levels * (lowest + 1);
+    return w->expansion->is_endless ? EXTRA_POWERS * UNIT + power + w->levels * step
+                                    : INT64_MAX - 1;
+}
+
+static hamc_status list_terms(series *w) {
+    lattice *set = &w->set;
+    const term first = {{0, 0}, 0, -1, -1, 0};
+    const size_t room = w->room / sizeof(term);
+    int fits = add_steps(w);
+    const int steps = set->generators;
+    for (int p = 0; p < w->expansion->time_powers; p++)
+        if (exponent_at(w, w->expansion->time_power[p]).key)
+            fits &= add_generator(set, steps, exponent_at(w, w->expansion->time_power[p]));
+    if (!fits) return HAMC_TOO_MANY_TERMS;
+
+    const int64_t cut = find_cut(w, steps);
+    set->terms = (term *)(void *)w->plan_memory;
+    set->capacity = room < (size_t)w->expansion->term_limit ? (int)room : w->expansion->term_limit;
+    set->terms[0] = first;
+    set->count = 1;
+    set->start[0] = 0;
+    fits = multiply_terms(set, 0, 0, w->expansion->is_endless ? INT_MAX : 1, steps, set->generators,
+                          cut);
+    for (int m = 1; fits && m <= w->levels; m++) {
+        set->start[m] = set->count;
+        fits = multiply_terms(set, m, set->start[m - 1], set->start[m], 0, steps, cut);
+    }
+    set->start[w->levels + 1] = set->count;
+    if (!fits)
+        return set->capacity < w->expansion->term_limit ? HAMC_SMALL_WORKSPACE
+                                                        : HAMC_TOO_MANY_TERMS;
+
+    const size_t count = (size_t)set->count;
+    const size_t needed = lay_out_plan(w, NULL, count, w->levels, w->shape.is_literal);
+    if (needed > BYTE_LIMIT) return HAMC_TOO_MANY_TERMS;
+    if (needed > w->room) return HAMC_SMALL_WORKSPACE;
+    lay_out_plan(w, w->plan_memory, count, w->levels, w->shape.is_literal);
+    index_terms(set);
+    return HAMC_OK;
+}
+
+static void cache_factors(series *w) {
+    const lattice *set = &w->set;
+    const size_t room = pair_room((size_t)set->count) - (size_t)set->count;
+    int k = 0;
+    w->first_pair[0] = 0;
+    for (; k < set->count && (size_t)w->first_pair[k] <= room; k++) {
+        if (k == set->start[w->levels] && w->levels) break; /* f is not needed at the last level */
+        const int found = find_factors(set, k, w->pairs + w->first_pair[k]);
+        if ((size_t)(w->first_pair[k] + found) > room) break;
+        w->first_pair[k + 1] = w->first_pair[k] + found;
+    }
+    w->cached_terms = k;
+}
+
+/* From the level before, at `key`. A term that is not there gives nothing. */
+static inflow inflow_from(const series *w, const term *to, int64_t key, double factor) {
+    const int source = find_term(&w->set, to->level - 1, key);
+    const inflow found = {source < 0 ? 0 : factor, source < 0 ? 0 : source};
+    return found;
+}
+
+/* J^v t^p = Gamma(p + 1)/Gamma(p + 1 + v) t^(p + v). */
+static void link_state(series *w, int i) {
+    const exponent a = w->order[i], v = w->operator[i];
+    const int per_term = inflows_per_term(w, w->shape.is_literal);
+    for (int k = 0; k < w->set.count; k++) {
+        const term *to = &w->set.terms[k];
+        inflow *in = w->inflows[i] + k * per_term;
+        w->caputo[i][k] = derivative_factor(to->power, a);
+        if (!to->level) continue;
+        const exponent before = minus(to->power, v);
+        double integral = 0;
+        if (before.key > -UNIT)
+            integral =
+                1
+                / (v.key == a.key && before.key >= 0 ? w->caputo[i][k]
+                                                     : gamma_ratio(before.value + 1, v.value));
+        for (int h = 0; h < w->expansion->auxiliary_terms; h++) {
+            const int64_t key =
+                before.key - exponent_at(w, w->expansion->auxiliary[h].exponent).key;
+            *in++ = inflow_from(w, to, key, integral);
+            if (!w->shape.is_literal) continue;
+            *in = inflow_from(w, to, key + a.key, integral);
+            in->factor *= w->caputo[i][in->source];
+            in++;
+        }
+        if (w->shape.is_literal) *in = inflow_from(w, to, to->power.key, to->level > 1);
+    }
+}
+
+static void link_states(series *w) {
+    for (int i = 0; i < w->states; i++) {
+        int twin = 0;
+        while (w->order[twin].key != w->order[i].key || w->operator[twin].key != w->operator[i].key)
+            twin++;
+        w->inflows[i] =
+            w->all_inflows + twin * w->set.count * inflows_per_term(w, w->shape.is_literal);
+        w->caputo[i] = w->all_caputo + twin * w->set.count;
+        if (twin == i) link_state(w, i);
+        int g = w->set.generators - 1;
+        while (g >= 0 && w->set.generator[g].key != w->order[i].key) g--;
+        w->own_generator[i] = g;
+    }
+}
+
+INTERNAL hamc_status make_plan(series *w) {
+    w->levels = count_levels(w->expansion, w->shape.order, w->shape.method);
+    if (w->levels > w->expansion->level_limit) return HAMC_TOO_MANY_TERMS;
+    hamc_status status = read_exponents(w);
+    if (status == HAMC_OK) status = list_terms(w);
+    if (status != HAMC_OK) return status;
+    cache_factors(w);
+    link_states(w);
+    chain_terms(w);
+    return HAMC_OK;
+}
+
+/* ---- The coefficients of a series, with one set of parameters in each lane ---- */
 
 INLINE vec *row(const series *w, int index) {
     return w->rows + (size_t)index * (size_t)w->set.count;
@@ -1659,64 +1822,68 @@ INLINE void expand_term(series *w, int k) {
                w->set.terms};
     if (k < w->cached_terms) at.count = w->first_pair[k + 1] - w->first_pair[k];
     else at.count = find_factors(&w->set, k, w->pairs + w->first_pair[w->cached_terms]);
-    expand_rates(w->c, &at, w->rows, (size_t)w->set.count);
+    w->expansion->expand_rates(w->c, &at, w->rows, (size_t)w->set.count);
 }
 
 /* The states' coefficients of term k, from the level before. */
 INLINE void deform(series *w, int k) {
     if (!w->shape.is_literal) {
-        FOR_UNROLLED (int i = 0; i < SEIR_STATES; i++)
-            row(w, i)[k] =
-                w->inflows[i][k].factor * row(w, SEIR_STATES + i)[w->inflows[i][k].source];
+        for (int i = 0; i < w->states; i++)
+            row(w, i)[k] = w->inflows[i][k].factor * row(w, w->states + i)[w->inflows[i][k].source];
         return;
     }
-    for (int i = 0; i < SEIR_STATES; i++) {
+    for (int i = 0; i < w->states; i++) {
         vec *u = row(w, i), defect = splat(0);
-        const vec *f = row(w, SEIR_STATES + i);
-        const inflow *in = w->inflows[i] + k * inflows_per_term(1);
-        for (int h = 0; h < AUXILIARY_TERMS; h++, in += 2)
-            defect += w->c[AUXILIARY[h].coefficient]
+        const vec *f = row(w, w->states + i);
+        const inflow *in = w->inflows[i] + k * inflows_per_term(w, 1);
+        for (int h = 0; h < w->expansion->auxiliary_terms; h++, in += 2)
+            defect += w->c[w->expansion->auxiliary[h].coefficient]
                       * (in[1].factor * u[in[1].source] - in[0].factor * f[in[0].source]);
         u[k] = in->factor * u[in->source] + w->hbar[i] * defect;
     }
 }
 
 static void place_guess(series *w, int terms) {
-    for (int i = 0; i < SEIR_STATES; i++)
+    for (int i = 0; i < w->states; i++)
         for (int k = 0; k < terms; k++) row(w, i)[k] = splat(0);
-    for (int g = 0; g < GUESS_TERMS; g++) {
-        const double power = LANE(w->c[GUESS[g].exponent], 0);
+    for (int g = 0; g < w->expansion->guess_terms; g++) {
+        const double power = LANE(w->c[w->expansion->guess[g].exponent], 0);
         const int k = power == 0 ? 0 : find_term(&w->set, 0, exponent_of(power).key);
-        if (k >= 0) row(w, GUESS[g].state)[k] += w->c[GUESS[g].coefficient];
+        if (k >= 0)
+            row(w, w->expansion->guess[g].state)[k] += w->c[w->expansion->guess[g].coefficient];
     }
 }
+
+#define GUESS_ROUNDING (8 * DBL_EPSILON)
 
 /* Below its order, a state's guess must be the polynomial of the initial values. */
 static int guess_fits(const series *w) {
     mask wrong = {0};
-    for (int j = 0; j < COMPONENTS; j++) {
-        const int i = COMPONENT[j].state, depth = COMPONENT[j].depth;
+    for (int j = 0; j < w->model->components; j++) {
+        const int i = w->model->component[j].state, depth = w->model->component[j].depth;
         if (depth * UNIT >= w->order[i].key) continue;
-        const vec wanted = w->c[COMPONENT[j].initial] / gamma_ratio(1, depth);
+        const vec wanted = w->c[w->model->component[j].initial] / gamma_ratio(1, depth);
         vec found = splat(0);
-        for (int g = 0; g < GUESS_TERMS; g++) {
-            const int64_t key = exponent_at(w, GUESS[g].exponent).key;
-            const vec coefficient = w->c[GUESS[g].coefficient];
-            if (GUESS[g].state != i || key > depth * UNIT || key <= (depth - 1) * UNIT) continue;
+        for (int g = 0; g < w->expansion->guess_terms; g++) {
+            const int64_t key = exponent_at(w, w->expansion->guess[g].exponent).key;
+            const vec coefficient = w->c[w->expansion->guess[g].coefficient];
+            if (w->expansion->guess[g].state != i || key > depth * UNIT
+                || key <= (depth - 1) * UNIT)
+                continue;
             if (key == depth * UNIT) found += coefficient;
             else wrong |= WHERE(coefficient != 0.0);
         }
-        wrong |= ~WHERE(vec_abs(found - wanted) <= 8 * DBL_EPSILON * vec_abs(wanted));
+        wrong |= ~WHERE(vec_abs(found - wanted) <= GUESS_ROUNDING * vec_abs(wanted));
     }
     return !any(wrong);
 }
 
 static void fill_rows(series *w) {
     const int guessed = w->set.start[1], last_level = w->set.start[w->levels], count = w->set.count;
-    if (w->shape.method == SEIR_METHOD_VIM) { /* u <- u_0 + J^a f(u), all of it at once */
+    if (w->shape.method == HAMC_METHOD_VIM) { /* u <- u_0 + J^a f(u), all of it at once */
         place_guess(w, count);
         for (int n = 1; n <= w->shape.order; n++) {
-            const int levels = count_levels(n, SEIR_METHOD_VIM);
+            const int levels = count_levels(w->expansion, n, HAMC_METHOD_VIM);
             for (int k = 0; k < w->set.start[levels]; k++) expand_term(w, k);
             for (int k = guessed; k < w->set.start[levels + 1]; k++) deform(w, k);
         }
@@ -1752,7 +1919,7 @@ static int pack_values(series *w) {
         const int slot = x->slot, adds = w->shape.is_literal && is_repeat(&w->set, x);
         const vec weight = w->weight[x->level];
         vec zero = splat(0);
-        FOR_UNROLLED (int i = 0; i < SEIR_STATES; i++) {
+        for (int i = 0; i < w->states; i++) {
             const vec part = rows[i * count + k] * weight;
             values[i * count + slot] = adds ? values[i * count + slot] + part : part;
             zero += part * 0.0;
@@ -1763,13 +1930,8 @@ static int pack_values(series *w) {
     return !any(not_finite(poison));
 }
 
-INLINE exponent derivative_order(const series *w, int derivative, int state) {
-    const exponent whole = {derivative * UNIT, derivative};
-    return derivative == CAPUTO ? w->order[state] : whole;
-}
-
 /* The derivative's coefficients. They stand in the same slots, short of a common power of t. */
-static void pack_slopes(series *w, int derivative) {
+INTERNAL void pack_slopes(series *w, int derivative) {
     const int count = w->set.count;
     if (w->slopes_of == derivative) return;
     for (int k = 0; k < count; k++) {
@@ -1778,7 +1940,7 @@ static void pack_slopes(series *w, int derivative) {
         vec *slope = w->slopes + x->slot;
         const double whole =
             derivative > 0 ? derivative_factor(x->power, derivative_order(w, derivative, 0)) : 0;
-        FOR_UNROLLED (int i = 0; i < SEIR_STATES; i++)
+        for (int i = 0; i < w->states; i++)
             slope[i * count] = value[i * count] * (derivative > 0 ? whole : w->caputo[i][k]);
     }
     w->slopes_of = derivative;
@@ -1786,26 +1948,26 @@ static void pack_slopes(series *w, int derivative) {
 
 /* Why a coefficient is not finite. A function that is singular at the start shows in the first
  * two terms; later, it is the size of the numbers. */
-static seir_status diagnose(series *w) {
+static hamc_status diagnose(series *w) {
     for (int k = 0; k < 2 && k < w->set.start[w->levels]; k++)
-        for (int r = 0; r < OBSTACLES; r++)
-            if (any(not_finite(row(w, OBSTACLE[r].row)[k]))) {
-                w->obstacle = OBSTACLE[r].text;
-                return SEIR_CANNOT_EXPAND;
+        for (int r = 0; r < w->expansion->obstacles; r++)
+            if (any(not_finite(row(w, w->expansion->obstacle[r].row)[k]))) {
+                w->obstacle = w->expansion->obstacle[r].text;
+                return HAMC_CANNOT_EXPAND;
             }
-    return SEIR_COEFFICIENT_OVERFLOW;
+    return HAMC_COEFFICIENT_OVERFLOW;
 }
 
 /* Loads up to LANES sets from `first` on. Returns how many share the first one's exponents. */
-static size_t load_sets(series *w, const seir_series_options *options, const double *params,
-                        const seir_batch *batch, size_t first, size_t count) {
-    const int is_ham = options->method == SEIR_METHOD_HAM;
+static size_t load_sets(series *w, const hamc_series_options *options, const double *params,
+                        const hamc_series_batch *batch, size_t first, size_t count) {
+    const int is_ham = options->method == HAMC_METHOD_HAM;
     mask moved = {0}, unequal = {0}, apart = {0};
     const double *const *columns = batch ? batch->params : NULL;
-    if (bind_parameters(&TABLE, w->c, params, columns, first, count, w->has_constants))
+    if (bind_parameters(w->model, w->c, params, columns, first, count, w->has_constants))
         w->has_rows = 0;
-    for (int i = 0; i < SEIR_STATES; i++) {
-        const double *column = batch && is_ham ? batch->hbar[i] : NULL;
+    for (int i = 0; i < w->states; i++) {
+        const double *column = batch && batch->hbar && is_ham ? batch->hbar[i] : NULL;
         const vec hbar =
             column ? vec_load_some(column + first, count) : splat(is_ham ? options->hbar[i] : -1);
         moved |= bits_of(hbar) ^ bits_of(w->hbar[i]);
@@ -1815,19 +1977,25 @@ static size_t load_sets(series *w, const seir_series_options *options, const dou
     if (any(moved)) w->has_weights = 0;
     w->has_constants = 1;
 
-    shape *wanted = &w->wanted;
-    wanted->order = options->order;
-    wanted->method = options->method;
-    wanted->is_literal = is_ham && (!IS_STANDARD || LANE(unequal, 0));
-    for (int e = 0; e < EXPONENTS; e++) {
-        wanted->exponents[e] = LANE(w->c[EXPONENT[e]], 0);
-        apart |= bits_of(w->c[EXPONENT[e]]) ^ bits_of(splat(wanted->exponents[e]));
+    shape *kept = &w->shape;
+    int is_literal = is_ham && (!w->expansion->is_standard || LANE(unequal, 0));
+    for (int e = 0; e < w->expansion->exponents; e++) {
+        const vec power = w->c[w->expansion->exponent[e]];
+        w->has_plan &= kept->exponents[e] == LANE(power, 0);
+        kept->exponents[e] = LANE(power, 0);
+        apart |= bits_of(power) ^ bits_of(splat(LANE(power, 0)));
     }
-    for (int i = 0; i < SEIR_STATES; i++) {
+    for (int i = 0; i < w->states; i++) {
         const double v = is_ham ? options->operator_order[i] : 0;
-        wanted->operator_order[i] = v;
-        wanted->is_literal |= v > 0 && v != LANE(w->c[EQUATION[i].order], 0);
+        w->has_plan &= kept->operator_order[i] == v;
+        kept->operator_order[i] = v;
+        is_literal |= v > 0 && v != LANE(w->c[w->model->equation[i].order], 0);
     }
+    w->has_plan &= kept->order == options->order && kept->method == options->method
+                   && kept->is_literal == is_literal;
+    kept->order = options->order;
+    kept->method = options->method;
+    kept->is_literal = is_literal;
     apart |= unequal ^ LANE(unequal, 0);
     if (!any(apart)) return count;
     size_t alike = 1;
@@ -1837,46 +2005,46 @@ static size_t load_sets(series *w, const seir_series_options *options, const dou
 
 /* Brings the coefficients up to date for the next sets, redoing only what has changed.
  * `count` says how many sets are left, and comes back as how many were taken. */
-static seir_status prepare(series *w, const seir_series_options *options, const double *params,
-                            const seir_batch *batch, size_t first, size_t *count) {
+INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, const double *params,
+                             const hamc_series_batch *batch, size_t first, size_t *count) {
     const size_t offered = *count < LANES ? *count : LANES;
     *count = load_sets(w, options, params, batch, first, offered);
     if (*count < offered) load_sets(w, options, params, batch, first, *count);
-    if (memcmp(&w->wanted, &w->shape, sizeof w->shape)) w->has_plan = 0;
     if (!w->has_plan) w->has_rows = w->has_weights = 0;
-    if (!w->has_weights && w->wanted.is_literal) w->has_rows = 0;
+    if (!w->has_weights && w->shape.is_literal) w->has_rows = 0;
     if (!w->has_rows || !w->has_weights) w->has_values = w->slopes_of = 0;
 
-    seir_status status = w->has_rows ? SEIR_OK : (seir_status)check_constants(&TABLE, w->c);
-    if (status == SEIR_OK && !w->has_plan) {
-        memcpy(&w->shape, &w->wanted, sizeof w->shape);
+    hamc_status status = w->has_rows ? HAMC_OK : check_constants(w->model, w->c);
+    if (status == HAMC_OK && !w->has_plan) {
         status = make_plan(w);
-        w->has_plan = status == SEIR_OK;
-        if (w->has_plan) chain_terms(w);
+        w->has_plan = status == HAMC_OK;
     }
-    if (status != SEIR_OK) return status;
+    if (status != HAMC_OK) return status;
     if (!w->has_rows) {
-        if (!IS_STANDARD && !guess_fits(w)) return SEIR_BAD_GUESS;
+        if (!w->expansion->is_standard && !guess_fits(w)) return HAMC_BAD_GUESS;
         fill_rows(w);
     }
     if (!w->has_weights) weigh_levels(w);
     w->has_rows = w->has_weights = 1;
     if (!w->has_values) w->has_values = pack_values(w);
     /* Among many sets, one that fails gives NaN and infinite doubt. */
-    return w->has_values || (batch && batch->sets > 1) ? SEIR_OK : diagnose(w);
+    return w->has_values || (batch && batch->sets > 1) ? HAMC_OK : diagnose(w);
 }
 
 /* ---- Evaluating a series ----
  * One log for each time, one exp for each generator, and Horner's rule along each chain. The same
  * code runs on `width` = 1 vector or BLOCK of them, and on times or sets in the lanes. */
 
-#define TINY_TIME 1e-15 /* below it, t^-a may overflow where the terms underflow */
+#define LOG_OF_TINY 35
+#define LOG_OF_LARGEST 710
+#define EXP_RANGE 708 /* of vec_exp_in_range */
+#define SURVEYED 512  /* times checked at once; one that is out of the ordinary slows only these */
+#define LINE 8        /* doubles in a line of the cache */
 
 /* A bound on |log t| from TINY_TIME to `latest`. Within it, exp needs no guard. */
-INLINE double log_range_to(double latest) { return latest < 1 / TINY_TIME ? 35 : 710; }
-
-/* What to compute: the partial sum, one of its derivatives, or (CAPUTO) its residual. */
-#define VALUES 0
+INLINE double log_range_to(double latest) {
+    return latest < 1 / TINY_TIME ? LOG_OF_TINY : LOG_OF_LARGEST;
+}
 
 /* The statement for b from 0 to width - 1, written out: a loop would keep the sums in memory. */
 #define ACROSS(statement)                                                                          \
@@ -1892,7 +2060,7 @@ INLINE void raise_time(const series *w, const int width, const vec *t, double lo
                        exponent power, vec *out) {
     if (power.value == 1) {
         ACROSS(out[b] = t[b]);
-    } else if (fabs(power.value) * log_range <= 708) {
+    } else if (fabs(power.value) * log_range <= EXP_RANGE) {
         for (int b = 0; b < width; b++) out[b] = vec_exp_in_range(w->log_t[b] * power.value);
     } else {
         for (int b = 0; b < width; b++) out[b] = vec_exp(w->log_t[b] * power.value);
@@ -1902,7 +2070,7 @@ INLINE void raise_time(const series *w, const int width, const vec *t, double lo
 INLINE void sum_chains(series *w, const int width, const vec *coefficients, vec (*out)[BLOCK]) {
     vec s[BLOCK], sum[BLOCK], carried[BLOCK];
     ACROSS(s[b] = w->base[main_generator(w)][b]);
-    for (int i = 0; i < SEIR_STATES; i++, coefficients += w->set.count) {
+    for (int i = 0; i < w->states; i++, coefficients += w->set.count) {
         ACROSS(carried[b] = splat(0));
         for (const horner_run *run = w->runs + i * w->chains;; run++) {
             const vec *first = coefficients + run->first, *next = first + run->length - 1;
@@ -1916,25 +2084,12 @@ INLINE void sum_chains(series *w, const int width, const vec *coefficients, vec 
             if (!run->chain) break;
             const chain *x = &w->chain[run->chain];
             ACROSS(carried[b] = sum[b] * w->base[x->via][b]);
-            if (!run->parks) continue;
-            if (run->parks == 2) ACROSS(carried[b] += w->parked[x->parent][b]);
+            if (run->parks == IS_CARRIED) continue;
+            if (run->parks == JOINS_PARKED) ACROSS(carried[b] += w->parked[x->parent][b]);
             ACROSS((w->parked[x->parent][b] = carried[b], carried[b] = splat(0)));
         }
         ACROSS(out[i][b] = sum[b]);
     }
-}
-
-/* Where t^a stands for state i: with the generators, if it is one that is computed anyway. */
-INLINE const vec *lift_of(const series *w, int i) {
-    const int g = w->own_generator[i];
-    return g >= 0 && w->is_live[g] ? w->base[g] : w->lift[i];
-}
-
-/* The component whose rate is the right-hand side of equation i. */
-INLINE int top_component(const series *w, int i) {
-    for (int j = COMPONENTS - 1; j >= SEIR_STATES; j--)
-        if (COMPONENT[j].state == i && COMPONENT[j].depth < w->order[i].value) return j;
-    return i;
 }
 
 /* du <- du - f(t, u) */
@@ -1943,11 +2098,11 @@ static void subtract_rates(series *w, int width, const vec *t) {
     for (int first = 0; first < width; first += SPAN) {
         for (int b = 0; b < w->now.width; b++) {
             w->now.t.v[b] = t[first + b];
-            for (int i = 0; i < SEIR_STATES; i++) w->point[i].v[b] = w->u[i][first + b];
+            for (int i = 0; i < w->states; i++) w->point[i].v[b] = w->u[i][first + b];
         }
-        time_values(&w->now);
-        rates(&w->now, w->point, w->f);
-        for (int i = 0; i < SEIR_STATES; i++)
+        w->model->time_values(&w->now);
+        w->model->rates(&w->now, w->point, w->f);
+        for (int i = 0; i < w->states; i++)
             for (int b = 0; b < w->now.width; b++)
                 w->du[i][first + b] -= w->f[top_component(w, i)].v[b];
     }
@@ -1963,7 +2118,7 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
         sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->du : w->u);
     if (what == VALUES) return;
 
-    for (int i = 0; i < SEIR_STATES; i++) {
+    for (int i = 0; i < w->states; i++) {
         const exponent order = derivative_order(w, what, i);
         const vec *divisor = what == CAPUTO ? lift_of(w, i) : w->lift[i];
         if (divisor == w->lift[i]) raise_time(w, width, t, log_range, order, w->lift[i]);
@@ -1995,13 +2150,13 @@ static vec sum_terms(const series *w, const vec *coefficients, exponent lowered,
 }
 
 /* As evaluate_vector, for one time that may be 0 or tiny. */
-static void evaluate_time(series *w, int what, double t) {
+INTERNAL void evaluate_time(series *w, int what, double t) {
     const vec times = splat(t);
     if (t >= TINY_TIME) {
         evaluate_vector(w, what, times, log_range_to(t));
         return;
     }
-    for (int i = 0; i < SEIR_STATES; i++) {
+    for (int i = 0; i < w->states; i++) {
         const int at = i * w->set.count;
         w->u[i][0] = sum_terms(w, w->values + at, derivative_order(w, 0, i), t);
         if (what != VALUES)
@@ -2010,19 +2165,12 @@ static void evaluate_time(series *w, int what, double t) {
     if (what == CAPUTO) subtract_rates(w, 1, &times);
 }
 
-/* The times of one call. */
-typedef struct {
-    const double *t;
-    size_t count, first_tiny, past_tiny; /* every tiny time lies in [first_tiny, past_tiny) */
-    double earliest, latest;             /* of those above 0 */
-} timetable;
-
 /* Returns 0 if a time is negative or not finite. */
-static int survey(timetable *times, const double *t, size_t count) {
-    timetable found = {t, count, count, 0, DBL_MAX, 0};
+INTERNAL int survey(timetable *times, const double *t, size_t count) {
+    timetable found = {t, count, count, 0, DBL_MAX, 0, NULL};
     vec earliest = splat(DBL_MAX), latest = splat(0);
     for (size_t start = 0, end; start < count; start = end) {
-        end = count - start < 512 ? count : start + 512;
+        end = count - start < SURVEYED ? count : start + SURVEYED;
         size_t j = start;
         vec low = earliest, high = latest, poison = splat(0);
         for (; j + LANES <= end; j += LANES) {
@@ -2049,31 +2197,41 @@ static int survey(timetable *times, const double *t, size_t count) {
 }
 
 /* Lane l of the results is set l's value at one time. */
-static void store_sets(vec (*results)[BLOCK], int b, size_t sets, double *y, size_t stride) {
+static void store_sets(const series *w, vec (*results)[BLOCK], int b, size_t sets, double *y,
+                       size_t stride) {
     for (size_t l = 0; l < sets; l++)
-        for (int i = 0; i < SEIR_STATES; i++, y += stride) *y = LANE(results[i][b], l);
+        for (int i = 0; i < w->states; i++, y += stride) *y = LANE(results[i][b], l);
 }
 
 /* A single set, with its times in the lanes. */
-static void tabulate_times(series *w, int what, const double *t, size_t count, double log_range,
-                           double *y, size_t stride) {
+static void tabulate_times(series *w, int what, const timetable *times, double log_range, double *y,
+                           size_t stride) {
+    const double *const t = times->t;
+    const size_t count = times->count;
     enum { STEP = BLOCK * LANES, AHEAD = 2 * STEP };
     vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
     size_t j = 0;
     for (; j + STEP <= count; j += STEP) {
         /* Unless the results' lines are fetched early, every other store queues behind them. */
-        for (int i = 0; i < SEIR_STATES && j + AHEAD + STEP <= count; i++)
-            FOR_UNROLLED (int n = 0; n < STEP; n += 8) PREFETCH(y + i * stride + j + AHEAD + n);
+        for (int i = 0; i < w->states && j + AHEAD + STEP <= count; i++)
+            FOR_UNROLLED (int n = 0; n < STEP; n += LINE) PREFETCH(y + i * stride + j + AHEAD + n);
         vec block[BLOCK];
         FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] = vec_load(t + j + b * LANES);
+        if (times->copy) { /* here the arithmetic hides the cost of the memory */
+            if (j + AHEAD + STEP <= count)
+                FOR_UNROLLED (int n = 0; n < STEP; n += LINE) PREFETCH(times->copy + j + AHEAD + n);
+            FOR_UNROLLED (int b = 0; b < BLOCK; b++)
+                vec_store(times->copy + j + b * LANES, block[b]);
+        }
         evaluate_block(w, what, block, log_range);
-        for (int i = 0; i < SEIR_STATES; i++)
+        for (int i = 0; i < w->states; i++)
             FOR_UNROLLED (int b = 0; b < BLOCK; b++)
                 vec_store(y + i * stride + j + b * LANES, results[i][b]);
     }
+    if (times->copy) memcpy(times->copy + j, t + j, (count - j) * sizeof *t);
     for (; j < count; j += LANES) {
         evaluate_vector(w, what, vec_load_some(t + j, count - j), log_range);
-        for (int i = 0; i < SEIR_STATES; i++)
+        for (int i = 0; i < w->states; i++)
             vec_store_some(y + i * stride + j, results[i][0], count - j);
     }
 }
@@ -2087,40 +2245,67 @@ static void tabulate_sets(series *w, int what, const double *t, size_t count, do
         vec block[BLOCK];
         for (int b = 0; b < BLOCK; b++) block[b] = splat(t[j + b]);
         evaluate_block(w, what, block, log_range);
-        for (int b = 0; b < BLOCK; b++) store_sets(results, b, sets, y + j + b, stride);
+        for (int b = 0; b < BLOCK; b++) store_sets(w, results, b, sets, y + j + b, stride);
     }
     for (; j < count; j++) {
         evaluate_vector(w, what, splat(t[j]), log_range);
-        store_sets(results, 0, sets, y + j, stride);
+        store_sets(w, results, 0, sets, y + j, stride);
     }
 }
 
 /* Fills y[set][state][time] for the sets that are loaded. Tiny times are then done again. */
-static void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
-                     size_t stride) {
+INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
+                       size_t stride) {
     const double range = log_range_to(times->latest);
-    if (sets == 1) tabulate_times(w, what, times->t, times->count, range, y, stride);
+    if (sets == 1) tabulate_times(w, what, times, range, y, stride);
     else tabulate_sets(w, what, times->t, times->count, range, sets, y, stride);
     for (size_t j = times->first_tiny; j < times->past_tiny; j++) {
         if (times->t[j] >= TINY_TIME) continue;
         evaluate_time(w, what, times->t[j]);
-        store_sets(what == VALUES ? w->u : w->du, 0, sets, y + j, stride);
+        store_sets(w, what == VALUES ? w->u : w->du, 0, sets, y + j, stride);
     }
 }
 
-/* To first order the error e obeys D^a e = R + f'(u) e, where R is the residual. While |R| grows,
+/* By the tanh-sinh rule, whose nodes crowd towards both ends: the residual is singular at 0, and
+ * rises like a high power of t at the far end. */
+INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral) {
+    enum { NODES_BELOW = 97 }; /* the middle; with this spacing the first is near 1e-14 */
+    const double spacing = 1. / 32;
+    for (size_t n = 0; n < sets * w->states; n++) integral[n] = 0;
+    for (int n = 0; n < QUADRATURE_NODES; n++) {
+        if (!w->has_quadrature) {
+            const double x = (n - NODES_BELOW) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
+            w->quadrature[n][0] = node;
+            w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
+        }
+        evaluate_time(w, CAPUTO, start + (end - start) * w->quadrature[n][0]);
+        for (int i = 0; i < w->states; i++) {
+            const vec part = w->du[i][0] * w->du[i][0] * ((end - start) * w->quadrature[n][1]);
+            for (size_t l = 0; l < sets; l++) integral[l * w->states + i] += LANE(part, l);
+        }
+    }
+    w->has_quadrature = 1;
+}
+
+/* ---- An estimate of the error of a series, on the safe side ----
+ * To first order the error e obeys D^a e = R + f'(u) e, where R is the residual. While |R| grows,
  *
  *     |e| <= sum_k |(t^a f')^k t^a R| / Gamma(a k + a + 1)
  *
  * The first term mostly does, within MARGIN. The later ones rule near an unstable equilibrium. */
+
 #define MARGIN 16
 #define GROWTH_TERMS 256 /* a sum that has not passed its peak by then is taken as infinite */
 #define ROUNDING (4 * DBL_EPSILON)
+#define FEW_SAMPLES 2
+#define MANY_SAMPLES 32
+#define STAGGER 0.3        /* keeps the samples off round times, where a residual may vanish */
+#define SAMPLES_PER_SPAN 8 /* that a saturating function needs, to be followed */
 
 /* The worst state's error, as a share of the state. */
 INLINE vec worst_share(const series *w, const vec *error) {
     vec worst = splat(0);
-    for (int i = 0; i < SEIR_STATES; i++)
+    for (int i = 0; i < w->states; i++)
         worst = vec_max(worst, vec_abs(error[i]) / (vec_abs(w->u[i][0]) + DBL_MIN));
     return worst;
 }
@@ -2129,13 +2314,13 @@ INLINE vec worst_share(const series *w, const vec *error) {
  * It ends once each state's term is below the mean of those before. f' is held as it is now. */
 static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
     vec *const sum = w->growth.sum;
-    for (int i = 0; i < SEIR_STATES; i++) sum[i] = vec_abs(part[i]);
+    for (int i = 0; i < w->states; i++) sum[i] = vec_abs(part[i]);
     for (int k = 1; k <= GROWTH_TERMS && any(growing); k++) {
         mask rises = WHERE(splat(k) < 2.0); /* two states may drive each other in turn */
         double gamma_step = 1;
-        for (int i = 0; i < SEIR_STATES; i++) w->growth.change[i].v[0] = part[i];
-        rate_changes(&w->now, w->point, w->growth.change, w->f);
-        for (int i = 0; i < SEIR_STATES; i++) {
+        for (int i = 0; i < w->states; i++) w->growth.change[i].v[0] = part[i];
+        w->model->rate_changes(&w->now, w->point, w->growth.change, w->f);
+        for (int i = 0; i < w->states; i++) {
             const double a = w->order[i].value;
             if (!i || a != w->order[i - 1].value) gamma_step = pow(a * k + (a + 1) / 2, -a);
             const vec change = w->f[top_component(w, i)].v[0];
@@ -2153,11 +2338,12 @@ static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
  * second difference bounds how far a level or an argument strays between its samples. */
 static mask may_hide_a_feature(series *w, int n) {
     mask may = {0};
-    inspect(&w->now, w->point, w->seen);
-    for (int k = 0; k < SWITCHES + WATCHES; k++) {
-        const watch_entry *watch = k < SWITCHES ? NULL : &TABLE.watch[k - SWITCHES];
+    w->model->inspect(&w->now, w->point, w->seen);
+    for (int k = 0; k < w->model->switches + w->model->watches; k++) {
+        const watch_entry *watch =
+            k < w->model->switches ? NULL : &w->model->watch[k - w->model->switches];
         const int is_by_value = watch && watch->kind == BY_VALUE;
-        const vec x = w->seen[k + is_by_value * WATCHES].v[0];
+        const vec x = w->seen[k + is_by_value * w->model->watches].v[0];
         const vec last = n > 0 ? w->earlier[k][0] : x, first = n > 1 ? w->earlier[k][1] : last;
         const vec bend = n > 1 ? vec_abs(x - 2.0 * last + first) : splat(0);
         const vec move = vec_max(vec_abs(x - last), vec_abs(last - first)) + bend;
@@ -2170,10 +2356,10 @@ static mask may_hide_a_feature(series *w, int n) {
         else if (is_by_value) may |= WHERE(bend > vec_max(high, -low)) & WHERE(first != 0.0);
         else if (watch->kind == BY_SATURATION)
             may |= WHERE(high + bend > watch->low) & WHERE(low - bend < watch->high)
-                   & WHERE(move > watch->span / 8);
+                   & WHERE(move > watch->span / SAMPLES_PER_SPAN);
         else {
             const vec p = w->c[watch->exponent];
-            const mask is_tame = WHERE(p >= 0.0) & WHERE(p <= 8.0);
+            const mask is_tame = WHERE(p >= 0.0) & WHERE(p <= TAME_POWER);
             may |= (is_tame & dips) | (~is_tame & WHERE(vec_abs(p) * move > least));
         }
     }
@@ -2182,22 +2368,23 @@ static mask may_hide_a_feature(series *w, int n) {
 
 /* The error over the tolerance, the worst of all states at a few times: more of them where the
  * model may change course unseen. */
-#define SAMPLES (TIMED > 0 || SWITCHES > 0 ? 32 : 2)
-static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
+INTERNAL vec estimate_doubt(series *w, const timetable *times, double tolerance) {
     vec *const lift = w->growth.lift, *const error = w->growth.part, share = splat(0);
+    const int samples = w->model->timed_parts || w->model->switches ? MANY_SAMPLES : FEW_SAMPLES;
+    const int has_features = w->model->switches + w->model->watches > 0;
     mask crossed = {0};
     if (times->latest == 0) return share;
     pack_slopes(w, CAPUTO);
-    for (int n = -(SWITCHES + WATCHES > 0); n <= SAMPLES; n++) {
+    for (int n = -has_features; n <= samples; n++) {
         /* 0 for the switches and watches, the earliest time, then evenly up to the latest. */
         const double t = n < 0 ? 0
-                         : n   ? times->latest * (n + 0.3) / (SAMPLES + 0.3)
+                         : n   ? times->latest * (n + STAGGER) / (samples + STAGGER)
                                : times->earliest;
         if (n == 0 && t >= 0.5 * times->latest) continue;
         evaluate_time(w, CAPUTO, t);
-        if (SWITCHES + WATCHES > 0 && n != 0) crossed |= may_hide_a_feature(w, n < 0 ? 0 : n);
+        if (has_features && n != 0) crossed |= may_hide_a_feature(w, n < 0 ? 0 : n);
         if (n < 0) continue;
-        for (int i = 0; i < SEIR_STATES; i++) {
+        for (int i = 0; i < w->states; i++) {
             lift[i] = t < TINY_TIME ? splat(pow(t, w->order[i].value)) : *lift_of(w, i);
             error[i] = w->du[i][0] * lift[i];
         }
@@ -2210,68 +2397,203 @@ static vec estimate_doubt(series *w, const timetable *times, double tolerance) {
     return vec_select(crossed | not_finite(share), splat(HUGE_VAL), share * (MARGIN / tolerance));
 }
 
-/* By the tanh-sinh rule, whose nodes crowd towards both ends: the residual is singular at 0, and
- * rises like a high power of t at the far end. */
-static void integrate_square(series *w, double start, double end, size_t sets, double *integral) {
-    const double spacing = 1. / 32;
-    for (size_t n = 0; n < sets * SEIR_STATES; n++) integral[n] = 0;
-    for (int n = 0; n < QUADRATURE_NODES; n++) {
-        if (!w->has_quadrature) {
-            const double x = (n - 97) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
-            w->quadrature[n][0] = node;
-            w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
-        }
-        evaluate_time(w, CAPUTO, start + (end - start) * w->quadrature[n][0]);
-        for (int i = 0; i < SEIR_STATES; i++) {
-            const vec part = w->du[i][0] * w->du[i][0] * ((end - start) * w->quadrature[n][1]);
-            for (size_t l = 0; l < sets; l++) integral[l * SEIR_STATES + i] += LANE(part, l);
-        }
-    }
-    w->has_quadrature = 1;
+/* ---- The series' entry points ---- */
+
+#define HIGHEST_DERIVATIVE 20
+
+/* All but the plan, whose size depends on the orders. */
+static size_t lay_out_series(series *w, const hamc_model *model, char *base) {
+    const expansion_table *expansion = model->expansion;
+    const int n = model->states, generators = expansion->generator_limit;
+    arena memory = {base, 0};
+    w->model = model;
+    w->expansion = expansion;
+    w->states = n;
+    w->set.generator_limit = generators;
+    take(&memory, 1, sizeof *w);
+    TAKE(&memory, w->shape.operator_order, n);
+    TAKE(&memory, w->shape.exponents, expansion->exponents);
+    TAKE(&memory, w->order, n);
+    TAKE(&memory, w->operator, n);
+    TAKE(&memory, w->is_live, generators);
+    TAKE(&memory, w->own_generator, n);
+    TAKE(&memory, w->set.start, expansion->level_limit + 2);
+    TAKE(&memory, w->set.generator, generators);
+    TAKE(&memory, w->set.cursor, generators);
+    TAKE(&memory, w->inflows, n);
+    TAKE(&memory, w->caputo, n);
+    TAKE(&memory, w->c, model->constants);
+    TAKE(&memory, w->hbar, n);
+    TAKE(&memory, w->base, generators);
+    TAKE(&memory, w->lift, n);
+    TAKE(&memory, w->u, n);
+    TAKE(&memory, w->du, n);
+    TAKE(&memory, w->now.timed, model->timed_parts);
+    TAKE(&memory, w->point, model->components);
+    TAKE(&memory, w->f, model->components);
+    TAKE(&memory, w->seen, model->switches + 2 * model->watches);
+    TAKE(&memory, w->growth.lift, n);
+    TAKE(&memory, w->growth.part, n);
+    TAKE(&memory, w->growth.sum, n);
+    TAKE(&memory, w->growth.change, model->components);
+    TAKE(&memory, w->earlier, model->switches + model->watches);
+    return memory.used;
 }
 
-/* ---- The series' public functions ---- */
-
-static int options_are_valid(const seir_series_options *options) {
+static int options_are_valid(const hamc_model *model, const hamc_series_options *options) {
     if (!options || options->order < 0 || !(options->tolerance >= 0)) return 0;
-    for (int i = 0; i < SEIR_STATES; i++)
+    for (int i = 0; i < model->states; i++)
         if (!isfinite(options->hbar[i]) || !(options->operator_order[i] >= 0)) return 0;
     switch (options->method) {
-    case SEIR_METHOD_HAM: return 1;
-    case SEIR_METHOD_DTM: return IS_STANDARD;
-    case SEIR_METHOD_VIM: return IS_STANDARD && DEGREE >= 0;
+    case HAMC_METHOD_HAM: return 1;
+    case HAMC_METHOD_DTM: return model->expansion->is_standard;
+    case HAMC_METHOD_VIM: return model->expansion->is_standard && model->expansion->degree >= 0;
     }
     return 0;
 }
 
-static seir_status check_call(series *w, const seir_series_options *options) {
-    if (!w || !options_are_valid(options)) return SEIR_BAD_ARGUMENT;
-    w->obstacle = NO_RECURRENCE;
-    return *w->obstacle ? SEIR_CANNOT_EXPAND : SEIR_OK;
+static hamc_status check_call(series *w, const hamc_series_options *options) {
+    if (!w || !options_are_valid(w->model, options)) return HAMC_BAD_ARGUMENT;
+    w->obstacle = w->expansion->no_recurrence;
+    return *w->obstacle ? HAMC_CANNOT_EXPAND : HAMC_OK;
 }
 
-static seir_status run(series *w, const seir_series_options *options, const double *params,
-                        const seir_batch *batch, int what, const double *t, size_t count,
-                        double *y) {
+static hamc_status run(series *w, const hamc_series_options *options, const double *params,
+                       const hamc_series_batch *batch, int what, const double *t, size_t count,
+                       double *y) {
     const size_t sets = batch ? batch->sets : 1;
     const size_t stride = batch && batch->stride ? batch->stride : count;
-    seir_status verdict = check_call(w, options);
+    hamc_status verdict = check_call(w, options);
     timetable times;
-    if (verdict != SEIR_OK) return verdict;
-    if (stride < count || (count && sets && (!t || !y))) return SEIR_BAD_ARGUMENT;
-    if (!survey(&times, t, count)) return SEIR_BAD_TIME;
+    if (verdict != HAMC_OK) return verdict;
+    if (stride < count || (count && sets && (!t || !y))) return HAMC_BAD_ARGUMENT;
+    if (!survey(&times, t, count)) return HAMC_BAD_TIME;
+    times.copy = batch && sets == 1 ? batch->copy_of_times : NULL;
     for (size_t first = 0, taken; first < sets; first += taken) {
         taken = sets - first;
-        const seir_status status = prepare(w, options, params, batch, first, &taken);
-        if (status != SEIR_OK) return status;
+        const hamc_status status = prepare(w, options, params, batch, first, &taken);
+        if (status != HAMC_OK) return status;
         if (what != VALUES) pack_slopes(w, what);
-        if (count) tabulate(w, what, &times, taken, y + first * SEIR_STATES * stride, stride);
+        if (count) tabulate(w, what, &times, taken, y + first * w->states * stride, stride);
         const int is_checked = what != CAPUTO && options->tolerance > 0;
         const vec doubt = is_checked ? estimate_doubt(w, &times, options->tolerance) : splat(0);
-        if (any(WHERE(doubt > 1.0))) verdict = SEIR_UNTRUSTED;
+        if (any(WHERE(doubt > 1.0))) verdict = HAMC_UNTRUSTED;
         if (batch && batch->doubt) vec_store_some(batch->doubt + first, doubt, taken);
     }
     return verdict;
+}
+
+/* n generators make at most C(levels + n, n) terms of each one at level 0. */
+static size_t most_terms(const expansion_table *x, int levels, int operators, int is_literal) {
+    double steps = x->distinct_orders, terms = x->time_powers + 1;
+    if (operators || !x->is_standard) steps += 1 + operators * (1.0 + x->distinct_orders);
+    steps = (steps + is_literal) * x->auxiliary_terms * (x->time_powers + 1) + !x->is_standard;
+    for (int m = 1; m <= levels && terms < x->term_limit; m++) terms = terms * (steps + m) / m;
+    return x->is_endless || terms > x->term_limit ? (size_t)x->term_limit : (size_t)ceil(terms);
+}
+
+HAMC_API size_t hamc_series_size(const hamc_model *model, const hamc_series_options *options) {
+    if (!options_are_valid(model, options)) return 0;
+    const int levels = count_levels(model->expansion, options->order, options->method);
+    if (levels > model->expansion->level_limit) return 0;
+    int operators = 0, is_literal = !model->expansion->is_standard;
+    for (int i = 0; i < model->states; i++) {
+        const double v = options->operator_order[i];
+        operators += v > 0 && (!i || v != options->operator_order[i - 1]);
+        is_literal |= v > 0 || options->hbar[i] != options->hbar[0];
+    }
+    series counted;
+    const size_t fixed = lay_out_series(&counted, model, NULL);
+    const size_t terms = most_terms(model->expansion, levels, operators, is_literal);
+    const size_t plan = lay_out_plan(&counted, NULL, terms, levels, is_literal);
+    return ALIGNMENT + fixed + (plan < BYTE_LIMIT ? plan : BYTE_LIMIT);
+}
+
+HAMC_API hamc_series *hamc_series_init(const hamc_model *model, void *memory, size_t size) {
+    series counted;
+    const size_t fixed = lay_out_series(&counted, model, NULL);
+    if (!memory || size < ALIGNMENT + fixed + sizeof(term) || !arithmetic_is_sound()) return NULL;
+    series *w = (series *)(void *)aligned(memory);
+    memset(w, 0, fixed);
+    lay_out_series(w, model, (char *)w);
+    w->plan_memory = (char *)w + fixed;
+    w->room = size - ALIGNMENT - fixed;
+    w->obstacle = "";
+    w->now.c = w->c;
+    return w;
+}
+
+HAMC_API hamc_status hamc_series_values(hamc_series *work, const hamc_series_options *options,
+                                        const double *params, const hamc_series_batch *batch,
+                                        const double *t, size_t times, double *y) {
+    return run(work, options, params, batch, VALUES, t, times, y);
+}
+
+HAMC_API hamc_status hamc_series_derivative(hamc_series *work, const hamc_series_options *options,
+                                            const double *params, const hamc_series_batch *batch,
+                                            int n, const double *t, size_t times, double *y) {
+    return n < 0 || n > HIGHEST_DERIVATIVE ? HAMC_BAD_ARGUMENT
+                                           : run(work, options, params, batch, n, t, times, y);
+}
+
+HAMC_API hamc_status hamc_series_residual(hamc_series *work, const hamc_series_options *options,
+                                          const double *params, const hamc_series_batch *batch,
+                                          const double *t, size_t times, double *y) {
+    return run(work, options, params, batch, CAPUTO, t, times, y);
+}
+
+HAMC_API hamc_status hamc_series_squared_residual(hamc_series *work,
+                                                  const hamc_series_options *options,
+                                                  const double *params,
+                                                  const hamc_series_batch *batch, double start,
+                                                  double end, double *integral) {
+    const size_t sets = batch ? batch->sets : 1;
+    hamc_status status = integral ? check_call(work, options) : HAMC_BAD_ARGUMENT;
+    if (status == HAMC_OK && !(start >= 0 && start < end && end <= DBL_MAX)) status = HAMC_BAD_TIME;
+    for (size_t first = 0, taken; status == HAMC_OK && first < sets; first += taken) {
+        taken = sets - first;
+        status = prepare(work, options, params, batch, first, &taken);
+        if (status != HAMC_OK) break;
+        pack_slopes(work, CAPUTO);
+        integrate_square(work, start, end, taken, integral + first * work->states);
+    }
+    return status;
+}
+
+HAMC_API const char *hamc_series_obstacle(const hamc_series *work) {
+    return work ? work->obstacle : "";
+}
+
+#define DEFAULT_ORDER 10
+#define DEFAULT_METHOD SEIR_METHOD_HAM
+static const double DEFAULT_OPERATOR[SEIR_STATES] = {0};
+
+/* ---- The series' public functions ---- */
+
+/* A call's options and batch, as the core takes them. */
+typedef struct {
+    hamc_series_options options;
+    hamc_series_batch sets;
+} series_call;
+
+/* With no options the order is -1, which the core refuses. */
+static series_call translate(const seir_series_options *options, const seir_batch *batch) {
+    series_call call = {.options = {.order = -1}, .sets = {.sets = 1}};
+    if (options) {
+        call.options.order = options->order;
+        call.options.method = (hamc_series_method)options->method;
+        call.options.hbar = options->hbar;
+        call.options.operator_order = options->operator_order;
+        call.options.tolerance = options->tolerance;
+    }
+    if (batch) {
+        call.sets.sets = batch->sets;
+        call.sets.params = batch->params;
+        call.sets.hbar = batch->hbar;
+        call.sets.stride = batch->stride;
+        call.sets.doubt = batch->doubt;
+    }
+    return call;
 }
 
 SEIR_API seir_status seir_series_default_options(seir_series_options *options) {
@@ -2287,78 +2609,52 @@ SEIR_API seir_status seir_series_default_options(seir_series_options *options) {
 }
 
 SEIR_API size_t seir_series_size(const seir_series_options *options) {
-    if (!options_are_valid(options)) return 0;
-    const int levels = count_levels(options->order, options->method);
-    if (levels > LEVEL_LIMIT) return 0;
-    int operators = 0, is_literal = !IS_STANDARD;
-    for (int i = 0; i < SEIR_STATES; i++) {
-        const double v = options->operator_order[i];
-        operators += v > 0 && (!i || v != options->operator_order[i - 1]);
-        is_literal |= v > 0 || options->hbar[i] != options->hbar[0];
-    }
-    /* n generators make at most C(levels + n, n) terms of each one at level 0. */
-    double steps = DISTINCT_ORDERS, terms = TIME_POWERS + 1;
-    if (operators || !IS_STANDARD) steps += 1 + operators * (1.0 + DISTINCT_ORDERS);
-    steps = (steps + is_literal) * AUXILIARY_TERMS * (TIME_POWERS + 1) + !IS_STANDARD;
-    for (int m = 1; m <= levels && terms < TERM_LIMIT; m++) terms = terms * (steps + m) / m;
-    if (IS_ENDLESS || terms > TERM_LIMIT) terms = TERM_LIMIT;
-    const double bytes = lay_out(NULL, (size_t)ceil(terms), levels, is_literal);
-    return (bytes < (double)BYTE_LIMIT ? (size_t)bytes : BYTE_LIMIT) + ALIGNMENT;
+    const series_call call = translate(options, NULL);
+    return hamc_series_size(&TABLE, &call.options);
 }
 
 SEIR_API seir_series_work *seir_series_init(void *memory, size_t size) {
-    if (!memory || size < sizeof(series) + sizeof(term) + ALIGNMENT) return NULL;
-    if (!arithmetic_is_sound()) return NULL;
-    series *w = (series *)(void *)aligned(memory);
-    memset(w, 0, sizeof *w);
-    w->size = size - ALIGNMENT;
-    w->obstacle = "";
-    w->now.c = w->c;
-    w->now.timed = w->timed;
-    return w;
+    return (seir_series_work *)hamc_series_init(&TABLE, memory, size);
 }
 
 SEIR_API seir_status seir_series_values(seir_series_work *work,
                                            const seir_series_options *options,
                                            const double *params, const seir_batch *batch,
                                            const double *t, size_t times, double *y) {
-    return run(work, options, params, batch, VALUES, t, times, y);
+    const series_call call = translate(options, batch);
+    return (seir_status)hamc_series_values((hamc_series *)work, &call.options, params, &call.sets,
+                                            t, times, y);
 }
 
 SEIR_API seir_status seir_series_derivative(seir_series_work *work,
                                                const seir_series_options *options,
                                                const double *params, const seir_batch *batch,
                                                int n, const double *t, size_t times, double *y) {
-    return n < 0 || n > 20 ? SEIR_BAD_ARGUMENT : run(work, options, params, batch, n, t, times, y);
+    const series_call call = translate(options, batch);
+    return (seir_status)hamc_series_derivative((hamc_series *)work, &call.options, params,
+                                                &call.sets, n, t, times, y);
 }
 
 SEIR_API seir_status seir_series_residual(seir_series_work *work,
                                              const seir_series_options *options,
                                              const double *params, const seir_batch *batch,
                                              const double *t, size_t times, double *y) {
-    return run(work, options, params, batch, CAPUTO, t, times, y);
+    const series_call call = translate(options, batch);
+    return (seir_status)hamc_series_residual((hamc_series *)work, &call.options, params,
+                                              &call.sets, t, times, y);
 }
 
 SEIR_API seir_status seir_series_squared_residual(seir_series_work *work,
                                                      const seir_series_options *options,
                                                      const double *params, const seir_batch *batch,
                                                      double start, double end, double *integral) {
-    const size_t sets = batch ? batch->sets : 1;
-    seir_status status = integral ? check_call(work, options) : SEIR_BAD_ARGUMENT;
-    if (status == SEIR_OK && !(start >= 0 && start < end && end <= DBL_MAX))
-        status = SEIR_BAD_TIME;
-    for (size_t first = 0, taken; status == SEIR_OK && first < sets; first += taken) {
-        taken = sets - first;
-        status = prepare(work, options, params, batch, first, &taken);
-        if (status != SEIR_OK) break;
-        pack_slopes(work, CAPUTO);
-        integrate_square(work, start, end, taken, integral + first * SEIR_STATES);
-    }
-    return status;
+    const series_call call = translate(options, batch);
+    return (seir_status)hamc_series_squared_residual((hamc_series *)work, &call.options, params,
+                                                      &call.sets, start, end, integral);
 }
 
 SEIR_API const char *seir_series_obstacle(const seir_series_work *work) {
-    return work ? work->obstacle : "";
+    return hamc_series_obstacle((const hamc_series *)work);
 }
 
 #endif /* the series */
@@ -4043,7 +4339,6 @@ INTERNAL void set_floors(solver *s) {
 
 #define RESOLUTION 1e-3 /* the tail of a resolved function, as a share of its size */
 #define NOISY 100       /* an argument that moves by fewer roundings than this is still */
-#define TAME_POWER 8    /* a whole power up to this has nothing to hide */
 #define POWER_SPAN 24   /* of the log of a power over one piece */
 #define DEEP_DIP 16     /* how far a root's argument may fall below its samples */
 #define POLE_STEP 1e3   /* tolerances by which no minute piece may move a state */

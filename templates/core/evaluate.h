@@ -10,6 +10,8 @@
 #define INTERNAL HELPER
 #endif
 
+#define TAME_POWER 8.0 /* a whole power up to this has nothing to hide */
+
 /* Deals out the caller's memory. With no `base` it only counts. */
 typedef struct {
     char *base;

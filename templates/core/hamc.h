@@ -57,6 +57,45 @@ HAMC_API hamc_status hamc_rates(const hamc_model *model, void *scratch, const do
 HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const double *params,
                                    double t, const double *u, double *matrix);
 
+/* ---- The series ---- */
+
+typedef enum { HAMC_METHOD_HAM, HAMC_METHOD_DTM, HAMC_METHOD_VIM } hamc_series_method;
+
+typedef struct {
+    int order;
+    hamc_series_method method;
+    const double *hbar, *operator_order; /* by equation */
+    double tolerance;
+} hamc_series_options;
+
+typedef struct {
+    size_t sets;
+    const double *const *params, *const *hbar; /* NULL, or for each: NULL or `sets` values */
+    size_t stride;
+    double *doubt;
+    double *copy_of_times; /* NULL, or where a single set is to leave one */
+} hamc_series_batch;
+
+typedef struct hamc_series hamc_series;
+
+HAMC_API size_t hamc_series_size(const hamc_model *model, const hamc_series_options *options);
+HAMC_API hamc_series *hamc_series_init(const hamc_model *model, void *memory, size_t size);
+HAMC_API hamc_status hamc_series_values(hamc_series *work, const hamc_series_options *options,
+                                        const double *params, const hamc_series_batch *batch,
+                                        const double *t, size_t times, double *y);
+HAMC_API hamc_status hamc_series_derivative(hamc_series *work, const hamc_series_options *options,
+                                            const double *params, const hamc_series_batch *batch,
+                                            int n, const double *t, size_t times, double *y);
+HAMC_API hamc_status hamc_series_residual(hamc_series *work, const hamc_series_options *options,
+                                          const double *params, const hamc_series_batch *batch,
+                                          const double *t, size_t times, double *y);
+HAMC_API hamc_status hamc_series_squared_residual(hamc_series *work,
+                                                  const hamc_series_options *options,
+                                                  const double *params,
+                                                  const hamc_series_batch *batch, double start,
+                                                  double end, double *integral);
+HAMC_API const char *hamc_series_obstacle(const hamc_series *work);
+
 /* ---- The solver ---- */
 
 /* A piece of dense output. In memory, 16 Legendre coefficients for each state follow it. */

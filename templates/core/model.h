@@ -107,6 +107,8 @@ typedef struct hamc_model {
     /* The rounding errors of the rates, levels and arguments, in units of DBL_EPSILON. */
     void (*rounding)(const moment *now, const nodal *u, nodal *size);
     void (*name_values)(const moment *now, const nodal *u, nodal *named);
+
+    const struct hamc_expansion *expansion; /* NULL, unless its series is built */
 } description;
 
 #endif

@@ -124,6 +124,16 @@ def test_cross_compilation(target, tmp_path):
         assert (tmp_path / "out.o").stat().st_size > 0
 
 
+CORE = ROOT / "templates" / "core"
+
+
+@pytest.mark.parametrize("folder", [".", "series", "solver"])
+def test_each_file_of_the_core_compiles_by_itself(folder):
+    files = sorted((CORE / folder).glob("*.c"))
+    assert files
+    run("gcc", *STRICT, "-DINTERNAL=", "-fsyntax-only", *files)
+
+
 def test_fast_math_is_refused():
     command = ["gcc", "-ffast-math", "-fsyntax-only", ROOT / "generated" / "sir" / "sir.c"]
     assert "hides NaNs" in subprocess.run(command, capture_output=True, text=True).stderr

@@ -53,7 +53,7 @@ class Series(Evaluator):
         self._choice.require_ham("hbar")
         binding, plain, _, rtol = self._setting(-1.0, params, 0.0, times)
         setting = Setting(binding._replace(sets=len(hbars)), plain, hbars[np.newaxis], rtol)
-        y = self._kernel.tabulate(self._kernel.derivative(derivative), times, setting, 1)[0]
+        y = self._kernel.tabulate(self._kernel.derivative(derivative), times, setting, 1).y
         return dict(zip(self.states, y[:, :, 0].T, strict=True))
 
     def valid_region(

@@ -17,13 +17,11 @@ class Layout:
         self,
         form: IntegralForm,
         name: str,
-        with_solver: bool,
         tabled: Sequence[Node] = (),
         computed: Sequence[Node] = (),
     ) -> None:
         """A series adds constants that its tables point to, and operations that it computes."""
         self.form, self.program, self.prefix = form, form.program, name.upper()
-        self.with_solver = with_solver
         program, system = form.program, form.program.system
         components = [component.name for component in form.components]
         self.words = identifiers((*components, *system.parameters, *system.definitions))
@@ -39,11 +37,10 @@ class Layout:
         self.inspected = [switch.level for switch in form.switches]
         self.inspected += [watch.argument for watch in form.watches]
         self.changes = form.derivatives.of_roots
-        self.bounds = [form.rounding[n] for n in (*form.rates, *self.inspected) if with_solver]
+        self.bounds = [form.rounding[n] for n in (*form.rates, *self.inspected)]
         self.inspected += [watch.value for watch in form.watches]
         self._naming.cast("d", form.derivatives.changes)
-        if with_solver:
-            self._naming.cast("size", form.rounding)
+        self._naming.cast("size", form.rounding)
         self.slots, self.essential_constants = self._place_constants(tabled, computed)
 
     def _enumerator(self, prefix: str, node: Node) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from .. import _limits
 from .._ir.nodes import (
     Call,
     Node,
@@ -28,14 +29,9 @@ _POWER_ROWS = 7  # x^2 to x^8, for a parameter as the power of a series that sta
 class SeriesCode:
     assignments: list[Assignment]
     rows: list[tuple[str, int]]
-    row_count: int
-    power_rows: int
+    counts: dict[str, int]  # by field of the table
     obstacles: list[tuple[int, str]]
     no_recurrence: str
-    distinct_orders: int
-    degree: int
-    is_standard: bool
-    is_endless: bool
     # The rest are indices into the array of constants.
     time_powers: list[str]
     exponents: list[str]
@@ -59,25 +55,35 @@ def write_series(layout: Layout) -> SeriesCode:
         writer.assign(f"f_{layout.words[equation.state]}[k]", rate, equation.statement.text)
     rows = [(layout.variable(node), row) for node, row in writer.rows.items()]
     rows += [(f"f_{layout.words[state]}", row) for row, state in enumerate(states, len(states))]
-    singular = (
+    singular = [
         n for n in reachable(program.rates) if isinstance(n, Call | Quotient) and n in writer.rows
-    )
+    ]
     guess = [
         (s, power) for s, powers in zip(states, expansion.guess, strict=True) for power in powers
     ]
     exponents = {*program.orders, *expansion.powers, *(p.exponent for p in expansion.auxiliary)}
     exponents |= {power.exponent for _, power in guess}
+    steps = 2 * len(states) * len(expansion.auxiliary) + 1
     return SeriesCode(
         assignments=writer.lines,
         rows=sorted(rows, key=lambda named: named[1]),
-        row_count=writer.row_count,
-        power_rows=_POWER_ROWS,
+        counts={
+            "level_limit": _limits.SERIES_LEVELS,
+            "term_limit": _limits.SERIES_TERMS,
+            "generator_limit": min(1 + steps * (len(expansion.powers) + 1), _limits.TIME_POWERS),
+            "rows": writer.row_count,
+            "distinct_orders": len(set(program.orders)),
+            "degree": -1 if program.degree is None else program.degree,
+            "is_standard": int(expansion.is_standard),
+            "is_endless": int(expansion.is_endless),
+            "time_powers": len(expansion.powers),
+            "exponents": len(exponents),
+            "auxiliary_terms": len(expansion.auxiliary),
+            "guess_terms": len(guess),
+            "obstacles": len(singular),
+        },
         obstacles=[(writer.rows[node], program.describe(node)) for node in singular],
         no_recurrence=program.describe(expansion.obstacle) if expansion.obstacle else "",
-        distinct_orders=len(set(program.orders)),
-        degree=-1 if program.degree is None else program.degree,
-        is_standard=expansion.is_standard,
-        is_endless=expansion.is_endless,
         time_powers=[slots[node] for node in expansion.powers],
         exponents=sorted(slots[node] for node in exponents),
         auxiliary=[(slots[c], slots[p]) for c, p in expansion.auxiliary],
@@ -150,7 +156,7 @@ class _RowWriter(Writer):
         code = f"k ? {later or 'splat(0)'} : {function_call(node.function, firsts).code}"
         base, power = node.args[0], node.args[-1]
         if node.function == "pow" and not varies(power) and not isinstance(power, Number):
-            spare = f"rows + {self._new_rows(_POWER_ROWS)} * stride"
+            spare = f"rows + {self._new_rows(_POWER_ROWS)} * stride, {_POWER_ROWS}"
             code = (
                 f"row_power(at, {code}, {row(base)}, {self.texts[power].vector}, {spare}, stride)"
             )

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from .. import _limits
-from .._core import Amalgam, declarations, templates_folder
+from .._core import Amalgam, templates_folder
 from .._ir.integral_form import lower_to_integral_form
 from .._ir.nodes import reachable
 from .._ir.program import Program
@@ -34,40 +33,30 @@ class Defaults(NamedTuple):
 class Sources:
     header: str
     code: str
-    declarations: str  # the header's own, without the preprocessor, for cffi
 
 
-def render_part(program: Program) -> str:
-    """The model's own part of the solver, which the core is given at run time."""
-    layout = Layout(lower_to_integral_form(program), "model", with_solver=True)
-    return render("part.c.j2", core=Amalgam(), **_context(layout, "model"))
+def render_part(program: Program, with_series: bool) -> str:
+    """The model's own part, which the core is given at run time."""
+    constants = series_constants(program) if with_series else ()
+    layout = Layout(lower_to_integral_form(program), "model", *constants)
+    series = write_series(layout) if with_series else None
+    return render("part.c.j2", core=Amalgam(), series=series, **_context(layout, "model"))
 
 
-def render_sources(
-    program: Program, name: str, defaults: Defaults | None = None, with_solver: bool = True
-) -> Sources:
+def render_sources(program: Program, name: str, defaults: Defaults) -> Sources:
     """The model and the core in one file. `name`, a C identifier, prefixes every public name."""
-    layout = Layout(lower_to_integral_form(program), name, with_solver, *series_constants(program))
+    layout = Layout(lower_to_integral_form(program), name, *series_constants(program))
     vectors = len(reachable([*layout.form.rates, *layout.changes, *layout.bounds]))
     vectors += len(layout.slots) + 8 * len(program.named) + 2 * len(layout.timed)
-    generators = 1 + (2 * len(program.rates) * len(program.expansion.auxiliary) + 1) * (
-        len(program.expansion.powers) + 1
-    )
     context = _context(layout, name) | {
         "core": lambda file, core=Amalgam(): _out_of_the_way(name, core(file)),  # noqa: B008
         "own": lambda file: _in_own_name(name, (templates_folder() / file).read_text("utf-8")),
-        "defaults": defaults or Defaults(),
+        "defaults": defaults,
         "statements": [line.text for line in program.system.statements],
         "series": write_series(layout),
         "stack_kb": 64 + 8 * (vectors // 128),  # a vector is at most 64 bytes
-        "limits": {
-            "levels": _limits.SERIES_LEVELS,
-            "terms": _limits.SERIES_TERMS,
-            "generators": min(generators, _limits.TIME_POWERS),
-        },
     }
-    declared = declarations(render("declarations.h.j2", **context))
-    return Sources(render("model.h.j2", **context), render("model.c.j2", **context), declared)
+    return Sources(render("model.h.j2", **context), render("model.c.j2", **context))
 
 
 def render(template: str, **context: Any) -> str:

@@ -37,7 +37,6 @@ def name_tables(layout: Layout) -> dict[str, Any]:
 
 def model_tables(layout: Layout) -> dict[str, Any]:
     form, program, slot = layout.form, layout.program, layout.slot_names
-    no_rows: list[list[int]] = [[] for _ in form.components]
     return {
         "constants": [name for node, name in slot.items() if not isinstance(node, Parameter)],
         "essential_constants": layout.essential_constants,
@@ -58,9 +57,7 @@ def model_tables(layout: Layout) -> dict[str, Any]:
             (name, watch, watch.value.stage == Stage.TIME, watch.exponent and slot[watch.exponent])
             for name, watch in zip(layout.watch_names, form.watches, strict=True)
         ],
-        "sparsity": _sparsity(
-            form.sparsity if layout.with_solver else Sparsity(no_rows, [], [], [])
-        ),
+        "sparsity": _sparsity(form.sparsity),
     }
 
 

@@ -69,7 +69,7 @@ def bundle(
     context["description"] = pformat(dict(description), width=96, sort_dicts=False)
     for file in ("pyproject.toml", "setup.py", "MANIFEST.in", "build_bindings.py"):
         found[file] = render(f"export/{file}.j2", **context)
-    found["declarations.txt"] = core_declarations() + sources.declarations
+    found["declarations.txt"] = core_declarations()
     found[f"{name}/__init__.py"] = render("export/package.py.j2", **context)
     found[f"{name}/py.typed"] = ""
     # The binding code is hamc's own runtime, copied as it stands.

@@ -63,13 +63,18 @@ def as_vector(array: Array, label: str) -> Array:
     return array.reshape(-1)
 
 
+def read_times(t: Any) -> Array:
+    """Perhaps the caller's own array. The values are left for C to check, on its way."""
+    if type(t) is np.ndarray and t.dtype is _DOUBLE and t.ndim == 1 and t.flags.carray:
+        return t
+    return np.array([t]) if type(t) is float else as_vector(as_array(t, "the times"), "the times")
+
+
 def as_times(t: Any) -> Array:
-    """A copy, which a solution may keep. The values are left for C to check, on its way."""
+    """A copy, which a solution may keep."""
     if type(t) is np.ndarray and t.dtype is _DOUBLE and t.ndim == 1:
         return t.copy()
-    if type(t) is float:
-        return np.array([t])
-    return as_vector(as_array(t, "the times"), "the times").copy()
+    return read_times(t).copy()
 
 
 def check_times(times: Array) -> None:

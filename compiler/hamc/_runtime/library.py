@@ -15,32 +15,26 @@ Half = Literal["series", "solve"]
 class Library:
     """The core with one model's table. `library.solve` is hamc_solve, and `library.OK` HAMC_OK."""
 
-    def __init__(self, ffi: Any, core: Any, part: Any, name: str = "") -> None:
+    def __init__(self, ffi: Any, core: Any, part: Any) -> None:
         self.ffi = ffi
         self.model = part.hamc_table()
         self._libs = core, part
-        self._name = name
         self.NULL = ffi.NULL
         self.DOUBLES = ffi.typeof("double[]")
         self.from_buffer: Callable[[Any, Any], Any] = ffi.from_buffer
 
     def __getattr__(self, name: str) -> Any:
-        prefix = self._prefix(name)
-        found = self.__dict__[name] = getattr(
-            self._libs[0], f"{prefix.upper() if name.isupper() else prefix}_{name}"
-        )
+        prefix = "HAMC" if name.isupper() else "hamc"
+        found = self.__dict__[name] = getattr(self._libs[0], f"{prefix}_{name}")
         return found
-
-    def _prefix(self, name: str) -> str:
-        return self._name if name.lower().startswith(("series", "method", "batch")) else "hamc"
 
     def array_of(self, struct: str) -> Any:
         """The C type of an array of the struct hamc_struct."""
-        return self.ffi.typeof(f"{self._prefix(struct)}_{struct}[]")
+        return self.ffi.typeof(f"hamc_{struct}[]")
 
     def new(self, struct: str) -> Any:
         """A pointer to a zeroed struct."""
-        return self.ffi.new(f"{self._prefix(struct)}_{struct} *")
+        return self.ffi.new(f"hamc_{struct} *")
 
     def at_point(self, function: Callable[..., int], *arguments: Any) -> int:
         """Calls one of the functions that need scratch memory."""

@@ -44,14 +44,6 @@ class Binding(NamedTuple):
             columns[position] = library.pointer(column, first)
         return columns
 
-    def batch(self, library: Library, first: int, count: int) -> Any:
-        """C's record of these sets."""
-        batch = library.new("batch")
-        batch.sets = count
-        for position, column in self.columns.items():
-            batch.params[position] = library.pointer(column, first)
-        return batch
-
 
 class Signature:
     """Built from plain data, which the cache and exported packages keep as JSON."""

@@ -117,7 +117,7 @@ class Comparison(NamedTuple):
 
     def _series(self, times: Array) -> Array:
         unchecked = self.setting._replace(rtol=0.0)
-        return self.kernel.tabulate(self.kernel.library.series_values, times, unchecked, 1)[0]
+        return self.kernel.tabulate(self.kernel.library.series_values, times, unchecked, 1).y
 
 
 def _suspects(doubt: Array) -> NDArray[np.intp]:

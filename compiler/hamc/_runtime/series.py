@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _limits
 from .._errors import InputError, ReachWarning, warn
 from .._refusals import USE_SOLVE
-from .arguments import as_count, as_number, as_times, check_times
+from .arguments import as_count, as_number, check_times, read_times
 from .library import Array, Library, Loader
 from .optimum import GRID, joint_minima
 from .parameters import Binding, Params, Signature
@@ -108,7 +108,7 @@ class Evaluator:
         Where the relative error passes `rtol` the values come with a `ReachWarning`; rtol=0 turns
         the check off. With `error`, the solution has its true error too.
         """
-        times = as_times(t)
+        times = read_times(t)
         recent_hbar, recent_rtol, setting, options, values, source = self._recent
         if not (params is None and hbar is recent_hbar and rtol is recent_rtol):
             setting, library = self._setting(hbar, params, rtol, times), self._library
@@ -119,7 +119,7 @@ class Evaluator:
                 self._recent = hbar, rtol, setting, options, values, source
         is_simple = setting.binding.sets is None and threads in (None, 1)
         if is_simple and (y := self._kernel.try_values(options, values, times)) is not None:
-            solution = Solution(times, y, source)
+            solution = Solution(times.copy(), y, source)
         else:
             solution = self._evaluate(None, times, setting, threads)
         if error:
@@ -137,7 +137,7 @@ class Evaluator:
         threads: int | None = None,
     ) -> Solution:
         """The partial sum's derivative of whole order n. It warns where the values would."""
-        times = as_times(t)
+        times = read_times(t)
         setting = self._setting(hbar, params, rtol, times)
         return self._evaluate(self._kernel.derivative(n), times, setting, threads)
 
@@ -150,7 +150,7 @@ class Evaluator:
         threads: int | None = None,
     ) -> Solution:
         """D^a u - f(t, u) for the partial sum u."""
-        times = as_times(t)
+        times = read_times(t)
         setting = self._setting(hbar, params, 0.0, times)
         return self._evaluate(self._library.series_residual, times, setting, threads)
 
@@ -238,7 +238,7 @@ class Evaluator:
         self, function: Function | None, times: Array, setting: Setting, threads: int | None
     ) -> Solution:
         """With no function, the values."""
-        y, doubt = self._kernel.tabulate(
+        times, y, doubt = self._kernel.tabulate(
             function or self._library.series_values, times, setting, threads
         )
         solution = Solution(times, y, self._source(setting, has_values=function is None))

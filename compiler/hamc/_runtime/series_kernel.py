@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,19 @@ from .._refusals import BAD_GUESS, BAD_OPERATOR, USE_SOLVE, VIM_LIMIT, cannot_ex
 from .arguments import as_count, bad_time, new_result
 from .library import Array, Library, Loader, Workspace, new_workspace
 from .parameters import Signature
-from .series_options import Choice, Setting
+from .series_options import Choice, Record, Setting
 from .threads import count_threads, in_parts
 
 Function = Callable[..., int]
 
 _PART = 1 << 17  # points in one call to C: between calls, Ctrl-C is heard
 _FIRST_WORKSPACE = 1 << 18  # bytes
+
+
+class Tabulation(NamedTuple):
+    t: Array  # a copy of the times
+    y: Array
+    doubt: Array  # C's, in each set of a batch, or else in each part of the times
 
 
 class Kernel:
@@ -43,7 +49,7 @@ class Kernel:
         function, n = self.library.series_derivative, as_count(n, "the derivative", 0, 20)
         return lambda *arguments: int(function(*arguments[:4], n, *arguments[4:]))
 
-    def try_values(self, options: Any, params: Any, times: Array) -> Array | None:
+    def try_values(self, options: Record, params: Any, times: Array) -> Array | None:
         """The short way for one set, whose cost is mostly Python's. None unless all is well."""
         library, count = self.library, len(times)
         if count > _PART or not self._idle:
@@ -53,26 +59,31 @@ class Kernel:
             library.from_buffer(library.DOUBLES, times),
             library.from_buffer(library.DOUBLES, y),
         )
-        status = library.series_values(workspace[0], options, params, library.NULL, t, count, out)
+        status = library.series_values(
+            workspace[0], options[0], params, library.NULL, t, count, out
+        )
         self._idle.append(workspace)
         return None if status else y
 
     def tabulate(
         self, function: Function, times: Array, setting: Setting, threads: int | None
-    ) -> tuple[Array, Array]:
-        """The results, and C's doubt in each set of a batch, or else in each part of the times."""
+    ) -> Tabulation:
         library, sets, length = self.library, setting.binding.sets, len(times)
         y = new_result(sets, self._states, length)
         # A batch is split by sets, and a single set by times.
         total, size = (max(length, 1), _PART) if sets is None else (sets, 8 + _PART // (length + 8))
         doubt = np.zeros(-(-total // size) if sets is None else sets)
+        copy = np.empty(length) if sets is None else times.copy()
 
         def part(first: int, count: int, _: object) -> None:
+            record = setting.batch(library, *((0, 1) if sets is None else (first, count)))
+            batch = record.pointer
             if sets is None:
-                batch, start, count = setting.batch(library, 0, 1), first, min(count, length)
+                start, count = first, min(count, length)
+                batch.copy_of_times = library.pointer(copy, first)
                 batch.doubt, out = library.pointer(doubt, first // size), library.pointer(y, first)
             else:
-                batch, start, count = setting.batch(library, first, count), 0, length
+                start, count = 0, length
                 batch.doubt = library.pointer(doubt, first)
                 out = library.pointer(y, first * self._states * length)
             batch.stride = length
@@ -81,7 +92,7 @@ class Kernel:
                 raise bad_time(times)
 
         in_parts(part, total, size, count_threads(threads))
-        return y, doubt
+        return Tabulation(copy, y, doubt)
 
     def integrate(self, start: float, end: float, setting: Setting) -> Array:
         """The squared residuals."""
@@ -92,7 +103,7 @@ class Kernel:
                 setting.batch(library, first, count),
                 library.pointer(integral, first * self._states),
             )
-            self._call(library.series_squared_residual, setting, batch, start, end, out)
+            self._call(library.series_squared_residual, setting, batch.pointer, start, end, out)
 
         in_parts(part, len(integral) if integral.ndim == 3 else 1, 256, 1)
         return integral[..., 0]
@@ -104,12 +115,13 @@ class Kernel:
             return self._new_workspace(_FIRST_WORKSPACE)
 
     def _new_workspace(self, size: int) -> Workspace:
-        workspace = new_workspace(self.library, self.library.series_init, size)
+        workspace = new_workspace(self.library, self.library.series_init, size, self.library.model)
         return workspace if workspace.pointer else self._new_workspace(4 * size)
 
     def _call(self, function: Function, setting: Setting, *arguments: Any) -> int:
         library, workspace = self.library, self._workspace()
-        arguments = self._choice.options(library, setting), setting.binding.values, *arguments
+        options = self._choice.options(library, setting)
+        arguments = options.pointer, setting.binding.values, *arguments
         # The size that suffices for any orders is far more than equal orders need, so grow to fit.
         while (status := function(workspace.pointer, *arguments)) == library.SMALL_WORKSPACE:
             workspace = self._new_workspace(4 * len(workspace.memory))

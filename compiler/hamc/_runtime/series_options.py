@@ -20,6 +20,13 @@ ByEquation = ArrayLike | Mapping[str, float]
 METHODS = {"ham": "HAM", "adm": "HAM", "hpm": "HAM", "ladm": "HAM", "dtm": "DTM", "vim": "VIM"}
 
 
+class Record(NamedTuple):
+    """A C struct, with the C arrays that it points to, which must live as long."""
+
+    pointer: Any
+    arrays: tuple[Any, ...]
+
+
 class Setting(NamedTuple):
     """All that one evaluation depends on, times aside."""
 
@@ -42,13 +49,15 @@ class Setting(NamedTuple):
             Binding(self.binding.values, columns, len(indices)), self.hbar, hbars, self.rtol
         )
 
-    def batch(self, library: Library, first: int, count: int) -> Any:
+    def batch(self, library: Library, first: int, count: int) -> Record:
         """C's record of these sets."""
-        batch = self.binding.batch(library, first, count)
+        batch, hbar = library.new("series_batch"), library.NULL
         if self.hbar_columns is not None:
             pointers = [library.pointer(column, first) for column in self.hbar_columns]
-            batch.hbar = pointers * (len(self.hbar) // len(pointers))
-        return batch
+            hbar = library.ffi.new("double *[]", pointers * (len(self.hbar) // len(pointers)))
+        params = self.binding.columns_in(library, first)
+        batch.sets, batch.params, batch.hbar = count, params, hbar
+        return Record(batch, (params, hbar))
 
 
 class Choice(NamedTuple):
@@ -56,14 +65,14 @@ class Choice(NamedTuple):
     method: str
     operator: tuple[float, ...]  # by equation; 0 for its own order
 
-    def options(self, library: Library, setting: Setting) -> Any:
+    def options(self, library: Library, setting: Setting) -> Record:
         options = library.new("series_options")
         options.order = self.order
         options.method = getattr(library, f"METHOD_{METHODS[self.method]}")
-        options.operator_order = self.operator
-        options.hbar = setting.hbar
+        arrays = tuple(library.ffi.new(library.DOUBLES, x) for x in (self.operator, setting.hbar))
+        options.operator_order, options.hbar = arrays
         options.tolerance = setting.rtol
-        return options
+        return Record(options, arrays)
 
     def require_ham(self, freedom: str) -> None:
         if self.method != "ham":

@@ -6,7 +6,6 @@
 
 #define RESOLUTION 1e-3 /* the tail of a resolved function, as a share of its size */
 #define NOISY 100       /* an argument that moves by fewer roundings than this is still */
-#define TAME_POWER 8    /* a whole power up to this has nothing to hide */
 #define POWER_SPAN 24   /* of the log of a power over one piece */
 #define DEEP_DIP 16     /* how far a root's argument may fall below its samples */
 #define POLE_STEP 1e3   /* tolerances by which no minute piece may move a state */

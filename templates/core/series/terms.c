@@ -1,61 +1,19 @@
-/* ---- The terms of a series ----
- * A term is q^level t^exponent, where q is the embedding parameter. Those of one level are those
- * of the level before, each times a generator t^g. Exponents are told apart by whole-number keys,
- * so orders that are equal at run time, or commensurate, cost no more than they must. */
-
-#define UNIT INT64_C(7207200000000) /* the key of 1: decimals and small fractions are exact */
-#define LARGEST_EXPONENT 1e6        /* keeps the keys within 64 bits */
-
-typedef struct {
-    int64_t key;
-    double value;
-} exponent;
-
-INLINE exponent exponent_of(double value) {
-    const int64_t key = (int64_t)llround(value * (double)UNIT);
-    const exponent e = {key ? key : (value > 0) - (value < 0), value};
-    return e;
-}
-
-INLINE exponent plus(exponent a, exponent b) {
-    const exponent e = {a.key + b.key, a.value + b.value};
-    return e;
-}
-
-INLINE exponent minus(exponent a, exponent b) {
-    const exponent e = {a.key - b.key, a.value - b.value};
-    return e;
-}
-
-typedef struct {
-    exponent power;
-    int level;
-    int parent, via; /* it is terms[parent] times generator `via` */
-    int slot;        /* where its coefficient is summed, for Horner's rule */
-} term;
-
-/* The terms by level and then by exponent. The first is q^0 t^0. */
-typedef struct {
-    term *terms;
-    int count, capacity;
-    int start[LEVEL_LIMIT + 2]; /* of each level */
-    exponent generator[GENERATOR_LIMIT];
-    int cursor[GENERATOR_LIMIT], generators;
-    int *table, table_bits; /* open addressing from (level, key) to a term */
-} lattice;
+/* ---- Listing the terms of a series, and finding one among them ---- */
+#include "series.h"
 
 /* Adds the generator unless one from `from` on equals it. Returns 0 if there is no room. */
-static int add_generator(lattice *set, int from, exponent g) {
+INTERNAL int add_generator(lattice *set, int from, exponent g) {
     for (int i = from; i < set->generators; i++)
         if (set->generator[i].key == g.key) return 1;
-    if (set->generators == GENERATOR_LIMIT) return 0;
+    if (set->generators == set->generator_limit) return 0;
     set->generator[set->generators++] = g;
     return 1;
 }
 
 /* Appends, in ascending order and up to the key `cut`, every product of a term in [from, to) and a
- * generator in [first, last). With to = INT_MAX the new terms breed too. Returns 0 if full. */
-static int breed(lattice *set, int level, int from, int to, int first, int last, int64_t cut) {
+ * generator in [first, last). With to = INT_MAX the new terms are multiplied too. Returns 0 if full. */
+INTERNAL int multiply_terms(lattice *set, int level, int from, int to, int first, int last,
+                            int64_t cut) {
     int64_t previous = 0; /* only the first term is constant */
     for (int g = first; g < last; g++) set->cursor[g] = from;
     for (;;) {
@@ -74,19 +32,20 @@ static int breed(lattice *set, int level, int from, int to, int first, int last,
         if (best < 0) return 1;
         if (set->count == set->capacity) return 0;
         const int parent = set->cursor[best];
-        const term born = {plus(set->terms[parent].power, set->generator[best]), level, parent,
-                           best, 0};
-        set->terms[set->count++] = born;
+        const exponent power = plus(set->terms[parent].power, set->generator[best]);
+        const term product = {power, level, parent, best, 0};
+        set->terms[set->count++] = product;
         previous = lowest;
     }
 }
 
+/* Fibonacci hashing: the multipliers are odd, and the second is 2^64 over the golden ratio. */
 INLINE size_t bucket(const lattice *set, int level, int64_t key) {
     const uint64_t mixed = (uint64_t)key + (uint64_t)level * UINT64_C(0x632be59bd9b4e019);
     return (size_t)((mixed * UINT64_C(0x9e3779b97f4a7c15)) >> (64 - set->table_bits));
 }
 
-static void index_terms(lattice *set) {
+INTERNAL void index_terms(lattice *set) {
     const size_t last = ((size_t)1 << set->table_bits) - 1;
     for (size_t b = 0; b <= last; b++) set->table[b] = -1;
     for (int k = 0; k < set->count; k++) {
@@ -97,7 +56,7 @@ static void index_terms(lattice *set) {
 }
 
 /* The term's index, or -1. */
-static int find_term(const lattice *set, int level, int64_t key) {
+INTERNAL int find_term(const lattice *set, int level, int64_t key) {
     const size_t last = ((size_t)1 << set->table_bits) - 1;
     for (size_t b = bucket(set, level, key);; b = (b + 1) & last) {
         const int k = set->table[b];
@@ -105,12 +64,8 @@ static int find_term(const lattice *set, int level, int64_t key) {
     }
 }
 
-typedef struct {
-    int low, high;
-} pair;
-
 /* Lists the pairs 0 < low <= high whose product is term k, and returns how many: at most k. */
-static int find_factors(const lattice *set, int k, pair *found) {
+INTERNAL int find_factors(const lattice *set, int k, pair *found) {
     const int level = set->terms[k].level;
     const int64_t key = set->terms[k].power.key;
     int count = 0;
@@ -128,14 +83,16 @@ static int find_factors(const lattice *set, int k, pair *found) {
     return count;
 }
 
+#define STIRLING_FROM 16 /* from there on, five terms of its series give every digit */
+
 /* Gamma(x + a)/Gamma(x) for x > 0 and x + a > 0, where the two may overflow and the ratio not. */
-static double gamma_ratio(double x, double a) {
+INTERNAL double gamma_ratio(double x, double a) {
     double ratio = 1;
     if (a == floor(a) && a >= 0) {
         for (int i = 0; i < a; i++) ratio *= x + i;
         return ratio;
     }
-    for (; x < 16 || x + a < 16; x++) ratio *= x / (x + a);
+    for (; x < STIRLING_FROM || x + a < STIRLING_FROM; x++) ratio *= x / (x + a);
     double stirling = (x - 0.5) * log1p(a / x) - a;
     for (int sign = -1; sign <= 1; sign += 2) {
         const double r = 1 / (sign > 0 ? x + a : x), r2 = r * r;
@@ -146,7 +103,7 @@ static double gamma_ratio(double x, double a) {
 }
 
 /* D^a t^p = this * t^(p - a), for Caputo's derivative and for whole ones. */
-static double derivative_factor(exponent p, exponent a) {
+INTERNAL double derivative_factor(exponent p, exponent a) {
     if (a.key % UNIT == 0) {
         const double power = p.key % UNIT ? p.value : (double)(p.key / UNIT);
         double factor = 1;

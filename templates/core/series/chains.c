@@ -1,11 +1,5 @@
 /* ---- The order in which a series is summed: nested Horner's rule ---- */
-
-INLINE int is_repeat(const lattice *set, const term *x) {
-    return x->via >= 0 && set->generator[x->via].key == 0;
-}
-
-/* The generator that Horner's rule runs in. */
-INLINE int main_generator(const series *w) { return w->shape.is_literal; }
+#include "series.h"
 
 static void order_chains(series *w) {
     int *size = w->scratch, *vacancy = w->scratch + w->chains;
@@ -20,7 +14,7 @@ static void order_chains(series *w) {
 }
 
 /* Sorts the terms into chains, and gives equal powers of successive levels one slot. */
-static void chain_terms(series *w) {
+INTERNAL void chain_terms(series *w) {
     term *terms = w->set.terms;
     const int count = w->set.count;
     int *owner = w->scratch, *is_head = w->scratch + count, slots = 0;
@@ -67,17 +61,17 @@ static void list_runs(series *w, int i, const vec *values) {
         while (length > 1 && is_zero(values[x->first + length - 1])) length--;
         if (n && !has_child[n] && length == 1 && is_zero(values[x->first])) continue;
         if (run != first && !has_child[n]) /* another branch begins */
-            run[-1].parks = has_parked[w->chain[run[-1].chain].parent]++ ? 2 : 1;
-        const horner_run next = {x->first, length, n, has_parked[n] != 0, 0};
+            run[-1].parks = has_parked[w->chain[run[-1].chain].parent]++ ? JOINS_PARKED : IS_PARKED;
+        const horner_run next = {x->first, length, n, has_parked[n] != 0, IS_CARRIED};
         *run++ = next;
         if (n) has_child[x->parent] = w->is_live[x->via] = 1;
     }
 }
 
 /* Also finds the generators that must be computed. */
-static void list_all_runs(series *w) {
+INTERNAL void list_all_runs(series *w) {
     for (int g = 0; g < w->set.generators; g++) w->is_live[g] = g == main_generator(w);
-    for (int i = 0; i < MODEL_STATES; i++) list_runs(w, i, w->values + i * w->set.count);
+    for (int i = 0; i < w->states; i++) list_runs(w, i, w->values + i * w->set.count);
     w->needs_log = 0;
     for (int g = 0; g < w->set.generators; g++)
         w->needs_log |= w->is_live[g] && w->set.generator[g].value != 1;

@@ -1,6 +1,10 @@
 /* ---- Coefficient recurrences ----
  * Each gives one coefficient of a result from the earlier ones, as in Taylor integrators. A row
  * holds a series' coefficients by term; level m of f's row is the Adomian polynomial A_m. */
+#ifndef HAMC_RECURRENCES_H
+#define HAMC_RECURRENCES_H
+
+#include "terms.h"
 
 /* The term in hand, and the pairs of other terms whose product it is. */
 typedef struct {
@@ -55,15 +59,18 @@ HELPER vec row_chain(const site *at, const vec *x, const vec *slope) {
 }
 
 /* x^p for a parameter p. The chain rule divides by x(0); where that is 0 and p is a small whole
- * number, multiply instead, in the POWER_ROWS rows from `spare` on. */
-HELPER vec row_power(const site *at, vec by_chain, const vec *x, vec p, vec *spare, size_t stride) {
+ * number, multiply instead, in `rows` rows from `spare` on. */
+HELPER vec row_power(const site *at, vec by_chain, const vec *x, vec p, vec *spare, int rows,
+                     size_t stride) {
     const mask at_zero = WHERE(x[0] == 0.0);
     if (!any(at_zero)) return by_chain;
     vec y = vec_select(at_zero & WHERE(p == 0.0), row_constant(at, splat(1)), by_chain);
     const vec *power = x;
     for (int n = 1;; n++, power = spare, spare += stride) {
         y = vec_select(at_zero & WHERE(p == (double)n), power[at->k], y);
-        if (n > POWER_ROWS) return y;
+        if (n > rows) return y;
         spare[at->k] = row_product(at, power, x);
     }
 }
+
+#endif

@@ -1,0 +1,8 @@
+#include "../evaluate.c"
+#include "terms.c"
+#include "chains.c"
+#include "plan.c"
+#include "coefficients.c"
+#include "sums.c"
+#include "reach.c"
+#include "calls.c"

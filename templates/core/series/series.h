@@ -1,0 +1,175 @@
+/* ---- The workspace of a series, and what its files share ---- */
+#ifndef HAMC_SERIES_H
+#define HAMC_SERIES_H
+
+#include "../evaluate.h"
+#include "expansion.h"
+
+#define BLOCK 8 /* vectors evaluated together: enough to hide an FMA's latency */
+#define QUADRATURE_NODES 200
+#define BYTE_LIMIT ((size_t)1 << 30)
+#define TINY_TIME 1e-15 /* below it, t^-a may overflow where the terms underflow */
+
+/* What to compute: the partial sum, its derivative of a whole order above 0, or its residual. */
+enum { CAPUTO = -1, VALUES = 0 };
+
+/* The terms by level and then by exponent. The first is q^0 t^0. */
+typedef struct {
+    term *terms;
+    int count, capacity;
+    int *start; /* of each level */
+    exponent *generator;
+    int *cursor, generators, generator_limit;
+    int *table, table_bits; /* open addressing from (level, key) to a term */
+} lattice;
+
+/* A coefficient gets `factor` times that of the term `source`. */
+typedef struct {
+    double factor;
+    int source;
+} inflow;
+
+/* Terms that rise by the main generator: a polynomial in it, times the first term's power of t.
+ * That power is the parent chain's times the generator `via`, so the chains form a tree. */
+typedef struct {
+    int first, length; /* slots */
+    int parent, via;
+} chain;
+
+/* One state's share of a chain: Horner's rule runs along it, and then up the tree. */
+typedef struct {
+    int first, length; /* without its trailing zeros */
+    int chain;
+    int has_parked; /* the sums of all its children but the last wait in `parked` */
+    enum { IS_CARRIED, IS_PARKED, JOINS_PARKED } parks; /* where its sum goes */
+} horner_run;
+
+/* All that a plan depends on. */
+typedef struct {
+    int order;
+    hamc_series_method method;
+    int is_literal;
+    double *operator_order, *exponents;
+} shape;
+
+/* The times of one call. */
+typedef struct {
+    const double *t;
+    size_t count, first_tiny, past_tiny; /* every tiny time lies in [first_tiny, past_tiny) */
+    double earliest, latest;             /* of those above 0 */
+    double *copy;                        /* NULL, or where a single set leaves a copy of them */
+} timetable;
+
+typedef struct hamc_series {
+    const hamc_model *model;
+    const expansion_table *expansion;
+    int states;
+    const char *obstacle;
+
+    /* What is up to date. Each step needs those before it. */
+    int has_constants, has_plan, has_rows, has_weights, has_values, has_quadrature;
+    int slopes_of; /* the derivative whose coefficients are in `slopes`; 0 for none */
+
+    /* The plan. Its arrays by term lie in the `room` bytes at `plan_memory`. */
+    char *plan_memory;
+    size_t room;
+    shape shape;
+    exponent *order, *operator; /* by state */
+    int levels, chains, cached_terms, needs_log;
+    int *is_live;       /* by generator */
+    int *own_generator; /* by state: the one equal to its order, or -1 */
+    lattice set;
+    inflow **inflows,
+        *all_inflows; /* by state and term: from f and from u for each power in H, then chi */
+    double **caputo, *all_caputo; /* derivative_factor by state and term */
+    chain *chain;
+    horner_run *runs;                  /* [state][chains] */
+    int *first_pair, *visit, *scratch; /* `visit` lists the chains depth first */
+    pair *pairs;
+
+    /* The coefficients. */
+    vec *c, *hbar, *rows, *weight, *values, *slopes;
+
+    /* The sums at a block of times, and the model's functions there. */
+    vec log_t[BLOCK], (*base)[BLOCK], (*lift)[BLOCK], (*parked)[BLOCK], (*u)[BLOCK], (*du)[BLOCK];
+    moment now;
+    nodal *point, *f, *seen;
+    double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
+
+    /* For the estimate of the error. */
+    struct {
+        vec *lift, *part, *sum;
+        nodal *change;
+    } growth;
+    vec (*earlier)[2]; /* levels and arguments, at the last two samples */
+} series;
+
+INLINE int inflows_per_term(const series *w, int is_literal) {
+    return is_literal ? 2 * w->expansion->auxiliary_terms + 1 : 1;
+}
+
+INLINE exponent exponent_at(const series *w, int constant) {
+    return exponent_of(LANE(w->c[constant], 0));
+}
+
+INLINE int is_repeat(const lattice *set, const term *x) {
+    return x->via >= 0 && set->generator[x->via].key == 0;
+}
+
+/* The generator that Horner's rule runs in. */
+INLINE int main_generator(const series *w) { return w->shape.is_literal; }
+
+INLINE exponent derivative_order(const series *w, int derivative, int state) {
+    const exponent whole = {derivative * UNIT, derivative};
+    return derivative == CAPUTO ? w->order[state] : whole;
+}
+
+/* Where t^a stands for state i: with the generators, if it is one that is computed anyway. */
+INLINE const vec *lift_of(const series *w, int i) {
+    const int g = w->own_generator[i];
+    return g >= 0 && w->is_live[g] ? w->base[g] : w->lift[i];
+}
+
+/* The component whose rate is the right-hand side of equation i. */
+INLINE int top_component(const series *w, int i) {
+    for (int j = w->model->components - 1; j >= w->states; j--)
+        if (w->model->component[j].state == i && w->model->component[j].depth < w->order[i].value)
+            return j;
+    return i;
+}
+
+/* terms.c */
+INTERNAL int add_generator(lattice *set, int from, exponent g);
+INTERNAL int multiply_terms(lattice *set, int level, int from, int to, int first, int last,
+                            int64_t cut);
+INTERNAL void index_terms(lattice *set);
+INTERNAL int find_term(const lattice *set, int level, int64_t key);
+INTERNAL int find_factors(const lattice *set, int k, pair *found);
+INTERNAL double gamma_ratio(double x, double a);
+INTERNAL double derivative_factor(exponent p, exponent a);
+
+/* plan.c */
+INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, int is_literal);
+INTERNAL int count_levels(const expansion_table *expansion, int order, hamc_series_method method);
+INTERNAL hamc_status make_plan(series *w);
+
+/* chains.c */
+INTERNAL void chain_terms(series *w);
+INTERNAL void list_all_runs(series *w);
+
+/* coefficients.c */
+INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, const double *params,
+                             const hamc_series_batch *batch, size_t first, size_t *count);
+INTERNAL void pack_slopes(series *w, int derivative);
+
+/* sums.c */
+INTERNAL int survey(timetable *times, const double *t, size_t count);
+INTERNAL void evaluate_time(series *w, int what, double t);
+INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
+                       size_t stride);
+INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);
+
+/* reach.c */
+INTERNAL vec estimate_doubt(series *w, const timetable *times, double tolerance);
+
+#endif
