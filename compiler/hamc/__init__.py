@@ -14,12 +14,14 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from ._analysis.convergence import OptimalHbar, Series
+    from ._dynamics.result import Analysis
     from ._fit.result import Fit
     from ._model import Model, from_sympy, load, parse
     from ._runtime.solution import Solution
     from ._symbolic.terms import Terms
 
 __all__ = [
+    "Analysis",
     "ComputationError",
     "Fit",
     "HamcError",
@@ -38,6 +40,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Analysis": "_dynamics.result",
     "Fit": "_fit.result",
     "Model": "_model",
     "OptimalHbar": "_analysis.convergence",

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
     from distributed import Client
 
+    from ._dynamics.result import Analysis
     from ._fit.result import Fit
     from ._fit.space import Bounds
     from ._symbolic.terms import Numbers, Terms
@@ -245,6 +246,28 @@ class Model:
         size = max(1, min(2048, _SWEEP_VALUES // max(1, len(times) * len(self.states))))
         parts = (fixed | part for part in Design.of(self._signature, grid, sets).parts(size))
         return run_sweep(evaluate, parts, executor, as_count(in_flight, "in_flight", 1, 10**6))
+
+    def analyse(
+        self,
+        params: Params | None = None,
+        *,
+        infected: str | Sequence[str] | None = None,
+        new_infections: Mapping[str, str] | None = None,
+        along: Mapping[str, tuple[float, float]] | None = None,
+    ) -> Analysis:
+        """R0 with its indices, and the equilibria with their stability.
+
+        The `infected` states and the `new_infections`, such as {"E": "beta*S*I"}, are inferred
+        unless given. `along`, such as {"beta": (0.1, 2)}, adds the branches and bifurcations.
+        """
+        from ._dynamics.analyse import analyse
+        from ._dynamics.request import Request
+
+        names = None if infected is None else _listed(infected)
+        request = Request.checked(self._signature, params, names, new_infections, along)
+        return analyse(self._compiled.program, request)
+
+    analyze = analyse
 
     def fit(
         self,

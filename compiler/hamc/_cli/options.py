@@ -48,6 +48,13 @@ def numbers(text: str) -> list[float]:
     return [number(part) for part in text.split(",")]
 
 
+def span(text: str) -> tuple[float, float]:
+    if text.count(":") != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LOW:HIGH, such as 0.1:2")
+    low, high = map(number, text.split(":"))
+    return low, high
+
+
 def names(text: str) -> list[str]:
     return [part.strip() for part in text.split(",")]
 
@@ -72,11 +79,17 @@ def numbers_or(*words: str) -> Callable[[str], str | list[float]]:
 
 
 def add_command(
-    commands: Commands, name: str, run: Callable[[Namespace], int | None], out: bool = True
+    commands: Commands,
+    name: str,
+    run: Callable[[Namespace], int | None],
+    out: bool = True,
+    aliases: Sequence[str] = (),
 ) -> ArgumentParser:
     """A command on a model file. The first line of `run`'s docstring is its help."""
     summary = (run.__doc__ or "").partition("\n")[0]
-    parser = commands.add_parser(name, help=summary, description=run.__doc__, allow_abbrev=False)
+    parser = commands.add_parser(
+        name, aliases=aliases, help=summary, description=run.__doc__, allow_abbrev=False
+    )
     parser.set_defaults(run=run)
     parser.add_argument("model", metavar="MODEL", help="a .ham file")
     add_repeatable(parser, "--set", number, "NAME=VALUE", "change a parameter, or a number S(0)")

@@ -74,6 +74,16 @@ def panels(count: int, rows_each: int = 1) -> tuple[Figure, list[list[Axes]]]:
     return figure, columns
 
 
+def bars(axes: Axes, names: Sequence[str], values: Array) -> None:
+    """A bar for each parameter, from the top down, coloured by its sign."""
+    colours = [_COLOURS[int(value < 0)] for value in values]
+    axes.barh(range(len(names)), values, color=colours, height=0.7)
+    axes.set_yticks(range(len(names)), list(map(symbol, names)))
+    axes.axvline(0, color="k", linewidth=0.6)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.margins(x=0.05)
+
+
 def keep_in_view(axes: Axes, meaningful: Sequence[Array], margin: float) -> None:
     """Fit the vertical axis to these values, whatever else runs off it."""
     values = np.concatenate([np.ravel(part) for part in meaningful])

@@ -1,0 +1,1 @@
+"""R0, equilibria, their stability, and their branches along a parameter."""

@@ -1,0 +1,232 @@
+"""Takes a model through the analysis, and notes each part that does not apply to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import sympy
+
+from .. import _limits
+from .._errors import InputError
+from .._ir.nodes import Node, Stage
+from .._ir.program import Program
+from .._language.resolve import parse_expression
+from .._language.tokens import Source
+from .algebra import attempt, expressions
+from .balance import counters
+from .continuation import Tracer
+from .elimination import formulas
+from .field import Field
+from .infection import Infection, healthy_point, infer_gains, infer_infected, siphons
+from .matrices import Mask
+from .reproduction import NoThreshold, Reproduction
+from .request import Request
+from .result import Analysis, Equilibrium
+from .stability import judge
+from .survey import Rest, Survey, disease_free
+
+# Of processor time, for each piece of algebra.
+_R0_SECONDS = 3.0
+_STATE_SECONDS = 1.0
+_MOST_FORMULAS = 6  # equilibria
+_MOST_INDICES = 400
+_MOST_SYMBOLIC = 24  # infected states
+
+
+def analyse(program: Program, request: Request) -> Analysis:
+    params, infected, new_infections, along = request
+    if len(program.system.states) > _limits.ANALYSED_STATES:
+        raise InputError(
+            f"the model is past the limit of {_limits.ANALYSED_STATES} states for an analysis. "
+            "Merge some groups."
+        )
+    program.check(params)
+    field = Field(program, params)
+    absent = siphons(field)
+    infection = _infection(field, absent, infected, new_infections)
+    found, reproduction = Analysis(field.states), None
+    if infection is None:
+        found.notes.append(
+            "There is no R0: no states were recognised as infected. If some are, name them, "
+            "and their new infections if need be."
+        )
+    else:
+        given = {"infected": infected, "new_infections": new_infections}
+        inferred = tuple(name for name, value in given.items() if value is None)
+        found = _with_infection(found, field, infection, inferred)
+        try:
+            reproduction = disease_free(field, infection, absent)
+            found = _with_r0(found, reproduction)
+        except NoThreshold as why:
+            found.notes.append(f"There is no R0: {why}. Check the infected and new infections.")
+    if cause := _why_never_at_rest(field):
+        frozen = f" R0 is for the rates at t = {field.start:g}." * (found.R0 is not None)
+        found.notes.append(f"No equilibria are sought, since {cause}.{frozen}")
+    else:
+        found = _with_equilibria(found, Survey.of(field, absent, reproduction))
+    return _with_branches(found, field, request, *along) if along else found
+
+
+def _infection(
+    field: Field, absent: list[Mask], named: Sequence[int] | None, terms: Mapping[int, str] | None
+) -> Infection | None:
+    infected = infer_infected(field, absent) if named is None else np.array(named, np.intp)
+    if named is None and terms:
+        groups = [np.flatnonzero(group) for group in absent if group[list(terms)].any()]
+        infected = np.unique(np.concatenate([infected, list(terms), *groups]))
+    if not len(infected):
+        return None
+    rates = field.values(field.rates, healthy_point(field, infected))[0]
+    for state in infected[np.abs(rates[infected]) > 0]:
+        names = ", ".join(field.states[i] for i in infected)
+        raise InputError(
+            f"there is no disease-free state: {field.states[state]} changes even when {names} "
+            f"{'are all' if len(infected) > 1 else 'is'} 0. Name all the infected states, "
+            "and set any imported cases to 0."
+        )
+    if terms is None:
+        return Infection(infected, infer_gains(field, infected))
+    for state in set(terms) - set(infected.tolist()):
+        raise InputError(f"{field.states[state]} has new infections, so name it as infected too.")
+    return Infection(infected, [_gain(field, i, terms.get(i, "0")) for i in infected])
+
+
+def _gain(field: Field, state: int, text: str) -> Node:
+    source = Source(f"the new infections of {field.states[state]}", text)
+    gain = field.graph.lower(parse_expression(field.program.system, source))
+    return field.form.branched.get(gain, gain)
+
+
+def _why_never_at_rest(field: Field) -> str | None:
+    if any(node.stage == Stage.TIME for used in field.needs(field.rates) for node in used):
+        return "the model depends on t"
+    return None
+
+
+def _with_infection(
+    found: Analysis, field: Field, infection: Infection, inferred: tuple[str, ...]
+) -> Analysis:
+    names = tuple(field.states[i] for i in infection.infected)
+    program = field.program
+    given = {program.named[name]: sympy.Symbol(name) for name in program.system.outputs}
+    given = {field.form.branched[n]: symbol for n, symbol in given.items() if n.args}
+    gains = {}
+    for name, gain in zip(names, infection.gains, strict=True):
+        own = {node: symbol for node, symbol in given.items() if node is not gain}
+        (gains[name],) = expressions(field, [gain], own, field.initial[0], keeps_delays=True)
+    terms = {name: gain for name, gain in gains.items() if gain != 0}
+    return replace(found, infected=names, new_infections=terms, inferred=inferred)
+
+
+def _with_r0(found: Analysis, reproduction: Reproduction) -> Analysis:
+    field, point = reproduction.balance.field, reproduction.point
+    new, moves = reproduction.matrices()
+    if not found.new_infections:
+        raise NoThreshold("no term was recognised as new infections")
+    state = attempt(partial(formulas, reproduction.balance, point), _R0_SECONDS) or {}
+    numbers = dict(zip(field.states, map(sympy.Float, point), strict=True))
+    found = replace(
+        found,
+        R0=float(reproduction.number()[0]),
+        F=new,
+        V=moves,
+        disease_free_state={name: state.get(name, x) for name, x in numbers.items()},
+    )
+    if len(field.params) <= _MOST_INDICES:
+        found = replace(found, indices=reproduction.indices() if found.R0 else {})
+    else:
+        found.notes.append(f"There are no indices for more than {_MOST_INDICES} parameters.")
+    write = partial(reproduction.symbolic_matrices, state)
+    if len(new) <= _MOST_SYMBOLIC and (matrices := attempt(write, _R0_SECONDS)):
+        formula = attempt(partial(reproduction.formula, *matrices), _R0_SECONDS)
+        found = replace(found, F_formula=matrices[0], V_formula=matrices[1], R0_formula=formula)
+    if found.R0_formula is None:
+        found.notes.append("R0 is given as a number alone: no formula was found in a few seconds.")
+    return found
+
+
+def _with_equilibria(found: Analysis, survey: Survey) -> Analysis:
+    balance = survey.balance
+    field = balance.field
+    if not len(balance.free):
+        found.notes.append("No equilibria are sought, since no rate depends on a state.")
+        return found
+    rests, is_complete = survey.equilibria(field, wants_proof=True)
+    listed = [_equilibrium(survey, rest, len(rests) <= _MOST_FORMULAS) for rest in rests]
+    if counting := [name for i, name in enumerate(field.states) if i not in balance.free]:
+        found.notes.append(
+            f"Counters are left out of the stability: {', '.join(counting)}. No other state "
+            "depends on them, so they may rest at any value, or grow."
+        )
+    for law in balance.laws if any(rest.is_isolated for rest in rests) else ():
+        terms = [(w, field.states[i]) for w, i in zip(law, balance.free, strict=True) if w]
+        total = " + ".join(name if w == 1 else f"{w:.6g}*{name}" for w, name in terms)
+        total = total.replace("+ -", "- ").replace("-1*", "-").replace(" 1*", " ")
+        found.notes.append(
+            f"The rate of {total} is 0, so it is held at its initial value, "
+            f"{law @ field.initial[0, balance.free]:.10g}. Other values have other equilibria."
+        )
+    found.notes.extend(_broken_invariants(field, rests))
+    return replace(found, equilibria=listed, sought=True, complete=is_complete)
+
+
+def _broken_invariants(field: Field, rests: list[Rest]) -> Iterator[str]:
+    for line, terms in zip(field.program.system.invariants, field.program.invariants, strict=True):
+        for number, rest in enumerate(rests, 1):
+            values = field.values(terms, rest.point[np.newaxis])
+            is_judged = not counters(field).any() and rest.is_isolated
+            if is_judged and abs(values.sum()) > 1e-8 * np.abs(values).sum():
+                yield f"Equilibrium {number} breaks the invariant {line.text}."
+
+
+def _equilibrium(survey: Survey, rest: Rest, wants_formulas: bool) -> Equilibrium:
+    field, point = survey.balance.field, rest.point
+    verdict = judge(survey.balance, point)
+    written = None
+    if wants_formulas and (rest.is_isolated or rest.balance.free is not survey.balance.free):
+        written = attempt(partial(formulas, rest.balance, point), _STATE_SECONDS)
+    u = point[np.newaxis]
+    is_moving = np.abs(field.values(field.rates, u)) > 1e-9 * field.values(field.rates, u, True)
+    state = dict(zip(field.states, np.where(is_moving[0], np.nan, point).tolist(), strict=True))
+    counted = {name for i, name in enumerate(field.states) if i not in survey.balance.free}
+    return Equilibrium(
+        state,
+        {name: formula for name, formula in (written or {}).items() if name not in counted},
+        survey.is_disease_free(point),
+        rest.is_isolated,
+        verdict.stable,
+        verdict.reason,
+        verdict.eigenvalues,
+        verdict.critical_order,
+        verdict.operator,
+    )
+
+
+def _with_branches(
+    found: Analysis, field: Field, request: Request, name: str, span: tuple[float, float]
+) -> Analysis:
+    """The structure is read anew within the range, since a value such as 0 may hide some."""
+    for value in span:
+        field.program.check({**field.params, name: value})
+    field, other = (field.at({name: span[0] + share * np.ptp(span)}) for share in (0.618, 0.382))
+    if cause := _why_never_at_rest(field):
+        raise InputError(f"the model has no equilibria to follow along {name}, since {cause}.")
+    absent, reproduction = siphons(field), None
+    if infection := _infection(field, absent, request.infected, request.new_infections):
+        with suppress(NoThreshold):
+            reproduction = disease_free(field, infection, absent)
+    survey = Survey.of(field, absent, reproduction)
+    laws, others = survey.balance.laws, Survey.of(other, absent, None).balance.laws
+    is_steady = laws.shape == others.shape and np.allclose(laws, others, rtol=1e-9, atol=0)
+    if not is_steady and any(one.isolated for one in found.equilibria):
+        raise InputError(
+            f"{name} changes the weights of a conserved total, so its equilibria cannot be "
+            "followed. Use the total to remove one state."
+        )
+    diagram = Tracer(survey, name, span).diagram()
+    found.notes.extend(diagram.notes)
+    return replace(found, along=name, branches=diagram.branches, bifurcations=diagram.bifurcations)

@@ -1,0 +1,179 @@
+"""The equations of an equilibrium, and Newton's method on them from many points at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._ir.nodes import Delayed, State
+from .._runtime.library import Array
+from .field import Field
+from .matrices import Indices, Mask, condition, relations, solve_each
+
+SAME = 1e-6  # points that differ by a smaller share are one
+_BALANCED = 1e-11  # of a rate's terms
+_NEGLIGIBLE = 1e-13  # of a state's usual size
+_SINGULAR = 1e7
+_TURNS = 60
+_STARTS = 240
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The rates of the `free` states are 0, and the others keep their value in the anchor.
+
+    Where the rates have a linear relation, one of them gives way to the total that it conserves.
+    """
+
+    field: Field
+    free: Indices
+    origin: Array  # the anchor, as a matrix that multiplies the initial values
+    laws: Array  # a row of weights on the free states for each total
+    replaced: list[int]  # for each total, the place among the free states of its rate
+
+    @classmethod
+    def of(cls, field: Field, free: Indices, origin: Array) -> Balance:
+        points = np.zeros((2 * len(field) + 8, len(field)))
+        points[:, free] = scatter(field, len(points), 1)[:, free]
+        laws, replaced = conserved(field, free, points)
+        return cls(field, free, origin, laws, replaced)
+
+    def at(self, field: Field) -> Balance:
+        return replace(self, field=field)
+
+    @property
+    def anchor(self) -> Array:
+        return self.field.initial @ self.origin.T
+
+    def residuals(self, u: Array, as_sizes: bool = False) -> Array:
+        found = self.field.values(self.field.rates, u, as_sizes)[:, self.free]
+        if self.replaced:
+            now, then = u[:, self.free], self.anchor[:, self.free]
+            sizes = (np.abs(now) + np.abs(then)) @ np.abs(self.laws.T)
+            found[:, self.replaced] = sizes if as_sizes else (now - then) @ self.laws.T
+        return found
+
+    def jacobian(self, u: Array, as_sizes: bool = False) -> Array:
+        slopes = self.field.slopes(self.field.rates, u, as_sizes=as_sizes)
+        found = slopes[:, self.free[:, np.newaxis], self.free]
+        found[:, self.replaced] = np.abs(self.laws) if as_sizes else self.laws
+        return found
+
+    def holds(self, u: Array) -> Mask:
+        sizes = self.residuals(u, as_sizes=True)
+        is_small = (np.abs(self.residuals(u)) <= _BALANCED * sizes) & (sizes < np.inf)
+        return np.asarray(is_small.all(axis=1))
+
+    def is_regular(self, point: Array) -> bool:
+        u = point[np.newaxis]
+        return condition(self.jacobian(u)[0], self.jacobian(u, as_sizes=True)[0]) < _SINGULAR
+
+    def newton(self, start: Array, turns: int = _TURNS, stays_positive: bool = False) -> Array:
+        """A state that starts at 0, with no rate there, stays 0. What fails to move is left."""
+        u, unit = start.copy(), np.eye(len(self.free))
+        floor = _NEGLIGIBLE**2 * usual_sizes(self.field)[self.free]
+        with np.errstate(all="ignore"):
+            for _ in range(turns):
+                now, residuals, matrix = u[:, self.free], self.residuals(u), self.jacobian(u)
+                is_held = (now == 0) & (residuals == 0)
+                matrix = np.where(is_held[:, :, None] | is_held[:, None, :], unit, matrix)
+                step = _steps(matrix, residuals, np.abs(now) + floor)
+                new = now - step
+                if stays_positive:
+                    new = np.where(new < 0, now / 10, new)
+                u[:, self.free] = np.where(np.abs(new) < floor, 0, new)
+                if not (np.abs(step) > 1e-13 * np.abs(new) + floor).any():
+                    break
+        return u
+
+    def settle(self, start: Array) -> Array:
+        """The distinct solutions, with no negative state, that are near these points."""
+        u, size = self.newton(start, 8), usual_sizes(self.field)
+        found, is_open = np.full_like(u, np.nan), np.ones(len(u), bool)
+        # A tiny state is tried at 0, then as it is. A larger one may be creeping to a double root.
+        for share in (_NEGLIGIBLE, 0, _NEGLIGIBLE**0.5):
+            trial = self.newton(np.where(np.abs(u) <= share * size, 0, u), 4)
+            is_good = is_open & self.holds(trial)
+            found[is_good], is_open = trial[is_good], is_open & ~is_good
+            if not is_open.any():
+                break
+        return distinct(found[(found >= 0).all(axis=1)])
+
+    def search(self, absent: list[Mask]) -> Array:
+        """Solutions from scattered starts, some with each of these groups of states at 0."""
+        count = max(24, min(_STARTS, 400_000 // len(self.field) ** 2))
+        random = np.random.default_rng(0)
+        points = np.concatenate(
+            [scatter(self.field, count // 3, decades) for decades in (1, 3, 6)],
+        )
+        for group in absent:
+            points[np.ix_(random.random(len(points)) < 0.3, group)] = 0
+        start = np.repeat(self.anchor, len(points) + 1, axis=0)
+        start[1:, self.free] = points[:, self.free]
+        # Newton's method jumps to the boundary from afar unless it is held back, but held back it
+        # may stall. So half of the starts go each way.
+        held, loose = self.newton(start[::2], stays_positive=True), self.newton(start[1::2])
+        return self.settle(np.concatenate([held, loose]))
+
+
+def _steps(matrix: Array, residuals: Array, units: Array) -> Array:
+    """Newton's steps; the shortest ones, where the solutions are not isolated."""
+    step = solve_each(matrix, residuals[..., np.newaxis])[..., 0]
+    scaled = matrix * units[:, np.newaxis]
+    stuck = np.isnan(step).any(axis=1) & (np.abs(scaled) < 1e150).all(axis=(1, 2))
+    if stuck.any():
+        rows = np.abs(scaled[stuck]).max(axis=2, keepdims=True) + 1e-300
+        shortest = np.linalg.pinv(scaled[stuck] / rows) @ (residuals[stuck, :, np.newaxis] / rows)
+        step[stuck] = shortest[..., 0] * units[stuck]
+    return np.where(np.isfinite(step), step, 0)
+
+
+def usual_sizes(field: Field) -> Array:
+    """The largest initial value, for every state: an epidemic moves people among them all."""
+    return np.full(len(field), np.abs(field.initial).max() or 1.0)
+
+
+def scatter(field: Field, count: int, decades: float) -> Array:
+    """Points around the usual sizes, spread evenly in their logarithms."""
+    random = np.random.default_rng([count, int(decades)])
+    whole = random.uniform(-decades / 2, decades / 2, (count, 1))
+    own = random.uniform(-decades, 0, (count, len(field)))
+    return np.asarray(usual_sizes(field) * 10.0 ** (whole + own))
+
+
+def conserved(field: Field, among: Indices, points: Array) -> tuple[Array, list[int]]:
+    """The linear relations that these states' rates keep at all the points."""
+    rates = field.values(field.rates, points)[:, among]
+    sizes = field.values(field.rates, points, as_sizes=True)[:, among]
+    is_usable = np.isfinite(rates + sizes).all(axis=1)
+    if is_usable.sum() <= len(among):
+        return np.zeros((0, len(among))), []
+    return relations(rates[is_usable], sizes[is_usable])
+
+
+def counters(field: Field) -> Mask:
+    """The states that only add up: no rate uses them, but those of other counters."""
+    uses = np.zeros((len(field), len(field)), bool)
+    for row, needed in zip(uses, field.needs(field.rates), strict=True):
+        for node in needed:
+            if isinstance(node, State | Delayed):
+                row[field.states.index(field.form.components[field.position[node.name]].state)] = (
+                    True
+                )
+    found = np.zeros(len(field), bool)
+    while (unused := uses[~found].sum(axis=0) == 0).sum() > found.sum():
+        found = unused
+    return found
+
+
+def is_same(a: Array, b: Array, share: float = SAME) -> Mask:
+    return np.asarray((np.abs(a - b) <= share * (np.abs(a) + np.abs(b))).all(axis=-1))
+
+
+def distinct(points: Array) -> Array:
+    kept = []
+    while len(points):
+        kept.append(points[0])
+        points = points[~is_same(points, points[0])]
+    return np.reshape(kept, (len(kept), points.shape[1]))
