@@ -19,6 +19,23 @@ beta = 0.01
 gamma = 0.02
 alpha = 0.9
 """
+# Vaccination, quarantine and hospital care, with an order for each state.
+EIGHT_ORDERS = """
+D^a1 S = Lambda - force*S - (nu + mu)*S + omega*R
+D^a2 V = nu*S - epsilon*force*V - mu*V
+D^a3 E = force*(S + epsilon*V) - (sigma + mu)*E
+D^a4 A = (1 - p)*sigma*E - (gamma + mu)*A
+D^a5 I = p*sigma*E - (gamma + kappa + eta + mu)*I
+D^a6 Q = kappa*I - (gamma + mu)*Q
+D^a7 H = eta*I - (gamma + delta + mu)*H
+D^a8 R = gamma*(A + I + Q + H) - (omega + mu)*R
+force = beta*(I + theta*A)
+S(0) = S0; V(0) = V0; E(0) = E0; A(0) = A0; I(0) = I0; Q(0) = Q0; H(0) = H0; R(0) = R0
+S0 = 0.8; V0 = 0.1; E0 = 0.04; A0 = 0.02; I0 = 0.02; Q0 = 0.005; H0 = 0.005; R0 = 0.01
+Lambda = 0.01; mu = 0.01; beta = 0.6; theta = 0.5; nu = 0.02; epsilon = 0.2; omega = 0.005
+sigma = 0.2; p = 0.6; gamma = 0.1; kappa = 0.05; eta = 0.03; delta = 0.01
+a1 = 0.97; a2 = 0.93; a3 = 0.89; a4 = 0.83; a5 = 0.79; a6 = 0.73; a7 = 0.71; a8 = 0.67
+""".replace("; ", "\n")
 UNEQUAL = {"alpha1": 0.95, "alpha2": 0.8, "alpha3": 0.7}
 
 

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,9 +15,10 @@ import sympy
 
 import hamc
 import peers
-from harness import EXAMPLES, ONE_ORDER, UNEQUAL, Row, error, race
+from harness import EIGHT_ORDERS, EXAMPLES, ONE_ORDER, UNEQUAL, Row, error, race
 
 TIMES = np.linspace(0, 2, 10**6)  # within the reach of every series here
+BLOCK = 16_384  # times that NumPy keeps in the cache
 SAMPLE = slice(None, None, 50_000)
 # No two of their sums coincide, so no terms merge.
 UNRELATED = {"alpha1": 0.9513, "alpha2": 0.8147, "alpha3": 0.7029}
@@ -42,6 +44,8 @@ def many_times():
     c, t = np.array(exact, dtype=float), sympy.Symbol("t")
     sums = [sum(row[k] * t ** (0.9 * k) for k in range(21)) for row in c]
     lambdified, shared = sympy.lambdify(t, sums), sympy.lambdify(t, sums, cse=True)
+    s = sympy.Symbol("s")
+    nested = sympy.lambdify(s, [sympy.horner(sympy.Poly(row[::-1], s)) for row in c])
     llvm = symengine.Lambdify([t], sums, backend="llvm", cse=True)
     series = hamc.parse(ONE_ORDER).series(20)
     three = hamc.load(EXAMPLES / "sir.ham").series(20)
@@ -50,6 +54,17 @@ def many_times():
     def ours():
         return series(TIMES, threads=1).y
 
+    def by_horner_in_blocks():
+        out = np.empty((3, len(TIMES)))
+        for first in range(0, len(TIMES), BLOCK):
+            s, sums = TIMES[first : first + BLOCK] ** 0.9, out[:, first : first + BLOCK]
+            for total, row in zip(sums, c, strict=True):
+                total[:] = row[-1]
+                for coefficient in row[-2::-1]:
+                    total *= s
+                    total += coefficient
+        return out
+
     work, own_error = (
         "Series, order 20, one fractional order, 10⁶ times",
         error(ours()[:, SAMPLE], true),
@@ -57,11 +72,21 @@ def many_times():
     for peer, call, target in (
         ("sympy's lambdify", lambda: lambdified(TIMES), 40),
         ("lambdify with `cse=True`", lambda: shared(TIMES), 40),
+        ("lambdify of `sympy.horner`", lambda: nested(TIMES**0.9), 25),
+        ("Horner's rule in blocked NumPy", by_horner_in_blocks, 10),
         ("SymEngine's LLVM", lambda: llvm(TIMES).T, 20),
         ("Numba, Horner's rule", lambda: numba_horner(TIMES, 0.9, c), 2.5),
     ):
         peer_error = error(np.asarray(call())[:, SAMPLE], true)
         yield Row(work, peer, *race(ours, call), target, own_error, peer_error)
+
+    resummed = hamc.parse(ONE_ORDER).series(20, pade=True)
+
+    def by_pade():
+        return resummed(TIMES, threads=1).y
+
+    errors = error(by_pade()[:, SAMPLE], true), own_error
+    yield Row("The same with `--pade`", "the plain series", *race(by_pade, ours), 1 / 1.5, *errors)
 
     def by_three():
         return three(TIMES, params=equal, threads=1).y
@@ -127,7 +152,7 @@ def many_sets():
         true = np.array([[mp.polyval(c[::-1], 1.5**alpha) for c in u] for u in exact], float).T
     for peer, call, target in (
         ("the recurrence in NumPy", lambda: in_numpy(beta, gamma), 10),
-        ("the same, in blocks that fit the cache", in_blocks, None),
+        ("the same, in blocks that fit the cache", in_blocks, 4),
     ):
         errors = (error(f()[:, SAMPLE], true) for f in (ours, call))
         yield Row(
@@ -155,4 +180,16 @@ def small_calls():
         yield Row("ħ-curve, order 20, 1,000 points", peer, *seconds, target)
 
 
-BENCHMARKS = many_times, against_peak, many_sets, small_calls
+def named_coefficients():
+    def process(*arguments):
+        return lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        (model := Path(scratch, "eight.ham")).write_text(EIGHT_ORDERS)
+        ours = process("-m", "hamc", "terms", model, "--order", "4", "--named")
+        seconds = race(ours, process("-c", "import sympy"), rounds=5)
+    work = "Named coefficients, eight states and orders, order 4, whole process"
+    yield Row(work, '`python -c "import sympy"`', *seconds, 1 / 3)
+
+
+BENCHMARKS = many_times, against_peak, many_sets, small_calls, named_coefficients

@@ -1,6 +1,7 @@
 """Test data, and independent ways to the right values. Nothing here uses hamc."""
 
 import csv
+import math
 from collections import defaultdict
 from itertools import chain
 from pathlib import Path
@@ -16,6 +17,15 @@ REFERENCE = ROOT / "tests" / "reference"
 
 def model_path(name):
     return next(chain(EXAMPLES.rglob(f"{name}.ham"), REFERENCE.rglob(f"{name}.ham")))
+
+
+def evaluated(text, values):
+    """Each line of printed terms in turn, by Python's own arithmetic."""
+    known = vars(math) | {"Gamma": math.gamma} | values
+    for line in text.replace("^", "**").splitlines():
+        name, value = line.split(" = ")
+        known[name] = eval(value, {}, known)
+    return known
 
 
 def read_rows(path):

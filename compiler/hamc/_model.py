@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -142,14 +143,15 @@ class Model:
         operator: ByEquation | None = None,
         auxiliary: str | float | None = None,
         guess: Guesses | None = None,
+        pade: bool = False,
     ) -> Series:
         """The sum of terms 0 to `order`, compiled on first use.
 
         The methods are ham, adm, hpm, ladm, dtm and vim. HAM may also be given the order v of its
         operator D^v, its function H(t), and guesses by state; the last two as text in the model's
-        language, such as "1 + k*t".
+        language, such as "1 + k*t". `pade` resums the series, which then reaches further.
         """
-        choice = choose(self._signature, order, method, operator)
+        choice = choose(self._signature, order, method, operator, pade)
         compiled = self._with_freedoms(choice, auxiliary, guess)
         return Series(self._signature, compiled, self._solver, choice)
 
@@ -167,17 +169,24 @@ class Model:
         guess: Guesses | None = None,
         transform: bool = False,
         degree: float | None = None,
+        named: bool | None = False,
+        digits: int | None = None,
+        pade: bool = False,
     ) -> Terms:
         """Terms 0 to `order` of each state, as sympy expressions in plain symbols.
 
         `hbar` is the symbol hbar, unless it is numbers or "each" (hbar1, hbar2, ...). Parameters
         are symbols unless they are in `params`, or `numbers` is set and they are not in `keep`.
         `transform` gives ladm's terms in s. `degree` is the highest power of t kept.
+
+        With `named`, each coefficient is a symbol, defined from the earlier ones; if it is None,
+        only where the expanded terms would pass a page. `digits` evaluates and rounds the numbers.
+        With `pade`, each state's one term is the rational function that resums its series.
         """
-        from ._symbolic.terms import derive_terms
+        from ._symbolic.terms import Request, derive_terms
 
         order = as_count(order, "the order of symbolic terms", 0, _limits.SYMBOLIC_ORDER)
-        choice = choose(self._signature, order, method, operator)
+        choice = choose(self._signature, order, method, operator, pade)
         program = self._with_freedoms(choice, auxiliary, guess).program
         hbars: str | list[float] = "one"
         if isinstance(hbar, str) and hbar == "each":
@@ -187,8 +196,10 @@ class Model:
         if hbar is not None and set(hbars) != {-1.0}:
             choice.require_ham("hbar")
         degree = None if degree is None else as_number(degree, "degree", 0)
-        derivation = self._numbers(params, numbers, keep).derivation(program, order, degree)
-        return derive_terms(program, derivation, choice.method, hbars, choice.operator, transform)
+        request = Request(
+            order, choice.method, hbars, choice.operator, degree, transform, pade, named
+        )
+        return derive_terms(program, self._numbers(params, numbers, keep, digits), request)
 
     def adomian(
         self,
@@ -197,15 +208,14 @@ class Model:
         params: Params | None = None,
         numbers: bool = False,
         keep: Collection[str] = (),
+        digits: int | None = None,
     ) -> Terms:
         """The Adomian polynomials 0 to `order` of each right-hand side, in symbols S_0, S_1, ..."""
         from ._symbolic.terms import derive_adomian
 
         order = as_count(order, "the order of symbolic terms", 0, _limits.SYMBOLIC_ORDER)
-        program = self._compiled.program
-        return derive_adomian(
-            program, self._numbers(params, numbers, keep).derivation(program, order)
-        )
+        values = self._numbers(params, numbers, keep, digits)
+        return derive_adomian(self._compiled.program, values, order)
 
     def sweep(
         self,
@@ -330,16 +340,17 @@ class Model:
         operator: ByEquation | None = None,
         auxiliary: str | float | None = None,
         guess: Guesses | None = None,
+        pade: bool = False,
     ) -> str:
         """Writes the model's C to the folder `out`, and returns the name that prefixes it.
 
         That is `name` or the model file's stem, made an identifier. With `python`, the folder is
-        also a pip-installable package. `order`, `method` and `operator` become the defaults.
+        also a pip-installable package. `order`, `method`, `operator` and `pade` are its defaults.
         """
         from ._export.bundle import bundle, export_name
         from ._export.folder import write_folder
 
-        choice = choose(self._signature, order, method, operator)
+        choice = choose(self._signature, order, method, operator, pade)
         compiled = self._with_freedoms(choice, auxiliary, guess)
         name = export_name(Path(compiled.label).stem if name is None else str(name), python)
         write_folder(
@@ -347,11 +358,14 @@ class Model:
         )
         return name
 
-    def _numbers(self, params: Params | None, numbers: bool, keep: Collection[str]) -> Numbers:
+    def _numbers(
+        self, params: Params | None, numbers: bool, keep: Collection[str], digits: int | None
+    ) -> Numbers:
         from ._symbolic.terms import Numbers
 
         kept = [self._signature.name(name) for name in _listed(keep)]
-        return Numbers(self._signature.numbers(params), numbers, kept)
+        digits = None if digits is None else as_count(digits, "digits", 1, sys.float_info.dig)
+        return Numbers(self._signature.numbers(params), numbers, kept, digits)
 
     def _with_freedoms(
         self, choice: Choice, auxiliary: str | float | None, guess: Guesses | None

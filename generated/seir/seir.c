@@ -858,7 +858,12 @@ HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const
 
 /* ---- The series ---- */
 
-typedef enum { HAMC_METHOD_HAM, HAMC_METHOD_DTM, HAMC_METHOD_VIM } hamc_series_method;
+typedef enum {
+    HAMC_METHOD_HAM,
+    HAMC_METHOD_DTM,
+    HAMC_METHOD_VIM,
+    HAMC_METHOD_PADE
+} hamc_series_method;
 
 typedef struct {
     int order;
@@ -1211,11 +1216,23 @@ SEIR_API seir_status seir_eval_jacobian(const double *params, double t, const do
 
 #define BLOCK 8 /* vectors evaluated together: enough to hide an FMA's latency */
 #define QUADRATURE_NODES 200
+#define HIGHEST_DERIVATIVE 20
+#define PADE_DEGREE 100 /* of the series that is resummed */
 #define BYTE_LIMIT ((size_t)1 << 30)
 #define TINY_TIME 1e-15 /* below it, t^-a may overflow where the terms underflow */
 
 /* What to compute: the partial sum, its derivative of a whole order above 0, or its residual. */
 enum { CAPUTO = -1, VALUES = 0 };
+
+/* The statement for b from 0 to width - 1, written out: a loop would keep the sums in memory. */
+#define ACROSS(statement)                                                                          \
+    do {                                                                                           \
+        int b = 0;                                                                                 \
+        statement;                                                                                 \
+        if (width == 1) break;                                                                     \
+        b = 1, statement, b = 2, statement, b = 3, statement, b = 4, statement;                    \
+        b = 5, statement, b = 6, statement, b = 7, statement;                                      \
+    } while (0)
 
 /* The terms by level and then by exponent. The first is q^0 t^0. */
 typedef struct {
@@ -1264,6 +1281,32 @@ typedef struct {
     double *copy;                        /* NULL, or where a single set leaves a copy of them */
 } timetable;
 
+/* Pade's equations for [m/n], factored. The first `columns` of the basis are in use. */
+typedef struct {
+    int m, n, columns;
+    vec *scale, unit, *balanced; /* balanced[k] = c[k] scale[k] unit */
+    vec *basis, *triangle, *inverse_square, *rest, *solution;
+} pade_system;
+
+typedef struct {
+    int is_in_time; /* a rational function of t^unit, and not homotopy-Pade */
+    exponent unit;
+    int degree;
+    pade_system system;
+    vec *c, *a, *b; /* the series, the numerator and the denominator: by state in t, by jet in q */
+    struct {
+        int above, below;
+    } *degrees;
+    vec *power; /* of t, by term */
+    vec (*jet)[HIGHEST_DERIVATIVE + 1];
+    struct {
+        vec at_end;
+        double factor;
+    } *caputo;
+    double tolerance; /* 0, or how far homotopy-Pade may be from [m-1/n-1] */
+    mask strays;      /* the lanes in which it was farther */
+} resummation;
+
 typedef struct hamc_series {
     const hamc_model *model;
     const expansion_table *expansion;
@@ -1279,6 +1322,7 @@ typedef struct hamc_series {
     size_t room;
     shape shape;
     exponent *order, *operator; /* by state */
+    int steps;                  /* the first generators, which raise the level */
     int levels, chains, cached_terms, needs_log;
     int *is_live;       /* by generator */
     int *own_generator; /* by state: the one equal to its order, or -1 */
@@ -1293,6 +1337,7 @@ typedef struct hamc_series {
 
     /* The coefficients. */
     vec *c, *hbar, *rows, *weight, *values, *slopes;
+    resummation resummed;
 
     /* The sums at a block of times, and the model's functions there. */
     vec log_t[BLOCK], (*base)[BLOCK], (*lift)[BLOCK], (*parked)[BLOCK], (*u)[BLOCK], (*du)[BLOCK];
@@ -1307,6 +1352,17 @@ typedef struct hamc_series {
     } growth;
     vec (*earlier)[2]; /* levels and arguments, at the last two samples */
 } series;
+
+INLINE vec *row(const series *w, int index) {
+    return w->rows + (size_t)index * (size_t)w->set.count;
+}
+
+INLINE int is_resummed(const series *w) { return w->shape.method == HAMC_METHOD_PADE; }
+
+INLINE void watch_for_poles(series *w, double tolerance) {
+    w->resummed.tolerance = tolerance;
+    w->resummed.strays = bits_of(splat(0));
+}
 
 INLINE int inflows_per_term(const series *w, int is_literal) {
     return is_literal ? 2 * w->expansion->auxiliary_terms + 1 : 1;
@@ -1353,7 +1409,7 @@ INTERNAL double gamma_ratio(double x, double a);
 INTERNAL double derivative_factor(exponent p, exponent a);
 
 /* plan.c */
-INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, int is_literal);
+INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms);
 INTERNAL int count_levels(const expansion_table *expansion, int order, hamc_series_method method);
 INTERNAL hamc_status make_plan(series *w);
 
@@ -1366,7 +1422,22 @@ INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, cons
                              const hamc_series_batch *batch, size_t first, size_t *count);
 INTERNAL void pack_slopes(series *w, int derivative);
 
+/* pade.c */
+INTERNAL void lay_out_pade(pade_system *p, int degree, arena *memory);
+INTERNAL void factor_pade(pade_system *p, const vec *c, int degree);
+INTERNAL void solve_pade(pade_system *p, vec *a, vec *b);
+INTERNAL void find_pade(pade_system *p, const vec *c, int degree, vec *a, vec *b);
+
+/* resum.c */
+INTERNAL void lay_out_resummation(series *w, size_t terms, arena *memory);
+INTERNAL void plan_resummation(series *w);
+INTERNAL void find_rational_functions(series *w);
+INTERNAL void divide_block(series *w, const vec *powers);
+INTERNAL void resum(series *w, int what, vec t);
+INTERNAL mask may_have_a_pole(series *w, double latest);
+
 /* sums.c */
+INTERNAL void make_quadrature(series *w);
 INTERNAL int survey(timetable *times, const double *t, size_t count);
 INTERNAL void evaluate_time(series *w, int what, double t);
 INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
@@ -1374,7 +1445,7 @@ INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets,
 INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);
 
 /* reach.c */
-INTERNAL vec estimate_doubt(series *w, const timetable *times, double tolerance);
+INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, double tolerance);
 
 /* ---- Listing the terms of a series, and finding one among them ---- */
 
@@ -1586,7 +1657,8 @@ INLINE size_t pair_room(size_t terms) {
     return terms + (all < CACHED_PAIRS ? (size_t)all : CACHED_PAIRS);
 }
 
-INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, int is_literal) {
+INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms) {
+    const int is_literal = w->shape.is_literal;
     const size_t inflows = terms * (size_t)inflows_per_term(w, is_literal);
     const size_t each = terms * (size_t)w->states;
     const double rows = w->expansion->rows + (double)w->states * inflows_per_term(w, is_literal);
@@ -1600,7 +1672,7 @@ INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, in
     TAKE(&memory, w->visit, terms);
     TAKE(&memory, w->scratch, 2 * terms);
     TAKE(&memory, w->runs, each);
-    TAKE(&memory, w->weight, levels + 1);
+    TAKE(&memory, w->weight, w->levels + 1);
     TAKE(&memory, w->rows, (size_t)w->expansion->rows * terms);
     TAKE(&memory, w->values, each);
     TAKE(&memory, w->slopes, each);
@@ -1608,6 +1680,7 @@ INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, in
     TAKE(&memory, w->all_inflows, inflows * (size_t)w->states);
     TAKE(&memory, w->all_caputo, each);
     TAKE(&memory, w->parked, terms);
+    if (is_resummed(w)) lay_out_resummation(w, terms, &memory);
     return memory.used;
 }
 
@@ -1702,7 +1775,7 @@ static hamc_status list_terms(series *w) {
     const term first = {{0, 0}, 0, -1, -1, 0};
     const size_t room = w->room / sizeof(term);
     int fits = add_steps(w);
-    const int steps = set->generators;
+    const int steps = w->steps = set->generators;
     for (int p = 0; p < w->expansion->time_powers; p++)
         if (exponent_at(w, w->expansion->time_power[p]).key)
             fits &= add_generator(set, steps, exponent_at(w, w->expansion->time_power[p]));
@@ -1726,10 +1799,10 @@ static hamc_status list_terms(series *w) {
                                                         : HAMC_TOO_MANY_TERMS;
 
     const size_t count = (size_t)set->count;
-    const size_t needed = lay_out_plan(w, NULL, count, w->levels, w->shape.is_literal);
+    const size_t needed = lay_out_plan(w, NULL, count);
     if (needed > BYTE_LIMIT) return HAMC_TOO_MANY_TERMS;
     if (needed > w->room) return HAMC_SMALL_WORKSPACE;
-    lay_out_plan(w, w->plan_memory, count, w->levels, w->shape.is_literal);
+    lay_out_plan(w, w->plan_memory, count);
     index_terms(set);
     return HAMC_OK;
 }
@@ -1795,7 +1868,7 @@ static void link_states(series *w) {
         if (twin == i) link_state(w, i);
         int g = w->set.generators - 1;
         while (g >= 0 && w->set.generator[g].key != w->order[i].key) g--;
-        w->own_generator[i] = g;
+        w->own_generator[i] = is_resummed(w) ? -1 : g;
     }
 }
 
@@ -1808,14 +1881,11 @@ INTERNAL hamc_status make_plan(series *w) {
     cache_factors(w);
     link_states(w);
     chain_terms(w);
+    if (is_resummed(w)) plan_resummation(w);
     return HAMC_OK;
 }
 
 /* ---- The coefficients of a series, with one set of parameters in each lane ---- */
-
-INLINE vec *row(const series *w, int index) {
-    return w->rows + (size_t)index * (size_t)w->set.count;
-}
 
 INLINE void expand_term(series *w, int k) {
     site at = {k, 0, w->pairs + w->first_pair[k < w->cached_terms ? k : w->cached_terms],
@@ -1900,7 +1970,7 @@ static void fill_rows(series *w) {
  * (-hbar)^k sum_(m=k..M) C(m-1, k-1) (1+hbar)^(m-k), which Pascal's rule builds up in M. */
 static void weigh_levels(series *w) {
     const vec p = -w->hbar[0], q = 1.0 + w->hbar[0];
-    const int is_plain = w->shape.is_literal || !any(WHERE(q != 0.0));
+    const int is_plain = w->shape.is_literal || is_resummed(w) || !any(WHERE(q != 0.0));
     vec *weight = w->weight;
     weight[0] = splat(1);
     for (int m = 1; m <= w->levels; m++) {
@@ -1961,7 +2031,7 @@ static hamc_status diagnose(series *w) {
 /* Loads up to LANES sets from `first` on. Returns how many share the first one's exponents. */
 static size_t load_sets(series *w, const hamc_series_options *options, const double *params,
                         const hamc_series_batch *batch, size_t first, size_t count) {
-    const int is_ham = options->method == HAMC_METHOD_HAM;
+    const int is_ham = options->method == HAMC_METHOD_HAM || options->method == HAMC_METHOD_PADE;
     mask moved = {0}, unequal = {0}, apart = {0};
     const double *const *columns = batch ? batch->params : NULL;
     if (bind_parameters(w->model, w->c, params, columns, first, count, w->has_constants))
@@ -2023,12 +2093,411 @@ INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, cons
     if (!w->has_rows) {
         if (!w->expansion->is_standard && !guess_fits(w)) return HAMC_BAD_GUESS;
         fill_rows(w);
+        if (is_resummed(w)) find_rational_functions(w);
     }
     if (!w->has_weights) weigh_levels(w);
     w->has_rows = w->has_weights = 1;
     if (!w->has_values) w->has_values = pack_values(w);
     /* Among many sets, one that fails gives NaN and infinite doubt. */
     return w->has_values || (batch && batch->sets > 1) ? HAMC_OK : diagnose(w);
+}
+
+/* ---- Pade's approximant of c_0 + c_1 x + ... + c_M x^M, one in each lane ----
+ * With n = M/2 and m = M - n, the denominator 1 + b_1 x + ... + b_n x^n solves
+ *
+ *     c_k + b_1 c_(k-1) + ... + b_n c_(k-n) = 0,        m < k <= M.
+ *
+ * Modified Gram-Schmidt takes the columns in turn. It passes over one that depends on those before,
+ * and stops once the equations hold to rounding, so that neither a degenerate table nor noise adds a
+ * pole. If they have no solution, the numerator's coefficients past m join the unknowns. */
+
+#define NOISE (32 * DBL_EPSILON) /* the rounding of a coefficient, as a share of its neighbours */
+#define LOG_RANGE 600.0          /* of the scales, which must not overflow */
+
+INTERNAL void lay_out_pade(pade_system *p, int degree, arena *memory) {
+    const int n = degree / 2;
+    TAKE(memory, p->scale, degree + 1);
+    TAKE(memory, p->balanced, degree + 1);
+    TAKE(memory, p->basis, 2 * n * n);
+    TAKE(memory, p->triangle, 4 * n * n);
+    TAKE(memory, p->inverse_square, 2 * n);
+    TAKE(memory, p->rest, n);
+    TAKE(memory, p->solution, 2 * n);
+}
+
+/* Rescales x so that both halves of the coefficients, c_0 aside, peak at 1. The scale's logarithm
+ * is the slope of the upper hull of log |c_k| at the middle, which no zero disturbs. */
+static void balance(pade_system *p, const vec *c) {
+    const int last = p->m + p->n;
+    const vec steepest = splat(LOG_RANGE / last);
+    vec *const size = p->balanced, slope = -steepest, peak = splat(DBL_MIN);
+    for (int k = 1; k <= last; k++) size[k] = vec_log(vec_abs(c[k]) + DBL_MIN);
+    for (int i = 1; i <= p->m; i++) {
+        vec least = steepest;
+        for (int k = p->m + 1; k <= last; k++)
+            least = vec_min(least, (size[i] - size[k]) * (1.0 / (k - i)));
+        slope = vec_max(slope, least);
+    }
+    const vec ratio = vec_exp_in_range(slope);
+    p->scale[0] = splat(1);
+    for (int k = 1; k <= last; k++) {
+        p->scale[k] = p->scale[k - 1] * ratio;
+        peak = vec_max(peak, vec_abs(c[k] * p->scale[k]));
+    }
+    p->unit = 1.0 / peak;
+    for (int k = 1; k <= last; k++) p->balanced[k] = c[k] * p->scale[k] * p->unit;
+}
+
+INLINE vec inner_product(const vec *a, const vec *b, int n) {
+    vec sum = splat(0);
+    for (int r = 0; r < n; r++) sum += a[r] * b[r];
+    return sum;
+}
+
+/* Takes the part along column j of the basis out of x, and returns it. */
+INLINE vec project_out(const pade_system *p, int j, vec *x) {
+    const vec *const column = p->basis + j * p->n;
+    const vec part = inner_product(column, x, p->n) * p->inverse_square[j];
+    for (int r = 0; r < p->n; r++) x[r] -= part * column[r];
+    return part;
+}
+
+/* Columns 0 to n - 1 belong to b_1 to b_n, and the rest to the numerator past m. */
+static void orthogonalise(pade_system *p) {
+    const int n = p->n;
+    const vec *const tail = p->balanced + p->m + 1;
+    vec rank = splat(0);
+    for (int r = 0; r < n; r++) p->rest[r] = tail[r];
+    for (p->columns = 0; p->columns < 2 * n; p->columns++) {
+        const int j = p->columns;
+        const mask is_open =
+            WHERE(inner_product(p->rest, p->rest, n) > NOISE * NOISE) & WHERE(rank < (double)n);
+        if (!any(is_open)) return;
+        vec *const column = p->basis + j * n;
+        for (int r = 0; r < n; r++) column[r] = j < n ? tail[r - j - 1] : splat(r == j - n);
+        for (int i = 0; i < j; i++) p->triangle[2 * n * i + j] = project_out(p, i, column);
+        const vec square = inner_product(column, column, n);
+        const mask is_used = is_open & WHERE(square > NOISE * NOISE);
+        p->inverse_square[j] = vec_select(is_used, 1.0 / square, splat(0));
+        rank += vec_select(is_used, splat(1), splat(0));
+        project_out(p, j, p->rest);
+    }
+}
+
+INTERNAL void factor_pade(pade_system *p, const vec *c, int degree) {
+    p->n = degree / 2;
+    p->m = degree - p->n;
+    p->columns = 0;
+    if (!p->n) return;
+    balance(p, c);
+    orthogonalise(p);
+}
+
+/* Finds b[1..n] that cancel the given a[m+1..M], and leaves there what none can cancel. */
+INTERNAL void solve_pade(pade_system *p, vec *a, vec *b) {
+    const int n = p->n, past = p->m + 1;
+    vec *const x = p->solution;
+    for (int r = 0; r < n; r++) p->rest[r] = a[past + r] * p->scale[past + r] * p->unit;
+    for (int j = 0; j < 2 * n; j++) x[j] = j < p->columns ? project_out(p, j, p->rest) : splat(0);
+    for (int j = p->columns - 1; j > 0; j--)
+        for (int i = 0; i < j; i++) x[i] -= p->triangle[2 * n * i + j] * x[j];
+    for (int j = 0; j < n; j++) {
+        b[j + 1] = -x[j] / p->scale[j + 1];
+        a[past + j] = n + j < p->columns ? x[n + j] / p->unit / p->scale[past + j] : splat(0);
+    }
+}
+
+/* The numerator a[0..degree] and the denominator b[0..degree/2]. */
+INTERNAL void find_pade(pade_system *p, const vec *c, int degree, vec *a, vec *b) {
+    factor_pade(p, c, degree);
+    for (int k = p->m + 1; k <= degree; k++) a[k] = c[k];
+    b[0] = splat(1);
+    solve_pade(p, a, b);
+    for (int k = 0; k <= p->m; k++) {
+        vec sum = splat(0), size = splat(0);
+        for (int j = 0; j <= k && j <= p->n; j++) {
+            sum += b[j] * c[k - j];
+            size += vec_abs(b[j] * c[k - j]);
+        }
+        /* Noise in a high power would rule far from 0. */
+        a[k] = vec_select(WHERE(vec_abs(sum) < NOISE * size), splat(0), sum);
+    }
+}
+
+/* ---- A series resummed by Pade's approximant ----
+ * With one order it is a power series in x = t^g, and its rational function is found once.
+ * Otherwise it is summed as Liao's homotopy-Pade: that of sum u_m(t) q^m at q = 1, for each time.
+ *
+ * Derivatives come from jets: the Taylor coefficients of u(t (1 + e)) in e. */
+
+#define JET (HIGHEST_DERIVATIVE + 1)
+#define NODE_STRIDE 2 /* Caputo's integral needs only every other node of the quadrature */
+
+/* The highest power of x, or of q, that any parameters could give. */
+static int most_degree(const series *w) {
+    int widest = 1;
+    for (int i = 0; i < w->model->states; i++)
+        if (w->model->equation[i].initial_values > widest)
+            widest = w->model->equation[i].initial_values;
+    return (w->levels + 1) * widest - 1 < PADE_DEGREE ? (w->levels + 1) * widest - 1 : PADE_DEGREE;
+}
+
+INTERNAL void lay_out_resummation(series *w, size_t terms, arena *memory) {
+    resummation *r = &w->resummed;
+    const int length = most_degree(w) + 1, rows = w->states > JET ? w->states : JET;
+    lay_out_pade(&r->system, length - 1, memory);
+    TAKE(memory, r->power, terms);
+    TAKE(memory, r->c, JET * length);
+    TAKE(memory, r->a, rows * length);
+    TAKE(memory, r->b, rows * length);
+    TAKE(memory, r->degrees, w->states);
+    TAKE(memory, r->jet, w->states);
+    TAKE(memory, r->caputo, w->states);
+}
+
+static int divides_generators(const series *w, int64_t key) {
+    for (int g = 0; g < w->set.generators; g++)
+        if (w->set.generator[g].key % key) return 0;
+    return 1;
+}
+
+/* The powers below the lowest of the next level are complete. */
+INTERNAL void plan_resummation(series *w) {
+    resummation *r = &w->resummed;
+    exponent lowest = w->set.generator[0];
+    for (int g = 1; g < w->steps; g++)
+        if (w->set.generator[g].key < lowest.key) lowest = w->set.generator[g];
+    r->is_in_time = lowest.key > 0 && !w->shape.is_literal;
+    for (int i = 1; i < w->model->states; i++) r->is_in_time &= w->order[i].key == w->order[0].key;
+    r->unit = r->is_in_time && divides_generators(w, lowest.key) ? lowest : exponent_of(1);
+    r->is_in_time &= divides_generators(w, r->unit.key);
+    const int64_t degree =
+        r->is_in_time ? ((w->levels + 1) * lowest.key - 1) / r->unit.key : w->levels;
+    r->degree = degree < most_degree(w) ? (int)degree : most_degree(w);
+}
+
+static int true_degree(const vec *coefficients, int degree) {
+    while (degree && !any(WHERE(coefficients[degree] != 0.0))) degree--;
+    return degree;
+}
+
+INTERNAL void find_rational_functions(series *w) {
+    resummation *r = &w->resummed;
+    const int length = r->degree + 1;
+    for (int i = 0; r->is_in_time && i < w->states; i++) {
+        for (int k = 0; k < length; k++) r->c[k] = splat(0);
+        for (int k = 0; k < w->set.count; k++) {
+            const int64_t place = w->set.terms[k].power.key / r->unit.key;
+            if (place < length) r->c[place] += row(w, i)[k];
+        }
+        find_pade(&r->system, r->c, r->degree, r->a + i * length, r->b + i * length);
+        r->degrees[i].above = true_degree(r->a + i * length, r->degree);
+        r->degrees[i].below = true_degree(r->b + i * length, r->degree / 2);
+    }
+}
+
+INLINE void horner_block(const vec *coefficients, int degree, const vec *x, vec *sum) {
+    const int width = BLOCK;
+    ACROSS(sum[b] = coefficients[degree]);
+    while (degree--) ACROSS(sum[b] = sum[b] * x[b] + coefficients[degree]);
+}
+
+/* The values at a block of times, where x holds their powers t^g. */
+INTERNAL void divide_block(series *w, const vec *powers) {
+    const resummation *r = &w->resummed;
+    const int width = BLOCK, length = r->degree + 1;
+    vec x[BLOCK], above[BLOCK], below[BLOCK];
+    ACROSS(x[b] = powers[b]);
+    for (int i = 0; i < w->states; i++) {
+        horner_block(r->a + i * length, r->degrees[i].above, x, above);
+        horner_block(r->b + i * length, r->degrees[i].below, x, below);
+        ACROSS(w->u[i][b] = above[b] / below[b]);
+    }
+}
+
+/* Adds the jet of a term in t^p, which is its value times that of (1 + e)^p. */
+INLINE void add_jet(vec *jet, int stride, int n, vec value, double p) {
+    jet[0] += value;
+    for (int j = 1; j <= n; j++) {
+        value *= (p - j + 1) / j;
+        jet[j * stride] += value;
+    }
+}
+
+static void polynomial_jet(const vec *coefficients, int degree, vec x, double g, int n, vec *jet) {
+    vec power = splat(1);
+    for (int j = 0; j <= n; j++) jet[j] = splat(0);
+    for (int k = 0; k <= degree; k++, power *= x)
+        add_jet(jet, 1, n, coefficients[k] * power, k * g);
+}
+
+/* Fills c[j][m] with the jets of a row's levels, and `first` with that of level 0, which the
+ * approximant only adds. */
+static void sum_levels(series *w, const vec *coefficients, int n, vec *first) {
+    resummation *r = &w->resummed;
+    const int length = r->degree + 1;
+    for (int k = 0; k < (n + 1) * length; k++) r->c[k] = splat(0);
+    for (int k = 0; k < w->set.count; k++) {
+        const term *x = &w->set.terms[k];
+        add_jet(r->c + x->level, length, n, coefficients[k] * r->power[k], x->power.value);
+    }
+    for (int j = 0; j <= n; j++) {
+        first[j] = r->c[j * length];
+        r->c[j * length] = splat(0);
+    }
+}
+
+/* Entry j of the jet of the coefficient of q^k in (sum c q^k)(sum b q^k). */
+static vec product_jet(const resummation *r, int j, int k) {
+    const int length = r->degree + 1;
+    vec sum = splat(0);
+    for (int i = 0; i <= j; i++)
+        for (int l = 0; l <= k && l <= r->system.n; l++)
+            sum += r->c[i * length + k - l] * r->b[(j - i) * length + l];
+    return sum;
+}
+
+/* The jets of the numerator and the denominator at q = 1, from the levels up to `degree`. Each
+ * entry of the denominator's obeys Pade's equations, with the earlier entries as their source. */
+static void homotopy_jets(resummation *r, int degree, int n, vec *above, vec *below) {
+    pade_system *const system = &r->system;
+    factor_pade(system, r->c, degree);
+    for (int j = 0; j <= n; j++) {
+        vec *const b = r->b + j * (r->degree + 1);
+        for (int l = 0; l <= system->n; l++) b[l] = splat(j + l == 0);
+        for (int k = system->m + 1; k <= degree; k++) r->a[k] = product_jet(r, j, k);
+        solve_pade(system, r->a, b);
+        above[j] = below[j] = splat(0);
+        for (int k = 1; k <= degree; k++)
+            above[j] += k > system->m ? r->a[k] : product_jet(r, j, k);
+        for (int l = 0; l <= system->n; l++) below[j] += b[l];
+    }
+}
+
+/* Homotopy-Pade may have a pole at any time. There it leaves [m-1/n-1]. */
+static mask leaves_lower_order(resummation *r, vec first, vec value) {
+    vec above, below;
+    homotopy_jets(r, r->degree > 2 ? r->degree - 2 : 0, 0, &above, &below);
+    return ~WHERE(vec_abs(first + above / below - value) <= r->tolerance * vec_abs(value));
+}
+
+static void raise_terms(series *w, vec log_t) {
+    vec *const power = w->resummed.power;
+    for (int g = 0; g < w->set.generators; g++)
+        w->base[g][0] = vec_exp(log_t * w->set.generator[g].value);
+    power[0] = splat(1);
+    for (int k = 1; k < w->set.count; k++) {
+        const term *x = &w->set.terms[k];
+        const int falls = w->set.generator[x->via].key < 0; /* its parent may have underflowed */
+        power[k] = falls ? vec_exp(log_t * x->power.value) : power[x->parent] * w->base[x->via][0];
+    }
+}
+
+/* Every state's jet up to entry n. The lanes in `watched` are checked for a pole. */
+static void find_jets(series *w, vec log_t, int n, mask watched) {
+    resummation *r = &w->resummed;
+    const int length = r->degree + 1;
+    const vec x = vec_exp(log_t * r->unit.value);
+    vec above[JET], below[JET], first[JET];
+    if (!r->is_in_time) raise_terms(w, log_t);
+    for (int i = 0; i < w->states; i++) {
+        vec *const jet = r->jet[i];
+        if (r->is_in_time) {
+            polynomial_jet(r->a + i * length, r->degrees[i].above, x, r->unit.value, n, above);
+            polynomial_jet(r->b + i * length, r->degrees[i].below, x, r->unit.value, n, below);
+        } else {
+            sum_levels(w, row(w, i), n, first);
+            homotopy_jets(r, r->degree, n, above, below);
+        }
+        for (int j = 0; j <= n; j++) {
+            for (int l = 1; l <= j; l++) above[j] -= below[l] * jet[j - l];
+            jet[j] = above[j] / below[0];
+        }
+        if (r->is_in_time) continue;
+        for (int j = 0; j <= n; j++) jet[j] += first[j];
+        if (any(watched)) r->strays |= watched & leaves_lower_order(r, first[0], jet[0]);
+    }
+}
+
+INLINE int whole_order_above(exponent order) { return (int)((order.key + UNIT - 1) / UNIT); }
+
+/* With n = ceil(a), mu = n - a and H(x) = t^n u^(n)(t x),
+ *
+ *     Gamma(mu) t^a D^a u = int H(x) (1 - x)^(mu - 1) dx
+ *                         = int H + H(1) (1/mu - 1) + int (H(x) - H(1)) ((1 - x)^(mu - 1) - 1) dx
+ *
+ * over [0, 1]. The first integral is known, and the last is tame at both ends. The jets must be
+ * those at t. This leaves t^a D^a u in du. */
+static void integrate_caputo(series *w, vec t, vec log_t, int highest) {
+    resummation *r = &w->resummed;
+    const mask none = {0};
+    int is_fractional = 0;
+    make_quadrature(w);
+    for (int i = 0; i < w->states; i++) {
+        const int n = whole_order_above(w->order[i]);
+        const double mu = n - w->order[i].value, factorial = gamma_ratio(1, n);
+        w->du[i][0] = r->caputo[i].at_end = r->jet[i][n] * factorial;
+        r->caputo[i].factor = 0;
+        if (w->order[i].key % UNIT == 0) continue;
+        vec start = w->c[w->model->component[top_component(w, i)].initial];
+        for (int j = 1; j < n; j++) start *= t;
+        r->caputo[i].factor = 1 / tgamma(mu);
+        w->du[i][0] =
+            r->caputo[i].factor
+            * (r->jet[i][n - 1] * (factorial / n) - start + r->caputo[i].at_end * (1 / mu - 1));
+        is_fractional = 1;
+    }
+    for (int node = 0; is_fractional && node < QUADRATURE_NODES; node += NODE_STRIDE) {
+        const double x = w->quadrature[node][0], weight = NODE_STRIDE * w->quadrature[node][1];
+        if (x == 1) break;
+        const double log_x = log(x), log_rest = log1p(-x);
+        find_jets(w, log_t + log_x, highest, none);
+        for (int i = 0; i < w->states; i++) {
+            if (r->caputo[i].factor == 0) continue;
+            const int n = whole_order_above(w->order[i]);
+            const double kernel = expm1((n - w->order[i].value - 1) * log_rest);
+            const vec h = r->jet[i][n] * (gamma_ratio(1, n) * exp(-n * log_x));
+            w->du[i][0] += (h - r->caputo[i].at_end) * (kernel * weight * r->caputo[i].factor);
+        }
+    }
+}
+
+/* Leaves the values in u, and in du the derivative that is asked for. */
+INTERNAL void resum(series *w, int what, vec t) {
+    resummation *r = &w->resummed;
+    const vec log_t = quick_log(t);
+    const mask watched = WHERE(t > 0.0) & WHERE(splat(r->tolerance) > 0.0);
+    int n = what;
+    for (int i = 0; what == CAPUTO && i < w->states; i++)
+        if (whole_order_above(w->order[i]) > n) n = whole_order_above(w->order[i]);
+    find_jets(w, log_t, n, watched);
+    for (int i = 0; i < w->states; i++) {
+        w->u[i][0] = r->jet[i][0];
+        if (what > 0) w->du[i][0] = r->jet[i][n] * gamma_ratio(1, n);
+    }
+    if (what == CAPUTO) integrate_caputo(w, t, log_t, n);
+    for (int i = 0; what != VALUES && i < w->states; i++) {
+        w->lift[i][0] = vec_exp(log_t * derivative_order(w, what, i).value);
+        w->du[i][0] /= w->lift[i][0];
+    }
+}
+
+/* Whether a denominator in x = t^g may vanish near [0, latest]. It cannot if its coefficients in
+ * Bernstein's basis are all positive. */
+INTERNAL mask may_have_a_pole(series *w, double latest) {
+    resummation *r = &w->resummed;
+    const double end = pow(latest, r->unit.value);
+    mask may = {0};
+    for (int i = 0; i < w->states; i++) {
+        const int n = r->degrees[i].below;
+        double power = 1;
+        for (int k = 0; k <= n; k++, power *= end) r->c[k] = r->b[i * (r->degree + 1) + k] * power;
+        for (int last = n; last > 0; last--) {
+            for (int k = 1; k <= last; k++) r->c[k] += r->c[k - 1];
+            may |= ~WHERE(r->c[last] > 0.0);
+        }
+    }
+    return may;
 }
 
 /* ---- Evaluating a series ----
@@ -2045,16 +2514,6 @@ INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, cons
 INLINE double log_range_to(double latest) {
     return latest < 1 / TINY_TIME ? LOG_OF_TINY : LOG_OF_LARGEST;
 }
-
-/* The statement for b from 0 to width - 1, written out: a loop would keep the sums in memory. */
-#define ACROSS(statement)                                                                          \
-    do {                                                                                           \
-        int b = 0;                                                                                 \
-        statement;                                                                                 \
-        if (width == 1) break;                                                                     \
-        b = 1, statement, b = 2, statement, b = 3, statement, b = 4, statement;                    \
-        b = 5, statement, b = 6, statement, b = 7, statement;                                      \
-    } while (0)
 
 INLINE void raise_time(const series *w, const int width, const vec *t, double log_range,
                        exponent power, vec *out) {
@@ -2127,12 +2586,29 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
     if (what == CAPUTO) subtract_rates(w, width, t);
 }
 
+/* Of a resummed series, only the rational function's values come in blocks. */
+INLINE int has_blocks(const series *w, int what) {
+    return !is_resummed(w) || (w->resummed.is_in_time && what == VALUES);
+}
+
 static void evaluate_block(series *w, int what, const vec *t, double log_range) {
-    evaluate(w, BLOCK, what, t, log_range);
+    if (!is_resummed(w)) {
+        evaluate(w, BLOCK, what, t, log_range);
+        return;
+    }
+    if (w->resummed.unit.value != 1)
+        for (int b = 0; b < BLOCK; b++) w->log_t[b] = vec_log(t[b]);
+    raise_time(w, BLOCK, t, log_range, w->resummed.unit, w->base[0]);
+    divide_block(w, w->base[0]);
 }
 
 static void evaluate_vector(series *w, int what, vec t, double log_range) {
-    evaluate(w, 1, what, &t, log_range);
+    if (!is_resummed(w)) {
+        evaluate(w, 1, what, &t, log_range);
+        return;
+    }
+    resum(w, what, t);
+    if (what == CAPUTO) subtract_rates(w, 1, &t);
 }
 
 /* The sum of coefficient * t^(exponent - lowered), term by term. At 0 it may be infinite. */
@@ -2149,10 +2625,10 @@ static vec sum_terms(const series *w, const vec *coefficients, exponent lowered,
     return vec_select(WHERE(singular == 0.0), regular, singular * HUGE_VAL);
 }
 
-/* As evaluate_vector, for one time that may be 0 or tiny. */
+/* As evaluate_vector, for one time that may be 0 or tiny. A resummed series starts as it does. */
 INTERNAL void evaluate_time(series *w, int what, double t) {
     const vec times = splat(t);
-    if (t >= TINY_TIME) {
+    if (t >= TINY_TIME || (t > 0 && what == VALUES && is_resummed(w))) {
         evaluate_vector(w, what, times, log_range_to(t));
         return;
     }
@@ -2211,7 +2687,7 @@ static void tabulate_times(series *w, int what, const timetable *times, double l
     enum { STEP = BLOCK * LANES, AHEAD = 2 * STEP };
     vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
     size_t j = 0;
-    for (; j + STEP <= count; j += STEP) {
+    for (; j + STEP <= count && has_blocks(w, what); j += STEP) {
         /* Unless the results' lines are fetched early, every other store queues behind them. */
         for (int i = 0; i < w->states && j + AHEAD + STEP <= count; i++)
             FOR_UNROLLED (int n = 0; n < STEP; n += LINE) PREFETCH(y + i * stride + j + AHEAD + n);
@@ -2241,7 +2717,7 @@ static void tabulate_sets(series *w, int what, const double *t, size_t count, do
                           size_t sets, double *y, size_t stride) {
     vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
     size_t j = 0;
-    for (; j + BLOCK <= count; j += BLOCK) {
+    for (; j + BLOCK <= count && has_blocks(w, what); j += BLOCK) {
         vec block[BLOCK];
         for (int b = 0; b < BLOCK; b++) block[b] = splat(t[j + b]);
         evaluate_block(w, what, block, log_range);
@@ -2266,25 +2742,29 @@ INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets,
     }
 }
 
-/* By the tanh-sinh rule, whose nodes crowd towards both ends: the residual is singular at 0, and
- * rises like a high power of t at the far end. */
-INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral) {
+/* The tanh-sinh rule, whose nodes crowd towards both ends: a residual is singular at 0, and rises
+ * like a high power of t at the far end. */
+INTERNAL void make_quadrature(series *w) {
     enum { NODES_BELOW = 97 }; /* the middle; with this spacing the first is near 1e-14 */
     const double spacing = 1. / 32;
+    for (int n = 0; n < QUADRATURE_NODES && !w->has_quadrature; n++) {
+        const double x = (n - NODES_BELOW) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
+        w->quadrature[n][0] = node;
+        w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
+    }
+    w->has_quadrature = 1;
+}
+
+INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral) {
+    make_quadrature(w);
     for (size_t n = 0; n < sets * w->states; n++) integral[n] = 0;
     for (int n = 0; n < QUADRATURE_NODES; n++) {
-        if (!w->has_quadrature) {
-            const double x = (n - NODES_BELOW) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
-            w->quadrature[n][0] = node;
-            w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
-        }
         evaluate_time(w, CAPUTO, start + (end - start) * w->quadrature[n][0]);
         for (int i = 0; i < w->states; i++) {
             const vec part = w->du[i][0] * w->du[i][0] * ((end - start) * w->quadrature[n][1]);
             for (size_t l = 0; l < sets; l++) integral[l * w->states + i] += LANE(part, l);
         }
     }
-    w->has_quadrature = 1;
 }
 
 /* ---- An estimate of the error of a series, on the safe side ----
@@ -2298,6 +2778,7 @@ INTERNAL void integrate_square(series *w, double start, double end, size_t sets,
 #define GROWTH_TERMS 256 /* a sum that has not passed its peak by then is taken as infinite */
 #define ROUNDING (4 * DBL_EPSILON)
 #define FEW_SAMPLES 2
+#define RESUMMED_SAMPLES 8 /* the residual of a rational function need not grow */
 #define MANY_SAMPLES 32
 #define STAGGER 0.3        /* keeps the samples off round times, where a residual may vanish */
 #define SAMPLES_PER_SPAN 8 /* that a saturating function needs, to be followed */
@@ -2366,14 +2847,24 @@ static mask may_hide_a_feature(series *w, int n) {
     return may;
 }
 
+/* The sets whose resummed values may lie near a pole. A single one has had its times in the lanes. */
+static mask may_be_near_a_pole(series *w, const timetable *times, size_t sets) {
+    if (w->resummed.is_in_time) return may_have_a_pole(w, times->latest);
+    return sets > 1 ? w->resummed.strays : WHERE(splat(any(w->resummed.strays)) > 0.0);
+}
+
 /* The error over the tolerance, the worst of all states at a few times: more of them where the
  * model may change course unseen. */
-INTERNAL vec estimate_doubt(series *w, const timetable *times, double tolerance) {
+INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, double tolerance) {
     vec *const lift = w->growth.lift, *const error = w->growth.part, share = splat(0);
-    const int samples = w->model->timed_parts || w->model->switches ? MANY_SAMPLES : FEW_SAMPLES;
+    const int samples = w->model->timed_parts || w->model->switches ? MANY_SAMPLES
+                        : is_resummed(w)                            ? RESUMMED_SAMPLES
+                                                                    : FEW_SAMPLES;
     const int has_features = w->model->switches + w->model->watches > 0;
     mask crossed = {0};
     if (times->latest == 0) return share;
+    if (is_resummed(w)) crossed = may_be_near_a_pole(w, times, sets);
+    watch_for_poles(w, 0);
     pack_slopes(w, CAPUTO);
     for (int n = -has_features; n <= samples; n++) {
         /* 0 for the switches and watches, the earliest time, then evenly up to the latest. */
@@ -2398,8 +2889,6 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, double tolerance)
 }
 
 /* ---- The series' entry points ---- */
-
-#define HIGHEST_DERIVATIVE 20
 
 /* All but the plan, whose size depends on the orders. */
 static size_t lay_out_series(series *w, const hamc_model *model, char *base) {
@@ -2446,6 +2935,7 @@ static int options_are_valid(const hamc_model *model, const hamc_series_options 
         if (!isfinite(options->hbar[i]) || !(options->operator_order[i] >= 0)) return 0;
     switch (options->method) {
     case HAMC_METHOD_HAM: return 1;
+    case HAMC_METHOD_PADE: return options->order <= PADE_DEGREE;
     case HAMC_METHOD_DTM: return model->expansion->is_standard;
     case HAMC_METHOD_VIM: return model->expansion->is_standard && model->expansion->degree >= 0;
     }
@@ -2474,9 +2964,11 @@ static hamc_status run(series *w, const hamc_series_options *options, const doub
         const hamc_status status = prepare(w, options, params, batch, first, &taken);
         if (status != HAMC_OK) return status;
         if (what != VALUES) pack_slopes(w, what);
-        if (count) tabulate(w, what, &times, taken, y + first * w->states * stride, stride);
         const int is_checked = what != CAPUTO && options->tolerance > 0;
-        const vec doubt = is_checked ? estimate_doubt(w, &times, options->tolerance) : splat(0);
+        watch_for_poles(w, is_checked ? options->tolerance : 0);
+        if (count) tabulate(w, what, &times, taken, y + first * w->states * stride, stride);
+        const vec doubt =
+            is_checked ? estimate_doubt(w, &times, taken, options->tolerance) : splat(0);
         if (any(WHERE(doubt > 1.0))) verdict = HAMC_UNTRUSTED;
         if (batch && batch->doubt) vec_store_some(batch->doubt + first, doubt, taken);
     }
@@ -2502,10 +2994,11 @@ HAMC_API size_t hamc_series_size(const hamc_model *model, const hamc_series_opti
         operators += v > 0 && (!i || v != options->operator_order[i - 1]);
         is_literal |= v > 0 || options->hbar[i] != options->hbar[0];
     }
-    series counted;
+    series counted = {.shape = {.method = options->method, .is_literal = is_literal},
+                      .levels = levels};
     const size_t fixed = lay_out_series(&counted, model, NULL);
     const size_t terms = most_terms(model->expansion, levels, operators, is_literal);
-    const size_t plan = lay_out_plan(&counted, NULL, terms, levels, is_literal);
+    const size_t plan = lay_out_plan(&counted, NULL, terms);
     return ALIGNMENT + fixed + (plan < BYTE_LIMIT ? plan : BYTE_LIMIT);
 }
 
@@ -2555,6 +3048,7 @@ HAMC_API hamc_status hamc_series_squared_residual(hamc_series *work,
         status = prepare(work, options, params, batch, first, &taken);
         if (status != HAMC_OK) break;
         pack_slopes(work, CAPUTO);
+        watch_for_poles(work, 0);
         integrate_square(work, start, end, taken, integral + first * work->states);
     }
     return status;

@@ -154,7 +154,8 @@ typedef struct {
 typedef enum {
     SEIR_METHOD_HAM, /* with hbar = -1, also ADM, HPM and L-ADM */
     SEIR_METHOD_DTM, /* the powers of t up to order * min(1, the lowest equation order) */
-    SEIR_METHOD_VIM  /* iterate number `order`; the model must be polynomial in its states */
+    SEIR_METHOD_VIM, /* iterate number `order`; the model must be polynomial in its states */
+    SEIR_METHOD_PADE /* HAM up to order 100, resummed by Pade's approximant; one hbar is as any */
 } seir_series_method;
 
 typedef struct {

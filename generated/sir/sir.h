@@ -145,7 +145,8 @@ typedef struct {
 typedef enum {
     SIR_METHOD_HAM, /* with hbar = -1, also ADM, HPM and L-ADM */
     SIR_METHOD_DTM, /* the powers of t up to order * min(1, the lowest equation order) */
-    SIR_METHOD_VIM  /* iterate number `order`; the model must be polynomial in its states */
+    SIR_METHOD_VIM, /* iterate number `order`; the model must be polynomial in its states */
+    SIR_METHOD_PADE /* HAM up to order 100, resummed by Pade's approximant; one hbar is as any */
 } sir_series_method;
 
 typedef struct {

@@ -59,7 +59,12 @@ HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const
 
 /* ---- The series ---- */
 
-typedef enum { HAMC_METHOD_HAM, HAMC_METHOD_DTM, HAMC_METHOD_VIM } hamc_series_method;
+typedef enum {
+    HAMC_METHOD_HAM,
+    HAMC_METHOD_DTM,
+    HAMC_METHOD_VIM,
+    HAMC_METHOD_PADE
+} hamc_series_method;
 
 typedef struct {
     int order;

@@ -63,7 +63,8 @@ typedef struct {
 typedef enum {
     MODEL_METHOD_HAM, /* with hbar = -1, also ADM, HPM and L-ADM */
     MODEL_METHOD_DTM, /* the powers of t up to order * min(1, the lowest equation order) */
-    MODEL_METHOD_VIM  /* iterate number `order`; the model must be polynomial in its states */
+    MODEL_METHOD_VIM, /* iterate number `order`; the model must be polynomial in its states */
+    MODEL_METHOD_PADE /* HAM up to order 100, resummed by Pade's approximant; one hbar is as any */
 } model_series_method;
 
 typedef struct {

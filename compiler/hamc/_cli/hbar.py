@@ -88,7 +88,7 @@ def _orders(text: str) -> list[int]:
 
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "hbar", hbar)
-    options.add_series(parser)
+    options.add_series(parser, pade=False)
     add, number = parser.add_argument, options.number
     add("--to", type=number, required=True, metavar="T", help="integrate the residual up to T")
     add(

@@ -118,7 +118,7 @@ def add_times(parser: ArgumentParser) -> None:
     parser.add_argument("--step", type=number, help="the spacing, with --to (default 1)")
 
 
-def add_series(parser: ArgumentParser, order: int | None = None) -> None:
+def add_series(parser: ArgumentParser, order: int | None = None, pade: bool = True) -> None:
     parser.add_argument(
         "--order", type=int, required=order is None, default=order, metavar="M", help="terms 0 to M"
     )
@@ -128,6 +128,9 @@ def add_series(parser: ArgumentParser, order: int | None = None) -> None:
     )
     parser.add_argument("--auxiliary", metavar="H", help="H(t), a sum of powers of t")
     add_repeatable(parser, "--guess", str, "STATE=SUM", "an initial guess, a sum of powers of t")
+    parser.set_defaults(pade=False)
+    if pade:
+        parser.add_argument("--pade", action="store_true", help="resum by Pade's approximant")
 
 
 def add_tolerances(parser: ArgumentParser, rtol: str = "1e-10") -> None:
@@ -142,7 +145,12 @@ def add_file_form(parser: ArgumentParser) -> None:
 
 
 def freedoms(args: Namespace) -> dict[str, Any]:
-    return {"operator": args.operator, "auxiliary": args.auxiliary, "guess": dict(args.guess)}
+    return {
+        "operator": args.operator,
+        "auxiliary": args.auxiliary,
+        "guess": dict(args.guess),
+        "pade": args.pade,
+    }
 
 
 def series_of(model: Model, args: Namespace) -> Series:

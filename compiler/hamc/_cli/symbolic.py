@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
+from .._errors import InputError
 from .._model import load
 from . import options
 
@@ -23,7 +24,10 @@ def terms(args: Namespace) -> None:
         "params": dict(args.set),
         "numbers": args.numbers,
         "keep": args.keep,
+        "digits": args.digits,
     }
+    if args.adomian and (args.pade or args.named):
+        raise InputError("--adomian prints polynomials, so it does not go with --pade or --named.")
     if args.adomian:
         found = model.adomian(args.order, **values)
     else:
@@ -33,8 +37,14 @@ def terms(args: Namespace) -> None:
             hbar=args.hbar,
             transform=args.transform,
             degree=args.degree,
+            named=args.named,
             **values,
             **options.freedoms(args),
+        )
+    if found.definitions and args.named is None and not args.pade:
+        options.say(
+            "the expanded terms would pass a page, so the coefficients are named. "
+            "--expanded expands them."
         )
     with options.output(args) as file:
         print(found.latex() if args.latex else found, file=file)
@@ -53,7 +63,16 @@ def add_commands(commands: options.Commands) -> None:
     add("--numbers", action="store_true", help="put in the parameters' values")
     add("--keep", type=options.names, default=[], metavar="A,B", help="leave these as symbols")
     add("--degree", type=options.number, help="the highest power of t to keep")
+    add("--digits", type=int, metavar="N", help="evaluate the numbers, to N significant digits")
     add("--latex", action="store_true", help="print LaTeX")
+    form = parser.add_mutually_exclusive_group().add_argument
+    form(
+        "--named",
+        action="store_true",
+        default=None,
+        help="name the coefficients (the default past a page)",
+    )
+    form("--expanded", action="store_false", dest="named", default=None, help="never name them")
     which = parser.add_mutually_exclusive_group().add_argument
     which("--transform", action="store_true", help="ladm's terms in the Laplace domain")
     which("--adomian", action="store_true", help="the Adomian polynomials instead")

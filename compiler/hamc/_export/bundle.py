@@ -14,7 +14,7 @@ from .._codegen.spelling import ascii_word
 from .._core import core_declarations
 from .._ir.program import Program
 from .._names import canonical
-from .._runtime.series_options import METHODS, Choice
+from .._runtime.series_options import Choice
 
 # NAME.h would hide a system header, NAME.c would be the example, or CMake keeps the target's name.
 _TAKEN_IN_C = (
@@ -54,9 +54,7 @@ def bundle(
     program: Program, description: Mapping[str, Any], name: str, choice: Choice, python: bool
 ) -> dict[str, str]:
     operator = choice.operator if any(choice.operator) else ()
-    sources = render_sources(
-        program, name, Defaults(choice.order, METHODS[choice.method], operator)
-    )
+    sources = render_sources(program, name, Defaults(choice.order, choice.core_method, operator))
     context = {"name": name, "python": python, "choice": choice, "system": program.system}
     context["library"] = _library_name(name)
     found = {f"{name}.h": sources.header, f"{name}.c": sources.code}

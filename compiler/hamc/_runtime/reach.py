@@ -54,6 +54,15 @@ class Comparison(NamedTuple):
             return min(self.reach(lowest), lowest) if lowest > _NEAREST else 0.0
         return boundary(self._holds, grid[end - 1], grid[end], parts=256, rounds=1)
 
+    def first_failure(self, times: Array) -> float:
+        """The earliest of these very times at which it fails, if any."""
+        times = np.unique(times[times > 0])
+        size = max(_SCREENED_VALUES // len(self.setting.hbar), 1)
+        for part in np.split(times, range(size, len(times), size)):
+            if not (holds := self._holds(part)).all():
+                return float(part[holds.argmin()])
+        return math.inf
+
     def whole_reach(self) -> float:
         latest = 1.0
         while (reach := self.reach(latest)) == math.inf and latest < _FARTHEST:

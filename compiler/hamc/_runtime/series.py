@@ -9,10 +9,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _limits
 from .._errors import InputError, ReachWarning, warn
 from .._refusals import USE_SOLVE
-from .arguments import as_count, as_number, check_times, read_times
+from .arguments import as_number, check_times, read_times
 from .library import Array, Library, Loader
 from .optimum import GRID, joint_minima
 from .parameters import Binding, Params, Signature
@@ -72,7 +71,8 @@ class Evaluator:
         return type(self), (self._signature, self._load, self._solver, self._choice)
 
     def __repr__(self) -> str:
-        return f"<{self.method} series of order {self.order} for {', '.join(self.states)}>"
+        kind = "series, resummed," if self._choice.pade else "series"
+        return f"<{self.method} {kind} of order {self.order} for {', '.join(self.states)}>"
 
     @property
     def order(self) -> int:
@@ -88,7 +88,7 @@ class Evaluator:
 
     def with_order(self, order: int) -> Self:
         """The same series, summed to another order. Nothing is compiled."""
-        choice = self._choice._replace(order=as_count(order, "the order", 0, _limits.SERIES_ORDER))
+        choice = self._choice.with_order(order)
         return type(self)(self._signature, self._load, self._solver, choice)
 
     def __call__(
@@ -225,6 +225,8 @@ class Evaluator:
         self, to: float, params: Params | None, start: float = 0.0
     ) -> Callable[[Array], Array]:
         """Each equation's squared residual, as a function of many ħ or rows of ħ."""
+        if self._choice.pade:
+            raise InputError("pade needs no choice of hbar. Leave out one or the other.")
         params = self._signature.numbers(params)
         return lambda hbars: self.squared_residual(
             to, hbars.reshape(len(hbars), -1), params, start=start
@@ -251,6 +253,8 @@ class Evaluator:
         comparison, where = Comparison(self._kernel, self._solver, setting), ""
         if setting.binding.sets is None:
             (earliest, latest), (checked, reach) = time_range(solution.t), self._checked
+            if self._choice.pade:  # a spurious pole may be too narrow for any other times to show
+                latest = min(latest, comparison.first_failure(solution.t))
             if checked != (key := (setting, earliest, latest)):
                 reach = comparison.reach(latest, earliest)
                 self._checked = key, reach

@@ -64,11 +64,23 @@ class Choice(NamedTuple):
     order: int
     method: str
     operator: tuple[float, ...]  # by equation; 0 for its own order
+    pade: bool = False
+
+    @property
+    def core_method(self) -> str:
+        return "PADE" if self.pade else METHODS[self.method]
+
+    def with_order(self, order: Any) -> Choice:
+        if self.pade:
+            return self._replace(
+                order=as_count(order, "the order with pade", 0, _limits.PADE_ORDER)
+            )
+        return self._replace(order=as_count(order, "the order", 0, _limits.SERIES_ORDER))
 
     def options(self, library: Library, setting: Setting) -> Record:
         options = library.new("series_options")
         options.order = self.order
-        options.method = getattr(library, f"METHOD_{METHODS[self.method]}")
+        options.method = getattr(library, f"METHOD_{self.core_method}")
         arrays = tuple(library.ffi.new(library.DOUBLES, x) for x in (self.operator, setting.hbar))
         options.operator_order, options.hbar = arrays
         options.tolerance = setting.rtol
@@ -82,11 +94,14 @@ class Choice(NamedTuple):
             )
 
 
-def choose(signature: Signature, order: Any, method: Any, operator: ByEquation | None) -> Choice:
+def choose(
+    signature: Signature, order: Any, method: Any, operator: ByEquation | None, pade: bool = False
+) -> Choice:
     if str(method).lower() not in METHODS:
         raise unknown("method", method, METHODS)
-    count = as_count(order, "the order", 0, _limits.SERIES_ORDER)
-    choice = Choice(count, method.lower(), (0.0,) * len(signature.states))
+    choice = Choice(0, method.lower(), (0.0,) * len(signature.states), bool(pade)).with_order(order)
+    if pade and METHODS[choice.method] != "HAM":
+        raise InputError(f"pade resums ham, adm, hpm or ladm, not {choice.method}. Use adm.")
     if choice.method == "vim" and not signature.is_polynomial:
         raise InputError(
             "vim needs right-hand sides that are polynomials in the states. Use ham or adm."

@@ -7,6 +7,7 @@ monomials is adding integers.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import cache
@@ -17,16 +18,24 @@ from .. import _limits
 from .._errors import InputError
 from .._language.functions import Expr
 
-Coefficient = dict[int, Fraction | int]  # by monomial
+Number = Fraction | int
+Powers = dict[int, int]  # by the index of the atom
+Coefficient = dict[int, Number]  # by monomial
 Polynomial = dict[Expr, Coefficient]  # by exponent of t
 
 _BASE = 1_099_511_627_791  # no power of 2, whose powers collide in Python's hash
+_QUICK_SUMMANDS, _QUICK_DEGREE = 8, 12  # up to these, sympy factors at once
+_SHORT_INTEGER = 1000
 _ZERO = sympy.S.Zero
 ONE: Polynomial = {_ZERO: {0: 1}}
 
 
 class Singular(ArithmeticError):
     """A value is infinite, undefined or complex."""
+
+
+class TooLong(InputError):
+    """The terms pass a limit on their size."""
 
 
 class Algebra:
@@ -54,14 +63,16 @@ class Algebra:
         if value.is_Mul:
             return self.product(*map(self.constant, value.args))
         atom, power = value.args if value.is_Pow and value.exp.is_Integer else (value, 1)
+        return self.atom(atom, int(power))
+
+    def atom(self, atom: Expr, power: int = 1) -> Polynomial:
+        """A constant that stays whole, even if it is a sum."""
         if atom not in self._units:
             self._units[atom] = _BASE ** len(self._atoms)
             self._atoms.append(atom)
-        return {_ZERO: {int(power) * self._units[atom]: 1}}
+        return {_ZERO: {power * self._units[atom]: 1}}
 
-    def sum(
-        self, parts: Iterable[Polynomial], factors: Iterable[Fraction | int] = ()
-    ) -> Polynomial:
+    def sum(self, parts: Iterable[Polynomial], factors: Iterable[Number] = ()) -> Polynomial:
         """The sum of the parts, each times its factor if factors are given."""
         total: Polynomial = {}
         scales = iter(factors)
@@ -99,26 +110,60 @@ class Algebra:
         return self.sum(parts)
 
     def expression(self, coefficient: Coefficient) -> Expr:
-        terms = zip(coefficient.values(), map(_powers, coefficient), strict=True)
+        terms = zip(coefficient.values(), map(self._powers, coefficient), strict=True)
         return sympy.Add(*(self._monomial(number, powers) for number, powers in terms))
+
+    def grouped(self, coefficient: Coefficient, *others: Expr) -> Expr:
+        """With the common factor taken out, times the others. For speed, sympy simplifies none."""
+        if len(coefficient) == 1:
+            ((monomial, number),) = coefficient.items()
+            return self._product_as_it_is(number, self._powers(monomial), *others)
+        sign, common, rests = self._split(coefficient)
+        parts = (self._product_as_it_is(*rest) for rest in rests)
+        return self._product_as_it_is(sign, common, sympy.Add(*parts, evaluate=False), *others)
 
     def factored(self, coefficient: Coefficient) -> Expr:
         """Fully where that is quick, and otherwise with the common factor taken out."""
-        listed = [_powers(monomial) for monomial in coefficient]
-        atoms = {atom for powers in listed for atom in powers}
-        common = {atom: min(powers.get(atom, 0) for powers in listed) for atom in atoms}
-        shared = sum(power * _BASE**atom for atom, power in common.items())
-        sign = -1 if max(coefficient.values()) < 0 else 1
-        rest = self.expression({m - shared: sign * c for m, c in coefficient.items()})
-        degree = max(sum(p.get(a, 0) - common[a] for a in atoms) for p in listed)
-        is_small = len(listed) <= 8 and degree <= 12
-        is_in_one_atom = degree <= 24 and len(rest.free_symbols) == 1
-        if len(listed) > 1 and (is_small or is_in_one_atom) and not rest.atoms(sympy.Function):
-            rest = sympy.factor(rest)
+        sign, common, rests = self._split(coefficient)
+        rest = sympy.Add(*(self._monomial(*rest) for rest in rests))
+        degree = max(sum(powers.values()) for _, powers in rests)
+        is_small = len(rests) <= _QUICK_SUMMANDS and degree <= _QUICK_DEGREE
+        is_in_one_atom = degree <= 2 * _QUICK_DEGREE and len(rest.free_symbols) == 1
+        if len(rests) > 1 and (is_small or is_in_one_atom) and not rest.atoms(sympy.Function):
+            rest = _without_long_integers(sympy.factor(rest))
         return sympy.Mul(self._monomial(sign, common), rest)
 
-    def _monomial(self, number: Fraction | int, powers: dict[int, int]) -> Expr:
-        factors = (self._atoms[atom] ** power for atom, power in powers.items())
+    def _split(self, coefficient: Coefficient) -> tuple[int, Powers, list[tuple[Number, Powers]]]:
+        """The common factor's sign and powers, and each summand's rest."""
+        listed = list(map(self._powers, coefficient))
+        atoms = {atom for powers in listed for atom in powers}
+        common = {atom: min(powers.get(atom, 0) for powers in listed) for atom in atoms}
+        sign = -1 if max(coefficient.values()) < 0 else 1
+        rests = [{atom: powers.get(atom, 0) - common[atom] for atom in atoms} for powers in listed]
+        return (
+            sign,
+            common,
+            [(sign * c, r) for c, r in zip(coefficient.values(), rests, strict=True)],
+        )
+
+    def _product_as_it_is(self, number: Number, powers: Powers, *others: Expr) -> Expr:
+        atoms = ((self._atoms[atom], n) for atom, n in sorted(powers.items()) if n)
+        factors = [x if n == 1 else sympy.Pow(x, n, evaluate=False) for x, n in atoms]
+        factors = [sympy.Rational(number.numerator, number.denominator), *factors, *others]
+        return sympy.Mul(*(x for x in factors if x is not sympy.S.One), evaluate=False)
+
+    def _powers(self, monomial: int) -> Powers:
+        """From the highest digit down."""
+        powers = {}
+        while monomial:
+            atom = int(math.log(2 * abs(monomial), _BASE))
+            unit = self._units[self._atoms[atom]]
+            powers[atom] = (monomial + unit // 2) // unit
+            monomial -= powers[atom] * unit
+        return powers
+
+    def _monomial(self, number: Number, powers: Powers) -> Expr:
+        factors = (self._atoms[atom] ** power for atom, power in powers.items() if power)
         return sympy.Mul(sympy.Rational(number.numerator, number.denominator), *factors)
 
     def at_zero(self, x: Polynomial) -> Expr:
@@ -131,25 +176,23 @@ class Algebra:
             raise too_long(f"{_limits.SYMBOLIC_PRODUCTS:,} products")
 
 
-def _powers(monomial: int) -> dict[int, int]:
-    """By the atom's index."""
-    powers, atom = {}, 0
-    while monomial:
-        monomial, digit = divmod(monomial + _BASE // 2, _BASE)
-        if digit != _BASE // 2:
-            powers[atom] = digit - _BASE // 2
-        atom += 1
-    return powers
+def _without_long_integers(product: Expr) -> Expr:
+    """Factoring clears a sum's fractions. Where that makes its numbers long, this undoes it."""
+    number, factors = product.as_coeff_mul()
+    for factor in factors:
+        if factor.is_Add and max(abs(x.as_coeff_Mul()[0]) for x in factor.args) > _SHORT_INTEGER:
+            return sympy.Mul(number * factor, *(other for other in factors if other is not factor))
+    return product
 
 
 def size(x: Polynomial) -> int:
     return sum(map(len, x.values()))
 
 
-def too_long(limit: str) -> InputError:
-    return InputError(
-        f"the symbolic terms pass the limit of {limit}. Lower the order or put numbers in; "
-        "`series` evaluates any order."
+def too_long(limit: str) -> TooLong:
+    return TooLong(
+        f"the symbolic terms pass the limit of {limit}. Lower the order, name the coefficients "
+        "or put numbers in; `series` evaluates any order."
     )
 
 

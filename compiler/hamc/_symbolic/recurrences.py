@@ -27,6 +27,7 @@ from .._refusals import cannot_expand
 from .polynomials import ONE, Algebra, Polynomial, Singular, too_long
 
 Levels = Callable[[int], Polynomial]
+Abbreviation = Callable[[Node, int, Polynomial], Polynomial]
 
 _TAYLOR_TERMS = 40
 
@@ -44,6 +45,7 @@ class Recurrences:
         parameters: Mapping[str, Expr],
         states: Callable[[str, int], Polynomial],
         time_power: Callable[[Expr], Polynomial],
+        abbreviate: Abbreviation = lambda node, m, found: found,
     ) -> None:
         self.has_expanded_time = False  # a function of t has been replaced by its Taylor series
         self._program = program
@@ -51,6 +53,7 @@ class Recurrences:
         self._parameters = parameters
         self._states = states
         self._time_power = time_power
+        self._abbreviate = abbreviate
         self._known: dict[tuple[Node, int], Polynomial] = {}
         self._whole_power = cache(self._find_whole_power)
         self._reciprocal = cache(lambda node: self._compose(lambda x: 1 / x, [self(node, 0)]))
@@ -59,7 +62,7 @@ class Recurrences:
         if m and not varies(node):
             return {}
         if (node, m) not in self._known:
-            self._known[node, m] = self._find(node, m)
+            self._known[node, m] = self._abbreviate(node, m, self._find(node, m))
         return self._known[node, m]
 
     def constant(self, node: Node) -> Expr:

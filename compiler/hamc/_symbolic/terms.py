@@ -1,68 +1,36 @@
-"""The derived terms as users get them, and the choices that lead to them."""
+"""From a user's choices to the terms of a series."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import sympy
 
+from .. import _limits
 from .._errors import InputError
 from .._ir.program import Program
 from .._language.functions import Expr, activate
-from .._language.printing import aligned, to_latex, to_text, with_decimals
-from .._language.system import TIME
 from .._names import latex_name
-from .derivation import Derivation
-from .polynomials import too_long
+from .derivation import Derivation, Table
+from .pade import Resummation
+from .polynomials import TooLong, too_long
+from .sheet import AdomianPolynomials, Approximants, Terms, Transforms, round_numbers
+
+__all__ = ["Numbers", "Request", "Terms", "derive_adomian", "derive_terms"]
 
 
-class Terms(dict[str, list[Expr]]):
-    """By state, the list of terms from order 0 on, as sympy expressions."""
-
-    _left_sides = "{state}_{m}", "{{{state}}}_{{{m}}}(t)"  # as text, and as LaTeX
-
-    def __str__(self) -> str:
-        rows = self._rows(self._left_sides[0], str, to_text)
-        return "\n".join(f"{left} = {right}" for left, right in rows)
-
-    def latex(self) -> str:
-        return aligned(self._rows(self._left_sides[1], latex_name, to_latex))
-
-    def partial_sums(self) -> dict[str, Expr]:
-        return {state: sympy.Add(*terms) for state, terms in self.items()}
-
-    def _repr_latex_(self) -> str:
-        return f"$$\n{self.latex()}\n$$"
-
-    def _rows(
-        self, left: str, name: Callable[[str], str], write: Callable[[Expr], str]
-    ) -> list[tuple[str, str]]:
-        return [
-            (left.format(state=name(state), m=m), by_rising_power(term, write))
-            for state, terms in self.items()
-            for m, term in enumerate(terms)
-        ]
-
-
-class _Transforms(Terms):
-    _left_sides = "L{{{state}_{m}}}", r"\mathcal{{L}}\{{{{{state}}}_{{{m}}}\}}"
-
-
-class _Polynomials(Terms):
-    _left_sides = "A_{m}[{state}]", "A_{{{m}}}^{{({state})}}"
-
-
-def by_rising_power(term: Expr, write: Callable[[Expr], str]) -> str:
-    def power(part: Expr) -> float:
-        powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(part))
-        exponent = sympy.Add(*(p for base, p in powers if base == TIME))
-        return float(exponent.xreplace(dict.fromkeys(exponent.free_symbols, sympy.Float(0.9))))
-
-    parts = sorted(sympy.Add.make_args(term), key=sympy.default_sort_key)
-    written = (write(with_decimals(part)).strip() for part in sorted(parts, key=power))
-    return " + ".join(written).replace("+ - ", "- ").replace("+ -", "- ")
+class Request(NamedTuple):
+    order: int
+    method: str
+    hbar: str | Sequence[float]  # "one", "each" or numbers by equation
+    operator: Sequence[float]
+    degree: float | None
+    transform: bool
+    pade: bool
+    named: bool | None  # None: if the expanded terms would pass a page
 
 
 @dataclass(frozen=True)
@@ -72,6 +40,7 @@ class Numbers:
     given: Mapping[str, float]
     defaults_too: bool
     keep: Collection[str]
+    digits: int | None = None
 
     def exact(self, program: Program) -> dict[str, Expr]:
         found = {}
@@ -84,10 +53,15 @@ class Numbers:
                 found[name] = activate(line.value) if is_number else sympy.Symbol(name)
         return found
 
-    def derivation(self, program: Program, order: int, degree: float | None = None) -> Derivation:
+    def derivation(self, program: Program, order: int, **form: Any) -> Derivation:
         program.check(self.given)
         values = {**program.defaults, **self.given}
-        return Derivation(program, order, self.exact(program), values, degree)
+        return Derivation(program, order, self.exact(program), values, **form)
+
+    def rounded(self, terms: Terms) -> Terms:
+        if self.digits:
+            round_numbers(terms, self.digits)
+        return terms
 
 
 def exact(value: float) -> Expr:
@@ -97,38 +71,78 @@ def exact(value: float) -> Expr:
     return simple if simple.p / simple.q == value else decimal
 
 
-def derive_terms(
-    program: Program,
-    derivation: Derivation,
-    method: str,
-    hbar: str | Sequence[float],
-    operator: Sequence[float],
-    transform: bool,
-) -> Terms:
-    """`hbar` is "one", "each" or numbers by equation."""
-    if transform and method != "ladm":
+def derive_terms(program: Program, numbers: Numbers, request: Request) -> Terms:
+    if request.transform and request.method != "ladm":
         raise InputError("only the method ladm has terms in the transform domain.")
-    count = len(program.rates)
-    with _within_depth():
-        if method == "ham":
-            if isinstance(hbar, str):
-                names = [f"hbar{i + 1}" if hbar == "each" else "hbar" for i in range(count)]
-                hbars = [_fresh(name, program) for name in names]
-            else:
-                hbars = list(map(exact, hbar))
-            table = derivation.ham(hbars, list(map(exact, operator)))
-        elif method == "ladm":
-            table, transforms = derivation.ladm()
-            if transform:
-                return _Transforms(derivation.in_frequency(transforms, _fresh("s", program)))
-        else:
-            table = {"dtm": derivation.dtm, "vim": derivation.vim}.get(method, derivation.adm)()
-        return Terms(derivation.in_time(table))
+    if request.transform and request.pade:
+        raise InputError("pade resums the terms in t, not their transforms. Leave out one.")
+
+    def derived(**form: Any) -> Terms:
+        derivation = numbers.derivation(program, request.order, degree=request.degree, **form)
+        with _within_depth():
+            terms = (_resummed if request.pade else _plain)(program, derivation, request)
+        terms.definitions.keep_for([term for listed in terms.values() for term in listed])
+        return numbers.rounded(terms)
+
+    if request.named is None and not request.pade:
+        with suppress(TooLong):
+            return derived(summands=_limits.PAGE_SUMMANDS)
+    return derived(is_named=request.named is not False or request.pade)
 
 
-def derive_adomian(program: Program, derivation: Derivation) -> Terms:
+def derive_adomian(program: Program, numbers: Numbers, order: int) -> Terms:
+    derivation = numbers.derivation(program, order)
     with _within_depth():
-        return _Polynomials(derivation.adomian(lambda state, m: _fresh(f"{state}_{m}", program)))
+        found = derivation.adomian(lambda state, m: _fresh(f"{state}_{m}", program))
+    return numbers.rounded(AdomianPolynomials(found))
+
+
+def _freedoms(program: Program, request: Request) -> tuple[list[Expr], list[Expr]]:
+    """HAM's hbar and operator, by equation."""
+    hbar, count = request.hbar, len(program.system.states)
+    if request.method != "ham":
+        hbars = [-sympy.S.One] * count
+    elif isinstance(hbar, str):
+        hbars = [
+            _fresh(f"hbar{i + 1}" if hbar == "each" else "hbar", program) for i in range(count)
+        ]
+    else:
+        hbars = list(map(exact, hbar))
+    return hbars, list(map(exact, request.operator))
+
+
+def _table(program: Program, derivation: Derivation, request: Request) -> Table:
+    if request.method in ("dtm", "vim"):
+        return derivation.dtm() if request.method == "dtm" else derivation.vim()
+    return derivation.ham(*_freedoms(program, request))
+
+
+def _plain(program: Program, derivation: Derivation, request: Request) -> Terms:
+    table, definitions = _table(program, derivation, request), derivation.definitions
+    if request.transform:
+        return Transforms(derivation.in_frequency(table, _fresh("s", program)), definitions)
+    return Terms(derivation.in_time(table), definitions)
+
+
+def _resummed(program: Program, derivation: Derivation, request: Request) -> Terms:
+    """In t^a where there is one order, and otherwise in q, at q = 1."""
+    is_standard, definitions = (
+        derivation.is_standard(*_freedoms(program, request)),
+        derivation.definitions,
+    )
+    table = derivation.adm() if is_standard else _table(program, derivation, request)
+    if not (found := is_standard and derivation.as_power_series(table)):
+        levels = derivation.in_time(table)
+        for state, terms in levels.items():
+            for m, term in enumerate(terms):
+                if term.free_symbols and not term.is_Symbol:
+                    terms[m] = definitions.add(
+                        f"{state}_{m}", f"{{{latex_name(state)}}}_{{{m}}}", term
+                    )
+        found = sympy.S.One, levels
+    (x, series), resummation = found, Resummation(definitions)
+    approximants = {state: [resummation.approximant(state, c, x)] for state, c in series.items()}
+    return Approximants(approximants, definitions)
 
 
 def _fresh(name: str, program: Program) -> Expr:

@@ -3,6 +3,8 @@
 #include "chains.c"
 #include "plan.c"
 #include "coefficients.c"
+#include "pade.c"
+#include "resum.c"
 #include "sums.c"
 #include "reach.c"
 #include "calls.c"

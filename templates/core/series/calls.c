@@ -1,8 +1,6 @@
 /* ---- The series' entry points ---- */
 #include "series.h"
 
-#define HIGHEST_DERIVATIVE 20
-
 /* All but the plan, whose size depends on the orders. */
 static size_t lay_out_series(series *w, const hamc_model *model, char *base) {
     const expansion_table *expansion = model->expansion;
@@ -48,6 +46,7 @@ static int options_are_valid(const hamc_model *model, const hamc_series_options 
         if (!isfinite(options->hbar[i]) || !(options->operator_order[i] >= 0)) return 0;
     switch (options->method) {
     case HAMC_METHOD_HAM: return 1;
+    case HAMC_METHOD_PADE: return options->order <= PADE_DEGREE;
     case HAMC_METHOD_DTM: return model->expansion->is_standard;
     case HAMC_METHOD_VIM: return model->expansion->is_standard && model->expansion->degree >= 0;
     }
@@ -76,9 +75,11 @@ static hamc_status run(series *w, const hamc_series_options *options, const doub
         const hamc_status status = prepare(w, options, params, batch, first, &taken);
         if (status != HAMC_OK) return status;
         if (what != VALUES) pack_slopes(w, what);
-        if (count) tabulate(w, what, &times, taken, y + first * w->states * stride, stride);
         const int is_checked = what != CAPUTO && options->tolerance > 0;
-        const vec doubt = is_checked ? estimate_doubt(w, &times, options->tolerance) : splat(0);
+        watch_for_poles(w, is_checked ? options->tolerance : 0);
+        if (count) tabulate(w, what, &times, taken, y + first * w->states * stride, stride);
+        const vec doubt =
+            is_checked ? estimate_doubt(w, &times, taken, options->tolerance) : splat(0);
         if (any(WHERE(doubt > 1.0))) verdict = HAMC_UNTRUSTED;
         if (batch && batch->doubt) vec_store_some(batch->doubt + first, doubt, taken);
     }
@@ -104,10 +105,11 @@ HAMC_API size_t hamc_series_size(const hamc_model *model, const hamc_series_opti
         operators += v > 0 && (!i || v != options->operator_order[i - 1]);
         is_literal |= v > 0 || options->hbar[i] != options->hbar[0];
     }
-    series counted;
+    series counted = {.shape = {.method = options->method, .is_literal = is_literal},
+                      .levels = levels};
     const size_t fixed = lay_out_series(&counted, model, NULL);
     const size_t terms = most_terms(model->expansion, levels, operators, is_literal);
-    const size_t plan = lay_out_plan(&counted, NULL, terms, levels, is_literal);
+    const size_t plan = lay_out_plan(&counted, NULL, terms);
     return ALIGNMENT + fixed + (plan < BYTE_LIMIT ? plan : BYTE_LIMIT);
 }
 
@@ -157,6 +159,7 @@ HAMC_API hamc_status hamc_series_squared_residual(hamc_series *work,
         status = prepare(work, options, params, batch, first, &taken);
         if (status != HAMC_OK) break;
         pack_slopes(work, CAPUTO);
+        watch_for_poles(work, 0);
         integrate_square(work, start, end, taken, integral + first * work->states);
     }
     return status;

@@ -1,10 +1,6 @@
 /* ---- The coefficients of a series, with one set of parameters in each lane ---- */
 #include "series.h"
 
-INLINE vec *row(const series *w, int index) {
-    return w->rows + (size_t)index * (size_t)w->set.count;
-}
-
 INLINE void expand_term(series *w, int k) {
     site at = {k, 0, w->pairs + w->first_pair[k < w->cached_terms ? k : w->cached_terms],
                w->set.terms};
@@ -88,7 +84,7 @@ static void fill_rows(series *w) {
  * (-hbar)^k sum_(m=k..M) C(m-1, k-1) (1+hbar)^(m-k), which Pascal's rule builds up in M. */
 static void weigh_levels(series *w) {
     const vec p = -w->hbar[0], q = 1.0 + w->hbar[0];
-    const int is_plain = w->shape.is_literal || !any(WHERE(q != 0.0));
+    const int is_plain = w->shape.is_literal || is_resummed(w) || !any(WHERE(q != 0.0));
     vec *weight = w->weight;
     weight[0] = splat(1);
     for (int m = 1; m <= w->levels; m++) {
@@ -149,7 +145,7 @@ static hamc_status diagnose(series *w) {
 /* Loads up to LANES sets from `first` on. Returns how many share the first one's exponents. */
 static size_t load_sets(series *w, const hamc_series_options *options, const double *params,
                         const hamc_series_batch *batch, size_t first, size_t count) {
-    const int is_ham = options->method == HAMC_METHOD_HAM;
+    const int is_ham = options->method == HAMC_METHOD_HAM || options->method == HAMC_METHOD_PADE;
     mask moved = {0}, unequal = {0}, apart = {0};
     const double *const *columns = batch ? batch->params : NULL;
     if (bind_parameters(w->model, w->c, params, columns, first, count, w->has_constants))
@@ -211,6 +207,7 @@ INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, cons
     if (!w->has_rows) {
         if (!w->expansion->is_standard && !guess_fits(w)) return HAMC_BAD_GUESS;
         fill_rows(w);
+        if (is_resummed(w)) find_rational_functions(w);
     }
     if (!w->has_weights) weigh_levels(w);
     w->has_rows = w->has_weights = 1;

@@ -15,7 +15,8 @@ INLINE size_t pair_room(size_t terms) {
     return terms + (all < CACHED_PAIRS ? (size_t)all : CACHED_PAIRS);
 }
 
-INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, int is_literal) {
+INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms) {
+    const int is_literal = w->shape.is_literal;
     const size_t inflows = terms * (size_t)inflows_per_term(w, is_literal);
     const size_t each = terms * (size_t)w->states;
     const double rows = w->expansion->rows + (double)w->states * inflows_per_term(w, is_literal);
@@ -29,7 +30,7 @@ INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, in
     TAKE(&memory, w->visit, terms);
     TAKE(&memory, w->scratch, 2 * terms);
     TAKE(&memory, w->runs, each);
-    TAKE(&memory, w->weight, levels + 1);
+    TAKE(&memory, w->weight, w->levels + 1);
     TAKE(&memory, w->rows, (size_t)w->expansion->rows * terms);
     TAKE(&memory, w->values, each);
     TAKE(&memory, w->slopes, each);
@@ -37,6 +38,7 @@ INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, in
     TAKE(&memory, w->all_inflows, inflows * (size_t)w->states);
     TAKE(&memory, w->all_caputo, each);
     TAKE(&memory, w->parked, terms);
+    if (is_resummed(w)) lay_out_resummation(w, terms, &memory);
     return memory.used;
 }
 
@@ -131,7 +133,7 @@ static hamc_status list_terms(series *w) {
     const term first = {{0, 0}, 0, -1, -1, 0};
     const size_t room = w->room / sizeof(term);
     int fits = add_steps(w);
-    const int steps = set->generators;
+    const int steps = w->steps = set->generators;
     for (int p = 0; p < w->expansion->time_powers; p++)
         if (exponent_at(w, w->expansion->time_power[p]).key)
             fits &= add_generator(set, steps, exponent_at(w, w->expansion->time_power[p]));
@@ -155,10 +157,10 @@ static hamc_status list_terms(series *w) {
                                                         : HAMC_TOO_MANY_TERMS;
 
     const size_t count = (size_t)set->count;
-    const size_t needed = lay_out_plan(w, NULL, count, w->levels, w->shape.is_literal);
+    const size_t needed = lay_out_plan(w, NULL, count);
     if (needed > BYTE_LIMIT) return HAMC_TOO_MANY_TERMS;
     if (needed > w->room) return HAMC_SMALL_WORKSPACE;
-    lay_out_plan(w, w->plan_memory, count, w->levels, w->shape.is_literal);
+    lay_out_plan(w, w->plan_memory, count);
     index_terms(set);
     return HAMC_OK;
 }
@@ -224,7 +226,7 @@ static void link_states(series *w) {
         if (twin == i) link_state(w, i);
         int g = w->set.generators - 1;
         while (g >= 0 && w->set.generator[g].key != w->order[i].key) g--;
-        w->own_generator[i] = g;
+        w->own_generator[i] = is_resummed(w) ? -1 : g;
     }
 }
 
@@ -237,5 +239,6 @@ INTERNAL hamc_status make_plan(series *w) {
     cache_factors(w);
     link_states(w);
     chain_terms(w);
+    if (is_resummed(w)) plan_resummation(w);
     return HAMC_OK;
 }

@@ -10,6 +10,7 @@
 #define GROWTH_TERMS 256 /* a sum that has not passed its peak by then is taken as infinite */
 #define ROUNDING (4 * DBL_EPSILON)
 #define FEW_SAMPLES 2
+#define RESUMMED_SAMPLES 8 /* the residual of a rational function need not grow */
 #define MANY_SAMPLES 32
 #define STAGGER 0.3        /* keeps the samples off round times, where a residual may vanish */
 #define SAMPLES_PER_SPAN 8 /* that a saturating function needs, to be followed */
@@ -78,14 +79,24 @@ static mask may_hide_a_feature(series *w, int n) {
     return may;
 }
 
+/* The sets whose resummed values may lie near a pole. A single one has had its times in the lanes. */
+static mask may_be_near_a_pole(series *w, const timetable *times, size_t sets) {
+    if (w->resummed.is_in_time) return may_have_a_pole(w, times->latest);
+    return sets > 1 ? w->resummed.strays : WHERE(splat(any(w->resummed.strays)) > 0.0);
+}
+
 /* The error over the tolerance, the worst of all states at a few times: more of them where the
  * model may change course unseen. */
-INTERNAL vec estimate_doubt(series *w, const timetable *times, double tolerance) {
+INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, double tolerance) {
     vec *const lift = w->growth.lift, *const error = w->growth.part, share = splat(0);
-    const int samples = w->model->timed_parts || w->model->switches ? MANY_SAMPLES : FEW_SAMPLES;
+    const int samples = w->model->timed_parts || w->model->switches ? MANY_SAMPLES
+                        : is_resummed(w)                            ? RESUMMED_SAMPLES
+                                                                    : FEW_SAMPLES;
     const int has_features = w->model->switches + w->model->watches > 0;
     mask crossed = {0};
     if (times->latest == 0) return share;
+    if (is_resummed(w)) crossed = may_be_near_a_pole(w, times, sets);
+    watch_for_poles(w, 0);
     pack_slopes(w, CAPUTO);
     for (int n = -has_features; n <= samples; n++) {
         /* 0 for the switches and watches, the earliest time, then evenly up to the latest. */

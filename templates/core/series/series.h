@@ -7,11 +7,23 @@
 
 #define BLOCK 8 /* vectors evaluated together: enough to hide an FMA's latency */
 #define QUADRATURE_NODES 200
+#define HIGHEST_DERIVATIVE 20
+#define PADE_DEGREE 100 /* of the series that is resummed */
 #define BYTE_LIMIT ((size_t)1 << 30)
 #define TINY_TIME 1e-15 /* below it, t^-a may overflow where the terms underflow */
 
 /* What to compute: the partial sum, its derivative of a whole order above 0, or its residual. */
 enum { CAPUTO = -1, VALUES = 0 };
+
+/* The statement for b from 0 to width - 1, written out: a loop would keep the sums in memory. */
+#define ACROSS(statement)                                                                          \
+    do {                                                                                           \
+        int b = 0;                                                                                 \
+        statement;                                                                                 \
+        if (width == 1) break;                                                                     \
+        b = 1, statement, b = 2, statement, b = 3, statement, b = 4, statement;                    \
+        b = 5, statement, b = 6, statement, b = 7, statement;                                      \
+    } while (0)
 
 /* The terms by level and then by exponent. The first is q^0 t^0. */
 typedef struct {
@@ -60,6 +72,32 @@ typedef struct {
     double *copy;                        /* NULL, or where a single set leaves a copy of them */
 } timetable;
 
+/* Pade's equations for [m/n], factored. The first `columns` of the basis are in use. */
+typedef struct {
+    int m, n, columns;
+    vec *scale, unit, *balanced; /* balanced[k] = c[k] scale[k] unit */
+    vec *basis, *triangle, *inverse_square, *rest, *solution;
+} pade_system;
+
+typedef struct {
+    int is_in_time; /* a rational function of t^unit, and not homotopy-Pade */
+    exponent unit;
+    int degree;
+    pade_system system;
+    vec *c, *a, *b; /* the series, the numerator and the denominator: by state in t, by jet in q */
+    struct {
+        int above, below;
+    } *degrees;
+    vec *power; /* of t, by term */
+    vec (*jet)[HIGHEST_DERIVATIVE + 1];
+    struct {
+        vec at_end;
+        double factor;
+    } *caputo;
+    double tolerance; /* 0, or how far homotopy-Pade may be from [m-1/n-1] */
+    mask strays;      /* the lanes in which it was farther */
+} resummation;
+
 typedef struct hamc_series {
     const hamc_model *model;
     const expansion_table *expansion;
@@ -75,6 +113,7 @@ typedef struct hamc_series {
     size_t room;
     shape shape;
     exponent *order, *operator; /* by state */
+    int steps;                  /* the first generators, which raise the level */
     int levels, chains, cached_terms, needs_log;
     int *is_live;       /* by generator */
     int *own_generator; /* by state: the one equal to its order, or -1 */
@@ -89,6 +128,7 @@ typedef struct hamc_series {
 
     /* The coefficients. */
     vec *c, *hbar, *rows, *weight, *values, *slopes;
+    resummation resummed;
 
     /* The sums at a block of times, and the model's functions there. */
     vec log_t[BLOCK], (*base)[BLOCK], (*lift)[BLOCK], (*parked)[BLOCK], (*u)[BLOCK], (*du)[BLOCK];
@@ -103,6 +143,17 @@ typedef struct hamc_series {
     } growth;
     vec (*earlier)[2]; /* levels and arguments, at the last two samples */
 } series;
+
+INLINE vec *row(const series *w, int index) {
+    return w->rows + (size_t)index * (size_t)w->set.count;
+}
+
+INLINE int is_resummed(const series *w) { return w->shape.method == HAMC_METHOD_PADE; }
+
+INLINE void watch_for_poles(series *w, double tolerance) {
+    w->resummed.tolerance = tolerance;
+    w->resummed.strays = bits_of(splat(0));
+}
 
 INLINE int inflows_per_term(const series *w, int is_literal) {
     return is_literal ? 2 * w->expansion->auxiliary_terms + 1 : 1;
@@ -149,7 +200,7 @@ INTERNAL double gamma_ratio(double x, double a);
 INTERNAL double derivative_factor(exponent p, exponent a);
 
 /* plan.c */
-INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms, int levels, int is_literal);
+INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms);
 INTERNAL int count_levels(const expansion_table *expansion, int order, hamc_series_method method);
 INTERNAL hamc_status make_plan(series *w);
 
@@ -162,7 +213,22 @@ INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, cons
                              const hamc_series_batch *batch, size_t first, size_t *count);
 INTERNAL void pack_slopes(series *w, int derivative);
 
+/* pade.c */
+INTERNAL void lay_out_pade(pade_system *p, int degree, arena *memory);
+INTERNAL void factor_pade(pade_system *p, const vec *c, int degree);
+INTERNAL void solve_pade(pade_system *p, vec *a, vec *b);
+INTERNAL void find_pade(pade_system *p, const vec *c, int degree, vec *a, vec *b);
+
+/* resum.c */
+INTERNAL void lay_out_resummation(series *w, size_t terms, arena *memory);
+INTERNAL void plan_resummation(series *w);
+INTERNAL void find_rational_functions(series *w);
+INTERNAL void divide_block(series *w, const vec *powers);
+INTERNAL void resum(series *w, int what, vec t);
+INTERNAL mask may_have_a_pole(series *w, double latest);
+
 /* sums.c */
+INTERNAL void make_quadrature(series *w);
 INTERNAL int survey(timetable *times, const double *t, size_t count);
 INTERNAL void evaluate_time(series *w, int what, double t);
 INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
@@ -170,6 +236,6 @@ INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets,
 INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);
 
 /* reach.c */
-INTERNAL vec estimate_doubt(series *w, const timetable *times, double tolerance);
+INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, double tolerance);
 
 #endif

@@ -14,16 +14,6 @@ INLINE double log_range_to(double latest) {
     return latest < 1 / TINY_TIME ? LOG_OF_TINY : LOG_OF_LARGEST;
 }
 
-/* The statement for b from 0 to width - 1, written out: a loop would keep the sums in memory. */
-#define ACROSS(statement)                                                                          \
-    do {                                                                                           \
-        int b = 0;                                                                                 \
-        statement;                                                                                 \
-        if (width == 1) break;                                                                     \
-        b = 1, statement, b = 2, statement, b = 3, statement, b = 4, statement;                    \
-        b = 5, statement, b = 6, statement, b = 7, statement;                                      \
-    } while (0)
-
 INLINE void raise_time(const series *w, const int width, const vec *t, double log_range,
                        exponent power, vec *out) {
     if (power.value == 1) {
@@ -95,12 +85,29 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
     if (what == CAPUTO) subtract_rates(w, width, t);
 }
 
+/* Of a resummed series, only the rational function's values come in blocks. */
+INLINE int has_blocks(const series *w, int what) {
+    return !is_resummed(w) || (w->resummed.is_in_time && what == VALUES);
+}
+
 static void evaluate_block(series *w, int what, const vec *t, double log_range) {
-    evaluate(w, BLOCK, what, t, log_range);
+    if (!is_resummed(w)) {
+        evaluate(w, BLOCK, what, t, log_range);
+        return;
+    }
+    if (w->resummed.unit.value != 1)
+        for (int b = 0; b < BLOCK; b++) w->log_t[b] = vec_log(t[b]);
+    raise_time(w, BLOCK, t, log_range, w->resummed.unit, w->base[0]);
+    divide_block(w, w->base[0]);
 }
 
 static void evaluate_vector(series *w, int what, vec t, double log_range) {
-    evaluate(w, 1, what, &t, log_range);
+    if (!is_resummed(w)) {
+        evaluate(w, 1, what, &t, log_range);
+        return;
+    }
+    resum(w, what, t);
+    if (what == CAPUTO) subtract_rates(w, 1, &t);
 }
 
 /* The sum of coefficient * t^(exponent - lowered), term by term. At 0 it may be infinite. */
@@ -117,10 +124,10 @@ static vec sum_terms(const series *w, const vec *coefficients, exponent lowered,
     return vec_select(WHERE(singular == 0.0), regular, singular * HUGE_VAL);
 }
 
-/* As evaluate_vector, for one time that may be 0 or tiny. */
+/* As evaluate_vector, for one time that may be 0 or tiny. A resummed series starts as it does. */
 INTERNAL void evaluate_time(series *w, int what, double t) {
     const vec times = splat(t);
-    if (t >= TINY_TIME) {
+    if (t >= TINY_TIME || (t > 0 && what == VALUES && is_resummed(w))) {
         evaluate_vector(w, what, times, log_range_to(t));
         return;
     }
@@ -179,7 +186,7 @@ static void tabulate_times(series *w, int what, const timetable *times, double l
     enum { STEP = BLOCK * LANES, AHEAD = 2 * STEP };
     vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
     size_t j = 0;
-    for (; j + STEP <= count; j += STEP) {
+    for (; j + STEP <= count && has_blocks(w, what); j += STEP) {
         /* Unless the results' lines are fetched early, every other store queues behind them. */
         for (int i = 0; i < w->states && j + AHEAD + STEP <= count; i++)
             FOR_UNROLLED (int n = 0; n < STEP; n += LINE) PREFETCH(y + i * stride + j + AHEAD + n);
@@ -209,7 +216,7 @@ static void tabulate_sets(series *w, int what, const double *t, size_t count, do
                           size_t sets, double *y, size_t stride) {
     vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
     size_t j = 0;
-    for (; j + BLOCK <= count; j += BLOCK) {
+    for (; j + BLOCK <= count && has_blocks(w, what); j += BLOCK) {
         vec block[BLOCK];
         for (int b = 0; b < BLOCK; b++) block[b] = splat(t[j + b]);
         evaluate_block(w, what, block, log_range);
@@ -234,23 +241,27 @@ INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets,
     }
 }
 
-/* By the tanh-sinh rule, whose nodes crowd towards both ends: the residual is singular at 0, and
- * rises like a high power of t at the far end. */
-INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral) {
+/* The tanh-sinh rule, whose nodes crowd towards both ends: a residual is singular at 0, and rises
+ * like a high power of t at the far end. */
+INTERNAL void make_quadrature(series *w) {
     enum { NODES_BELOW = 97 }; /* the middle; with this spacing the first is near 1e-14 */
     const double spacing = 1. / 32;
+    for (int n = 0; n < QUADRATURE_NODES && !w->has_quadrature; n++) {
+        const double x = (n - NODES_BELOW) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
+        w->quadrature[n][0] = node;
+        w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
+    }
+    w->has_quadrature = 1;
+}
+
+INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral) {
+    make_quadrature(w);
     for (size_t n = 0; n < sets * w->states; n++) integral[n] = 0;
     for (int n = 0; n < QUADRATURE_NODES; n++) {
-        if (!w->has_quadrature) {
-            const double x = (n - NODES_BELOW) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
-            w->quadrature[n][0] = node;
-            w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
-        }
         evaluate_time(w, CAPUTO, start + (end - start) * w->quadrature[n][0]);
         for (int i = 0; i < w->states; i++) {
             const vec part = w->du[i][0] * w->du[i][0] * ((end - start) * w->quadrature[n][1]);
             for (size_t l = 0; l < sets; l++) integral[l * w->states + i] += LANE(part, l);
         }
     }
-    w->has_quadrature = 1;
 }
