@@ -35,6 +35,8 @@ figures: .venv/with-plot
 	$(BIN)/hamc hbar examples/sir.ham --order 11 --to 1 --compare 5,7 --plot docs/figures/curves.png
 	$(BIN)/hamc fit examples/school.ham examples/school.csv --fit beta,gamma --observe I=in_bed \
 		--plot docs/figures/fit.png
+	$(BIN)/hamc fit examples/school.ham examples/school.csv --fit beta,gamma --observe I=in_bed \
+		--until 8 --loss negbin --forecast 6 --plot docs/figures/forecast.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

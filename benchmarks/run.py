@@ -8,6 +8,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import fit
 import series
 import solve
 import start
@@ -44,7 +45,13 @@ def machine():
 
 def main(names):
     lines = [f"| {' | '.join(HEADER)} |", "|---" * len(HEADER) + "|"]
-    for benchmark in (*series.BENCHMARKS, *solve.BENCHMARKS, *stiff.BENCHMARKS, *start.BENCHMARKS):
+    for benchmark in (
+        *series.BENCHMARKS,
+        *solve.BENCHMARKS,
+        *stiff.BENCHMARKS,
+        *fit.BENCHMARKS,
+        *start.BENCHMARKS,
+    ):
         for row in benchmark() if not names or benchmark.__name__ in names else ():
             lines.append(f"| {' | '.join(row.cells())} |")
             print(lines[-1], flush=True)

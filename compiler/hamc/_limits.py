@@ -1,7 +1,7 @@
 """The sizes past which hamc refuses at once. docs/reference.md lists them for users."""
 
 MODEL_BYTES = 1_000_000
-DATA_BYTES = 50_000_000
+DATA_BYTES = 250_000_000
 NESTING = 64
 STATEMENT_TOKENS = 20_000
 STATES = 1000

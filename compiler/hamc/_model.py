@@ -15,6 +15,7 @@ from ._analysis.convergence import Series
 from ._compiled import Compiled
 from ._errors import InputError
 from ._files import StrPath, plain_lines, read_text
+from ._names import canonical
 from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.integrator import Accuracy
 from ._runtime.library import Array
@@ -283,50 +284,53 @@ class Model:
         self,
         data: Any,
         fit: str | Sequence[str],
-        observe: str | Sequence[str] | Mapping[str, str],
+        observe: str | Sequence[str] | Mapping[str, str | None],
         *,
+        show: str | Sequence[str] = (),
         params: Params | None = None,
         bounds: Bounds | None = None,
-        loss: str = "squares",
+        loss: str | Mapping[Any, str] = "squares",
+        weights: str | float | Mapping[Any, str | float] | None = None,
+        variance: str | float | Mapping[Any, str | float] | None = None,
         starts: int | None = None,
         seed: int = 0,
         progress: bool = True,
         rtol: float | None = None,
         atol: float = 0.0,
         max_step: float | None = None,
-        time: str | None = None,
-        origin: Any = None,
-        date_order: str | None = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
+        **reading: Any,
     ) -> Fit[Model]:
-        """Estimates the parameters named in `fit`.
+        """Estimates the parameters named in `fit`, and the derived values in `show`.
 
-        `data` is a CSV file's path, a DataFrame, {column: array} or (times, values, ...).
-        `observe` maps a state, a named expression or "increase(NAME)" to its column. `params` has
-        fixed values and starting values. `loss` is squares, poisson or negbin. `rtol` (1e-11),
-        `atol` and `max_step` are the solver's. The last five
-        arguments say how to read the data, where that is not plain.
+        `data` is a file's path, a DataFrame, {column: array} or (times, values, ...). `observe`
+        maps an expression or "increase(EXPRESSION)" to its column, or to "increase(COLUMN)".
+        `params` has fixed values and starting values. `loss` is squares, lognormal, poisson or
+        negbin. `weights` and a known `variance` are numbers or columns. Each of these three may
+        be given by column. `rtol` (1e-11), `atol` and `max_step` are the solver's.
+
+        The other keywords say how to read the data, as the command's options do: `where`
+        ({column: value or values}), `since` (for --from), `until`, `time`, `origin` (or "fit"),
+        `time_unit`, `period`, `repeats`, `negative`, `sheet`, `date_order`, `decimal`, `encoding`.
         """
-        from ._data.observations import Reading
+        from ._data.reading import Reading
         from ._fit.fit import run_fit
         from ._fit.problem import FIT_RTOL
+        from ._fit.study import Question
 
-        columns = observe if isinstance(observe, Mapping) else {n: n for n in _listed(observe)}
+        question = Question(
+            fitted=_listed(fit),
+            observe=observe if isinstance(observe, Mapping) else dict.fromkeys(_listed(observe)),
+            show={name: self._expression(name, params) for name in map(str, _listed(show))},
+            params=params,
+            bounds=bounds or {},
+            loss=loss,
+            weights=weights,
+            variance=variance,
+            accuracy=Accuracy.checked(FIT_RTOL if rtol is None else rtol, atol, max_step),
+        )
+        form = Reading.of(reading)
         return run_fit(
-            self,
-            self._solver,
-            data,
-            _listed(fit),
-            columns,
-            Reading(time, origin, date_order, decimal, encoding),
-            self._signature.numbers(params),
-            bounds or {},
-            loss,
-            starts,
-            seed,
-            progress,
-            Accuracy.checked(FIT_RTOL if rtol is None else rtol, atol, max_step),
+            self._compiled, self._solver, Model, data, form, question, starts, seed, progress
         )
 
     def export(
@@ -357,6 +361,17 @@ class Model:
             Path(out), bundle(compiled.program, compiled.description, name, choice, python)
         )
         return name
+
+    def _expression(self, name: str, params: Params | None) -> str:
+        """R0 is that of the next-generation matrix, in a model with no such name of its own."""
+        if name != "R0" or name in (*self.states, *self.params, *self.outputs):
+            return name
+        from ._language.printing import to_text
+
+        own = {key: x for key, x in (params or {}).items() if canonical(key) in self.params}
+        if (formula := self.analyse(own).R0_formula) is None:
+            raise InputError("no formula was found for R0. Add a line `R0 = ...` to the model.")
+        return to_text(formula)
 
     def _numbers(
         self, params: Params | None, numbers: bool, keep: Collection[str], digits: int | None

@@ -70,6 +70,15 @@ def test_a_parameter_given_twice_is_refused(cli, write, sir):
         sir.sweep(1, {"β": [1], "beta": [2]})
 
 
+def test_remarks_and_units_in_a_file_of_sets_are_left_out(cli, write):
+    text = "scenario,beta,note\n-,1/day,-\nlow,0.01,as in 2020\nhigh,0.02,\n"
+    run = cli("sweep", SIR, "--at 1 --sets", write(text, "sets.csv"))
+    assert run.columns["beta"].tolist() == [0.01, 0.02]
+    assert "the column 'scenario', 'note'" in run.err and "left out: line 2" in run.err
+    slip = write("beta,gama\n0.01,0.02\n", "sets.csv")
+    assert "Did you mean 'gamma'" in cli("sweep", SIR, "--at 1 --sets", slip).err
+
+
 def test_the_command_with_a_file_of_sets_and_a_grid(cli, write, sir):
     sets = write("β;gamma\n0,01;0,02\n0,02;0,04\n", "sets.csv")
     found = cli("sweep", SIR, "--at 1,2 --grid N1=10:30:3 --order 20 --show y --sets", sets).columns

@@ -7,20 +7,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import hamc
-from hamc._data.observations import Reading, read_observations
 from oracles import mutated
 
 CLEAN = "day,in_bed\n1,3.5\n2,8\n14,1226\n"
 VALUES = [3.5, 8, 1226]
-
-
-@pytest.fixture
-def read(write):
-    def from_data(data, column="in_bed", **reading):
-        source = write(data, "data.csv") if isinstance(data, str | bytes) else data
-        return read_observations(source, [column], Reading(**reading), False)
-
-    return from_data
 
 
 @pytest.mark.parametrize(
@@ -45,7 +35,7 @@ def read(write):
 )
 def test_files_as_people_save_them(read, data):
     found = read(data)
-    assert_array_equal([found.t, *found.values], [[1, 2, 14], VALUES])
+    assert_array_equal([found.t, found.values], [[1, 2, 14], VALUES])
 
 
 @pytest.mark.parametrize(
@@ -124,7 +114,7 @@ def test_what_is_unclear_is_refused_with_its_cause(read, data, said):
 )
 def test_no_row_is_left_out_in_silence(read, data, said):
     with pytest.warns(hamc.HamcWarning, match=said):
-        assert_array_equal(read(data).values[0][:3], VALUES)
+        assert_array_equal(read(data).values[:3], VALUES)
 
 
 def test_arrays_and_frames(read):
@@ -138,7 +128,7 @@ def test_arrays_and_frames(read):
         frame.set_index("day")["in_bed"],
         frame.to_records(index=False),
     ):
-        assert_array_equal([read(data).t, *read(data).values], [t, VALUES])
+        assert_array_equal([read(data).t, read(data).values], [t, VALUES])
     dated = pd.DataFrame(
         {"in_bed": VALUES}, pd.date_range("2020-03-28", periods=3, tz="Europe/Paris")
     )

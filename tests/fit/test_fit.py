@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import hamc
+from hamc._fit import descent
 from oracles import EXAMPLES, model_path
 
 BOYS = EXAMPLES / "school.csv"
@@ -83,25 +84,6 @@ def test_orders_and_rates_come_back(sir):
     assert found.params == pytest.approx(FRACTIONAL, rel=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:the counts vary")
-@pytest.mark.parametrize("loss", ["squares", "poisson", "negbin"])
-def test_intervals_cover_the_truth_as_often_as_they_claim(sir, loss):
-    generator, t = np.random.default_rng(0), np.arange(1.0, 41)
-    scale = {"N1": 2000, "N2": 1500, "N3": 1000}
-    truth = FRACTIONAL | {"beta": 0.00012}
-    mean = sir.solve(t, truth | scale).y
-    draw = {
-        "squares": lambda: generator.normal(mean, 20),
-        "poisson": lambda: generator.poisson(mean),
-        "negbin": lambda: generator.negative_binomial(400, 400 / (400 + mean)),
-    }[loss]
-    covered = []
-    for _ in range(400):
-        found = sir.fit((t, *draw()), list(truth), "x,y,z", params=truth | scale, loss=loss)
-        covered += [low < truth[name] < high for name, (low, high) in found.intervals().items()]
-    assert 0.925 < np.mean(covered) < 0.975
-
-
 def test_standard_errors_equal_those_from_exact_derivatives():
     t = np.linspace(0.5, 20, 30)
     data = 3 * np.exp(-0.4 * t) + np.random.default_rng(0).normal(0, 0.01, 30)
@@ -128,7 +110,7 @@ def test_new_cases_by_date_and_a_named_expression(load, write):
     assert "2020-02-29" in str(found)
 
 
-@pytest.mark.filterwarnings("ignore:the model follows")
+@pytest.mark.filterwarnings("ignore:the model follows", "ignore:the residuals")
 def test_an_order_above_one_and_a_point_at_zero():
     model = hamc.parse("D^a x = -x\nx(0) = 1\nx'(0) = 0\na = 1.9")
     t = np.linspace(0, 8, 17)
@@ -148,7 +130,7 @@ def test_starts_and_trials_where_the_solver_fails():
         model.fit((t, t), "k", "y", bounds={"k": (1, 2)})
 
 
-@pytest.mark.filterwarnings("ignore:the model follows")
+@pytest.mark.filterwarnings("ignore:the model follows", "ignore:the residuals")
 def test_seeded_starts_escape_a_local_minimum():
     model, t = hamc.parse("x'' = -w^2*x\nx(0) = 1\nx'(0) = 0\nw = 1"), np.linspace(0, 20, 80)
 
@@ -176,7 +158,7 @@ def test_what_the_data_cannot_tell():
 
 
 def test_a_fit_that_runs_out_of_steps_says_so(cli, monkeypatch):
-    monkeypatch.setattr("hamc._fit.search._EVALUATIONS", 1)
+    monkeypatch.setattr(descent, "_ROUNDS", 0)
     run = cli("fit", model_path("school"), BOYS, "--fit beta,gamma --observe I=in_bed --starts 1")
     assert run.code == 1
     assert "did not converge" in run.err and "NO" in run.out

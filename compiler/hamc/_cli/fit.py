@@ -2,64 +2,128 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentTypeError, Namespace
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
-from .._model import load
+from .._model import Model, load
 from . import options
 
+if TYPE_CHECKING:
+    from .._fit.forecast import Forecast
+    from .._fit.result import Fit
+
 _REPORTED = (
-    "params stderr sse aic log_likelihood loss dispersion converged on_bound notes origin".split()  # noqa: SIM905
+    *("params", "stderr", "sse", "aic", "log_likelihood", "loss", "dispersion", "noise"),
+    *("converged", "on_bound", "notes", "origin"),
+)
+_PASSED_ON = (
+    *("show", "starts", "seed", "rtol", "atol", "max_step", "time", "origin", "time_unit"),
+    *("period", "since", "until", "repeats", "negative", "sheet", "date_order", "decimal"),
+    "encoding",
 )
 
 
 def fit(args: Namespace) -> int:
-    """estimate parameters from data"""
+    """estimate parameters from data, and forecast"""
+    if args.save_forecast and args.forecast is None:
+        raise InputError("--save-forecast needs --forecast DAYS.")
+    result = _fitted(args)
+    forecast = None if args.forecast is None else result.forecast(args.forecast, args.level)
+    if args.json:
+        options.write_json(args, _record(result, forecast, args))
+    else:
+        text = result.summary(args.level, args.intervals) + (f"\n\n{forecast}" if forecast else "")
+        with options.output(args) as file:
+            print(text, file=file)
+    if args.save_model:
+        result.save(args.save_model)
+    if forecast and args.save_forecast:
+        forecast.save(args.save_forecast)
+    if args.plot:
+        (forecast or result).plot(args.plot)
+    if args.profile_plot:
+        result.plot_profiles(args.profile_plot, args.level)
+    return 0 if result.converged else 1
+
+
+def _fitted(args: Namespace) -> Fit[Model]:
     observe = dict(args.observe)
     if len(observe) < len(args.observe):
         raise InputError("each thing can be observed in one column only. Stack repeats as rows.")
-    result = load(args.model).fit(
+    where: dict[str, list[str]] = {}
+    for column, value in args.where:
+        where.setdefault(column, []).append(value)
+    return load(args.model).fit(
         args.data,
         args.fit,
         observe,
         params=dict(args.set),
         bounds=dict(args.bounds),
-        loss=args.loss,
-        starts=args.starts,
-        seed=args.seed,
-        rtol=args.rtol,
-        atol=args.atol,
-        max_step=args.max_step,
-        time=args.time,
-        origin=args.origin,
-        date_order=args.date_order,
-        decimal=args.decimal,
-        encoding=args.encoding,
+        loss=dict(args.loss),
+        weights=dict(args.weight),
+        variance=dict(args.variance),
+        where=where,
+        **{name: getattr(args, name) for name in _PASSED_ON},
     )
-    if args.json:
-        record = {name: getattr(result, name) for name in _REPORTED}
-        residuals = {name: values.tolist() for name, values in result.residuals.items()}
-        extra = {"intervals": result.intervals(), "t": result.t.tolist(), "residuals": residuals}
-        options.write_json(args, record | extra)
-    else:
-        with options.output(args) as file:
-            print(result, file=file)
-    if args.save_model:
-        result.save(args.save_model)
-    if args.plot:
-        result.plot(args.plot)
-    return 0 if result.converged else 1
 
 
-def _observed(text: str) -> list[tuple[str, str]]:
+def _record(result: Fit[Model], forecast: Forecast | None, args: Namespace) -> dict[str, Any]:
+    record = {name: getattr(result, name) for name in _REPORTED}
+    derived = result.derived(args.level, args.intervals)
+    record |= {
+        "intervals": result.intervals(args.level, args.intervals),
+        "derived": {name: value._asdict() for name, value in derived.items()},
+        "covariance": result.covariance.tolist(),
+        "t": result.t.tolist(),
+        "residuals": {name: values.tolist() for name, values in result.residuals.items()},
+    }
+    if result.lead is not None:
+        record["lead"] = result.lead
+    if forecast:
+        bands = {
+            name: {part: values.tolist() for part, values in band._asdict().items()}
+            for name, band in forecast.bands.items()
+        }
+        record["forecast"] = {"t": forecast.t.tolist(), "dates": forecast.dates, "bands": bands}
+    return record
+
+
+def _split(text: str, mark: str) -> list[str]:
+    """At each mark that is outside all brackets."""
+    parts, depth = [""], 0
+    for letter in text:
+        depth += (letter in "([") - (letter in ")]")
+        if letter == mark and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts]
+
+
+def _observed(text: str) -> list[tuple[str, str | None]]:
     """`I=in_bed`, `I`, or several with commas between. A column's name may hold a comma."""
-    parts = (
-        text.split(",")
-        if all("=" in part for part in text.split(",")) or "=" not in text
-        else [text]
-    )
-    pairs = (part.partition("=") for part in parts)
-    return [(name.strip(), (column or name).strip()) for name, _, column in pairs]
+    pairs = [_split(part, "=") for part in _split(text, ",")]
+    if len({len(pair) > 1 for pair in pairs}) > 1:
+        pairs = [_split(text, "=")]
+    return [(name, "=".join(column) or None) for name, *column in pairs]
+
+
+def _for_column(text: str) -> tuple[str | None, str]:
+    """`deaths=poisson`, or `poisson` for every other column."""
+    *column, choice = _split(text, "=")
+    return "=".join(column) or None, choice
+
+
+def _amount(text: str) -> tuple[str | None, str | float]:
+    """As `_for_column`, with a number or the name of a column of numbers."""
+    column, amount = _for_column(text)
+    if re.match(r"[-+−.\d]", amount):
+        with suppress(ArgumentTypeError):
+            return column, options.number(amount)
+    return column, amount
 
 
 def _range(text: str) -> tuple[float | None, float | None]:
@@ -72,8 +136,14 @@ def _range(text: str) -> tuple[float | None, float | None]:
 
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "fit", fit)
+    parser.add_argument("data", metavar="DATA", help="a CSV file or a workbook")
+    _add_question(parser)
+    _add_reading(parser)
+    _add_results(parser)
+
+
+def _add_question(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("data", metavar="DATA", help="a CSV file")
     add("--fit", type=options.names, action="extend", required=True, metavar="A,B", help="these")
     add(
         "--observe",
@@ -81,17 +151,56 @@ def add_commands(commands: options.Commands) -> None:
         action="extend",
         required=True,
         metavar="NAME=COLUMN",
-        help="a state, a named expression, increase(NAME) or decrease(NAME); repeatable",
+        help="an expression, or increase() or decrease() of one, and its column's name or "
+        "position; increase(COLUMN) differences a running total; repeatable",
     )
     options.add_repeatable(parser, "--bounds", _range, "NAME=LOW:HIGH", "an end may be empty")
-    add("--loss", default="squares", help="squares (default), poisson or negbin")
-    add("--starts", type=int, metavar="N", help="search from the values set and N - 1 random ones")
-    add("--seed", type=int, default=0, help="of the random starts (default 0)")
+    for flag, read, form, purpose in (
+        ("--loss", _for_column, "NAME", "squares (default), lognormal, poisson or negbin"),
+        ("--weight", _amount, "W", "a number, or a column of them"),
+        ("--variance", _amount, "V", "a known one, a column of them, or shared"),
+    ):
+        add(flag, type=read, action="append", default=[], metavar=f"[COLUMN=]{form}", help=purpose)
+    add("--starts", type=int, metavar="N", help="search from the values set and N - 1 others")
+    add("--seed", type=int, default=0, help="of the other starts (default 0)")
     options.add_tolerances(parser, "1e-11")
-    add("--time", metavar="COLUMN", help="the time column (default: the first)")
-    add("--origin", metavar="DATE", help="the date or number that is t = 0")
+
+
+def _add_reading(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    options.add_repeatable(parser, "--where", str, "COLUMN=VALUE", "use only these rows")
+    add("--from", dest="since", metavar="DATE", help="use no earlier row")
+    add("--until", metavar="DATE", help="use no later row")
+    add("--time", metavar="COLUMN", help="the time column (default: the first), or YEAR,WEEK")
+    add("--origin", metavar="DATE", help="the date or number at which the model starts, or fit")
+    add(
+        "--time-unit",
+        metavar="UNIT",
+        help="the model's: hours, days (default), weeks, months, years",
+    )
+    add("--period", metavar="P", help="what a row covers: week, mmwr, month, N or next:N")
+    add("--repeats", metavar="HOW", help="sum or keep the rows that have one time")
+    add("--negative", metavar="HOW", help="drop, zero or merge the negative values")
+    add("--sheet", metavar="NAME", help="a workbook's sheet")
     add("--date-order", metavar="ORDER", help="dmy, mdy or ymd, where the dates leave it open")
     options.add_file_form(parser)
+
+
+def _add_results(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--show",
+        type=lambda text: _split(text, ","),
+        action="extend",
+        default=[],
+        metavar="A,B",
+        help="derived values, such as R0",
+    )
+    add("--intervals", choices=("profile", "wald"), default="profile", help="default: profile")
+    add("--level", type=options.number, default=0.95, help="of intervals and bands (default 0.95)")
+    add("--forecast", type=options.number, metavar="DAYS", help="go on so long past the last row")
     add("--json", action="store_true", help="print JSON")
-    add("--plot", metavar="FILE", help="draw the data against the curve")
+    add("--plot", metavar="FILE", help="draw the data against the curve, or the forecast")
+    add("--profile-plot", metavar="FILE", help="draw the profile likelihoods")
     add("--save-model", metavar="FILE", help="write the fitted model as a .ham file")
+    add("--save-forecast", metavar="FILE", help="write the forecast as CSV")

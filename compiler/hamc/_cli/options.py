@@ -179,7 +179,7 @@ def check_outputs(args: Namespace) -> None:
     """No output takes the place of an input or of another, and each can be written."""
     given = vars(args)
     taken = [given[name] for name in ("model", "data", "sets") if given.get(name)]
-    for name in ("out", "plot", "residual_plot", "save_model"):
+    for name in ("out", "plot", "residual_plot", "profile_plot", "save_model", "save_forecast"):
         if (path := given.get(name)) is None:
             continue
         check_writable(path)

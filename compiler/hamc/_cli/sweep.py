@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _limits
-from .._errors import ComputationError, InputError
+from .._errors import ComputationError
 from .._model import Model, load, solver_of
 from .._names import canonical
 from .._progress import progress_bar
@@ -74,15 +74,11 @@ def _columns(solution: Solution, first: int, varied: list[str], names: list[str]
 
 
 def _read_sets(model: Model, args: Namespace) -> dict[str, Array]:
-    from .._data.numbers import read_numbers
-    from .._data.table import read_table
+    from .._data.sets import read_sets
 
-    table = read_table(args.sets, [], args.encoding)
-    names = solver_of(model).signature.distinct(table.header, f"the columns of {table.label}")
-    columns = read_numbers(table, range(len(names)), args.decimal)
-    for index, column in enumerate(columns):
-        for row in np.flatnonzero(np.isnan(column)).tolist():
-            raise InputError(f"{table.place(row, index)}: the value is missing. Fill it in.")
+    signature = solver_of(model).signature
+    headings, columns = read_sets(args.sets, signature.params, args.encoding, args.decimal)
+    names = signature.distinct(headings, f"the columns of {args.sets}")
     return dict(zip(names, columns, strict=True))
 
 

@@ -1,4 +1,4 @@
-"""Reads columns of dates. One order of day, month and year must fit them all, and only one."""
+"""Reads one cell as a date, a week or a month."""
 
 from __future__ import annotations
 
@@ -6,46 +6,106 @@ import re
 import unicodedata
 from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
-from typing import Any
-
-from .._errors import InputError
-from .table import Table
+from typing import Any, NamedTuple
 
 ORDERS = ("ymd", "dmy", "mdy")
+DAY = timedelta(days=1)
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?")
 _CLOCK = re.compile(r"[t\s]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(am|pm)?\s*(?:z|utc)?$")
 _SPREADSHEET_ZERO = datetime(1899, 12, 30)
+_YEAR = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
+_WEEK = r"(?:w|wk|kw|cw|week)\.? ?(?P<number>\d\d?)"
+_WEEKS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}[-/_, ]*{_WEEK}",
+        rf"{_WEEK}[-/, ]+{_YEAR}",
+        rf".*\({_YEAR}-?{_WEEK}\)",
+    )
+]
+_NAMED_MONTHS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"(?P<month>[a-z]{{3,9}})[-/.,' ]*{_YEAR}",
+        rf"{_YEAR}[-/., ]*(?P<month>[a-z]{{3,9}})",
+        rf"{_YEAR}[- ]?m(?P<month>\d\d?)",
+    )
+]
+_NUMBERED = [
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}(?:[-/_ ]|(?=\d\d))(?P<number>\d\d?)",
+        rf"(?P<number>\d\d?)[-/]{_YEAR}",
+    )
+]
 
 
-def read_dates(table: Table, column: int, order: str | None) -> list[datetime]:
-    if order not in (None, *ORDERS):
-        raise InputError(f"the order of a date is one of {', '.join(ORDERS)}, not {order!r}.")
-    cells = table.columns[column]
-    readings = {o: [read_date(cell, o) for cell in cells] for o in ([order] if order else ORDERS)}
-    whole = {o: list(filter(None, found)) for o, found in readings.items() if None not in found}
-    if not whole:
-        row = max(found.index(None) for found in readings.values())
-        if any(read_date(cells[row], other) for other in ORDERS):
-            raise table.error(row, column, "has its day and month in another order than the rest.")
-        raise table.error(row, column, "is neither a number nor a date such as 2020-03-24.")
-    if "dmy" in whole and all(re.match(r"\d+\.\s*\d+\.\s*\d{4}", str(cell)) for cell in cells):
-        return whole["dmy"]  # where dates have points, the day comes first
-    (one, first), *others = whole.items()
-    for two, other in others:
-        for row in (row for row in range(len(cells)) if first[row] != other[row]):
-            raise table.error(
-                row,
-                column,
-                f"is an ambiguous date: {first[row]:%Y-%m-%d} or {other[row]:%Y-%m-%d}. "
-                f"Name the order of day and month: --date-order {one} or {two}.",
-            )
-    return first
+class Period(NamedTuple):
+    """A week or a month counts as its last day, and its increase is since the day before it."""
+
+    end: datetime
+    before: datetime | None = None  # None for a plain date
+
+
+def looks_dated(cell: Any) -> bool:
+    return bool(year_and_number(cell)) or any(read_period(cell, order) for order in ORDERS)
+
+
+def read_period(cell: Any, order: str, weeks: str = "week") -> Period | None:
+    """A date in that order, or a week or a month that is marked as one: 2020-W11, Jan 2020."""
+    text = _plain(cell).lower()
+    with suppress(ValueError):
+        for found in filter(None, (pattern.fullmatch(text) for pattern in _WEEKS)):
+            return numbered_period(int(found["year"]), int(found["number"]), weeks)
+        for found in filter(None, (pattern.fullmatch(text) for pattern in _NAMED_MONTHS)):
+            return numbered_period(int(found["year"]), month_number(found["month"]), "month")
+    moment = read_date(cell, order)
+    return Period(moment) if moment else None
+
+
+def year_and_number(cell: Any) -> tuple[int, int] | None:
+    """Of 2020-03, 202003 or 3/2020, which may be a week or a month."""
+    for found in filter(None, (pattern.fullmatch(_plain(cell)) for pattern in _NUMBERED)):
+        if 1 <= int(found["number"]) <= 53:
+            return int(found["year"]), int(found["number"])
+    return None
+
+
+def numbered_period(year: int, number: int, kind: str) -> Period | None:
+    """A "month", an ISO "week" (to Sunday) or an "mmwr" week (to Saturday), if the year has it."""
+    if kind == "month":
+        if not 1 <= number <= 12:
+            return None
+        first, following = (
+            datetime(year, number, 1),
+            datetime(year + number // 12, number % 12 + 1, 1),
+        )
+        return Period(following - DAY, first - DAY)
+    # In both calendars week 1 has 4 January, and a week belongs to the year of its middle day.
+    fourth, last_weekday = datetime(year, 1, 4), 5 if kind == "mmwr" else 6
+    end = fourth + DAY * ((last_weekday - fourth.weekday()) % 7 + 7 * (number - 1))
+    return Period(end, end - 7 * DAY) if (end - 3 * DAY).year == year else None
+
+
+def month_number(month: str) -> int:
+    """Of digits, or of the first three or more letters of its English name."""
+    if month.isdigit():
+        return int(month)
+    names = enumerate(_MONTHS.split(), 1)
+    (number,) = (n for n, name in names if len(month) > 2 and name.startswith(month.lower()))
+    return number
+
+
+def _plain(cell: Any) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(cell)[:80]).split())
 
 
 def read_date(cell: Any, order: str) -> datetime | None:
     """A date in that order, or in a form that needs none."""
-    text = unicodedata.normalize("NFKC", str(cell)[:80]).strip()
+    text = _plain(cell)
+    if re.fullmatch(r"\d{4}-?W\d\d", text):
+        return None  # a whole week, which Python would take for its Monday
     with suppress(ValueError, OverflowError):
         moment = datetime.fromisoformat(text)
         # A date at local midnight stays that date, whatever daylight saving does to its offset.
@@ -79,11 +139,5 @@ def _spelled_date(text: str, order: str) -> datetime:
     year, month, day = (parts[order.index(field)] for field in "ymd")
     if len(year) not in (2, 4) or len(day) > 2:
         raise ValueError(text)
-    if not month.isdigit():
-        (month,) = (
-            str(n)
-            for n, name in enumerate(_MONTHS.split(), 1)
-            if len(month) > 2 and name.startswith(month)
-        )
     century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
-    return datetime(int(year) + century, int(month), int(day)) + clock
+    return datetime(int(year) + century, month_number(month), int(day)) + clock

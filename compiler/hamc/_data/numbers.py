@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .sources import StoredNumber
 from .table import Table
 
 Array = NDArray[np.float64]
@@ -68,7 +69,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
             failures.append(min(bad))
             continue
         readings[mark] = [np.array(column, dtype=float) for column in values]
-        if table.lines and not may_be_grouped:
+        if table.separator and not may_be_grouped:
             break
     if not readings:
         row, column = max(failures)
@@ -89,7 +90,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
 
 def _may_be_grouped(table: Table, columns: Sequence[int]) -> bool:
     """Whether cells of a file that read with a decimal point might be meant otherwise."""
-    if table.lines is None:
+    if table.separator is None:
         return False
     texts = {column: "".join(table.columns[column]) for column in columns}
     if table.separator == ";" or any("," in text for text in texts.values()):
@@ -106,9 +107,8 @@ def _read_plain(cells: Sequence[Any]) -> Array:
     if isinstance(cells, np.ndarray):
         is_plain = cells.dtype.kind in "fiu" and not np.ma.is_masked(cells)
     else:
-        is_plain = (
-            isinstance(cells, tuple) and re.fullmatch(r"[-+.eE0-9]*", "".join(cells)) is not None
-        )
+        is_text = set(map(type, cells)) == {str}
+        is_plain = is_text and re.fullmatch(r"[-+.eE0-9]*", "".join(cells)) is not None
     if not is_plain or not np.isfinite(values := np.array(cells, dtype=float)).all():
         raise ValueError
     return values
@@ -118,7 +118,7 @@ def _read(cell: Any, mark: str) -> float | None:
     """NaN if the cell is missing, and None if it is no finite number."""
     if is_missing(cell):
         return math.nan
-    if isinstance(cell, str):
+    if isinstance(cell, str) and not isinstance(cell, StoredNumber):
         text = cell.strip().lower()
         if not text.isascii() and not any(unicodedata.category(c) == "No" for c in text):
             text = unicodedata.normalize("NFKC", text).replace("−", "-")

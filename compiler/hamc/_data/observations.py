@@ -1,171 +1,302 @@
-"""Turns a file, arrays or a DataFrame into times and observed values."""
+"""Turns a table into what is observed, at the model's times."""
 
 from __future__ import annotations
 
-import os
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import datetime, time, timedelta
-from typing import Any
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError, warn
-from .._runtime.library import Array
-from . import dates
-from .numbers import is_missing, looks_numeric, read_numbers
-from .table import Table, listed, plain_heading, read_table
+from . import layouts
+from .clock import Clock, moved, remembered
+from .dates import looks_dated
+from .headers import plain_heading
+from .numbers import Array, is_missing, looks_numeric, read_numbers
+from .reading import UNITS, Reading
+from .series import Series, fall_of, looks_cumulative
+from .table import Table, listed
+from .times import Times, from_dates, from_numbers, holds_numbers
 
-_TIME_HEADING = re.compile(r"t|time.*|.*days?|.*date.*|weeks?|months?|years?|hours?|datum|tag|jour")
-_SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119
 
-
-@dataclass(frozen=True)
-class Reading:
-    """What the user says of the data's form, where it is not plain."""
-
-    time: str | None = None
-    origin: Any = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
+class Request(NamedTuple):
+    column: str
+    is_change: bool = False  # it is matched with the model's change over each row's period
+    is_differenced: bool = False  # it is cumulative, and its increases are wanted
 
 
 @dataclass(frozen=True)
 class Observations:
     table: Table
-    t: Array  # in the order of the rows
-    values: list[Array]  # NaN where missing
-    origin: str | None  # what t = 0 is, if the times were shifted
+    series: list[Series]  # one for each request
+    extras: dict[str, Array]  # other columns of numbers, by row of the table
+    clock: Clock
+    scale: float  # the model's time in a day, or in 1 of the data's numbers
+    has_periods: bool  # whether the rows are weeks, months or of a stated length
+    fits_origin: bool
 
 
 def read_observations(
-    data: Any, columns: Sequence[str], reading: Reading, lead_in: bool
+    data: Any,
+    requests: Sequence[Request],
+    reading: Reading,
+    extras: Sequence[str] = (),
+    start: float = 0.0,
+    model_text: str = "",
 ) -> Observations:
-    """With `lead_in`, dates by default start one row before the first, so it has an increase."""
-    table = _as_table(data, columns, reading)
-    observed = [table.find(name) for name in columns]
-    clock = _time_column(table, reading.time, observed)
-    if True in (is_absent := list(map(is_missing, table.columns[clock]))):
-        place = table.place(is_absent.index(True), clock)
-        raise InputError(f"{place}: the time is missing. Fill it in, or remove the row.")
-    if _holds_numbers(table.columns[clock]):
-        t, *values = read_numbers(table, [clock, *observed], reading.decimal)
-        moments = _as_spreadsheet_dates(t, table.header[clock], reading.origin)
-    else:
-        values = read_numbers(table, observed, reading.decimal)
-        moments = dates.read_dates(table, clock, reading.date_order)
-    origin: str | None
-    if moments:
-        t, origin = _days(moments, reading, lead_in)
-    else:
-        t, origin = _shifted(t, reading.origin, table.label)
-    for row in np.flatnonzero(t < 0).tolist():
-        raise table.error(row, clock, f"is before the model's start ({origin or 0}). Set --origin.")
-    for column, found in zip(observed, values, strict=True):
-        if np.isnan(found).all():
-            raise InputError(f"{table.label}: the column {table.header[column]!r} has no values.")
-        if gaps := np.flatnonzero(np.isnan(found)).tolist():
-            where = listed([table.place(row).rpartition(", ")[2] for row in gaps])
-            warn(f"{table.label}: {table.header[column]!r} is missing, and left out, in {where}.")
-    return Observations(table, t, values, origin)
-
-
-def _as_table(data: Any, columns: Sequence[str], reading: Reading) -> Table:
-    if isinstance(data, str | os.PathLike):
-        return read_table(data, [*columns, *filter(None, [reading.time])], reading.encoding)
-    if hasattr(data, "reset_index"):  # pandas: an index that means something is the first column
-        is_plain = data.index.name is None and data.index.dtype.kind in "iu" and data.ndim == 2
-        frame = data if is_plain and data.shape[1] > len(set(columns)) else data.reset_index()
-        named = [(name, column.tolist()) for name, column in frame.items()]
-    elif isinstance(data, Mapping):
-        named = list(data.items())
-    elif isinstance(data, np.ndarray) and data.dtype.names:
-        named = [(name, data[name]) for name in data.dtype.names]
-    else:
-        arrays = data.T if isinstance(data, np.ndarray) and data.ndim == 2 else data
-        if (
-            not isinstance(arrays, Sequence | np.ndarray)
-            or np.size(arrays[:1]) < 1
-            or len(arrays) != len(columns) + 1
-        ):
-            raise InputError(
-                "data is a CSV file's path, a DataFrame, {name: array}, "
-                "or the times followed by one array for each thing observed."
-            )
-        named = list(zip(["t", *columns], arrays, strict=True))
-    if any(np.ndim(cells) != 1 for _, cells in named) or len({len(c) for _, c in named}) != 1:
-        raise InputError("the data's columns must be one-dimensional, and of one length.")
-    if not len(named[0][1]):
-        raise InputError("the data has no rows.")
-    return Table(
-        "the data", [str(name) for name, _ in named], [_as_cells(cells) for _, cells in named]
+    """`start` is the model's first time. If the origin is to be fitted, it is the first row's."""
+    names = [*(request.column for request in requests), *extras]
+    table = layouts.long_table(data, names, reading)
+    columns = list(map(table.find, names))
+    clocks = layouts.time_columns(table, reading.time, columns)
+    table = _timed_rows(table, clocks, columns[: len(requests)])
+    times, numbers = _read(table, clocks, columns, reading)
+    if reading.repeats is None and len(table.header) > len({*clocks, *columns}):
+        layouts.refuse_pooling(table, times.end.tolist(), [*clocks, *columns])
+    series = [
+        _series(table, times, clocks, column, values, request, reading)
+        for request, column, values in zip(requests, columns, numbers, strict=False)
+    ]
+    reading = _with_memory(reading, model_text, times)
+    scale = _scale(times, table.header[clocks[0]], reading.unit)
+    zero = _zero(table, times, series, requests, reading, start, scale)
+    origin = moved(times.reference, zero) if times.reference else zero
+    is_shifted = times.reference or reading.origin is not None
+    unit = reading.unit or ("days" if times.reference else None)
+    clock = Clock(start, origin if is_shifted else None, unit)
+    for index, (one, request) in enumerate(zip(series, requests, strict=True)):
+        t, before = (start + scale * (values - zero) for values in (one.t, one.before))
+        one = replace(one, t=t, before=before)
+        series[index] = (
+            one if reading.fits_origin else _from_start(table, clocks, one, request, clock)
+        )
+    others = dict(zip(extras, numbers[len(requests) :], strict=True))
+    return Observations(
+        table, series, others, clock, scale, times.before is not None, reading.fits_origin
     )
 
 
-def _as_cells(column: Any) -> Any:
-    """A column that is indexed by position."""
-    return column if isinstance(column, np.ndarray) else list(column)
+def _timed_rows(table: Table, clocks: list[int], observed: list[int]) -> Table:
+    """Without the rows that have neither a time nor anything observed."""
+    cells = table.columns[clocks[0]]
+    is_plain = isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu" and len(clocks) == 1
+    if is_plain and not np.ma.is_masked(cells) and np.isfinite(cells).all():
+        return table
+    kept = []
+    for row in range(len(table)):
+        absent = [column for column in clocks if is_missing(table.columns[column][row])]
+        if all(is_missing(table.columns[column][row]) for column in observed):
+            kept += [row] * (not absent and (looks_numeric(cells[row]) or looks_dated(cells[row])))
+        elif absent:
+            place = table.place(row, absent[0])
+            raise InputError(f"{place}: the time is missing. Fill it in, or remove the row.")
+        else:
+            kept.append(row)
+    if not kept:
+        raise InputError(f"{table.label}: the column {table.header[observed[0]]!r} has no values.")
+    return table if len(kept) == len(table) else table.select(kept)
 
 
-def _time_column(table: Table, name: str | None, observed: list[int]) -> int:
-    """The one named, or the first; another only where the first cannot be the time."""
-    column = 0 if name is None else table.find(name)
-    likely = [
-        i for i, text in enumerate(table.header) if _TIME_HEADING.fullmatch(plain_heading(text))
-    ]
-    likely = [index for index in likely if index not in observed]
-    advice = f"Name the time column with --time{' ' + table.header[likely[0]] if likely else ''}."
-    if name is None and likely and likely[0] != 0:
-        has_digits = any(map(str.isdigit, str(table.columns[0][0])))
-        if len(likely) == 1 and (0 in observed or not has_digits):
-            column = likely[0]
-        elif not table.header[0] or table.header[0].startswith("Unnamed"):
-            raise InputError(f"{table.label}: the first column has no name. {advice}")
-        warn(f"{table.label}: the column {table.header[column]!r} is taken as the time. {advice}")
-    if column in observed:
+def _read(
+    table: Table, clocks: list[int], columns: list[int], reading: Reading
+) -> tuple[Times, list[Array]]:
+    if holds_numbers(table, clocks, reading):
+        t, *numbers = read_numbers(table, [*clocks, *columns], reading.decimal)
+        return from_numbers(t, table.header[clocks[0]], reading), numbers
+    numbers = read_numbers(table, columns, reading.decimal)
+    try:
+        return from_dates(table, clocks, reading), numbers
+    except OverflowError:
+        raise InputError(f"{table.label}: a date is off the calendar. Check the years.") from None
+
+
+def _series(
+    table: Table,
+    times: Times,
+    clocks: list[int],
+    column: int,
+    values: Array,
+    request: Request,
+    reading: Reading,
+) -> Series:
+    """One column's usable values within the window, at the data's own times."""
+    heading, rows = table.header[column], np.argsort(times.end, kind="stable")
+    before = _row_before(times.end) if times.before is None else times.before
+    series = Series(column, rows, times.end[rows], before[rows], values[rows])
+    first, last = (
+        default if given is None else times.read(given, flag, reading.date_order)
+        for given, flag, default in (
+            (reading.since, "--from", -math.inf),
+            (reading.until, "--until", math.inf),
+        )
+    )
+    is_inside = (first <= series.t) & (series.t <= last)
+    if not is_inside.any():
+        raise InputError(f"{table.label}: no row lies between --from and --until. Widen them.")
+    if np.isnan(series.values[is_inside]).all():
+        raise InputError(f"{table.label}: the column {heading!r} has no values.")
+    if gaps := sorted(series.rows[is_inside & np.isnan(series.values)].tolist()):
+        places = [table.headings[row] if table.headings else table.line(row) for row in gaps]
+        warn(f"{table.label}: {heading!r} is missing, and left out, in {listed(places)}.")
+    if reading.repeats == "sum":
+        series = _summed(table, series)
+    series = series.only(~np.isnan(series.values))
+    if request.is_change or request.is_differenced:
+        _check_changes(table, series.only(series.t <= last), request)
+    if request.is_differenced:
+        series = series.increases()
+    series = series.only((first <= series.t) & (series.t <= last))
+    if request.is_change and not request.is_differenced and times.before is None:
+        _doubt_periods(table, clocks[0], series, times)
+    if reading.negative == "merge" and not request.is_change:
+        raise InputError("--negative merge is for increases. Give --negative drop or zero.")
+    series = series.corrected(reading.negative) if reading.negative else series
+    if not len(series.t):
+        raise InputError(f"{table.label}: no value of the column {heading!r} is left to fit.")
+    return series
+
+
+def _row_before(t: Array) -> Array:
+    """Each row's preceding time. The first row is taken to cover as long as the second."""
+    distinct, places = np.unique(t, return_inverse=True)
+    first = 2 * distinct[0] - distinct[1] if len(distinct) > 1 else -math.inf
+    return np.append(first, distinct[:-1])[places]
+
+
+def _summed(table: Table, series: Series) -> Series:
+    """A time that lacks one of its parts has no sum."""
+    counts = np.unique(series.t, return_counts=True)[1]
+    summed = series.summed()
+    if counts.min() < counts.max():
+        warn(
+            f"{table.place(summed.rows[counts.argmin()])}: the sum at this time has "
+            f"{counts.min()} rows, and others have {counts.max()}. Is a row missing?"
+        )
+    return summed
+
+
+def _check_changes(table: Table, series: Series, request: Request) -> None:
+    heading = table.header[series.column]
+    for row in series.rows[1:][np.diff(series.t) == 0]:
         raise InputError(
-            f"{table.label}: {table.header[column]!r} is both time and observed. {advice}"
+            f"{table.place(row)}: this time is there twice, so it has no increase. "
+            "Choose rows with --where, or add them up with --repeats sum."
         )
-    return column
-
-
-def _holds_numbers(cells: Sequence[Any]) -> bool:
-    """20200324 is a date."""
-    is_compact = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", str(cell)) for cell in cells)
-    return not is_compact and 2 * sum(map(looks_numeric, cells[:20])) > len(cells[:20])
-
-
-def _as_spreadsheet_dates(t: Array, heading: str, origin: Any) -> list[datetime]:
-    is_dated = "dat" in plain_heading(heading) or not (origin is None or looks_numeric(origin))
-    if is_dated and _SPREADSHEET_DAYS[0] < t.min() and t.max() < _SPREADSHEET_DAYS[1]:
-        return [dates.from_spreadsheet(serial) for serial in t.tolist()]
-    return []
-
-
-def _days(moments: list[datetime], reading: Reading, lead_in: bool) -> tuple[Array, str]:
-    first, *later = sorted(set(moments))
-    if reading.origin is None:
-        origin = first - (
-            later[0] - first if lead_in and later and first.year > 1000 else timedelta()
+    if request.is_differenced and len(series.t) and fall_of(series.values) > 0.5:
+        warn(
+            f"{table.label}: {heading!r} falls by more than half, so it is no running total. "
+            f"If it holds new counts, observe {heading} in place of increase({heading})."
         )
-    else:
-        orders = [reading.date_order] if reading.date_order else dates.ORDERS
-        readings = set(filter(None, (dates.read_date(reading.origin, order) for order in orders)))
-        if len(readings) != 1:
-            raise InputError(f"the origin {reading.origin!r} must be a date such as 2020-03-24.")
-        (origin,) = readings
-    days = np.array([(moment - origin) / timedelta(days=1) for moment in moments])
-    return days, (origin.date() if origin.time() == time() else origin).isoformat()
+    if not request.is_differenced and looks_cumulative(series.values, heading):
+        warn(
+            f"{table.label}: {heading!r} looks cumulative, but is matched with an increase. "
+            f"If it is a running total, observe increase({heading}) in place of {heading}."
+        )
 
 
-def _shifted(t: Array, origin: Any, label: str) -> tuple[Array, str | None]:
-    if origin is None:
-        if t.min() > max(100, 3 * np.ptp(t)):
-            warn(f"{label}: the times begin at {t.min():g}, the model at 0. --origin shifts them.")
-        return t, None
-    if not looks_numeric(origin) or is_missing(origin):
-        raise InputError(f"the times are numbers, so the origin must be one too, not {origin!r}.")
-    ((start,),) = read_numbers(Table("the origin", ["origin"], [[origin]]), [0], None)
-    return t - start, f"{start:g}"
+def _doubt_periods(table: Table, clock: int, series: Series, times: Times) -> None:
+    """Without --period, a row covers the time since the row before. Say where that is unlikely."""
+    lengths = series.t - series.before
+    if len(lengths) < 3:
+        return
+    if times.reference and lengths.min() >= 28:
+        days = {moved(times.reference, t).day for t in series.t.tolist()}
+        if days == {1}:
+            raise table.error(
+                series.rows[0],
+                clock,
+                "may stand for the month that it begins or the one before. Give --period month "
+                "for the first, or date each row by its last day.",
+            )
+        if min(days) >= 28:
+            return
+    usual = float(np.median(lengths))
+    heading = plain_heading(table.header[clock])
+    if usual > 1 and any(word in heading for word in ("start", "begin", "commenc", "weekof")):
+        raise InputError(
+            f"{table.label}: {table.header[clock]!r} seems to be where each period begins. "
+            f"Give --period next:{usual:g} if so, and --period {usual:g} if it is the end."
+        )
+    is_usual = np.isclose(lengths, usual, rtol=0.05)
+    if is_usual.mean() > 0.6 and lengths.max() > 1.5 * usual:
+        warn(
+            f"{table.place(series.rows[lengths.argmax()])}: this row is taken to cover "
+            f"{lengths.max():g} since the row before, where most cover {usual:g}. "
+            f"If rows are missing, give --period {usual:g}."
+        )
+
+
+def _with_memory(reading: Reading, model_text: str, times: Times) -> Reading:
+    """A saved model's origin and unit hold, unless others are given or the times are unlike."""
+    origin, unit = remembered(model_text)
+    if origin is None or looks_numeric(origin) != (times.reference is None):
+        return reading
+    origin = origin if reading.origin is None else reading.origin
+    return replace(reading, origin=origin, time_unit=reading.time_unit or unit)
+
+
+def _scale(times: Times, heading: str, unit: str | None) -> float:
+    """Numbers change their unit only if both the model's and the column's are named."""
+    own = "days" if times.reference else plain_heading(heading).removesuffix("s") + "s"
+    with suppress(KeyError):
+        return UNITS[own] / UNITS[unit or own]
+    return 1.0
+
+
+def _zero(
+    table: Table,
+    times: Times,
+    series: list[Series],
+    requests: Sequence[Request],
+    reading: Reading,
+    start: float,
+    scale: float,
+) -> float:
+    """The data's time at which the model starts."""
+    first, last = min(one.t[0] for one in series), max(one.t[-1] for one in series)
+    if reading.fits_origin:
+        return float(first)
+    if reading.origin is not None:
+        return times.read(reading.origin, "the origin", reading.date_order)
+    if times.reference and start:
+        raise InputError(
+            f"{table.label} has dates, and the model starts at t = {start:g}. Give the date of "
+            "that start with --origin, and the model's unit with --time-unit."
+        )
+    if times.reference:
+        opens = [one.before[0] for one, r in zip(series, requests, strict=True) if r.is_change]
+        return float(min([first, *filter(math.isfinite, opens)]))
+    lead = first - start / scale
+    said = f"{table.label}: the times begin at {first:g}, the model at {start:g}."
+    if lead > max(1000, 3 * (last - first)):
+        raise InputError(
+            f"{said} Say which time is the model's start, as with --origin {first:g}, "
+            f"or confirm with --origin {start:g}."
+        )
+    if lead > max(100, 3 * (last - first)):
+        warn(f"{said} --origin shifts them.")
+    return start / scale
+
+
+def _from_start(
+    table: Table, clocks: list[int], series: Series, request: Request, clock: Clock
+) -> Series:
+    if series.t[0] < clock.start:
+        raise table.error(
+            series.rows[0],
+            clocks[-1],
+            f"is before the model's start ({clock.origin_text or f'{clock.start:g}'}). "
+            "Set --origin, or leave such rows out with --from.",
+        )
+    if request.is_change and series.t[0] == clock.start:
+        if len(series.t) == 1:
+            raise table.error(series.rows[0], clocks[-1], "is the start, so it has no increase.")
+        warn(
+            f"{table.place(series.rows[0])}: at t = {clock.start:g} there is no increase yet, "
+            "so it is left out."
+        )
+        return series.only(slice(1, None))
+    return series

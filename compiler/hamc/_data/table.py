@@ -1,27 +1,29 @@
-"""Finds the table in a delimited text file: its separator, its header and its rows."""
+"""Reads the table in a text file or a workbook: its header, and the rows that are chosen."""
 
 from __future__ import annotations
 
 import csv
-import io
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from .. import _limits
 from .._errors import InputError, unknown, warn
 from .._files import StrPath, read_text
-from .._names import canonical
+from . import headers, sources
+from .sources import Choices, Row, key_of
 
+Where = Mapping[str, Sequence[Any]]  # by column, the values to keep
+
+ROW_NAMES = "(row names)"
 _SEPARATORS = ",;\t| "
-_HEADER_WITHIN = 200  # rows
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
+_UNIT = re.compile(r"\D*|[\[(]?(1\s*/\s*[^\W\d]|per\b|/).*|[^\W\d]+\^?-[12]")  # days, 1/day, d^-1
 _SUMMARY = re.compile(r"(?i)\W*(grand )?(totals?|sum|mean|average|source|notes?)\b")
-
-Row = tuple[int, list[str]]  # its line, and its cells
 
 
 @dataclass(frozen=True)
@@ -31,23 +33,60 @@ class Table:
     label: str
     header: Sequence[str]
     columns: Sequence[Sequence[Any]]
-    lines: Sequence[int] | None = None  # of each row, in a file
-    separator: str = ","
+    lines: Sequence[int] | None = None  # of each row, in its source
+    separator: str | None = None  # None: not from a file
+    headings: Sequence[str] | None = None  # of a table that was wide: each row's former column
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
 
     def find(self, name: str) -> int:
-        """The column of that name, in any letter case, with or without spaces and underscores."""
-        found = _matches(self.header, name)
+        """The column of that name or position."""
+        found = headers.matches(self.header, name)
         if not found:
-            raise InputError(f"{self.label}: {unknown('column', name, self.header)}")
+            is_wide = headers.wide_columns(self.header, [headers.WIDE_VALUES])
+            advice = f" The table is wide, so its counts are the column {headers.WIDE_VALUES}."
+            error = unknown("column", name, self.header)
+            raise InputError(f"{self.label}: {error}{advice if is_wide else ''}")
         if len(found) > 1:
-            raise InputError(f"{self.label}: {len(found)} columns are called {name!r}. Rename one.")
+            raise InputError(
+                f"{self.label}: {len(found)} columns are called {name!r}. In place of the name, "
+                f"give a position: {' or '.join(str(index + 1) for index in found[:8])}."
+            )
         return found[0]
 
+    def select(self, rows: Iterable[int]) -> Table:
+        """These rows, which remember where they came from."""
+        chosen = list(rows)
+
+        def of(cells: Any) -> Any:
+            return cells[chosen] if isinstance(cells, np.ndarray) else [cells[r] for r in chosen]
+
+        lines, headings = of(self.lines or range(1, len(self) + 1)), self.headings
+        columns = list(map(of, self.columns))
+        return replace(self, columns=columns, lines=lines, headings=headings and of(headings))
+
+    def where(self, where: Where) -> Table:
+        """The rows that have one of the values in each of the columns."""
+        table = self
+        for name, values in where.items():
+            cells, wanted = table.columns[table.find(name)], set(map(key_of, values))
+            keys = {cell: key_of(cell) for cell in dict.fromkeys(map(str, cells))}
+            for value in (value for value in values if key_of(value) not in keys.values()):
+                among = "" if table is self else " among the rows chosen so far"
+                error = unknown("value", value, keys)
+                raise InputError(f"{self.label}, column {name!r}{among}: {error}")
+            table = table.select(r for r, cell in enumerate(cells) if keys[str(cell)] in wanted)
+        return table
+
+    def line(self, row: int) -> str:
+        return f"{'line' if self.separator else 'row'} {self.lines[row] if self.lines else row + 1}"
+
     def place(self, row: int, column: int | None = None) -> str:
-        where = f"line {self.lines[row]}" if self.lines else f"row {row + 1}"
-        return f"{self.label}, {where}" + (
-            "" if column is None else f", column {self.header[column]!r}"
-        )
+        where = f"{self.label}, {self.line(row)}"
+        if self.headings and (column is None or column < 2):
+            return f"{where}, column {self.headings[row]!r}"
+        return where if column is None else f"{where}, column {self.header[column]!r}"
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         return InputError(
@@ -55,17 +94,124 @@ class Table:
         )
 
 
-def read_table(path: StrPath, wanted: Sequence[str], encoding: str | None = None) -> Table:
+def read_table(
+    path: StrPath,
+    wanted: Sequence[str],
+    encoding: str | None = None,
+    where: Where | None = None,
+    sheet: str | None = None,
+) -> Table:
     """The table whose header has the `wanted` columns. No row with data is left out unsaid."""
-    text, label = read_text(path, _limits.DATA_BYTES, encoding), str(path)
+    if sources.is_workbook(path):
+        return _read_workbook(path, wanted, sheet).where(where or {})
+    if sheet is not None:
+        raise InputError(f"{path} is not a workbook, so it has no sheets. Leave out --sheet.")
+    text = read_text(path, _limits.DATA_BYTES, encoding)
     try:
-        separator, start = _locate(text, label, wanted)
-        rows = list(_rows(text, separator))
+        return _read_delimited(text, str(path), wanted, where or {})
     except csv.Error as error:
-        raise InputError(f"{label} cannot be read as CSV: {error}. Check its quotes.") from None
-    header = [cell.lstrip("# ") for cell in rows[start][1]]
-    strays = [row for row in rows[:start] if len(row[1]) > 1 and _is_data(row[1])]
-    below, rows = rows[start + 1 :], _data_rows(rows[start + 1 :])
+        raise InputError(f"{path} cannot be read as CSV: {error}. Check its quotes.") from None
+
+
+def _read_workbook(path: StrPath, wanted: Sequence[str], name: str | None) -> Table:
+    sheets = sources.read_sheets(path)
+    if name is not None:
+        titles = [list(sheets)[index] for index in headers.matches(list(sheets), name)]
+        if len(titles) != 1:
+            raise InputError(f"{path}: {unknown('sheet', name, sheets)}")
+        sheets = {titles[0]: sheets[titles[0]]}
+    found = {}
+    for title, rows in sheets.items():
+        # As between semicolons, a number that was typed as text may have either decimal mark.
+        first_rows = [cells for _, cells in rows[: headers.WITHIN]]
+        if header := max(headers.candidates(first_rows, wanted, ";"), default=None):
+            found[title] = header
+    if not found:
+        raise _no_table(str(path))
+    title = max(found, key=found.__getitem__)
+    fitting = [other for other, header in found.items() if header[:2] == found[title][:2]]
+    if len(fitting) > 1 and found[title].has_wanted:
+        raise InputError(
+            f"{path}: the sheets {listed(list(map(repr, fitting)))} each have such a table. "
+            "Choose one with --sheet."
+        )
+    return _table(f"{path}, sheet {title!r}", sheets[title], found[title], wanted)
+
+
+def _read_delimited(text: str, label: str, wanted: Sequence[str], where: Where) -> Table:
+    header, first_rows = _locate(text, label, wanted)
+    separator, above = header.separator, first_rows[: header.index_of_row + 1]
+    has_row_names = _has_row_names(text, header, first_rows, wanted)
+    if where and header.has_names and not has_row_names:
+        find = Table(label, _names(above[-1][1]), []).find
+        choices: Choices = {find(n): frozenset(map(key_of, v)) for n, v in where.items()}
+        if rows := list(sources.chosen_rows(text, separator, above[-1], choices)):
+            return _table(label, above + rows, header, wanted).where(where)
+    rows = list(sources.text_rows(text, separator))
+    if has_row_names:
+        warn(f"{label}: the rows are one cell longer than the header, so the first is a row name.")
+        rows[header.index_of_row][1].insert(0, ROW_NAMES)
+    return _table(label, rows, header, wanted).where(where)
+
+
+def _locate(text: str, label: str, wanted: Sequence[str]) -> tuple[headers.Header, list[Row]]:
+    """The header, and the first rows as its separator splits them."""
+    lines = 4 * headers.WITHIN
+    beginning = "\n".join(text[:500_000].split("\n", lines)[:lines])
+    found: list[headers.Header] = []
+    rows: dict[str, list[Row]] = {}
+    for separator in (mark for mark in _SEPARATORS if mark in beginning + ","):
+        try:
+            rows[separator] = list(islice(sources.text_rows(beginning, separator), headers.WITHIN))
+        except csv.Error:
+            if separator == "," and ";" not in beginning and "\t" not in beginning:
+                raise
+            continue
+        found += headers.candidates([cells for _, cells in rows[separator]], wanted, separator)
+    if not found:
+        raise _no_table(label, [cells for _, cells in rows.get(",", [])[:1]])
+    return max(found), rows[max(found).separator]
+
+
+def _no_table(label: str, first_rows: Sequence[list[str]] = ()) -> InputError:
+    if any(headers.wide_columns(cells, [headers.WIDE_VALUES]) for cells in first_rows):
+        return InputError(
+            f"{label} is wide, with a column for each time. Observe its counts as the column "
+            f"{headers.WIDE_VALUES}, and choose a row with --where."
+        )
+    return InputError(
+        f"{label} has no table. It needs a row of column names, then the data. "
+        "Without names, give each column's position, such as 2."
+    )
+
+
+def _has_row_names(
+    text: str, header: headers.Header, rows: list[Row], wanted: Sequence[str]
+) -> bool:
+    """R's write.table puts a name before each row, in quotes by default, and none above them."""
+    below = rows[header.index_of_row + 1 :]
+    if not below or max(len(cells) for _, cells in below) != header.width + 1:
+        return False
+    if wanted and all(headers.position(name) is not None for name in wanted):
+        return all(len(cells) == header.width + 1 for _, cells in below)
+    lines = text[:500_000].split("\n")
+    return all(re.match(r'"[^"]*".*[^"]$', lines[line - 1]) for line, _ in below[:3])
+
+
+def _names(cells: list[str]) -> list[str]:
+    return [cell.lstrip("# ") for cell in cells]
+
+
+def _table(label: str, rows: list[Row], header: headers.Header, wanted: Sequence[str]) -> Table:
+    start, separator = header.index_of_row, header.separator
+    names = _names(rows[start][1])
+    if not header.has_names:
+        names = [f"#{place + 1}" for place in range(max(len(cells) for _, cells in rows[start:]))]
+    for name in [] if headers.wide_columns(names, wanted) else wanted:
+        Table(label, names, []).find(name)
+    strays = [row for row in rows[:start] if len(row[1]) > 1 and headers.is_data(row[1])]
+    below = rows[start + header.has_names :]
+    rows = _data_rows(below)
     if strays or len(rows) < len(below):
         used = {line for line, _ in rows}
         left_out = [
@@ -75,89 +221,24 @@ def read_table(path: StrPath, wanted: Sequence[str], encoding: str | None = None
     if not rows:
         raise InputError(f"{label} has a header but no rows of data.")
     for line, cells in rows:
-        if len(cells) > len(header):
+        if len(cells) > len(names):
             raise InputError(
-                f"{label}, line {line}: {len(cells)} cells under {len(header)} headings. "
-                f"Quote any cell that holds {separator!r}, such as a number with a comma."
+                f"{label}, line {line}: {len(cells)} cells under {len(names)} headings. "
+                f"Name each column, and quote any cell that holds {separator!r}."
             )
-        cells += [""] * (len(header) - len(cells))
+        cells += [""] * (len(names) - len(cells))
     columns = list(zip(*(cells for _, cells in rows), strict=True))
-    return Table(label, header, columns, [line for line, _ in rows], separator)
-
-
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    """Each row that is not empty, with its line and without its empty last cells."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = 1
-    for raw in reader:
-        cells = [cell.strip().strip("\ufeff\u200b") for cell in raw]
-        while cells and not cells[-1]:
-            cells.pop()
-        if reader.line_num > line + 1 and any(cell.count(separator) > 1 for cell in cells):
-            raise csv.Error(f"a quote opened on line {line} takes in the rows after it")
-        if cells and not cells[0].startswith("```"):
-            yield line, cells
-        line = reader.line_num + 1
-
-
-class _Header(NamedTuple):
-    """A row that may be the header. Of two, the greater is the likelier."""
-
-    has_wanted: bool
-    has_data_below: bool
-    is_delimited: bool  # by something other than spaces
-    width: int
-    earliness: int
-    separator: str
-    cells: list[str]
-
-
-def _locate(text: str, label: str, wanted: Sequence[str]) -> tuple[str, int]:
-    """The separator, and the index of the header among the rows."""
-    beginning = "\n".join(text[:2_000_000].split("\n", 4 * _HEADER_WITHIN)[: 4 * _HEADER_WITHIN])
-    candidates = []
-    for separator in _SEPARATORS:
-        try:
-            rows = [cells for _, cells in islice(_rows(beginning, separator), _HEADER_WITHIN)]
-        except csv.Error:
-            if separator == "," and ";" not in beginning and "\t" not in beginning:
-                raise
-            continue
-        for index, cells in enumerate(rows):
-            has_wanted = all(_matches(cells, name) for name in wanted) and len(cells) > bool(wanted)
-            below = rows[index + 1 : index + 2 + bool(wanted)]
-            if len(below) > 1 and all(_matches(below[0], name) for name in wanted):
-                below = []  # not a row of units between, but a nearer header
-            has_data = any(map(_is_data, below))
-            if (has_wanted or has_data) and not (_is_data(cells) and not (has_wanted and wanted)):
-                merit = has_wanted, has_data, separator != " ", len(cells), -index
-                candidates.append(_Header(*merit, separator, cells))
-    if not candidates:
-        raise InputError(f"{label} has no table. It needs a row of column names, then the data.")
-    best = max(candidates)
-    for name in wanted:
-        Table(label, best.cells, []).find(name)
-    return best.separator, -best.earliness
-
-
-def _is_data(cells: list[str]) -> bool:
-    """Whether most cells are numbers or dates; in a tie, whether the first is."""
-    numeric = sum(bool(re.match(r"[-+−.,]?\d", cell)) for cell in cells)
-    surplus = 2 * numeric - sum(map(bool, cells))
-    return surplus > 0 or (surplus == 0 and any(map(str.isdigit, cells[0])))
+    return Table(label, names, columns, [line for line, _ in rows], separator)
 
 
 def _data_rows(rows: list[Row]) -> list[Row]:
     """Without comments, a row of units at the top, and totals and notes at the foot."""
 
-    def has_no_digit(cells: list[str]) -> bool:
-        return not any(letter.isdigit() for cell in cells for letter in cell)
-
     def is_footer(cells: list[str]) -> bool:
-        return has_no_digit(cells) or bool(_SUMMARY.match(cells[0]))
+        return not any(map(str.isdigit, "".join(cells))) or bool(_SUMMARY.match(cells[0]))
 
     kept = [row for row in rows if not _COMMENT.match(row[1][0])]
-    if kept and has_no_digit(kept[0][1]):
+    if kept and all(map(_UNIT.fullmatch, kept[0][1])):
         del kept[0]
     while kept and is_footer(kept[-1][1]):
         kept.pop()
@@ -166,19 +247,3 @@ def _data_rows(rows: list[Row]) -> list[Row]:
 
 def listed(items: Sequence[str]) -> str:
     return ", ".join(items[:8]) + (f" and {len(items) - 8} more" if len(items) > 8 else "")
-
-
-def _matches(header: Sequence[str], name: str) -> list[int]:
-    forms: tuple[Callable[[str], str], ...] = (str.strip, plain_heading, _without_unit)
-    for form in forms:
-        if found := [i for i, cell in enumerate(header) if form(cell) == form(name) != ""]:
-            return found
-    return []
-
-
-def plain_heading(text: str) -> str:
-    return re.sub(r"[\W_]+", "", canonical(unicodedata.normalize("NFKC", text[:200])).casefold())
-
-
-def _without_unit(text: str) -> str:
-    return plain_heading(re.split(r"[(\[]", text[:200])[0])

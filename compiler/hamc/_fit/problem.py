@@ -1,19 +1,18 @@
-"""What a model predicts for the observations, and how that changes with the parameters."""
+"""What a model predicts for given rows, and how that changes with the fitted parameters."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from .._data.observations import Observations
-from .._errors import InputError, unknown, warn
-from .._names import canonical
 from .._runtime.integrator import Accuracy
 from .._runtime.library import Array
-from .._runtime.parameters import Binding, Signature
+from .._runtime.parameters import Binding
 from .._runtime.solver import Solver
 from .space import Space
 
@@ -21,114 +20,136 @@ from .space import Space
 # 1e-13 at this tolerance. So the search's derivatives have six digits, and the errors' have eight.
 FIT_RTOL = 1e-11
 _ROUGH_STEP, _STEP = 3e-7, 1e-5
-_CHANGES = {"increase": 1, "decrease": -1}
+_DECADES = 10.0 ** np.arange(-15, 1)
+_VISIBLE = 0.01  # a relative change of the predictions
+
+
+class Targets(NamedTuple):
+    """For each value: which state or named expression, at what time, or its change since when."""
+
+    sources: NDArray[np.intp]
+    signs: NDArray[np.intp]  # 0 for the value itself
+    t: Array
+    before: Array
+
+    @classmethod
+    def of(cls, source: int, t: ArrayLike, sign: int = 0, before: ArrayLike = 0.0) -> Targets:
+        times = np.atleast_1d(np.asarray(t, dtype=float))
+        opens = np.broadcast_to(np.asarray(before, dtype=float), times.shape) if sign else times
+        return cls(np.full(len(times), source), np.full(len(times), sign), times, opens)
+
+    @classmethod
+    def joined(cls, parts: Iterable[Targets]) -> Targets:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def one(self, index: int) -> Targets:
+        return Targets._make(field[index : index + 1] for field in self)
 
 
 @dataclass(frozen=True)
-class Observed:
-    """A state or named expression, or (with a sign) its change from the row before."""
-
-    label: str
-    name: str
-    sign: int
-    column: str
-
-    @classmethod
-    def read(cls, signature: Signature, text: str, column: str) -> Observed:
-        label = canonical(text.strip())
-        change = re.fullmatch(r"(increase|decrease)\s*\(\s*(.*?)\s*\)", label)
-        name, known = change[2] if change else label, signature.states + signature.outputs
-        if name not in known:
-            raise unknown("state or named expression to observe", name, known)
-        return cls(label, name, _CHANGES[change[1]] if change else 0, column)
-
-
 class Problem:
-    """Predictions and data are flat: each observed thing's usable rows, one after another."""
+    """With `has_lead`, one more parameter follows `names`: a time that is added to the targets'."""
 
-    def __init__(
-        self,
-        solver: Solver,
-        names: Sequence[str],
-        fixed: Mapping[str, float],
-        observed: Sequence[Observed],
-        observations: Observations,
-        accuracy: Accuracy,
-    ) -> None:
-        self.accuracy = accuracy
-        self.names, self.observed, self.observations = names, observed, observations
-        self.solver, signature = solver, solver.signature
-        self._values = signature.bind(fixed).values
-        self._positions = [list(signature.params).index(name) for name in names]
-        t = observations.t
-        before = _row_before(observations) if any(one.sign for one in observed) else t
-        self.rows = [
-            np.flatnonzero(~np.isnan(values) & ((t > before) | (not one.sign)))
-            for one, values in zip(observed, observations.values, strict=True)
-        ]
-        self.data = np.concatenate(
-            [v[r] for v, r in zip(observations.values, self.rows, strict=True)]
-        )
-        # For each datum: which state or named expression, at which two times, and with what sign.
-        self._times, places = np.unique(np.concatenate([t, before]), return_inverse=True)
-        self._ends, self._starts = places.reshape(2, -1)[:, np.concatenate(self.rows)]
-        known, counts = signature.states + signature.outputs, list(map(len, self.rows))
-        self._sources = np.repeat([known.index(one.name) for one in observed], counts)
-        self._signs = np.repeat([one.sign for one in observed], counts)
-        self._needs_named = any(one.name in signature.outputs for one in observed)
-        self._has_changes = before is not t
+    solver: Solver
+    accuracy: Accuracy
+    names: tuple[str, ...]
+    fixed: Mapping[str, float]
+    start: float  # of the model, which is at its initial values until then
+    has_lead: bool
+    targets: Targets
+
+    def of(self, *targets: Targets) -> Problem:
+        """The same model, asked for other values."""
+        return replace(self, targets=Targets.joined(targets))
+
+    def params(self, x: Array) -> dict[str, float]:
+        """All that differs from the model's defaults."""
+        return {**self.fixed, **dict(zip(self.names, x.tolist(), strict=False))}
+
+    def lead(self, x: Array) -> float:
+        return float(x[-1]) if self.has_lead else 0.0
+
+    def times(self, lead: float) -> Array:
+        """Those at which the model is solved."""
+        return np.maximum(self._grid[0] + lead, self.start)
+
+    def mean(self, x: Array) -> Array:
+        return np.asarray(self.predict(x[np.newaxis])[0])
 
     def predict(self, sets: Array) -> Array:
         """A row of predictions for each row of parameters; NaN where the solver fails."""
-        columns = dict(zip(self._positions, np.ascontiguousarray(sets.T), strict=True))
-        binding = Binding(self._values, columns, len(sets))
-        if len(sets) == 1:
-            binding = binding.single(0)
-        y = self.solver.truth(self._times, binding, self.accuracy)
-        y = y.reshape(len(sets), -1, len(self._times))
-        if self._needs_named:
-            named = self.solver.signature.named(self.solver.library, binding, self._times, y)
-            y = np.concatenate([y, named], axis=1)
-        found = y[:, self._sources, self._ends]
-        if self._has_changes:
-            changes = self._signs * (found - y[:, self._sources, self._starts])
-            found = np.where(self._signs, changes, found)
-        return np.where(np.abs(found) < 1e100, found, np.nan)
+        if not self.has_lead:
+            return self._predict(sets, self.times(0.0))
+        found = np.empty((len(sets), len(self.targets.t)))
+        for lead in np.unique(sets[:, -1]).tolist():
+            chosen = sets[:, -1] == lead
+            found[chosen] = self._predict(sets[chosen, :-1], self.times(lead))
+        return found
+
+    def scaled_about(self, x: Array, centre: Array, space: Space) -> Space:
+        """A parameter far below its start may be truly small, or just near 0. So its size is the
+        least change, by decades, that shows in the predictions."""
+        floor = 1e-2 * np.abs(x)
+        for j in np.flatnonzero(np.abs(x) < 0.1 * space.scale).tolist():
+            changes = space.scale[j] * _DECADES
+            changes = changes[changes >= abs(x[j])]
+            is_roomier_above = space.high[j] - x[j] >= x[j] - space.low[j]
+            floor[j] = changes[-1]
+            for change in changes.tolist():
+                moved = x + (np.arange(len(x)) == j) * (change if is_roomier_above else -change)
+                shift = self.mean(np.clip(moved, space.low, space.high)) - centre
+                if not np.abs(shift).max() < _VISIBLE * np.abs(centre).max():
+                    floor[j] = change
+                    break
+        return replace(space, floor=floor)
 
     def jacobian(
-        self, x: Array, centre: Array, scale: Array, space: Space, is_rough: bool
+        self, x: Array, centre: Array, space: Space, free: NDArray[np.bool_], is_rough: bool
     ) -> Array:
-        """By differences within the bounds: of first order if `is_rough`, and otherwise second."""
-        size = np.maximum(np.abs(x), 1e-2 * scale)
-        step = np.minimum((_ROUGH_STEP if is_rough else _STEP) * size, (space.high - space.low) / 4)
+        """The predictions' derivatives by the free parameters, where the predictions are `centre`.
+
+        By differences within the bounds: of first order if `is_rough`, and otherwise second.
+        """
+        step = (_ROUGH_STEP if is_rough else _STEP) * space.sizes(x)
+        step = np.minimum(step, (space.high - space.low) / 4)
         near = np.where(x + step > space.high, -step, step)
-        first = (self.predict(x + np.diag(near)) - centre).T / near
+        first = (self.predict(x + np.diag(near)[free]) - centre).T / near[free]
         if is_rough and not np.isnan(first).any():
             return np.asarray(first)
         far = np.where((x + step > space.high) | (x - step < space.low), 2 * near, -near)
-        second = (self.predict(x + np.diag(far)) - centre).T / far
-        slopes = (far * first - near * second) / (far - near)
+        second = (self.predict(x + np.diag(far)[free]) - centre).T / far[free]
+        slopes = (far[free] * first - near[free] * second) / (far - near)[free]
         # Where one side fails, the other must do.
         return np.nan_to_num(np.where(np.isnan(slopes), np.fmax(first, second), slopes))
 
-    def split(self, flat: Array) -> list[Array]:
-        """Flat values by observed thing, with an entry for every row: NaN where it is not used."""
-        parts = np.split(flat, np.cumsum([len(rows) for rows in self.rows])[:-1])
-        spread = np.full((len(parts), len(self.observations.t)), np.nan)
-        for full, rows, part in zip(spread, self.rows, parts, strict=True):
-            full[rows] = part
-        return list(spread)
+    def _predict(self, sets: Array, times: Array) -> Array:
+        solver, (sources, signs, _, _), (_, ends, opens) = self.solver, self.targets, self._grid
+        values, positions = self._binding
+        columns = dict(zip(positions, np.ascontiguousarray(sets.T), strict=True))
+        binding = Binding(values, columns, len(sets))
+        if len(sets) == 1:
+            binding = binding.single(0)
+        y = solver.truth(times, binding, self.accuracy).reshape(len(sets), -1, len(times))
+        if sources.max() >= y.shape[1]:
+            named = solver.signature.named(solver.library, binding, times, y)
+            y = np.concatenate([y, named], axis=1)
+        found = y[:, sources, ends]
+        if signs.any():
+            with np.errstate(invalid="ignore"):
+                found = np.where(signs, signs * (found - y[:, sources, opens]), found)
+        return np.where(np.abs(found) < 1e100, found, np.nan)
 
+    @cached_property
+    def _grid(self) -> tuple[Array, NDArray[np.intp], NDArray[np.intp]]:
+        """The distinct times, and where each target's two are among them."""
+        times, places = np.unique(
+            np.append(self.targets.t, self.targets.before), return_inverse=True
+        )
+        ends, opens = places.reshape(2, -1)
+        return times, ends, opens
 
-def _row_before(observations: Observations) -> Array:
-    """Each row's preceding time. The first row is taken to cover as long as the second."""
-    t, table = observations.t, observations.table
-    order = np.argsort(t, kind="stable")
-    gaps = np.diff(t[order])
-    for row in order[1:][gaps == 0]:
-        raise InputError(f"{table.place(row)}: this time is there twice, so it has no increase.")
-    before = np.empty_like(t)
-    before[order] = [max(0.0, t[order[0]] - gaps[0]) if len(gaps) else 0.0, *t[order[:-1]]]
-    if t[order[0]] == 0:
-        warn(f"{table.place(order[0])}: at t = 0 there is no increase yet, so it is left out.")
-    return before
+    @cached_property
+    def _binding(self) -> tuple[list[float], list[int]]:
+        signature = self.solver.signature
+        order = list(signature.params)
+        return list(signature.bind(self.fixed).values), [order.index(name) for name in self.names]

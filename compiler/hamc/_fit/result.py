@@ -3,120 +3,206 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from .._errors import InputError
+from .._compiled import Compiled
+from .._errors import InputError, unknown
 from .._files import StrPath
-from .._report import canvas
 from .._runtime.arguments import as_number
 from .._runtime.library import Array
 from .._writing import write_text
-from .problem import Problem
+from . import plots
+from .forecast import Forecast, make_forecast
+from .likelihood import LogLikelihood
+from .profiles import Estimate, ParameterProfile, Profile, derived_profile
+from .study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_METHODS = {"profile": Profile.interval, "wald": Profile.wald}
 
-class Fittable(Protocol):
-    """What a fit needs of the model that it hands back."""
 
+class HasText(Protocol):
     @property
     def text(self) -> str: ...
 
-    def with_params(self, params: dict[str, float]) -> Self: ...
+
+M = TypeVar("M", bound=HasText)
 
 
-M = TypeVar("M", bound=Fittable)
+class Derived(NamedTuple):
+    estimate: float
+    stderr: float
+    interval: tuple[float, float]
 
 
-@dataclass(frozen=True)
 class Fit(Generic[M]):
-    params: dict[str, float]
-    #: NaN for a parameter on a bound; infinite for one that the data do not determine.
-    stderr: dict[str, float]
-    loss: str
-    sse: float
-    log_likelihood: float
-    aic: float
-    #: The negative binomial's k: the variance is mean + mean^2/k.
-    dispersion: float | None
-    converged: bool
-    on_bound: tuple[str, ...]
-    #: All that needs a second look, in words. Each is also a warning.
-    notes: tuple[str, ...]
-    #: The date or number that is t = 0, if the data's times were shifted.
-    origin: str | None
-    t: Array = field(repr=False)
-    #: Data minus model, by observed name, for each row; NaN where a row is not used.
-    residuals: dict[str, Array] = field(repr=False)
-    _source: M = field(repr=False)
-    _fixed: dict[str, float] = field(repr=False)
-    _problem: Problem = field(repr=False)
+    """Estimates and their standard errors. Intervals and forecasts are worked out on demand."""
+
+    def __init__(
+        self,
+        study: Study,
+        estimate: Estimate,
+        converged: bool,
+        notes: tuple[str, ...],
+        compiled: Compiled,
+        make_model: Callable[[Compiled], M],
+    ) -> None:
+        self._study, self._estimate = study, estimate
+        self._compiled, self._make_model = compiled, make_model
+        problem, optimum, uncertainty = estimate.problem, estimate.optimum, estimate.uncertainty
+        names, noise, observations = problem.names, optimum.noise, study.observations
+        lead, misfit = problem.lead(optimum.x), noise.data - optimum.mean
+        self._clock = observations.clock.earlier(lead, observations.scale)
+
+        self.params: dict[str, float] = dict(zip(names, optimum.x.tolist(), strict=False))
+        #: NaN for a parameter on a bound; infinite for one that the data do not determine.
+        self.stderr: dict[str, float] = dict(zip(names, uncertainty.stderr.tolist(), strict=False))
+        #: In the order of `params`; NaN with a parameter that has no finite standard error.
+        self.covariance: Array = uncertainty.covariance[: len(names), : len(names)]
+        self.on_bound: tuple[str, ...] = tuple(
+            np.compress(uncertainty.on_bound, estimate.space.names).tolist()
+        )
+        self.converged = converged
+        #: All that needs a second look, in words. Each is also a warning.
+        self.notes = notes
+
+        losses = {one.label: noise.part_of(c).loss for c, one in enumerate(study.observed)}
+        #: If the columns' losses differ, each with commas between.
+        self.loss: str = ",".join(dict.fromkeys(loss.name for loss in losses.values()))
+        #: By observed name: the `loss`, and its likeliest `sd`, `sd of log` or `dispersion`.
+        self.noise: dict[str, dict[str, Any]] = {
+            label: {"loss": loss.name}
+            | ({str(loss.spread_name): loss.spread} if loss.is_estimated else {})
+            for label, loss in losses.items()
+        }
+        #: The negative binomial's k, of the first such column: the variance is mean + mean^2/k.
+        self.dispersion: float | None = next(
+            (law["dispersion"] for law in self.noise.values() if "dispersion" in law), None
+        )
+        self.sse = float(misfit @ misfit)
+        self.log_likelihood: float = optimum.log_likelihood
+        self.aic: float = 2 * (len(optimum.x) + len(noise.estimated)) - 2 * self.log_likelihood
+
+        #: The date or number at which the model starts, if the data's times were shifted.
+        self.origin: str | None = self._clock.origin_text
+        #: If the origin was fitted: the time from it to the first row used.
+        self.lead: float | None = lead if problem.has_lead else None
+        rows = np.concatenate([series.rows for series in observations.series])
+        _, firsts, places = np.unique(rows, return_index=True, return_inverse=True)
+        #: The model's time at each row that is used, in the data's order.
+        self.t: Array = problem.targets.t[firsts] + lead
+        #: Data minus model, by observed name, for each of those rows; NaN where it has no value.
+        self.residuals: dict[str, Array] = {label: np.full(len(firsts), np.nan) for label in losses}
+        for label, at, values in zip(
+            losses, study.by_column(places), study.by_column(misfit), strict=True
+        ):
+            self.residuals[label][at] = values
+
+    def __repr__(self) -> str:
+        return f"<Fit of {', '.join(f'{name} = {x:.7g}' for name, x in self.params.items())}>"
 
     @cached_property
     def model(self) -> M:
-        """The model with the estimates as its defaults."""
-        return self._source.with_params(self._fixed | self.params)
+        """The model with the estimates as its defaults. Its first line remembers the origin."""
+        params = self._estimate.problem.params(self._estimate.optimum.x)
+        text = self._clock.stamped(self._compiled.program.system.text_with(params))
+        return self._make_model(Compiled(text, self._compiled.label))
+
+    @cached_property
+    def likelihood(self) -> LogLikelihood:
+        """The log-likelihood as a vectorised function that pickles, for samplers."""
+        return LogLikelihood(self._study, self._estimate)
 
     def save(self, path: StrPath) -> None:
         """Write the fitted model as a `.ham` file."""
         write_text(path, self.model.text)
 
-    def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """Wald intervals: by Student's t for least squares, and the normal for counts."""
-        from scipy.special import ndtri, stdtrit
+    def intervals(
+        self, level: float = 0.95, method: str = "profile"
+    ) -> dict[str, tuple[float, float]]:
+        """Within the bounds: by the profile likelihood, or by the standard errors for "wald"."""
+        return {name: _interval(self._profiles[name], level, method) for name in self.params}
 
-        if not 0 < as_number(level, "the level") < 1:
-            raise InputError(f"the level must lie between 0 and 1, such as 0.95, not {level}.")
-        spare, share = (
-            len(self._problem.data) - len(self.params) + len(self.on_bound),
-            (1 + level) / 2,
-        )
-        width = float(stdtrit(spare, share) if self.loss == "squares" else ndtri(share))
-        half = {name: width * error for name, error in self.stderr.items()}
-        return {name: (x - half[name], x + half[name]) for name, x in self.params.items()}
+    def derived(self, level: float = 0.95, method: str = "profile") -> dict[str, Derived]:
+        """The `estimate`, `stderr` and `interval` of each value in `show`, and of a fitted lead."""
+        return {
+            name: Derived(profile.value, profile.stderr, _interval(profile, level, method))
+            for name, profile in self._profiles.items()
+            if name not in self.params
+        }
+
+    def forecast(self, days: float, level: float = 0.95) -> Forecast:
+        """What is observed or shown, so long past the last row. Without dates, in units of t."""
+        if as_number(days, "the forecast's length") <= 0:
+            raise InputError(f"the forecast's length must be above 0, not {days:g}.")
+        return make_forecast(self._study, self._estimate, float(days), _checked(level))
 
     def plot(self, path: StrPath | None = None) -> Figure:
         """The data against the fitted curve, with the residuals below."""
-        problem, t = self._problem, self.t
-        fine, order = np.linspace(0, t.max(), 801), np.argsort(t)
-        solution = problem.solver.solve(fine, self._fixed | self.params)
-        figure, columns = canvas.panels(len(problem.observed), 2)
-        parts = zip(problem.observed, problem.observations.values, columns, strict=True)
-        for one, data, (top, bottom) in parts:
-            residuals = self.residuals[one.label]
-            curve = (
-                (t[order], (data - residuals)[order]) if one.sign else (fine, solution[one.name])
-            )
-            top.plot(*curve, label="fitted model", **canvas.style(0))
-            top.plot(t, data, "o", color="black", ms=3.5, label="data", clip_on=False)
-            change = one.label.partition("(")[0] + " of " if one.sign else ""
-            top.set(ylabel=change + canvas.symbol(one.name))
-            bottom.axhline(0, color="grey", lw=0.8)
-            bottom.plot(t, residuals, "o", color="black", ms=3.5, clip_on=False)
-            since = f" (0 is {self.origin})" if self.origin else ""
-            bottom.set(xlabel=f"$t${since}", ylabel="data − model", xlim=top.get_xlim())
-        return canvas.finish(figure, path)
+        return plots.fit(self._study, self._estimate, path)
+
+    def plot_profiles(self, path: StrPath | None = None, level: float = 0.95) -> Figure:
+        """The profile of each parameter and derived value, with its interval."""
+        return plots.profiles(
+            [p for p in self._profiles.values() if not p.is_constant], _checked(level), path
+        )
+
+    def summary(self, level: float = 0.95, method: str = "profile") -> str:
+        """The table that `print` shows."""
+        width = max(9, *map(len, self._profiles))
+        heading = f"{'estimate':>14}  {'std. error':>10}  {100 * _checked(level):g} % interval"
+        lines = [f"{'parameter':{width}}  {heading}"]
+        for name, profile in self._profiles.items():
+            error = f"{profile.stderr:.3g}" if math.isfinite(profile.stderr) else "unknown"
+            error = "on bound" if name in self.on_bound else error
+            ends = _written(*_interval(profile, level, method))
+            lines.append(f"{name:{width}}  {profile.value:14.7g}  {error:>10}  {ends}")
+        facts = [("observations", str(len(self._estimate.optimum.mean))), ("loss", self.loss)]
+        for label, law in self.noise.items():
+            subject = f" for {label}" * (len(self.noise) > 1)
+            facts += [(name, f"{law[name]:.6g}{subject}") for name in law.keys() - {"loss"}]
+        facts += [("sum of squares", f"{self.sse:.7g}"), ("AIC", f"{self.aic:.6g}")]
+        facts += [
+            (f"t = {self._clock.start:g} is", self.origin or ""),
+            ("t is in", self._clock.unit or ""),
+        ]
+        facts.append(("converged", "yes" if self.converged else "NO"))
+        return "\n".join([*lines, "", *(f"{name:15} {fact}" for name, fact in facts if fact)])
 
     def __str__(self) -> str:
-        width = max(9, *map(len, self.params))
-        lines = [f"{'parameter':{width}}  {'estimate':>14}  {'std. error':>10}  95 % interval"]
-        for name, (low, high) in self.intervals().items():
-            error = f"{self.stderr[name]:10.3g}  {low:.6g} to {high:.6g}"
-            if not math.isfinite(self.stderr[name]):
-                error = "on its bound" if name in self.on_bound else "not determined"
-            lines.append(f"{name:{width}}  {self.params[name]:14.7g}  {error}")
-        facts: dict[str, Any] = {
-            "observations": len(self._problem.data),
-            "loss": self.loss,
-            "dispersion": self.dispersion and f"{self.dispersion:.6g}",
-            "sum of squares": f"{self.sse:.7g}",
-            "AIC": f"{self.aic:.6g}",
-            "t = 0 is": self.origin,
-            "converged": "yes" if self.converged else "NO",
+        return self.summary()
+
+    @cached_property
+    def _profiles(self) -> dict[str, Profile]:
+        estimate, names = self._estimate, self._estimate.space.names
+        found: dict[str, Profile] = {
+            name: ParameterProfile(estimate, j) for j, name in enumerate(names)
         }
-        return "\n".join([*lines, "", *(f"{name:15} {v}" for name, v in facts.items() if v)])
+        for name in (name for name in self._study.shown if name not in found):
+            found[name] = derived_profile(estimate, name, self._study.shown[name])
+        return found
+
+
+def _written(low: float, high: float) -> str:
+    """With about three digits of the width, which is what a profile gives."""
+    narrowness = max(abs(low), abs(high)) / (high - low) if 0 < high - low < math.inf else 1
+    digits = min(3 + max(round(math.log10(narrowness)), 0), 12)
+    return " to ".join(f"{float(f'{end:.{digits}g}'):.12g}" for end in (low, high))
+
+
+def _checked(level: float) -> float:
+    if not 0 < as_number(level, "the level") < 1:
+        raise InputError(f"the level must lie between 0 and 1, such as 0.95, not {level}.")
+    return float(level)
+
+
+def _interval(profile: Profile, level: float, method: str) -> tuple[float, float]:
+    if method not in _METHODS:
+        raise unknown("kind of interval", method, _METHODS)
+    return _METHODS[method](profile, _checked(level))

@@ -1,156 +1,115 @@
-"""Minimises the loss with SciPy's trust-region least squares, from one start or many."""
+"""Looks for the best optimum, from one start or many."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from itertools import islice
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
 
 from .._progress import progress_bar
 from .._runtime.library import Array
-from .likelihoods import Likelihood
+from .descent import Optimum, descend, polish
+from .diagnosis import Misfit
+from .noise import Noise
 from .problem import Problem
 from .space import Space
+from .starts import other_starts
 
 _FALLBACK_STARTS = 24
-_EVALUATIONS = 100  # for each parameter
-_ROUNDS = 30  # of alternating between the parameters and the dispersion
-
-
-@dataclass(frozen=True)
-class Optimum:
-    x: Array
-    mean: Array  # the predictions
-    likelihood: Likelihood
-    converged: bool
-    on_bound: NDArray[np.bool_]
-
-    @property
-    def log_likelihood(self) -> float:
-        return self.likelihood.log_likelihood(self.mean)
-
-    @property
-    def is_poor(self) -> bool:
-        """Whether it explains less than half of what a constant leaves unexplained."""
-        data, residuals = self.likelihood.data, self.likelihood.residuals
-        flat = residuals(np.full_like(data, data.mean()))
-        return bool(np.sum(residuals(self.mean) ** 2) > 0.5 * np.sum(flat**2) > 0)
+_CONFIRMATIONS = 5  # other starts that reach an optimum before it is believed
+_SAME = 1e-3  # log-likelihoods this close belong to one optimum
 
 
 def search(
-    problem: Problem, space: Space, loss: str, starts: int | None, seed: int, progress: bool
+    problem: Problem,
+    space: Space,
+    noise: Noise,
+    examine: Callable[[Optimum], Misfit],
+    starts: int | None,
+    seed: int,
+    progress: bool,
 ) -> Optimum | None:
     """The best optimum, or None if the solver fails at every start.
 
-    With `starts` None, more starts are tried only if the first ends badly.
+    With `starts` None, more are tried only while the best leaves a pattern in its residuals.
     """
-    points = space.starts(seed)
-    best = _descend(problem, space, Likelihood(loss, problem.data), next(points))
-    is_good = best and best.converged and not best.is_poor
-    if (count := starts or (1 if is_good else _FALLBACK_STARTS)) > 1:
+
+    def from_point(x: Array) -> Optimum | None:
+        start = Optimum(x, problem.mean(x), noise, np.zeros(len(x), bool))
+        return descend(problem, space, start) if np.isfinite(start.deviance) else None
+
+    def is_believed(found: Optimum | None, confirmations: int) -> bool:
+        if starts or not found or not found.converged:
+            return False
+        misfit = examine(found)
+        return not misfit.is_lost and (not misfit.is_suspect or confirmations >= _CONFIRMATIONS)
+
+    best, confirmations, count = from_point(space.start), 0, starts or _FALLBACK_STARTS
+    if count > 1 and not is_believed(best, 0):
+        centre = (
+            np.where(_bounds_near(space, best.x)[1], space.start, best.x) if best else space.start
+        )
         with progress_bar(count, "starts", progress) as bar:
             bar.update()
-            for start in islice(points, count - 1):
-                found = _descend(problem, space, Likelihood(loss, problem.data), start)
+            for point in other_starts(problem, space, noise, centre, count - 1, seed):
                 bar.update()
-                if found and (best is None or found.log_likelihood > best.log_likelihood + 1e-6):
+                if not (found := from_point(point)):
+                    continue
+                gain = found.log_likelihood - best.log_likelihood if best else np.inf
+                confirmations = 0 if gain > _SAME else confirmations + (gain > -_SAME)
+                if gain > 1e-6 or (gain > -1e-6 and best and not best.converged):
                     best = found
-    return best and _settle_on_bounds(problem, space, best)
-
-
-def _descend(problem: Problem, space: Space, likelihood: Likelihood, x: Array) -> Optimum | None:
-    mean = problem.predict(x[np.newaxis])[0]
-    if np.isnan(mean).any():
+                if is_believed(best, confirmations):
+                    break
+    if best is None:
         return None
-    return _minimise(problem, space, Optimum(x, mean, likelihood, False, np.zeros(len(x), bool)))
+    best = polish(problem, space, _restore_idle(problem, space, best))
+    return _settle_on_bounds(problem, space, best)
 
 
-def _minimise(problem: Problem, space: Space, found: Optimum) -> Optimum:
-    """For the negative binomial, in turn with its dispersion, which hardly moves the others."""
-    for _ in range(_ROUNDS):
-        before, found = found, _least_squares(problem, space, found)
-        found = replace(found, likelihood=found.likelihood.tuned(found.mean))
-        if (
-            found.likelihood.loss != "negbin"
-            or abs(found.log_likelihood - before.log_likelihood) < 1e-9
-        ):
-            return found
-    return replace(found, converged=False)
+def _restore_idle(problem: Problem, space: Space, found: Optimum) -> Optimum:
+    """A parameter with no effect drifts in a search. Put it back, and hold it there."""
+    count = len(found.x)
+    restored = np.where(np.eye(count, dtype=bool), space.start, found.x)
+    is_idle = _is_unmoved(problem.predict(restored), found.mean)
+    for j in np.flatnonzero(is_idle).tolist():
+        chosen = np.arange(count) == j
+        x = np.where(chosen, space.start, found.x)
+        nearby = x + np.outer([0, -0.01, 0.01], chosen * space.scale)
+        means = problem.predict(np.clip(nearby, space.low, space.high))
+        if _is_unmoved(means, found.mean).all():  # and not merely started at its optimum
+            found = replace(found, x=x, mean=means[0], held=found.held | chosen)
+    return found
 
 
-def _least_squares(problem: Problem, space: Space, start: Optimum) -> Optimum:
-    free, likelihood = ~start.on_bound, start.likelihood
-    if not free.any():
-        return replace(start, converged=True)
-    # In units of the start, and moved off 0, where the first trust region would have no size.
-    scale, size = sizes(space, start.x), np.linalg.norm(likelihood.residuals(start.mean)) or 1.0
-    unit, shift = scale[free], (start.x == 0)[free]
-    latest: dict[bytes, Array] = {}
-
-    def point(z: Array) -> tuple[Array, Array]:
-        x = start.x.copy()
-        x[free] = np.clip((z - shift) * unit, space.low[free], space.high[free])
-        if x.tobytes() not in latest:
-            latest.clear()
-            latest[x.tobytes()] = problem.predict(x[np.newaxis])[0]
-        return x, latest[x.tobytes()]
-
-    def residuals(z: Array) -> Array:
-        return np.asarray(likelihood.residuals(point(z)[1]) / size)
-
-    def jacobian(z: Array) -> Array:
-        x, mean = point(z)
-        slopes = problem.jacobian(x, mean, scale, space, is_rough=True)[:, free]
-        return np.asarray(slopes * unit * likelihood.slopes(mean)[:, np.newaxis] / size)
-
-    first, low, high = (v[free] / unit + shift for v in (start.x, space.low, space.high))
-    first = np.clip(
-        first, low + 1e-9 * np.minimum(1, high - low), high - 1e-9 * np.minimum(1, high - low)
-    )
-    if np.isnan(point(first)[1]).any():
-        return start
-    with np.errstate(all="ignore"):  # a trial that fails gives NaN, and the region shrinks
-        result = least_squares(
-            residuals,
-            first,
-            jacobian,
-            (low, high),
-            ftol=1e-12,
-            xtol=1e-9,
-            gtol=1e-15,
-            max_nfev=_EVALUATIONS * (1 + len(first)),
-        )
-    return Optimum(*point(result.x), likelihood, result.status > 0, start.on_bound)
+def _is_unmoved(means: Array, mean: Array) -> Array:
+    sizes = np.abs(mean) + 1e-3 * np.median(np.abs(mean))
+    return np.asarray((np.abs(means - mean) <= 1e-8 * sizes).all(axis=-1))
 
 
-def sizes(space: Space, x: Array) -> Array:
-    """Each parameter's size at x, where it may have strayed far from its start."""
-    return np.where(np.abs(x) > 1e-9 * space.scale, np.abs(x), space.scale)
+def _bounds_near(space: Space, x: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """Each parameter's nearer bound, and whether it is all but there."""
+    bounds = np.where(x - space.low <= space.high - x, space.low, space.high)
+    reach = 1e-4 * np.where(bounds == 0, space.scale, np.abs(bounds))
+    return bounds, np.isfinite(bounds) & (np.abs(bounds - x) <= reach)
 
 
 def _settle_on_bounds(problem: Problem, space: Space, found: Optimum) -> Optimum:
     """The search only nears a bound. Put on it each parameter that does as well there."""
-    for j in range(len(found.x)):
-        low, high = space.low[j], space.high[j]
-        bound = low if found.x[j] - low <= high - found.x[j] else high
-        if np.isinf(bound) or abs(bound - found.x[j]) > 1e-4 * max(
-            space.scale[j] * (bound == 0), abs(bound)
-        ):
+    bounds, is_near = _bounds_near(space, found.x)
+    is_near &= ~found.held
+    singles = list(np.eye(len(bounds), dtype=bool)[is_near])
+    for chosen in [is_near] * (len(singles) > 1) + singles:  # all at once, if that will do
+        x = np.where(chosen, bounds, found.x)
+        if found.held[chosen].all():
             continue
-        chosen = np.arange(len(found.x)) == j
-        x = np.where(chosen, bound, found.x)
-        mean = problem.predict(x[np.newaxis])[0]
-        if np.isnan(mean).any():
+        start = Optimum(x, problem.mean(x), found.noise, found.held | chosen, found.converged)
+        if not start.deviance < 2 * found.deviance + 1:
             continue
-        pinned = _minimise(
-            problem, space, Optimum(x, mean, found.likelihood, False, found.on_bound | chosen)
-        )
+        pinned = polish(problem, space, start)
         is_unmoved = np.abs(pinned.mean - found.mean).max() <= 1e-7 * np.abs(found.mean).max()
         if pinned.log_likelihood >= found.log_likelihood - 1e-6 or is_unmoved:
             found = pinned
-    # A parameter that has moved by orders of magnitude is searched again in its new units.
-    moved = sizes(space, found.x) / space.scale
-    return _minimise(problem, space, found) if moved.min() < 0.03 else found
+    return found

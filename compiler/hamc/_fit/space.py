@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._runtime.arguments import as_array
@@ -20,47 +22,49 @@ _ORDER_MARGIN = 0.01  # an order stays this far above the whole number below it
 
 @dataclass(frozen=True)
 class Space:
+    names: tuple[str, ...]
     start: Array
     low: Array
     high: Array
+    floor: Array | float = 0.0  # the size that a parameter keeps when it is near 0
 
-    @property
+    @cached_property
     def scale(self) -> Array:
         """Each parameter's natural size."""
         width = np.where(np.isfinite(self.high - self.low), self.high - self.low, 1.0)
         return np.where(self.start != 0, np.abs(self.start), width)
 
-    def starts(self, seed: int) -> Iterator[Array]:
-        """The given start, then random ones: between two bounds, or within ten times of it."""
-        generator, count = np.random.default_rng(seed), len(self.start)
-        is_boxed = np.isfinite(self.high - self.low)
-        low, high = np.where(is_boxed, self.low, 0), np.where(is_boxed, self.high, 0)
-        is_wide = (low > 0) & (high > 100 * low)
-        yield self.start
-        while True:
-            share = generator.uniform(size=count)
-            ratio = np.divide(high, low, np.ones(count), where=is_wide)
-            boxed = np.where(is_wide, low * ratio**share, low + (high - low) * share)
-            free = np.where(self.start != 0, self.start * 100 ** (share - 0.5), 2 * share - 1)
-            yield np.clip(np.where(is_boxed, boxed, free), self.low, self.high)
+    def sizes(self, x: Array) -> Array:
+        """Each parameter's size at x, where it may have strayed far from its start."""
+        return np.maximum(np.abs(x), self.floor)
+
+    def is_on_bound(self, x: Array) -> NDArray[np.bool_]:
+        return np.asarray((x == self.low) | (x == self.high))
 
 
 def find_space(
-    solver: Solver, names: Sequence[str], given: Mapping[str, float], bounds: Bounds
+    solver: Solver,
+    names: Sequence[str],
+    given: Mapping[str, float],
+    bounds: Bounds,
+    own: Mapping[str, float],
 ) -> Space:
-    """Without bounds, a parameter that starts above 0 stays at or above it."""
+    """Without bounds, a parameter that starts above 0 stays at or above it.
+
+    `own` has the starts of the fit's own parameters, which follow the model's and are not negative.
+    """
     signature = solver.signature
-    values = dict(signature.params) | dict(given)
-    asked = {signature.name(name): pair for name, pair in bounds.items()}
+    values, names = {**signature.params, **given}, [*names, *own]
+    asked = {name if name in own else signature.name(name): pair for name, pair in bounds.items()}
     for name in asked.keys() - set(names):
         raise InputError(f"{name} has bounds but is not fitted. Fit it, or drop its bounds.")
     rows = []
     for name in names:
-        value = values[name]
+        value = own[name] if name in own else values[name]
         low, high = (
             _pair(name, asked[name]) if name in asked else (0 if value > 0 else -math.inf, math.inf)
         )
-        least, most = _order_limits(solver, values, name)
+        least, most = (0, math.inf) if name in own else _order_limits(solver, values, name)
         low, high = max(low, min(least, value)), min(high, most)
         if not low < high:
             raise InputError(
@@ -71,7 +75,7 @@ def find_space(
         if not low <= value <= high:  # the model's default
             value = (low + high) / 2 if math.isfinite(high - low) else min(max(value, low), high)
         rows.append((value, low, high))
-    return Space(*np.array(rows, dtype=float).T)
+    return Space(tuple(names), *np.array(rows, dtype=float).T)
 
 
 def _pair(name: str, pair: tuple[float | None, float | None]) -> tuple[float, float]:

@@ -1,0 +1,75 @@
+"""What the user says of the data's form, where it is not plain."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import timedelta
+from typing import Any
+
+from .._errors import InputError, unknown
+from .dates import ORDERS
+from .table import Where
+
+UNITS = {
+    "hours": timedelta(hours=1),
+    "days": timedelta(days=1),
+    "weeks": timedelta(weeks=1),
+    "months": timedelta(days=365.25 / 12),
+    "years": timedelta(days=365.25),
+}
+_CHOICES = {"repeats": ("sum", "keep"), "negative": ("drop", "zero", "merge")}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`Model.fit` documents these."""
+
+    time: str | None = None
+    origin: Any = None
+    time_unit: str | None = None
+    period: str | float | None = None
+    where: Mapping[str, Any] | None = None
+    since: Any = None
+    until: Any = None
+    repeats: str | None = None
+    negative: str | None = None
+    sheet: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.date_order not in (None, *ORDERS):
+            raise InputError(
+                f"the order of a date is one of {', '.join(ORDERS)}, not {self.date_order!r}."
+            )
+        if self.unit not in (None, *UNITS):
+            raise unknown("unit of time", self.time_unit, UNITS)
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise unknown(f"choice for --{name}", getattr(self, name), choices)
+        if not isinstance(self.where or {}, Mapping):
+            raise InputError("where must map columns to values, such as {'state': 'Ohio'}.")
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Reading:
+        known = [field.name for field in fields(cls)]
+        for name in (name for name in keywords if name not in known):
+            raise unknown("keyword", name, known)
+        return cls(**keywords)
+
+    @property
+    def unit(self) -> str | None:
+        return None if self.time_unit is None else str(self.time_unit).removesuffix("s") + "s"
+
+    @property
+    def fits_origin(self) -> bool:
+        return isinstance(self.origin, str) and self.origin == "fit"
+
+    @property
+    def choices(self) -> Where:
+        return {
+            str(name): list(values) if isinstance(values, list | tuple | set) else [values]
+            for name, values in (self.where or {}).items()
+        }

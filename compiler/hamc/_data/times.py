@@ -1,0 +1,222 @@
+"""Reads the time of each row, and the period that the row covers.
+
+Times are read in the data's own terms: numbers as they are, and dates as days from a reference.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, warn
+from . import dates
+from .dates import DAY, Period
+from .headers import plain_heading
+from .layouts import calendar_part
+from .numbers import Array, is_missing, looks_numeric, read_numbers
+from .reading import Reading
+from .table import Table
+
+_CALENDARS = ("week", "mmwr", "month")
+_SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119
+
+
+@dataclass(frozen=True)
+class Times:
+    end: Array
+    before: Array | None  # where each row's period opens, if the rows say so
+    reference: datetime | None  # the date that is 0, or None for numbers
+
+    def read(self, given: Any, what: str, order: str | None) -> float:
+        """A date or a number of the user's, in these terms."""
+        if self.reference is None:
+            if not looks_numeric(given) or is_missing(given):
+                raise InputError(
+                    f"the times are numbers, so {what} must be one too, not {given!r}."
+                )
+            return float(read_numbers(Table(what, [what], [[given]]), [0], None)[0][0])
+        periods = {dates.read_period(given, o) for o in ([order] if order else dates.ORDERS)}
+        found = list(filter(None, periods))
+        if len(found) != 1:
+            raise InputError(f"{what} {given!r} must be a date such as 2020-03-24.")
+        opens_window = what == "--from" and found[0].before
+        return ((opens_window + DAY if opens_window else found[0].end) - self.reference) / DAY
+
+
+def holds_numbers(table: Table, columns: Sequence[int], reading: Reading) -> bool:
+    """20200324 is a date, and 202012 a week or a month."""
+    cells = table.columns[columns[0]]
+    is_compact = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", str(cell)) for cell in cells)
+    if len(columns) > 1 or is_compact:
+        return False
+    is_shifted = reading.origin is not None and looks_numeric(reading.origin)
+    if not is_shifted and all(map(dates.year_and_number, cells)):
+        return False
+    return 2 * sum(map(looks_numeric, cells[:20])) > len(cells[:20])
+
+
+def from_numbers(numbers: Array, heading: str, reading: Reading) -> Times:
+    given = (None if reading.fits_origin else reading.origin, reading.since, reading.until)
+    is_dated = "dat" in plain_heading(heading) or any(
+        not (one is None or looks_numeric(one)) for one in given
+    )
+    if is_dated and _SPREADSHEET_DAYS[0] < numbers.min() and numbers.max() < _SPREADSHEET_DAYS[1]:
+        return _dated([Period(dates.from_spreadsheet(n)) for n in numbers.tolist()], reading)
+    if reading.period in _CALENDARS:
+        raise InputError(f"--period {reading.period} needs dates. For numbers, give a length.")
+    return _with_length(Times(numbers, None, None), reading.period)
+
+
+def from_dates(table: Table, columns: Sequence[int], reading: Reading) -> Times:
+    if len(columns) > 1:
+        return _dated(_from_parts(table, columns, reading), reading)
+    (column,) = columns
+    cells = table.columns[column]
+    if 2 * sum(bool(dates.year_and_number(cell)) for cell in cells[:20]) <= len(cells[:20]):
+        return _dated(_from_cells(table, column, reading), reading)
+    pairs = list(map(dates.year_and_number, cells))
+    if None in pairs:
+        raise table.error(
+            pairs.index(None), column, "is no year with a week or month, as the rest."
+        )
+    return _dated(_numbered(table, column, list(filter(None, pairs)), reading), reading)
+
+
+def _dated(periods: list[Period], reading: Reading) -> Times:
+    if reading.period in _CALENDARS:
+        periods = [p if p.before else _holding(p.end, str(reading.period)) for p in periods]
+    reference = min(period.end for period in periods)
+    end = np.array([(period.end - reference) / DAY for period in periods])
+    before = np.array([(p.before - reference) / DAY for p in periods if p.before])
+    times = Times(end, before if len(before) == len(end) else None, reference)
+    return times if reading.period in _CALENDARS else _with_length(times, reading.period)
+
+
+def _holding(moment: datetime, kind: str) -> Period:
+    """The week or month that a date falls in."""
+    if kind == "month":
+        return dates.numbered_period(moment.year, moment.month, kind) or Period(moment)
+    end = moment + DAY * (((5 if kind == "mmwr" else 6) - moment.weekday()) % 7)
+    return Period(end, end - 7 * DAY)
+
+
+def _with_length(times: Times, period: str | float | None) -> Times:
+    """Each row covers N up to its time or, for next:N, from it. A date includes its own day."""
+    if period is None:
+        return times
+    text, length = str(period), math.nan
+    with suppress(ValueError):
+        length = float(text.removeprefix("next:"))
+    if not 0 < length < 1e6:
+        raise InputError(
+            f"--period is {', '.join(_CALENDARS)}, a length such as 7, or next:7; not {period!r}."
+        )
+    end = times.end + (length - bool(times.reference)) * text.startswith("next:")
+    return replace(times, end=end, before=end - length)
+
+
+def _from_cells(table: Table, column: int, reading: Reading) -> list[Period]:
+    """One order of day, month and year must fit all the dates, and only one."""
+    cells, order = list(map(str, table.columns[column])), reading.date_order
+    weeks, readings = "mmwr" if reading.period == "mmwr" else "week", {}
+    for one in [order] if order else dates.ORDERS:
+        known = {cell: dates.read_period(cell, one, weeks) for cell in set(cells)}
+        readings[one] = [known[cell] for cell in cells]
+    whole = {o: list(filter(None, found)) for o, found in readings.items() if None not in found}
+    if not whole:
+        row = max(found.index(None) for found in readings.values())
+        if any(dates.read_date(cells[row], other) for other in dates.ORDERS):
+            raise table.error(row, column, "has its day and month in another order than the rest.")
+        if dates.read_period(cells[row], "ymd", "mmwr"):
+            raise table.error(row, column, "is no ISO week. For the CDC's, give --period mmwr.")
+        raise table.error(row, column, "is neither a number nor a date such as 2020-03-24.")
+    if "dmy" in whole and all(re.match(r"\d+\.\s*\d+\.\s*\d{4}", cell) for cell in cells):
+        return whole["dmy"]  # where dates have points, the day comes first
+    (one, first), *others = whole.items()
+    for two, other in others:
+        for row in (row for row in range(len(cells)) if first[row] != other[row]):
+            raise table.error(
+                row,
+                column,
+                f"is an ambiguous date: {first[row].end:%Y-%m-%d} or {other[row].end:%Y-%m-%d}. "
+                f"Name the order of day and month: --date-order {one} or {two}.",
+            )
+    return first
+
+
+def _from_parts(table: Table, columns: Sequence[int], reading: Reading) -> list[Period]:
+    """From a year's column with a week's, a month's, or a month's and a day's."""
+    rank = {"year": 0, "day": 2}
+    columns = sorted(columns, key=lambda c: rank.get(calendar_part(table.header[c]) or "", 1))
+    rows = [[_whole(table, row, column) for column in columns] for row in range(len(table))]
+    for row in (row for row, parts in enumerate(rows) if not 1000 <= parts[0] < 9999):
+        raise table.error(row, columns[0], "is no year of four digits.")
+    if len(columns) == 2:
+        return _numbered(table, columns[1], [(year, number) for year, number in rows], reading)
+    periods = []
+    for row, (year, month, day) in enumerate(rows):
+        try:
+            periods.append(Period(datetime(year, month, day)))
+        except ValueError:
+            raise table.error(row, columns[2], f"is no day of {year}-{month:02}.") from None
+    return periods
+
+
+def _whole(table: Table, row: int, column: int) -> int:
+    text = str(table.columns[column][row]).strip()
+    if found := re.fullmatch(r"(?i)(?:w|wk|kw|week ?)?([0-9]{1,4})(?:\.0)?", text):
+        return int(found[1])
+    if text.isalpha():
+        with suppress(ValueError):
+            return dates.month_number(text)
+    raise table.error(row, column, "is not the number of a year, month, week or day.")
+
+
+def _numbered(
+    table: Table, column: int, pairs: list[tuple[int, int]], reading: Reading
+) -> list[Period]:
+    """Years with numbers, which count months, ISO weeks or the CDC's weeks."""
+    kinds = [str(reading.period)] if reading.period in _CALENDARS else _kinds(table, column, pairs)
+    readings = {kind: [dates.numbered_period(*pair, kind) for pair in pairs] for kind in kinds}
+    whole = {k: list(filter(None, found)) for k, found in readings.items() if None not in found}
+    if not whole:
+        row = max(found.index(None) for found in readings.values())
+        unit = "month" if kinds == ["month"] else "week"
+        raise table.error(row, column, f"is no {unit} of {pairs[row][0]}.")
+    (kind, periods), *others = whole.items()
+    for _, other in others:
+        shifts = [one.end - two.end for one, two in zip(periods, other, strict=True)]
+        for row in (row for row, shift in enumerate(shifts) if shift != shifts[0]):
+            raise table.error(
+                row,
+                column,
+                "falls a week apart in ISO's calendar and the CDC's. "
+                "Name the calendar: --period week or --period mmwr.",
+            )
+    if len(kinds) > 1:
+        taken, other_kind = ("ISO's", "mmwr") if kind == "week" else ("the CDC's", "week")
+        warn(
+            f"{table.label}: the weeks are taken as {taken}, which end on {periods[0].end:%A}. "
+            f"Confirm with --period {kind}, or give --period {other_kind}."
+        )
+    return periods
+
+
+def _kinds(table: Table, column: int, pairs: list[tuple[int, int]]) -> list[str]:
+    heading, part = plain_heading(table.header[column]), calendar_part(table.header[column])
+    if "month" in heading or part == "month":
+        return ["month"]
+    if "week" in heading or part == "week" or max(number for _, number in pairs) > 12:
+        return ["mmwr"] if "mmwr" in heading else ["week"] if "iso" in heading else ["week", "mmwr"]
+    if any(number == 12 and (year + 1, 1) in pairs for year, number in set(pairs)):
+        return ["month"]
+    raise table.error(
+        0, column, "may be a week or a month. Say which: --period month, week or mmwr."
+    )

@@ -1,0 +1,75 @@
+"""Reads the residuals: whether they are noise, or a sign of a wrong optimum or a wrong model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.observations import Observations
+from .._data.series import fall_of, looks_cumulative
+from .._runtime.library import Array
+from .descent import Optimum
+from .quantities import Observed
+
+# The correlation of neighbouring residuals, in its standard errors of 1/sqrt(n).
+_HINT, _EVIDENCE = 1.3, 2.8
+_HARMLESS = 0.25  # a correlation that narrows the intervals by less than a quarter
+
+
+class Misfit(NamedTuple):
+    is_lost: bool  # it follows the data poorly, and not for noise
+    is_suspect: bool  # it leaves a pattern that a better optimum might explain
+    notes: list[str]
+
+
+def examine(observed: Sequence[Observed], observations: Observations, found: Optimum) -> Misfit:
+    noise, series = found.noise, observations.series
+    if noise.is_exact(found.mean):
+        return Misfit(False, False, [])
+    ends = np.cumsum([len(one.t) for one in series])[:-1]
+    residuals, means = np.split(noise.residuals(found.mean), ends), np.split(found.mean, ends)
+    flat = noise.deviance(np.concatenate([np.full(len(s.t), s.values.mean()) for s in series]))
+    is_poor = found.deviance > 0.5 * flat > 0
+    notes = ["the model follows the data poorly. Try more starts, or other parameters."] * is_poor
+    has_hint = is_suspect = False
+    for one, data, misfit, mean in zip(observed, series, residuals, means, strict=True):
+        if np.abs(mean - data.values).max() <= 1e-6 * np.abs(data.values).max():
+            continue  # data without noise
+        heading, correlation = observations.table.header[data.column], _correlation(misfit)
+        evidence = correlation * math.sqrt(len(misfit))
+        has_hint |= evidence > _HINT
+        is_total = not one.sign and fall_of(mean) < 0.1 and np.ptp(mean) > 0
+        said = (
+            f"the residuals of {one.label} are correlated ({correlation:.2f} from row to row), "
+            "so the intervals are too narrow."
+        )
+        is_whole, is_plain = not (data.values % 1).any(), looks_cumulative(data.values, heading)
+        if is_total and (is_plain or (is_whole and fall_of(data.values) < 0.1)):
+            if evidence > _EVIDENCE or (is_plain and is_whole and correlation > 0):
+                notes.append(
+                    f"{said} A running total carries its errors on: fit its increases, with "
+                    f'--observe "increase({one.expression})=increase({one.request.column})".'
+                )
+        elif evidence > _EVIDENCE and correlation > _HARMLESS:
+            is_suspect = True
+            notes.append(f"{said} The model misses a pattern, or a better optimum lies elsewhere.")
+            if is_total and fall_of(data.values) > 0.5:
+                notes.append(_falls(one, heading))
+        elif is_total and is_poor and fall_of(data.values) > 0.5:
+            notes.append(_falls(one, heading))
+    return Misfit(is_poor and (has_hint or found.deviance > 1.5 * flat), is_suspect, notes)
+
+
+def _correlation(residuals: Array) -> float:
+    """About 0 and not about their mean, so that a bias counts."""
+    return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals or 1))
+
+
+def _falls(one: Observed, heading: str) -> str:
+    return (
+        f"{one.label} only rises, but {heading!r} falls by more than half. If it holds new counts "
+        f"and not a cumulative total, observe increase({one.expression})."
+    )

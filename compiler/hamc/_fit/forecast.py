@@ -1,0 +1,123 @@
+"""A fitted model's curves past the last row of the data."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._data.clock import Clock
+from .._data.dates import DAY, numbered_period
+from .._data.series import Series
+from .._errors import ComputationError, InputError
+from .._files import StrPath
+from .._runtime.library import Array
+from .._writing import write_text
+from . import plots
+from .bands import Band, find_band
+from .noise import Part
+from .problem import Targets
+from .profiles import Estimate
+from .study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`forecast["I"]` has arrays: `estimate`, `low` and `high` for the curve, and `new_low` and
+    `new_high` for a new observation."""
+
+    t: Array
+    #: In ISO's form, if the data had dates.
+    dates: list[str] | None
+    bands: dict[str, Band] = field(repr=False)
+    level: float
+    _study: Study = field(repr=False)
+    _estimate: Estimate = field(repr=False)
+
+    def __getitem__(self, name: str) -> Band:
+        return self.bands[name]
+
+    def save(self, path: StrPath) -> None:
+        """Write the table as CSV."""
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(self._rows(""))
+        write_text(path, text.getvalue())
+
+    def plot(self, path: StrPath | None = None) -> Figure:
+        """The data, and the curves with their bands from the start to the forecast's end."""
+        ahead = self.t - self._estimate.problem.lead(self._estimate.optimum.x)
+        return plots.forecast(self._study, self._estimate, ahead, self.bands, self.level, path)
+
+    def __str__(self) -> str:
+        rows = self._rows(".6g")
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
+
+    def _rows(self, form: str) -> list[list[str]]:
+        def written(value: float) -> str:
+            return "" if math.isnan(value) else format(value, form).removesuffix(".0")
+
+        rows = [["date"] * bool(self.dates) + ["t", "output", *Band._fields]]
+        for name, band in self.bands.items():
+            for index, (t, *values) in enumerate(np.transpose([self.t, *band]).tolist()):
+                date = [self.dates[index]] if self.dates else []
+                rows.append([*date, written(t), name, *map(written, values)])
+        return rows
+
+
+def make_forecast(study: Study, estimate: Estimate, horizon: float, level: float) -> Forecast:
+    clock, noise = study.observations.clock, estimate.uncertainty.noise
+    t, before = _rows_ahead(study, horizon * (clock.day if clock.is_dated else 1))
+    curves: dict[str, tuple[Targets, Part | None]] = {
+        one.label: (study.targets(column, t, before), noise.part_of(column))
+        for column, one in enumerate(study.observed)
+    }
+    bands, x = {}, estimate.optimum.x
+    for name, source in study.shown.items():
+        if name not in curves and estimate.varies(source):
+            curves[name] = Targets.of(source, t), None
+    for name, (targets, part) in curves.items():
+        for time in t[np.isnan(estimate.problem.of(targets).mean(x))] + estimate.problem.lead(x):
+            raise ComputationError(f"{name} has no value at t = {time:g}. Forecast less far.")
+        bands[name] = find_band(estimate, name, targets, part, level)
+    dates = list(map(clock.date, t.tolist())) if clock.is_dated else None
+    return Forecast(t + estimate.problem.lead(x), dates, bands, level, study, estimate)
+
+
+def _rows_ahead(study: Study, horizon: float) -> tuple[Array, Array]:
+    """Times, with those at which their periods open. They go on as the data's rows went."""
+    observations, clock = study.observations, study.observations.clock
+    pairs = zip(observations.series, study.observed, strict=True)
+    changes = [series for series, one in pairs if one.sign]
+    series, last = (changes or observations.series)[0], max(s.t[-1] for s in observations.series)
+    step = _usual_period(series, horizon)
+    if clock.is_dated and not changes and not observations.has_periods:
+        step = min(step, clock.day)
+    count = math.ceil(horizon / step * (1 - 1e-9))
+    if count > _MOST_ROWS:
+        raise InputError(f"that forecast passes the limit of {_MOST_ROWS:,} rows. Make it shorter.")
+    t = last + step * np.arange(count + 1)
+    if clock.is_dated and 27.9 < step / clock.day < 31.1 and (clock.moment(last) + DAY).day == 1:
+        t = _month_ends(clock, last, max(1, round(horizon / clock.day / 30.44)))
+    return t[1:], t[:-1]
+
+
+def _usual_period(series: Series, otherwise: float) -> float:
+    lengths = np.sort((series.t - series.before)[np.isfinite(series.before)])
+    return float(lengths[(len(lengths) - 1) // 2]) if len(lengths) else otherwise
+
+
+def _month_ends(clock: Clock, last: float, count: int) -> Array:
+    end = clock.moment(last)
+    months = (divmod(12 * end.year + end.month - 1 + ahead, 12) for ahead in range(count + 1))
+    periods = filter(None, (numbered_period(year, month + 1, "month") for year, month in months))
+    return np.array([last + clock.day * (period.end - end).days for period in periods])

@@ -1,0 +1,71 @@
+"""What is observed or shown: states, named expressions, and any expression of them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .._compiled import Compiled
+from .._data.observations import Request
+from .._errors import InputError, unknown
+from .._names import canonical
+
+_CHANGES = {"increase": 1, "decrease": -1}
+
+
+class Observed(NamedTuple):
+    """An expression or (with a sign) its change over each row's period, and its column."""
+
+    label: str
+    expression: str
+    sign: int
+    request: Request
+
+    @classmethod
+    def read(cls, text: str, column: str | None) -> Observed:
+        """With no column, the one that is headed by the text."""
+        label = canonical(text.strip())
+        expression, sign = _change(label)
+        heading, column_sign = (text, 0) if column is None else _change(str(column))
+        if column_sign < 0:
+            raise InputError(f"a column can be taken by its increases only, not as {column}.")
+        return cls(label, expression, sign, Request(heading, bool(sign), bool(column_sign)))
+
+
+def _change(text: str) -> tuple[str, int]:
+    found = re.fullmatch(r"\s*(increase|decrease)\s*\(\s*(.*?)\s*\)\s*", text)
+    return (found[2], _CHANGES[found[1]]) if found else (text, 0)
+
+
+def with_expressions(model: Compiled, texts: Iterable[str]) -> tuple[Compiled, dict[str, int]]:
+    """A model that names each expression, and their rows among its states and named values."""
+    signature, names, lines = model.signature, {}, list[str]()
+    known = signature.states + signature.outputs
+    stem = "observed"
+    while stem in model.text:
+        stem += "_"
+    for text in dict.fromkeys(texts):
+        names[text] = text
+        if text not in known:
+            if text.isidentifier() and text not in signature.params:
+                raise unknown("state or named expression", text, known)
+            _check_expression(model, text)
+            names[text] = f"{stem}{len(lines)}"
+            lines.append(f"{names[text]} = {text}")
+    if lines:
+        model = Compiled("\n".join([model.text, *lines]), model.label)
+    rows = model.signature.states + model.signature.outputs
+    for text in (text for text, name in names.items() if name not in rows):
+        raise InputError(f"{text!r} is a number. Give an expression of the model's names.")
+    return model, {text: rows.index(name) for text, name in names.items()}
+
+
+def _check_expression(model: Compiled, text: str) -> None:
+    """On its own, so that an error points into it."""
+    from .._language.resolve import parse_expression
+    from .._language.tokens import Source
+
+    if re.search(r"\b(in|de)crease\s*\(", text):
+        raise InputError(f"{text!r}: a change goes around the whole, as in increase(A + B).")
+    parse_expression(model.program.system, Source("the expression", text))

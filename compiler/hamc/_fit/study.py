@@ -1,0 +1,127 @@
+"""Sets a fit up from the user's arguments: the data, what is matched with it, and the problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compiled import Compiled
+from .._data.observations import Observations, read_observations
+from .._data.reading import Reading
+from .._errors import InputError
+from .._names import canonical
+from .._runtime.arguments import as_number
+from .._runtime.integrator import Accuracy
+from .._runtime.library import Array
+from .._runtime.parameters import Params, Signature
+from .._runtime.solver import Solver
+from .noise import Noise, NoiseChoice
+from .problem import Problem, Targets
+from .quantities import Observed, with_expressions
+from .space import Bounds, Space, find_space
+
+
+@dataclass(frozen=True)
+class Question:
+    """`Model.fit` documents these."""
+
+    fitted: Sequence[str]
+    observe: Mapping[str, str | None]
+    show: Mapping[str, str]  # each label's expression
+    params: Params | None
+    bounds: Bounds
+    loss: Any
+    weights: Any
+    variance: Any
+    accuracy: Accuracy
+
+
+@dataclass(frozen=True)
+class Study:
+    observed: list[Observed]
+    shown: dict[str, int]  # by label, its row among the states and named values
+    sources: dict[str, int]  # the same of each expression that is observed
+    observations: Observations
+
+    def targets(self, column: int, t: Array, before: Array) -> Targets:
+        one = self.observed[column]
+        return Targets.of(self.sources[one.expression], t, one.sign, before)
+
+    def by_column(self, flat: NDArray[Any]) -> list[NDArray[Any]]:
+        return np.split(flat, np.cumsum([len(one.t) for one in self.observations.series])[:-1])
+
+
+def start_of(signature: Signature) -> float:
+    """The model's first time."""
+    return 0.0
+
+
+def set_up(
+    compiled: Compiled, solver: Solver, data: Any, reading: Reading, question: Question
+) -> tuple[Study, Problem, Space, Noise]:
+    signature = solver.signature
+    names = tuple(dict.fromkeys(map(signature.name, question.fitted)))
+    if not (names or reading.fits_origin) or not question.observe:
+        raise InputError("a fit needs at least one parameter to fit and one thing observed.")
+    observed = [Observed.read(str(text), column) for text, column in question.observe.items()]
+    shown = {canonical(label): canonical(text) for label, text in question.show.items()}
+    choice = NoiseChoice.read(observed, question.loss, question.weights, question.variance)
+    extended, sources = with_expressions(
+        compiled, [*(one.expression for one in observed), *shown.values()]
+    )
+    if extended is not compiled:
+        solver = Solver(extended.signature, extended)
+
+    start, requests = start_of(signature), [one.request for one in observed]
+    observations = read_observations(
+        data, requests, reading, choice.extra_columns, start, compiled.text
+    )
+    study = Study(
+        observed, {label: sources[text] for label, text in shown.items()}, sources, observations
+    )
+    targets = Targets.joined(
+        study.targets(column, one.t, one.before) for column, one in enumerate(observations.series)
+    )
+    params, own = _with_lead(question.params, signature, reading, targets)
+    if len(targets.t) < len(names) + len(own):
+        raise InputError(
+            f"{observations.table.label} has {len(targets.t)} usable values for "
+            f"{len(names) + len(own)} parameters. Fit fewer, or give more data."
+        )
+    noise = choice.noise(observations, len(names) + len(own))
+
+    given = signature.numbers(params)
+    solver.solve(start, given)  # refuses values that make no model
+    problem = Problem(solver, question.accuracy, names, given, start, bool(own), targets)
+    space = find_space(solver, names, given, question.bounds, own)
+    if own and not own.keys() & (question.params or {}).keys():
+        space = _with_likeliest_lead(problem, space, noise)
+    return study, problem, space, noise
+
+
+def _with_lead(
+    params: Params | None, signature: Signature, reading: Reading, targets: Targets
+) -> tuple[Params | None, dict[str, float]]:
+    """The model's parameters, and the start of the lead if that is fitted."""
+    if not reading.fits_origin:
+        return params, {}
+    name, rest = "lead", dict(params or {})
+    while name in signature.params or name in signature.outputs:
+        name += "_"
+    lead = rest.pop(name, float(np.ptp(targets.t)) / 4 or 1.0)
+    return rest, {name: as_number(lead, name, 0)}
+
+
+def _with_likeliest_lead(problem: Problem, space: Space, noise: Noise) -> Space:
+    """Started at the lead that suits the other starting values best."""
+    sets = np.tile(space.start, (9, 1))
+    sets[:, -1] = np.clip(
+        space.start[-1] * np.geomspace(1 / 8, 4, 9), space.low[-1], space.high[-1]
+    )
+    costs = list(map(noise.deviance, problem.predict(sets)))
+    return replace(space, start=sets[np.argmin(costs)]) if min(costs) < math.inf else space
