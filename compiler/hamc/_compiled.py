@@ -30,12 +30,18 @@ class Compiled:
     """One model text, with the freedoms of HAM that are compiled in. Calling it loads a library."""
 
     def __init__(
-        self, text: str, label: str, auxiliary: str | None = None, guess: Guess = ()
+        self,
+        text: str,
+        label: str,
+        auxiliary: str | None = None,
+        guess: Guess = (),
+        inputs: str = "{}",
     ) -> None:
         self.text = text
         self.label = label  # for errors
+        self.inputs = inputs  # what the files that it names held, as JSON
         self._freedoms = auxiliary, guess
-        self._key = "c-" + store.digest(text, json.dumps(self._freedoms), _fingerprint())
+        self._key = "c-" + store.digest(text, json.dumps(self._freedoms), inputs, _fingerprint())
         entry = store.find(f"{self._key}-solve") or store.find(f"{self._key}-series")
         self.description: dict[str, Any] = (
             json.loads(entry.read_bytes())["description"] if entry else _describe(self.program)
@@ -44,7 +50,7 @@ class Compiled:
         self._libraries: dict[Half, Library] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _revived, (self.text, self.label, *self._freedoms)
+        return _revived, (self.text, self.label, *self._freedoms, self.inputs)
 
     @cached_property
     def program(self) -> Program:
@@ -54,7 +60,7 @@ class Compiled:
         from ._language.tokens import Source
 
         try:
-            system = parse_system(Source(self.label, self.text))
+            system = parse_system(Source(self.label, self.text, json.loads(self.inputs)))
             return build_program(system, Freedoms(*self._freedoms))
         except RecursionError:
             raise InputError(
@@ -83,9 +89,11 @@ class Compiled:
 
 
 @lru_cache(maxsize=16)
-def _revived(text: str, label: str, auxiliary: str | None, guess: Guess) -> Compiled:
+def _revived(
+    text: str, label: str, auxiliary: str | None, guess: Guess, inputs: str = "{}"
+) -> Compiled:
     """A pickle holds text alone: a worker builds for its own CPU, once for all its tasks."""
-    return Compiled(text, label, auxiliary, guess)
+    return Compiled(text, label, auxiliary, guess, inputs)
 
 
 def _describe(program: Program) -> dict[str, Any]:
@@ -97,6 +105,13 @@ def _describe(program: Program) -> dict[str, Any]:
         "outputs": system.outputs,
         "invariants": [line.text for line in system.invariants],
         "definitions": {name: line.text[:200] for name, line in system.definitions.items()},
+        "components": system.components,
+        "start": system.start,
+        "events": [event.text for event in system.events],
+        "has_delays": program.has_delays,
+        "has_leaps": any(equation.operator in ("D_AB", "D_CF") for equation in system.equations),
+        "outputs_need_solver": program.outputs_need_solver,
+        "series_obstacle": program.series_obstacle,
         "is_polynomial": program.degree is not None,
     }
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -15,7 +16,7 @@ from ._analysis.convergence import Series
 from ._compiled import Compiled
 from ._errors import InputError
 from ._files import StrPath, plain_lines, read_text
-from ._names import canonical
+from ._names import canonical, split_names
 from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.integrator import Accuracy
 from ._runtime.library import Array
@@ -80,21 +81,27 @@ class Model:
         """The states, then those of their derivatives that the equations carry, such as x'."""
         return self._signature.components
 
+    @property
+    def start(self) -> float:
+        """The time of the initial values."""
+        return self._signature.start
+
     def latex(self) -> str:
-        from ._language.printing import system_latex
+        from ._language.typesetting import system_latex
 
         return system_latex(self._compiled.program.system)
 
     def with_params(self, params: Params) -> Model:
         """The same model with other defaults, written into its text."""
         text = self._compiled.program.system.text_with(self._signature.numbers(params))
-        return Model(Compiled(text, self._compiled.label))
+        return Model(Compiled(text, self._compiled.label, inputs=self._compiled.inputs))
 
     def check(self, params: Params | None = None) -> str:
         """A summary, with a warning for each invariant that the equations do not keep."""
         from ._symbolic.summary import summarise
 
-        return summarise(self._compiled.program, self._signature.numbers(params))
+        numbers = self._signature.numbers(params)
+        return summarise(self._compiled.program, numbers) + self._solver.describe_leap(numbers)
 
     def solve(
         self,
@@ -153,6 +160,7 @@ class Model:
         language, such as "1 + k*t". `pade` resums the series, which then reaches further.
         """
         choice = choose(self._signature, order, method, operator, pade)
+        self._signature.require_series()
         compiled = self._with_freedoms(choice, auxiliary, guess)
         return Series(self._signature, compiled, self._solver, choice)
 
@@ -378,6 +386,7 @@ class Model:
     ) -> Numbers:
         from ._symbolic.terms import Numbers
 
+        self._signature.require_series()
         kept = [self._signature.name(name) for name in _listed(keep)]
         digits = None if digits is None else as_count(digits, "digits", 1, sys.float_info.dig)
         return Numbers(self._signature.numbers(params), numbers, kept, digits)
@@ -392,7 +401,7 @@ class Model:
             raise InputError("guess must map states to text, such as {'S': 'S(0) - 3*t'}.")
         guesses = tuple((str(state), str(text)) for state, text in (guess or {}).items())
         function = None if auxiliary is None else str(auxiliary)
-        return Compiled(self.text, self._compiled.label, function, guesses)
+        return Compiled(self.text, self._compiled.label, function, guesses, self._compiled.inputs)
 
 
 def solver_of(model: Model) -> Solver:
@@ -400,21 +409,29 @@ def solver_of(model: Model) -> Solver:
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:
-    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+    return split_names(names) if isinstance(names, str) else list(names)
+
+
+def _model_of(text: str, label: str, folder: Path) -> Model:
+    if '"' not in text and "“" not in text:
+        return Model(Compiled(text, label))
+    from ._data.inputs import read_inputs
+
+    return Model(Compiled(text, label, inputs=json.dumps(read_inputs(text, folder))))
 
 
 def load(path: StrPath) -> Model:
     """The model in a `.ham` file."""
-    return Model(Compiled(read_text(path, _limits.MODEL_BYTES), str(path)))
+    return _model_of(read_text(path, _limits.MODEL_BYTES), str(path), Path(path).parent)
 
 
 def parse(text: str) -> Model:
-    """The model in a string."""
+    """The model in a string. Files that it names are found from the working folder."""
     if not isinstance(text, str):
         raise InputError("parse takes a model's text. For a file, use hamc.load.")
     if len(text) > _limits.MODEL_BYTES:
         raise InputError(f"the model is larger than the limit of {_limits.MODEL_BYTES:,} bytes.")
-    return Model(Compiled(plain_lines(text), "<model>"))
+    return _model_of(plain_lines(text), "<model>", Path())
 
 
 def from_sympy(
@@ -423,13 +440,15 @@ def from_sympy(
     params: Mapping[Any, Any] | None = None,
     orders: Any = None,
     t: Any = "t",
+    start: float = 0,
 ) -> Model:
     """A model from sympy.
 
     `equations` is {state: right-hand side}, or a list of Eq(x(t).diff(t), ...). `initial` has each
     state's value, or its list [x(0), x'(0), ...]. `params` has numbers, or expressions to name.
     `orders` is one order or {state: order}; without it, those of the derivatives, or 1.
+    `start` is the time of the initial values.
     """
     from ._language.from_sympy import model_text
 
-    return parse(model_text(equations, initial, params or {}, orders, t))
+    return parse(model_text(equations, initial, params or {}, orders, t, as_number(start, "start")))

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 PRIMES = {"'": 1, "′": 1, "’": 1, "‘": 1, "ʹ": 1, "ʼ": 1, "´": 1, "″": 2, "”": 2, "‴": 3}
+_ELEMENT = re.compile(r"(\w+)\[(-?\d+(?:,-?\d+)*)\](.*)")
 _LATEX_LETTERS = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|rho|sigma|tau|"
     "upsilon|phi|chi|psi|omega|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega|hbar"
@@ -13,6 +15,8 @@ _LATEX_LETTERS = re.compile(
 
 
 def canonical(name: str) -> str:
+    if "[" in name:
+        name = name.replace(" ", "")
     if name.isascii():
         return name
     name = "".join("'" * PRIMES[letter] if letter in PRIMES else letter for letter in name)
@@ -27,13 +31,30 @@ def _spelled(letter: str) -> str:
     return spelled.capitalize() if words[1] == "CAPITAL" else spelled
 
 
-def initial_name(state: str, derivative: int) -> str:
-    """How a model file writes an initial value: `x(0)`, `x'(0)`."""
-    return state + "'" * derivative + "(0)"
+def initial_name(state: str, derivative: int, start: float = 0) -> str:
+    """How a model file writes an initial value: `x(0)`, `x'(0)`, `S(2020)`."""
+    return state + "'" * derivative + f"({repr(float(start) + 0).removesuffix('.0')})"
+
+
+def element_name(array: str, index: Iterable[object]) -> str:
+    return f"{array}[{','.join(map(str, index))}]"
+
+
+def split_element(name: str) -> tuple[str, tuple[int, ...]]:
+    """`C[1,2]` as C and (1, 2), and `S[1](0)` as S(0) and (1,). A scalar has no index."""
+    parts = _ELEMENT.fullmatch(name) if "[" in name else None
+    return (parts[1] + parts[3], tuple(map(int, parts[2].split(",")))) if parts else (name, ())
+
+
+def split_names(text: str) -> list[str]:
+    """At the commas, but not those within `C[1,2]`."""
+    return [part.strip() for part in re.split(r",(?![^\[]*\])", text)]
 
 
 def latex_name(name: str) -> str:
     """`alpha1` as \\alpha_{1}, `S_h(0)` as S_{h}(0), `contact` upright."""
+    if element := re.fullmatch(r"(\w+)\[(.*)\](.*)", name):
+        return f"{{{latex_name(element[1])}}}_{{{element[2].replace('*', ' ')}}}{element[3]}"
     stem, ending = re.split(r"(?=['(]|$)", name, maxsplit=1)
     parts = re.fullmatch(r"([^\W\d_]+)_?(\d+|(?<=_)[^\W_]+)", stem)
     if parts:

@@ -29,12 +29,12 @@ def cannot_expand(obstacle: str) -> ComputationError:
     )
 
 
-def order_problem(state: str, order: float, given: int) -> tuple[str, str] | None:
+def order_problem(state: str, order: float, given: int, start: float = 0) -> tuple[str, str] | None:
     """What is wrong with an equation's order, which has `given` initial values, and the fix."""
     if order <= 0:
         return f"the order of {state} is {order:g}", "An order must be above 0."
     if order > given:
-        missing = initial_name(state, given)
+        missing = initial_name(state, given, start)
         return (
             f"the order of {state} is {order:.12g}, so the initial value {missing} is missing",
             f"Add `{missing} = ...` to the model, or keep the order at {given} or below.",

@@ -110,7 +110,8 @@ typedef enum {
     SEIR_NOT_FINITE,
     SEIR_UNREACHABLE_TOLERANCE,
     SEIR_CHATTER,
-    SEIR_TOO_MANY_PIECES
+    SEIR_TOO_MANY_PIECES,
+    SEIR_NO_LEAP
 } seir_status;
 
 /* A status in words. Never NULL. */
@@ -126,11 +127,12 @@ SEIR_API seir_status seir_default_params(double *params);
 /* Checks a set of parameters. Unless NULL, orders[SEIR_STATES] gets each equation's order. */
 SEIR_API seir_status seir_check_params(const double *params, double *orders);
 
-/* Fills outputs[SEIR_OUTPUTS][times] from the states y[SEIR_STATES][times]. */
+/* Fills outputs[SEIR_OUTPUTS][times] from the states y[SEIR_STATES][times]. One that the states
+ * alone do not tell is NaN: see seir_solve_set_outputs. */
 SEIR_API seir_status seir_named_outputs(const double *params, const double *t, size_t times,
                                            const double *y, double *outputs);
 
-/* Each component obeys D^a u = f(t, u), with an order a of at most 1. This fills
+/* Each component obeys D^a u = f(t, u), with an order a of at most 1; a delayed value is NaN. This fills
  * f[SEIR_COMPONENTS][times] from u[SEIR_COMPONENTS][times]. */
 SEIR_API seir_status seir_eval_rates(const double *params, const double *t, size_t times,
                                         const double *u, double *f);
@@ -234,12 +236,18 @@ typedef struct {
     size_t pieces, rejected, evaluations, factorisations;
 } seir_solve_report;
 
+typedef struct {
+    double time;
+    int event; /* counted from 0, in the order of the file */
+} seir_solve_event;
+
 typedef struct seir_solve_work seir_solve_work;
 
 /* rtol = 1e-10, atol = 0, no limit, no pauses, no pieces kept. */
 SEIR_API seir_status seir_solve_default_options(seir_solve_options *options);
 
-/* Bytes for any solve, however long. Only stiff models touch most of them. */
+/* Bytes for any solve, however long. Only stiff models touch most of them. With delays, they hold
+ * 2,048 pieces of the past; after SEIR_SMALL_WORKSPACE, give seir_solve_init more. */
 SEIR_API size_t seir_solve_size(void);
 
 /* NULL if `memory` is NULL or too small, or this file was built with unsafe arithmetic. */
@@ -248,7 +256,18 @@ SEIR_API seir_solve_work *seir_solve_init(void *memory, size_t size);
 /* Bounds the pieces of this workspace's later solves. 0, as at first, allows any length. */
 SEIR_API seir_status seir_solve_set_max_step(seir_solve_work *work, double length);
 
-/* The solution at ascending times t >= 0. `options` may be NULL for the defaults, and `reports`
+/* Later solves, of one set each, list their first `capacity` events here. NULL, as at first: none. */
+SEIR_API seir_status seir_solve_set_events(seir_solve_work *work, seir_solve_event *events,
+                                              size_t capacity);
+
+/* How many events the last set had. */
+SEIR_API size_t seir_solve_event_count(const seir_solve_work *work);
+
+/* Later solves also fill outputs[set][output][time]. Unlike seir_named_outputs, they know derivatives,
+ * delayed values and the parameters that events set. NULL, as at first: none. */
+SEIR_API seir_status seir_solve_set_outputs(seir_solve_work *work, double *outputs);
+
+/* The solution at ascending times from the start on. `options` may be NULL for the defaults, and `reports`
  * is NULL or has room for each set's. A set that fails does not stop the others; the first
  * failure's status comes back. */
 SEIR_API seir_status seir_solve(seir_solve_work *work, const seir_solve_options *options,

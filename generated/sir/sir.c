@@ -247,8 +247,8 @@ INLINE char *aligned(void *memory) {
 }
 
 /* ---- What the core knows of a model ----
- * Its equations come as components in one form, u = u(0) + J^a f(t, u) with 0 < a <= 1: the states,
- * and then those of their derivatives that have initial values. */
+ * Its equations come as components in one form, u = u(start) + jumps + b f + c J^a f with
+ * 0 < a <= 1: the states, and then their lower derivatives. b is the leap, and c the scale. */
 
 #define NODES 16
 #define SPAN (NODES / LANES)
@@ -263,15 +263,58 @@ typedef union {
 typedef struct {
     nodal t;
     int width;
-    const vec *c;        /* the parameters, then the constants derived from them */
-    nodal *timed;        /* the parts that depend on t alone */
+    const vec *c; /* the parameters, then the constants derived from them */
+    nodal *timed; /* the parts that depend on t alone */
+    nodal *delayed;
     const double *side;  /* NULL, or the value at which each switch is held */
+    const double *count; /* likewise, for the first of the two switches of a floor or a table */
     const double *slack; /* NULL, or by watch: how far below 0 a root's argument counts as 0 */
 } moment;
 
 INLINE vec held_step(const moment *now, int which, vec level) {
     if (!now->side) return vec_step(level);
     return vec_select(WHERE(level == level), splat(now->side[which]), level); /* NaN passes */
+}
+
+INLINE vec held_count(const moment *now, int which, vec count) {
+    return now->side ? vec_select(WHERE(count == count), splat(now->count[which]), count) : count;
+}
+
+/* How many of the knots are at or below x. */
+HELPER vec table_row(const double *knots, int rows, vec x) {
+    double found[LANES];
+    vec_store(found, x);
+    for (int lane = 0; lane < LANES; lane++) {
+        int low = 0;
+        for (int high = rows; low < high;)
+            if (knots[(low + high) / 2] <= found[lane]) low = (low + high) / 2 + 1;
+            else high = (low + high) / 2;
+        if (found[lane] == found[lane]) found[lane] = low;
+    }
+    return vec_load(found);
+}
+
+HELPER vec table_entry(const double *values, vec row) {
+    double found[LANES];
+    vec_store(found, row);
+    for (int lane = 0; lane < LANES; lane++)
+        if (found[lane] == found[lane]) found[lane] = values[(int)found[lane]];
+    return vec_load(found);
+}
+
+HELPER vec dot(const vec *weights, int stride, int count, const vec *x) {
+    vec even = splat(0), odd = count % 2 ? weights[(count - 1) * stride] * x[count - 1] : even;
+    for (int j = 0; j + 1 < count; j += 2) {
+        even += weights[j * stride] * x[j];
+        odd += weights[(j + 1) * stride] * x[j + 1];
+    }
+    return even + odd;
+}
+
+HELPER vec absolute_dot(const vec *weights, int stride, int count, const vec *x) {
+    vec sum = splat(0);
+    for (int j = 0; j < count; j++) sum += vec_abs(weights[j * stride]) * x[j];
+    return sum;
 }
 
 /* A state that empties may end just below 0, where its root is NaN. */
@@ -289,7 +332,7 @@ HELPER double digamma(double x) {
            - r * (1. / 12 - r * (1. / 120 - r * (1. / 252 - r * (1. / 240 - r / 132))));
 }
 
-/* In these tables, an order, an initial value or an exponent is an index into the constants. */
+/* In these tables, a number such as an order, a delay or an exponent is an index into the constants. */
 typedef struct {
     const char *name;
     int order;
@@ -300,13 +343,39 @@ typedef struct {
     const char *name;
     int state, depth; /* whose derivative it is, and which */
     int order, initial;
+    int has_leap, leap, scale;
+    int is_continuous; /* the leap at the start is taken off */
 } component_entry;
+
+typedef struct {
+    int holds; /* 1 if the parameters meet it */
+    const char *text;
+} requirement_entry;
+
+/* Those of one delay stand together. */
+typedef struct {
+    int component; /* or -1, for a value that is 1 after the history and 0 in it */
+    int delay;
+} delayed_entry;
+
+typedef struct {
+    const char *text;
+    int condition; /* its place among the conditions, or -1 if it has a period */
+    int period, from, until;
+    int first, targets;
+} event_entry;
+
+typedef struct {
+    int index, is_parameter;
+} target_entry;
 
 /* A place where f has two branches, chosen by the sign of a level. */
 typedef struct {
     const char *text;
     int is_timed; /* its level depends on t alone */
     int is_kink;  /* f is continuous there */
+    int direction,
+        count; /* a count has a switch that raises it (1), then one that lowers it (-1) */
 } switch_entry;
 
 /* A function that may change too fast for the nodes of a piece to show it. */
@@ -326,7 +395,13 @@ typedef struct {
 typedef struct hamc_model {
     int states, components, parameters, outputs, timed_parts, switches, watches;
     int constants, essential_constants; /* the first ones are those that the equations need */
+    int requirements, delayed_values, events, targets, conditions, counts, has_leaps;
+    double start;
     const double *defaults;
+    const requirement_entry *requirement;
+    const delayed_entry *delayed;
+    const event_entry *event;
+    const target_entry *target;
     const equation_entry *equation;
     const component_entry *component;
     const switch_entry *switch_at;
@@ -346,21 +421,23 @@ typedef struct hamc_model {
     void (*rates)(const moment *now, const nodal *u, nodal *f);
     /* The change df that a change du makes. */
     void (*rate_changes)(const moment *now, const nodal *u, const nodal *du, nodal *df);
-    /* Each switch's level, each watch's argument, and each watch's value. */
+    /* Each switch's level, each watch's argument, each watch's value, each event's condition, and
+     * what each count would be if it were not held. */
     void (*inspect)(const moment *now, const nodal *u, nodal *seen);
     /* The rounding errors of the rates, levels and arguments, in units of DBL_EPSILON. */
     void (*rounding)(const moment *now, const nodal *u, nodal *size);
     void (*name_values)(const moment *now, const nodal *u, nodal *named);
 
     const struct hamc_expansion *expansion; /* NULL, unless its series is built */
+    void (*assign)(const moment *now, const nodal *u, nodal *values); /* by target */
 } description;
 
 /* ---- The model: its equations ---- */
 
 /* The constants that follow the parameters in the array c. */
 enum {
-    K_1 = SIR_PARAMS,
-    K_0,
+    K_0 = SIR_PARAMS,
+    K_1,
     CONSTANTS
 };
 
@@ -368,11 +445,12 @@ enum { COMPONENTS = SIR_COMPONENTS };
 enum { TIMED };
 enum { SWITCHES };
 enum { WATCHES };
+enum { DELAYED };
 
 static void derive_constants(vec *c) {
     (void)c;
-    c[K_1] = splat(1.0);
     c[K_0] = splat(0.0);
+    c[K_1] = splat(1.0);
 }
 
 static void time_values(const moment *now) {
@@ -679,6 +757,7 @@ static const component_entry COMPONENT[] = {
         .order = SIR_PARAM_alpha3, .initial = SIR_PARAM_N3},
 };
 
+
 static const int JACOBIAN_START[] = {0, 2, 4, 5};
 static const int JACOBIAN_COLUMN[] = {0, 1, 0, 1, 1};
 static const int COLOUR[] = {0, 1, 0};
@@ -698,7 +777,10 @@ static const description TABLE = {
     .watches = WATCHES,
     .constants = CONSTANTS,
     .essential_constants = 10,
+    .start = 0.0,
     .defaults = DEFAULTS,
+    .counts = 0,
+    .has_leaps = 0 > 0,
     .equation = EQUATION,
     .component = COMPONENT,
     .switch_at = NULL,
@@ -763,7 +845,8 @@ typedef enum {
     HAMC_NOT_FINITE,
     HAMC_UNREACHABLE_TOLERANCE,
     HAMC_CHATTER,
-    HAMC_TOO_MANY_PIECES
+    HAMC_TOO_MANY_PIECES,
+    HAMC_NO_LEAP
 } hamc_status;
 
 typedef struct hamc_model hamc_model;
@@ -779,10 +862,12 @@ HAMC_API const hamc_model *hamc_table(void);
 
 HAMC_API const char *hamc_status_text(hamc_status status);
 
-/* The next four need hamc_scratch_size bytes to work in, at any alignment. */
+/* The next five need hamc_scratch_size bytes to work in, at any alignment. */
 HAMC_API size_t hamc_scratch_size(const hamc_model *model);
 HAMC_API hamc_status hamc_check_params(const hamc_model *model, void *scratch, const double *params,
                                        double *orders);
+HAMC_API const char *hamc_unmet_requirement(const hamc_model *model, void *scratch,
+                                            const double *params);
 HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
                                         const double *params, const double *t, size_t times,
                                         const double *y, double *outputs);
@@ -844,6 +929,11 @@ typedef struct {
 } hamc_piece;
 
 typedef struct {
+    double time;
+    int event;
+} hamc_event;
+
+typedef struct {
     double rtol, atol;
     double max_step;   /* the longest piece; 0: any */
     size_t max_pieces; /* 0: any number */
@@ -852,6 +942,9 @@ typedef struct {
     const int *is_ended; /* NULL, or a flag by which another thread ends the call at once */
     void *pieces;        /* NULL, or room for `capacity` pieces */
     size_t capacity;
+    hamc_event *events; /* NULL, or room for the first `event_capacity` events of a single set */
+    size_t event_capacity;
+    double *outputs;    /* NULL, or room for the named outputs: [set][output][time] */
     size_t report_size; /* bytes of each report that the caller has room for */
 } hamc_solve_options;
 
@@ -866,6 +959,9 @@ typedef struct {
     int culprit;      /* the part of the model at fault, for hamc_culprit_text; or one of these: */
     int was_in_doubt; /* so times that were not asked for may be wrong */
     int was_refined;  /* the values are from a tighter solve than was asked for */
+    int leaper;       /* the state that leaps furthest at the start, */
+    double leap;      /* and by what share of its largest size */
+    size_t events;
 } hamc_solve_report;
 
 enum { HAMC_NO_CULPRIT = -1, HAMC_UNDERFLOW = -2 };
@@ -873,6 +969,7 @@ enum { HAMC_NO_CULPRIT = -1, HAMC_UNDERFLOW = -2 };
 typedef struct hamc_solver hamc_solver;
 
 HAMC_API size_t hamc_solve_size(const hamc_model *model);
+/* Memory past hamc_solve_size holds more of the past, for delays. */
 HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, size_t size);
 HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *options,
                                 const double *params, const hamc_batch *batch, const double *t,
@@ -880,6 +977,7 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
 HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended);
 HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *pieces,
                                             size_t count, const double *t, size_t times, double *y);
+HAMC_API size_t hamc_solve_events(const hamc_solver *work);
 HAMC_API int hamc_solve_culprit(const hamc_solver *work);
 HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
 
@@ -939,6 +1037,12 @@ INTERNAL int bind_parameters(const hamc_model *model, vec *c, const double *para
     return 1;
 }
 
+static const char *find_unmet(const hamc_model *model, const vec *c) {
+    for (int k = 0; k < model->requirements; k++)
+        if (any(WHERE(c[model->requirement[k].holds] != 1.0))) return model->requirement[k].text;
+    return NULL;
+}
+
 INTERNAL hamc_status check_constants(const hamc_model *model, const vec *c) {
     mask wrong = {0};
     for (int i = 0; i < model->essential_constants; i++) wrong |= not_finite(c[i]);
@@ -947,7 +1051,7 @@ INTERNAL hamc_status check_constants(const hamc_model *model, const vec *c) {
         const vec order = c[model->equation[i].order];
         wrong |= WHERE(order <= 0.0) | WHERE(order > (double)model->equation[i].initial_values);
     }
-    return any(wrong) ? HAMC_BAD_ORDER : HAMC_OK;
+    return any(wrong) ? HAMC_BAD_ORDER : find_unmet(model, c) ? HAMC_BAD_PARAMETER : HAMC_OK;
 }
 
 /* Each lane differentiates along all the columns of one colour (Curtis, Powell and Reid). */
@@ -982,6 +1086,7 @@ static size_t lay_out_point(const hamc_model *model, point *at, char *base) {
     arena memory = {base, 0};
     TAKE(&memory, at->c, model->constants);
     TAKE(&memory, at->now.timed, model->timed_parts);
+    TAKE(&memory, at->now.delayed, model->delayed_values);
     TAKE(&memory, at->u, model->components);
     TAKE(&memory, at->du, model->components);
     TAKE(&memory, at->out, model->components + model->outputs);
@@ -994,6 +1099,7 @@ static hamc_status open_point(const hamc_model *model, point *at, void *scratch,
     lay_out_point(model, at, aligned(scratch));
     at->now.c = at->c;
     at->now.width = SPAN;
+    for (int k = 0; k < model->delayed_values; k++) fill(&at->now.delayed[k], (double)NAN);
     bind_parameters(model, at->c, params, NULL, 0, 1, 0);
     return check_constants(model, at->c);
 }
@@ -1029,12 +1135,25 @@ HAMC_API hamc_status hamc_check_params(const hamc_model *model, void *scratch, c
     return check_constants(model, c);
 }
 
+HAMC_API const char *hamc_unmet_requirement(const hamc_model *model, void *scratch,
+                                            const double *params) {
+    vec *c = (vec *)(void *)aligned(scratch);
+    bind_parameters(model, c, params, NULL, 0, 1, 0);
+    const char *text = find_unmet(model, c);
+    return text ? text : "";
+}
+
+/* What the states alone do not tell is NaN. */
 HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
                                         const double *params, const double *t, size_t times,
                                         const double *y, double *outputs) {
     point at;
     if (times && (!t || !y || !outputs)) return HAMC_BAD_ARGUMENT;
     const hamc_status status = open_point(model, &at, scratch, params);
+    for (int i = model->states; i < model->components; i++) fill(&at.u[i], (double)NAN);
+    for (int k = 0; k < model->targets; k++)
+        if (model->target[k].is_parameter) at.c[model->target[k].index] = splat((double)NAN);
+    if (model->targets) model->derive_constants(at.c);
     tabulate_function(model, &at, model->name_values, t, times, y, model->states, outputs,
                       model->outputs);
     return status;
@@ -1077,9 +1196,10 @@ HAMC_API const char *hamc_status_text(hamc_status status) {
     case HAMC_UNTRUSTED: return "some values may be far from the solution";
     case HAMC_PAUSED: return "paused";
     case HAMC_BAD_ARGUMENT: return "an argument is NULL or out of range";
-    case HAMC_BAD_TIME: return "a time is negative or not finite";
+    case HAMC_BAD_TIME: return "a time is before the start, or not finite";
     case HAMC_UNSORTED_TIMES: return "the times are not in ascending order";
-    case HAMC_BAD_PARAMETER: return "a parameter, or a constant made from them, is not finite";
+    case HAMC_BAD_PARAMETER:
+        return "a parameter, or a constant made from them, is not finite or is out of range";
     case HAMC_BAD_ORDER: return "an order is not above 0, or needs more initial values";
     case HAMC_BAD_GUESS: return "the initial guess breaks the initial values";
     case HAMC_BAD_OPERATOR:
@@ -1093,6 +1213,7 @@ HAMC_API const char *hamc_status_text(hamc_status status) {
     case HAMC_UNREACHABLE_TOLERANCE: return "the tolerance cannot be reached";
     case HAMC_CHATTER: return "a step switches back and forth without end";
     case HAMC_TOO_MANY_PIECES: return "the limit on the number of pieces is reached";
+    case HAMC_NO_LEAP: return "the leap of D_AB or D_CF has no solution close by";
     }
     return "unknown status";
 }
@@ -1100,7 +1221,8 @@ HAMC_API const char *hamc_status_text(hamc_status status) {
 /* ---- The public functions that serve both the series and the solver ---- */
 
 /* At least hamc_scratch_size bytes. */
-#define SCRATCH (CONSTANTS + SPAN * (TIMED + 3 * COMPONENTS + SIR_OUTPUTS) + 128 / LANES)
+#define SCRATCH                                                                                    \
+    (CONSTANTS + SPAN * (TIMED + DELAYED + 3 * COMPONENTS + SIR_OUTPUTS) + 128 / LANES)
 
 HAMC_API const hamc_model *hamc_table(void) { return &TABLE; }
 
@@ -3415,7 +3537,7 @@ INTERNAL void advance_modes(double *mode, const nodal *f, double h, const mode_t
 
 /* ---- The piece in hand, and where the solve stands before it ---- */
 
-/* The time is origin + offset. The origin is the start of a segment: 0, or the last switch. So the
+/* The time is origin + offset. The origin is the start of a segment: of the model, or the last stop. So the
  * short pieces that follow a switch lose nothing to rounding. */
 typedef struct {
     double origin, offset;
@@ -3426,7 +3548,7 @@ INLINE double time_of(const position *at) { return at->origin + at->offset; }
 
 /* One component, between two pieces. */
 typedef struct {
-    double initial;
+    double initial;     /* with the jumps so far */
     double value, rate; /* u and f */
     double slope;       /* of f, roughly; 0 at the start of a segment */
     double peak;        /* the largest |u| so far */
@@ -3441,8 +3563,8 @@ typedef struct {
 typedef struct {
     moment now;
     nodal *u;
-    nodal *level, *argument, *value; /* from the model's `inspect` */
-    nodal *rounding;                 /* from the model's `rounding`, if `has_rounding` */
+    nodal *level, *argument, *value, *condition, *count; /* from the model's `inspect` */
+    nodal *rounding; /* from the model's `rounding`, if `has_rounding` */
     int has_rounding;
 } view;
 
@@ -3451,7 +3573,8 @@ typedef struct {
     double rung;  /* 2 log2 of the length */
     int is_last;  /* it ends on a stop, and so is not on the ladder */
     int is_rough; /* right in its effect on later times, but not point by point */
-    double *gain; /* length^a by component */
+    double *gain; /* c length^a by component */
+    double *leap; /* b by component, or a share of it while a leap is sought */
     nodal *past;  /* u less the integral over this piece */
     nodal *u, *f;
     nodal *u_legendre, *f_legendre;
@@ -3473,6 +3596,7 @@ typedef struct {
     int components;
     double *order; /* by component */
     double lowest_order;
+    double *scale; /* c by component */
     kernel *kernels, **kernel_of;
     int kernels_made;
     int *alike; /* by component: how many, from it on, have its order */
@@ -3509,6 +3633,7 @@ INTERNAL void lay_out_history(history *past, int components, arena *memory) {
     past->components = components;
     TAKE(memory, past->order, padded(components));
     TAKE(memory, past->mode_scale, padded(components));
+    TAKE(memory, past->scale, components);
     TAKE(memory, past->alike, components);
     TAKE(memory, past->kernel_of, components);
     TAKE(memory, past->last_f_legendre, components);
@@ -3610,12 +3735,13 @@ INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tra
     for (int i = 0; i < past->components; i++) {
         kernel *k = past->kernel_of[i];
         if (k->order == 1 || !past->modes) {
-            fill(&next->past[i], tracks[i].value);
+            fill(&next->past[i],
+                 tracks[i].value - (next->leap[i] ? next->leap[i] * tracks[i].rate : 0));
             continue;
         }
         if (k->weights < past->needed) extend_weights(k, past->needed);
-        sum_modes(&next->past[i], tracks[i].initial, past->mode_scale[i], k->weight, past->mode[i],
-                  decay, past->needed);
+        sum_modes(&next->past[i], tracks[i].initial, past->scale[i] * past->mode_scale[i],
+                  k->weight, past->mode[i], decay, past->needed);
     }
     return 1;
 }
@@ -3786,7 +3912,7 @@ INTERNAL void diagonalise(eigenbasis *basis, const nodal *matrix) {
     invert(basis->to_pairs, basis->from_pairs);
 }
 
-/* ---- Newton's matrix, I - J (h^a Q_a) ----
+/* ---- Newton's matrix, I - J (b + c h^a Q_a) ----
  * Q_a integrates over the nodes, and J is the Jacobian, frozen over the piece. In Q's eigenvectors
  * the matrix falls apart into PAIRS complex ones of the model's own size, as in Hairer and Wanner's
  * RADAU. They share J's pattern, so they sit side by side in the lanes and are factored in one fixed
@@ -3812,8 +3938,9 @@ INTERNAL void lay_out_matrix(newton_matrix *m, const hamc_model *model, arena *m
 /* For components of these orders. */
 INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const double *order);
 
-/* For gain = h^a by component. Returns 0 if the matrix is singular, or the flag is raised. */
-INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const int *is_ended);
+/* For gain = c h^a and leap = b by component. Returns 0 if the matrix is singular, or the flag is raised. */
+INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap,
+                           const int *is_ended);
 
 /* x <- matrix^-1 x */
 INTERNAL void solve_linear(const newton_matrix *m, nodal *x);
@@ -3894,7 +4021,8 @@ INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const doubl
 }
 
 /* Doolittle's elimination, a row at a time. */
-INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const int *is_ended) {
+INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap,
+                           const int *is_ended) {
     const hamc_model *model = m->model;
     const int *start = model->factors.start, *column = model->factors.column;
     const int *diagonal = model->diagonal, *rank = model->rank;
@@ -3908,8 +4036,10 @@ INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const int *is_e
         for (int e = model->jacobian.start[i]; e < model->jacobian.start[i + 1]; e++) {
             const int j = model->jacobian.column[e];
             const double slope = m->jacobian[e] * gain[j];
-            if (j == i) m->damping[i] = fabs(slope);
+            const double at_once = m->jacobian[e] * leap[j];
+            if (j == i) m->damping[i] = fabs(slope + at_once);
             FOR_UNROLLED (int b = 0; b < SPAN; b++) row[j].v[b] = -slope * m->eigenvalues[j].v[b];
+            FOR_UNROLLED (int b = 0; b < HALF; b++) row[j].v[b] -= at_once;
         }
         FOR_UNROLLED (int b = 0; b < HALF; b++) row[i].v[b] += 1.0;
         for (int e = start[k]; e < diagonal[k]; e++) {
@@ -4076,7 +4206,8 @@ INTERNAL int note_success(controller *c, const position *at, const piece *done, 
 /* ---- The solver: its parts, by job ----
  * It marches over pieces by Radau collocation (march.c). On each, iteration.c solves for f at the
  * nodes, error.c judges the result, and watches.c and stops.c look for what lies between the nodes.
- * drift.c follows the growth of errors, and check.c solves again where that raises a doubt. */
+ * A stop starts a segment (segments.c), where events.c and leaps.c may move the states; delays.c keeps
+ * their past. drift.c follows the growth of errors, and check.c solves again where that raises a doubt. */
 
 #define TINY 1e-300    /* no state has digits below this */
 #define CONVERGED 0.01 /* of the tolerance, for an iteration: these errors add up over the pieces */
@@ -4085,7 +4216,7 @@ typedef struct {
     double rtol, atol;
 } tolerance;
 
-/* The equations u = past + h^a Q f on one piece, and when they count as solved. */
+/* The equations u = past + (b + c h^a Q) f on one piece, and when they count as solved. */
 typedef struct {
     const nodal *past;
     nodal *u, *f;
@@ -4111,14 +4242,49 @@ typedef struct {
     double allowance; /* how far its level may be back across, just after it was thrown */
     double peak;      /* the largest |level| so far */
     int returns;      /* throws since the level was last clear of 0 */
+    double level;     /* when its side was last chosen */
 } switch_state;
 
 typedef struct {
-    double next; /* the end, or a switch found ahead */
-    int pending; /* that switch, or -1 */
-    double *side;
+    double next;    /* the end, the planned stop, or a switch found ahead */
+    double planned; /* the next periodic event or break of a delay; or infinite */
+    int pending;    /* that switch, or -1 */
+    double *side, *count;
     switch_state *state;
 } stops;
+
+typedef struct {
+    int holds; /* its condition, when last looked at */
+    int is_due;
+    double turn;  /* of a periodic one: how many periods its next time is after its first */
+    double fired; /* when it last did */
+} event_state;
+
+/* A piece that a delay may look back to. Legendre coefficients follow, by delayed component. */
+typedef struct {
+    double origin, offset, length;
+    double smoothness; /* the solution starts like this power of the time since; or infinite */
+} past_piece;
+
+typedef struct {
+    double length;
+    double origin; /* the segment's, less the delay: exactly an earlier one's, if it is so near */
+    size_t source; /* the first piece whose start may yet bring a break */
+} lag;
+
+typedef struct {
+    char *ring;
+    size_t capacity, stride;
+    size_t oldest, newest; /* counted from the start; `newest` is the next to be written */
+    int *place;            /* by component: among those that are kept, or -1 */
+    double *initial;       /* by component */
+    nodal *legendre;       /* by component, of the iterate in hand */
+    lag *lags;             /* by delayed value; the first of each delay's is used */
+    int delays;
+    double shortest, longest;
+    double smoothness;  /* of the segment in hand, until it has a piece */
+    int is_overlapping; /* a delay is shorter than the piece */
+} delays;
 
 typedef struct {
     double *start;              /* each value at the start of the piece */
@@ -4166,9 +4332,10 @@ typedef struct {
     hamc_status verdict;
     int culprit, is_paused, is_marching;
 
-    size_t next;     /* the first time still to be reached */
-    size_t attempts; /* at pieces, in this pass */
-    int is_check;    /* it compares its values with y */
+    size_t next;           /* the first time still to be reached */
+    size_t attempts;       /* at pieces, in this pass */
+    size_t checked_events; /* those fired by checks, which are not reported */
+    int is_check;          /* it compares its values with y */
 } request;
 
 struct hamc_solver {
@@ -4197,6 +4364,11 @@ struct hamc_solver {
     iteration iteration;
     newton_matrix matrix;
     stops stops;
+    event_state *events;
+    nodal *assigned, *named; /* by target, and by output */
+    double *first_leap;      /* by state */
+    double *leap_base;       /* by component */
+    delays delays;
     watches watches;
     drift drift;
     comparison check;
@@ -4207,6 +4379,18 @@ typedef hamc_solver solver;
 
 INLINE double end_time(const solver *s) { return s->request.t[s->request.times - 1]; }
 INLINE double wanted_time(const solver *s) { return s->request.t[s->request.next]; }
+
+INLINE double elapsed(const solver *s) { return (s->at.origin - s->model->start) + s->at.offset; }
+
+INLINE int can_jump(const hamc_model *model) { return model->events || model->has_leaps; }
+INLINE int ends_segment(const solver *s) {
+    return s->stops.pending >= 0 || s->stops.next == s->stops.planned;
+}
+
+/* Times that differ by no more, such as 3 * 0.1 and 0.3, are one. */
+INLINE double time_slack(const solver *s, double t) {
+    return 8 * DBL_EPSILON * larger(fabs(t), fabs(s->model->start));
+}
 
 /* A size towards the piece's end, from two nodes since the component may cross 0 at one. */
 INLINE double end_size(const nodal *u) {
@@ -4219,6 +4403,8 @@ INTERNAL void lay_out_view(view *v, const hamc_model *model, arena *memory);
 INTERNAL void move_view(const solver *s, view *v);
 INTERNAL void inspect_view(const solver *s, view *v);
 INTERNAL const nodal *rounding_in(const solver *s, view *v);
+INTERNAL void stand_still(solver *s, view *v);
+INTERNAL void move_probe(solver *s, int is_timed);
 INTERNAL void probe_piece(solver *s, int is_timed);
 
 /* iteration.c */
@@ -4250,7 +4436,33 @@ INTERNAL int find_switch(solver *s, int is_timed);
 INTERNAL void settle_switches(solver *s);
 INTERNAL double distance_to_switch(solver *s);
 INTERNAL hamc_status throw_switch(solver *s);
-INTERNAL void choose_sides(solver *s, int thrown);
+INTERNAL void start_switches(solver *s);
+INTERNAL int choose_sides(solver *s, int thrown, int has_jumped);
+
+/* events.c */
+INTERNAL void start_events(solver *s);
+INTERNAL double next_periodic_event(const solver *s);
+INTERNAL int find_due_event(solver *s);
+INTERNAL hamc_status fire_event(solver *s, int k);
+
+/* leaps.c */
+INTERNAL hamc_status take_leap(solver *s, int is_start);
+INTERNAL void report_leap(solver *s);
+
+/* delays.c */
+INTERNAL void lay_out_delays(delays *d, const hamc_model *model, arena *memory);
+INTERNAL void open_delays(solver *s, size_t spare);
+INTERNAL void start_delays(solver *s);
+INTERNAL void pass_breaks(solver *s, int is_switch);
+INTERNAL double next_break(const solver *s);
+INTERNAL void recall_delayed(solver *s, view *v, const nodal *offset, const nodal *legendre);
+INTERNAL void recall_for_piece(solver *s);
+INTERNAL void recall_within_piece(solver *s);
+INTERNAL hamc_status keep_for_delays(solver *s);
+
+/* segments.c */
+INTERNAL hamc_status start_march(solver *s);
+INTERNAL hamc_status start_segment(solver *s, double origin, int thrown);
 
 /* drift.c */
 INTERNAL void start_drift(solver *s);
@@ -4267,12 +4479,12 @@ INTERNAL void disturb(solver *s);
 INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride);
 
 /* output.c */
-INTERNAL hamc_status check_times(const double *t, size_t times);
+INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times);
+INTERNAL double nearest_wanted(const solver *s, double t);
 INTERNAL hamc_status deliver_piece(solver *s);
 INTERNAL hamc_status deliver_constant(solver *s, double end);
 
 /* march.c */
-INTERNAL void start_march(solver *s);
 INTERNAL hamc_status step_forward(solver *s);
 
 /* ---- Looking at the model's inner parts, at 16 times ---- */
@@ -4280,11 +4492,15 @@ INTERNAL hamc_status step_forward(solver *s);
 INTERNAL void lay_out_view(view *v, const hamc_model *model, arena *memory) {
     v->now.width = SPAN;
     TAKE(memory, v->now.timed, model->timed_parts);
+    TAKE(memory, v->now.delayed, model->delayed_values);
     TAKE(memory, v->u, model->components);
-    TAKE(memory, v->level, model->switches + 2 * model->watches);
+    TAKE(memory, v->level,
+         model->switches + 2 * model->watches + model->conditions + model->counts);
     TAKE(memory, v->rounding, model->components + model->switches + model->watches);
     v->argument = v->level ? v->level + model->switches : NULL;
     v->value = v->level ? v->argument + model->watches : NULL;
+    v->condition = v->level ? v->value + model->watches : NULL;
+    v->count = v->level ? v->condition + model->conditions : NULL;
 }
 
 /* After its times have been set. */
@@ -4302,9 +4518,12 @@ INTERNAL const nodal *rounding_in(const solver *s, view *v) {
     return v->rounding;
 }
 
-/* Inspects the probe's times, which lie within the piece. What is timed needs no states. */
-INTERNAL void probe_piece(solver *s, int is_timed) {
+/* To its times, which lie within the piece. What is timed needs no states. */
+INTERNAL void move_probe(solver *s, int is_timed) {
     view *v = &s->probe;
+    nodal offset;
+    for (int b = 0; b < SPAN; b++) offset.v[b] = v->now.t.v[b] - s->at.origin;
+    if (!is_timed) recall_delayed(s, v, &offset, s->piece.u_legendre);
     for (int b = 0; b < SPAN && !is_timed; b++) {
         vec p[NODES];
         legendre_basis(p, ((v->now.t.v[b] - s->at.origin) - s->at.offset) / s->piece.length);
@@ -4312,11 +4531,27 @@ INTERNAL void probe_piece(solver *s, int is_timed) {
             v->u[i].v[b] = legendre_sum(s->piece.u_legendre[i].at, p);
     }
     move_view(s, v);
-    inspect_view(s, v);
     s->effort += 2 * s->turn_effort;
 }
 
-/* ---- Solving one piece: u = past + h^a Q f, and f = f(t, u), at the nodes ----
+INTERNAL void probe_piece(solver *s, int is_timed) {
+    move_probe(s, is_timed);
+    inspect_view(s, &s->probe);
+}
+
+/* All of the view holds the components as they stand between two pieces. */
+INTERNAL void stand_still(solver *s, view *v) {
+    fill(&v->now.t, time_of(&s->at));
+    for (int i = 0; i < s->model->components; i++) fill(&v->u[i], s->tracks[i].value);
+    if (s->model->delayed_values) {
+        nodal offset;
+        fill(&offset, s->at.offset);
+        recall_delayed(s, v, &offset, NULL);
+    }
+    move_view(s, v);
+}
+
+/* ---- Solving one piece: u = past + (b + c h^a Q) f, and f = f(t, u), at the nodes ----
  * Fixed-point iteration serves while the pieces are short against the fastest rate, and a simplified
  * Newton's method beyond that (Hairer and Wanner, section IV.8). */
 
@@ -4342,7 +4577,7 @@ INTERNAL void probe_piece(solver *s, int is_timed) {
 
 /* Sets u from f for `count` components of one order, and adds to `moved` how far that moved them. */
 INLINE vec integrate_some(const solver *s, const collocation *system, int first, const int count,
-                          vec moved) {
+                          const int has_leaps, vec moved) {
     const double gain = s->piece.gain[first];
     nodal integral[TOGETHER];
     transform_some(integral, s->history.kernel_of[first]->integral, system->f + first, count);
@@ -4351,7 +4586,8 @@ INLINE vec integrate_some(const solver *s, const collocation *system, int first,
         const double weight = 1 / (system->absolute[first + k] + system->relative * end_size(u));
         vec change = splat(0);
         FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            const vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
+            vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
+            if (has_leaps) next += s->piece.leap[first + k] * system->f[first + k].v[b];
             change += vec_abs(next - u->v[b]);
             u->v[b] = next;
         }
@@ -4360,18 +4596,27 @@ INLINE vec integrate_some(const solver *s, const collocation *system, int first,
     return moved;
 }
 
+static vec integrate_with_leaps(const solver *s, const collocation *system) {
+    vec moved = splat(0);
+    for (int i = 0; i < s->model->components; i++)
+        moved = integrate_some(s, system, i, 1, 1, moved);
+    return moved;
+}
+
 /* Returns how far u moved: under 1 is as good as still. NaN passes. */
 INLINE double integrate(const solver *s, const collocation *system) {
     const int *alike = s->history.alike;
     vec moved = splat(0);
+    if (s->model->has_leaps) return largest_lane(integrate_with_leaps(s, system));
     for (int i = 0, n = s->model->components; i < n;)
         if (alike[i] >= TOGETHER)
-            moved = integrate_some(s, system, i, TOGETHER, moved), i += TOGETHER;
-        else moved = integrate_some(s, system, i++, 1, moved);
+            moved = integrate_some(s, system, i, TOGETHER, 0, moved), i += TOGETHER;
+        else moved = integrate_some(s, system, i++, 1, 0, moved);
     return largest_lane(moved);
 }
 
 INLINE void evaluate_rates(solver *s, const collocation *system, nodal *f) {
+    if (s->delays.is_overlapping && !system->is_linearised) recall_within_piece(s);
     if (system->is_linearised) linearised_rates(s, f);
     else s->model->rates(&s->nodes.now, system->u, f);
     s->report.evaluations += system->is_linearised ? 0 : NODES;
@@ -4438,6 +4683,8 @@ static void freeze_jacobian(solver *s) {
     fill(&point->now.t, s->nodes.now.t.at[MIDDLE]);
     for (int k = 0; k < model->timed_parts; k++)
         fill(&point->now.timed[k], s->nodes.now.timed[k].at[MIDDLE]);
+    for (int k = 0; k < model->delayed_values; k++)
+        fill(&point->now.delayed[k], s->nodes.now.delayed[k].at[MIDDLE]);
     for (int i = 0; i < model->components; i++) fill(&point->u[i], s->piece.u[i].at[MIDDLE]);
     find_jacobian(model, &point->now, point->u, s->spare, s->change, s->matrix.jacobian);
     for (int k = 0; k < model->jacobian.start[model->components]; k++)
@@ -4464,7 +4711,7 @@ static int factor_newton(solver *s) {
     it->has_split = 1;
     s->report.factorisations++;
     s->effort += s->factor_effort;
-    return factor_matrix(&s->matrix, s->piece.gain, s->request.options.is_ended)
+    return factor_matrix(&s->matrix, s->piece.gain, s->piece.leap, s->request.options.is_ended)
            && !leaps_growth(s);
 }
 
@@ -4518,7 +4765,7 @@ INTERNAL void guess_piece(solver *s) {
         const track *own = &s->tracks[i];
         const double rise = own->slope * p->length, decay = rise / own->rate;
         nodal *f = &p->f[i];
-        if (s->iteration.is_stiff) fill(f, s->history.order[i] == 1 ? 0 : own->rate);
+        if (s->iteration.is_stiff) fill(f, s->history.order[i] == 1 && !p->leap[i] ? 0 : own->rate);
         else if (decay < 0 && decay > -STEEPEST_GUESS)
             FOR_UNROLLED (int b = 0; b < SPAN; b++) {
                 const vec x = -decay / 4 * s->rule.node.v[b];
@@ -4548,6 +4795,7 @@ INTERNAL outcome solve_piece(solver *s) {
     const double relative = CONVERGED * s->tolerance.rtol + 4 * DBL_EPSILON;
     const collocation system = {s->piece.past, s->piece.u, s->piece.f, s->absolute, relative, 0};
     guess_piece(s);
+    if (s->delays.is_overlapping) recall_within_piece(s);
     s->iteration.coupling = HUGE_VAL;
     for (int round = 0; round < 2; round++) {
         if (!s->iteration.is_stiff) set_convergence(s);
@@ -4579,7 +4827,8 @@ static void count_waste(solver *s, double share, int is_urgent) {
 }
 
 INTERNAL void note_stall(solver *s) {
-    if (!s->iteration.is_stiff) count_waste(s, 1, s->controller.rejections >= STUBBORN);
+    if (!s->iteration.is_stiff)
+        count_waste(s, 1, s->controller.rejections >= STUBBORN || s->model->has_leaps);
 }
 
 /* In rungs. The turns grow about as the length does, so past some number shorter pieces are cheaper. */
@@ -4633,7 +4882,7 @@ INTERNAL void measure_noise(solver *s) {
 
 /* What that adds to component i over this piece, unless it decays at once. */
 INTERNAL double noise_of_rate(const solver *s, int i) {
-    const double added = s->tracks[i].rate_noise * s->piece.gain[i];
+    const double added = s->tracks[i].rate_noise * (s->piece.gain[i] + s->piece.leap[i]);
     return s->iteration.is_stiff ? added / (1 + s->matrix.damping[i]) : added;
 }
 
@@ -4706,8 +4955,10 @@ INLINE double judge_values(solver *s, int i, double noise, int is_wanted, int fr
     const double drowned = DBL_EPSILON * larger(start, end); /* the polynomial's own rounding */
     if (i < s->model->states)
         s->piece.is_rough |= between + drowned > ROUGH * (least + rtol * smaller(start, end));
-    if (!is_wanted || i >= s->model->states) /* with memory, only f is handed on */
-        return s->history.order[i] < 1 ? 0 : beyond_noise(between, noise) / own->allowed;
+    if (!is_wanted || (i >= s->model->states && !s->request.options.outputs)) {
+        const int hands_on_only_f = s->history.order[i] < 1 && !s->model->delayed_values;
+        return hands_on_only_f ? 0 : beyond_noise(between, noise) / own->allowed;
+    }
     const double early = front < 0 ? start : larger(start, fabs(u->at[front]));
     const double local = larger(smaller(early, end), own->floor);
     const double error = beyond_noise(between, noise) / (least + noise + rtol * local);
@@ -4736,7 +4987,7 @@ INTERNAL double judge_piece(solver *s) {
             error = beyond_noise(error_of_rate(s, i) * (nearness < 1 ? s->fading[i] : 1), noise)
                     / own->allowed;
         if (!is_rough) error = larger(error, judge_values(s, i, noise, is_wanted, front));
-        else if (s->watches.has_untimed) error_of_value(s, i);
+        else if (s->watches.has_untimed || s->model->delayed_values) error_of_value(s, i);
         const int is_unreachable = atol < (LEAST_TOLERANCE - rtol) * size;
         if (is_unreachable || !(error <= worst)) {
             worst = error;
@@ -4824,7 +5075,7 @@ static int is_seen(solver *s, int k) {
 }
 
 INLINE int is_minute(const solver *s) {
-    const double now = time_of(&s->at);
+    const double now = larger(elapsed(s), fabs(time_of(&s->at)));
     return s->piece.length <= (now > 0 ? 0x1p-40 * now : 0x1p-64 * wanted_time(s));
 }
 
@@ -4985,7 +5236,8 @@ static double first_crossing(solver *s, int k) {
     double low = start, high = end;
     view *v = &s->nodes;
     for (int probes = 0;; probes++) {
-        const int is_narrowest = high - low <= NODES * DBL_EPSILON * high || probes > PROBE_LIMIT;
+        const int is_narrowest =
+            high - low <= NODES * DBL_EPSILON * fabs(high) || probes > PROBE_LIMIT;
         if (is_singular || is_narrowest || is_plain(s, v, k)) {
             /* A level that falls is lowest at the end; one that rises is leaving its last crossing. */
             const int is_leaving = !is_singular && first_across(s, v, k, LAST) == NODES;
@@ -5009,8 +5261,14 @@ INTERNAL int find_switch(solver *s, int is_timed) {
     int is_cut = 0;
     for (int k = 0; k < s->model->switches; k++) {
         if (s->model->switch_at[k].is_timed != is_timed) continue;
-        const double crossing = first_crossing(s, k);
-        if (crossing > ahead->next || (crossing == ahead->next && ahead->pending >= 0)) continue;
+        double crossing = first_crossing(s, k);
+        /* An event's own time counts, though its level is not yet decidedly across. */
+        if (crossing > end && is_timed && can_jump(s->model)
+            && is_across(s, k, s->nodes.level[k].at[LAST]))
+            crossing = end;
+        /* In a tie, rising goes first, so that x == 1 holds for an instant. */
+        const int yields = ahead->pending >= 0 && ahead->side[k] >= ahead->side[ahead->pending];
+        if (crossing > ahead->next || (crossing == ahead->next && yields)) continue;
         ahead->next = crossing;
         ahead->pending = k;
         is_cut |= crossing < end;
@@ -5043,7 +5301,7 @@ INTERNAL double distance_to_switch(solver *s) {
     transform(&legendre, s->rule.to_legendre, level);
     const double distance = -s->piece.length * level->at[LAST] / slope_at(&legendre, 1);
     if (!(distance >= 0 && distance < 2 * s->piece.length)) return HUGE_VAL;
-    return distance > 2 * DBL_EPSILON * s->piece.end ? distance : 0;
+    return distance > 2 * DBL_EPSILON * fabs(s->piece.end) ? distance : 0;
 }
 
 /* The level's error must not throw the switch straight back, so it gets an allowance until it is
@@ -5051,8 +5309,10 @@ INTERNAL double distance_to_switch(solver *s) {
 INTERNAL hamc_status throw_switch(solver *s) {
     const int k = s->stops.pending;
     const switch_entry *entry = &s->model->switch_at[k];
-    switch_state *own = &s->stops.state[k];
-    s->stops.side[k] = s->stops.side[k] == 0;
+    switch_state *own = &s->stops.state[k + entry->direction]; /* the one that could undo this */
+    if (entry->direction) s->stops.count[k - (entry->direction < 0)] += entry->direction;
+    else s->stops.side[k] = s->stops.side[k] == 0;
+    own->level = 0;
     if (entry->is_timed) return HAMC_OK;
     const double share = smaller(s->tolerance.rtol, LOOSEST_RTOL) + NODES * DBL_EPSILON;
     const double error = share * largest(rounding_of_level(s, &s->nodes, k));
@@ -5063,21 +5323,53 @@ INTERNAL hamc_status throw_switch(solver *s) {
     return HAMC_CHATTER;
 }
 
-/* At the start of a segment, which all of the nodes' view holds. At t = 0 each level gives its side.
- * Later, timed switches may fall together with the one just `thrown`, or depend on it. */
-INTERNAL void choose_sides(solver *s, int thrown) {
-    for (int round = 0, has_changed = 1; has_changed && round <= s->model->switches; round++) {
+INTERNAL void start_switches(solver *s) {
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_state unthrown = {0, 0, 0, (double)NAN};
+        s->stops.state[k] = unthrown;
+        s->stops.side[k] = s->model->switch_at[k].direction < 0;
+        s->stops.count[k] = 0;
+    }
+}
+
+/* Whether a level may overrule its side. Timed switches may fall together with the one just `thrown`,
+ * or depend on it. Others go by their levels only where a jump has moved those. */
+static int is_free(solver *s, int k, int thrown, int has_jumped) {
+    const switch_state *own = &s->stops.state[k];
+    const double level = s->nodes.level[k].at[0], moved = sign_of_side(s, k) * (own->level - level);
+    const double rounding = NODES * DBL_EPSILON * rounding_of_level(s, &s->nodes, k)->at[0];
+    const int is_clear = level == 0 || fabs(level) > own->allowance;
+    if (has_jumped && level != own->level
+        && (is_clear || (moved > rounding && !s->model->has_leaps)))
+        return 1;
+    return s->model->switch_at[k].is_timed && k != thrown && (level != 0 || own->level != 0);
+}
+
+/* At the start of a segment, which all of the nodes' view holds. Returns whether any has changed. */
+INTERNAL int choose_sides(solver *s, int thrown, int has_jumped) {
+    const hamc_model *model = s->model;
+    int rounds = 0;
+    for (int has_changed = 1; has_changed && rounds <= model->switches; rounds++) {
         has_changed = 0;
-        move_view(s, &s->nodes);
+        if (rounds) move_view(s, &s->nodes);
         inspect_view(s, &s->nodes);
-        for (int k = 0; k < s->model->switches; k++) {
+        for (int k = 0; k < model->switches; k++) {
+            const switch_entry *entry = &model->switch_at[k];
             const double level = s->nodes.level[k].at[0];
-            const int is_free = k != thrown && s->model->switch_at[k].is_timed && level != 0;
-            if (!(thrown < 0 || is_free) || !is_across(s, k, level)) continue;
-            s->stops.side[k] = level >= 0;
+            if (!is_across(s, k, level) || !is_free(s, k, thrown, has_jumped)) continue;
+            if (!entry->direction) s->stops.side[k] = level >= 0;
+            else s->stops.count[k - (entry->direction < 0)] = s->nodes.count[entry->count].at[0];
             has_changed = 1;
         }
     }
+    for (int k = 0; k < model->switches; k++) {
+        switch_state *own = &s->stops.state[k];
+        own->level = s->nodes.level[k].at[0];
+        /* However slight a bounce, it must arm the event again. */
+        if (model->events && !model->switch_at[k].is_kink && 2 * fabs(own->level) < own->allowance)
+            own->allowance = 2 * fabs(own->level);
+    }
+    return rounds > 1;
 }
 
 /* ---- Drift: how the pieces' errors add up and grow ----
@@ -5106,6 +5398,7 @@ INLINE double error_added(const solver *s, int i, double error) {
 
 INTERNAL void start_drift(solver *s) {
     if (!s->request.is_check) s->check.landmarks = 0;
+    s->drift.is_in_doubt |= s->model->delayed_values > 0; /* nor is it carried through delays */
     for (int i = 0; i < s->model->components; i++) {
         const track *own = &s->tracks[i];
         s->drift.error[i] = own->has_moved * uneven(i) * DBL_EPSILON * own->value;
@@ -5121,7 +5414,8 @@ static void choose_frame(solver *s, int i) {
     frame *own = &s->drift.frames[i];
     mask is_apart = {0};
     own->is_used = 0;
-    if (s->iteration.is_stiff || s->history.order[i] < 1 || !(2 * end_size(u) < fabs(start)))
+    if (s->iteration.is_stiff || s->history.order[i] < 1 || s->piece.leap[i]
+        || !(2 * end_size(u) < fabs(start)))
         return;
     FOR_UNROLLED (int b = 0; b < SPAN; b++) {
         own->scale.v[b] = u->v[b] * (1 / start);
@@ -5173,8 +5467,10 @@ INTERNAL outcome carry_drift(solver *s) {
         if (d->frames[i].is_used) d->absolute[i] *= d->frames[i].inverse.at[LAST];
     }
     const outcome result = solve_linearised(s, &system);
-    for (int i = 0; i < s->model->components; i++)
+    for (int i = 0; i < s->model->components; i++) {
         if (d->frames[i].is_used) d->u[i].at[LAST] *= d->frames[i].scale.at[LAST];
+        d->u[i].at[LAST] -= s->piece.leap[i] * d->f[i].at[LAST]; /* the next piece adds it again */
+    }
     return result;
 }
 
@@ -5231,7 +5527,8 @@ INLINE int is_swamped(const solver *s, int i) {
 /* After a pass that wrote the answer. */
 INTERNAL int needs_check(solver *s) {
     const request *r = &s->request;
-    if (r->options.checks == HAMC_CHECK_NEVER || !r->times || end_time(s) == 0) return 0;
+    if (r->options.checks == HAMC_CHECK_NEVER || !r->times || end_time(s) == s->model->start)
+        return 0;
     for (int i = 0; i < s->model->states; i++) {
         s->check.peak[i] = s->tracks[i].peak;
         s->check.difference[i] = 0;
@@ -5247,15 +5544,16 @@ INTERNAL int needs_check(solver *s) {
  * start, and to states at rest. Not with memory, where a jump would be a singularity. */
 INTERNAL void disturb(solver *s) {
     const double size = CONVERGED * s->tolerance.rtol + 8 * DBL_EPSILON;
-    const int is_start = time_of(&s->at) == 0;
+    const int is_start = elapsed(s) == 0;
     for (int i = 0; i < s->model->components; i++) {
         track *own = &s->tracks[i];
         const uint32_t draw = (uint32_t)(s->request.attempts + 13 * (size_t)i) * 2654435761u;
         const int is_resting =
             fabs(own->rate) * s->piece.length < RESTING * size * fabs(own->value);
         if (!own->has_moved || !(is_start || (is_resting && s->history.order[i] == 1))) continue;
-        own->value *= 1 + (draw >> 31 ? size : -size);
-        if (is_start) own->initial = own->value;
+        const double factor = 1 + (draw >> 31 ? size : -size);
+        own->value *= factor;
+        if (is_start) own->initial *= factor;
     }
 }
 
@@ -5338,6 +5636,29 @@ static size_t first_after(const double *t, size_t from, size_t times, double end
     return from;
 }
 
+/* A wanted time that is as good as t, or else t. */
+INTERNAL double nearest_wanted(const solver *s, double t) {
+    const request *r = &s->request;
+    const double slack = time_slack(s, t);
+    size_t low = r->next;
+    for (size_t high = r->times; low < high;)
+        if (r->t[low + (high - low) / 2] < t - slack) low += (high - low) / 2 + 1;
+        else high = low + (high - low) / 2;
+    return t <= DBL_MAX && low < r->times && r->t[low] <= t + slack ? r->t[low] : t;
+}
+
+/* The named outputs at the wanted times from `first` on, which the probe holds. */
+static void deliver_outputs(solver *s, size_t first, size_t count) {
+    const request *r = &s->request;
+    const size_t outputs = (size_t)s->model->outputs;
+    s->probe.now.side = NULL;
+    s->model->name_values(&s->probe.now, s->probe.u, s->named);
+    s->probe.now.side = s->stops.side;
+    for (size_t k = 0; k < outputs; k++)
+        memcpy(r->options.outputs + (r->set * outputs + k) * r->times + first, &s->named[k],
+               count * sizeof(double));
+}
+
 /* Fills y[state][j] for j in [first, past). Lanes after that are written too, up to `times`: the
  * next piece mends them. */
 static void interpolate(const hamc_piece *place, const double *legendre, int states,
@@ -5388,7 +5709,11 @@ static hamc_status check_piece(solver *s, const hamc_piece *place, size_t past) 
 INTERNAL hamc_status deliver_piece(solver *s) {
     request *r = &s->request;
     const int states = s->model->states;
-    const size_t first = r->next, past = first_after(r->t, first, r->times, s->piece.end);
+    const double end = s->piece.end;
+    /* At its own time, a state has the value after a jump. */
+    const int may_jump = can_jump(s->model) && end == s->stops.next && ends_segment(s);
+    const size_t first = r->next, past = first_after(r->t, first, r->times,
+                                                     may_jump ? nextafter(end, -HUGE_VAL) : end);
     const double *legendre = (const double *)(const void *)s->piece.u_legendre;
     hamc_piece place = {s->at.origin, s->at.offset, s->piece.length, s->piece.is_rough};
     if (!r->is_check)
@@ -5400,6 +5725,12 @@ INTERNAL hamc_status deliver_piece(solver *s) {
         place.is_rough = 1;
     }
     if (r->is_check) return check_piece(s, &place, past);
+    for (size_t j = first; r->options.outputs && j < past; j += NODES) {
+        for (size_t n = 0; n < NODES; n++)
+            s->probe.now.t.at[n] = r->t[j + n < past ? j + n : past - 1];
+        move_probe(s, 0);
+        deliver_outputs(s, j, past - j < NODES ? past - j : NODES);
+    }
     if (r->options.pieces && s->report.pieces < r->options.capacity) {
         char *kept = (char *)r->options.pieces + s->report.pieces * piece_size(s->model);
         memcpy(kept, &place, sizeof place);
@@ -5422,16 +5753,20 @@ INTERNAL hamc_status deliver_constant(solver *s, double end) {
             continue;
         }
         for (int i = 0; i < s->model->states; i++) r->y[i * r->batch.stride + r->next] = values[i];
+        if (r->options.outputs) {
+            stand_still(s, &s->probe);
+            deliver_outputs(s, r->next, 1);
+        }
         r->next++;
     }
     return status;
 }
 
-INTERNAL hamc_status check_times(const double *t, size_t times) {
+INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times) {
     int is_valid = 1, is_sorted = 1;
     for (size_t j = 1; j < times; j++) is_sorted &= t[j - 1] <= t[j];
-    if (is_sorted && (!times || (t[0] >= 0 && t[times - 1] <= DBL_MAX))) return HAMC_OK;
-    for (size_t j = 0; j < times; j++) is_valid &= t[j] >= 0 && t[j] <= DBL_MAX;
+    if (is_sorted && (!times || (t[0] >= model->start && t[times - 1] <= DBL_MAX))) return HAMC_OK;
+    for (size_t j = 0; j < times; j++) is_valid &= t[j] >= model->start && t[j] <= DBL_MAX;
     return is_valid ? HAMC_UNSORTED_TIMES : HAMC_BAD_TIME;
 }
 
@@ -5445,7 +5780,7 @@ HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void 
                                             size_t count, const double *t, size_t times,
                                             double *y) {
     if (times && (!pieces || !count || !t || !y)) return HAMC_BAD_ARGUMENT;
-    hamc_status status = check_times(t, times);
+    hamc_status status = check_times(model, t, times);
     if (status != HAMC_OK) return status;
     for (size_t next = 0, n = 0; next < times; n++) {
         if (n == count) return HAMC_BAD_TIME;
@@ -5456,53 +5791,473 @@ HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void 
             else past = middle;
         }
         const hamc_piece place = kept_piece(model, pieces, n);
-        double end = (place.origin + (place.offset + place.length)) * (1 + 0x1p-45);
+        double end = place.origin + (place.offset + place.length), stop = end;
+        end += 0x1p-45 * fabs(end);
         if (n + 1 < count) {
             const hamc_piece after = kept_piece(model, pieces, n + 1);
             end = after.origin + after.offset;
+            stop = after.offset == 0 ? end : HUGE_VAL;
         }
         const char *legendre = (const char *)pieces + n * piece_size(model) + sizeof place;
         const size_t past = first_after(t, next, times, end);
         interpolate(&place, (const double *)(const void *)legendre, model->states, t, next, past,
                     times, y, times);
         if (past > next && place.is_rough) status = HAMC_UNTRUSTED;
+        if (past > next && can_jump(model)
+            && (t[next] <= model->start || t[past - 1] + 0x1p-45 * fabs(t[past - 1]) >= stop))
+            status = HAMC_UNTRUSTED;
         next = past;
     }
     return status;
 }
 
-/* ---- Marching from piece to piece ---- */
+/* ---- Delays: the recent pieces, and the breaks that they hand on ----
+ * Where the solution is not smooth, f is not either one delay later, so a segment starts there. Each
+ * such echo is smoother by the order, and they are followed until the error test can cope alone. */
 
-#define STUCK_ATTEMPTS 20000 /* at pieces, in which the time must grow by this share: */
-#define LEAST_PROGRESS 1e-6
-#define SHORTEST 1e-150
-#define OVERFLOWING 1e290
-#define ORDINARY 0x1p-12 /* of its segment so far: the length of a piece that is in no trouble */
-#define RUNAWAY 16       /* the growth of f, since the last such piece, that shows a singularity */
-#define FADING_TIMES 16  /* of growth, for which an early error may be counted on to fade */
-#define EMPTYING 1e-9    /* of the time so far: how soon a state must be due to empty */
-#define LEAST_HORIZON 1e-6 /* of the time to the next wanted value */
+#define KEPT_PIECES 2048      /* in a workspace of the least size */
+#define LEAST_SMOOTHING 0.125 /* a leap does not smooth a break, but it makes it smaller */
 
-static double largest_rate(const solver *s) {
-    double top = 0;
-    for (int i = 0; i < s->model->components; i++) top = larger(top, fabs(s->tracks[i].rate));
-    return top;
+INLINE int opens_delay(const hamc_model *model, int k) {
+    return k == 0 || model->delayed[k].delay != model->delayed[k - 1].delay;
 }
 
-/* Begins at 0 or at a switch, where f jumps, and with memory the solution goes like t^a. */
-static void start_segment(solver *s, double origin, int thrown) {
-    const hamc_model *model = s->model;
-    const position start = {origin, 0, 0};
-    s->at = start;
-    s->stops.next = end_time(s);
-    s->stops.pending = -1;
-    s->floors_end = 0;
-    if (s->request.next == s->request.times) return;
+INLINE past_piece *kept(const delays *d, size_t index) {
+    return (past_piece *)(void *)(d->ring + index % d->capacity * d->stride);
+}
 
-    fill(&s->nodes.now.t, origin);
-    for (int i = 0; i < model->components; i++) fill(&s->piece.u[i], s->tracks[i].value);
-    if (model->switches || model->watches) choose_sides(s, thrown);
-    else move_view(s, &s->nodes);
+INLINE double *coefficients_of(past_piece *p, int place) {
+    return (double *)(void *)(p + 1) + place * NODES;
+}
+
+/* Breaks multiply with the number of delays. */
+INLINE int is_break(const delays *d, double smoothness) {
+    return smoothness < (d->delays <= 2 ? 8 : d->delays <= 5 ? 4 : 2);
+}
+
+/* The ring comes last, so that it can take any memory that is left. */
+INTERNAL void lay_out_delays(delays *d, const hamc_model *model, arena *memory) {
+    const int values = model->delayed_values, n = values ? model->components : 0;
+    TAKE(memory, d->place, n);
+    TAKE(memory, d->initial, n);
+    TAKE(memory, d->legendre, n);
+    TAKE(memory, d->lags, values);
+    d->stride = sizeof(past_piece) + (size_t)(values < n ? values : n) * sizeof(nodal);
+    d->capacity = values ? KEPT_PIECES : 0;
+    d->ring = take(memory, d->capacity, d->stride);
+}
+
+INTERNAL void open_delays(solver *s, size_t spare) {
+    delays *d = &s->delays;
+    d->capacity += spare / d->stride;
+    for (int i = 0; i < s->model->components; i++) d->place[i] = -1;
+    for (int k = 0, places = 0; k < s->model->delayed_values; k++) {
+        const int i = s->model->delayed[k].component;
+        if (i >= 0 && d->place[i] < 0) d->place[i] = places++;
+    }
+}
+
+INTERNAL void start_delays(solver *s) {
+    const hamc_model *model = s->model;
+    delays *d = &s->delays;
+    d->oldest = d->newest = 0;
+    d->delays = d->is_overlapping = 0;
+    d->smoothness = d->longest = 0;
+    d->shortest = s->stops.planned = HUGE_VAL;
+    for (int i = 0; i < model->components; i++) d->initial[i] = s->tracks[i].value;
+    for (int k = 0; k < model->delayed_values; k++) {
+        const double length = LANE(s->c[model->delayed[k].delay], 0);
+        const lag first = {length, model->start - length, 0};
+        d->lags[k] = first;
+        if (length == 0) continue; /* the model then uses the present value */
+        d->delays += opens_delay(model, k);
+        d->shortest = smaller(d->shortest, length);
+        d->longest = larger(d->longest, length);
+    }
+}
+
+/* At the start of a segment: finds how smooth it is, and what each delay looks back to. */
+INTERNAL void pass_breaks(solver *s, int is_switch) {
+    delays *d = &s->delays;
+    const double now = s->at.origin;
+    const double gain =
+        s->model->has_leaps ? LEAST_SMOOTHING : larger(s->history.lowest_order, LEAST_SMOOTHING);
+    if (is_switch) d->smoothness = smaller(d->smoothness, gain);
+    s->stops.planned = HUGE_VAL;
+    for (int k = 0; k < s->model->delayed_values; k++) {
+        lag *own = &d->lags[k];
+        const double slack = 2 * time_slack(s, larger(fabs(now), own->length));
+        if (!opens_delay(s->model, k) || own->length == 0) continue;
+        if (fabs(own->origin + own->length - now) > slack) own->origin = now - own->length;
+        if (own->source < d->oldest) own->source = d->oldest;
+        for (; own->source < d->newest; own->source++) {
+            const past_piece *p = kept(d, own->source);
+            if (!is_break(d, p->smoothness)) continue;
+            if (p->origin + own->length > now + slack) break;
+            if (p->origin + own->length < now - slack) continue;
+            own->origin = p->origin;
+            d->smoothness = smaller(d->smoothness, p->smoothness + gain);
+        }
+    }
+}
+
+INTERNAL double next_break(const solver *s) {
+    const delays *d = &s->delays;
+    const double now = s->at.origin;
+    double next = HUGE_VAL;
+    for (int k = 0; k < s->model->delayed_values; k++) {
+        const lag *own = &d->lags[k];
+        if (!opens_delay(s->model, k) || own->length <= 4 * time_slack(s, now)) continue;
+        if (own->source < d->newest)
+            next = smaller(next, kept(d, own->source)->origin + own->length);
+        else if (is_break(d, d->smoothness)) next = smaller(next, now + own->length);
+    }
+    return next;
+}
+
+/* How many of the pieces start before a time, which is `offset` into the delay's segment. A segment
+ * whose echo is the next stop does not count, so that a jump is seen from the correct side. */
+static size_t pieces_before(const solver *s, const lag *own, double offset, size_t low) {
+    const delays *d = &s->delays;
+    const double planned = s->stops.planned;
+    const double unseen =
+        planned - own->length - 2 * time_slack(s, larger(fabs(planned), own->length));
+    for (size_t high = d->newest, middle = low; low < high; middle = low + (high - low) / 2) {
+        const past_piece *p = kept(d, middle);
+        const int is_unseen = p->origin >= unseen && p->origin > own->origin;
+        if (!is_unseen && (own->origin - p->origin) + offset >= p->offset) low = middle + 1;
+        else high = middle;
+    }
+    return low;
+}
+
+/* Sets one vector of one delay's values, where `where` holds, from a piece or from the history. */
+static void read_past(const solver *s, view *v, int first, int b, mask where, past_piece *p,
+                      vec place, const nodal *legendre) {
+    const hamc_model *model = s->model;
+    vec basis[NODES];
+    if (p || legendre) legendre_basis(basis, place);
+    for (int k = first; k < model->delayed_values && (k == first || !opens_delay(model, k)); k++) {
+        const int i = model->delayed[k].component;
+        const vec value = i < 0      ? splat(p || legendre)
+                          : legendre ? legendre_sum(legendre[i].at, basis)
+                          : p        ? legendre_sum(coefficients_of(p, s->delays.place[i]), basis)
+                                     : splat(s->delays.initial[i]);
+        v->now.delayed[k].v[b] = vec_select(where, value, v->now.delayed[k].v[b]);
+    }
+}
+
+/* Where the delay reaches no further than the piece in hand, which has these coefficients. */
+static void read_present(const solver *s, view *v, const nodal *offset, const nodal *legendre) {
+    const double now = s->at.origin;
+    for (int k = 0; k < s->model->delayed_values; k++) {
+        const double length = s->delays.lags[k].length;
+        const int is_unseen =
+            s->at.offset == 0 && now + length >= s->stops.planned - 2 * time_slack(s, now + length);
+        if (!opens_delay(s->model, k) || length == 0 || is_unseen) continue;
+        for (int b = 0; b < SPAN; b++) {
+            const vec place = ((offset->v[b] - s->at.offset) - length) / s->piece.length;
+            if (any(WHERE(place > 0.0)))
+                read_past(s, v, k, b, WHERE(place > 0.0), NULL, place, legendre);
+        }
+    }
+}
+
+/* The delayed values at these ascending offsets into the segment. `legendre` may be NULL. */
+INTERNAL void recall_delayed(solver *s, view *v, const nodal *offset, const nodal *legendre) {
+    const delays *d = &s->delays;
+    for (int k = 0; k < s->model->delayed_values; k++) {
+        const lag *own = &d->lags[k];
+        size_t before = d->oldest;
+        for (int n = 0; n < NODES && opens_delay(s->model, k); n++) {
+            const size_t found = pieces_before(s, own, offset->at[n], before);
+            const int b = n / LANES;
+            if (found == before && n % LANES) continue;
+            past_piece *p = found > d->oldest ? kept(d, found - 1) : NULL;
+            const vec place =
+                p ? (((own->origin - p->origin) + offset->v[b]) - p->offset) / p->length : splat(0);
+            const mask where =
+                n % LANES ? WHERE(offset->v[b] >= offset->at[n]) : WHERE(splat(0) == 0.0);
+            read_past(s, v, k, b, where, p, vec_min(place, splat(1)), NULL);
+            before = found;
+        }
+    }
+    if (legendre) read_present(s, v, offset, legendre);
+}
+
+INLINE nodal node_offsets(const solver *s) {
+    nodal offset;
+    for (int b = 0; b < SPAN; b++) offset.v[b] = s->at.offset + s->piece.length * s->rule.node.v[b];
+    return offset;
+}
+
+INTERNAL void recall_for_piece(solver *s) {
+    const nodal offset = node_offsets(s);
+    s->delays.is_overlapping = s->delays.shortest < s->piece.length;
+    recall_delayed(s, &s->nodes, &offset, NULL);
+}
+
+/* From the iterate in hand. */
+INTERNAL void recall_within_piece(solver *s) {
+    const nodal offset = node_offsets(s);
+    for (int i = 0; i < s->model->components; i++)
+        if (s->delays.place[i] >= 0)
+            transform(&s->delays.legendre[i], s->rule.to_legendre, &s->piece.u[i]);
+    read_present(s, &s->nodes, &offset, s->delays.legendre);
+}
+
+/* After a piece is accepted. */
+INTERNAL hamc_status keep_for_delays(solver *s) {
+    delays *d = &s->delays;
+    const double now = time_of(&s->at),
+                 needed = now - d->longest - 4 * time_slack(s, fabs(now) + d->longest);
+    while (d->newest - d->oldest > 1) {
+        const past_piece *second = kept(d, d->oldest + 1);
+        if (second->origin + second->offset >= needed) break;
+        d->oldest++;
+    }
+    if (d->newest - d->oldest == d->capacity) return HAMC_SMALL_WORKSPACE;
+    const past_piece place = {s->at.origin, s->at.offset, s->piece.length, d->smoothness};
+    past_piece *p = kept(d, d->newest++);
+    *p = place;
+    d->smoothness = HUGE_VAL;
+    for (int i = 0; i < s->model->components; i++)
+        if (d->place[i] >= 0)
+            memcpy(coefficients_of(p, d->place[i]), &s->piece.u_legendre[i], sizeof(nodal));
+    return HAMC_OK;
+}
+
+/* ---- Events: when they are due, and what they set ----
+ * A condition is made of switches, so it can turn only at a stop. */
+
+#define RESTLESS 0x1p-40 /* of the time: a condition that turns true again so soon never rests */
+
+INLINE double constant(const solver *s, int index) { return LANE(s->c[index], 0); }
+
+INLINE int condition_holds(const solver *s, const event_entry *entry) {
+    return entry->condition >= 0 && s->nodes.condition[entry->condition].at[0] == 1;
+}
+
+static double time_due(const solver *s, int k) {
+    const event_entry *entry = &s->model->event[k];
+    if (entry->condition >= 0) return HUGE_VAL;
+    const double due = constant(s, entry->from) + s->events[k].turn * constant(s, entry->period);
+    return due - time_slack(s, due) <= constant(s, entry->until) ? due : HUGE_VAL;
+}
+
+/* A condition that holds from the start has not turned true. */
+INTERNAL void start_events(solver *s) {
+    const double start = s->model->start;
+    if (!s->request.is_check) s->report.events = 0;
+    for (int k = 0; k < s->model->events; k++) {
+        const event_entry *entry = &s->model->event[k];
+        event_state first = {condition_holds(s, entry), 0, 0, -HUGE_VAL};
+        if (entry->condition < 0) {
+            const double missed = (start - constant(s, entry->from)) / constant(s, entry->period);
+            first.turn = larger(0, ceil(missed - 1e-9));
+        }
+        s->events[k] = first;
+    }
+}
+
+INTERNAL double next_periodic_event(const solver *s) {
+    double next = HUGE_VAL;
+    for (int k = 0; k < s->model->events; k++) next = smaller(next, time_due(s, k));
+    return next;
+}
+
+/* The first, or -1. One that has become due stays so, whatever those before it do. */
+INTERNAL int find_due_event(solver *s) {
+    const double now = s->at.origin;
+    int first = -1;
+    for (int k = s->model->events - 1; k >= 0; k--) {
+        event_state *own = &s->events[k];
+        const int holds = condition_holds(s, &s->model->event[k]);
+        own->is_due |= (holds && !own->holds) || time_due(s, k) <= now + 2 * time_slack(s, now);
+        own->holds = holds;
+        if (own->is_due) first = k;
+    }
+    return first;
+}
+
+/* The jump adds to the constant of the integral form, so the memory is kept. */
+static void jump(solver *s, int i, double value) {
+    track *own = &s->tracks[i];
+    own->initial += value - own->value;
+    own->value = value;
+    own->peak = larger(own->peak, fabs(value));
+    own->is_signed |= value < 0;
+}
+
+INTERNAL hamc_status fire_event(solver *s, int k) {
+    const hamc_model *model = s->model;
+    const event_entry *entry = &model->event[k];
+    event_state *own = &s->events[k];
+    request *r = &s->request;
+    const double now = s->at.origin;
+    if (now > own->fired && now - own->fired <= RESTLESS * fabs(now)) return HAMC_CHATTER;
+    if (entry->condition < 0
+        && constant(s, entry->period) < RESTLESS * (end_time(s) - model->start))
+        return HAMC_CHATTER;
+    own->fired = now;
+    own->is_due = 0;
+    own->turn++;
+
+    int has_set_parameters = 0;
+    model->assign(&s->nodes.now, s->piece.u, s->assigned);
+    for (int n = entry->first; n < entry->first + entry->targets; n++) {
+        const double value = s->assigned[n].at[0];
+        if (!(fabs(value) <= DBL_MAX)) return HAMC_NOT_FINITE;
+        if (model->target[n].is_parameter) s->c[model->target[n].index] = splat(value);
+        else jump(s, model->target[n].index, value);
+        has_set_parameters |= model->target[n].is_parameter;
+    }
+    if (has_set_parameters) {
+        model->derive_constants(s->c);
+        s->has_constants = 0;
+    }
+    s->drift.is_in_doubt = 1; /* an error is not followed through what an event sets */
+
+    const hamc_event record = {now, k};
+    if (!r->is_check && r->options.events && s->report.events < r->options.event_capacity)
+        memcpy(r->options.events + s->report.events, &record, sizeof record);
+    *(r->is_check ? &r->checked_events : &s->report.events) += 1;
+    return HAMC_OK;
+}
+
+/* ---- Leaps: u = base + b f(u), at the start of a segment ----
+ * It is a piece of no length. The equation may have several solutions, and the one meant is that
+ * which the states reach as the leap is turned on by degrees. */
+
+#define FIRST_SHARE 0.125
+#define LEAST_SHARE_OF_LEAP 1e-7
+
+/* b, unless the component is to be continuous here. */
+INLINE double leap_of(const solver *s, int i, int is_start) {
+    const component_entry *entry = &s->model->component[i];
+    return entry->has_leap && !(is_start && entry->is_continuous) ? LANE(s->c[entry->leap], 0) : 0;
+}
+
+/* From the tracks' values, which it moves if it succeeds. */
+static int solve_leap(solver *s, double share, int is_start) {
+    const int n = s->model->components;
+    const double *before = s->leap_base, *base = s->leap_base + n;
+    piece *p = &s->piece;
+    for (int i = 0; i < n; i++) {
+        track *own = &s->tracks[i];
+        const double past = share == 1 ? base[i] : before[i] + share * (base[i] - before[i]);
+        fill(&p->past[i], past);
+        p->gain[i] = own->slope = own->rate_noise = 0;
+        p->leap[i] = share * leap_of(s, i, is_start);
+        if (p->leap[i]) own->rate = (own->value - past) / p->leap[i];
+    }
+    if (solve_piece(s) != SOLVED) return 0;
+    for (int i = 0; i < n; i++) {
+        if (p->leap[i]) s->tracks[i].value = p->u[i].at[LAST];
+        if (leap_of(s, i, 0)) s->tracks[i].rate = p->f[i].at[LAST];
+    }
+    return 1;
+}
+
+INTERNAL hamc_status take_leap(solver *s, int is_start) {
+    const int n = s->model->components;
+    double *before = s->leap_base, *base = s->leap_base + n;
+    for (int i = 0; i < n; i++) {
+        const double leap = leap_of(s, i, is_start);
+        before[i] = s->tracks[i].value;
+        base[i] = before[i] - (leap ? leap * s->tracks[i].rate : 0);
+    }
+    fill(&s->nodes.now.t, s->at.origin + 1e-200); /* another rate may be infinite at 0 itself */
+    move_view(s, &s->nodes);
+    s->piece.length = 0;
+    s->delays.is_overlapping = 0;
+    s->iteration.is_stiff = 0;
+    double done = solve_leap(s, 1, is_start), step = FIRST_SHARE;
+    s->iteration.is_stiff = !done;
+    while (done < 1 && step > LEAST_SHARE_OF_LEAP) {
+        const double share = smaller(done + step, 1);
+        if (solve_leap(s, share, is_start)) done = share, step = smaller(2 * step, FIRST_SHARE);
+        else step /= 4;
+    }
+    for (int i = 0; i < n; i++) {
+        track *own = &s->tracks[i];
+        s->piece.leap[i] = leap_of(s, i, 0);
+        own->peak = larger(own->peak, fabs(own->value));
+        own->is_signed |= own->value < 0;
+        if (is_start && i < s->model->states) s->first_leap[i] = own->value - own->initial;
+        if (done < 1
+            && fabs(own->value - before[i])
+                   > fabs(s->tracks[s->report.state].value - before[s->report.state]))
+            s->report.state = s->model->component[i].state;
+    }
+    return done < 1 ? HAMC_NO_LEAP : HAMC_OK;
+}
+
+/* After a pass that wrote the answer. */
+INTERNAL void report_leap(solver *s) {
+    for (int i = 0; i < s->model->states && elapsed(s) > 0; i++) {
+        const double share = fabs(s->first_leap[i]) / s->tracks[i].peak;
+        if (share > s->report.leap) s->report.leap = share, s->report.leaper = i;
+    }
+}
+
+/* ---- Segments: from the start, a switch, an event or the break of a delay ----
+ * There f may jump, and with memory the solution goes on like t^a. */
+
+#define FADING_TIMES 16    /* of growth, for which an early error may be counted on to fade */
+#define LEAST_HORIZON 1e-6 /* of the time to the next wanted value */
+#define CASCADE 8          /* rounds at one instant, for each event and switch */
+
+static void look_around(solver *s, int thrown, int has_jumped) {
+    stand_still(s, &s->nodes);
+    if (s->model->switches || s->model->watches || s->model->events)
+        choose_sides(s, thrown, has_jumped);
+}
+
+/* Events fire one at a time, in the order of the file. Each may make others due. */
+static hamc_status fire_events(solver *s, int thrown) {
+    for (int k, round = 0; (k = find_due_event(s)) >= 0; round++) {
+        s->report.culprit = s->model->switches + s->model->watches + k;
+        const hamc_status status =
+            round < CASCADE * s->model->events ? fire_event(s, k) : HAMC_CHATTER;
+        if (status != HAMC_OK) return status;
+        s->report.culprit = HAMC_NO_CULPRIT;
+        s->delays.smoothness = 0;
+        look_around(s, thrown, 1);
+    }
+    return HAMC_OK;
+}
+
+/* A leap may throw switches and fire events, and each of those calls for another. */
+static hamc_status leap_until_settled(solver *s, int thrown, int is_start) {
+    for (int round = 0; round < CASCADE * (1 + s->model->switches); round++) {
+        const size_t fired = s->report.events + s->request.checked_events;
+        hamc_status status = take_leap(s, is_start);
+        if (status != HAMC_OK) return status;
+        stand_still(s, &s->nodes);
+        const int has_thrown = choose_sides(s, thrown, 1);
+        status = fire_events(s, thrown);
+        if (status != HAMC_OK
+            || (!has_thrown && fired == s->report.events + s->request.checked_events))
+            return status;
+    }
+    return HAMC_NO_LEAP;
+}
+
+static void plan_stops(solver *s) {
+    stops *ahead = &s->stops;
+    ahead->pending = -1;
+    ahead->planned = HUGE_VAL;
+    if (s->model->events || s->model->delayed_values)
+        ahead->planned = nearest_wanted(s, smaller(next_periodic_event(s), next_break(s)));
+    ahead->next = smaller(ahead->planned, end_time(s));
+}
+
+/* With the nodes' view at the start of the segment. */
+static void set_out(solver *s, int is_first) {
+    const hamc_model *model = s->model;
+    plan_stops(s);
+    s->floors_end = 0;
     advance_watches(s);
     model->rates(&s->nodes.now, s->piece.u, s->piece.f);
     s->report.evaluations += NODES;
@@ -5513,29 +6268,42 @@ static void start_segment(solver *s, double origin, int thrown) {
         const double rate = s->piece.f[i].at[0], relative = rate / own->value;
         own->floor = own->slope = 0;
         own->has_moved |= rate != 0;
-        if (s->history.order[i] == 1) own->rate = fabs(rate) <= DBL_MAX ? rate : 0;
+        if (s->history.order[i] == 1 && !s->piece.leap[i])
+            own->rate = fabs(rate) <= DBL_MAX ? rate : 0;
         if (!(fabs(relative) <= DBL_MAX) || fabs(own->value) <= s->tolerance.atol) continue;
         fastest = larger(fastest, fabs(relative));
         growth = larger(growth, relative);
     }
-    const double wanted = wanted_time(s) - origin, a = s->history.lowest_order;
-    s->horizon = a < 1 ? larger(FADING_TIMES * pow(growth, -1 / a), LEAST_HORIZON * wanted) : 0;
+    const double origin = s->at.origin, wanted = wanted_time(s) - origin,
+                 a = s->history.lowest_order;
+    const int may_fade = a < 1 && !model->events && !model->delayed_values; /* these use values */
+    s->horizon = may_fade ? larger(FADING_TIMES * pow(growth, -1 / a), LEAST_HORIZON * wanted) : 0;
     restart_controller(&s->controller, fastest, end_time(s) - origin, wanted, s->tolerance.rtol,
-                       thrown < 0);
+                       is_first);
 }
 
-INTERNAL void start_march(solver *s) {
+/* `thrown` is the switch at this stop, or -1. */
+INTERNAL hamc_status start_segment(solver *s, double origin, int thrown) {
+    const position start = {origin, 0, 0};
+    s->at = start;
+    if (s->model->delayed_values) pass_breaks(s, thrown >= 0);
+    look_around(s, thrown, 0);
+    hamc_status status = fire_events(s, thrown);
+    if (status == HAMC_OK && s->model->has_leaps) status = leap_until_settled(s, thrown, 0);
+    if (status == HAMC_OK) status = deliver_constant(s, origin);
+    if (status == HAMC_OK && s->request.next < s->request.times) set_out(s, 0);
+    return status;
+}
+
+INTERNAL hamc_status start_march(solver *s) {
     const hamc_model *model = s->model;
     const double max_step = s->request.options.max_step;
+    const position start = {model->start, 0, 0};
+    s->at = start;
     for (int i = 0; i < model->components; i++) {
         const double initial = LANE(s->c[model->component[i].initial], 0);
-        const track start = {initial, initial, 0, 0, fabs(initial), 0, 0, 0, 0, initial < 0};
-        s->tracks[i] = start;
-    }
-    for (int k = 0; k < model->switches; k++) {
-        const switch_state unthrown = {0, 0, 0};
-        s->stops.state[k] = unthrown;
-        s->stops.side[k] = 0;
+        const track first = {initial, initial, 0, 0, fabs(initial), 0, 0, 0, 0, initial < 0};
+        s->tracks[i] = first;
     }
     for (int k = 0; k < model->watches; k++) s->watches.peak[k] = 0;
     s->history.modes = 0;
@@ -5548,20 +6316,46 @@ INTERNAL void start_march(solver *s) {
     s->calm_rate = HUGE_VAL;
     s->progress.time = -1;
     s->request.next = s->request.attempts = 0;
-    deliver_constant(s, 0);
-    if (s->request.next == s->request.times) return;
-    start_segment(s, 0, -1);
+    if (!s->request.times) return HAMC_OK;
+
+    start_switches(s);
+    if (model->delayed_values) start_delays(s);
+    look_around(s, -1, 1);
+    start_events(s);
+    hamc_status status = fire_events(s, -1);
+    if (status == HAMC_OK) status = deliver_constant(s, model->start);
+    if (status != HAMC_OK || s->request.next == s->request.times) return status;
+    if (model->has_leaps && (status = leap_until_settled(s, -1, 1)) != HAMC_OK) return status;
+    set_out(s, 1);
     start_drift(s);
     if (s->request.is_check) disturb(s);
+    return HAMC_OK;
+}
+
+/* ---- Marching from piece to piece ---- */
+
+#define STUCK_ATTEMPTS 20000 /* at pieces, in which the time must grow by this share: */
+#define LEAST_PROGRESS 1e-6
+#define SHORTEST 1e-150
+#define OVERFLOWING 1e290
+#define ORDINARY 0x1p-12 /* of its segment so far: the length of a piece that is in no trouble */
+#define RUNAWAY 16       /* the growth of f, since the last such piece, that shows a singularity */
+#define EMPTYING 1e-9    /* of the time so far: how soon a state must be due to empty */
+
+static double largest_rate(const solver *s) {
+    double top = 0;
+    for (int i = 0; i < s->model->components; i++) top = larger(top, fabs(s->tracks[i].rate));
+    return top;
 }
 
 /* Why the pieces have shrunk to nothing. */
 static hamc_status explain_failure(solver *s) {
     const hamc_model *model = s->model;
     double size = 0;
-    int fastest = 0;
+    int fastest = 0, is_leaping = 0;
     for (int i = 0; i < model->components; i++) {
         size = larger(size, fabs(s->tracks[i].value));
+        is_leaping |= s->piece.leap[i] != 0;
         if (fabs(s->tracks[i].rate) > fabs(s->tracks[fastest].rate)) fastest = i;
     }
     if (size > OVERFLOWING || largest_rate(s) > RUNAWAY * s->calm_rate) {
@@ -5569,7 +6363,8 @@ static hamc_status explain_failure(solver *s) {
         s->report.culprit = find_pole(s);
         return s->report.culprit == HAMC_NO_CULPRIT ? HAMC_BLOW_UP : HAMC_NOT_FINITE;
     }
-    if (s->controller.last_outcome != UNDEFINED) return HAMC_UNREACHABLE_TOLERANCE;
+    if (s->controller.last_outcome != UNDEFINED)
+        return is_leaping ? HAMC_NO_LEAP : HAMC_UNREACHABLE_TOLERANCE;
     s->iteration.is_stiff = 0;
     guess_piece(s);
     s->nodes.now.slack = s->report.culprit == HAMC_NO_CULPRIT ? s->watches.any_slack : NULL;
@@ -5594,7 +6389,7 @@ static void move_on(solver *s) {
         track *own = &s->tracks[i];
         const nodal *u = &done->u[i];
         const int has_underflowed =
-            fabs(u->at[LAST]) < TINY && fabs(u->at[LAST]) <= fabs(own->value);
+            !done->leap[i] && fabs(u->at[LAST]) < TINY && fabs(u->at[LAST]) <= fabs(own->value);
         own->value = has_underflowed ? 0 : u->at[LAST];
         own->rate = has_underflowed ? 0 : done->f[i].at[LAST];
         own->slope = has_underflowed ? 0 : (own->rate - done->f[i].at[LAST - 2]) * per_gap;
@@ -5604,33 +6399,35 @@ static void move_on(solver *s) {
     if (done->length >= ORDINARY * offset) s->calm_rate = largest_rate(s);
 }
 
-/* At a stop that is a switch, or so near to it that no piece fits. */
+/* At a stop that ends the segment, or so near to it that no piece fits. */
 static hamc_status arrive(solver *s, double distance) {
     stops *ahead = &s->stops;
     const int thrown = ahead->pending;
     if (distance > 0) {
-        ahead->pending = ahead->next + distance < end_time(s) ? thrown : -1;
-        ahead->next = smaller(ahead->next + distance, end_time(s));
+        const double latest = smaller(ahead->planned, end_time(s));
+        ahead->pending = ahead->next + distance < latest ? thrown : -1;
+        ahead->next = smaller(ahead->next + distance, latest);
         return HAMC_OK;
     }
-    const hamc_status status = throw_switch(s);
+    const hamc_status status = thrown < 0 ? HAMC_OK : throw_switch(s);
     s->progress.thrown = thrown;
-    start_segment(s, larger(ahead->next, s->at.origin), thrown);
-    return status;
+    return status == HAMC_OK ? start_segment(s, larger(ahead->next, s->at.origin), thrown) : status;
 }
 
 static hamc_status skip_to_stop(solver *s, double left) {
-    const int is_whole_segment = s->stops.pending < 0 && s->at.offset == 0 && left > 0;
+    const int is_whole_segment = !ends_segment(s) && s->at.offset == 0 && left > 0;
     if (is_whole_segment && pow(left, s->history.lowest_order) > 1e-14)
         return HAMC_UNREACHABLE_TOLERANCE;
-    const hamc_status status = deliver_constant(s, s->stops.next);
-    return status == HAMC_OK && s->stops.pending >= 0 ? arrive(s, 0) : status;
+    const double end = s->stops.next;
+    const hamc_status status =
+        deliver_constant(s, ends_segment(s) ? nextafter(end, -HUGE_VAL) : end);
+    return status == HAMC_OK && ends_segment(s) ? arrive(s, 0) : status;
 }
 
 /* A root's slope is infinite at 0, so the pieces would only near the time at which a state under one
  * empties. Once that time is as good as there, the state is set to 0. Returns whether any was. */
 static int empty_states(solver *s) {
-    const double now = time_of(&s->at);
+    const double now = elapsed(s);
     int has_emptied = 0;
     for (int i = 0; i < s->model->components; i++) {
         track *own = &s->tracks[i];
@@ -5654,7 +6451,8 @@ static hamc_status reject(solver *s, outcome result, double error) {
 
 static hamc_status accept(solver *s, double error) {
     const piece *done = &s->piece;
-    const hamc_status status = deliver_piece(s);
+    hamc_status status = deliver_piece(s);
+    if (status == HAMC_OK && s->model->delayed_values) status = keep_for_delays(s);
     if (status != HAMC_OK) return status;
     if (s->request.options.checks != HAMC_CHECK_NEVER) add_drift(s, error);
     review_iteration(s, note_success(&s->controller, &s->at, done, error, most_rise(s)));
@@ -5664,7 +6462,8 @@ static hamc_status accept(solver *s, double error) {
     if (s->request.is_check) disturb(s);
     if (s->request.next == s->request.times) return HAMC_OK;
     if (has_memory(&s->history)) remember_piece(&s->history, done);
-    return done->end == s->stops.next ? arrive(s, distance_to_switch(s)) : HAMC_OK;
+    if (done->end != s->stops.next) return HAMC_OK;
+    return arrive(s, s->stops.pending < 0 ? 0 : distance_to_switch(s));
 }
 
 /* However each piece fares, time must move on. */
@@ -5681,7 +6480,7 @@ static int is_stuck(solver *s, double now) {
 INTERNAL hamc_status step_forward(solver *s) {
     piece *p = &s->piece;
     const position *at = &s->at;
-    const double left = (s->stops.next - at->origin) - at->offset - at->carry, now = time_of(at);
+    const double left = (s->stops.next - at->origin) - at->offset - at->carry, now = elapsed(s);
     /* The nodes must be distinct doubles, and the window of modes must reach. */
     const double shortest = larger(larger(0x1p-46 * at->offset, 0x1p-90 * now), SHORTEST);
     if (is_stuck(s, now)) {
@@ -5706,6 +6505,9 @@ INTERNAL hamc_status step_forward(solver *s) {
 
     if (!recall_past(&s->history, &s->rule, s->tracks, now, p)) return explain_failure(s);
     raise_to_orders(&s->history, p->gain, p->length, 0);
+    for (int i = 0; s->model->has_leaps && i < s->model->components; i++)
+        p->gain[i] *= s->history.scale[i];
+    if (s->model->delayed_values) recall_for_piece(s);
     outcome result = solve_piece(s);
     if (result != SOLVED) return reject(s, result, 0);
     const double error = judge_piece(s);
@@ -5743,6 +6545,7 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     TAKE(&memory, s->absolute, n);
     TAKE(&memory, s->fading, padded(n));
     TAKE(&memory, s->piece.gain, padded(n));
+    TAKE(&memory, s->piece.leap, n);
     TAKE(&memory, s->piece.past, n);
     TAKE(&memory, s->piece.f, n);
     TAKE(&memory, s->piece.u_legendre, n);
@@ -5752,6 +6555,12 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     lay_out_view(&s->nodes, model, &memory);
     lay_out_view(&s->probe, model, &memory);
     TAKE(&memory, s->stops.side, model->switches);
+    TAKE(&memory, s->stops.count, model->switches);
+    TAKE(&memory, s->events, model->events);
+    TAKE(&memory, s->assigned, model->targets);
+    TAKE(&memory, s->named, model->outputs);
+    TAKE(&memory, s->first_leap, model->states);
+    TAKE(&memory, s->leap_base, 2 * n);
     TAKE(&memory, s->stops.state, model->switches);
     TAKE(&memory, s->watches.start, model->watches);
     TAKE(&memory, s->watches.peak, model->watches);
@@ -5770,6 +6579,7 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     if (base) memset(base + sizeof *s, 0, memory.used - sizeof *s);
     lay_out_history(&s->history, n, &memory); /* pages of these that go unused are never touched */
     lay_out_matrix(&s->matrix, model, &memory);
+    lay_out_delays(&s->delays, model, &memory);
     return memory.used;
 }
 
@@ -5801,6 +6611,7 @@ HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, siz
     s->piece.u = s->nodes.u;
     s->nodes.now.c = s->probe.now.c = s->c;
     s->nodes.now.side = s->probe.now.side = s->stops.side;
+    s->nodes.now.count = s->probe.now.count = s->stops.count;
     s->nodes.now.slack = s->probe.now.slack = s->watches.any_slack;
     for (int k = 0; k < model->switches + model->watches; k++) {
         const int w = k - model->switches;
@@ -5809,36 +6620,44 @@ HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, siz
         if (w >= 0) s->watches.any_slack[w] = HUGE_VAL;
     }
     s->request.culprit = HAMC_NO_CULPRIT;
+    if (model->delayed_values) open_delays(s, size - hamc_solve_size(model));
     make_rule(&s->rule);
     count_effort(s);
     return s;
 }
 
-static hamc_status start_set(solver *s) {
+/* Events may have changed the constants since the pass before. */
+static hamc_status start_pass(solver *s) {
     const hamc_model *model = s->model;
-    request *r = &s->request;
-    const hamc_solve_report nothing_yet = {HAMC_OK, 0, 0, 0, 0, 0, 0, HAMC_NO_CULPRIT, 0, 0};
-    const tolerance asked = {r->options.rtol, r->options.atol};
-    const position zero = {0, 0, 0};
-    s->report = nothing_yet;
-    s->tolerance = asked;
-    s->at = zero;
-    s->drift.is_in_doubt = r->is_check = 0;
-    s->drift.lost_at = HUGE_VAL;
-    r->next = 0;
+    const request *r = &s->request;
     if (bind_parameters(model, s->c, r->params, r->batch.params, r->set, 1, s->has_constants)) {
         const hamc_status status = check_constants(model, s->c);
         s->has_constants = status == HAMC_OK;
         if (status != HAMC_OK) return status;
         for (int i = 0; i < model->components; i++) {
-            const double order = LANE(s->c[model->component[i].order], 0);
+            const component_entry *entry = &model->component[i];
+            const double order = LANE(s->c[entry->order], 0);
             s->iteration.has_split = s->iteration.has_split && order == s->history.order[i];
             s->history.order[i] = order;
+            s->history.scale[i] = entry->has_leap ? LANE(s->c[entry->scale], 0) : 1;
         }
         assign_kernels(&s->history, &s->rule);
     }
-    start_march(s);
-    return HAMC_OK;
+    return start_march(s);
+}
+
+static hamc_status start_set(solver *s) {
+    request *r = &s->request;
+    const hamc_solve_report nothing_yet = {.status = HAMC_OK, .culprit = HAMC_NO_CULPRIT};
+    const tolerance asked = {r->options.rtol, r->options.atol};
+    const position start = {s->model->start, 0, 0};
+    s->report = nothing_yet;
+    s->tolerance = asked;
+    s->at = start;
+    s->drift.is_in_doubt = r->is_check = 0;
+    s->drift.lost_at = HUGE_VAL;
+    r->next = 0;
+    return start_pass(s);
 }
 
 /* Returns whether another pass has begun. If not, the set ends with this status. */
@@ -5846,6 +6665,7 @@ static int next_pass(solver *s, hamc_status *status) {
     request *r = &s->request;
     const double rtol = s->tolerance.rtol;
     if (!r->is_check) {
+        if (s->model->has_leaps && *status == HAMC_OK) report_leap(s);
         if (*status != HAMC_OK || !needs_check(s)) return 0;
         s->tolerance.rtol =
             rtol > 2 * TIGHTEST ? larger(TIGHTER * rtol, TIGHTEST) : larger(3 * rtol, 3 * TIGHTEST);
@@ -5855,15 +6675,15 @@ static int next_pass(solver *s, hamc_status *status) {
                                && !s->report.was_refined && r->options.atol == 0
                                && rtol < r->options.rtol;
         if (!may_refine) {
-            if (*status != HAMC_OK) *status = HAMC_UNTRUSTED;
+            if (*status != HAMC_OK && *status != HAMC_SMALL_WORKSPACE) *status = HAMC_UNTRUSTED;
+            if (*status == HAMC_SMALL_WORKSPACE) r->next = s->check.trusted;
             return 0;
         }
         s->report.was_refined = s->drift.is_in_doubt = 1;
         s->report.pieces = 0;
     }
     r->is_check = !r->is_check;
-    *status = HAMC_OK;
-    start_march(s);
+    *status = start_pass(s);
     return 1;
 }
 
@@ -5873,13 +6693,17 @@ static void finish_set(solver *s, hamc_status status) {
     const int has_values = status == HAMC_OK || status == HAMC_UNTRUSTED;
     for (size_t j = r->next; j < r->times && !has_values; j++)
         for (int i = 0; i < s->model->states; i++) r->y[i * r->batch.stride + j] = (double)NAN;
+    for (size_t k = 0, outputs = (size_t)s->model->outputs; k < outputs && r->options.outputs; k++)
+        for (size_t j = r->next; j < r->times && !has_values; j++)
+            r->options.outputs[(r->set * outputs + k) * r->times + j] = (double)NAN;
     report->status = status;
     const size_t good = status == HAMC_OK ? r->times : s->check.trusted;
-    report->time = !has_values ? time_of(&s->at) : good ? r->t[good - 1] : 0;
+    report->time = !has_values ? time_of(&s->at) : good ? r->t[good - 1] : s->model->start;
     if (status == HAMC_OK) report->state = 0, report->culprit = HAMC_NO_CULPRIT;
     if (r->reports)
         memcpy(r->reports + r->set * r->options.report_size, report, r->options.report_size);
-    if (r->verdict == HAMC_OK || (r->verdict == HAMC_UNTRUSTED && !has_values)) {
+    if (r->verdict == HAMC_OK || (r->verdict == HAMC_UNTRUSTED && !has_values)
+        || status == HAMC_SMALL_WORKSPACE) {
         r->verdict = status;
         r->culprit = report->culprit;
     }
@@ -5936,11 +6760,11 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
     const double rtol = options->rtol, atol = options->atol;
     if (!(rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0))
         return HAMC_BAD_ARGUMENT;
-    if (!(options->max_step >= 0) || (options->pieces && r->batch.sets > 1))
+    if (!(options->max_step >= 0) || ((options->pieces || options->events) && r->batch.sets > 1))
         return HAMC_BAD_ARGUMENT;
     if (r->batch.stride < times || (times && (!t || (!y && r->batch.sets))))
         return HAMC_BAD_ARGUMENT;
-    const hamc_status status = check_times(t, times);
+    const hamc_status status = check_times(work->model, t, times);
     return status == HAMC_OK ? run_sets(work) : status;
 }
 
@@ -5950,13 +6774,19 @@ HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended) {
     return run_sets(work);
 }
 
+HAMC_API size_t hamc_solve_events(const hamc_solver *work) {
+    return work ? work->report.events : 0;
+}
+
 HAMC_API int hamc_solve_culprit(const hamc_solver *work) {
     return work ? work->request.culprit : HAMC_NO_CULPRIT;
 }
 
 HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit) {
     if (culprit == HAMC_UNDERFLOW) return "a state falls below 1e-300, and may grow back";
-    if (culprit < 0 || culprit >= model->switches + model->watches) return "";
+    const int event = culprit - model->switches - model->watches;
+    if (culprit < 0 || event >= model->events) return "";
+    if (event >= 0) return model->event[event].text;
     return culprit < model->switches ? model->switch_at[culprit].text
                                      : model->watch[culprit - model->switches].text;
 }
@@ -5966,6 +6796,9 @@ HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit) {
 struct sir_solve_work {
     hamc_solver *core;
     double max_step;
+    sir_solve_event *events;
+    size_t event_capacity;
+    double *outputs;
 };
 
 SIR_API sir_status sir_solve_default_options(sir_solve_options *options) {
@@ -5980,14 +6813,32 @@ SIR_API size_t sir_solve_size(void) { return hamc_solve_size(&TABLE) + 2 * ALIGN
 SIR_API sir_solve_work *sir_solve_init(void *memory, size_t size) {
     if (!memory || size < sir_solve_size()) return NULL;
     sir_solve_work *work = (sir_solve_work *)(void *)aligned(memory);
+    memset(work, 0, sizeof *work);
     work->core = hamc_solve_init(&TABLE, (char *)work + ALIGNMENT, size - 2 * ALIGNMENT);
-    work->max_step = 0;
     return work->core ? work : NULL;
 }
 
 SIR_API sir_status sir_solve_set_max_step(sir_solve_work *work, double length) {
     if (!work || !(length >= 0)) return SIR_BAD_ARGUMENT;
     work->max_step = length;
+    return SIR_OK;
+}
+
+SIR_API sir_status sir_solve_set_events(sir_solve_work *work, sir_solve_event *events,
+                                              size_t capacity) {
+    if (!work) return SIR_BAD_ARGUMENT;
+    work->events = events;
+    work->event_capacity = capacity;
+    return SIR_OK;
+}
+
+SIR_API size_t sir_solve_event_count(const sir_solve_work *work) {
+    return hamc_solve_events(work ? work->core : NULL);
+}
+
+SIR_API sir_status sir_solve_set_outputs(sir_solve_work *work, double *outputs) {
+    if (!work) return SIR_BAD_ARGUMENT;
+    work->outputs = outputs;
     return SIR_OK;
 }
 
@@ -6007,6 +6858,9 @@ SIR_API sir_status sir_solve(sir_solve_work *work, const sir_solve_options *opti
                                     .may_pause = given.may_pause,
                                     .pieces = given.pieces,
                                     .capacity = given.capacity,
+                                    .events = (hamc_event *)(void *)work->events,
+                                    .event_capacity = work->event_capacity,
+                                    .outputs = work->outputs,
                                     .report_size = sizeof *reports};
     return (sir_status)hamc_solve(work->core, &all, params, &sets, t, times, y, reports);
 }

@@ -101,7 +101,8 @@ typedef enum {
     SIR_NOT_FINITE,
     SIR_UNREACHABLE_TOLERANCE,
     SIR_CHATTER,
-    SIR_TOO_MANY_PIECES
+    SIR_TOO_MANY_PIECES,
+    SIR_NO_LEAP
 } sir_status;
 
 /* A status in words. Never NULL. */
@@ -117,11 +118,12 @@ SIR_API sir_status sir_default_params(double *params);
 /* Checks a set of parameters. Unless NULL, orders[SIR_STATES] gets each equation's order. */
 SIR_API sir_status sir_check_params(const double *params, double *orders);
 
-/* Fills outputs[SIR_OUTPUTS][times] from the states y[SIR_STATES][times]. */
+/* Fills outputs[SIR_OUTPUTS][times] from the states y[SIR_STATES][times]. One that the states
+ * alone do not tell is NaN: see sir_solve_set_outputs. */
 SIR_API sir_status sir_named_outputs(const double *params, const double *t, size_t times,
                                            const double *y, double *outputs);
 
-/* Each component obeys D^a u = f(t, u), with an order a of at most 1. This fills
+/* Each component obeys D^a u = f(t, u), with an order a of at most 1; a delayed value is NaN. This fills
  * f[SIR_COMPONENTS][times] from u[SIR_COMPONENTS][times]. */
 SIR_API sir_status sir_eval_rates(const double *params, const double *t, size_t times,
                                         const double *u, double *f);
@@ -225,12 +227,18 @@ typedef struct {
     size_t pieces, rejected, evaluations, factorisations;
 } sir_solve_report;
 
+typedef struct {
+    double time;
+    int event; /* counted from 0, in the order of the file */
+} sir_solve_event;
+
 typedef struct sir_solve_work sir_solve_work;
 
 /* rtol = 1e-10, atol = 0, no limit, no pauses, no pieces kept. */
 SIR_API sir_status sir_solve_default_options(sir_solve_options *options);
 
-/* Bytes for any solve, however long. Only stiff models touch most of them. */
+/* Bytes for any solve, however long. Only stiff models touch most of them. With delays, they hold
+ * 2,048 pieces of the past; after SIR_SMALL_WORKSPACE, give sir_solve_init more. */
 SIR_API size_t sir_solve_size(void);
 
 /* NULL if `memory` is NULL or too small, or this file was built with unsafe arithmetic. */
@@ -239,7 +247,18 @@ SIR_API sir_solve_work *sir_solve_init(void *memory, size_t size);
 /* Bounds the pieces of this workspace's later solves. 0, as at first, allows any length. */
 SIR_API sir_status sir_solve_set_max_step(sir_solve_work *work, double length);
 
-/* The solution at ascending times t >= 0. `options` may be NULL for the defaults, and `reports`
+/* Later solves, of one set each, list their first `capacity` events here. NULL, as at first: none. */
+SIR_API sir_status sir_solve_set_events(sir_solve_work *work, sir_solve_event *events,
+                                              size_t capacity);
+
+/* How many events the last set had. */
+SIR_API size_t sir_solve_event_count(const sir_solve_work *work);
+
+/* Later solves also fill outputs[set][output][time]. Unlike sir_named_outputs, they know derivatives,
+ * delayed values and the parameters that events set. NULL, as at first: none. */
+SIR_API sir_status sir_solve_set_outputs(sir_solve_work *work, double *outputs);
+
+/* The solution at ascending times from the start on. `options` may be NULL for the defaults, and `reports`
  * is NULL or has room for each set's. A set that fails does not stop the others; the first
  * failure's status comes back. */
 SIR_API sir_status sir_solve(sir_solve_work *work, const sir_solve_options *options,

@@ -17,6 +17,12 @@ INTERNAL int bind_parameters(const hamc_model *model, vec *c, const double *para
     return 1;
 }
 
+static const char *find_unmet(const hamc_model *model, const vec *c) {
+    for (int k = 0; k < model->requirements; k++)
+        if (any(WHERE(c[model->requirement[k].holds] != 1.0))) return model->requirement[k].text;
+    return NULL;
+}
+
 INTERNAL hamc_status check_constants(const hamc_model *model, const vec *c) {
     mask wrong = {0};
     for (int i = 0; i < model->essential_constants; i++) wrong |= not_finite(c[i]);
@@ -25,7 +31,7 @@ INTERNAL hamc_status check_constants(const hamc_model *model, const vec *c) {
         const vec order = c[model->equation[i].order];
         wrong |= WHERE(order <= 0.0) | WHERE(order > (double)model->equation[i].initial_values);
     }
-    return any(wrong) ? HAMC_BAD_ORDER : HAMC_OK;
+    return any(wrong) ? HAMC_BAD_ORDER : find_unmet(model, c) ? HAMC_BAD_PARAMETER : HAMC_OK;
 }
 
 /* Each lane differentiates along all the columns of one colour (Curtis, Powell and Reid). */
@@ -60,6 +66,7 @@ static size_t lay_out_point(const hamc_model *model, point *at, char *base) {
     arena memory = {base, 0};
     TAKE(&memory, at->c, model->constants);
     TAKE(&memory, at->now.timed, model->timed_parts);
+    TAKE(&memory, at->now.delayed, model->delayed_values);
     TAKE(&memory, at->u, model->components);
     TAKE(&memory, at->du, model->components);
     TAKE(&memory, at->out, model->components + model->outputs);
@@ -72,6 +79,7 @@ static hamc_status open_point(const hamc_model *model, point *at, void *scratch,
     lay_out_point(model, at, aligned(scratch));
     at->now.c = at->c;
     at->now.width = SPAN;
+    for (int k = 0; k < model->delayed_values; k++) fill(&at->now.delayed[k], (double)NAN);
     bind_parameters(model, at->c, params, NULL, 0, 1, 0);
     return check_constants(model, at->c);
 }
@@ -107,12 +115,25 @@ HAMC_API hamc_status hamc_check_params(const hamc_model *model, void *scratch, c
     return check_constants(model, c);
 }
 
+HAMC_API const char *hamc_unmet_requirement(const hamc_model *model, void *scratch,
+                                            const double *params) {
+    vec *c = (vec *)(void *)aligned(scratch);
+    bind_parameters(model, c, params, NULL, 0, 1, 0);
+    const char *text = find_unmet(model, c);
+    return text ? text : "";
+}
+
+/* What the states alone do not tell is NaN. */
 HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
                                         const double *params, const double *t, size_t times,
                                         const double *y, double *outputs) {
     point at;
     if (times && (!t || !y || !outputs)) return HAMC_BAD_ARGUMENT;
     const hamc_status status = open_point(model, &at, scratch, params);
+    for (int i = model->states; i < model->components; i++) fill(&at.u[i], (double)NAN);
+    for (int k = 0; k < model->targets; k++)
+        if (model->target[k].is_parameter) at.c[model->target[k].index] = splat((double)NAN);
+    if (model->targets) model->derive_constants(at.c);
     tabulate_function(model, &at, model->name_values, t, times, y, model->states, outputs,
                       model->outputs);
     return status;
@@ -155,9 +176,10 @@ HAMC_API const char *hamc_status_text(hamc_status status) {
     case HAMC_UNTRUSTED: return "some values may be far from the solution";
     case HAMC_PAUSED: return "paused";
     case HAMC_BAD_ARGUMENT: return "an argument is NULL or out of range";
-    case HAMC_BAD_TIME: return "a time is negative or not finite";
+    case HAMC_BAD_TIME: return "a time is before the start, or not finite";
     case HAMC_UNSORTED_TIMES: return "the times are not in ascending order";
-    case HAMC_BAD_PARAMETER: return "a parameter, or a constant made from them, is not finite";
+    case HAMC_BAD_PARAMETER:
+        return "a parameter, or a constant made from them, is not finite or is out of range";
     case HAMC_BAD_ORDER: return "an order is not above 0, or needs more initial values";
     case HAMC_BAD_GUESS: return "the initial guess breaks the initial values";
     case HAMC_BAD_OPERATOR:
@@ -171,6 +193,7 @@ HAMC_API const char *hamc_status_text(hamc_status status) {
     case HAMC_UNREACHABLE_TOLERANCE: return "the tolerance cannot be reached";
     case HAMC_CHATTER: return "a step switches back and forth without end";
     case HAMC_TOO_MANY_PIECES: return "the limit on the number of pieces is reached";
+    case HAMC_NO_LEAP: return "the leap of D_AB or D_CF has no solution close by";
     }
     return "unknown status";
 }

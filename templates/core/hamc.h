@@ -29,7 +29,8 @@ typedef enum {
     HAMC_NOT_FINITE,
     HAMC_UNREACHABLE_TOLERANCE,
     HAMC_CHATTER,
-    HAMC_TOO_MANY_PIECES
+    HAMC_TOO_MANY_PIECES,
+    HAMC_NO_LEAP
 } hamc_status;
 
 typedef struct hamc_model hamc_model;
@@ -45,10 +46,12 @@ HAMC_API const hamc_model *hamc_table(void);
 
 HAMC_API const char *hamc_status_text(hamc_status status);
 
-/* The next four need hamc_scratch_size bytes to work in, at any alignment. */
+/* The next five need hamc_scratch_size bytes to work in, at any alignment. */
 HAMC_API size_t hamc_scratch_size(const hamc_model *model);
 HAMC_API hamc_status hamc_check_params(const hamc_model *model, void *scratch, const double *params,
                                        double *orders);
+HAMC_API const char *hamc_unmet_requirement(const hamc_model *model, void *scratch,
+                                            const double *params);
 HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
                                         const double *params, const double *t, size_t times,
                                         const double *y, double *outputs);
@@ -110,6 +113,11 @@ typedef struct {
 } hamc_piece;
 
 typedef struct {
+    double time;
+    int event;
+} hamc_event;
+
+typedef struct {
     double rtol, atol;
     double max_step;   /* the longest piece; 0: any */
     size_t max_pieces; /* 0: any number */
@@ -118,6 +126,9 @@ typedef struct {
     const int *is_ended; /* NULL, or a flag by which another thread ends the call at once */
     void *pieces;        /* NULL, or room for `capacity` pieces */
     size_t capacity;
+    hamc_event *events; /* NULL, or room for the first `event_capacity` events of a single set */
+    size_t event_capacity;
+    double *outputs;    /* NULL, or room for the named outputs: [set][output][time] */
     size_t report_size; /* bytes of each report that the caller has room for */
 } hamc_solve_options;
 
@@ -132,6 +143,9 @@ typedef struct {
     int culprit;      /* the part of the model at fault, for hamc_culprit_text; or one of these: */
     int was_in_doubt; /* so times that were not asked for may be wrong */
     int was_refined;  /* the values are from a tighter solve than was asked for */
+    int leaper;       /* the state that leaps furthest at the start, */
+    double leap;      /* and by what share of its largest size */
+    size_t events;
 } hamc_solve_report;
 
 enum { HAMC_NO_CULPRIT = -1, HAMC_UNDERFLOW = -2 };
@@ -139,6 +153,7 @@ enum { HAMC_NO_CULPRIT = -1, HAMC_UNDERFLOW = -2 };
 typedef struct hamc_solver hamc_solver;
 
 HAMC_API size_t hamc_solve_size(const hamc_model *model);
+/* Memory past hamc_solve_size holds more of the past, for delays. */
 HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, size_t size);
 HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *options,
                                 const double *params, const hamc_batch *batch, const double *t,
@@ -146,6 +161,7 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
 HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended);
 HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *pieces,
                                             size_t count, const double *t, size_t times, double *y);
+HAMC_API size_t hamc_solve_events(const hamc_solver *work);
 HAMC_API int hamc_solve_culprit(const hamc_solver *work);
 HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
 

@@ -1,6 +1,6 @@
 /* ---- What the core knows of a model ----
- * Its equations come as components in one form, u = u(0) + J^a f(t, u) with 0 < a <= 1: the states,
- * and then those of their derivatives that have initial values. */
+ * Its equations come as components in one form, u = u(start) + jumps + b f + c J^a f with
+ * 0 < a <= 1: the states, and then their lower derivatives. b is the leap, and c the scale. */
 #ifndef HAMC_MODEL_H
 #define HAMC_MODEL_H
 
@@ -19,15 +19,58 @@ typedef union {
 typedef struct {
     nodal t;
     int width;
-    const vec *c;        /* the parameters, then the constants derived from them */
-    nodal *timed;        /* the parts that depend on t alone */
+    const vec *c; /* the parameters, then the constants derived from them */
+    nodal *timed; /* the parts that depend on t alone */
+    nodal *delayed;
     const double *side;  /* NULL, or the value at which each switch is held */
+    const double *count; /* likewise, for the first of the two switches of a floor or a table */
     const double *slack; /* NULL, or by watch: how far below 0 a root's argument counts as 0 */
 } moment;
 
 INLINE vec held_step(const moment *now, int which, vec level) {
     if (!now->side) return vec_step(level);
     return vec_select(WHERE(level == level), splat(now->side[which]), level); /* NaN passes */
+}
+
+INLINE vec held_count(const moment *now, int which, vec count) {
+    return now->side ? vec_select(WHERE(count == count), splat(now->count[which]), count) : count;
+}
+
+/* How many of the knots are at or below x. */
+HELPER vec table_row(const double *knots, int rows, vec x) {
+    double found[LANES];
+    vec_store(found, x);
+    for (int lane = 0; lane < LANES; lane++) {
+        int low = 0;
+        for (int high = rows; low < high;)
+            if (knots[(low + high) / 2] <= found[lane]) low = (low + high) / 2 + 1;
+            else high = (low + high) / 2;
+        if (found[lane] == found[lane]) found[lane] = low;
+    }
+    return vec_load(found);
+}
+
+HELPER vec table_entry(const double *values, vec row) {
+    double found[LANES];
+    vec_store(found, row);
+    for (int lane = 0; lane < LANES; lane++)
+        if (found[lane] == found[lane]) found[lane] = values[(int)found[lane]];
+    return vec_load(found);
+}
+
+HELPER vec dot(const vec *weights, int stride, int count, const vec *x) {
+    vec even = splat(0), odd = count % 2 ? weights[(count - 1) * stride] * x[count - 1] : even;
+    for (int j = 0; j + 1 < count; j += 2) {
+        even += weights[j * stride] * x[j];
+        odd += weights[(j + 1) * stride] * x[j + 1];
+    }
+    return even + odd;
+}
+
+HELPER vec absolute_dot(const vec *weights, int stride, int count, const vec *x) {
+    vec sum = splat(0);
+    for (int j = 0; j < count; j++) sum += vec_abs(weights[j * stride]) * x[j];
+    return sum;
 }
 
 /* A state that empties may end just below 0, where its root is NaN. */
@@ -45,7 +88,7 @@ HELPER double digamma(double x) {
            - r * (1. / 12 - r * (1. / 120 - r * (1. / 252 - r * (1. / 240 - r / 132))));
 }
 
-/* In these tables, an order, an initial value or an exponent is an index into the constants. */
+/* In these tables, a number such as an order, a delay or an exponent is an index into the constants. */
 typedef struct {
     const char *name;
     int order;
@@ -56,13 +99,39 @@ typedef struct {
     const char *name;
     int state, depth; /* whose derivative it is, and which */
     int order, initial;
+    int has_leap, leap, scale;
+    int is_continuous; /* the leap at the start is taken off */
 } component_entry;
+
+typedef struct {
+    int holds; /* 1 if the parameters meet it */
+    const char *text;
+} requirement_entry;
+
+/* Those of one delay stand together. */
+typedef struct {
+    int component; /* or -1, for a value that is 1 after the history and 0 in it */
+    int delay;
+} delayed_entry;
+
+typedef struct {
+    const char *text;
+    int condition; /* its place among the conditions, or -1 if it has a period */
+    int period, from, until;
+    int first, targets;
+} event_entry;
+
+typedef struct {
+    int index, is_parameter;
+} target_entry;
 
 /* A place where f has two branches, chosen by the sign of a level. */
 typedef struct {
     const char *text;
     int is_timed; /* its level depends on t alone */
     int is_kink;  /* f is continuous there */
+    int direction,
+        count; /* a count has a switch that raises it (1), then one that lowers it (-1) */
 } switch_entry;
 
 /* A function that may change too fast for the nodes of a piece to show it. */
@@ -82,7 +151,13 @@ typedef struct {
 typedef struct hamc_model {
     int states, components, parameters, outputs, timed_parts, switches, watches;
     int constants, essential_constants; /* the first ones are those that the equations need */
+    int requirements, delayed_values, events, targets, conditions, counts, has_leaps;
+    double start;
     const double *defaults;
+    const requirement_entry *requirement;
+    const delayed_entry *delayed;
+    const event_entry *event;
+    const target_entry *target;
     const equation_entry *equation;
     const component_entry *component;
     const switch_entry *switch_at;
@@ -102,13 +177,15 @@ typedef struct hamc_model {
     void (*rates)(const moment *now, const nodal *u, nodal *f);
     /* The change df that a change du makes. */
     void (*rate_changes)(const moment *now, const nodal *u, const nodal *du, nodal *df);
-    /* Each switch's level, each watch's argument, and each watch's value. */
+    /* Each switch's level, each watch's argument, each watch's value, each event's condition, and
+     * what each count would be if it were not held. */
     void (*inspect)(const moment *now, const nodal *u, nodal *seen);
     /* The rounding errors of the rates, levels and arguments, in units of DBL_EPSILON. */
     void (*rounding)(const moment *now, const nodal *u, nodal *size);
     void (*name_values)(const moment *now, const nodal *u, nodal *named);
 
     const struct hamc_expansion *expansion; /* NULL, unless its series is built */
+    void (*assign)(const moment *now, const nodal *u, nodal *values); /* by target */
 } description;
 
 #endif

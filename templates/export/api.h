@@ -19,7 +19,8 @@ typedef enum {
     MODEL_NOT_FINITE,
     MODEL_UNREACHABLE_TOLERANCE,
     MODEL_CHATTER,
-    MODEL_TOO_MANY_PIECES
+    MODEL_TOO_MANY_PIECES,
+    MODEL_NO_LEAP
 } model_status;
 
 /* A status in words. Never NULL. */
@@ -35,11 +36,12 @@ MODEL_API model_status model_default_params(double *params);
 /* Checks a set of parameters. Unless NULL, orders[MODEL_STATES] gets each equation's order. */
 MODEL_API model_status model_check_params(const double *params, double *orders);
 
-/* Fills outputs[MODEL_OUTPUTS][times] from the states y[MODEL_STATES][times]. */
+/* Fills outputs[MODEL_OUTPUTS][times] from the states y[MODEL_STATES][times]. One that the states
+ * alone do not tell is NaN: see model_solve_set_outputs. */
 MODEL_API model_status model_named_outputs(const double *params, const double *t, size_t times,
                                            const double *y, double *outputs);
 
-/* Each component obeys D^a u = f(t, u), with an order a of at most 1. This fills
+/* Each component obeys D^a u = f(t, u), with an order a of at most 1; a delayed value is NaN. This fills
  * f[MODEL_COMPONENTS][times] from u[MODEL_COMPONENTS][times]. */
 MODEL_API model_status model_eval_rates(const double *params, const double *t, size_t times,
                                         const double *u, double *f);
@@ -143,12 +145,18 @@ typedef struct {
     size_t pieces, rejected, evaluations, factorisations;
 } model_solve_report;
 
+typedef struct {
+    double time;
+    int event; /* counted from 0, in the order of the file */
+} model_solve_event;
+
 typedef struct model_solve_work model_solve_work;
 
 /* rtol = 1e-10, atol = 0, no limit, no pauses, no pieces kept. */
 MODEL_API model_status model_solve_default_options(model_solve_options *options);
 
-/* Bytes for any solve, however long. Only stiff models touch most of them. */
+/* Bytes for any solve, however long. Only stiff models touch most of them. With delays, they hold
+ * 2,048 pieces of the past; after MODEL_SMALL_WORKSPACE, give model_solve_init more. */
 MODEL_API size_t model_solve_size(void);
 
 /* NULL if `memory` is NULL or too small, or this file was built with unsafe arithmetic. */
@@ -157,7 +165,18 @@ MODEL_API model_solve_work *model_solve_init(void *memory, size_t size);
 /* Bounds the pieces of this workspace's later solves. 0, as at first, allows any length. */
 MODEL_API model_status model_solve_set_max_step(model_solve_work *work, double length);
 
-/* The solution at ascending times t >= 0. `options` may be NULL for the defaults, and `reports`
+/* Later solves, of one set each, list their first `capacity` events here. NULL, as at first: none. */
+MODEL_API model_status model_solve_set_events(model_solve_work *work, model_solve_event *events,
+                                              size_t capacity);
+
+/* How many events the last set had. */
+MODEL_API size_t model_solve_event_count(const model_solve_work *work);
+
+/* Later solves also fill outputs[set][output][time]. Unlike model_named_outputs, they know derivatives,
+ * delayed values and the parameters that events set. NULL, as at first: none. */
+MODEL_API model_status model_solve_set_outputs(model_solve_work *work, double *outputs);
+
+/* The solution at ascending times from the start on. `options` may be NULL for the defaults, and `reports`
  * is NULL or has room for each set's. A set that fails does not stop the others; the first
  * failure's status comes back. */
 MODEL_API model_status model_solve(model_solve_work *work, const model_solve_options *options,

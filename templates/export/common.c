@@ -1,7 +1,8 @@
 /* ---- The public functions that serve both the series and the solver ---- */
 
 /* At least hamc_scratch_size bytes. */
-#define SCRATCH (CONSTANTS + SPAN * (TIMED + 3 * COMPONENTS + MODEL_OUTPUTS) + 128 / LANES)
+#define SCRATCH                                                                                    \
+    (CONSTANTS + SPAN * (TIMED + DELAYED + 3 * COMPONENTS + MODEL_OUTPUTS) + 128 / LANES)
 
 HAMC_API const hamc_model *hamc_table(void) { return &TABLE; }
 

@@ -3,6 +3,9 @@
 struct model_solve_work {
     hamc_solver *core;
     double max_step;
+    model_solve_event *events;
+    size_t event_capacity;
+    double *outputs;
 };
 
 MODEL_API model_status model_solve_default_options(model_solve_options *options) {
@@ -17,14 +20,32 @@ MODEL_API size_t model_solve_size(void) { return hamc_solve_size(&TABLE) + 2 * A
 MODEL_API model_solve_work *model_solve_init(void *memory, size_t size) {
     if (!memory || size < model_solve_size()) return NULL;
     model_solve_work *work = (model_solve_work *)(void *)aligned(memory);
+    memset(work, 0, sizeof *work);
     work->core = hamc_solve_init(&TABLE, (char *)work + ALIGNMENT, size - 2 * ALIGNMENT);
-    work->max_step = 0;
     return work->core ? work : NULL;
 }
 
 MODEL_API model_status model_solve_set_max_step(model_solve_work *work, double length) {
     if (!work || !(length >= 0)) return MODEL_BAD_ARGUMENT;
     work->max_step = length;
+    return MODEL_OK;
+}
+
+MODEL_API model_status model_solve_set_events(model_solve_work *work, model_solve_event *events,
+                                              size_t capacity) {
+    if (!work) return MODEL_BAD_ARGUMENT;
+    work->events = events;
+    work->event_capacity = capacity;
+    return MODEL_OK;
+}
+
+MODEL_API size_t model_solve_event_count(const model_solve_work *work) {
+    return hamc_solve_events(work ? work->core : NULL);
+}
+
+MODEL_API model_status model_solve_set_outputs(model_solve_work *work, double *outputs) {
+    if (!work) return MODEL_BAD_ARGUMENT;
+    work->outputs = outputs;
     return MODEL_OK;
 }
 
@@ -44,6 +65,9 @@ MODEL_API model_status model_solve(model_solve_work *work, const model_solve_opt
                                     .may_pause = given.may_pause,
                                     .pieces = given.pieces,
                                     .capacity = given.capacity,
+                                    .events = (hamc_event *)(void *)work->events,
+                                    .event_capacity = work->event_capacity,
+                                    .outputs = work->outputs,
                                     .report_size = sizeof *reports};
     return (model_status)hamc_solve(work->core, &all, params, &sets, t, times, y, reports);
 }

@@ -119,7 +119,7 @@ def test_from_sympy_knows_every_function():
     assert model.terms(1, "adm")["x"][1].subs(t, 1) == (sympy.Rational(137, 8) + sympy.E) / 2
 
 
-@pytest.mark.parametrize("rate", ["__import__('os')", sympy.I, sympy.erf(sympy.Symbol("x"))])
+@pytest.mark.parametrize("rate", ["__import__('os')", sympy.I, sympy.zeta(sympy.Symbol("x"))])
 def test_from_sympy_refuses_text_and_what_the_language_lacks(rate):
     with pytest.raises(hamc.InputError):
         hamc.from_sympy({"x": rate}, {"x": 1})

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError, warn
-from .._model import Model, load
+from .._model import Model, load, solver_of
 from .._names import canonical, latex_name
 from .._report import tables, time_plots
 from .._runtime.library import Array
@@ -31,7 +31,8 @@ class Case(NamedTuple):
 
 def series(args: Namespace) -> None:
     """evaluate the series"""
-    t, model = options.times_of(args), load(args.model)
+    model = load(args.model)
+    t = options.times_of(args, model)
     evaluator = options.series_of(model, args)
     if args.derivative and (args.error or args.plot):
         raise InputError("--error and --plot show values, so they do not go with --derivative.")
@@ -65,7 +66,10 @@ def series(args: Namespace) -> None:
 
 def solve(args: Namespace) -> None:
     """solve the model over any range of time"""
-    t, model = options.times_of(args), load(args.model)
+    model = load(args.model)
+    t = options.times_of(args, model)
+    if args.events and (args.latex or args.error):
+        raise InputError("--events does not go with --latex or --error.")
     runs, drawn = [], {}
     for case in _cases(args):
         solution = model.solve(
@@ -78,7 +82,7 @@ def solve(args: Namespace) -> None:
             error=args.error,
         )
         _report_drift(solution, args.rtol)
-        runs.append(_columns(args, case, solution))
+        runs.append((_events if args.events else _columns)(args, case, solution))
         drawn[case.label] = solution
     _write(args, runs)
     if args.plot:
@@ -97,14 +101,30 @@ def _cases(args: Namespace) -> Iterator[Case]:
 
 
 def _names(args: Namespace, model: Model) -> list[str]:
-    return [canonical(name) for name in args.show or model.states]
+    arrays = solver_of(model).signature.arrays
+    return _elements(args.show or model.states, arrays)
+
+
+def _elements(names: Iterable[str], arrays: Mapping[str, list[str]]) -> list[str]:
+    return [element for name in map(canonical, names) for element in arrays.get(name, [name])]
+
+
+def _events(args: Namespace, case: Case, solution: Solution) -> Columns:
+    """Each with the values after it."""
+    times = np.array([event.time for event in solution.events])
+    after = Solution(times, solution(times), source_of(solution))
+    return [
+        *_columns(args, case, after),
+        ("event", np.array([e.text for e in solution.events], object)),
+    ]
 
 
 def _columns(args: Namespace, case: Case, solution: Solution) -> Columns:
     columns = [(name, np.full(len(solution.t), value)) for name, value in case.varied.items()]
     primes = "'" * getattr(args, "derivative", 0)
     columns += [("t", solution.t)]
-    columns += [(canonical(name) + primes, solution[name]) for name in args.show or solution.states]
+    names = _elements(args.show or solution.states, source_of(solution).signature.arrays)
+    columns += [(name + primes, solution[name]) for name in names]
     if solution.error is not None:
         columns += _by_state("error", solution, solution.error)
     return columns
@@ -159,3 +179,4 @@ def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "solve", solve)
     _add_shared(parser)
     options.add_tolerances(parser)
+    parser.add_argument("--events", action="store_true", help="print a row for each event instead")

@@ -6,6 +6,7 @@ import argparse
 import io
 import math
 import os
+import re
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,8 +21,10 @@ from .. import _limits
 from .._analysis.convergence import Series
 from .._errors import InputError
 from .._model import Model
+from .._names import split_names
 from .._report import canvas, tables
 from .._runtime.library import Array
+from .._runtime.parameters import Elements
 from .._runtime.series_options import METHODS
 from .._runtime.solver import ATOL
 from .._writing import check_writable, is_stream, writing
@@ -55,8 +58,13 @@ def span(text: str) -> tuple[float, float]:
     return low, high
 
 
+def setting(text: str) -> float | Elements:
+    """A number, or the elements of an array."""
+    return Elements(numbers(re.sub(r"[][]", "", text))) if "," in text else number(text)
+
+
 def names(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",")]
+    return split_names(text)
 
 
 def named(read: Callable[[str], Any]) -> Callable[[str], tuple[str, Any]]:
@@ -92,7 +100,13 @@ def add_command(
     )
     parser.set_defaults(run=run)
     parser.add_argument("model", metavar="MODEL", help="a .ham file")
-    add_repeatable(parser, "--set", number, "NAME=VALUE", "change a parameter, or a number S(0)")
+    add_repeatable(
+        parser,
+        "--set",
+        setting,
+        "NAME=VALUE",
+        "change a parameter, a number S(0), or an array: g=1,2",
+    )
     if out:
         parser.add_argument("--out", metavar="FILE", help="write here, not to standard output")
     return parser
@@ -113,7 +127,9 @@ def add_repeatable(
 
 def add_times(parser: ArgumentParser) -> None:
     which = parser.add_mutually_exclusive_group(required=True)
-    which.add_argument("--to", type=number, metavar="T", help="times from 0 to T, T included")
+    which.add_argument(
+        "--to", type=number, metavar="T", help="times from the start to T, T included"
+    )
     which.add_argument("--at", type=numbers, metavar="T1,T2", help="these times")
     parser.add_argument("--step", type=number, help="the spacing, with --to (default 1)")
 
@@ -157,22 +173,27 @@ def series_of(model: Model, args: Namespace) -> Series:
     return model.series(args.order, args.method, **freedoms(args))
 
 
-def times_of(args: Namespace) -> Array:
+def times_of(args: Namespace, model: Model) -> Array:
     if args.at is not None:
         if args.step is not None:
             raise InputError("--step goes with --to, not with --at.")
         return np.array(args.at)
-    if args.to < 0:
-        raise InputError(f"--to {args.to:g} is negative. A model starts at t = 0.")
+    if args.to < (start := model.start):
+        what = "too early" if start else "negative"
+        raise InputError(f"--to {args.to:g} is {what}. The model starts at t = {start:.12g}.")
     if args.step is not None and args.step <= 0:
         raise InputError(f"--step must be above 0, not {args.step:g}.")
     # In the decimals that were typed, so that 3 steps of 0.1 are 0.3.
     step = Fraction(repr(args.step or 1))
-    count = math.ceil(Fraction(repr(args.to)) / step * (1 - Fraction(1, 10**13)))
+    count = math.ceil(
+        (Fraction(repr(args.to)) - Fraction(repr(start))) / step * (1 - Fraction(1, 10**13))
+    )
     if count >= _limits.TABLE_ROWS:
         raise InputError(f"that passes the limit of {_limits.TABLE_ROWS:,} times. Raise --step.")
     scale = float(step.denominator) if step.denominator < 2**53 else 1.0
-    return np.append(np.arange(count) * float(step * Fraction(scale)) / scale, args.to)
+    times = (start * scale + np.arange(count) * float(step * Fraction(scale))) / scale
+    times[:1] = start
+    return np.append(times, args.to)
 
 
 def check_outputs(args: Namespace) -> None:

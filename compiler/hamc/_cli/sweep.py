@@ -33,7 +33,8 @@ _CLOSE_WITHIN = 2
 
 def sweep(args: Namespace) -> None:
     """solve for a grid or a file of parameter sets"""
-    t, model = options.times_of(args), load(args.model)
+    model = load(args.model)
+    t = options.times_of(args, model)
     sets = _read_sets(model, args) if args.sets else None
     axes = solver_of(model).signature.distinct((name for name, _ in args.grid), "--grid")
     grid = dict(zip(axes, (values for _, values in args.grid), strict=True))

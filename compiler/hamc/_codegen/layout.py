@@ -6,7 +6,21 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from .._ir.integral_form import IntegralForm
-from .._ir.nodes import Change, Node, Parameter, Stage, State, reachable, varies
+from .._ir.nodes import (
+    Change,
+    Delayed,
+    Dot,
+    Entry,
+    Gathered,
+    Node,
+    Parameter,
+    Row,
+    Stage,
+    State,
+    reachable,
+    unconditional,
+    varies,
+)
 from .naming import Naming
 from .spelling import identifiers
 from .writer import Assignment, is_literal, shared
@@ -39,6 +53,13 @@ class Layout:
         self.changes = form.derivatives.of_roots
         self.bounds = [form.rounding[n] for n in (*form.rates, *self.inspected)]
         self.inspected += [watch.value for watch in form.watches]
+        self.conditions = [event.condition for event in form.events if event.condition]
+        self.counts = [switch.step for switch in form.switches if switch.direction > 0]
+        self.inspected += [*self.conditions, *(count.args[0] for count in self.counts)]
+        self.assigned = [value for event in form.events for _, value in event.assignments]
+        roots = [*form.rates, *self.changes, *self.inspected, *self.bounds, *self.assigned]
+        roots += [*self.outputs, *(term for terms in self.invariants for term in terms)]
+        self._roots, self._nodes = roots, reachable([*roots, *tabled, *computed])
         self._naming.cast("d", form.derivatives.changes)
         self._naming.cast("size", form.rounding)
         self.slots, self.essential_constants = self._place_constants(tabled, computed)
@@ -65,6 +86,8 @@ class Layout:
         """The index of each function of time alone that is computed once for a piece."""
         roots = [*self.form.rates, *self.changes, *self.inspected]
         used = {*roots, *_arguments(n for n in reachable(roots) if n.stage == Stage.STATE)}
+        arrays = [node for node in used if isinstance(node, Gathered)]
+        used = {*used, *_arguments(arrays)} - {*arrays}
         nodes = sorted((node for node in used if node.stage == Stage.TIME), key=lambda n: n.index)
         return {node: self._enumerator("TIMED", node) for node in nodes}
 
@@ -86,14 +109,32 @@ class Layout:
 
     @cached_property
     def indices(self) -> dict[Node, str]:
-        """Of the steps that are held, and of the powers that are watched."""
-        steps = zip(self.form.switches, self.switch_names, strict=True)
+        """C's names for held steps, watched powers, tables and rows of weights."""
+        steps = list(zip(self.form.switches, self.switch_names, strict=True))[::-1]
         watched = zip(self.form.watches, self.watch_names, strict=True)
         powers = {watch.value: name for watch, name in watched if watch.exponent}
-        return {switch.step: name for switch, name in steps} | powers
+        weights = {n: self.slot_names[n.first] for n in self._nodes if isinstance(n, Dot)}
+        columns = {node: f"COLUMN_{index}" for index, node in enumerate(self.columns)}
+        return {switch.step: name for switch, name in steps} | powers | weights | columns
+
+    @cached_property
+    def columns(self) -> dict[Node, tuple[float, ...]]:
+        """The tables' numbers."""
+        return {
+            node: node.knots if isinstance(node, Row) else node.values
+            for node in self._nodes
+            if isinstance(node, Row | Entry)
+        }
+
+    @cached_property
+    def delayed(self) -> dict[Delayed, str]:
+        """The index of each delayed value. Those of one delay stand together."""
+        nodes = [node for node in self._nodes if isinstance(node, Delayed)]
+        nodes.sort(key=lambda node: node.args[0].index)
+        return {node: self._enumerator("DELAYED", node) for node in nodes}
 
     def index(self, component: str) -> str:
-        kind = "DERIVATIVE" if component.endswith("'") else "STATE"
+        kind = "DERIVATIVE" if component.endswith("'") or " " in component else "STATE"
         return f"{self.prefix}_{kind}_{self.words[component]}"
 
     def variable(self, node: Node) -> str:
@@ -112,10 +153,14 @@ class Layout:
         return {
             node: Assignment(self.variable(node), self._source(node), True, self.note(node))
             for node in nodes
-            if node in twice or node in self.names or isinstance(node, State | Change)
+            if node in twice
+            or node in self.names
+            or isinstance(node, State | Change | Delayed | Gathered)
         }
 
     def _source(self, node: Node) -> str:
+        if isinstance(node, Delayed):
+            return f"now->delayed[{self.delayed[node]}].v[b]"
         if not isinstance(node, State | Change):
             return ""
         return f"{'d' * isinstance(node, Change)}u[{self.index(node.name)}].v[b]"
@@ -125,10 +170,13 @@ class Layout:
     ) -> tuple[dict[Node, int], int]:
         form, program = self.form, self.program
         tabled = [*program.orders, *tabled, *(w.exponent for w in form.watches if w.exponent)]
-        tabled += [node for c in form.components for node in (c.order, c.initial)]
-        essential = set(reachable([*tabled, *form.rates]))
-        roots = [*tabled, *computed, *form.rates, *self.changes, *self.inspected, *self.bounds]
-        roots += [*self.outputs, *(term for terms in self.invariants for term in terms)]
+        own = [n for c in form.components for n in (c.order, c.initial, c.leap, c.scale) if n]
+        own += [node for event in form.events for node in event.schedule]
+        own += [node.args[0] for node in self.delayed]
+        tabled += [*own, *program.requirements]
+        rates = (form.branched[rate] for rate in program.rates)
+        essential = unconditional([*tabled, *rates])
+        roots = [*tabled, *computed, *self._roots]
         nodes = reachable(roots)
         used = {*roots, *shared(nodes), *_arguments(filter(varies, nodes))}
         placed = {node for node in used if not varies(node) and not is_literal(node)} | {*tabled}

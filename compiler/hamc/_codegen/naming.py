@@ -8,6 +8,11 @@ from .._ir.nodes import (
     Call,
     Change,
     Choice,
+    Count,
+    Delayed,
+    Dot,
+    Entry,
+    Gathered,
     Guarded,
     Node,
     Number,
@@ -16,6 +21,7 @@ from .._ir.nodes import (
     Product,
     Quotient,
     Root,
+    Row,
     State,
     Sum,
     TimePower,
@@ -86,8 +92,18 @@ class Naming:
                 return "_over_".join(parts)
             case Choice():
                 return "_or_".join(parts[1:])
-            case Root():
+            case Root() | Count():
                 return parts[0]
+            case Delayed():
+                return f"{self._words.get(node.name, 'start')}_before_{parts[0]}"
+            case Row():
+                return f"row_at_{parts[0]}"
+            case Entry():
+                return f"entry_in_{parts[0]}"
+            case Gathered():
+                return f"from_{parts[0]}"
+            case Dot():
+                return f"{self._words[node.first.name]}_dot"
             case Call():
                 return "_".join([node.function, *parts])
         raise TypeError(node)

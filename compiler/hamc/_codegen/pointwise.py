@@ -19,6 +19,7 @@ class PointwiseCode:
     inspection: list[Assignment]
     rounding: list[Assignment]
     outputs: list[Assignment]
+    assignments: list[Assignment]
 
 
 def write_pointwise(layout: Layout) -> PointwiseCode:
@@ -40,14 +41,17 @@ def write_pointwise(layout: Layout) -> PointwiseCode:
         return writer.lines
 
     inspected = [*switches, *(f"SWITCHES + {name}" for name in watches)]
+    seen = inspected + [f"SWITCHES + WATCHES + {name}" for name in watches]
+    seen += [f"SWITCHES + 2 * WATCHES + {n}" for n in range(len(layout.inspected) - len(seen))]
     return PointwiseCode(
         _constants(layout),
         _time(layout, timed),
         body("f", components, form.rates, equations),
         body("df", components, layout.changes),
-        body("seen", inspected + [f"SWITCHES + WATCHES + {n}" for n in watches], layout.inspected),
+        body("seen", seen, layout.inspected),
         body("size", components + [f"COMPONENTS + {name}" for name in inspected], layout.bounds),
         _outputs(layout),
+        body("values", list(map(str, range(len(layout.assigned)))), layout.assigned),
     )
 
 
@@ -64,7 +68,7 @@ def _stored(layout: Layout, places: Mapping[Node, str]) -> dict[Node, Assignment
 def _constants(layout: Layout) -> list[Assignment]:
     given = {node: code for node, code in layout.constants.items() if isinstance(node, Parameter)}
     derived = {node: f"c[{name}]" for node, name in layout.slot_names.items() if node not in given}
-    writer = Writer(dict(given.items()), _stored(layout, derived))
+    writer = Writer(dict(given.items()), _stored(layout, derived), layout.indices)
     writer.compute(derived)
     return writer.lines
 
@@ -78,7 +82,7 @@ def _time(layout: Layout, timed: Mapping[Node, str]) -> list[Assignment]:
 
 def _outputs(layout: Layout) -> list[Assignment]:
     terms = [term for invariant in layout.invariants for term in invariant]
-    writer = Writer(layout.constants, layout.locals(layout.outputs + terms * 2, ()))
+    writer = Writer(layout.constants, layout.locals(layout.outputs + terms * 2, ()), layout.indices)
     targets = iter(f"named[{layout.prefix}_{word}].v[b]" for word in output_words(layout))
     for node in layout.outputs:
         writer.assign(next(targets), node, "")

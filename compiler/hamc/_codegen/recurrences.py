@@ -41,6 +41,7 @@ class SeriesCode:
 
 def series_constants(program: Program) -> tuple[list[Node], list[Node]]:
     """Those that the series' tables point to, and the operations whose constants it also needs."""
+    program = program.for_series
     expansion = program.expansion
     powers = [*expansion.auxiliary, *(power for guess in expansion.guess for power in guess)]
     slopes = [slope for pairs in program.slopes.values() for _, slope in pairs]
@@ -48,7 +49,11 @@ def series_constants(program: Program) -> tuple[list[Node], list[Node]]:
 
 
 def write_series(layout: Layout) -> SeriesCode:
-    program, expansion, slots = layout.program, layout.program.expansion, layout.slot_names
+    program, expansion, slots = (
+        layout.program.for_series,
+        layout.program.for_series.expansion,
+        layout.slot_names,
+    )
     states = program.system.states
     writer = _RowWriter(layout)
     for equation, rate in zip(program.system.equations, program.rates, strict=True):
@@ -83,7 +88,9 @@ def write_series(layout: Layout) -> SeriesCode:
             "obstacles": len(singular),
         },
         obstacles=[(writer.rows[node], program.describe(node)) for node in singular],
-        no_recurrence=program.describe(expansion.obstacle) if expansion.obstacle else "",
+        no_recurrence=program.describe(expansion.obstacle)
+        if expansion.obstacle
+        else layout.program.series_obstacle,
         time_powers=[slots[node] for node in expansion.powers],
         exponents=sorted(slots[node] for node in exponents),
         auxiliary=[(slots[c], slots[p]) for c, p in expansion.auxiliary],
@@ -99,7 +106,7 @@ class _RowWriter(Writer):
     """Here an operation's text is its coefficient k. Those that others look back on get a row."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, program = layout, layout.program
+        self._layout, program = layout, layout.program.for_series
         nodes = [node for node in reachable(program.rates, program.slopes) if varies(node)]
         kept = shared(nodes, program.rates) | layout.names.keys()
         for node in nodes:
@@ -124,7 +131,7 @@ class _RowWriter(Writer):
         return self.row_count - count
 
     def _needs(self, roots: Iterable[Node]) -> list[Node]:
-        return reachable(roots, self._layout.program.slopes, self.texts)
+        return reachable(roots, self._layout.program.for_series.slopes, self.texts)
 
     def _result(self, root: Node) -> Text:
         text = self.texts[root]
@@ -151,7 +158,7 @@ class _RowWriter(Writer):
     def _call(self, node: Call) -> Text:
         row = self._layout.variable
         firsts = [Text(f"{row(arg)}[0]") if varies(arg) else self.texts[arg] for arg in node.args]
-        slopes = self._layout.program.slopes[node]
+        slopes = self._layout.program.for_series.slopes[node]
         later = " + ".join(f"row_chain(at, {row(x)}, {row(slope)})" for x, slope in slopes)
         code = f"k ? {later or 'splat(0)'} : {function_call(node.function, firsts).code}"
         base, power = node.args[0], node.args[-1]

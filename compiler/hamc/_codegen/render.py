@@ -38,21 +38,23 @@ class Sources:
 def render_part(program: Program, with_series: bool) -> str:
     """The model's own part, which the core is given at run time."""
     constants = series_constants(program) if with_series else ()
-    layout = Layout(lower_to_integral_form(program), "model", *constants)
+    layout = Layout(lower_to_integral_form(program, is_for_c=True), "model", *constants)
     series = write_series(layout) if with_series else None
     return render("part.c.j2", core=Amalgam(), series=series, **_context(layout, "model"))
 
 
 def render_sources(program: Program, name: str, defaults: Defaults) -> Sources:
     """The model and the core in one file. `name`, a C identifier, prefixes every public name."""
-    layout = Layout(lower_to_integral_form(program), name, *series_constants(program))
+    layout = Layout(
+        lower_to_integral_form(program, is_for_c=True), name, *series_constants(program)
+    )
     vectors = len(reachable([*layout.form.rates, *layout.changes, *layout.bounds]))
     vectors += len(layout.slots) + 8 * len(program.named) + 2 * len(layout.timed)
     context = _context(layout, name) | {
         "core": lambda file, core=Amalgam(): _out_of_the_way(name, core(file)),  # noqa: B008
         "own": lambda file: _in_own_name(name, (templates_folder() / file).read_text("utf-8")),
         "defaults": defaults,
-        "statements": [line.text for line in program.system.statements],
+        "statements": [line.text for line in program.system.lines],
         "series": write_series(layout),
         "stack_kb": 64 + 8 * (vectors // 128),  # a vector is at most 64 bytes
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, count
 from typing import Any
 
 from .._ir.nodes import Parameter, Stage
@@ -46,11 +46,35 @@ def model_tables(layout: Layout) -> dict[str, Any]:
             for equation, order in zip(program.system.equations, program.orders, strict=True)
         ],
         "components": [
-            (c.name, layout.index(c.state), c.name.count("'"), slot[c.order], slot[c.initial])
+            (
+                c,
+                layout.index(c.state),
+                slot[c.order],
+                slot[c.initial],
+                c.leap and slot[c.leap],
+                c.scale and slot[c.scale],
+            )
             for c in form.components
         ],
+        "start": repr(program.system.start),
+        "columns": {
+            layout.indices[node]: list(map(repr, values)) for node, values in layout.columns.items()
+        },
+        "requirements": [(slot[node], one.text) for node, one in program.requirements.items()],
+        "delayed": [
+            (name, layout.index(node.name) if node.name else "-1", slot[node.args[0]])
+            for node, name in layout.delayed.items()
+        ],
+        "conditions": len(layout.conditions),
+        "counts": len(layout.counts),
+        **_events(layout),
         "switches": [
-            (name, switch, switch.level.stage == Stage.TIME)
+            (
+                name,
+                switch,
+                switch.level.stage == Stage.TIME,
+                switch.direction and layout.counts.index(switch.step),
+            )
             for name, switch in zip(layout.switch_names, form.switches, strict=True)
         ],
         "watches": [
@@ -59,6 +83,25 @@ def model_tables(layout: Layout) -> dict[str, Any]:
         ],
         "sparsity": _sparsity(form.sparsity),
     }
+
+
+def _events(layout: Layout) -> dict[str, Any]:
+    program, slot = layout.program, layout.slot_names
+    events: list[tuple[str, int, list[str], int, int]] = []
+    targets: list[tuple[str, bool]] = []
+    conditions = count()
+    for event in layout.form.events:
+        condition, schedule = (
+            next(conditions) if event.condition else -1,
+            [slot[n] for n in event.schedule],
+        )
+        events.append((event.text, condition, schedule, len(targets), len(event.assignments)))
+        for name, _ in event.assignments:
+            is_parameter = name in program.defaults
+            targets.append(
+                (slot[program.named[name]] if is_parameter else layout.index(name), is_parameter)
+            )
+    return {"events": events, "targets": targets}
 
 
 def _sparsity(sparsity: Sparsity) -> dict[str, list[int]]:

@@ -10,6 +10,10 @@ from typing import NamedTuple
 from .._ir.nodes import (
     Call,
     Choice,
+    Count,
+    Dot,
+    Entry,
+    Gathered,
     Guarded,
     Node,
     Number,
@@ -17,6 +21,7 @@ from .._ir.nodes import (
     Product,
     Quotient,
     Root,
+    Row,
     Sum,
     TimePower,
     reachable,
@@ -103,7 +108,7 @@ class Writer:
         targets: Mapping[Node, Assignment],
         indices: Mapping[Node, str] | None = None,
     ) -> None:
-        """`indices` has those of the steps that are held, and of the powers that are watched."""
+        """`indices` has C's names for held steps, watched powers, tables and rows of weights."""
         self.lines: list[Assignment] = []
         self.texts = {node: Text(code) for node, code in known.items()}
         self._targets = targets
@@ -116,7 +121,8 @@ class Writer:
                 self.texts[node] = self._spell(node)
                 continue
             value = target.value or self._spell(node).vector
-            self.lines.append(target._replace(value=value))
+            declared = target.target + "[]" * isinstance(node, Gathered)
+            self.lines.append(target._replace(target=declared, value=value))
             self.texts[node] = self._spell(node) if is_literal(node) else Text(target.target)
 
     def assign(self, target: str, root: Node, note: str) -> None:
@@ -156,6 +162,23 @@ class Writer:
                 return _called("real_root", [Text(f"now, {self._indices[node.args[0]]}"), *args])
             case Root():
                 return args[0]
+            case Count() if node in self._indices:
+                return _called("held_count", [Text(f"now, {self._indices[node]}"), *args])
+            case Count():
+                return args[0]
+            case Row():
+                return _called(
+                    "table_row", [Text(f"{self._indices[node]}, {len(node.knots)}"), *args]
+                )
+            case Entry():
+                return _called("table_entry", [Text(self._indices[node]), *args])
+            case Gathered():
+                return Text(f"{{{', '.join(arg.vector for arg in args)}}}")
+            case Dot():
+                weights = f"c + {self._indices[node]}, {node.stride}, {len(node.args[0].args)}"
+                return _called(
+                    "absolute_dot" if node.is_absolute else "dot", [Text(weights), *args]
+                )
             case Call(function="step") if node in self._indices:
                 return _called("held_step", [Text(f"now, {self._indices[node]}"), *args])
             case Call():

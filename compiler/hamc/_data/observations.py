@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, warn
+from .._files import StrPath
 from . import layouts
 from .clock import Clock, moved, remembered
 from .dates import looks_dated
@@ -77,6 +78,22 @@ def read_observations(
     return Observations(
         table, series, others, clock, scale, times.before is not None, reading.fits_origin
     )
+
+
+def read_column(path: StrPath, name: str) -> tuple[Array, Array]:
+    """The times and values that a table in a model takes. Dates count in days from the first."""
+    reading = Reading()
+    table = layouts.long_table(path, [name], reading)
+    columns = [table.find(name)]
+    clocks = layouts.time_columns(table, None, columns)
+    table = _timed_rows(table, clocks, columns)
+    times, (values,) = _read(table, clocks, columns, reading)
+    t, is_given = times.end - (times.end.min() if times.reference else 0), ~np.isnan(values)
+    if not is_given.any():
+        raise InputError(f"{table.label}: the column {name!r} has no values.")
+    if gaps := [table.place(row).rpartition(", ")[2] for row in np.flatnonzero(~is_given).tolist()]:
+        warn(f"{table.label}: {name!r} is missing, and left out, in {listed(gaps)}.")
+    return t[is_given], values[is_given]
 
 
 def _timed_rows(table: Table, clocks: list[int], observed: list[int]) -> Table:

@@ -6,22 +6,52 @@ factor that a step can switch off guards its term. A root is marked, since its a
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import fields
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
 
 from .._language.functions import FUNCTIONS
 from .lowering import Lowering
-from .nodes import Call, Node, Number, Product, Quotient, Root, TimePower, varies
+from .nodes import (
+    Call,
+    Choice,
+    Count,
+    Delayed,
+    Dot,
+    Gathered,
+    Node,
+    Number,
+    Parameter,
+    Product,
+    Quotient,
+    Root,
+    Row,
+    Stage,
+    State,
+    Sum,
+    TimePower,
+    is_stepped,
+    reachable,
+    varies,
+)
+
+_LONG_SUM = 12
 
 
 class Branches:
-    def __init__(self, graph: Lowering, nodes: Iterable[Node]) -> None:
+    def __init__(
+        self, graph: Lowering, nodes: Iterable[Node], histories: Mapping[Node, Node] | None = None
+    ) -> None:
+        """With `histories` it is for C: delays get their branches, and long sums are loops."""
         self.graph = graph
         self.branched: dict[Node, Node] = {}
         self.source: dict[Node, Node] = {}  # for each new call or quotient, the one in the model
-        self.jumps: set[Node] = set()  # the steps that are not merely kinks
+        self.jumps: set[Node] = set()  # the steps and counts that are not merely kinks
+        self._histories = histories
         self._can_vanish: set[Node] = set()
         self._can_fail: set[Node] = set()
+        self._add(nodes)
+
+    def _add(self, nodes: Iterable[Node]) -> None:
         for node in nodes:
             if _is_branching(node) or not self._can_vanish.isdisjoint(node.args):
                 self._can_vanish.add(node)
@@ -31,6 +61,16 @@ class Branches:
 
     def _rewrite(self, node: Node) -> Node:
         graph, args = self.graph, tuple(self.branched[arg] for arg in node.args)
+        if self._histories is not None and isinstance(node, Delayed):
+            return self._with_history(node, self._histories.get(node))
+        if (
+            self._histories is not None
+            and isinstance(node, Sum)
+            and (dot := self._as_dot(node, args))
+        ):
+            return dot
+        if isinstance(node, Call) and node.function == "if":
+            return graph.apply(Choice, args)
         if isinstance(node, Call) and (rule := FUNCTIONS[node.function].branches):
             choice = graph.choose(*map(graph.lower, rule(*map(graph.alias, args))))
             self.source.setdefault(choice.args[0] if choice.args else choice, node)
@@ -43,24 +83,48 @@ class Branches:
             reciprocal = graph.over(graph.number(1), args[1])
             self.source.setdefault(reciprocal, node)
             return graph.times(args[0], reciprocal, is_guarded=True)
-        own = (getattr(node, field.name) for field in fields(node)[3:])
-        made = node if args == node.args else graph.node(type(node), node.stage, args, *own)
+        made = graph.rebuilt(node, args)
+        if isinstance(node, Row) or (isinstance(node, Call) and node.function == "floor"):
+            made = graph.apply(Count, (made,))
         self.source.setdefault(made, node)
-        if isinstance(node, Call) and node.function == "step":
-            self.jumps.add(made)
+        if is_stepped(node):
+            is_linear = getattr(graph.origin.get(node), "name", "") == "linear"
+            self.jumps |= set() if is_linear else {made}
             self.source[made] = node
         if isinstance(node, Call) and node.function in ("sqrt", "pow") and varies(args[0]):
             return graph.apply(Root, (made, args[0]))
         return made
+
+    def _with_history(self, node: Delayed, history: Node | None) -> Node:
+        graph = self.graph
+        made: Node = node
+        if history:
+            self._add(reachable([history], known=self.branched))
+            has_begun = graph.node(Delayed, Stage.STATE, node.args, "")
+            made = graph.apply(Choice, (has_begun, node, self.branched[history]))
+        present = graph.node(State, Stage.STATE, (), node.name)
+        return graph.choose(graph.difference(graph.number(0), node.args[0]), present, made)
+
+    def _as_dot(self, node: Sum, terms: tuple[Node, ...]) -> Node | None:
+        """If the terms' weights are a row or a column of an array of parameters."""
+        if len(terms) < _LONG_SUM or min(node.signs) < 0:
+            return None
+        if not all(isinstance(x, Product) and isinstance(x.args[0], Parameter) for x in terms):
+            return None
+        weights, values = zip(*(term.args for term in terms), strict=True)
+        strides = {after.index - before.index for before, after in pairwise(weights)}
+        if len(strides) > 1:
+            return None
+        return self.graph.apply(
+            Dot, (self.graph.apply(Gathered, values),), weights[0], *strides, False
+        )
 
     def _guards(self, factor: Node, term: Node) -> bool:
         return factor in self._can_vanish and term in self._can_fail
 
 
 def _is_branching(node: Node) -> bool:
-    return isinstance(node, Call) and (
-        node.function == "step" or FUNCTIONS[node.function].branches is not None
-    )
+    return is_stepped(node) or (isinstance(node, Call) and bool(FUNCTIONS[node.function].branches))
 
 
 def can_fail(node: Node) -> bool:

@@ -11,7 +11,20 @@ from typing import NamedTuple
 from .branches import can_fail
 from .graph import is_number
 from .lowering import Lowering
-from .nodes import Call, Choice, Guarded, Node, Product, Quotient, Root, Sum, TimePower, reachable
+from .nodes import (
+    Call,
+    Choice,
+    Dot,
+    Gathered,
+    Guarded,
+    Node,
+    Product,
+    Quotient,
+    Root,
+    Sum,
+    TimePower,
+    reachable,
+)
 
 
 class Derivatives(NamedTuple):
@@ -35,6 +48,8 @@ def differentiate(
         if isinstance(node, Choice):
             yes, no = (changes.get(arg, zero) for arg in node.args[1:])
             change: Node = graph.apply(Choice, (node.args[0], yes, no))
+        elif isinstance(node, Gathered | Dot):
+            change = graph.rebuilt(node, tuple(changes.get(arg, zero) for arg in node.args))
         else:
             is_guarded = isinstance(node, Guarded) or (node in risky and not _is_plain(node, risky))
             change = graph.sum(

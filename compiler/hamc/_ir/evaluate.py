@@ -3,13 +3,33 @@
 from __future__ import annotations
 
 import threading
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import mpmath
 
 from .._language.functions import FUNCTIONS
-from .nodes import Call, Node, Number, Parameter, Pi, Product, Quotient, State, Sum, TimePower
+from .nodes import (
+    Call,
+    Choice,
+    Count,
+    Delayed,
+    Entry,
+    Guarded,
+    Node,
+    Number,
+    Parameter,
+    Pi,
+    Product,
+    Quotient,
+    Root,
+    Row,
+    State,
+    Sum,
+    TimePower,
+    is_choice,
+)
 
 _DIGITS = 60
 _HUGE = 2**1024
@@ -33,6 +53,8 @@ def evaluate(nodes: Iterable[Node], names: Mapping[str, Any]) -> dict[Node, mpma
     values: dict[Node, mpmath.mpf] = {}
     for node in nodes:
         args = [values[arg] for arg in node.args]
+        if is_choice(node):
+            args[1:] = [args[1] if args[0] == 1 else args[2]] * 2
         try:
             value = mp.nan if any(map(mp.isnan, args)) else _apply(mp, node, args, names)
         except (ArithmeticError, ValueError):
@@ -53,11 +75,19 @@ def _apply(
             return +mp.pi
         case Parameter() | State():
             return mp.mpf(names[node.name])
+        case Delayed():  # some other value, so that nothing holds only by its being the same
+            return mp.mpf(names[node.name]) * (1 + mp.atan(args[0]) / 7)
+        case Row():
+            return mp.mpf(bisect_right(node.knots, args[0]))
+        case Entry():
+            return mp.mpf(node.values[int(args[0])])
         case TimePower():
             return mp.power(names["t"], args[0])
         case Sum():
             return mp.fdot(node.signs, args)
-        case Product():
+        case Choice() | Count() | Root():
+            return args[isinstance(node, Choice)]
+        case Product() | Guarded():
             return args[0] * args[1]
         case Quotient():
             return args[0] / args[1]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable
+from dataclasses import fields
 from fractions import Fraction
 from typing import Any, Self, TypeVar, cast
 
@@ -35,6 +36,18 @@ class Graph:
 
     def apply(self, kind: type[N], args: tuple[Node, ...], *fields: Any) -> N:
         return self.node(kind, max(arg.stage for arg in args), args, *fields)
+
+    def rebuilt(self, node: Node, args: tuple[Node, ...]) -> Node:
+        """The same operation on other arguments."""
+        if args == node.args:
+            return node
+        own = (getattr(node, field.name) for field in fields(node)[3:])
+        return self.node(type(node), max(node.stage, *(arg.stage for arg in args)), args, *own)
+
+    def difference(self, a: Node, b: Node) -> Node:
+        if isinstance(a, Number) and isinstance(b, Number):
+            return self.number(a.value - b.value)
+        return self.sum([(1, a), (-1, b)])
 
     def number(self, value: Fraction | int) -> Node:
         return self.node(Number, Stage.CONSTANT, (), Fraction(value))

@@ -13,8 +13,8 @@ from functools import cached_property
 from .branches import Branches
 from .differentiation import Derivatives, differentiate
 from .lowering import Lowering
-from .nodes import Change, Node, Number, Stage, State
-from .program import Program
+from .nodes import Change, Node, Stage, State
+from .program import Program, Trigger
 from .rounding import bound_rounding
 from .sparsity import Sparsity, find_sparsity
 from .watches import Switch, Watch, find_switches, find_watches
@@ -22,7 +22,7 @@ from .watches import Switch, Watch, find_switches, find_watches
 
 @dataclass(frozen=True)
 class Component:
-    name: str  # a state's, with a prime for each derivative
+    name: str  # a state's, with a prime for each derivative; or a lower derivative's
     state: str
     order: Node
     initial: Node
@@ -40,6 +40,7 @@ class IntegralForm:
     branched: Mapping[Node, Node]  # the program's nodes, with their branches made plain
     switches: tuple[Switch, ...]
     watches: tuple[Watch, ...]
+    events: tuple[Trigger, ...]
 
     @property
     def rates(self) -> list[Node]:
@@ -69,23 +70,54 @@ class IntegralForm:
         return bound_rounding(self.graph, roots)
 
 
-def lower_to_integral_form(program: Program) -> IntegralForm:
+def lower_to_integral_form(program: Program, is_for_c: bool = False) -> IntegralForm:
     graph = program.graph.fork()
-    branches = Branches(graph, program.nodes)
+    branches = Branches(graph, program.nodes, program.histories if is_for_c else None)
+    branched = branches.branched
     chains = [
-        list(_chain(graph, program, index, branches.branched[rate]))
+        list(_chain(graph, program, index, branched[rate]))
         for index, rate in enumerate(program.rates)
     ]
-    components = (*(chain[0] for chain in chains), *(c for chain in chains for c in chain[1:]))
-    rates = [component.rate for component in components]
-    return IntegralForm(
-        program,
-        graph,
-        components,
-        branches.branched,
-        find_switches(program, branches, rates),
-        find_watches(program, branches, rates),
+    components = (
+        *(chain[0] for chain in chains),
+        *(component for chain in chains for component in chain[1:]),
+        *_lower_derivatives(graph, program, branched),
     )
+    events = tuple(
+        event._replace(
+            condition=event.condition and branched[event.condition],
+            assignments=tuple((name, branched[value]) for name, value in event.assignments),
+        )
+        for event in program.events
+    )
+    watched = [component.rate for component in components]
+    watched += [event.condition for event in events if event.condition]
+    switches = find_switches(program, branches, watched)
+    watches = find_watches(program, branches, watched)
+    return IntegralForm(program, graph, components, branched, switches, watches, events)
+
+
+def _lower_derivatives(
+    graph: Lowering, program: Program, branched: Mapping[Node, Node]
+) -> Iterator[Component]:
+    """D^c x is J^(k - c) of the next whole derivative k, or J^(a - c) f if a is nearer."""
+    system = program.system
+    for lower, c in zip(system.lower_derivatives, program.lower_orders, strict=True):
+        index = system.states.index(lower.state)
+        a, rate = program.orders[index], branched[program.rates[index]]
+        order = graph.difference(a, c)
+        for depth in reversed(range(1, len(system.equations[index].initial))):
+            k = graph.number(depth)
+
+            def unless_past(
+                whole: Node, other: Node, k: Node = k, a: Node = a, c: Node = c
+            ) -> Node:
+                nearer = graph.choose(graph.difference(k, a), other, whole)
+                return graph.choose(graph.difference(c, k), other, nearer)
+
+            order = unless_past(graph.difference(k, c), order)
+            rate = unless_past(_unknown(graph, lower.state + "'" * depth), rate)
+        yield Component(lower.name, lower.state, order, graph.number(0), rate)
 
 
 def _unknown(graph: Lowering, name: str) -> Node:
@@ -96,11 +128,22 @@ def _chain(graph: Lowering, program: Program, index: int, rate: Node) -> Iterato
     equation, whole_order = program.system.equations[index], program.orders[index]
     one, last = graph.number(1), len(equation.initial) - 1
 
-    def difference(a: Node, b: Node) -> Node:
-        if isinstance(a, Number) and isinstance(b, Number):
-            return graph.number(a.value - b.value)
-        return graph.sum([(1, a), (-1, b)])
-
+    difference = graph.difference
+    if equation.operator != "D":
+        order = whole_order if equation.operator == "D_AB" else one
+        initial_value, leap = program.named[equation.initial[0]], difference(one, whole_order)
+        is_continuous = equation.operator == "D_CF0"
+        yield Component(
+            equation.state,
+            equation.state,
+            order,
+            initial_value,
+            rate,
+            leap,
+            whole_order,
+            is_continuous,
+        )
+        return
     for depth, initial in enumerate(equation.initial):
         name = equation.state + "'" * depth
         order, own_rate = difference(whole_order, graph.number(depth)), rate

@@ -5,18 +5,24 @@ from __future__ import annotations
 from collections.abc import Container
 from fractions import Fraction
 from functools import reduce
+from itertools import pairwise
 
 import sympy
 
+from .._language.cursor import Table
 from .._language.functions import FUNCTIONS, Expr, call
 from .._language.system import TIME, System
 from .graph import Graph
 from .nodes import (
     Call,
+    Delayed,
+    Entry,
     Node,
+    Number,
     Parameter,
     Pi,
     Quotient,
+    Row,
     Stage,
     State,
     Sum,
@@ -31,13 +37,14 @@ class Lowering(Graph):
 
     def __init__(self, system: System) -> None:
         super().__init__()
+        self._meanings, self._tables = dict(system.derivatives), list(system.scope.tables)
         self._lowered: dict[Expr, Node] = {}
         self._time_powers: dict[Expr, tuple[Expr, Expr]] = {TIME: (sympy.S.One, sympy.S.One)}
         self.origin: dict[Node, Expr] = {}  # the first expression that gave each node
         self.slopes: dict[Node, tuple[tuple[Node, Node], ...]] = {}
         for name in system.parameters:
             self._bind(sympy.Symbol(name), self.node(Parameter, Stage.CONSTANT, (), name))
-        for name in system.states:
+        for name in system.components:
             self._bind(sympy.Symbol(name), self.node(State, Stage.STATE, (), name))
         for name, line in system.definitions.items():
             self._bind(sympy.Symbol(name), self.lower(line.value))
@@ -80,6 +87,28 @@ class Lowering(Graph):
         self._bind(symbol, node)
         return symbol
 
+    def earlier(self, root: Node, delay: Node) -> Node:
+        """The value at t - delay."""
+        moved: dict[Node, Node] = {}
+        for node in filter(varies, reachable([root])):
+            match node:
+                case State():
+                    moved[node] = self.node(Delayed, Stage.STATE, (delay,), node.name)
+                case Delayed():
+                    moved[node] = self.rebuilt(node, (self.sum([(1, node.args[0]), (1, delay)]),))
+                case TimePower(args=(power,)):
+                    then = self.difference(self.lower(TIME), delay)
+                    is_whole = isinstance(power, Number) and power.value in range(1, 9)
+                    whole = int(power.value) if isinstance(power, Number) else 0
+                    moved[node] = (
+                        self._power(then, whole) if is_whole else self.call("pow", then, power)
+                    )
+                case _:
+                    moved[node] = self.rebuilt(node, tuple(moved.get(a, a) for a in node.args))
+            if node in self.origin:
+                self.origin.setdefault(moved[node], self.origin[node])
+        return moved.get(root, root)
+
     def _bind(self, expression: Expr, node: Node) -> None:
         self._lowered[expression] = node
         self.origin.setdefault(node, expression)
@@ -95,7 +124,42 @@ class Lowering(Graph):
             return self._sum((expression,))
         if expression.is_Mul or expression.is_Pow or self._as_time_power(expression):
             return self._product(expression)
-        return self.apply(Call, tuple(map(self.lower, expression.args)), expression.name)
+        if expression in self._meanings:
+            return self.lower(self._meanings[expression])
+        return self._call(expression)
+
+    def _call(self, expression: Expr) -> Node:
+        name, args = expression.name, tuple(map(self.lower, expression.args))
+        if name == "delayed":
+            return self.earlier(*args)
+        if name in ("linear", "steps"):
+            return self._table(expression, args[0], self._tables[expression.args[1]])
+        if name == "dot":
+            return self.sum((1, product) for product in map(self.times, args[0::2], args[1::2]))
+        if name == "quotient":
+            return self.over(*args)
+        if not (expands := FUNCTIONS[name].expands):
+            return self.apply(Call, args, name)
+        known = len(self._nodes)
+        node = self.lower(expands(*expression.args))
+        for part in reachable([node], known=args):
+            if part.index >= known and part.args:
+                self.origin[part] = (
+                    expression if isinstance(part, Call) else self.origin.get(part, expression)
+                )
+        return node
+
+    def _table(self, expression: Expr, x: Node, table: Table) -> Node:
+        row = self.apply(Row, (x,), table.knots)
+        if expression.name == "steps" or row not in self.origin:  # a shared row jumps if any does
+            self.origin[row] = expression
+        value = self.apply(Entry, (row,), (table.values[0], *table.values))
+        if expression.name == "steps":
+            return value
+        points = pairwise(zip(table.knots, table.values, strict=True))
+        slopes = (0.0, *((y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in points), 0.0)
+        past_knot = self.difference(x, self.apply(Entry, (row,), (table.knots[0], *table.knots)))
+        return self.sum([(1, value), (1, self.times(self.apply(Entry, (row,), slopes), past_knot))])
 
     def _sum(self, terms: tuple[Expr, ...]) -> Node:
         # With the sign kept outside, -beta*S*I and beta*S*I are one product.

@@ -47,7 +47,10 @@ class State(Node):
 
 @dataclass(frozen=True, eq=False)
 class Delayed(Node):
-    """A state's value earlier by its one argument, a constant."""
+    """A state's value earlier by its one argument, a constant.
+
+    With no name, it is 1 if that time is after the start, and 0 if it is in the history.
+    """
 
     name: str
 
@@ -77,7 +80,40 @@ class Call(Node):
     function: str  # a key of FUNCTIONS
 
 
+@dataclass(frozen=True, eq=False)
+class Row(Node):
+    """How many of the knots are at or below its one argument."""
+
+    knots: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Entry(Node):
+    """The value in the row that its one argument is."""
+
+    values: tuple[float, ...]
+
+
 # The passes towards the solver add the rest.
+
+
+@dataclass(frozen=True, eq=False)
+class Count(Node):
+    """Its one argument, a floor or a row, which the solver holds for a whole piece."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gathered(Node):
+    """Its arguments as an array."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dot(Node):
+    """Of an array, and the parameters that start with `first` and lie `stride` apart."""
+
+    first: Parameter
+    stride: int
+    is_absolute: bool = False  # the parameters count without their signs
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +156,26 @@ def reachable(
         found |= fresh
         pending += fresh
     return sorted(found, key=lambda node: node.index)
+
+
+def unconditional(roots: Iterable[Node]) -> set[Node]:
+    """The roots and all that they need, whichever way their choices go."""
+    found = set(roots)
+    for node in reversed(reachable(found)):
+        if node in found:
+            found.update(node.args[:1] if is_choice(node) else node.args)
+    return found
+
+
+def is_choice(node: Node) -> bool:
+    return isinstance(node, Choice) or (isinstance(node, Call) and node.function == "if")
+
+
+def is_stepped(node: Node) -> bool:
+    """It is exact, and constant between its jumps."""
+    return isinstance(node, Row | Entry | Count) or (
+        isinstance(node, Call) and node.function in ("step", "floor")
+    )
 
 
 def varies(node: Node) -> bool:

@@ -4,21 +4,45 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import mpmath
 import sympy
 
 from .._errors import InputError
+from .._language.cursor import Requirement
+from .._language.events import Event, Schedule
+from .._language.functions import Expr, call
 from .._language.printing import to_text
 from .._language.statements import Statement
-from .._language.system import System
+from .._language.system import TIME, Equation, System
 from .._refusals import BAD_CONSTANT, order_problem
 from .evaluate import evaluate
 from .expansion import Expansion, Freedoms, degree_in_states, plan_expansion
 from .lowering import Lowering
-from .nodes import Node, Quotient, Slopes, reachable, varies
+from .nodes import (
+    Call,
+    Delayed,
+    Node,
+    Quotient,
+    Row,
+    Slopes,
+    State,
+    reachable,
+    unconditional,
+    varies,
+)
+
+
+class Trigger(NamedTuple):
+    """An event. It has a condition, or else a period, a first time and a last."""
+
+    text: str
+    condition: Node | None
+    schedule: tuple[Node, ...]
+    assignments: tuple[tuple[str, Node], ...]
 
 
 @dataclass(frozen=True)
@@ -31,6 +55,10 @@ class Program:
     rates: tuple[Node, ...]
     invariants: tuple[tuple[Node, ...], ...]  # each as the terms that should sum to 0
     freedoms: Freedoms
+    events: tuple[Trigger, ...]
+    lower_orders: tuple[Node, ...]  # of the system's lower derivatives
+    histories: Mapping[Node, Node]  # what a delayed value is early on, unless the initial value
+    requirements: Mapping[Node, Requirement]  # constants that must be 1
 
     @property
     def nodes(self) -> tuple[Node, ...]:
@@ -53,7 +81,46 @@ class Program:
     def essentials(self) -> frozenset[Node]:
         """All that the equations need. A line outside it cannot make the model fail."""
         initial = (self.named[name] for eq in self.system.equations for name in eq.initial)
-        return frozenset(reachable((*self.orders, *self.rates, *initial)))
+        return frozenset(unconditional((*self.orders, *self.rates, *initial)))
+
+    @cached_property
+    def has_delays(self) -> bool:
+        return any(isinstance(node, Delayed) for node in reachable(self.rates))
+
+    @property
+    def outputs_need_solver(self) -> bool:
+        """Whether they use more than the states: derivatives, the past, or what events set."""
+        system = self.system
+        targets = {name for event in self.events for name, _ in event.assignments}
+        hidden = {self.named[name] for name in {*system.components, *targets} - {*system.states}}
+        outputs = [*map(self.named.__getitem__, system.outputs), *sum(self.invariants, ())]
+        return any(node in hidden or isinstance(node, Delayed) for node in reachable(outputs))
+
+    @cached_property
+    def series_obstacle(self) -> str:
+        """What the model has that no series can follow, if anything."""
+        system, nodes = self.system, list(filter(varies, reachable(self.rates)))
+        states = {self.named[name] for name in system.states}
+        found = {
+            "D_AB or D_CF": any(equation.operator != "D" for equation in system.equations),
+            "a fractal order": any(equation.fractal is not None for equation in system.equations),
+            "a later start": system.start != 0,
+            "events": bool(self.events),
+            "delays": self.has_delays,
+            "a table": any(isinstance(node, Row) for node in nodes),
+            "a lower derivative": any(isinstance(n, State) and n not in states for n in nodes),
+            "a choice or a floor": any(
+                isinstance(n, Call) and n.function in ("if", "floor") for n in nodes
+            ),
+        }
+        return next((f"a model with {what}" for what, is_there in found.items() if is_there), "")
+
+    @cached_property
+    def for_series(self) -> Program:
+        """Itself; or, if it has no series, a stand-in that lets the rest be exported."""
+        if not self.series_obstacle:
+            return self
+        return replace(self, rates=(self.graph.number(0),) * len(self.rates), freedoms=Freedoms())
 
     def describe(self, node: Node) -> str:
         """The operation in the model's own words, for an error."""
@@ -78,21 +145,27 @@ class Program:
             line, order, given = equation.statement, float(values[node]), len(equation.initial)
             if broken and broken.intersection(reachable([node, rate])):
                 raise _bad_constant(system, line)
-            if problem := order_problem(equation.state, order, given):
+            if problem := order_problem(equation.state, order, given, system.start):
                 raise system.source.error(line.subject, *problem)
-            if order <= given - 1 and not line.order_uses:
+            if order <= given - 1 and not equation.order.free_symbols:
                 surplus = f"order {order:g} takes no {equation.initial[-1]}"
                 raise system.source.error(line.subject, surplus, "Remove that initial value.")
+        for node, requirement in self.requirements.items():
+            if values[node] != 1:
+                raise system.source.error(
+                    requirement.at, requirement.text, "Change the values that it is made from."
+                )
 
 
 def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
     lowering = Lowering(system)
+    lowering.number(0)
     orders = tuple(lowering.lower(equation.order) for equation in system.equations)
-    rates = tuple(lowering.lower(equation.rate) for equation in system.equations)
+    rates = tuple(lowering.lower(_whole_rate(equation)) for equation in system.equations)
     invariants = tuple(
         tuple(map(lowering.lower, sympy.Add.make_args(line.value))) for line in system.invariants
     )
-    names = (*system.parameters, *system.states, *system.definitions)
+    names = (*system.parameters, *system.components, *system.definitions)
     defaults = _defaults(system, lowering)
     program = Program(
         system,
@@ -103,11 +176,43 @@ def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
         rates,
         invariants,
         freedoms or Freedoms(),
+        tuple(_trigger(event, lowering) for event in system.events),
+        tuple(lowering.lower(lower.order) for lower in system.lower_derivatives),
+        _histories(system, lowering),
+        {lowering.lower(one.condition): one for one in system.scope.requirements},
     )
     if program.freedoms != Freedoms():
         _ = program.expansion  # a fault in them is reported now
     program.check({})
     return program
+
+
+def _whole_rate(equation: Equation) -> Expr:
+    tau = equation.fractal
+    return equation.rate if tau is None else tau * call("pow", TIME, tau - 1) * equation.rate
+
+
+def _trigger(event: Event, lowering: Lowering) -> Trigger:
+    assignments = tuple((one.name, lowering.lower(one.value)) for one in event.assignments)
+    if not isinstance(event.trigger, Schedule):
+        return Trigger(event.text, lowering.lower(event.trigger), (), assignments)
+    times = (sympy.S(10**300) if time is None else time for time in event.trigger)
+    return Trigger(event.text, None, tuple(map(lowering.lower, times)), assignments)
+
+
+def _histories(system: System, lowering: Lowering) -> dict[Node, Node]:
+    found: dict[Node, Node] = {}
+    for node in lowering.nodes:
+        if not isinstance(node, Delayed):
+            continue
+        if line := system.histories.get(node.name):
+            found[node] = lowering.earlier(lowering.lower(line.value), node.args[0])
+        elif line := system.histories.get(node.name.rstrip("'")):
+            problem = f"{node.name} is delayed, so it needs a history too"
+            raise system.source.error(
+                line.subject, problem, f"Add `{node.name}(t < {system.start:g}) = ...`."
+            )
+    return found
 
 
 def _defaults(system: System, lowering: Lowering) -> dict[str, float]:
@@ -121,7 +226,7 @@ def _defaults(system: System, lowering: Lowering) -> dict[str, float]:
 
 def _bad_constant(system: System, line: Statement) -> InputError:
     return system.source.error(
-        line.subject._replace(start=line.span[0], end=line.span[1]),
+        line.subject._replace(start=line.line.right[0].start, end=line.line.right[-1].end),
         "a constant here is not a real number within the limit of double precision",
         BAD_CONSTANT,
     )

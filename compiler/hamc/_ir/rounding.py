@@ -11,7 +11,21 @@ from collections.abc import Sequence
 from .._language.functions import FUNCTIONS
 from .differentiation import partials
 from .lowering import Lowering
-from .nodes import Call, Choice, Guarded, Node, Product, Quotient, Root, Sum, reachable, varies
+from .nodes import (
+    Call,
+    Choice,
+    Dot,
+    Gathered,
+    Guarded,
+    Node,
+    Product,
+    Quotient,
+    Root,
+    Sum,
+    is_stepped,
+    reachable,
+    varies,
+)
 
 
 def bound_rounding(graph: Lowering, roots: Sequence[Node]) -> dict[Node, Node]:
@@ -28,10 +42,14 @@ def bound_rounding(graph: Lowering, roots: Sequence[Node]) -> dict[Node, Node]:
         moving = [arg for arg in node.args if varies(arg)]
         if isinstance(node, Product | Guarded | Quotient):
             moving = [arg for arg in moving if arg in bounds]
-        if not moving or (isinstance(node, Call) and node.function == "step"):
+        if not moving or is_stepped(node):
             continue
         if isinstance(node, Choice):
             bounds[node] = graph.apply(Choice, (node.args[0], *map(bound, node.args[1:])))
+        elif isinstance(node, Gathered):
+            bounds[node] = graph.apply(Gathered, tuple(map(bound, node.args)))
+        elif isinstance(node, Dot):
+            bounds[node] = graph.apply(Dot, (bounds[node.args[0]],), node.first, node.stride, True)
         elif isinstance(node, Root):
             bounds[node] = bound(node.args[0])
         elif isinstance(node, Call) and FUNCTIONS[node.function].is_gentle:

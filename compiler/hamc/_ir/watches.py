@@ -8,22 +8,38 @@ from fractions import Fraction
 
 from .._language.functions import FUNCTIONS, Saturation
 from .branches import Branches
-from .nodes import Call, Guarded, Node, Number, Product, Quotient, Sum, TimePower, reachable, varies
+from .nodes import (
+    Call,
+    Count,
+    Entry,
+    Guarded,
+    Node,
+    Number,
+    Product,
+    Quotient,
+    Row,
+    Sum,
+    TimePower,
+    is_stepped,
+    reachable,
+    varies,
+)
 from .program import Program
 
 _TAME_DEGREE = 8  # a polynomial up to this degree has no narrow features
+_FAR = 1e250  # past every knot
 _ROOT = FUNCTIONS["pow"].fault
 
 
 @dataclass(frozen=True)
 class Switch:
-    step: Node
+    """A count has two: the first is thrown as it rises, and the second as it falls."""
+
+    step: Node  # or count
+    level: Node
     is_kink: bool
     text: str
-
-    @property
-    def level(self) -> Node:
-        return self.step.args[0]
+    direction: int = 0
 
 
 @dataclass(frozen=True)
@@ -40,11 +56,27 @@ class Watch:
 def find_switches(
     program: Program, branches: Branches, rates: Sequence[Node]
 ) -> tuple[Switch, ...]:
-    steps = (n for n in reachable(rates) if isinstance(n, Call) and n.function == "step")
-    return tuple(
-        Switch(step, step not in branches.jumps, program.describe(branches.source[step]))
-        for step in filter(varies, steps)
-    )
+    found: list[Switch] = []
+    for node in filter(varies, reachable(rates)):
+        if not isinstance(node, Count) and not (isinstance(node, Call) and node.function == "step"):
+            continue
+        is_kink, text = node not in branches.jumps, program.describe(branches.source[node])
+        if isinstance(node, Call):
+            found.append(Switch(node, node.args[0], is_kink, text))
+            continue
+        for direction, edge in zip((1, -1), _edges(branches, node), strict=True):
+            level = branches.graph.difference(node.args[0].args[0], edge)
+            found.append(Switch(node, level, is_kink, text, direction))
+    return tuple(found)
+
+
+def _edges(branches: Branches, count: Count) -> tuple[Node, Node]:
+    """The upper and the lower end of the arguments that give this count."""
+    graph, free = branches.graph, count.args[0]
+    if not isinstance(free, Row):
+        return graph.sum([(1, count), (1, graph.number(1))]), count
+    upper, lower = (*free.knots, _FAR), (-_FAR, *free.knots)
+    return graph.apply(Entry, (count,), upper), graph.apply(Entry, (count,), lower)
 
 
 def find_watches(program: Program, branches: Branches, rates: Sequence[Node]) -> tuple[Watch, ...]:
@@ -86,6 +118,9 @@ def _watches_of(program: Program, branches: Branches, node: Node, degree: int) -
                 yield Watch(args[0], node, text(_ROOT), graph.number(Fraction(1, 2)))
             power = graph.times(args[1], graph.call("log", args[0]))
             yield Watch(power, node, text(_ROOT), saturation=FUNCTIONS["exp"].saturation)
-        case Call() if node.function != "step":
+        case Call() if FUNCTIONS[node.function].is_watched_by_slope:
+            ((_, slope),) = graph.slopes_of(node, args)
+            yield Watch(slope.args[1], slope, text("is NaN"), graph.number(-1))
+        case Call() if not is_stepped(node):
             function = FUNCTIONS[node.function]
             yield Watch(args[0], node, text(function.fault or "is NaN"), None, function.saturation)

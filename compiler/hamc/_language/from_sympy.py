@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from .._errors import InputError
 from .._names import canonical, initial_name
-from .functions import Expr
+from .functions import Expr, call
 from .printing import to_text
 
 
@@ -20,13 +20,20 @@ def model_text(
     params: Mapping[Any, Any],
     orders: Any,
     time: Any,
+    start: float = 0,
 ) -> str:
-    writer = _Writer(_name(time))
+    writer, general = _Writer(_name(time)), []
     if isinstance(equations, Mapping):
         triples = [(_name(state), 1, rate) for state, rate in equations.items()]
     else:
         listed = equations if isinstance(equations, Iterable) else [equations]
-        triples = [_read_equation(equation) for equation in listed]
+        listed = list(map(_checked, listed))
+        triples = [
+            (_name(e.lhs.expr), e.lhs.derivative_count, e.rhs) for e in listed if _is_plain(e)
+        ]
+        general = [
+            f"{writer.text(e.lhs)} = {writer.text(e.rhs)}" for e in listed if not _is_plain(e)
+        ]
     states = [state for state, _, _ in triples]
     if isinstance(orders, Mapping):
         orders = {_name(state): order for state, order in orders.items()}
@@ -39,20 +46,27 @@ def model_text(
         f"D^({writer.text(orders.get(state, order))}) {state} = {writer.text(rate)}"
         for state, order, rate in triples
     ]
+    lines += general
     for state, given in initial.items():
         for k, value in enumerate(given if isinstance(given, list | tuple) else [given]):
-            lines.append(f"{initial_name(_name(state), k)} = {writer.text(value)}")
+            lines.append(f"{initial_name(_name(state), k, start)} = {writer.text(value)}")
     lines += [f"{_name(name)} = {writer.text(value)}" for name, value in params.items()]
     return "\n".join(lines) + "\n"
 
 
-def _read_equation(equation: Any) -> tuple[str, int, Expr]:
-    if not (isinstance(equation, sympy.Eq) and isinstance(equation.lhs, sympy.Derivative)):
+def _checked(equation: Any) -> Any:
+    if not (isinstance(equation, sympy.Eq) and equation.has(sympy.Derivative)):
         raise InputError(
             f"from_sympy: cannot read {equation!r}. "
             "Give {state: right-hand side}, or a list of Eq(x(t).diff(t), ...)."
         )
-    return _name(equation.lhs.expr), equation.lhs.derivative_count, equation.rhs
+    return equation
+
+
+def _is_plain(equation: Any) -> bool:
+    return isinstance(equation.lhs, sympy.Derivative) and isinstance(
+        equation.lhs.expr, AppliedUndef
+    )
 
 
 def _name(thing: Any) -> str:
@@ -76,8 +90,14 @@ class _Writer:
             ) from None
         if expression.has(sympy.I, sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
             raise InputError(f"from_sympy: {expression} is not real and finite.")
-        if expression.has(sympy.Derivative):
-            raise InputError("hamc does not solve equations with several derivative terms.")
+        derivatives = expression.atoms(sympy.Derivative)
+        if any({_name(v) for v in one.variables} != {self._time} for one in derivatives):
+            raise InputError("from_sympy: hamc has derivatives by time only, not in space.")
+        primed = {
+            one: call("D", sympy.Symbol(_name(one.expr)), sympy.S(one.derivative_count))
+            for one in derivatives
+        }
+        expression = expression.xreplace(primed)
         return to_text(expression.xreplace(self._renamings(expression)))
 
     def _renamings(self, expression: Expr) -> dict[Expr, Expr]:
@@ -85,6 +105,6 @@ class _Writer:
         if (self._time != "t" and "t" in names.values()) or "pi" in names.values():
             raise InputError("from_sympy: a symbol is called t or pi, which are built in.")
         renamed = {s: sympy.Symbol("t" if n == self._time else n) for s, n in names.items()}
-        for call in expression.atoms(AppliedUndef):
-            renamed[call] = sympy.Function(_name(call))(*(a.xreplace(renamed) for a in call.args))
+        for found in expression.atoms(AppliedUndef):
+            renamed[found] = call(_name(found), *(a.xreplace(renamed) for a in found.args))
         return renamed

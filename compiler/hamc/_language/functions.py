@@ -41,6 +41,8 @@ class Function:
     saturation: Saturation | None = None
     # A function with a kink, as a level, its value where that is 0 or above, and its value below.
     branches: Callable[..., tuple[Expr, Expr, Expr]] | None = None
+    is_watched_by_slope: bool = False  # its edge is steep, and its tails never flat
+    expands: Callable[..., Expr] | None = None  # it is lowered as this expression
 
 
 def call(name: str, *arguments: Expr) -> Expr:
@@ -49,7 +51,7 @@ def call(name: str, *arguments: Expr) -> Expr:
 
 def activate(expression: Expr) -> Expr:
     return expression.replace(
-        lambda part: isinstance(part, AppliedUndef),
+        lambda part: isinstance(part, AppliedUndef) and part.name in FUNCTIONS,
         lambda part: FUNCTIONS[part.name].exact(*part.args),
     )
 
@@ -81,6 +83,52 @@ def _chosen(first: Expr) -> tuple[Expr, Expr]:
 _WAVE = Saturation(-1e300, 1e300, 20)
 _NEGATIVE = "has a negative argument"
 _OVERFLOW = "overflows. A logistic exp(x)/(1 + exp(x)) is safe as 1/(1 + exp(-x))"
+
+
+def _steep(name: str, slope: str) -> Function:
+    numeric, exact = _mp(name), getattr(sympy, name)
+    return Function(
+        name,
+        exact,
+        numeric,
+        lambda y, x: (call(slope, x),),
+        fault="overflows",
+        saturation=Saturation(-711, 711, 24),
+    )
+
+
+def _arc(name: str, sign: int) -> Function:
+    return Function(
+        name,
+        getattr(sympy, name),
+        _mp(name),
+        lambda y, x: (sign / call("sqrt", 1 - x**2),),
+        fault="has an argument beyond -1 and 1",
+    )
+
+
+def _macro(
+    exact: Callable[..., Expr], expands: Callable[..., Expr], arity: int = 1, public: bool = True
+) -> Function:
+    return Function("", exact, _mp(""), None, arity, public, expands=expands)
+
+
+def _condition(expands: Callable[..., Expr], arity: int = 2) -> Function:
+    """It is 1 where it holds, and 0 elsewhere."""
+    return _macro(lambda *values: _exact(expands(*values)), expands, arity, public=False)
+
+
+def _exact(expression: Expr) -> Expr:
+    return activate(sympy.S(expression))
+
+
+def _dot(*factors: Expr) -> Expr:
+    return sympy.Add(*map(sympy.Mul, factors[0::2], factors[1::2]))
+
+
+def _at_least(a: Expr, b: Expr) -> Expr:
+    return call("step", a - b)
+
 
 FUNCTIONS = {
     "exp": Function(
@@ -152,6 +200,48 @@ FUNCTIONS = {
         branches=lambda a, b: (a - b, a, b),
     ),
     "step": Function("vec_step", _exact_step, _numeric_step, lambda y, x: ()),
+    "log10": _macro(
+        lambda x: sympy.log(x, 10), lambda x: call("log", x) / call("log", sympy.S(10))
+    ),
+    "sinh": _steep("sinh", "cosh"),
+    "cosh": _steep("cosh", "sinh"),
+    "asin": _arc("asin", 1),
+    "acos": _arc("acos", -1),
+    "atan": Function(
+        "atan", sympy.atan, _mp("atan"), lambda y, x: (1 / (1 + x**2),), is_watched_by_slope=True
+    ),
+    "erf": Function(
+        "erf",
+        sympy.erf,
+        _mp("erf"),
+        lambda y, x: (2 / call("sqrt", sympy.pi) * call("exp", -(x**2)),),
+        saturation=Saturation(-6, 6, 4),
+    ),
+    "floor": Function("floor", sympy.floor, _mp("floor"), lambda y, x: ()),
+    "ceil": _macro(sympy.ceiling, lambda x: -call("floor", -x)),
+    "mod": _macro(sympy.Mod, lambda a, b: a - b * call("floor", call("quotient", a, b)), 2),
+    "sign": _macro(sympy.sign, lambda x: call("step", x) - call("step", -x)),
+    # Conditions, and what they choose.
+    ">=": _condition(_at_least),
+    "<=": _condition(lambda a, b: _at_least(b, a)),
+    "<": _condition(lambda a, b: 1 - _at_least(a, b)),
+    ">": _condition(lambda a, b: 1 - _at_least(b, a)),
+    "==": _condition(lambda a, b: _at_least(a, b) * _at_least(b, a)),
+    "!=": _condition(lambda a, b: 1 - _at_least(a, b) * _at_least(b, a)),
+    "and": _condition(lambda a, b: call("if", a, b, sympy.S.Zero)),
+    "or": _condition(lambda a, b: call("if", a, sympy.S.One, b)),
+    "not": _condition(lambda a: 1 - a, 1),
+    "if": Function(
+        "vec_choose",
+        lambda holds, a, b: sympy.Piecewise((a, holds > 0), (b, True)),
+        lambda holds, a, b: a if holds == 1 else b if holds == 0 else holds,
+        lambda y, holds, a, b: (sympy.S.Zero, holds, 1 - holds),
+        3,
+        public=False,
+    ),
+    # A long sum of products, and a division that is rounded once. The lowering knows them.
+    "dot": _macro(_dot, _dot, public=False),
+    "quotient": _macro(lambda a, b: a / b, lambda a, b: a / b, 2, public=False),
     # What `^` and the rules above need. `side` is a step that the solver does not stop at.
     "side": Function("vec_step", _exact_step, _numeric_step, lambda y, x: (), public=False),
     "psi": Function("digamma", sympy.digamma, _mp("digamma"), None, public=False),
@@ -167,3 +257,10 @@ FUNCTIONS = {
     ),
 }
 PUBLIC = tuple(name for name, function in FUNCTIONS.items() if function.public)
+CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
+# A name of the user's own wins over any other function.
+RESERVED = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "Gamma", "abs", "min", "max", "step")
+
+
+def is_call(expression: Expr, *names: str) -> bool:
+    return isinstance(expression, AppliedUndef) and expression.name in names

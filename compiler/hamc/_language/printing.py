@@ -1,4 +1,4 @@
-"""Writes sympy expressions in the model language, and models and expressions as LaTeX."""
+"""Writes sympy expressions in the model language, and as LaTeX."""
 
 from __future__ import annotations
 
@@ -11,11 +11,30 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from .._names import latex_name
-from .functions import Expr
-from .statements import Statement
-from .system import System
+from .functions import CONDITIONS, Expr
 
-_SPELLINGS = {"gamma": "Gamma", "Abs": "abs", "Min": "min", "Max": "max"}
+_SPELLINGS = {
+    "gamma": "Gamma",
+    "Abs": "abs",
+    "Min": "min",
+    "Max": "max",
+    "ceiling": "ceil",
+    "Mod": "mod",
+}
+_LATEX_SIGNS = {
+    "<=": r"\le",
+    ">=": r"\ge",
+    "==": "=",
+    "!=": r"\ne",
+    "and": r"\text{ and }",
+    "or": r"\text{ or }",
+}
+_KERNELS = {
+    "D": "",
+    "D_AB": r"{}^{\mathrm{ABC}}",
+    "D_CF": r"{}^{\mathrm{CF}}",
+    "D_CF0": r"{}^{\mathrm{CF0}}",
+}
 
 
 class _Text(StrPrinter):  # type: ignore[misc]
@@ -23,6 +42,20 @@ class _Text(StrPrinter):  # type: ignore[misc]
         name = call.func.__name__
         if name == "pow":
             return "^".join(self.parenthesize(arg, PRECEDENCE["Pow"]) for arg in call.args)
+        if name in CONDITIONS:
+            parts = [self._print(argument) for argument in call.args]
+            return f"(not {parts[0]})" if name == "not" else f"({parts[0]} {name} {parts[1]})"
+        if name == "delayed":
+            delay = self.parenthesize(call.args[1], PRECEDENCE["Add"])
+            return f"{self._print(call.args[0])}(t - {delay})"
+        if name in _KERNELS and len(call.args) > 1:
+            state, order = map(self._print, call.args[:2])
+            is_whole = name == "D" and call.args[1] in (1, 2, 3) and len(call.args) == 2
+            return (
+                state + "'" * int(order)
+                if is_whole
+                else f"({name}^({self.stringify(call.args[1:], ', ')}) {state})"
+            )
         name = name if isinstance(call, AppliedUndef) else _SPELLINGS.get(name, name)
         return f"{name}({self.stringify(call.args, ', ')})"
 
@@ -30,6 +63,22 @@ class _Text(StrPrinter):  # type: ignore[misc]
 
     def _print_Heaviside(self, call: Expr) -> str:
         return f"step({self._print(call.args[0])})"
+
+    def _print_Piecewise(self, choice: Expr) -> str:
+        (value, holds), *rest = choice.args
+        other = self._print(sympy.Piecewise(*rest) if rest else sympy.nan)
+        return f"if({self._print(holds)}, {self._print(value)}, {other})"
+
+    def _print_Relational(self, relation: Expr) -> str:
+        return f"({self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)})"
+
+    def _print_And(self, joined: Expr) -> str:
+        return f"({self.stringify(joined.args, f' {type(joined).__name__.lower()} ')})"
+
+    _print_Or = _print_And
+
+    def _print_Not(self, opposite: Expr) -> str:
+        return f"(not {self._print(opposite.args[0])})"
 
     def _print_Exp1(self, _: Expr) -> str:
         return "exp(1)"
@@ -47,6 +96,8 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
         if not isinstance(call, AppliedUndef):
             return str(super()._print_Function(call, exp))
         parts = [self._print(argument) for argument in call.args]
+        if (construct := self._construct(call, parts)) is not None:
+            return rf"\left({construct}\right)^{{{exp}}}" if exp else construct
         name = r"\Gamma" if call.name == "Gamma" else rf"\operatorname{{{call.name}}}"
         written = {
             "pow": f"{{{self.parenthesize(call.args[0], PRECEDENCE['Pow'])}}}^{{{parts[-1]}}}",
@@ -55,9 +106,49 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
         }.get(call.name, rf"{name}\left({', '.join(parts)}\right)")
         return rf"\left({written}\right)^{{{exp}}}" if exp else written
 
+    def _construct(self, call: Expr, parts: list[str]) -> str | None:
+        name, args = call.name, call.args
+        if name in _KERNELS:
+            is_whole = name == "D" and args[1] in (1, 2) and len(args) == 2
+            orders = ", ".join(parts[1:])
+            return (
+                parts[0] + "'" * int(args[1])
+                if is_whole
+                else f"{_KERNELS[name]}D^{{{orders}}} {parts[0]}"
+            )
+        if name in CONDITIONS:
+            is_plain = [name in ("and", "or") and getattr(arg, "name", "") != "or" for arg in args]
+            inner = [
+                unbracketed(part) if plain else part
+                for part, plain in zip(parts, is_plain, strict=True)
+            ]
+            joined = (
+                rf"\text{{not }} {parts[0]}"
+                if name == "not"
+                else f" {_LATEX_SIGNS.get(name, name)} ".join(inner)
+            )
+            return rf"\left[{joined}\right]"
+        if name == "if":
+            rows = rf"{parts[1]} & {unbracketed(parts[0])} \\ {parts[2]} & \text{{otherwise}}"
+            return rf"\begin{{cases}} {rows} \end{{cases}}"
+        if name == "delayed":
+            return rf"{parts[0]}\left(t - {self.parenthesize(args[1], PRECEDENCE['Add'])}\right)"
+        if name == "sum":
+            return (
+                rf"\left(\sum_{{{parts[0]}}} {self.parenthesize(args[1], PRECEDENCE['Add'])}\right)"
+            )
+        if name in ("floor", "ceil"):
+            return rf"\left\l{name} {parts[0]} \right\r{name}"
+        return None
+
     def _print_Heaviside(self, call: Expr, exp: str | None = None) -> str:
         power = f"^{{{exp}}}" if exp else ""
         return rf"\operatorname{{step}}{power}\left({self._print(call.args[0])}\right)"
+
+
+def unbracketed(condition: str) -> str:
+    """A condition's LaTeX, without the brackets that make it a number."""
+    return condition.removeprefix(r"\left[").removesuffix(r"\right]")
 
 
 def to_text(expression: Expr) -> str:
@@ -80,20 +171,3 @@ def aligned(rows: list[tuple[str, str]]) -> str:
     """Equations as one LaTeX block."""
     body = " \\\\\n".join(f"{left} &= {right}" for left, right in rows)
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
-
-
-def system_latex(system: System) -> str:
-    return aligned([(_left_side(line), _shown(line.value)) for line in system.statements])
-
-
-def _shown(expression: Expr) -> str:
-    return to_latex(with_decimals(expression))
-
-
-def _left_side(line: Statement) -> str:
-    name = latex_name(line.name)
-    if line.kind != "equation":
-        return name
-    if line.order in (1, 2):
-        return name + "'" * int(line.order)
-    return f"D^{{{_shown(line.order)}}} {name}"

@@ -2,36 +2,80 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+
+import sympy
 
 from .. import _limits
 from .._errors import InputError
 from .._names import initial_name
-from .expressions import Parser, Use, undefined
-from .functions import Expr
-from .statements import Statement, parse_statements
-from .system import Equation, System
+from .cursor import Requirement, Scope, Use
+from .equations import Equation, defined_twice, derivatives_in, find_equations
+from .events import Event, Schedule, read_events
+from .expressions import Parser
+from .functions import Expr, call, is_call
+from .printing import to_text
+from .references import undefined
+from .statements import Statement, read_statements
+from .survey import Line, survey
+from .system import LowerDerivative, System
 from .tokens import Source, statements
 
 
 def parse_system(source: Source) -> System:
-    lines = list(parse_statements(source))
-    named = _by_name(source, lines)
-    equations = tuple(_equation(source, line, named) for line in lines if line.kind == "equation")
+    written, scope = survey(source)
+    plain = [line for line in written if line.form not in ("event", "index")]
+    equations, lines = find_equations(source, scope, read_statements(source, scope, plain))
     if not equations:
         raise InputError(f"{source.name}: no equation. Add one, such as `D^alpha y = -y`.")
-    _check_initial_values(source, lines, equations)
-    for line in lines:
-        _check_defined(source, line.order_uses + line.uses, named)
+    events = tuple(_events(source, scope, written))
+    lines = sorted(
+        [*lines, *(equation.statement for equation in equations)], key=lambda line: line.place
+    )
+    named = _by_name(source, [line for line in lines if line.kind not in ("invariant", "history")])
+    histories = _by_name(source, [line for line in lines if line.kind == "history"])
+    _check_initial_values(source, scope, lines, equations)
+    for uses in (*(line.uses for line in lines), *(event.uses for event in events)):
+        _check_defined(source, uses, named)
 
+    derivatives = _Derivatives(source, scope, equations)
     values = [line for line in named.values() if line.kind != "equation"]
     values.sort(key=lambda line: line.kind == "initial")
-    parameters = {line.name: line for line in values if not line.uses}
-    definitions = _in_order_of_use(source, {line.name: line for line in values if line.uses})
-    invariants = tuple(line for line in lines if line.kind == "invariant")
-    system = System(source, equations, parameters, definitions, invariants)
+    is_fixed = {symbol.name for symbol in scope.sizes}.__contains__
+    parameters = {line.name: line for line in values if not line.uses and not is_fixed(line.name)}
+    formulas = {line.name: line for line in values if line.name not in parameters}
+    needs = {name: derivatives.meet([line.value], line.uses) for name, line in formulas.items()}
+    rates = {
+        equation.state: derivatives.meet([equation.rate], equation.statement.uses)
+        for equation in equations
+    }
+    for line in lines:
+        if line.kind in ("invariant", "history"):
+            derivatives.meet([line.value], line.uses)
+    for event in events:
+        triggers = () if isinstance(event.trigger, Schedule) else (event.trigger,)
+        derivatives.meet([*triggers, *(one.value for one in event.assignments)], event.uses)
+    for name, equation in derivatives.rates.items():
+        formulas[name] = replace(equation.statement, kind="rate", name=name, value=equation.rate)
+        needs[name] = rates[equation.state]
+    system = System(
+        source,
+        equations,
+        parameters,
+        _in_order_of_use(source, formulas, needs),
+        tuple(line for line in lines if line.kind == "invariant"),
+        histories,
+        events,
+        tuple(derivatives.lower.values()),
+        derivatives.meanings,
+        scope,
+        tuple(written),
+    )
     _check_constants(system)
+    _check_events(system)
+    _check_delays(system)
     return system
 
 
@@ -40,58 +84,133 @@ def parse_expression(system: System, source: Source) -> Expr:
     lines = list(statements(source))
     if len(lines) != 1:
         raise InputError(f"{source.name} must be one expression, not {source.text[:80]!r}.")
-    parser = Parser(source, lines[0])
+    parser = Parser(source, lines[0], replace(system.scope, memo={}, requirements=[]), {})
     value = parser.rest()
     _check_defined(source, parser.uses, {line.name: line for line in system.statements})
+    if not system.derivatives.keys() >= set(derivatives_in(value)):
+        raise InputError(f"{source.name} has a derivative that the model does not use.")
     return value
+
+
+def _events(source: Source, scope: Scope, lines: Sequence[Line]) -> Iterator[Event]:
+    each = (
+        (line, event)
+        for line in lines
+        if line.form == "event"
+        for event in read_events(source, scope, line)
+    )
+    for count, (line, event) in enumerate(each):
+        if count == _limits.EVENTS:
+            raise source.error(
+                line.left[0],
+                f"more than the limit of {_limits.EVENTS:,} events",
+                "Use `every`, or a table.",
+            )
+        yield event
+
+
+class _Derivatives:
+    """Gives a meaning to each derivative that is used as a value."""
+
+    def __init__(self, source: Source, scope: Scope, equations: Sequence[Equation]) -> None:
+        self._source, self._scope = source, scope
+        self._equations = {equation.state: equation for equation in equations}
+        self.meanings: dict[Expr, Expr] = {}
+        self.lower: dict[str, LowerDerivative] = {}
+        self.rates: dict[str, Equation] = {}  # the highest derivatives that others use
+        for equation in equations:
+            if equation.operator != "D":
+                self._require(
+                    call("<=", equation.order, sympy.S.One),
+                    equation,
+                    f"the order of {equation.operator} must be at most 1",
+                )
+            if equation.fractal is not None:
+                self._require(
+                    call(">", equation.order + equation.fractal, sympy.S.One),
+                    equation,
+                    "the order and the fractal order must sum to more than 1",
+                )
+                self._require(
+                    call(">", equation.fractal, sympy.S.Zero),
+                    equation,
+                    "the fractal order must be above 0",
+                )
+
+    def meet(self, values: Iterable[Expr], uses: Sequence[Use]) -> list[str]:
+        """The names that the values need first: those that they use, and the rates among them."""
+        needs = [use.name for use in uses]
+        for found in derivatives_in(*values):
+            if found not in self.meanings:
+                at = next(use for use in uses if use.name == found.args[0].name)
+                self.meanings[found] = self._meaning(found, at)
+            needs += [symbol.name for symbol in self.meanings[found].free_symbols]
+        return needs
+
+    def _meaning(self, found: Expr, use: Use) -> Expr:
+        state, order = use.name, found.args[1]
+        if (equation := self._equations.get(state)) is None:
+            raise self._source.error(
+                use.at,
+                f"{state} is no state, so it has no derivative",
+                f"Give it an equation and an initial value, or add `{state}' = ...`.",
+            )
+        is_whole = order.is_Integer and found.name == "D" and 0 <= order <= _limits.EQUATION_ORDER
+        name = state + "'" * int(order) if is_whole else f"{found.name}^({to_text(order)}) {state}"
+        if found == equation.derivative and equation.fractal is None:
+            self.rates[name] = equation
+            return sympy.Symbol(name)
+        if (
+            len(found.args) > 2
+            or equation.fractal is not None
+            or {found.name, equation.operator} != {"D"}
+        ):
+            raise self._source.error(
+                use.at,
+                "only Caputo's derivatives of a state can be mixed",
+                f"Give {state} one derivative, or use D^a for all of them.",
+            )
+        is_lower = call("and", call(">=", order, sympy.S.Zero), call("<", order, equation.order))
+        problem = f"the order of {name} must be from 0 to below that of {state}'s equation"
+        self._scope.requirements.append(Requirement(is_lower, use.at, problem))
+        if is_whole and order < len(equation.initial):
+            return sympy.Symbol(name)
+        self.lower[name] = LowerDerivative(name, state, order)
+        meaning = sympy.Symbol(name)
+        for depth in range(0 if order.is_Number else len(equation.initial)):
+            meaning = call(
+                "if", call("==", order, sympy.S(depth)), sympy.Symbol(state + "'" * depth), meaning
+            )
+        return meaning
+
+    def _require(self, condition: Expr, equation: Equation, text: str) -> None:
+        self._scope.requirements.append(Requirement(condition, equation.statement.subject, text))
 
 
 def _by_name(source: Source, lines: list[Statement]) -> dict[str, Statement]:
     named: dict[str, Statement] = {}
     for line in lines:
-        if line.kind != "invariant" and (first := named.setdefault(line.name, line)) is not line:
-            mixed = {line.kind, first.kind} == {"equation", "definition"}
-            raise source.error(
-                line.subject,
-                f"{line.name!r} is defined twice, first on line {source.line(first.subject)}",
-                f"For an initial value, write {line.name}(0) = ..."
-                if mixed
-                else "Remove or rename one of the two.",
-            )
+        if (first := named.setdefault(line.name, line)) is not line:
+            raise defined_twice(source, line, first)
     return named
 
 
-def _equation(source: Source, line: Statement, named: dict[str, Statement]) -> Equation:
-    initial: list[str] = []
-    while (name := initial_name(line.name, len(initial))) in named:
-        initial.append(name)
-    if not initial:
-        raise source.error(
-            line.subject, f"the initial value {name} is missing", f"Add a line `{name} = ...`."
-        )
-    if len(initial) > _limits.EQUATION_ORDER:
-        raise source.error(
-            line.subject,
-            f"an equation's order is past the limit of {_limits.EQUATION_ORDER}",
-            "Write it as several equations of lower order.",
-        )
-    return Equation(line.name, line.order, line.value, tuple(initial), line)
-
-
 def _check_initial_values(
-    source: Source, lines: list[Statement], equations: tuple[Equation, ...]
+    source: Source, scope: Scope, lines: list[Statement], equations: tuple[Equation, ...]
 ) -> None:
     given = {equation.state: equation.initial for equation in equations}
     for line in lines:
         state = line.subject.text
-        if line.kind == "initial" and state not in given:
+        if line.kind in ("initial", "history") and state not in given:
+            what = "an initial value" if line.kind == "initial" else "a history"
             raise source.error(
                 line.subject,
-                f"{state!r} has an initial value but no equation",
+                f"{state!r} has {what} but no equation",
                 f"Add `D^alpha {state} = ...`, or check the name.",
             )
-        if line.kind == "initial" and line.name not in given[state]:
-            missing = initial_name(state, len(given[state]))
+        is_deep = line.kind == "history" and line.name.count("'") >= len(given[state])
+        if is_deep or (line.kind == "initial" and line.name not in given[state]):
+            missing = initial_name(state, len(given[state]), float(scope.start))
             raise source.error(
                 line.subject, f"{missing} is missing", f"Add a line `{missing} = ...`."
             )
@@ -103,8 +222,10 @@ def _check_defined(source: Source, uses: Iterable[Use], named: dict[str, Stateme
             raise undefined(source, use, [*named, "t"])
 
 
-def _in_order_of_use(source: Source, lines: dict[str, Statement]) -> dict[str, Statement]:
-    graph = {name: [u.name for u in line.uses if u.name in lines] for name, line in lines.items()}
+def _in_order_of_use(
+    source: Source, lines: dict[str, Statement], needs: Mapping[str, list[str]]
+) -> dict[str, Statement]:
+    graph = {name: [need for need in needs[name] if need in lines] for name in lines}
     try:
         return {name: lines[name] for name in TopologicalSorter(graph).static_order()}
     except CycleError as error:
@@ -116,27 +237,114 @@ def _in_order_of_use(source: Source, lines: dict[str, Statement]) -> dict[str, S
         ) from None
 
 
-def _check_constants(system: System) -> None:
-    """Orders and initial values are constants, and `name(t)` is not."""
-    varying = {"t", *system.states}
+def _following(system: System, names: Iterable[str], kinds: Container[str]) -> set[str]:
+    """These names, and the definitions of these kinds that depend on them."""
+    found = set(names)
     for name, line in system.definitions.items():
-        if line.kind == "definition" and any(use.name in varying for use in line.uses):
-            varying.add(name)
-    for line in system.statements:
-        is_initial = line.kind == "initial"
-        for use in line.uses if is_initial else line.order_uses:
-            if use.name in varying:
-                what = "an initial value" if is_initial else "an order"
-                fix = f"Write {use.name}(0) for its value at the start."
+        if line.kind in kinds and any(use.name in found for use in line.uses):
+            found.add(name)
+    return found
+
+
+def _check_constants(system: System) -> None:
+    """Orders, delays and initial values are constant, histories have no states, and x(t) varies."""
+    moving = _following(system, system.states, ["definition"])
+    varying = _following(system, ["t", *moving], ["definition"])
+    targets = [one.name for event in system.events for one in event.assignments]
+    changed = _following(system, targets, ["definition"]) - varying
+    for owner in system.owners:
+        kind = owner.kind if isinstance(owner, Statement) else "event"
+        for use in owner.uses:
+            role = use.role or {"initial": "an initial value"}.get(kind, "")
+            if role and (use.name in varying or (use.role and use.name in changed)):
+                start = initial_name(use.name, 0, system.start)
+                fix = f"Write {start} for its value at the start."
                 raise system.source.error(
                     use.at,
-                    f"{what} must be constant, but {use.name} changes with time",
+                    f"{role} must be constant, but {use.name} changes with time",
                     fix if use.name in system.states else "Use numbers and parameters.",
                 )
-        for use in line.uses:
-            if use.timed and use.name not in varying:
+            if kind == "history" and (use.name in moving or use.name in changed):
+                raise system.source.error(
+                    use.at,
+                    f"a history cannot use {use.name}",
+                    "Use t, initial values, and parameters that no event sets.",
+                )
+            if use.timed and use.name not in varying and use.name not in changed:
                 raise system.source.error(
                     use.at,
                     f"{use.name} is a constant, not a function of t",
-                    f"Write {use.name} alone, or {use.name}*t for the product.",
+                    f"Write {use.name} alone, or {use.name}*(...) for a product.",
                 )
+
+
+def _check_events(system: System) -> None:
+    settable = {*system.components} | {
+        name for name, line in system.parameters.items() if line.kind != "initial"
+    }
+    for one in (one for event in system.events for one in event.assignments):
+        if one.name not in settable:
+            raise system.source.error(
+                one.at,
+                f"an event sets states and parameters, and {one.name} is neither",
+                f"Make {one.name} a parameter, or a state with the rate 0.",
+            )
+    targets = {one.name for event in system.events for one in event.assignments}
+    changed = _following(system, targets & system.parameters.keys(), ["definition", "initial"])
+    for owner in system.owners if changed else ():
+        for use in owner.uses if getattr(owner, "kind", "") != "initial" else ():
+            if use.name in changed and use.name.endswith(")"):
+                raise system.source.error(
+                    use.at,
+                    f"{use.name} is made from a parameter that an event sets",
+                    "Give the initial value a parameter of its own.",
+                )
+
+
+def _check_delays(system: System) -> None:
+    """The solver keeps the past of the states and of their whole lower derivatives alone."""
+    whole = set(map(sympy.Symbol, system.components)) - {
+        sympy.Symbol(d.name) for d in system.lower_derivatives
+    }
+
+    def is_unkept(value: Expr) -> bool:
+        return any(system.derivatives[found] not in whole for found in derivatives_in(value))
+
+    owners = [
+        (line.uses, [line.value])
+        for line in system.statements
+        if any(use.timed for use in line.uses)
+    ]
+    owners += [
+        (
+            e.uses,
+            [
+                sympy.Tuple(e.trigger) if not isinstance(e.trigger, Schedule) else sympy.S.One,
+                *(one.value for one in e.assignments),
+            ],
+        )
+        for e in system.events
+    ]
+    owners += [(e.statement.uses, [e.statement.left]) for e in system.equations]
+    delayed = [
+        (uses, part.args[0])
+        for uses, values in owners
+        for value in values
+        for part in value.atoms(sympy.Function)
+        if is_call(part, "delayed")
+    ]
+    if not delayed:
+        return
+    unkept = {
+        one.name for event in system.events for one in event.assignments
+    } & system.parameters.keys()
+    unkept |= {name for name, line in system.definitions.items() if is_unkept(line.value)}
+    unkept = _following(system, unkept, ["definition"])
+    for uses, value in delayed:
+        names = {symbol.name for symbol in value.free_symbols}
+        if is_unkept(value) or names & unkept:
+            raise system.source.error(
+                next(use.at for use in uses if use.name in names),
+                "a derivative, or a parameter that an event sets, cannot be delayed",
+                "Write it in terms of states. A parameter can be a state with the rate 0.",
+            )

@@ -1,176 +1,218 @@
-"""Tells the kinds of statement apart by their left-hand sides."""
+"""Reads each line as statements: one, or one for each value of its indices."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from math import prod
 from typing import Literal
 
 import sympy
 
 from .. import _limits
-from .._names import initial_name
-from .expressions import SEVERAL_TERMS, SEVERAL_TERMS_FIX, Parser, Use
-from .functions import PUBLIC, Expr
-from .tokens import Source, Token, statements
+from .._names import element_name, initial_name, split_element
+from .constructs import read_entry, read_input
+from .cursor import Scope, Use
+from .expressions import Parser
+from .functions import Expr
+from .references import STATE_AFTER_ORDER, read_target
+from .survey import Line, is_array_value, too_many_states
+from .tokens import Source, Token, ended
 
-Kind = Literal["equation", "initial", "definition", "invariant"]
-
-_FORMS = "A statement is `D^alpha S = ...`, `S' = ...`, `S(0) = ...`, `name = ...` or `0 = ...`."
-_OTHER_DERIVATIVE = re.compile(
-    r"(?i)_?(ABC?|ABR|CF|RL|GL|FF[EMP]?|Hilfer|Hadamard|conformable)_?D?|D_?(ABC?|CF|RL|GL)|T"
-)
+# "zero" is an equation or an invariant. "rate" is a state's highest derivative, used as a value.
+Kind = Literal["equation", "initial", "definition", "invariant", "history", "zero", "rate"]
 
 
 @dataclass(frozen=True)
 class Statement:
     kind: Kind
     subject: Token  # the state or name on the left
-    order: Expr  # of the derivative on the left
-    order_uses: tuple[Use, ...]
+    name: str  # what it defines
     value: Expr
     uses: tuple[Use, ...]
-    text: str  # on one line, in plain spelling, without comments
-    span: tuple[int, int]  # of the right-hand side in the source
+    line: Line
+    span: tuple[int, int] | None  # of the value in the source, if the value is its alone
+    left: Expr = sympy.S.Zero  # of an equation
+    place: int = 0  # among the statements
 
     @property
-    def name(self) -> str:
-        """What the statement defines."""
-        if self.kind == "initial":
-            return initial_name(self.subject.text, int(self.order))
-        return self.subject.text
+    def text(self) -> str:
+        return self.line.text
 
 
-def parse_statements(source: Source) -> Iterator[Statement]:
-    """All left sides are read first: they are cheap, and tell whether the model is too large."""
-    for parser, kind, subject, order in list(_left_sides(source)):
-        order_uses, parser.uses = tuple(parser.uses), []
-        span, text = (parser.peek().start, parser.tokens[-1].end), _text(parser.tokens)
-        value = parser.rest()
-        yield Statement(kind, subject, order, order_uses, value, tuple(parser.uses), text, span)
+def free_indices(scope: Scope, tokens: Sequence[Token]) -> list[str]:
+    """Those that no sum binds."""
+    found: dict[str, None] = {}
+    binding: list[str] = []  # for each open bracket, the index that it sums over
+    for position, token in enumerate(tokens if scope.indices else ()):
+        if token.text == "(":
+            is_sum = position > 0 and tokens[position - 1].text == "sum"
+            binding.append(tokens[position + 1].text if is_sum else "")
+        elif token.text == ")":
+            binding.pop()
+        elif token.text in scope.indices and token.text not in binding:
+            found[token.text] = None
+    return list(found)
 
 
-def _left_sides(source: Source) -> Iterator[tuple[Parser, Kind, Token, Expr]]:
-    states = 0
-    for tokens in statements(source):
-        parser = Parser(source, tokens)
-        kind, subject, order = _left_side(parser)
-        if subject.text in ("t", "pi", *PUBLIC):
-            raise source.error(
-                subject,
-                f"{subject.text!r} is built in and cannot be defined",
-                f"Choose another name, such as {subject.text}_0.",
+def bindings(
+    source: Source, scope: Scope, tokens: Sequence[Token], outer: Mapping[str, int] | None = None
+) -> Iterator[dict[str, int]]:
+    names = [name for name in free_indices(scope, tokens) if name not in (outer or {})]
+    ranges = [scope.indices[name] for name in names]
+    scope.spend(source, tokens[0], prod(map(len, ranges)) * bool(names))
+    return (
+        {**(outer or {}), **dict(zip(names, values, strict=True))} for values in product(*ranges)
+    )
+
+
+def read_statements(source: Source, scope: Scope, lines: Sequence[Line]) -> list[Statement]:
+    """A line for one element overrides a general one, which is not even read for that element."""
+    found: list[tuple[int, Statement]] = []
+    taken: dict[tuple[str, str], int] = {}
+    equations = 0
+    for generality, line in sorted(
+        ((_generality(scope, line), line) for line in lines), key=lambda pair: pair[0]
+    ):
+        if line.form == "equation":
+            equations += prod(len(scope.indices[name]) for name in free_indices(scope, line.left))
+            if equations > 2 * _limits.STATES:
+                raise too_many_states(source, line.left[0])
+
+        def is_free(kind: str, name: str, generality: int = generality) -> bool:
+            return taken.setdefault((kind, name), generality) == generality
+
+        if len(line.left) == 1 and line.left[0].text in scope.arrays:
+            made = (
+                one for one in _read_array(source, scope, line) if is_free("definition", one.name)
             )
-        states += kind == "equation"
-        if states > _limits.STATES:
-            raise source.error(
-                subject,
-                f"more than the limit of {_limits.STATES} states",
-                "Merge compartments, or split the model.",
+        else:
+            each = bindings(
+                source, scope, line.left + line.right * (line.form in ("zero", "equation"))
             )
-        yield parser, kind, subject, order
+            made = (
+                _read(source, scope, line, bound)
+                for bound in each
+                if is_free(line.form, _element(source, scope, line, bound))
+            )
+        found += ((line.left[0].start, one) for one in made)
+
+    # The elements of an array stand together, in order.
+    places: dict[tuple[str, str], int] = {}
+    keys = []
+    for start, one in found:
+        array, index = split_element(one.name or one.subject.text)
+        group = one.kind, array if index else str(start)
+        places[group] = min(places.get(group, start), start)
+        keys.append((group, index))
+    order = sorted(range(len(found)), key=lambda n: (places[keys[n][0]], keys[n][1]))
+    return [replace(found[n][1], place=place) for place, n in enumerate(order)]
 
 
-def _text(tokens: list[Token]) -> str:
-    pieces, end = [], tokens[0].start
-    for token in tokens[:-1]:
-        pieces.append(" " * (token.start > end) + token.text)
-        end = token.end
-    return "".join(pieces)
+def _generality(scope: Scope, line: Line) -> int:
+    is_whole = len(line.left) == 1 and line.left[0].text in scope.arrays
+    return len(scope.indices) + 1 if is_whole else len(free_indices(scope, line.left))
 
 
-def _left_side(parser: Parser) -> tuple[Kind, Token, Expr]:
-    first = parser.peek()
-    if parser.accept("0", "="):
-        return "invariant", first, sympy.S.Zero
-    kind: Kind = "equation"
-    found = _caputo(parser) or _leibniz(parser)
-    if found:
-        subject, order = found
+def _subject(parser: Parser, line: Line) -> tuple[Token, int]:
+    """The element that a left side is about: the first whose name is followed by its index."""
+    scope = parser.scope
+    states = scope.arrays & scope.states if line.form == "equation" else scope.arrays
+    for position, token in enumerate(parser.tokens, 1):
+        parser.position = position
+        name = (
+            token._replace(text=token.text.removeprefix("d")) if token.text not in states else token
+        )
+        if name.text in states or line.form != "equation":
+            return read_target(parser, name if name.text in states else token)
+    return parser.tokens[0], 0
+
+
+def _element(source: Source, scope: Scope, line: Line, bound: Mapping[str, int]) -> str:
+    if not scope.arrays or line.form == "zero":
+        return str(line.left[0].start)
+    token, primes = _subject(Parser(source, ended(line.left), scope, bound), line)
+    return (
+        token.text + "'" * primes * (line.form != "equation")
+        if "[" in token.text
+        else str(token.start)
+    )
+
+
+def _read(source: Source, scope: Scope, line: Line, bound: Mapping[str, int] | None) -> Statement:
+    parser, left = Parser(source, ended(line.left), scope, bound), sympy.S.Zero
+    subject, primes = _subject(parser, line)
+    name, kind = subject.text + "'" * primes, line.form
+    assert kind not in ("event", "index")
+    parser.position, parser.uses = 0, []
+    if kind == "initial":
+        name = initial_name(subject.text, primes, float(scope.start))
+    elif kind in ("equation", "zero"):
+        _check_order_is_bracketed(source, line.left)
+        name, left = "", parser.rest()
+    right = Parser(source, ended(line.right), scope, bound)
+    value = right.rest()
+    span = None if bound or line.chain else (line.right[0].start, line.right[-1].end)
+    return Statement(kind, subject, name, value, (*parser.uses, *right.uses), line, span, left)
+
+
+def read_as_written(source: Source, scope: Scope, line: Line) -> Statement:
+    """With its indices as symbols, for display."""
+    return _read(source, scope, line, None)
+
+
+def _check_order_is_bracketed(source: Source, left: list[Token]) -> None:
+    texts = [token.text for token in left]
+    if texts[:2] == ["D", "^"] and texts[3:4] in (["/"], []) and len(left) in (3, 6):
+        raise source.error(left[min(3, len(left) - 1)], *STATE_AFTER_ORDER)
+
+
+def _read_array(source: Source, scope: Scope, line: Line) -> Iterator[Statement]:
+    array, parser = line.left[0], Parser(source, ended(line.right), scope, {})
+    if not is_array_value(line.right):
+        raise source.error(
+            array,
+            f"{array.text} is an array",
+            f"Write {array.text}[i] = ... for all its elements, or {array.text} = [0.2, 0.1, ...].",
+        )
+
+    def element(index: Sequence[int], value: Expr, span: tuple[int, int] | None) -> Statement:
+        name, uses, parser.uses = element_name(array.text, index), tuple(parser.uses), []
+        return Statement("definition", array, name, value, uses, line, None if line.chain else span)
+
+    def read_list(index: tuple[int, ...]) -> Iterator[Statement]:
+        opening, count = parser.take(), 0
+        while count == 0 or (parser.accept(",") and parser.peek().text != ")"):
+            count, start = count + 1, parser.peek()
+            if start.is_square and is_nested(len(index) + 1):
+                yield from read_list((*index, count))
+            else:
+                scope.spend(source, start, 1)
+                yield element(
+                    (*index, count), read_entry(parser), (start.start, parser.peek(-1).end)
+                )
+        parser.expect(")")
+        if lengths.setdefault(len(index), count) != count:
+            raise source.error(
+                opening,
+                f"this row has {count} entries, and the first {lengths[len(index)]}",
+                "Give every row the same number.",
+            )
+
+    def is_nested(depth: int) -> bool:
+        return all(token.is_square for token in line.right[: depth + 1])
+
+    lengths: dict[int, int] = {}
+    if parser.accept("matrix", "("):
+        rows = read_input(parser, with_column=False)[0]
+        scope.spend(source, array, len(rows) * len(rows[0]))
+        for i, row in enumerate(rows, 1):
+            for j, number in enumerate(row, 1):
+                index = (i, j) if min(len(rows), len(row)) > 1 else (max(i, j),)
+                yield element(index, parser.number(array._replace(text=repr(number))), None)
+        parser.expect(")")
     else:
-        subject, order = parser.take(), sympy.Integer(parser.primes())
-        if parser.peek().text == "(" and parser.peek(1).text != "t":
-            kind = "initial"
-            _time_zero(parser)
-        elif order == 0:
-            kind = "definition"
-    parser.accept("(", "t", ")")
-    if subject.kind != "name" or not parser.accept("="):
-        raise _unknown_form(parser, first, is_derivative=kind == "equation")
-    return kind, subject, order
-
-
-def _caputo(parser: Parser) -> tuple[Token, Expr] | None:
-    """`D^alpha S`, `D^(alpha + 1) S` or `D^alpha(S)`."""
-    if not parser.accept("D", "^"):
-        return None
-    sign = -1 if parser.accept("-") else 1
-    order = parser.symbol(parser.take()) if parser.peek().kind == "name" else parser.atom()
-    bracketed = parser.accept("(")
-    subject = parser.take()
-    if subject.kind != "name":
-        raise parser.source.error(
-            subject,
-            "the state's name must follow the order",
-            "Write `D^alpha S = ...`, and an order that is an expression in brackets: D^(1/2) S.",
-        )
-    if bracketed:
-        parser.accept("(", "t", ")")
-        parser.accept(")")
-    return subject, sign * order
-
-
-def _leibniz(parser: Parser) -> tuple[Token, Expr] | None:
-    """`dS/dt` or `d^2x/dt^2`."""
-    start, power = parser.position, []
-    if parser.peek().text[:1] != "d":
-        return None
-    if parser.peek(2).kind == "number" and parser.accept("d", "^"):
-        power = ["^", parser.peek().text]
-        order, subject = parser.atom(), parser.take()
-    else:
-        order, subject = sympy.S.One, parser.take()
-        subject = parser.take() if subject.text == "d" else subject._replace(text=subject.text[1:])
-    parser.accept("(", "t", ")")
-    if subject.text.isidentifier() and parser.accept("/", "dt", *power):
-        return subject, order
-    parser.position = start
-    return None
-
-
-def _time_zero(parser: Parser) -> None:
-    parser.take()
-    time = parser.take()
-    if time.kind != "number" or float(time.text) != 0 or not parser.accept(")"):
-        raise parser.source.error(
-            time,
-            "hamc does not solve problems with boundary values, only with values at t = 0",
-            "Shift time so that the model starts at 0. A named expression takes no arguments.",
-        )
-
-
-def _unknown_form(parser: Parser, first: Token, is_derivative: bool) -> Exception:
-    texts = [token.text for token in parser.tokens]
-    error = parser.source.error
-    if "=" not in texts:
-        return error(
-            first, "this line has no '='", f"{_FORMS} To continue a line, end it with an operator."
-        )
-    left = texts[: texts.index("=")]
-    if "^" in left and any(map(_OTHER_DERIVATIVE.fullmatch, left[: left.index("^") + 3])):
-        return error(
-            first,
-            "hamc does not support derivatives other than Caputo's",
-            "Write `D^alpha S = ...` for the Caputo derivative from 0.",
-        )
-    derivatives = left.count("D") + left.count("dt") + "".join(left).replace("''", "'").count("'")
-    if derivatives > 1:
-        return error(parser.peek(), SEVERAL_TERMS, SEVERAL_TERMS_FIX)
-    if is_derivative or derivatives:
-        return error(
-            parser.peek(),
-            "the derivative must stand alone on the left",
-            "Move everything else to the right of '='.",
-        )
-    return error(first, "cannot read this left-hand side", _FORMS)
+        yield from read_list(())
+    if parser.peek().kind != "end":
+        raise parser.stray()

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import sympy
-
+from .cursor import Scope
+from .equations import Equation
+from .events import Event
 from .functions import Expr
+from .references import TIME
 from .statements import Statement
-from .tokens import Source
+from .survey import Line
+from .tokens import Source, spelled
 
-TIME = sympy.Symbol("t")
+__all__ = ["TIME", "Equation", "LowerDerivative", "System"]
 
 
-@dataclass(frozen=True)
-class Equation:
-    """D^order state = rate."""
+class LowerDerivative(NamedTuple):
+    """Caputo's derivative of a state, of an order that may not be whole, below its equation's."""
 
+    name: str
     state: str
     order: Expr
-    rate: Expr
-    initial: tuple[str, ...]  # the names of u(0), u'(0), ...: parameters or definitions
-    statement: Statement
 
 
 @dataclass(frozen=True)
@@ -36,27 +37,69 @@ class System:
     # Named expressions and the other initial values, each after those that it uses.
     definitions: Mapping[str, Statement]
     invariants: tuple[Statement, ...]
+    histories: Mapping[str, Statement]
+    events: tuple[Event, ...]
+    lower_derivatives: tuple[LowerDerivative, ...]
+    derivatives: Mapping[Expr, Expr]  # what each call D(state, order) stands for
+    scope: Scope
+    lines: tuple[Line, ...]  # as they were written
 
     @property
     def states(self) -> tuple[str, ...]:
         return tuple(equation.state for equation in self.equations)
 
     @property
+    def components(self) -> tuple[str, ...]:
+        """The states, their derivatives that have initial values, and the other lower ones."""
+        whole = (
+            e.state + "'" * depth for e in self.equations for depth in range(1, len(e.initial))
+        )
+        return (*self.states, *whole, *(lower.name for lower in self.lower_derivatives))
+
+    @property
+    def start(self) -> float:
+        return float(self.scope.start)
+
+    @property
     def outputs(self) -> tuple[str, ...]:
         """The named expressions, in the order of the file."""
         named = [line for line in self.definitions.values() if line.kind == "definition"]
-        return tuple(line.name for line in sorted(named, key=lambda line: line.span))
+        return tuple(line.name for line in sorted(named, key=lambda line: line.place))
 
     def text_with(self, params: Mapping[str, float]) -> str:
         """The model's text with these defaults, and all else as it was."""
-        text = self.source.text
-        for name in sorted(params, key=lambda name: self.parameters[name].span, reverse=True):
-            start, end = self.parameters[name].span
-            text = text[:start] + repr(params[name]).removesuffix(".0") + text[end:]
-        return text
+        numbers = {name: repr(value).removesuffix(".0") for name, value in params.items()}
+        edits: dict[tuple[int, int], str] = {}
+        added = []
+        for name, number in numbers.items():
+            line = self.parameters[name]
+            if line.span:
+                edits[line.span] = number
+            elif line.line.chain and spelled(line.line.left) == name:
+                links = (other for other in self.lines if other.chain == line.line.chain)
+                each = (
+                    f"{spelled(o.left)} = {numbers.get(spelled(o.left), spelled(o.right))}"
+                    for o in links
+                )
+                edits[line.line.chain] = "; ".join(each)
+            else:  # an element overrides the line that it shares with others
+                added.append(f"{name} = {number}\n")
+        pieces, text = [], self.source.text
+        end = 0
+        for span in sorted(edits):
+            pieces += [text[end : span[0]], edits[span]]
+            end = span[1]
+        pieces.append(text[end:] + "\n" * bool(added and not text.endswith("\n")))
+        return "".join(pieces + added)
+
+    @property
+    def owners(self) -> list[Statement | Event]:
+        """All that uses names."""
+        return [*self.statements, *self.events]
 
     @property
     def statements(self) -> tuple[Statement, ...]:
         lines = [equation.statement for equation in self.equations]
-        lines += [*self.parameters.values(), *self.definitions.values(), *self.invariants]
-        return tuple(sorted(lines, key=lambda line: line.span))
+        lines += [*self.parameters.values(), *self.invariants, *self.histories.values()]
+        lines += [line for line in self.definitions.values() if line.kind != "rate"]
+        return tuple(sorted(lines, key=lambda line: line.place))

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from .. import _limits
 from .._errors import InputError
 from .._names import PRIMES, canonical
 
-Kind = Literal["number", "name", "sign", "end"]
+Kind = Literal["number", "name", "sign", "text", "end"]
+# What each "file" or "file", "column" in a model holds: rows of numbers, or why it cannot be read.
+Inputs = Mapping[str, Sequence[Sequence[float]] | str]
 
 
 class Token(NamedTuple):
@@ -20,12 +22,14 @@ class Token(NamedTuple):
     text: str  # in its plain spelling
     start: int  # offsets into the source
     end: int
+    is_square: bool = False  # a bracket that was typed [ or ]
 
 
 @dataclass(frozen=True)
 class Source:
     name: str
     text: str
+    inputs: Inputs = field(default_factory=dict)
 
     def line(self, at: Token) -> int:
         return self.text.count("\n", 0, at.start) + 1
@@ -53,43 +57,101 @@ _PLAIN = {
     **dict.fromkeys(["×", "·", "⋅", "∗", "∙", "•"], "*"),
     **dict.fromkeys("÷∕⁄", "/"),
     **dict.fromkeys(["**", "ˆ"], "^"),
+    "≤": "<=",
+    "⩽": "<=",
+    "≥": ">=",
+    "⩾": ">=",
+    "≠": "!=",
+    "…": "..",
 }
+_SIGNS = {*"+-*/^=,()[]{}<>%:;\n", "<=", ">=", "==", "!=", ".."}
+_CONTINUING = {*"+-*/^=,:<>", "<=", ">="}
 _OPENING, _CLOSING = "([{", ")]}"
 _LETTER = rf"[^\W{_SUPERSCRIPTS}ʹʼˆ¼-¾⅐-⅞]"
 _TOKEN = re.compile(
     rf"""(?P<blank>[^\S\n]+|[\u200b-\u200f\u2060-\u2063\ufeff\xad]+|\#[^\n]*)
-    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)
+    |(?P<text>["“][^"”\n]*["”])
+    |(?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)
     |(?P<raised>⁻?[{_SUPERSCRIPTS}]+)
     |(?P<name>(?!\d){_LETTER}(?:{_LETTER}|[\u0300-\u036f])*)
-    |(?P<sign>\*\*|.|\n)""",
+    |(?P<sign>\*\*|[<>=!]=|\.\.|.|\n)""",
     re.VERBOSE,
+)
+# A derivative as papers set it: ^C D^a, {}^{ABC}_0 D_t^a, _0D_{t}^a. A group has the kernel.
+_ZERO = r"(?:_\{?0\}? *)?"
+_OPERATOR = re.compile(
+    rf"(?:\{{\}})?{_ZERO}(?:\^(?:\{{([A-Za-z]+)\}}|([A-Za-z]+?)) *{_ZERO}|(?<=[0}} ]))"
+    r"D(?:_t|_\{t\})?(?=\^)|D_\{t\}(?=\^)"
 )
 
 
 def statements(source: Source) -> Iterator[list[Token]]:
     """Each statement's tokens, closed by an `end` token."""
+    for line in _lines(source):
+        parts = split(line, ",")
+        is_list = not has_keyword(line) and all(len(split(part, "=")) > 1 for part in parts if part)
+        yield from map(ended, filter(None, parts if is_list else [line]))
+
+
+def has_keyword(tokens: Sequence[Token]) -> bool:
+    """No word is reserved, but nothing else starts with two names or has a colon of its own."""
+    if tokens[0].text == "index":
+        return len(tokens) > 1 and tokens[1].kind == "name"
+    return tokens[0].text in ("when", "every") and len(split(tokens, ":")) > 1
+
+
+def split(tokens: Sequence[Token], *signs: str) -> list[list[Token]]:
+    """At these signs or words, outside brackets."""
+    parts: list[list[Token]] = [[]]
+    depth = 0
+    for token in tokens:
+        if token.kind == "sign":
+            depth += (token.text == "(") - (token.text == ")")
+        if depth == 0 and token.text in signs:
+            parts.append([])
+        elif token.kind != "end":
+            parts[-1].append(token)
+    return parts
+
+
+def spelled(tokens: Sequence[Token]) -> str:
+    """On one line, in plain spelling, without comments."""
+    pieces, end = [], tokens[0].start
+    for token in tokens:
+        text = {"(": "[", ")": "]"}[token.text] if token.is_square else token.text
+        pieces.append(" " * (token.start > end) + text)
+        end = token.end
+    return "".join(pieces)
+
+
+def _lines(source: Source) -> Iterator[list[Token]]:
     tokens: list[Token] = []
     brackets: list[Token] = []
+    listed = 0  # tokens that are entries of an array or a table, which cost little to read
     for token in _tokens(source):
-        if token.text == "\n":
-            continues = brackets or (tokens and tokens[-1].text in "+-*/^=")
+        if token.text == "\n" or (token.text == ";" and not brackets):
+            continues = brackets or (
+                tokens and tokens[-1].text in _CONTINUING and token.text != ";"
+            )
             if tokens and not continues:
-                yield _ended(tokens)
-                tokens = []
+                yield tokens
+                tokens, listed = [], 0
             continue
-        if token.text in _OPENING:
+        if token.kind == "sign" and token.text in _OPENING:
             brackets.append(token)
             if len(brackets) > _limits.NESTING:
                 raise source.too_deep(token)
-            token = token._replace(text="(")
-        elif token.text in _CLOSING:
+            token = token._replace(text="(", is_square=token.text == "[")
+        elif token.kind == "sign" and token.text in _CLOSING:
             if not brackets or _OPENING.index(brackets.pop().text) != _CLOSING.index(token.text):
                 raise source.error(
                     token, "this bracket closes nothing", "Remove it, or open one to match."
                 )
-            token = token._replace(text=")")
+            token = token._replace(text=")", is_square=token.text == "]")
+        elif brackets and token.text in (",", ":") and tokens[-1].kind == "number":
+            listed += 2
         tokens.append(token)
-        if len(tokens) > _limits.STATEMENT_TOKENS:
+        if len(tokens) - listed > _limits.STATEMENT_TOKENS:
             raise source.error(
                 token,
                 f"this statement passes the limit of {_limits.STATEMENT_TOKENS:,} names and signs",
@@ -98,40 +160,59 @@ def statements(source: Source) -> Iterator[list[Token]]:
     if brackets:
         raise source.error(brackets[-1], "this bracket is never closed", "Add the closing one.")
     if tokens:
-        yield _ended(tokens)
+        yield tokens
 
 
-def _ended(tokens: list[Token]) -> list[Token]:
+def ended(tokens: Sequence[Token]) -> list[Token]:
     return [*tokens, Token("end", "", tokens[-1].end, tokens[-1].end)]
 
 
 def _tokens(source: Source) -> Iterator[Token]:
-    for match in _TOKEN.finditer(source.text):
-        kind, text, span = match.lastgroup, match.group(), match.span()
-        if kind == "number":
-            yield Token("number", re.sub("[−–]", "-", text), *span)
-        elif kind == "name" and canonical(text).isidentifier():
-            yield Token("name", canonical(text), *span)
-        elif kind == "raised":
-            yield Token("sign", "^", *span)
-            if text.startswith("⁻"):
-                yield Token("sign", "-", *span)
-            yield Token("number", unicodedata.normalize("NFKC", text.lstrip("⁻")), *span)
-        elif text in PRIMES:
-            yield from [Token("sign", "'", *span)] * PRIMES[text]
-        elif kind != "blank":
-            sign = _PLAIN.get(text) or unicodedata.normalize("NFKC", text)
-            token = Token("sign", sign, *span)
-            if len(sign) != 1 or sign not in "+-*/^=,()[]{}\n":
-                raise source.error(token, f"unexpected character {text[:20]!r}", _fix_for(text))
-            yield token
+    position, follows_value = 0, False
+    while position < len(source.text):
+        may_be_operator = not follows_value and source.text[position] in "{_^D"
+        if may_be_operator and (typeset := _OPERATOR.match(source.text, position)):
+            kernel = typeset[1] or typeset[2]
+            is_plain = typeset[0] in ("D", "D_t")
+            found = [
+                Token("name", typeset[0] if is_plain else f"D_{kernel or 'C'}", *typeset.span())
+            ]
+            position = typeset.end()
+        else:
+            match = _TOKEN.match(source.text, position)
+            assert match
+            found, position = _read(source, match), match.end()
+        if found:
+            follows_value = found[-1].kind != "sign" or found[-1].text in ")]}'"
+        yield from found
+
+
+def _read(source: Source, match: re.Match[str]) -> list[Token]:
+    kind, text, span = match.lastgroup, match.group(), match.span()
+    if kind == "blank":
+        return []
+    if kind == "number":
+        return [Token("number", text.replace("−", "-").replace("–", "-"), *span)]
+    if kind == "text":
+        return [Token("text", f'"{text[1:-1]}"', *span)]
+    if kind == "name" and canonical(text).isidentifier():
+        return [Token("name", canonical(text), *span)]
+    if kind == "raised":
+        power = Token("number", unicodedata.normalize("NFKC", text.lstrip("⁻")), *span)
+        return [Token("sign", "^", *span), *[Token("sign", "-", *span)] * (text[0] == "⁻"), power]
+    if text in PRIMES:
+        return [Token("sign", "'", *span)] * PRIMES[text]
+    token = Token("sign", _PLAIN.get(text) or unicodedata.normalize("NFKC", text), *span)
+    if token.text not in _SIGNS:
+        raise source.error(token, f"unexpected character {text[:20]!r}", _fix_for(text))
+    return [token]
 
 
 def _fix_for(character: str) -> str:
-    if character in "<>≤≥":
-        return "Write a condition with step: step(t - 20) is 1 from t = 20 on."
-    if character == ";":
-        return "Put each statement on a line of its own, with no semicolon."
-    if character in "%!":
-        return "Comments start with #. Write a share as a decimal, a factorial as Gamma(n + 1)."
+    if character in "∂∇":
+        return "hamc does not solve equations in space. Divide it into patches, with an `index`."
+    if character in "&|":
+        return "Join conditions with `and` and `or`. Write an absolute value as abs(x)."
+    if character == "!":
+        return "Write a factorial as Gamma(n + 1), and the opposite of a condition with `not`."
     return "Use names, numbers, brackets and + - * / ^. Comments start with #."

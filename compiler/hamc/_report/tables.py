@@ -22,10 +22,12 @@ def rows_of(columns: Sequence[Array]) -> Iterator[list[float]]:
 
 
 def write_csv(file: TextIO, rows: Iterable[Row]) -> None:
-    """Numbers round-trip. Text is names and words of hamc's own, which need no quoting."""
+    """Numbers round-trip. Text starts with a name or a word, so no spreadsheet runs it."""
     for row in rows:
-        cells = map(repr, row) if type(row[0]) is float else map(_csv_cell, row)
-        file.write((",".join(cells) + ",").replace(".0,", ",")[:-1] + "\n")
+        if type(row[0]) is type(row[-1]) is float and str not in map(type, row):
+            file.write((",".join(map(repr, row)) + ",").replace(".0,", ",")[:-1] + "\n")
+        else:
+            file.write(",".join(map(_csv_cell, row)) + "\n")
 
 
 def write_latex(file: TextIO, header: Sequence[str], rows: Iterable[Row]) -> None:
@@ -37,7 +39,9 @@ def write_latex(file: TextIO, header: Sequence[str], rows: Iterable[Row]) -> Non
 
 
 def _csv_cell(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else "" if cell is None else repr(float(cell))
+    if not isinstance(cell, str):
+        return "" if cell is None else repr(float(cell)).removesuffix(".0")
+    return '"' + cell.replace('"', '""') + '"' if "," in cell or '"' in cell else cell
 
 
 def _latex_heading(name: str) -> str:

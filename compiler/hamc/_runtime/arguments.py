@@ -77,16 +77,17 @@ def as_times(t: Any) -> Array:
     return read_times(t).copy()
 
 
-def check_times(times: Array) -> None:
-    if not (np.isfinite(times) & (times >= 0)).all():
-        raise bad_time(times)
+def check_times(times: Array, start: float = 0) -> None:
+    if not (np.isfinite(times) & (times >= start)).all():
+        raise bad_time(times, start)
 
 
-def bad_time(times: Array) -> InputError:
-    bad = times[~(np.isfinite(times) & (times >= 0))][0]
-    what = "is negative" if bad < 0 else "is not finite"
+def bad_time(times: Array, start: float = 0) -> InputError:
+    bad = times[~(np.isfinite(times) & (times >= start))][0]
+    what = "is not finite" if not bad < start else "is too early" if start else "is negative"
     return InputError(
-        f"the time {bad:g} {what}. A model starts at t = 0: give finite times t >= 0."
+        f"the time {bad:.12g} {what}. The model starts at t = {start:.12g}: "
+        f"give finite times t >= {start:.12g}."
     )
 
 

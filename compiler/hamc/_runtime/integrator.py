@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _limits
 from .._errors import InputError
 from .arguments import as_number, bad_time, new_result
 from .library import Array, Library, Workspace, new_workspace
@@ -20,7 +21,9 @@ REPORT = np.dtype(
         *((name, np.intc) for name in ("status", "state")),
         ("time", float),
         *((name, np.uintp) for name in COUNTS),
-        *((name, np.intc) for name in ("culprit", "was_in_doubt", "was_refined")),
+        *((name, np.intc) for name in ("culprit", "was_in_doubt", "was_refined", "leaper")),
+        ("leap", float),
+        ("events", np.uintp),
     ],
     align=True,
 )
@@ -49,9 +52,10 @@ class Accuracy(NamedTuple):
 
 
 class Integrator:
-    def __init__(self, library: Library, states: int) -> None:
+    def __init__(self, library: Library, states: int, start: float) -> None:
         self._library = library
         self._states = states
+        self._start = start
         self._idle: list[Workspace] = []
         self._report_array = library.array_of("solve_report")
         self._piece_size = library.ffi.sizeof("hamc_piece") + states * 16 * 8
@@ -94,7 +98,7 @@ class Integrator:
             in_parts(part, len(reports), _PART, count_threads(threads))
             status = max(statuses)
         if status and status == library.BAD_TIME:
-            raise bad_time(times)
+            raise bad_time(times, self._start)
         if status and status == library.UNSORTED_TIMES:
             ascending, places = np.unique(times, return_inverse=True)
             y, recorded, has_trouble = self.run(ascending, binding, options, threads)
@@ -114,6 +118,23 @@ class Integrator:
             needed = int(report["pieces"])
         return y, report, self._library.ffi.buffer(pieces, needed * self._piece_size)[:]
 
+    def outputs(self, times: Array, binding: Binding, accuracy: Accuracy, count: int) -> Array:
+        """One set's named outputs, from a solve."""
+        ascending, places = np.unique(times, return_inverse=True)
+        options, named = self.options(accuracy), np.empty((count, len(ascending)))
+        options.outputs = self._library.pointer(named)
+        self.run(ascending, binding, options, 1)
+        return named.take(places, axis=-1)
+
+    def events(
+        self, times: Array, binding: Binding, accuracy: Accuracy, count: int
+    ) -> list[tuple[float, int]]:
+        """One set's first events, each as its time and its index."""
+        options, log = self.options(accuracy), self._library.ffi.new("hamc_event[]", count)
+        options.events, options.event_capacity = log, count
+        self.run(times, binding, options, 1)
+        return [(event.time, event.event) for event in log]
+
     def interpolate(self, pieces: bytes, times: Array, out: Array) -> bool:
         """Whether the pieces gave all the values."""
         library, count = self._library, len(pieces) // self._piece_size
@@ -125,13 +146,19 @@ class Integrator:
         try:
             workspace = self._idle.pop()
         except IndexError:
-            size = library.solve_size(library.model)
-            workspace = new_workspace(library, library.solve_init, size, library.model)
-        status: int = library.solve(workspace[0], *arguments)
-        if status and status == library.PAUSED:
-            status = self._finish(workspace, stop or threading.Event())
+            workspace = self._workspace(library.solve_size(library.model))
+        while status := library.solve(workspace[0], *arguments):
+            if status == library.PAUSED:
+                status = self._finish(workspace, stop or threading.Event())
+            size = 4 * workspace.memory.size
+            if status != library.SMALL_WORKSPACE or size > _limits.DELAY_BYTES:
+                break
+            workspace = self._workspace(size)  # the delays reach back over more pieces
         self._idle.append(workspace)
-        return status
+        return int(status)
+
+    def _workspace(self, size: int) -> Workspace:
+        return new_workspace(self._library, self._library.solve_init, size, self._library.model)
 
     def _finish(self, workspace: Workspace, stop: threading.Event) -> int:
         """A long solve goes on in another thread, so that this one is free to take a signal."""

@@ -36,7 +36,7 @@ class Library:
         """A pointer to a zeroed struct."""
         return self.ffi.new(f"hamc_{struct} *")
 
-    def at_point(self, function: Callable[..., int], *arguments: Any) -> int:
+    def at_point(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Calls one of the functions that need scratch memory."""
         scratch = np.empty(self.scratch_size(self.model), np.uint8)
         return function(self.model, self.ffi.from_buffer(scratch), *arguments)
@@ -44,17 +44,20 @@ class Library:
     def check(self, values: Sequence[float], orders: Array | None = None) -> int:
         """The status of a set of parameters."""
         into = self.NULL if orders is None else self.pointer(orders)
-        return self.at_point(self.check_params, values, into)
+        return int(self.at_point(self.check_params, values, into))
 
     def culprit(self, index: int) -> str:
-        return str(self.ffi.string(self.culprit_text(self.model, index)).decode())
+        return self.text(self.culprit_text(self.model, index))
+
+    def text(self, string: Any) -> str:
+        return str(self.ffi.string(string).decode())
 
     def pointer(self, array: Array, offset: int = 0) -> Any:
         """Valid while the caller keeps `array`."""
         return self.from_buffer(self.DOUBLES, array) + offset
 
     def words(self, status: int) -> str:
-        return str(self.ffi.string(self.status_text(status)).decode())
+        return self.text(self.status_text(status))
 
 
 class Loader(Protocol):

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, unknown, warn
-from .._names import canonical, initial_name
-from .._refusals import BAD_CONSTANT, order_problem
+from .._errors import ComputationError, InputError, unknown, warn
+from .._names import canonical, initial_name, split_element
+from .._refusals import BAD_CONSTANT, USE_SOLVE, order_problem
 from .arguments import as_finite, as_vector
 from .library import Array, Library
 
 Params = Mapping[str, ArrayLike]
+
+
+class Elements(list[float]):
+    """The values of a whole array, row by row. They are never taken for a batch."""
 
 
 class Binding(NamedTuple):
@@ -56,12 +61,55 @@ class Signature:
         self.invariants: tuple[str, ...] = tuple(data["invariants"])
         self.definitions: dict[str, str] = dict(data["definitions"])
         self.is_polynomial: bool = data["is_polynomial"]
-        counts = zip(self.states, self.initial_counts, strict=True)
-        derivatives = [state + "'" * depth for state, count in counts for depth in range(1, count)]
-        self.components = (*self.states, *derivatives)
+        self.components: tuple[str, ...] = tuple(data["components"])
+        self.start: float = data["start"]
+        self.events: tuple[str, ...] = tuple(data["events"])
+        self.has_delays: bool = data["has_delays"]
+        self.has_leaps: bool = data["has_leaps"]
+        self.outputs_need_solver: bool = data["outputs_need_solver"]
+        self._series_obstacle: str = data["series_obstacle"]
         self.defaults = Binding(tuple(self.params.values()), {}, None)
         self.has_higher_orders = max(self.initial_counts) > 1
         self._positions = {name: position for position, name in enumerate(self.params)}
+
+    @cached_property
+    def arrays(self) -> dict[str, list[str]]:
+        """The elements of each array of parameters, states or named expressions, in order."""
+        found: dict[str, list[str]] = {}
+        names = (*self.params, *self.states, *self.definitions)
+        for (array, index), name in sorted((split_element(n), n) for n in names if "[" in n):
+            found.setdefault(array, []).extend([name] * bool(index))
+        return found
+
+    def shape(self, array: str) -> tuple[int, ...]:
+        """Of one axis, unless the elements fill a block."""
+        indices = [split_element(name)[1] for name in self.arrays[array]]
+        shape = tuple(len(set(axis)) for axis in zip(*indices, strict=False))
+        return shape if math.prod(shape) == len(indices) else (len(indices),)
+
+    def require_series(self) -> None:
+        if self._series_obstacle:
+            raise ComputationError(f"there is no series for {self._series_obstacle}. {USE_SOLVE}")
+
+    def _by_element(self, params: Params) -> dict[str, Any]:
+        """An array's value is one number, all its elements, or those for each set of a batch."""
+        wholes: dict[str, Any] = {}
+        singles: dict[str, Any] = {}
+        for name, value in params.items():
+            if not (names := self.arrays.get(plain := canonical(str(name)))):
+                singles[name] = value
+                continue
+            given, shape = as_finite(value, f"the array {plain}"), self.shape(plain)
+            if given.ndim == 0 or (isinstance(value, Elements) and given.size == len(names)):
+                given = np.broadcast_to(given, len(names)).reshape(shape)
+            if shape not in (given.shape, given.shape[1:]):
+                raise InputError(
+                    f"the array {plain} has the shape {shape}, not {given.shape}. "
+                    "A batch has its sets first."
+                )
+            flat = given.reshape(*given.shape[: -len(shape)], len(names))
+            wholes.update(zip(names, flat.T if flat.ndim > 1 else flat.tolist(), strict=True))
+        return wholes | singles
 
     def bind(self, params: Params | None) -> Binding:
         if params is None:
@@ -69,12 +117,16 @@ class Signature:
         if not hasattr(params, "items"):
             raise InputError("params must map names to values, such as {'beta': 0.02}.")
         values, columns = list(self.defaults.values), {}
-        for name, value in params.items():
+        for name, value in (self._by_element(params) if self.arrays else params).items():
             position = self._positions.get(name)
             if position is None:
                 position = self._positions[self.name(name)]
             if isinstance(value, float) and math.isfinite(value):
                 values[position] = value
+            elif isinstance(value, Elements):
+                raise InputError(
+                    f"{name} is no array, so it takes one number, such as 0.01 or 1/7."
+                )
             elif (array := as_finite(value, f"the parameter {name}")).ndim == 0:
                 values[position] = float(array)
             else:
@@ -87,7 +139,8 @@ class Signature:
         if binding.sets is not None:
             raise InputError("this takes one value for each parameter, not an array.")
         return {
-            name: binding.values[self._positions[name]] for name in map(self.name, params or {})
+            name: binding.values[self._positions[name]]
+            for name in map(self.name, self._by_element(params or {}))
         }
 
     def name(self, name: object) -> str:
@@ -101,7 +154,12 @@ class Signature:
                 "Set the parameters that it uses."
             )
         if plain in self.states:
-            raise InputError(f"{plain} is a state. For its initial value, set {plain}(0).")
+            raise InputError(
+                f"{plain} is a state. For its initial value, "
+                f"set {initial_name(plain, 0, self.start)}."
+            )
+        if elements := self.arrays.get(plain):
+            raise InputError(f"{plain} is an array. Name its elements, such as {elements[0]}.")
         raise unknown("parameter", name, self.params)
 
     def distinct(self, names: Iterable[object], where: str) -> list[str]:
@@ -149,8 +207,10 @@ class Signature:
         where = f"with {listed or 'the defaults'}" + f" (set {index})" * (binding.sets is not None)
         orders = self.orders(library, values)
         for state, order, given in zip(self.states, orders, self.initial_counts, strict=True):
-            if problem := order_problem(state, order, given):
+            if problem := order_problem(state, order, given, self.start):
                 return InputError(f"{where}, {problem[0]}. {problem[1]}")
+        if unmet := library.text(library.at_point(library.unmet_requirement, values)):
+            return InputError(f"{where}: {unmet}.")
         return InputError(f"{where}, a constant of the model is not finite. {BAD_CONSTANT}")
 
     def warn_of_unused(self, library: Library, binding: Binding) -> None:
@@ -161,7 +221,7 @@ class Signature:
             orders = self.orders(library, single.values)
             for state, order, given in zip(self.states, orders, self.initial_counts, strict=True):
                 if 0 < order <= given - 1:
-                    unused = initial_name(state, given - 1)
+                    unused = initial_name(state, given - 1, self.start)
                     warn(f"the order of {state} is {order:g}, so {unused} is not used.")
                     return
 

@@ -12,16 +12,19 @@ from .arguments import check_times, new_result
 from .integrator import COUNTS, REPORT, Accuracy, Integrator, Reports
 from .library import Array, Library
 from .parameters import Binding, Signature
-from .solution import rounded_down
+from .solution import Event, rounded_down
 
 RTOL, ATOL = 1e-10, 0.0
 _REFINING_TIMES = 256
+_NOTABLE_LEAP = 0.01
 
 _ADVICE = {
     "BLOW_UP": "Check the signs in its equation, or stop before that time.",
     "NOT_FINITE": "Look for a root, a log or a division that its equation takes past 0.",
     "UNREACHABLE_TOLERANCE": "Raise rtol or atol; double precision allows an rtol of about 1e-13.",
     "CHATTER": "Each side drives the state to the other. Use a smooth switch, such as tanh.",
+    "NO_LEAP": "u changes at once by (1 - a) f(u). Raise the order, or shorten the time unit.",
+    "SMALL_WORKSPACE": "The delays reach back over too many pieces. Shorten them, or raise rtol.",
 }
 
 
@@ -33,6 +36,8 @@ class Engine(Protocol):
 
     @property
     def integrator(self) -> Integrator: ...
+
+    def named(self, binding: Binding, times: Array, y: Array, accuracy: Accuracy) -> Array: ...
 
 
 class Run:
@@ -57,7 +62,22 @@ class Run:
         return np.frombuffer(self._recorded, REPORT)
 
     def named(self, times: Array, y: Array) -> Array:
-        return self.signature.named(self._engine.library, self.binding, times, y)
+        return self._engine.named(self.binding, times, y, self._accuracy)
+
+    def events(self) -> Any:
+        texts, integrator = self.signature.events, self._engine.integrator
+        lists = [
+            [
+                Event(time, texts[event])
+                for time, event in integrator.events(
+                    self._times, self.binding.single(index), self._accuracy, count
+                )
+            ]
+            if count
+            else []
+            for index, count in enumerate(self._reports["events"].tolist())
+        ]
+        return lists[0] if self.binding.sets is None else lists
 
     def truth(self, times: Array) -> None:
         return None
@@ -73,8 +93,8 @@ class Run:
 
     def values(self, times: Array) -> Array:
         """Interpolates. The pieces are recorded on first use, so a plain solve keeps none."""
-        check_times(times)
-        if times.max(initial=0) > (end := self._times.max(initial=0)):
+        check_times(times, start := self.signature.start)
+        if times.max(initial=start) > (end := self._times.max(initial=start)):
             raise InputError(
                 f"t = {times.max():g} is past the solution's end, {end:g}. Solve further."
             )
@@ -108,6 +128,15 @@ class Run:
             f"{len(failed)} of {binding.sets} sets failed, and are NaN from then on. "
             f"Set {failed[0]}: {first}"
         )
+
+    def report_leap(self) -> None:
+        reports = self._reports
+        if len(reports) and (worst := reports[reports["leap"].argmax()])["leap"] > _NOTABLE_LEAP:
+            warn(
+                f"{self.signature.states[worst['leaper']]} leaps at the start, by "
+                f"{100 * worst['leap']:.3g} % of its largest value. D_AB and D_CF do that unless "
+                "the rates are 0 there. D_CF0 is continuous, as in step-by-step schemes."
+            )
 
     def report_distrust(self) -> float:
         """The time up to which every set can be trusted."""
@@ -150,6 +179,8 @@ class Run:
         cure = advice.get(report["status"], "")
         if culprit := library.culprit(report["culprit"]):
             cure = "" if report["status"] == library.NOT_FINITE else cure
+        if report["status"] == library.CHATTER and culprit in self.signature.events:
+            cure = "The event fires again at once. Let it move the state clear of its condition."
         if accuracy.atol or accuracy.rtol > RTOL:
             usual = accuracy._replace(rtol=RTOL, atol=ATOL, check=False)
             if not self._again(self._times.max(keepdims=True), binding, usual)[1]["status"][0]:
@@ -184,6 +215,6 @@ class Run:
         if not report["was_in_doubt"]:
             self._pieces[index] = wanted, pieces
         out[:] = y[:, np.searchsorted(wanted, times)]
-        is_news = report["time"] < times.max(initial=0) and first["status"] == library.OK
+        is_news = report["time"] < times.max(initial=-math.inf) and first["status"] == library.OK
         if report["status"] == library.UNTRUSTED and is_news:
             self._warn_of_distrust(report, report["time"])

@@ -47,6 +47,9 @@ class _Sum(NamedTuple):
             raise InputError("only a series' values can be called again; ask the series itself.")
         return self.evaluator._evaluate(None, times, self.setting, None).y
 
+    def events(self) -> Any:
+        return [] if self.binding.sets is None else [[] for _ in range(self.binding.sets)]
+
     def truth(self, times: Array) -> Array | None:
         return self.solver.truth(times, self.binding)
 

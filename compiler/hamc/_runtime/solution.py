@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,11 @@ from .._names import canonical
 from .arguments import as_times
 from .library import Array
 from .parameters import Binding, Signature
+
+
+class Event(NamedTuple):
+    time: float
+    text: str  # its line in the model
 
 
 class Source(Protocol):
@@ -29,6 +34,9 @@ class Source(Protocol):
 
     def values(self, times: Array) -> Array:
         """The states at other times."""
+
+    def events(self) -> Any:
+        """A list of them, or for a batch one for each set."""
 
     def truth(self, times: Array) -> Array | None:
         """The true states, if these are a series' values."""
@@ -82,6 +90,11 @@ class Solution:
         """The solver's counts, and the time that it reached; for a batch, arrays."""
         return {name: v for name, v in self._source.reports(self.reach).items() if name != "status"}
 
+    @property
+    def events(self) -> Any:
+        """Those that fired, each with its `time` and `text`; for a batch, a list for each set."""
+        return self._source.events()
+
     def __getitem__(self, name: str) -> Array:
         return select(self._source, name, self.t, self.y)
 
@@ -116,10 +129,19 @@ def source_of(solution: Solution) -> Source:
 
 
 def select(source: Source, name: str, t: Array, y: Array) -> Array:
-    """A state or a named expression, where the states are y."""
+    """A state, a named expression or an array of either, where the states are y."""
     signature, plain = source.signature, canonical(str(name))
     if plain in signature.states:
         return y[..., signature.states.index(plain), :]
+    if elements := [n for n in signature.arrays.get(plain, ()) if n not in signature.params]:
+        is_state = elements[0] in signature.states
+        names, rows = (signature.states, y) if is_state else (signature.outputs, source.named(t, y))
+        if set(elements) <= set(names):
+            picked = rows[..., list(map(names.index, elements)), :]
+            shape = (
+                signature.shape(plain) if elements == signature.arrays[plain] else (len(elements),)
+            )
+            return picked.reshape(*y.shape[:-2], *shape, len(t))
     if plain not in signature.outputs:
         raise unknown("state or named expression", name, signature.states + signature.outputs)
     return source.named(t, y)[..., signature.outputs.index(plain), :]

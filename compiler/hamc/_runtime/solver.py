@@ -39,7 +39,7 @@ class Solver:
 
     @cached_property
     def integrator(self) -> Integrator:
-        return Integrator(self.library, len(self.signature.states))
+        return Integrator(self.library, len(self.signature.states), self.signature.start)
 
     def solve(
         self,
@@ -71,6 +71,8 @@ class Solver:
         if has_trouble:
             run.report_failures()
             solution.reach = run.report_distrust()
+        if signature.has_leaps:
+            run.report_leap()
         if error:
             solution.error = run.estimate_error(y, threads)
         return solution
@@ -78,9 +80,36 @@ class Solver:
     def truth(self, times: Array, binding: Binding, accuracy: Accuracy = _TRUTH) -> Array:
         """The solution, unchecked, and quietly NaN from where it fails or takes long."""
         options = self.integrator.options(accuracy._replace(check=False))
-        needed = times.max(initial=0) / accuracy.max_step if accuracy.max_step else 0
-        options.max_pieces = _TRUTH_PIECES + int(min(needed, 1e15))
+        needed = (
+            (times.max(initial=0) - self.signature.start) / accuracy.max_step
+            if accuracy.max_step
+            else 0
+        )
+        options.max_pieces = _TRUTH_PIECES + int(min(max(needed, 0), 1e15))
         return self.integrator.run(times, binding, options, 1)[0]
+
+    def named(self, binding: Binding, times: Array, y: Array, accuracy: Accuracy = _TRUTH) -> Array:
+        """The named expressions, then the invariants' defects, where the solution is y."""
+        signature = self.signature
+        if not signature.outputs_need_solver:
+            return signature.named(self.library, binding, times, y)
+        count = len(signature.outputs) + len(signature.invariants)
+        named = np.empty((*y.shape[:-2], count, len(times)))
+        for index, out in enumerate(named if y.ndim == 3 else [named]):
+            out[:] = self.integrator.outputs(times, binding.single(index), accuracy, count)
+        return named
+
+    def describe_leap(self, params: Params) -> str:
+        """Lines for a summary."""
+        if not self.signature.has_leaps:
+            return ""
+        start, binding = self.signature.start, self.signature.bind(params)
+        times = np.array([start, max(np.nextafter(start, np.inf), start + 1e-300)])
+        y, reports, _ = self.integrator.run(times, binding, self.integrator.options(_TRUTH), 1)
+        Run(self, times, binding, _TRUTH, reports).report_failures()
+        pairs = zip(self.signature.states, y, strict=True)
+        lines = (f"{state} from {old:.10g} to {new:.6g}" for state, (old, new) in pairs)
+        return "\n  ".join(["\nLeap at the start:", *lines])
 
     def rates(self, t: ArrayLike, u: ArrayLike, params: Params | None = None) -> Array:
         """f in D^a u = f(t, u), by component."""
@@ -112,6 +141,8 @@ class Solver:
         return values
 
     def _at_point(self, function: Any, params: Params | None, *arguments: Any) -> None:
+        if self.signature.has_delays:
+            raise InputError("with delays, the rates depend on the past, and not on u alone.")
         binding = self.signature.bind(self.signature.numbers(params))
         if self.library.at_point(function, binding.values, *arguments):
             raise self.signature.refusal(self.library, binding)

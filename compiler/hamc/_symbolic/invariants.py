@@ -10,11 +10,13 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import mpmath
 
 from .._ir.evaluate import context, evaluate
+from .._ir.integral_form import lower_to_integral_form
 from .._ir.nodes import Node, State, reachable
 from .._ir.program import Program
 
@@ -36,13 +38,22 @@ def broken_invariants(program: Program, params: Mapping[str, float]) -> list[str
 class _Surface:
     def __init__(self, program: Program, params: Mapping[str, float]) -> None:
         self._program = program
-        constants = program.constants(params)
-        equations = program.system.equations
-        self._orders = {
-            e.state: constants[a] for e, a in zip(equations, program.orders, strict=True)
+        self._components = lower_to_integral_form(program).components
+        own = (n for c in self._components for n in (c.order, c.initial, c.leap) if n)
+        constants = evaluate(reachable(own), {**program.defaults, **params})
+        self._orders = {  # with the leap, if there is one
+            c.name: (constants[c.order], constants[c.leap], c.is_continuous)
+            if c.leap and constants[c.leap]
+            else constants[c.order]
+            for c in self._components
         }
-        initial = {e.state: constants[program.named[e.initial[0]]] for e in equations}
-        self._start: Point = {**program.defaults, **params, **initial, "t": context().mpf(0)}
+        initial = {c.name: constants[c.initial] for c in self._components}
+        self._start: Point = {
+            **program.defaults,
+            **params,
+            **initial,
+            "t": context().mpf(program.system.start),
+        }
         self._nodes = reachable(term for terms in program.invariants for term in terms)
         self._names = [node.name for node in self._nodes if isinstance(node, State)]
 
@@ -58,7 +69,10 @@ class _Surface:
     ) -> str | None:
         values = evaluate(self._nodes, self._start)
         if defect := _imbalance([values[term] for term in terms]):
-            return f"does not hold at t = 0: it is off by {defect:.3g}. Check the initial values."
+            return (
+                f"does not hold at t = {self._program.system.start:g}: it is off by {defect:.3g}. "
+                "Check the initial values."
+            )
         involved = [name for name in self._names if any(slope[name] for slope in slopes)]
         orders = {self._orders[name] for name in involved}
         if len(orders) > 1:
@@ -67,7 +81,7 @@ class _Surface:
         is_linear = not any(map(_imbalance, changes)) and not any(slope["t"] for slope in slopes)
         if orders - {1} and not is_linear:
             return "cannot be checked: at an order other than 1, only a linear one is surely kept."
-        rates = dict(zip(self._program.system.states, self._program.rates, strict=True))
+        rates = {component.name: component.rate for component in self._components}
         for point, slope in zip(points, slopes, strict=True):
             values = evaluate(reachable(rates.values()), point)
             if _imbalance([slope["t"], *(slope[name] * values[rates[name]] for name in involved)]):
@@ -75,6 +89,13 @@ class _Surface:
                     "is not kept by the equations. "
                     "Check that what leaves one state enters another at the same rate."
                 )
+        for event, point in product(self._program.events, points):
+            values = evaluate(reachable(value for _, value in event.assignments), point)
+            after = evaluate(
+                self._nodes, point | {name: values[value] for name, value in event.assignments}
+            )
+            if _imbalance([after[term] for term in terms]):
+                return f"is not kept by the event `{event.text}`."
         return None
 
     def _defects(self, point: Point) -> mpmath.matrix:
@@ -94,9 +115,9 @@ class _Surface:
     def _random_point(self, seed: int) -> Point | None:
         """Near the initial values, moved onto all the invariants by Newton's method."""
         mp = context()
-        generator, states = random.Random(seed), self._program.system.states
+        generator, states = random.Random(seed), list(self._orders)
         scale = max(abs(self._start[state]) for state in states) or 1
-        point = {**self._start, "t": mp.mpf(generator.uniform(0, 100**seed))}
+        point = {**self._start, "t": self._start["t"] + generator.uniform(0, 100**seed)}
         for state in states:
             point[state] += scale * generator.uniform(0.05, 0.25) / len(states)
         for _ in range(12):

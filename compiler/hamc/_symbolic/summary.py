@@ -18,7 +18,7 @@ def summarise(program: Program, params: Mapping[str, float]) -> str:
     def value(name: str) -> str:
         return f"{name} = {float(constants[program.named[name]]):.10g}"
 
-    used = {use.name for line in system.statements for use in (*line.uses, *line.order_uses)}
+    used = {use.name for owner in system.owners for use in owner.uses}
     named = [name for name, line in system.parameters.items() if line.kind != "initial"]
     equations = [
         f"{equation.statement.text}    [order {float(constants[order]):.10g}, "
@@ -34,6 +34,8 @@ def summarise(program: Program, params: Mapping[str, float]) -> str:
         f"States ({', '.join(system.states)})": equations,
         "Parameters": [value(name) + "    [not used]" * (name not in used) for name in named],
         "Named expressions": expressions,
+        "Histories": [line.text for line in system.histories.values()],
+        "Events": [event.text for event in system.events],
         "Invariants": [line.text for line in system.invariants],
     }
     for problem in broken_invariants(program, params):

@@ -17,6 +17,7 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     TAKE(&memory, s->absolute, n);
     TAKE(&memory, s->fading, padded(n));
     TAKE(&memory, s->piece.gain, padded(n));
+    TAKE(&memory, s->piece.leap, n);
     TAKE(&memory, s->piece.past, n);
     TAKE(&memory, s->piece.f, n);
     TAKE(&memory, s->piece.u_legendre, n);
@@ -26,6 +27,12 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     lay_out_view(&s->nodes, model, &memory);
     lay_out_view(&s->probe, model, &memory);
     TAKE(&memory, s->stops.side, model->switches);
+    TAKE(&memory, s->stops.count, model->switches);
+    TAKE(&memory, s->events, model->events);
+    TAKE(&memory, s->assigned, model->targets);
+    TAKE(&memory, s->named, model->outputs);
+    TAKE(&memory, s->first_leap, model->states);
+    TAKE(&memory, s->leap_base, 2 * n);
     TAKE(&memory, s->stops.state, model->switches);
     TAKE(&memory, s->watches.start, model->watches);
     TAKE(&memory, s->watches.peak, model->watches);
@@ -44,6 +51,7 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     if (base) memset(base + sizeof *s, 0, memory.used - sizeof *s);
     lay_out_history(&s->history, n, &memory); /* pages of these that go unused are never touched */
     lay_out_matrix(&s->matrix, model, &memory);
+    lay_out_delays(&s->delays, model, &memory);
     return memory.used;
 }
 
@@ -75,6 +83,7 @@ HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, siz
     s->piece.u = s->nodes.u;
     s->nodes.now.c = s->probe.now.c = s->c;
     s->nodes.now.side = s->probe.now.side = s->stops.side;
+    s->nodes.now.count = s->probe.now.count = s->stops.count;
     s->nodes.now.slack = s->probe.now.slack = s->watches.any_slack;
     for (int k = 0; k < model->switches + model->watches; k++) {
         const int w = k - model->switches;
@@ -83,36 +92,44 @@ HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, siz
         if (w >= 0) s->watches.any_slack[w] = HUGE_VAL;
     }
     s->request.culprit = HAMC_NO_CULPRIT;
+    if (model->delayed_values) open_delays(s, size - hamc_solve_size(model));
     make_rule(&s->rule);
     count_effort(s);
     return s;
 }
 
-static hamc_status start_set(solver *s) {
+/* Events may have changed the constants since the pass before. */
+static hamc_status start_pass(solver *s) {
     const hamc_model *model = s->model;
-    request *r = &s->request;
-    const hamc_solve_report nothing_yet = {HAMC_OK, 0, 0, 0, 0, 0, 0, HAMC_NO_CULPRIT, 0, 0};
-    const tolerance asked = {r->options.rtol, r->options.atol};
-    const position zero = {0, 0, 0};
-    s->report = nothing_yet;
-    s->tolerance = asked;
-    s->at = zero;
-    s->drift.is_in_doubt = r->is_check = 0;
-    s->drift.lost_at = HUGE_VAL;
-    r->next = 0;
+    const request *r = &s->request;
     if (bind_parameters(model, s->c, r->params, r->batch.params, r->set, 1, s->has_constants)) {
         const hamc_status status = check_constants(model, s->c);
         s->has_constants = status == HAMC_OK;
         if (status != HAMC_OK) return status;
         for (int i = 0; i < model->components; i++) {
-            const double order = LANE(s->c[model->component[i].order], 0);
+            const component_entry *entry = &model->component[i];
+            const double order = LANE(s->c[entry->order], 0);
             s->iteration.has_split = s->iteration.has_split && order == s->history.order[i];
             s->history.order[i] = order;
+            s->history.scale[i] = entry->has_leap ? LANE(s->c[entry->scale], 0) : 1;
         }
         assign_kernels(&s->history, &s->rule);
     }
-    start_march(s);
-    return HAMC_OK;
+    return start_march(s);
+}
+
+static hamc_status start_set(solver *s) {
+    request *r = &s->request;
+    const hamc_solve_report nothing_yet = {.status = HAMC_OK, .culprit = HAMC_NO_CULPRIT};
+    const tolerance asked = {r->options.rtol, r->options.atol};
+    const position start = {s->model->start, 0, 0};
+    s->report = nothing_yet;
+    s->tolerance = asked;
+    s->at = start;
+    s->drift.is_in_doubt = r->is_check = 0;
+    s->drift.lost_at = HUGE_VAL;
+    r->next = 0;
+    return start_pass(s);
 }
 
 /* Returns whether another pass has begun. If not, the set ends with this status. */
@@ -120,6 +137,7 @@ static int next_pass(solver *s, hamc_status *status) {
     request *r = &s->request;
     const double rtol = s->tolerance.rtol;
     if (!r->is_check) {
+        if (s->model->has_leaps && *status == HAMC_OK) report_leap(s);
         if (*status != HAMC_OK || !needs_check(s)) return 0;
         s->tolerance.rtol =
             rtol > 2 * TIGHTEST ? larger(TIGHTER * rtol, TIGHTEST) : larger(3 * rtol, 3 * TIGHTEST);
@@ -129,15 +147,15 @@ static int next_pass(solver *s, hamc_status *status) {
                                && !s->report.was_refined && r->options.atol == 0
                                && rtol < r->options.rtol;
         if (!may_refine) {
-            if (*status != HAMC_OK) *status = HAMC_UNTRUSTED;
+            if (*status != HAMC_OK && *status != HAMC_SMALL_WORKSPACE) *status = HAMC_UNTRUSTED;
+            if (*status == HAMC_SMALL_WORKSPACE) r->next = s->check.trusted;
             return 0;
         }
         s->report.was_refined = s->drift.is_in_doubt = 1;
         s->report.pieces = 0;
     }
     r->is_check = !r->is_check;
-    *status = HAMC_OK;
-    start_march(s);
+    *status = start_pass(s);
     return 1;
 }
 
@@ -147,13 +165,17 @@ static void finish_set(solver *s, hamc_status status) {
     const int has_values = status == HAMC_OK || status == HAMC_UNTRUSTED;
     for (size_t j = r->next; j < r->times && !has_values; j++)
         for (int i = 0; i < s->model->states; i++) r->y[i * r->batch.stride + j] = (double)NAN;
+    for (size_t k = 0, outputs = (size_t)s->model->outputs; k < outputs && r->options.outputs; k++)
+        for (size_t j = r->next; j < r->times && !has_values; j++)
+            r->options.outputs[(r->set * outputs + k) * r->times + j] = (double)NAN;
     report->status = status;
     const size_t good = status == HAMC_OK ? r->times : s->check.trusted;
-    report->time = !has_values ? time_of(&s->at) : good ? r->t[good - 1] : 0;
+    report->time = !has_values ? time_of(&s->at) : good ? r->t[good - 1] : s->model->start;
     if (status == HAMC_OK) report->state = 0, report->culprit = HAMC_NO_CULPRIT;
     if (r->reports)
         memcpy(r->reports + r->set * r->options.report_size, report, r->options.report_size);
-    if (r->verdict == HAMC_OK || (r->verdict == HAMC_UNTRUSTED && !has_values)) {
+    if (r->verdict == HAMC_OK || (r->verdict == HAMC_UNTRUSTED && !has_values)
+        || status == HAMC_SMALL_WORKSPACE) {
         r->verdict = status;
         r->culprit = report->culprit;
     }
@@ -210,11 +232,11 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
     const double rtol = options->rtol, atol = options->atol;
     if (!(rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0))
         return HAMC_BAD_ARGUMENT;
-    if (!(options->max_step >= 0) || (options->pieces && r->batch.sets > 1))
+    if (!(options->max_step >= 0) || ((options->pieces || options->events) && r->batch.sets > 1))
         return HAMC_BAD_ARGUMENT;
     if (r->batch.stride < times || (times && (!t || (!y && r->batch.sets))))
         return HAMC_BAD_ARGUMENT;
-    const hamc_status status = check_times(t, times);
+    const hamc_status status = check_times(work->model, t, times);
     return status == HAMC_OK ? run_sets(work) : status;
 }
 
@@ -224,13 +246,19 @@ HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended) {
     return run_sets(work);
 }
 
+HAMC_API size_t hamc_solve_events(const hamc_solver *work) {
+    return work ? work->report.events : 0;
+}
+
 HAMC_API int hamc_solve_culprit(const hamc_solver *work) {
     return work ? work->request.culprit : HAMC_NO_CULPRIT;
 }
 
 HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit) {
     if (culprit == HAMC_UNDERFLOW) return "a state falls below 1e-300, and may grow back";
-    if (culprit < 0 || culprit >= model->switches + model->watches) return "";
+    const int event = culprit - model->switches - model->watches;
+    if (culprit < 0 || event >= model->events) return "";
+    if (event >= 0) return model->event[event].text;
     return culprit < model->switches ? model->switch_at[culprit].text
                                      : model->watch[culprit - model->switches].text;
 }

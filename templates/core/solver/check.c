@@ -15,7 +15,8 @@ INLINE int is_swamped(const solver *s, int i) {
 /* After a pass that wrote the answer. */
 INTERNAL int needs_check(solver *s) {
     const request *r = &s->request;
-    if (r->options.checks == HAMC_CHECK_NEVER || !r->times || end_time(s) == 0) return 0;
+    if (r->options.checks == HAMC_CHECK_NEVER || !r->times || end_time(s) == s->model->start)
+        return 0;
     for (int i = 0; i < s->model->states; i++) {
         s->check.peak[i] = s->tracks[i].peak;
         s->check.difference[i] = 0;
@@ -31,15 +32,16 @@ INTERNAL int needs_check(solver *s) {
  * start, and to states at rest. Not with memory, where a jump would be a singularity. */
 INTERNAL void disturb(solver *s) {
     const double size = CONVERGED * s->tolerance.rtol + 8 * DBL_EPSILON;
-    const int is_start = time_of(&s->at) == 0;
+    const int is_start = elapsed(s) == 0;
     for (int i = 0; i < s->model->components; i++) {
         track *own = &s->tracks[i];
         const uint32_t draw = (uint32_t)(s->request.attempts + 13 * (size_t)i) * 2654435761u;
         const int is_resting =
             fabs(own->rate) * s->piece.length < RESTING * size * fabs(own->value);
         if (!own->has_moved || !(is_start || (is_resting && s->history.order[i] == 1))) continue;
-        own->value *= 1 + (draw >> 31 ? size : -size);
-        if (is_start) own->initial = own->value;
+        const double factor = 1 + (draw >> 31 ? size : -size);
+        own->value *= factor;
+        if (is_start) own->initial *= factor;
     }
 }
 

@@ -25,6 +25,7 @@ INLINE double error_added(const solver *s, int i, double error) {
 
 INTERNAL void start_drift(solver *s) {
     if (!s->request.is_check) s->check.landmarks = 0;
+    s->drift.is_in_doubt |= s->model->delayed_values > 0; /* nor is it carried through delays */
     for (int i = 0; i < s->model->components; i++) {
         const track *own = &s->tracks[i];
         s->drift.error[i] = own->has_moved * uneven(i) * DBL_EPSILON * own->value;
@@ -40,7 +41,8 @@ static void choose_frame(solver *s, int i) {
     frame *own = &s->drift.frames[i];
     mask is_apart = {0};
     own->is_used = 0;
-    if (s->iteration.is_stiff || s->history.order[i] < 1 || !(2 * end_size(u) < fabs(start)))
+    if (s->iteration.is_stiff || s->history.order[i] < 1 || s->piece.leap[i]
+        || !(2 * end_size(u) < fabs(start)))
         return;
     FOR_UNROLLED (int b = 0; b < SPAN; b++) {
         own->scale.v[b] = u->v[b] * (1 / start);
@@ -92,8 +94,10 @@ INTERNAL outcome carry_drift(solver *s) {
         if (d->frames[i].is_used) d->absolute[i] *= d->frames[i].inverse.at[LAST];
     }
     const outcome result = solve_linearised(s, &system);
-    for (int i = 0; i < s->model->components; i++)
+    for (int i = 0; i < s->model->components; i++) {
         if (d->frames[i].is_used) d->u[i].at[LAST] *= d->frames[i].scale.at[LAST];
+        d->u[i].at[LAST] -= s->piece.leap[i] * d->f[i].at[LAST]; /* the next piece adds it again */
+    }
     return result;
 }
 

@@ -26,7 +26,7 @@ INTERNAL void measure_noise(solver *s) {
 
 /* What that adds to component i over this piece, unless it decays at once. */
 INTERNAL double noise_of_rate(const solver *s, int i) {
-    const double added = s->tracks[i].rate_noise * s->piece.gain[i];
+    const double added = s->tracks[i].rate_noise * (s->piece.gain[i] + s->piece.leap[i]);
     return s->iteration.is_stiff ? added / (1 + s->matrix.damping[i]) : added;
 }
 
@@ -99,8 +99,10 @@ INLINE double judge_values(solver *s, int i, double noise, int is_wanted, int fr
     const double drowned = DBL_EPSILON * larger(start, end); /* the polynomial's own rounding */
     if (i < s->model->states)
         s->piece.is_rough |= between + drowned > ROUGH * (least + rtol * smaller(start, end));
-    if (!is_wanted || i >= s->model->states) /* with memory, only f is handed on */
-        return s->history.order[i] < 1 ? 0 : beyond_noise(between, noise) / own->allowed;
+    if (!is_wanted || (i >= s->model->states && !s->request.options.outputs)) {
+        const int hands_on_only_f = s->history.order[i] < 1 && !s->model->delayed_values;
+        return hands_on_only_f ? 0 : beyond_noise(between, noise) / own->allowed;
+    }
     const double early = front < 0 ? start : larger(start, fabs(u->at[front]));
     const double local = larger(smaller(early, end), own->floor);
     const double error = beyond_noise(between, noise) / (least + noise + rtol * local);
@@ -129,7 +131,7 @@ INTERNAL double judge_piece(solver *s) {
             error = beyond_noise(error_of_rate(s, i) * (nearness < 1 ? s->fading[i] : 1), noise)
                     / own->allowed;
         if (!is_rough) error = larger(error, judge_values(s, i, noise, is_wanted, front));
-        else if (s->watches.has_untimed) error_of_value(s, i);
+        else if (s->watches.has_untimed || s->model->delayed_values) error_of_value(s, i);
         const int is_unreachable = atol < (LEAST_TOLERANCE - rtol) * size;
         if (is_unreachable || !(error <= worst)) {
             worst = error;

@@ -5,6 +5,7 @@ INTERNAL void lay_out_history(history *past, int components, arena *memory) {
     past->components = components;
     TAKE(memory, past->order, padded(components));
     TAKE(memory, past->mode_scale, padded(components));
+    TAKE(memory, past->scale, components);
     TAKE(memory, past->alike, components);
     TAKE(memory, past->kernel_of, components);
     TAKE(memory, past->last_f_legendre, components);
@@ -106,12 +107,13 @@ INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tra
     for (int i = 0; i < past->components; i++) {
         kernel *k = past->kernel_of[i];
         if (k->order == 1 || !past->modes) {
-            fill(&next->past[i], tracks[i].value);
+            fill(&next->past[i],
+                 tracks[i].value - (next->leap[i] ? next->leap[i] * tracks[i].rate : 0));
             continue;
         }
         if (k->weights < past->needed) extend_weights(k, past->needed);
-        sum_modes(&next->past[i], tracks[i].initial, past->mode_scale[i], k->weight, past->mode[i],
-                  decay, past->needed);
+        sum_modes(&next->past[i], tracks[i].initial, past->scale[i] * past->mode_scale[i],
+                  k->weight, past->mode[i], decay, past->needed);
     }
     return 1;
 }

@@ -9,6 +9,7 @@ typedef struct {
     int components;
     double *order; /* by component */
     double lowest_order;
+    double *scale; /* c by component */
     kernel *kernels, **kernel_of;
     int kernels_made;
     int *alike; /* by component: how many, from it on, have its order */

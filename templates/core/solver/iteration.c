@@ -1,4 +1,4 @@
-/* ---- Solving one piece: u = past + h^a Q f, and f = f(t, u), at the nodes ----
+/* ---- Solving one piece: u = past + (b + c h^a Q) f, and f = f(t, u), at the nodes ----
  * Fixed-point iteration serves while the pieces are short against the fastest rate, and a simplified
  * Newton's method beyond that (Hairer and Wanner, section IV.8). */
 #include "solver.h"
@@ -25,7 +25,7 @@
 
 /* Sets u from f for `count` components of one order, and adds to `moved` how far that moved them. */
 INLINE vec integrate_some(const solver *s, const collocation *system, int first, const int count,
-                          vec moved) {
+                          const int has_leaps, vec moved) {
     const double gain = s->piece.gain[first];
     nodal integral[TOGETHER];
     transform_some(integral, s->history.kernel_of[first]->integral, system->f + first, count);
@@ -34,7 +34,8 @@ INLINE vec integrate_some(const solver *s, const collocation *system, int first,
         const double weight = 1 / (system->absolute[first + k] + system->relative * end_size(u));
         vec change = splat(0);
         FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            const vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
+            vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
+            if (has_leaps) next += s->piece.leap[first + k] * system->f[first + k].v[b];
             change += vec_abs(next - u->v[b]);
             u->v[b] = next;
         }
@@ -43,18 +44,27 @@ INLINE vec integrate_some(const solver *s, const collocation *system, int first,
     return moved;
 }
 
+static vec integrate_with_leaps(const solver *s, const collocation *system) {
+    vec moved = splat(0);
+    for (int i = 0; i < s->model->components; i++)
+        moved = integrate_some(s, system, i, 1, 1, moved);
+    return moved;
+}
+
 /* Returns how far u moved: under 1 is as good as still. NaN passes. */
 INLINE double integrate(const solver *s, const collocation *system) {
     const int *alike = s->history.alike;
     vec moved = splat(0);
+    if (s->model->has_leaps) return largest_lane(integrate_with_leaps(s, system));
     for (int i = 0, n = s->model->components; i < n;)
         if (alike[i] >= TOGETHER)
-            moved = integrate_some(s, system, i, TOGETHER, moved), i += TOGETHER;
-        else moved = integrate_some(s, system, i++, 1, moved);
+            moved = integrate_some(s, system, i, TOGETHER, 0, moved), i += TOGETHER;
+        else moved = integrate_some(s, system, i++, 1, 0, moved);
     return largest_lane(moved);
 }
 
 INLINE void evaluate_rates(solver *s, const collocation *system, nodal *f) {
+    if (s->delays.is_overlapping && !system->is_linearised) recall_within_piece(s);
     if (system->is_linearised) linearised_rates(s, f);
     else s->model->rates(&s->nodes.now, system->u, f);
     s->report.evaluations += system->is_linearised ? 0 : NODES;
@@ -121,6 +131,8 @@ static void freeze_jacobian(solver *s) {
     fill(&point->now.t, s->nodes.now.t.at[MIDDLE]);
     for (int k = 0; k < model->timed_parts; k++)
         fill(&point->now.timed[k], s->nodes.now.timed[k].at[MIDDLE]);
+    for (int k = 0; k < model->delayed_values; k++)
+        fill(&point->now.delayed[k], s->nodes.now.delayed[k].at[MIDDLE]);
     for (int i = 0; i < model->components; i++) fill(&point->u[i], s->piece.u[i].at[MIDDLE]);
     find_jacobian(model, &point->now, point->u, s->spare, s->change, s->matrix.jacobian);
     for (int k = 0; k < model->jacobian.start[model->components]; k++)
@@ -147,7 +159,7 @@ static int factor_newton(solver *s) {
     it->has_split = 1;
     s->report.factorisations++;
     s->effort += s->factor_effort;
-    return factor_matrix(&s->matrix, s->piece.gain, s->request.options.is_ended)
+    return factor_matrix(&s->matrix, s->piece.gain, s->piece.leap, s->request.options.is_ended)
            && !leaps_growth(s);
 }
 
@@ -201,7 +213,7 @@ INTERNAL void guess_piece(solver *s) {
         const track *own = &s->tracks[i];
         const double rise = own->slope * p->length, decay = rise / own->rate;
         nodal *f = &p->f[i];
-        if (s->iteration.is_stiff) fill(f, s->history.order[i] == 1 ? 0 : own->rate);
+        if (s->iteration.is_stiff) fill(f, s->history.order[i] == 1 && !p->leap[i] ? 0 : own->rate);
         else if (decay < 0 && decay > -STEEPEST_GUESS)
             FOR_UNROLLED (int b = 0; b < SPAN; b++) {
                 const vec x = -decay / 4 * s->rule.node.v[b];
@@ -231,6 +243,7 @@ INTERNAL outcome solve_piece(solver *s) {
     const double relative = CONVERGED * s->tolerance.rtol + 4 * DBL_EPSILON;
     const collocation system = {s->piece.past, s->piece.u, s->piece.f, s->absolute, relative, 0};
     guess_piece(s);
+    if (s->delays.is_overlapping) recall_within_piece(s);
     s->iteration.coupling = HUGE_VAL;
     for (int round = 0; round < 2; round++) {
         if (!s->iteration.is_stiff) set_convergence(s);
@@ -262,7 +275,8 @@ static void count_waste(solver *s, double share, int is_urgent) {
 }
 
 INTERNAL void note_stall(solver *s) {
-    if (!s->iteration.is_stiff) count_waste(s, 1, s->controller.rejections >= STUBBORN);
+    if (!s->iteration.is_stiff)
+        count_waste(s, 1, s->controller.rejections >= STUBBORN || s->model->has_leaps);
 }
 
 /* In rungs. The turns grow about as the length does, so past some number shorter pieces are cheaper. */

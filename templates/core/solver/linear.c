@@ -75,7 +75,8 @@ INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const doubl
 }
 
 /* Doolittle's elimination, a row at a time. */
-INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const int *is_ended) {
+INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap,
+                           const int *is_ended) {
     const hamc_model *model = m->model;
     const int *start = model->factors.start, *column = model->factors.column;
     const int *diagonal = model->diagonal, *rank = model->rank;
@@ -89,8 +90,10 @@ INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const int *is_e
         for (int e = model->jacobian.start[i]; e < model->jacobian.start[i + 1]; e++) {
             const int j = model->jacobian.column[e];
             const double slope = m->jacobian[e] * gain[j];
-            if (j == i) m->damping[i] = fabs(slope);
+            const double at_once = m->jacobian[e] * leap[j];
+            if (j == i) m->damping[i] = fabs(slope + at_once);
             FOR_UNROLLED (int b = 0; b < SPAN; b++) row[j].v[b] = -slope * m->eigenvalues[j].v[b];
+            FOR_UNROLLED (int b = 0; b < HALF; b++) row[j].v[b] -= at_once;
         }
         FOR_UNROLLED (int b = 0; b < HALF; b++) row[i].v[b] += 1.0;
         for (int e = start[k]; e < diagonal[k]; e++) {

@@ -1,4 +1,4 @@
-/* ---- Newton's matrix, I - J (h^a Q_a) ----
+/* ---- Newton's matrix, I - J (b + c h^a Q_a) ----
  * Q_a integrates over the nodes, and J is the Jacobian, frozen over the piece. In Q's eigenvectors
  * the matrix falls apart into PAIRS complex ones of the model's own size, as in Hairer and Wanner's
  * RADAU. They share J's pattern, so they sit side by side in the lanes and are factored in one fixed
@@ -28,8 +28,9 @@ INTERNAL void lay_out_matrix(newton_matrix *m, const hamc_model *model, arena *m
 /* For components of these orders. */
 INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const double *order);
 
-/* For gain = h^a by component. Returns 0 if the matrix is singular, or the flag is raised. */
-INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const int *is_ended);
+/* For gain = c h^a and leap = b by component. Returns 0 if the matrix is singular, or the flag is raised. */
+INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap,
+                           const int *is_ended);
 
 /* x <- matrix^-1 x */
 INTERNAL void solve_linear(const newton_matrix *m, nodal *x);

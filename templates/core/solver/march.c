@@ -7,9 +7,7 @@
 #define OVERFLOWING 1e290
 #define ORDINARY 0x1p-12 /* of its segment so far: the length of a piece that is in no trouble */
 #define RUNAWAY 16       /* the growth of f, since the last such piece, that shows a singularity */
-#define FADING_TIMES 16  /* of growth, for which an early error may be counted on to fade */
 #define EMPTYING 1e-9    /* of the time so far: how soon a state must be due to empty */
-#define LEAST_HORIZON 1e-6 /* of the time to the next wanted value */
 
 static double largest_rate(const solver *s) {
     double top = 0;
@@ -17,79 +15,14 @@ static double largest_rate(const solver *s) {
     return top;
 }
 
-/* Begins at 0 or at a switch, where f jumps, and with memory the solution goes like t^a. */
-static void start_segment(solver *s, double origin, int thrown) {
-    const hamc_model *model = s->model;
-    const position start = {origin, 0, 0};
-    s->at = start;
-    s->stops.next = end_time(s);
-    s->stops.pending = -1;
-    s->floors_end = 0;
-    if (s->request.next == s->request.times) return;
-
-    fill(&s->nodes.now.t, origin);
-    for (int i = 0; i < model->components; i++) fill(&s->piece.u[i], s->tracks[i].value);
-    if (model->switches || model->watches) choose_sides(s, thrown);
-    else move_view(s, &s->nodes);
-    advance_watches(s);
-    model->rates(&s->nodes.now, s->piece.u, s->piece.f);
-    s->report.evaluations += NODES;
-
-    double fastest = 0, growth = 0; /* relative rates, and so in units of time^-a */
-    for (int i = 0; i < model->components; i++) {
-        track *own = &s->tracks[i];
-        const double rate = s->piece.f[i].at[0], relative = rate / own->value;
-        own->floor = own->slope = 0;
-        own->has_moved |= rate != 0;
-        if (s->history.order[i] == 1) own->rate = fabs(rate) <= DBL_MAX ? rate : 0;
-        if (!(fabs(relative) <= DBL_MAX) || fabs(own->value) <= s->tolerance.atol) continue;
-        fastest = larger(fastest, fabs(relative));
-        growth = larger(growth, relative);
-    }
-    const double wanted = wanted_time(s) - origin, a = s->history.lowest_order;
-    s->horizon = a < 1 ? larger(FADING_TIMES * pow(growth, -1 / a), LEAST_HORIZON * wanted) : 0;
-    restart_controller(&s->controller, fastest, end_time(s) - origin, wanted, s->tolerance.rtol,
-                       thrown < 0);
-}
-
-INTERNAL void start_march(solver *s) {
-    const hamc_model *model = s->model;
-    const double max_step = s->request.options.max_step;
-    for (int i = 0; i < model->components; i++) {
-        const double initial = LANE(s->c[model->component[i].initial], 0);
-        const track start = {initial, initial, 0, 0, fabs(initial), 0, 0, 0, 0, initial < 0};
-        s->tracks[i] = start;
-    }
-    for (int k = 0; k < model->switches; k++) {
-        const switch_state unthrown = {0, 0, 0};
-        s->stops.state[k] = unthrown;
-        s->stops.side[k] = 0;
-    }
-    for (int k = 0; k < model->watches; k++) s->watches.peak[k] = 0;
-    s->history.modes = 0;
-    s->iteration.is_stiff = s->iteration.patience = 0;
-    s->iteration.wasted = 0;
-    s->iteration.digits = -log10(CONVERGED * s->tolerance.rtol + DBL_EPSILON);
-    s->controller.order = s->history.lowest_order;
-    s->controller.longest = max_step > 0 ? 2 * log2(max_step) : HUGE_VAL;
-    s->controller.last_outcome = SOLVED;
-    s->calm_rate = HUGE_VAL;
-    s->progress.time = -1;
-    s->request.next = s->request.attempts = 0;
-    deliver_constant(s, 0);
-    if (s->request.next == s->request.times) return;
-    start_segment(s, 0, -1);
-    start_drift(s);
-    if (s->request.is_check) disturb(s);
-}
-
 /* Why the pieces have shrunk to nothing. */
 static hamc_status explain_failure(solver *s) {
     const hamc_model *model = s->model;
     double size = 0;
-    int fastest = 0;
+    int fastest = 0, is_leaping = 0;
     for (int i = 0; i < model->components; i++) {
         size = larger(size, fabs(s->tracks[i].value));
+        is_leaping |= s->piece.leap[i] != 0;
         if (fabs(s->tracks[i].rate) > fabs(s->tracks[fastest].rate)) fastest = i;
     }
     if (size > OVERFLOWING || largest_rate(s) > RUNAWAY * s->calm_rate) {
@@ -97,7 +30,8 @@ static hamc_status explain_failure(solver *s) {
         s->report.culprit = find_pole(s);
         return s->report.culprit == HAMC_NO_CULPRIT ? HAMC_BLOW_UP : HAMC_NOT_FINITE;
     }
-    if (s->controller.last_outcome != UNDEFINED) return HAMC_UNREACHABLE_TOLERANCE;
+    if (s->controller.last_outcome != UNDEFINED)
+        return is_leaping ? HAMC_NO_LEAP : HAMC_UNREACHABLE_TOLERANCE;
     s->iteration.is_stiff = 0;
     guess_piece(s);
     s->nodes.now.slack = s->report.culprit == HAMC_NO_CULPRIT ? s->watches.any_slack : NULL;
@@ -122,7 +56,7 @@ static void move_on(solver *s) {
         track *own = &s->tracks[i];
         const nodal *u = &done->u[i];
         const int has_underflowed =
-            fabs(u->at[LAST]) < TINY && fabs(u->at[LAST]) <= fabs(own->value);
+            !done->leap[i] && fabs(u->at[LAST]) < TINY && fabs(u->at[LAST]) <= fabs(own->value);
         own->value = has_underflowed ? 0 : u->at[LAST];
         own->rate = has_underflowed ? 0 : done->f[i].at[LAST];
         own->slope = has_underflowed ? 0 : (own->rate - done->f[i].at[LAST - 2]) * per_gap;
@@ -132,33 +66,35 @@ static void move_on(solver *s) {
     if (done->length >= ORDINARY * offset) s->calm_rate = largest_rate(s);
 }
 
-/* At a stop that is a switch, or so near to it that no piece fits. */
+/* At a stop that ends the segment, or so near to it that no piece fits. */
 static hamc_status arrive(solver *s, double distance) {
     stops *ahead = &s->stops;
     const int thrown = ahead->pending;
     if (distance > 0) {
-        ahead->pending = ahead->next + distance < end_time(s) ? thrown : -1;
-        ahead->next = smaller(ahead->next + distance, end_time(s));
+        const double latest = smaller(ahead->planned, end_time(s));
+        ahead->pending = ahead->next + distance < latest ? thrown : -1;
+        ahead->next = smaller(ahead->next + distance, latest);
         return HAMC_OK;
     }
-    const hamc_status status = throw_switch(s);
+    const hamc_status status = thrown < 0 ? HAMC_OK : throw_switch(s);
     s->progress.thrown = thrown;
-    start_segment(s, larger(ahead->next, s->at.origin), thrown);
-    return status;
+    return status == HAMC_OK ? start_segment(s, larger(ahead->next, s->at.origin), thrown) : status;
 }
 
 static hamc_status skip_to_stop(solver *s, double left) {
-    const int is_whole_segment = s->stops.pending < 0 && s->at.offset == 0 && left > 0;
+    const int is_whole_segment = !ends_segment(s) && s->at.offset == 0 && left > 0;
     if (is_whole_segment && pow(left, s->history.lowest_order) > 1e-14)
         return HAMC_UNREACHABLE_TOLERANCE;
-    const hamc_status status = deliver_constant(s, s->stops.next);
-    return status == HAMC_OK && s->stops.pending >= 0 ? arrive(s, 0) : status;
+    const double end = s->stops.next;
+    const hamc_status status =
+        deliver_constant(s, ends_segment(s) ? nextafter(end, -HUGE_VAL) : end);
+    return status == HAMC_OK && ends_segment(s) ? arrive(s, 0) : status;
 }
 
 /* A root's slope is infinite at 0, so the pieces would only near the time at which a state under one
  * empties. Once that time is as good as there, the state is set to 0. Returns whether any was. */
 static int empty_states(solver *s) {
-    const double now = time_of(&s->at);
+    const double now = elapsed(s);
     int has_emptied = 0;
     for (int i = 0; i < s->model->components; i++) {
         track *own = &s->tracks[i];
@@ -182,7 +118,8 @@ static hamc_status reject(solver *s, outcome result, double error) {
 
 static hamc_status accept(solver *s, double error) {
     const piece *done = &s->piece;
-    const hamc_status status = deliver_piece(s);
+    hamc_status status = deliver_piece(s);
+    if (status == HAMC_OK && s->model->delayed_values) status = keep_for_delays(s);
     if (status != HAMC_OK) return status;
     if (s->request.options.checks != HAMC_CHECK_NEVER) add_drift(s, error);
     review_iteration(s, note_success(&s->controller, &s->at, done, error, most_rise(s)));
@@ -192,7 +129,8 @@ static hamc_status accept(solver *s, double error) {
     if (s->request.is_check) disturb(s);
     if (s->request.next == s->request.times) return HAMC_OK;
     if (has_memory(&s->history)) remember_piece(&s->history, done);
-    return done->end == s->stops.next ? arrive(s, distance_to_switch(s)) : HAMC_OK;
+    if (done->end != s->stops.next) return HAMC_OK;
+    return arrive(s, s->stops.pending < 0 ? 0 : distance_to_switch(s));
 }
 
 /* However each piece fares, time must move on. */
@@ -209,7 +147,7 @@ static int is_stuck(solver *s, double now) {
 INTERNAL hamc_status step_forward(solver *s) {
     piece *p = &s->piece;
     const position *at = &s->at;
-    const double left = (s->stops.next - at->origin) - at->offset - at->carry, now = time_of(at);
+    const double left = (s->stops.next - at->origin) - at->offset - at->carry, now = elapsed(s);
     /* The nodes must be distinct doubles, and the window of modes must reach. */
     const double shortest = larger(larger(0x1p-46 * at->offset, 0x1p-90 * now), SHORTEST);
     if (is_stuck(s, now)) {
@@ -234,6 +172,9 @@ INTERNAL hamc_status step_forward(solver *s) {
 
     if (!recall_past(&s->history, &s->rule, s->tracks, now, p)) return explain_failure(s);
     raise_to_orders(&s->history, p->gain, p->length, 0);
+    for (int i = 0; s->model->has_leaps && i < s->model->components; i++)
+        p->gain[i] *= s->history.scale[i];
+    if (s->model->delayed_values) recall_for_piece(s);
     outcome result = solve_piece(s);
     if (result != SOLVED) return reject(s, result, 0);
     const double error = judge_piece(s);

@@ -12,6 +12,29 @@ static size_t first_after(const double *t, size_t from, size_t times, double end
     return from;
 }
 
+/* A wanted time that is as good as t, or else t. */
+INTERNAL double nearest_wanted(const solver *s, double t) {
+    const request *r = &s->request;
+    const double slack = time_slack(s, t);
+    size_t low = r->next;
+    for (size_t high = r->times; low < high;)
+        if (r->t[low + (high - low) / 2] < t - slack) low += (high - low) / 2 + 1;
+        else high = low + (high - low) / 2;
+    return t <= DBL_MAX && low < r->times && r->t[low] <= t + slack ? r->t[low] : t;
+}
+
+/* The named outputs at the wanted times from `first` on, which the probe holds. */
+static void deliver_outputs(solver *s, size_t first, size_t count) {
+    const request *r = &s->request;
+    const size_t outputs = (size_t)s->model->outputs;
+    s->probe.now.side = NULL;
+    s->model->name_values(&s->probe.now, s->probe.u, s->named);
+    s->probe.now.side = s->stops.side;
+    for (size_t k = 0; k < outputs; k++)
+        memcpy(r->options.outputs + (r->set * outputs + k) * r->times + first, &s->named[k],
+               count * sizeof(double));
+}
+
 /* Fills y[state][j] for j in [first, past). Lanes after that are written too, up to `times`: the
  * next piece mends them. */
 static void interpolate(const hamc_piece *place, const double *legendre, int states,
@@ -62,7 +85,11 @@ static hamc_status check_piece(solver *s, const hamc_piece *place, size_t past) 
 INTERNAL hamc_status deliver_piece(solver *s) {
     request *r = &s->request;
     const int states = s->model->states;
-    const size_t first = r->next, past = first_after(r->t, first, r->times, s->piece.end);
+    const double end = s->piece.end;
+    /* At its own time, a state has the value after a jump. */
+    const int may_jump = can_jump(s->model) && end == s->stops.next && ends_segment(s);
+    const size_t first = r->next, past = first_after(r->t, first, r->times,
+                                                     may_jump ? nextafter(end, -HUGE_VAL) : end);
     const double *legendre = (const double *)(const void *)s->piece.u_legendre;
     hamc_piece place = {s->at.origin, s->at.offset, s->piece.length, s->piece.is_rough};
     if (!r->is_check)
@@ -74,6 +101,12 @@ INTERNAL hamc_status deliver_piece(solver *s) {
         place.is_rough = 1;
     }
     if (r->is_check) return check_piece(s, &place, past);
+    for (size_t j = first; r->options.outputs && j < past; j += NODES) {
+        for (size_t n = 0; n < NODES; n++)
+            s->probe.now.t.at[n] = r->t[j + n < past ? j + n : past - 1];
+        move_probe(s, 0);
+        deliver_outputs(s, j, past - j < NODES ? past - j : NODES);
+    }
     if (r->options.pieces && s->report.pieces < r->options.capacity) {
         char *kept = (char *)r->options.pieces + s->report.pieces * piece_size(s->model);
         memcpy(kept, &place, sizeof place);
@@ -96,16 +129,20 @@ INTERNAL hamc_status deliver_constant(solver *s, double end) {
             continue;
         }
         for (int i = 0; i < s->model->states; i++) r->y[i * r->batch.stride + r->next] = values[i];
+        if (r->options.outputs) {
+            stand_still(s, &s->probe);
+            deliver_outputs(s, r->next, 1);
+        }
         r->next++;
     }
     return status;
 }
 
-INTERNAL hamc_status check_times(const double *t, size_t times) {
+INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times) {
     int is_valid = 1, is_sorted = 1;
     for (size_t j = 1; j < times; j++) is_sorted &= t[j - 1] <= t[j];
-    if (is_sorted && (!times || (t[0] >= 0 && t[times - 1] <= DBL_MAX))) return HAMC_OK;
-    for (size_t j = 0; j < times; j++) is_valid &= t[j] >= 0 && t[j] <= DBL_MAX;
+    if (is_sorted && (!times || (t[0] >= model->start && t[times - 1] <= DBL_MAX))) return HAMC_OK;
+    for (size_t j = 0; j < times; j++) is_valid &= t[j] >= model->start && t[j] <= DBL_MAX;
     return is_valid ? HAMC_UNSORTED_TIMES : HAMC_BAD_TIME;
 }
 
@@ -119,7 +156,7 @@ HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void 
                                             size_t count, const double *t, size_t times,
                                             double *y) {
     if (times && (!pieces || !count || !t || !y)) return HAMC_BAD_ARGUMENT;
-    hamc_status status = check_times(t, times);
+    hamc_status status = check_times(model, t, times);
     if (status != HAMC_OK) return status;
     for (size_t next = 0, n = 0; next < times; n++) {
         if (n == count) return HAMC_BAD_TIME;
@@ -130,16 +167,21 @@ HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void 
             else past = middle;
         }
         const hamc_piece place = kept_piece(model, pieces, n);
-        double end = (place.origin + (place.offset + place.length)) * (1 + 0x1p-45);
+        double end = place.origin + (place.offset + place.length), stop = end;
+        end += 0x1p-45 * fabs(end);
         if (n + 1 < count) {
             const hamc_piece after = kept_piece(model, pieces, n + 1);
             end = after.origin + after.offset;
+            stop = after.offset == 0 ? end : HUGE_VAL;
         }
         const char *legendre = (const char *)pieces + n * piece_size(model) + sizeof place;
         const size_t past = first_after(t, next, times, end);
         interpolate(&place, (const double *)(const void *)legendre, model->states, t, next, past,
                     times, y, times);
         if (past > next && place.is_rough) status = HAMC_UNTRUSTED;
+        if (past > next && can_jump(model)
+            && (t[next] <= model->start || t[past - 1] + 0x1p-45 * fabs(t[past - 1]) >= stop))
+            status = HAMC_UNTRUSTED;
         next = past;
     }
     return status;

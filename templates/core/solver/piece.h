@@ -4,7 +4,7 @@
 
 #include "polynomial.h"
 
-/* The time is origin + offset. The origin is the start of a segment: 0, or the last switch. So the
+/* The time is origin + offset. The origin is the start of a segment: of the model, or the last stop. So the
  * short pieces that follow a switch lose nothing to rounding. */
 typedef struct {
     double origin, offset;
@@ -15,7 +15,7 @@ INLINE double time_of(const position *at) { return at->origin + at->offset; }
 
 /* One component, between two pieces. */
 typedef struct {
-    double initial;
+    double initial;     /* with the jumps so far */
     double value, rate; /* u and f */
     double slope;       /* of f, roughly; 0 at the start of a segment */
     double peak;        /* the largest |u| so far */
@@ -30,8 +30,8 @@ typedef struct {
 typedef struct {
     moment now;
     nodal *u;
-    nodal *level, *argument, *value; /* from the model's `inspect` */
-    nodal *rounding;                 /* from the model's `rounding`, if `has_rounding` */
+    nodal *level, *argument, *value, *condition, *count; /* from the model's `inspect` */
+    nodal *rounding; /* from the model's `rounding`, if `has_rounding` */
     int has_rounding;
 } view;
 
@@ -40,7 +40,8 @@ typedef struct {
     double rung;  /* 2 log2 of the length */
     int is_last;  /* it ends on a stop, and so is not on the ladder */
     int is_rough; /* right in its effect on later times, but not point by point */
-    double *gain; /* length^a by component */
+    double *gain; /* c length^a by component */
+    double *leap; /* b by component, or a share of it while a leap is sought */
     nodal *past;  /* u less the integral over this piece */
     nodal *u, *f;
     nodal *u_legendre, *f_legendre;

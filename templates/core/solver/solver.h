@@ -1,7 +1,8 @@
 /* ---- The solver: its parts, by job ----
  * It marches over pieces by Radau collocation (march.c). On each, iteration.c solves for f at the
  * nodes, error.c judges the result, and watches.c and stops.c look for what lies between the nodes.
- * drift.c follows the growth of errors, and check.c solves again where that raises a doubt. */
+ * A stop starts a segment (segments.c), where events.c and leaps.c may move the states; delays.c keeps
+ * their past. drift.c follows the growth of errors, and check.c solves again where that raises a doubt. */
 #ifndef HAMC_SOLVER_H
 #define HAMC_SOLVER_H
 
@@ -16,7 +17,7 @@ typedef struct {
     double rtol, atol;
 } tolerance;
 
-/* The equations u = past + h^a Q f on one piece, and when they count as solved. */
+/* The equations u = past + (b + c h^a Q) f on one piece, and when they count as solved. */
 typedef struct {
     const nodal *past;
     nodal *u, *f;
@@ -42,14 +43,49 @@ typedef struct {
     double allowance; /* how far its level may be back across, just after it was thrown */
     double peak;      /* the largest |level| so far */
     int returns;      /* throws since the level was last clear of 0 */
+    double level;     /* when its side was last chosen */
 } switch_state;
 
 typedef struct {
-    double next; /* the end, or a switch found ahead */
-    int pending; /* that switch, or -1 */
-    double *side;
+    double next;    /* the end, the planned stop, or a switch found ahead */
+    double planned; /* the next periodic event or break of a delay; or infinite */
+    int pending;    /* that switch, or -1 */
+    double *side, *count;
     switch_state *state;
 } stops;
+
+typedef struct {
+    int holds; /* its condition, when last looked at */
+    int is_due;
+    double turn;  /* of a periodic one: how many periods its next time is after its first */
+    double fired; /* when it last did */
+} event_state;
+
+/* A piece that a delay may look back to. Legendre coefficients follow, by delayed component. */
+typedef struct {
+    double origin, offset, length;
+    double smoothness; /* the solution starts like this power of the time since; or infinite */
+} past_piece;
+
+typedef struct {
+    double length;
+    double origin; /* the segment's, less the delay: exactly an earlier one's, if it is so near */
+    size_t source; /* the first piece whose start may yet bring a break */
+} lag;
+
+typedef struct {
+    char *ring;
+    size_t capacity, stride;
+    size_t oldest, newest; /* counted from the start; `newest` is the next to be written */
+    int *place;            /* by component: among those that are kept, or -1 */
+    double *initial;       /* by component */
+    nodal *legendre;       /* by component, of the iterate in hand */
+    lag *lags;             /* by delayed value; the first of each delay's is used */
+    int delays;
+    double shortest, longest;
+    double smoothness;  /* of the segment in hand, until it has a piece */
+    int is_overlapping; /* a delay is shorter than the piece */
+} delays;
 
 typedef struct {
     double *start;              /* each value at the start of the piece */
@@ -97,9 +133,10 @@ typedef struct {
     hamc_status verdict;
     int culprit, is_paused, is_marching;
 
-    size_t next;     /* the first time still to be reached */
-    size_t attempts; /* at pieces, in this pass */
-    int is_check;    /* it compares its values with y */
+    size_t next;           /* the first time still to be reached */
+    size_t attempts;       /* at pieces, in this pass */
+    size_t checked_events; /* those fired by checks, which are not reported */
+    int is_check;          /* it compares its values with y */
 } request;
 
 struct hamc_solver {
@@ -128,6 +165,11 @@ struct hamc_solver {
     iteration iteration;
     newton_matrix matrix;
     stops stops;
+    event_state *events;
+    nodal *assigned, *named; /* by target, and by output */
+    double *first_leap;      /* by state */
+    double *leap_base;       /* by component */
+    delays delays;
     watches watches;
     drift drift;
     comparison check;
@@ -138,6 +180,18 @@ typedef hamc_solver solver;
 
 INLINE double end_time(const solver *s) { return s->request.t[s->request.times - 1]; }
 INLINE double wanted_time(const solver *s) { return s->request.t[s->request.next]; }
+
+INLINE double elapsed(const solver *s) { return (s->at.origin - s->model->start) + s->at.offset; }
+
+INLINE int can_jump(const hamc_model *model) { return model->events || model->has_leaps; }
+INLINE int ends_segment(const solver *s) {
+    return s->stops.pending >= 0 || s->stops.next == s->stops.planned;
+}
+
+/* Times that differ by no more, such as 3 * 0.1 and 0.3, are one. */
+INLINE double time_slack(const solver *s, double t) {
+    return 8 * DBL_EPSILON * larger(fabs(t), fabs(s->model->start));
+}
 
 /* A size towards the piece's end, from two nodes since the component may cross 0 at one. */
 INLINE double end_size(const nodal *u) {
@@ -150,6 +204,8 @@ INTERNAL void lay_out_view(view *v, const hamc_model *model, arena *memory);
 INTERNAL void move_view(const solver *s, view *v);
 INTERNAL void inspect_view(const solver *s, view *v);
 INTERNAL const nodal *rounding_in(const solver *s, view *v);
+INTERNAL void stand_still(solver *s, view *v);
+INTERNAL void move_probe(solver *s, int is_timed);
 INTERNAL void probe_piece(solver *s, int is_timed);
 
 /* iteration.c */
@@ -181,7 +237,33 @@ INTERNAL int find_switch(solver *s, int is_timed);
 INTERNAL void settle_switches(solver *s);
 INTERNAL double distance_to_switch(solver *s);
 INTERNAL hamc_status throw_switch(solver *s);
-INTERNAL void choose_sides(solver *s, int thrown);
+INTERNAL void start_switches(solver *s);
+INTERNAL int choose_sides(solver *s, int thrown, int has_jumped);
+
+/* events.c */
+INTERNAL void start_events(solver *s);
+INTERNAL double next_periodic_event(const solver *s);
+INTERNAL int find_due_event(solver *s);
+INTERNAL hamc_status fire_event(solver *s, int k);
+
+/* leaps.c */
+INTERNAL hamc_status take_leap(solver *s, int is_start);
+INTERNAL void report_leap(solver *s);
+
+/* delays.c */
+INTERNAL void lay_out_delays(delays *d, const hamc_model *model, arena *memory);
+INTERNAL void open_delays(solver *s, size_t spare);
+INTERNAL void start_delays(solver *s);
+INTERNAL void pass_breaks(solver *s, int is_switch);
+INTERNAL double next_break(const solver *s);
+INTERNAL void recall_delayed(solver *s, view *v, const nodal *offset, const nodal *legendre);
+INTERNAL void recall_for_piece(solver *s);
+INTERNAL void recall_within_piece(solver *s);
+INTERNAL hamc_status keep_for_delays(solver *s);
+
+/* segments.c */
+INTERNAL hamc_status start_march(solver *s);
+INTERNAL hamc_status start_segment(solver *s, double origin, int thrown);
 
 /* drift.c */
 INTERNAL void start_drift(solver *s);
@@ -198,12 +280,12 @@ INTERNAL void disturb(solver *s);
 INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride);
 
 /* output.c */
-INTERNAL hamc_status check_times(const double *t, size_t times);
+INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times);
+INTERNAL double nearest_wanted(const solver *s, double t);
 INTERNAL hamc_status deliver_piece(solver *s);
 INTERNAL hamc_status deliver_constant(solver *s, double end);
 
 /* march.c */
-INTERNAL void start_march(solver *s);
 INTERNAL hamc_status step_forward(solver *s);
 
 #endif

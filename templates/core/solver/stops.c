@@ -73,7 +73,8 @@ static double first_crossing(solver *s, int k) {
     double low = start, high = end;
     view *v = &s->nodes;
     for (int probes = 0;; probes++) {
-        const int is_narrowest = high - low <= NODES * DBL_EPSILON * high || probes > PROBE_LIMIT;
+        const int is_narrowest =
+            high - low <= NODES * DBL_EPSILON * fabs(high) || probes > PROBE_LIMIT;
         if (is_singular || is_narrowest || is_plain(s, v, k)) {
             /* A level that falls is lowest at the end; one that rises is leaving its last crossing. */
             const int is_leaving = !is_singular && first_across(s, v, k, LAST) == NODES;
@@ -97,8 +98,14 @@ INTERNAL int find_switch(solver *s, int is_timed) {
     int is_cut = 0;
     for (int k = 0; k < s->model->switches; k++) {
         if (s->model->switch_at[k].is_timed != is_timed) continue;
-        const double crossing = first_crossing(s, k);
-        if (crossing > ahead->next || (crossing == ahead->next && ahead->pending >= 0)) continue;
+        double crossing = first_crossing(s, k);
+        /* An event's own time counts, though its level is not yet decidedly across. */
+        if (crossing > end && is_timed && can_jump(s->model)
+            && is_across(s, k, s->nodes.level[k].at[LAST]))
+            crossing = end;
+        /* In a tie, rising goes first, so that x == 1 holds for an instant. */
+        const int yields = ahead->pending >= 0 && ahead->side[k] >= ahead->side[ahead->pending];
+        if (crossing > ahead->next || (crossing == ahead->next && yields)) continue;
         ahead->next = crossing;
         ahead->pending = k;
         is_cut |= crossing < end;
@@ -131,7 +138,7 @@ INTERNAL double distance_to_switch(solver *s) {
     transform(&legendre, s->rule.to_legendre, level);
     const double distance = -s->piece.length * level->at[LAST] / slope_at(&legendre, 1);
     if (!(distance >= 0 && distance < 2 * s->piece.length)) return HUGE_VAL;
-    return distance > 2 * DBL_EPSILON * s->piece.end ? distance : 0;
+    return distance > 2 * DBL_EPSILON * fabs(s->piece.end) ? distance : 0;
 }
 
 /* The level's error must not throw the switch straight back, so it gets an allowance until it is
@@ -139,8 +146,10 @@ INTERNAL double distance_to_switch(solver *s) {
 INTERNAL hamc_status throw_switch(solver *s) {
     const int k = s->stops.pending;
     const switch_entry *entry = &s->model->switch_at[k];
-    switch_state *own = &s->stops.state[k];
-    s->stops.side[k] = s->stops.side[k] == 0;
+    switch_state *own = &s->stops.state[k + entry->direction]; /* the one that could undo this */
+    if (entry->direction) s->stops.count[k - (entry->direction < 0)] += entry->direction;
+    else s->stops.side[k] = s->stops.side[k] == 0;
+    own->level = 0;
     if (entry->is_timed) return HAMC_OK;
     const double share = smaller(s->tolerance.rtol, LOOSEST_RTOL) + NODES * DBL_EPSILON;
     const double error = share * largest(rounding_of_level(s, &s->nodes, k));
@@ -151,19 +160,51 @@ INTERNAL hamc_status throw_switch(solver *s) {
     return HAMC_CHATTER;
 }
 
-/* At the start of a segment, which all of the nodes' view holds. At t = 0 each level gives its side.
- * Later, timed switches may fall together with the one just `thrown`, or depend on it. */
-INTERNAL void choose_sides(solver *s, int thrown) {
-    for (int round = 0, has_changed = 1; has_changed && round <= s->model->switches; round++) {
+INTERNAL void start_switches(solver *s) {
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_state unthrown = {0, 0, 0, (double)NAN};
+        s->stops.state[k] = unthrown;
+        s->stops.side[k] = s->model->switch_at[k].direction < 0;
+        s->stops.count[k] = 0;
+    }
+}
+
+/* Whether a level may overrule its side. Timed switches may fall together with the one just `thrown`,
+ * or depend on it. Others go by their levels only where a jump has moved those. */
+static int is_free(solver *s, int k, int thrown, int has_jumped) {
+    const switch_state *own = &s->stops.state[k];
+    const double level = s->nodes.level[k].at[0], moved = sign_of_side(s, k) * (own->level - level);
+    const double rounding = NODES * DBL_EPSILON * rounding_of_level(s, &s->nodes, k)->at[0];
+    const int is_clear = level == 0 || fabs(level) > own->allowance;
+    if (has_jumped && level != own->level
+        && (is_clear || (moved > rounding && !s->model->has_leaps)))
+        return 1;
+    return s->model->switch_at[k].is_timed && k != thrown && (level != 0 || own->level != 0);
+}
+
+/* At the start of a segment, which all of the nodes' view holds. Returns whether any has changed. */
+INTERNAL int choose_sides(solver *s, int thrown, int has_jumped) {
+    const hamc_model *model = s->model;
+    int rounds = 0;
+    for (int has_changed = 1; has_changed && rounds <= model->switches; rounds++) {
         has_changed = 0;
-        move_view(s, &s->nodes);
+        if (rounds) move_view(s, &s->nodes);
         inspect_view(s, &s->nodes);
-        for (int k = 0; k < s->model->switches; k++) {
+        for (int k = 0; k < model->switches; k++) {
+            const switch_entry *entry = &model->switch_at[k];
             const double level = s->nodes.level[k].at[0];
-            const int is_free = k != thrown && s->model->switch_at[k].is_timed && level != 0;
-            if (!(thrown < 0 || is_free) || !is_across(s, k, level)) continue;
-            s->stops.side[k] = level >= 0;
+            if (!is_across(s, k, level) || !is_free(s, k, thrown, has_jumped)) continue;
+            if (!entry->direction) s->stops.side[k] = level >= 0;
+            else s->stops.count[k - (entry->direction < 0)] = s->nodes.count[entry->count].at[0];
             has_changed = 1;
         }
     }
+    for (int k = 0; k < model->switches; k++) {
+        switch_state *own = &s->stops.state[k];
+        own->level = s->nodes.level[k].at[0];
+        /* However slight a bounce, it must arm the event again. */
+        if (model->events && !model->switch_at[k].is_kink && 2 * fabs(own->level) < own->allowance)
+            own->allowance = 2 * fabs(own->level);
+    }
+    return rounds > 1;
 }

@@ -62,7 +62,7 @@ static int is_seen(solver *s, int k) {
 }
 
 INLINE int is_minute(const solver *s) {
-    const double now = time_of(&s->at);
+    const double now = larger(elapsed(s), fabs(time_of(&s->at)));
     return s->piece.length <= (now > 0 ? 0x1p-40 * now : 0x1p-64 * wanted_time(s));
 }
 

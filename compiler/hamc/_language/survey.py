@@ -1,0 +1,245 @@
+"""A first look at the statements: their kinds, and the names that they define.
+
+No word is reserved, so this must be known before any expression is read.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+import sympy
+
+from .. import _limits
+from .cursor import Scope
+from .functions import RESERVED
+from .tokens import Source, Token, has_keyword, spelled, split, statements
+
+Form = Literal["definition", "initial", "history", "equation", "zero", "event", "index"]
+
+_FORMS = "A statement is `D^alpha S = ...`, `S' = ...`, `S(0) = ...`, `name = ...` or `0 = ...`."
+# On the shape of a left side: n is a name, 9 a number, and all within an index is one dot.
+_SHAPES: dict[Form, re.Pattern[str]] = {
+    "definition": re.compile(r"n\.?(\(t\))?"),
+    "initial": re.compile(r"n'*\.?'*\(-?9\)"),
+    "history": re.compile(r"n'*\.?'*\(t<=?-?9\)"),
+}
+
+
+class Line(NamedTuple):
+    form: Form
+    left: list[Token]
+    right: list[Token]
+    text: str
+    chain: tuple[int, int] | None = None  # the span of `a = b = 0.9`
+
+
+def survey(source: Source) -> tuple[list[Line], Scope]:
+    scope, whole = Scope(), list(statements(source))
+    sides = [pair for tokens in whole if not has_keyword(tokens) for pair in _sides(source, tokens)]
+    for tokens in whole:
+        if has_keyword(tokens) and tokens[0].text == "index":
+            _declare_indices(source, scope, tokens, sides)
+    for left, right, _ in sides:
+        scope.arrays.update(_arrays_in(left, right, scope))
+    lines = [
+        Line(
+            _form(left, scope),
+            left,
+            right,
+            f"{spelled(left)} = {spelled(right)}" if right else "",
+            chain,
+        )
+        for left, right, chain in sides
+    ]
+    lines += [
+        Line("event", tokens[:-1], [], spelled(tokens[:-1]))
+        for tokens in whole
+        if has_keyword(tokens) and tokens[0].text != "index"
+    ]
+    lines += [
+        Line("index", tokens[:-1], [], spelled(tokens[:-1]))
+        for tokens in whole
+        if has_keyword(tokens) and tokens[0].text == "index"
+    ]
+    lines.sort(key=lambda line: line.left[0].start)
+    _collect_names(source, scope, lines)
+    return _with_primed_names(scope, lines), scope
+
+
+def _sides(
+    source: Source, tokens: list[Token]
+) -> Iterator[tuple[list[Token], list[Token], tuple[int, int] | None]]:
+    *lefts, right = split(tokens, "=")
+    if not lefts:
+        is_event = tokens[0].text in ("when", "every", "at")
+        fix = "An event is `when I > 100: beta = 0.1` or `every 365 from 30: S = 0.7*S`."
+        raise source.error(
+            tokens[0],
+            "this line has no '='",
+            fix if is_event else f"{_FORMS} To continue a line, end it with an operator.",
+        )
+    if not all(lefts) or not right:
+        at = tokens[-1] if all(lefts) else tokens[0]
+        raise source.error(
+            at, "a number, a name or a bracket is missing here", "Complete the expression."
+        )
+    for left in lefts:
+        yield left, right, (tokens[0].start, tokens[-1].end) if len(lefts) > 1 else None
+
+
+def _declare_indices(
+    source: Source,
+    scope: Scope,
+    tokens: list[Token],
+    sides: Sequence[tuple[list[Token], list[Token], object]],
+) -> None:
+    declared = split(tokens[1:], "=")
+    ends = split(declared[-1], "..")
+    names = split(declared[0], ",")
+    if (
+        len(declared) != 2
+        or len(ends) != 2
+        or any([t.kind for t in name] != ["name"] for name in names)
+    ):
+        raise source.error(tokens[0], "cannot read these indices", "Write `index i, j = 1..16`.")
+
+    def whole(end: list[Token]) -> int:
+        text = "".join(token.text for token in end)
+        for left, right, _ in sides:
+            if [token.text for token in left] == [text] and spelled(right).isdecimal():
+                scope.sizes[sympy.Symbol(text)] = sympy.Integer(spelled(right)[:20])
+                text = spelled(right)
+        if not re.fullmatch(r"-?[0-9]{1,9}", text):
+            raise source.error(
+                (end or tokens)[0],
+                "the end of a range must be a whole number",
+                "Write `index i = 1..16`, or `1..n` with a line `n = 16`.",
+            )
+        return int(text)
+
+    values = range(whole(ends[0]), whole(ends[1]) + 1)
+    for (name,) in names:
+        if not values or name.text in ("t", *RESERVED, *scope.indices):
+            problem = f"{name.text} is already in use" if values else "this range is empty"
+            raise source.error(name, problem, "Write `index i, j = 1..16`, with each name once.")
+        scope.indices[name.text] = values
+
+
+def is_array_value(right: Sequence[Token]) -> bool:
+    if len(right) > 2 and right[0].text == "matrix" and right[2].kind == "text":
+        return True
+    inner = right[1:-1]
+    is_one_bracket = right[0].is_square and len(split(right, *"+-*/^")) == 1 and right[-1].is_square
+    return is_one_bracket and (
+        len(split(inner, ",")) > 1 or (len(inner) > 2 and is_array_value(inner))
+    )
+
+
+def _arrays_in(left: list[Token], right: list[Token], scope: Scope) -> Iterator[str]:
+    """`S[t]`, `S[0] = 1` and `D^a[S]` are no elements."""
+    if len(left) == 1 and is_array_value(right):
+        yield left[0].text
+    name = None
+    for position, token in enumerate(left):
+        if token.is_square and token.text == "(" and name and name.text not in RESERVED:
+            inner, after = left[position + 1], left[position + 3 : position + 4]
+            is_plain = inner.text == "t" or (
+                inner.kind == "name" and inner.text not in scope.indices
+            )
+            is_zero = inner.kind == "number" and not inner.text.strip("0.") and not after
+            if not is_plain and not (is_zero and name is left[0]):
+                yield name.text
+        name = token if token.kind == "name" else name if token.text == "'" else None
+
+
+def _form(left: list[Token], scope: Scope) -> Form:
+    if [token.text for token in left] == ["0"]:
+        return "zero"
+    shape, depth = "", 0
+    for token in left:
+        is_index = token.is_square and left[0].text in scope.arrays
+        if is_index or depth:
+            shape += "." * (depth == 0)
+            depth += is_index * ((token.text == "(") - (token.text == ")"))
+        else:
+            is_time = token.text == "t" and bool(shape)
+            shape += {"name": "t" if is_time else "n", "number": "9"}.get(token.kind, token.text)
+    return next((form for form, rule in _SHAPES.items() if rule.fullmatch(shape)), "equation")
+
+
+def time_in(line: Line) -> Fraction:
+    """Of an initial value or a history."""
+    sign, number = line.left[-3:-1]
+    if len(number.text) > 30 or abs(float(number.text)) > 1e15 or "e" in number.text.lower()[:-4]:
+        return Fraction(10**15)
+    return Fraction(number.text) * (-1 if sign.text == "-" else 1)
+
+
+def _collect_names(source: Source, scope: Scope, lines: list[Line]) -> None:
+    named = [line for line in lines if line.form in ("definition", "initial")]
+    for line in named:
+        name = line.left[0]
+        if name.text in ("t", *RESERVED, *scope.indices):
+            what = "an index" if name.text in scope.indices else "built in"
+            raise source.error(
+                name,
+                f"{name.text!r} is {what} and cannot be defined",
+                f"Choose another name, such as {name.text}_0.",
+            )
+        scope.defined.add(name.text)
+    initial = [line for line in named if line.form == "initial"]
+    scope.states = {line.left[0].text for line in initial}
+    if len(scope.states) > _limits.STATES:
+        raise too_many_states(source, initial[_limits.STATES].left[0])
+    scope.start = min(map(time_in, initial), default=scope.start)
+    for line in lines:
+        if line.form in ("initial", "history") and (
+            time_in(line) != scope.start or abs(scope.start) >= 10**15
+        ):
+            raise _wrong_time(source, scope, line)
+
+
+def too_many_states(source: Source, at: Token) -> Exception:
+    return source.error(
+        at,
+        f"more than the limit of {_limits.STATES} states",
+        "Merge compartments, or split the model.",
+    )
+
+
+def _wrong_time(source: Source, scope: Scope, line: Line) -> Exception:
+    name, at, start = line.left[0].text, line.left[-2], f"{float(scope.start):g}"
+    if line.form == "history":
+        return source.error(
+            at, f"the model starts at t = {start}", f"Write {name}(t < {start}) = ..."
+        )
+    if abs(time_in(line)) >= 10**15:
+        return source.error(at, "this start is past the limit of 1e15", "Rescale the time.")
+    event = f"`when t >= {at.text}: {name} = {spelled(line.right)[:60]}`"
+    if any(token.text == name for token in line.right):
+        return source.error(at, "a jump at a given time is an event", f"Write {event}.")
+    return source.error(
+        at,
+        f"hamc does not solve problems with boundary values: all states start at t = {start}",
+        f"Fit a missing initial value to this point. To set {name} then, write {event}.",
+    )
+
+
+def _with_primed_names(scope: Scope, lines: list[Line]) -> list[Line]:
+    """`beta' = 7.65` defines a name of its own, if that is used and beta is no state."""
+    candidates = {
+        index: spelled(line.left)
+        for index, line in enumerate(lines)
+        if line.form == "equation"
+        and line.left[0].text not in scope.states
+        and re.fullmatch(r"\w+'+", spelled(line.left))
+    }
+    for index, name in candidates.items():
+        used = re.compile(rf"(?<!\w){re.escape(name)}(?!')")
+        if any(used.search(line.text) for other, line in enumerate(lines) if other != index):
+            scope.primed.add(name)
+            lines[index] = lines[index]._replace(form="definition")
+    return lines
