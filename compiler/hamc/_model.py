@@ -15,7 +15,7 @@ from . import _limits
 from ._analysis.convergence import Series
 from ._compiled import Compiled
 from ._errors import InputError
-from ._files import StrPath, plain_lines, read_text
+from ._files import StrPath, plain_lines
 from ._names import canonical, split_names
 from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.integrator import Accuracy
@@ -24,6 +24,7 @@ from ._runtime.parameters import Params
 from ._runtime.series_options import ByEquation, Choice, by_equation, choose
 from ._runtime.solution import Solution
 from ._runtime.solver import ATOL, RTOL, Solver
+from ._sbml.source import read_model
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -420,9 +421,9 @@ def _model_of(text: str, label: str, folder: Path) -> Model:
     return Model(Compiled(text, label, inputs=json.dumps(read_inputs(text, folder))))
 
 
-def load(path: StrPath) -> Model:
-    """The model in a `.ham` file."""
-    return _model_of(read_text(path, _limits.MODEL_BYTES), str(path), Path(path).parent)
+def load(path: StrPath, *, order: str | None = None) -> Model:
+    """The model in a `.ham` or SBML file. For SBML, `order` names an order for every equation."""
+    return _model_of(*read_model(path, order), Path(path).parent)
 
 
 def parse(text: str) -> Model:

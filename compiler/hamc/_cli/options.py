@@ -99,7 +99,7 @@ def add_command(
         name, aliases=aliases, help=summary, description=run.__doc__, allow_abbrev=False
     )
     parser.set_defaults(run=run)
-    parser.add_argument("model", metavar="MODEL", help="a .ham file")
+    parser.add_argument("model", metavar="MODEL", help="a .ham or SBML file")
     add_repeatable(
         parser,
         "--set",

@@ -1,0 +1,23 @@
+"""The command import."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from .._model import load
+from . import options
+
+
+def import_model(args: Namespace) -> None:
+    """write an SBML model as a .ham file"""
+    model = load(args.model, order=args.order)
+    text = (model.with_params(dict(args.set)) if args.set else model).text
+    with options.output(args) as file:
+        file.write(text)
+
+
+def add_commands(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "import", import_model)
+    parser.add_argument(
+        "--order", metavar="NAME", help="give every equation this order, a new parameter set to 1"
+    )
