@@ -43,12 +43,12 @@ decay = 0.014
 
 
 def eight_orders(rounds=3):
-    """The data drift about the curve, as running totals do, so the valley is flat and curved."""
+    """Running totals drift about the curve, and the valley of the loss is flat and curved."""
     model, t = hamc.parse(EIGHT_ORDERS), np.arange(2.0, 400, 2)
     names = [f"a{state}" for state in model.states]
     truth = dict(zip(names, (0.94, 1, 1, 1, 1, 1, 0.94, 0.8), strict=True))
-    drift = 1 + 0.003 * np.random.default_rng(0).normal(size=len(t)).cumsum()
-    data, found = np.round(model.solve(t, truth)["cases"] * drift), {}
+    new = np.maximum(np.diff(model.solve(t, truth)["cases"], prepend=0), 0)
+    data, found = np.random.default_rng(0).negative_binomial(3, 3 / (3 + new)).cumsum(), {}
 
     def ours():
         with warnings.catch_warnings():

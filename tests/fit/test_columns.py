@@ -51,6 +51,8 @@ def test_a_known_variance_gives_the_normal_interval(line):
     fit = line.fit(DATA, "c", {"z": "fine"}, variance=0.04)
     true = stats.norm.interval(0.95, DATA["fine"].mean(), 0.2 / 12**0.5)
     assert_allclose(fit.intervals()["c"], true, 1e-6)
+    new = stats.norm.interval(0.95, DATA["fine"].mean(), 0.2 * (13 / 12) ** 0.5)
+    assert_allclose(np.ravel(fit.forecast(1)["z"][3:]), new, atol=0.01)
 
 
 def test_a_loss_for_each_column(line, cli, write):

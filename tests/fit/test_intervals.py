@@ -67,6 +67,15 @@ def test_r0_of_a_model_that_does_not_name_it(load):
     assert fit.derived()["R0"].estimate == pytest.approx(beta / gamma, rel=2e-3)  # S(0)/N is near 1
 
 
+@pytest.mark.filterwarnings("ignore:c is on its lower bound")
+def test_counts_that_are_all_zero_and_a_value_that_is_infinite_on_the_bound(line):
+    fit = line.fit((T, 0 * T), "c", "z", loss="poisson", show="1/c", starts=1)
+    most = stats.chi2.ppf(0.95, 1) / 20
+    assert fit.intervals()["c"] == pytest.approx((0, most), rel=1e-3)
+    assert fit.derived()["1/c"].estimate == np.inf
+    assert fit.derived()["1/c"].interval == pytest.approx((1 / most, np.inf), rel=1e-2)
+
+
 def test_intervals_stay_within_bounds(line):
     fit = line.fit((T, Y), "a,b", "y", bounds={"b": (2.95, 3.05)}, params={"b": 3}, show="2*b")
     assert fit.intervals()["b"] == fit.intervals(method="wald")["b"] == (2.95, 3.05)

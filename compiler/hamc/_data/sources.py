@@ -11,6 +11,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from datetime import datetime, time
 from functools import cache
+from itertools import compress, repeat
+from operator import contains
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +33,7 @@ class StoredNumber(str):
 
 def key_of(cell: Any) -> str:
     """What is compared to choose rows: `Bayern` is `bayern`, and `09` is `9.0`."""
-    text = unicodedata.normalize("NFC", " ".join(str(cell).split())).strip("\ufeff\u200b").lower()
+    text = unicodedata.normalize("NFC", str(cell).strip()).strip("\ufeff\u200b").lower()
     whole = re.fullmatch(r"0*(\d+)(?:\.0+)?", text)
     return whole[1] if whole else text
 
@@ -43,32 +45,32 @@ def text_rows(text: str, separator: str) -> Iterator[Row]:
 
 def chosen_rows(text: str, separator: str, header: Row, choices: Choices) -> Iterator[Row]:
     """The rows below the header that have the chosen cells, or more cells than it has."""
-    lines = text.split("\n")
+    lines, key, (start, headings) = text.split("\n"), cache(key_of), header
+    numbers: Sequence[int] = range(1, len(lines) + 1)
     if '"' in text and any(line.count('"') % 2 for line in lines):
         lines = [line + "\n" for line in lines]  # a cell may run over several
     else:  # most of a long file can be passed over unparsed
         for keys in choices.values():
-            lines = _blanked(lines, keys)
-    key, (start, headings) = cache(key_of), header
-    for line, cells in _records(lines, separator):
+            numbers = _lines_with(lines, numbers, keys)
+        lines = [lines[number - 1] for number in numbers]
+    for index, cells in _records(lines, separator):
         for column, keys in choices.items():
             if key(cells[column] if column < len(cells) else "") not in keys:
                 is_chosen = any(map(str.strip, cells[len(headings) :]))
                 break
         else:
             is_chosen = True
-        if is_chosen and line > start:
-            yield _trimmed((line, cells))
+        if is_chosen and numbers[index - 1] > start:
+            yield _trimmed((numbers[index - 1], cells))
 
 
-def _blanked(lines: list[str], keys: frozenset[str]) -> list[str]:
-    """With each line emptied that has no key's longest word."""
-    words = [max(re.findall("[a-z0-9]*", key), key=len) for key in keys]
-    if len(words) > 1:
-        search = re.compile("|".join(words)).search
-        return [line and line * bool(search(line.lower())) for line in lines]
-    (word,) = words
-    return [line if word in line.lower() else "" for line in lines]
+def _lines_with(lines: list[str], numbers: Sequence[int], keys: frozenset[str]) -> list[int]:
+    """Those that hold some key's longest run of plain characters, which every spelling shares."""
+    found: set[int] = set()
+    chosen = lines if len(numbers) == len(lines) else [lines[number - 1] for number in numbers]
+    for word in (max(re.findall(r"[ !#-~]*", key), key=len) for key in keys):
+        found.update(compress(numbers, map(contains, map(str.lower, chosen), repeat(word))))
+    return sorted(found)
 
 
 def _records(lines: Iterable[str], separator: str) -> Iterator[Row]:

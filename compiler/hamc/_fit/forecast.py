@@ -78,7 +78,7 @@ def make_forecast(study: Study, estimate: Estimate, horizon: float, level: float
     clock, noise = study.observations.clock, estimate.uncertainty.noise
     t, before = _rows_ahead(study, horizon * (clock.day if clock.is_dated else 1))
     curves: dict[str, tuple[Targets, Part | None]] = {
-        one.label: (study.targets(column, t, before), noise.part_of(column))
+        one.label: (study.targets(column, t, before), study.law_ahead(noise, column))
         for column, one in enumerate(study.observed)
     }
     bands, x = {}, estimate.optimum.x

@@ -62,7 +62,7 @@ class Loss(ABC):
 
     @abstractmethod
     def draw(self, generator: Generator, mean: Array, doubt: Array) -> Array:
-        """New data of weight 1. `doubt` has factors by which an estimated deviation may be off."""
+        """New data like the last. `doubt` has factors by which the deviation may be off."""
 
     def tuned(self, mean: Array, leverage: Array) -> Self:
         """With the likeliest spread, allowing for the share of each misfit that the fit absorbs.
@@ -101,7 +101,8 @@ class Squares(Loss):
         return np.asarray(-(self.misfit(mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2)
 
     def draw(self, generator: Generator, mean: Array, doubt: Array) -> Array:
-        return mean + self.spread * doubt * generator.standard_normal(len(mean))
+        deviation = self.spread / math.sqrt(self.weights[-1])
+        return mean + deviation * doubt * generator.standard_normal(len(mean))
 
     def tuned(self, mean: Array, leverage: Array) -> Self:
         spare = max(len(mean) - leverage.sum(), 1e-3)

@@ -76,6 +76,11 @@ class Noise:
     def is_exact(self, mean: Array) -> bool:
         return all(part.loss.is_exact(mean[part.places]) for part in self.parts)
 
+    def has_vanished(self, mean: Array) -> bool:
+        """Whether the spreads were estimated from nothing but rounding."""
+        is_scaled = all(loss.is_estimated and loss.is_a_scale for loss, _, _ in self.parts)
+        return is_scaled and self.is_exact(mean)
+
     def tuned(self, mean: Array, leverage: Array | None = None) -> Noise:
         shares = np.zeros_like(mean) if leverage is None else leverage
         return Noise(

@@ -55,7 +55,7 @@ def forecast(
         if column < len(study.observed):
             series, targets = study.observations.series[column], _past(study, estimate, column, 100)
             axes.plot(_axis(study, estimate, series.t), series.values, label="data", **_DOTS)
-            part = estimate.uncertainty.noise.part_of(column)
+            part = study.law_ahead(estimate.uncertainty.noise, column)
         else:
             targets = Targets.of(study.shown[name], np.linspace(_start(estimate), last, 100))
         earlier = find_band(estimate, name, targets, part, level)

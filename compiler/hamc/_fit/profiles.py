@@ -55,6 +55,10 @@ class Estimate:
             start = refit(self.problem, self.space, start)
         return start.deviance
 
+    @cached_property
+    def parameters(self) -> list[ParameterProfile]:
+        return [ParameterProfile(self, index) for index in range(len(self.optimum.x))]
+
     def varies(self, source: int) -> bool:
         """Whether a state or a named expression changes over the times of the data."""
         targets = Targets.of(source, np.append(-math.inf, self.problem.targets.t))
@@ -93,10 +97,17 @@ class Profile(ABC):
         self._centre = Point(value, 0.0, estimate.optimum.x)
         self._ends: dict[float, tuple[Point, Point]] = {}
         self._has_warned = False
+        self._size = abs(value) or (self.stderr if 0 < self.stderr < math.inf else 1.0)
+        self._farthest = _FARTHEST * max(self._size, float(np.abs(estimate.optimum.mean).max()))
 
     @abstractmethod
     def _refit(self, value: float, near: Point, guess: Array) -> Point:
         """The best fit at about this value, from a point near it or else from a guess."""
+
+    @property
+    def reported(self) -> tuple[float, float]:
+        """The estimate and its standard error, which is NaN for what only a bound holds."""
+        return self.value, self.stderr if self.stderr or self.is_constant else math.nan
 
     def critical(self, level: float) -> float:
         return self._estimate.uncertainty.critical(self._gradient, level)
@@ -114,14 +125,14 @@ class Profile(ABC):
     def ends(self, level: float) -> tuple[Point, Point]:
         if level not in self._ends:
             target, estimate = self.critical(level), self._estimate
-            is_exact = estimate.optimum.noise.is_exact(estimate.optimum.mean)  # all is rounding
+            is_exact = estimate.optimum.noise.has_vanished(estimate.optimum.mean)
             is_linear = (
                 0 < target * self.stderr < (math.inf if is_exact else _LINEAR * abs(self.value))
             )
             if is_linear or math.isinf(target) or self.is_constant:
                 low, high = (Point(end, target, self._guess(end)) for end in self.wald(level))
             else:
-                low, high = self._end(0, target), self._end(1, target)
+                low, high = self._end(0, level), self._end(1, level)
             self._ends[level] = low, high
         return self._ends[level]
 
@@ -129,7 +140,7 @@ class Profile(ABC):
         """Points from a little below the interval to a little above it."""
         points = [self._centre]
         for side, end in zip((-1, 1), self.interval(level), strict=True):
-            reach = 1.3 * abs(end - self.value) if math.isfinite(end) else 10 * self._size()
+            reach = 1.3 * abs(end - self.value) if math.isfinite(end) else 10 * self._size
             last = float(np.clip(self.value + side * reach, *self.limits))
             path = [self._centre, self._centre]
             for value in np.linspace(self.value, last, count + 1)[1:].tolist() * (
@@ -140,18 +151,21 @@ class Profile(ABC):
             points += path[2:]
         return sorted(points, key=lambda point: point.value)
 
-    def _end(self, side: int, target: float) -> Point:
+    def _end(self, side: int, level: float) -> Point:
+        target, sign = self.critical(level), 2 * side - 1
+        step = min(target * self.stderr or 0.03 * self._size, 3 * self._size)
+        return self._walk(side, target, self._centre, self.value + sign * step)
+
+    def _walk(self, side: int, target: float, inside: Point, value: float) -> Point:
         """Steps out until the root passes the target, then closes in by the secant rule."""
-        limit, sign = self.limits[side], 2 * side - 1
-        previous = inside = self._centre
+        limit, previous = self.limits[side], inside
         outside: Point | None = None
-        step = min(target * self.stderr or 0.03 * self._size(), 3 * self._size())
-        value, guess = self.value + sign * step, None
+        guess = self._guess(value)
         for _ in range(_STEPS):
-            if inside.value == limit or abs(inside.value - self.value) > _FARTHEST * self._size():
+            if inside.value == limit or abs(inside.value - self.value) > self._farthest:
                 return inside._replace(value=limit)
             value = min(value, limit) if side else max(value, limit)
-            point = self._refit(value, inside, self._guess(value) if guess is None else guess)
+            point = self._refit(value, inside, guess)
             if abs(point.root - target) < _CLOSE * target and point.root > inside.root:
                 known = [inside, outside or inside]
                 end = _between(min(known, key=lambda p: abs(p.root - target)), point, target)
@@ -182,9 +196,6 @@ class Profile(ABC):
             if value == inside.value:
                 break
         return (outside or inside)._replace(value=outside.value if outside else limit)
-
-    def _size(self) -> float:
-        return abs(self.value) or (self.stderr if 0 < self.stderr < math.inf else 1.0)
 
     def _guess(self, value: float) -> Array:
         """Where a linear model has its best fit for this value."""
@@ -224,10 +235,8 @@ class ParameterProfile(Profile):
         super().__init__(
             estimate, space.names[index], float(x[index]), np.eye(len(x))[index], limits
         )
-        self._own_size = float(space.sizes(x)[index])
-
-    def _size(self) -> float:
-        return self._own_size
+        self._size = float(space.sizes(x)[index])
+        self._farthest = _FARTHEST * max(self._size, float(space.scale[index]))
 
     def _refit(self, value: float, near: Point, guess: Array) -> Point:
         estimate, held = self._estimate, self._gradient
@@ -246,6 +255,24 @@ class PredictionProfile(Profile):
         super().__init__(estimate, name, value, gradient, (-math.inf, math.inf))
         self._problem = estimate.problem.of(estimate.problem.targets, target)
 
+    def _end(self, side: int, level: float) -> Point:
+        """A walk can stall in a bent valley. The parameters' own ends may show a way past."""
+        end, sign, estimate = super()._end(side, level), 2 * side - 1, self._estimate
+        known = np.array([point.x for one in estimate.parameters for point in one.ends(level)])
+        known = np.clip(known, estimate.space.low, estimate.space.high)
+        values = self._problem.predict(known)[:, -1]
+        best = int(np.argmax(np.nan_to_num(sign * values, nan=-math.inf)))
+        if not sign * (values[best] - end.value) > _CLOSE * min(
+            abs(end.value - self.value), abs(end.value)
+        ):
+            return end
+        value, target = float(values[best]), self.critical(level)
+        step = 0.1 * min(abs(value - end.value), abs(value) or math.inf)
+        point = self._refit(value, Point(value - sign * step, target, known[best]), known[best])
+        if point.root < target:
+            return self._walk(side, target, point, point.value + sign * step)
+        return point if point.root < (1 + _CLOSE) * target else end
+
     def _refit(self, value: float, near: Point, guess: Array) -> Point:
         parts, last = self._estimate.uncertainty.noise.parts, len(self._problem.targets.t) - 1
         slack = max(_SLACK * abs(value - near.value), 1e-9 * abs(value), 1e-150)
@@ -256,18 +283,32 @@ class PredictionProfile(Profile):
         return self._point(reached, found.x, found.mean[:-1])
 
 
+class EndlessProfile(PredictionProfile):
+    """Of a value such as beta/gamma that is infinite on a bound, followed from just inside."""
+
+    @property
+    def reported(self) -> tuple[float, float]:
+        return math.copysign(math.inf, self.value), math.nan
+
+    def wald(self, level: float) -> tuple[float, float]:
+        return self.limits
+
+    def _end(self, side: int, level: float) -> Point:
+        if side == (self.value > 0):
+            return self._centre._replace(value=self.limits[side])
+        return super()._end(side, level)
+
+
 def derived_profile(estimate: Estimate, name: str, source: int) -> Profile:
-    """Of a value at the model's start. One such as beta/gamma may be infinite on a bound."""
+    """Of a value at the model's start."""
     at_start = Targets.of(source, -math.inf)
     is_finite = np.isfinite(estimate.problem.of(at_start).mean(estimate.optimum.x)).all()
     estimate = estimate if is_finite else estimate.off_bounds()
     (value,), (gradient,) = estimate.linearised(at_start)
     if math.isnan(value):
         raise ComputationError(f"{name} has no finite value at the estimates. Do not show it.")
-    profile = PredictionProfile(estimate, name, at_start, float(value), gradient)
-    if not is_finite:
-        warn(f"{name} is infinite on a bound, so the value shown is that just inside it.")
-    return profile
+    kind = PredictionProfile if is_finite else EndlessProfile
+    return kind(estimate, name, at_start, float(value), gradient)
 
 
 def _along(one: Point, two: Point, value: float) -> Array:

@@ -18,7 +18,7 @@ from .._writing import write_text
 from . import plots
 from .forecast import Forecast, make_forecast
 from .likelihood import LogLikelihood
-from .profiles import Estimate, ParameterProfile, Profile, derived_profile
+from .profiles import Estimate, Profile, derived_profile
 from .study import Study
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ class Fit(Generic[M]):
     def derived(self, level: float = 0.95, method: str = "profile") -> dict[str, Derived]:
         """The `estimate`, `stderr` and `interval` of each value in `show`, and of a fitted lead."""
         return {
-            name: Derived(profile.value, profile.stderr, _interval(profile, level, method))
+            name: Derived(*profile.reported, _interval(profile, level, method))
             for name, profile in self._profiles.items()
             if name not in self.params
         }
@@ -149,9 +149,10 @@ class Fit(Generic[M]):
 
     def plot_profiles(self, path: StrPath | None = None, level: float = 0.95) -> Figure:
         """The profile of each parameter and derived value, with its interval."""
-        return plots.profiles(
-            [p for p in self._profiles.values() if not p.is_constant], _checked(level), path
-        )
+        drawn = [
+            p for p in self._profiles.values() if not p.is_constant and math.isfinite(p.reported[0])
+        ]
+        return plots.profiles(drawn, _checked(level), path)
 
     def summary(self, level: float = 0.95, method: str = "profile") -> str:
         """The table that `print` shows."""
@@ -159,10 +160,10 @@ class Fit(Generic[M]):
         heading = f"{'estimate':>14}  {'std. error':>10}  {100 * _checked(level):g} % interval"
         lines = [f"{'parameter':{width}}  {heading}"]
         for name, profile in self._profiles.items():
-            error = f"{profile.stderr:.3g}" if math.isfinite(profile.stderr) else "unknown"
-            error = "on bound" if name in self.on_bound else error
+            value, stderr = profile.reported
+            error = "on bound" if math.isnan(stderr) else f"{stderr:.3g}".replace("inf", "unknown")
             ends = _written(*_interval(profile, level, method))
-            lines.append(f"{name:{width}}  {profile.value:14.7g}  {error:>10}  {ends}")
+            lines.append(f"{name:{width}}  {value:14.7g}  {error:>10}  {ends}")
         facts = [("observations", str(len(self._estimate.optimum.mean))), ("loss", self.loss)]
         for label, law in self.noise.items():
             subject = f" for {label}" * (len(self.noise) > 1)
@@ -180,10 +181,8 @@ class Fit(Generic[M]):
 
     @cached_property
     def _profiles(self) -> dict[str, Profile]:
-        estimate, names = self._estimate, self._estimate.space.names
-        found: dict[str, Profile] = {
-            name: ParameterProfile(estimate, j) for j, name in enumerate(names)
-        }
+        estimate = self._estimate
+        found: dict[str, Profile] = {profile.name: profile for profile in estimate.parameters}
         for name in (name for name in self._study.shown if name not in found):
             found[name] = derived_profile(estimate, name, self._study.shown[name])
         return found

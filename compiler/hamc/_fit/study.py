@@ -20,7 +20,7 @@ from .._runtime.integrator import Accuracy
 from .._runtime.library import Array
 from .._runtime.parameters import Params, Signature
 from .._runtime.solver import Solver
-from .noise import Noise, NoiseChoice
+from .noise import Noise, NoiseChoice, Part
 from .problem import Problem, Targets
 from .quantities import Observed, with_expressions
 from .space import Bounds, Space, find_space
@@ -51,6 +51,14 @@ class Study:
     def targets(self, column: int, t: Array, before: Array) -> Targets:
         one = self.observed[column]
         return Targets.of(self.sources[one.expression], t, one.sign, before)
+
+    def law_ahead(self, noise: Noise, column: int) -> Part:
+        """Of a column's new data, which weigh as much as its last value."""
+        loss, places, columns = noise.part_of(column)
+        is_past = places <= self.by_column(np.arange(len(noise.data)))[column][-1]
+        return Part(
+            replace(loss, data=loss.data[is_past], weights=loss.weights[is_past]), places, columns
+        )
 
     def by_column(self, flat: NDArray[Any]) -> list[NDArray[Any]]:
         return np.split(flat, np.cumsum([len(one.t) for one in self.observations.series])[:-1])
