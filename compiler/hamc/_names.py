@@ -46,9 +46,16 @@ def split_element(name: str) -> tuple[str, tuple[int, ...]]:
     return (parts[1] + parts[3], tuple(map(int, parts[2].split(",")))) if parts else (name, ())
 
 
-def split_names(text: str) -> list[str]:
-    """At the commas, but not those within `C[1,2]`."""
-    return [part.strip() for part in re.split(r",(?![^\[]*\])", text)]
+def split_names(text: str, mark: str = ",") -> list[str]:
+    """At each mark, but not those within brackets, as in `C[1,2]` or `max(I, 0)`."""
+    parts, depth = [""], 0
+    for letter in text:
+        depth += (letter in "([") - (letter in ")]")
+        if letter == mark and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts]
 
 
 def latex_name(name: str) -> str:

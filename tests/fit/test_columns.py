@@ -79,6 +79,20 @@ def test_a_running_total_is_noticed_and_fitted_by_its_increases(line):
     assert any("observe increase(y)" in str(warning.message) for warning in caught)
 
 
+def test_years_an_array_and_a_table(cli, write, tmp_path):
+    write("t,push\n2020,1\n2030,1\n", "push.csv")
+    text = 'index i = 1..2\nx[i]\' = g[i]*linear(t, "push.csv", "push")\nx[i](2020) = 0\ng = [1, 1]'
+    data = write("year,n\n2021,3\n2022,6\n2024,12\n", "years.csv")
+    (saved := tmp_path / "elsewhere").mkdir()
+    asked = "--fit g[2] --observe x[1]+x[2]=n --forecast 1 --json --save-model"
+    run = cli("fit", write(text), data, asked, saved / "m.ham")
+    found = json.loads(run.out)
+    assert found["params"] == pytest.approx({"g[2]": 2})
+    assert found["forecast"]["t"] == [2025]
+    assert found["forecast"]["bands"]["x[1]+x[2]"]["estimate"] == pytest.approx([15])
+    assert "reads push.csv from its own folder" in run.err
+
+
 def test_noise_alone_causes_no_restart(line, monkeypatch):
     monkeypatch.setattr("hamc._fit.search.other_starts", None)
     assert line.fit(DATA, "c", {"z": "rough"}).params["c"] == pytest.approx(DATA["rough"].mean())

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
 from .._model import Model, load
+from .._names import split_names
 from . import options
 
 if TYPE_CHECKING:
@@ -91,29 +92,17 @@ def _record(result: Fit[Model], forecast: Forecast | None, args: Namespace) -> d
     return record
 
 
-def _split(text: str, mark: str) -> list[str]:
-    """At each mark that is outside all brackets."""
-    parts, depth = [""], 0
-    for letter in text:
-        depth += (letter in "([") - (letter in ")]")
-        if letter == mark and depth <= 0:
-            parts.append("")
-        else:
-            parts[-1] += letter
-    return [part.strip() for part in parts]
-
-
 def _observed(text: str) -> list[tuple[str, str | None]]:
     """`I=in_bed`, `I`, or several with commas between. A column's name may hold a comma."""
-    pairs = [_split(part, "=") for part in _split(text, ",")]
+    pairs = [split_names(part, "=") for part in split_names(text)]
     if len({len(pair) > 1 for pair in pairs}) > 1:
-        pairs = [_split(text, "=")]
+        pairs = [split_names(text, "=")]
     return [(name, "=".join(column) or None) for name, *column in pairs]
 
 
 def _for_column(text: str) -> tuple[str | None, str]:
     """`deaths=poisson`, or `poisson` for every other column."""
-    *column, choice = _split(text, "=")
+    *column, choice = split_names(text, "=")
     return "=".join(column) or None, choice
 
 
@@ -190,7 +179,7 @@ def _add_results(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--show",
-        type=lambda text: _split(text, ","),
+        type=options.names,
         action="extend",
         default=[],
         metavar="A,B",

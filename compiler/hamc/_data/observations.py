@@ -91,7 +91,7 @@ def read_column(path: StrPath, name: str) -> tuple[Array, Array]:
     t, is_given = times.end - (times.end.min() if times.reference else 0), ~np.isnan(values)
     if not is_given.any():
         raise InputError(f"{table.label}: the column {name!r} has no values.")
-    if gaps := [table.place(row).rpartition(", ")[2] for row in np.flatnonzero(~is_given).tolist()]:
+    if gaps := [table.line(row) for row in np.flatnonzero(~is_given).tolist()]:
         warn(f"{table.label}: {name!r} is missing, and left out, in {listed(gaps)}.")
     return t[is_given], values[is_given]
 

@@ -131,7 +131,7 @@ class Problem:
             binding = binding.single(0)
         y = solver.truth(times, binding, self.accuracy).reshape(len(sets), -1, len(times))
         if sources.max() >= y.shape[1]:
-            named = solver.named(binding, times, y)
+            named = solver.named(binding, times, y, self.accuracy)
             y = np.concatenate([y, named], axis=1)
         found = y[:, sources, ends]
         if signs.any():

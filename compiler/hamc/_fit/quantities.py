@@ -54,7 +54,7 @@ def with_expressions(model: Compiled, texts: Iterable[str]) -> tuple[Compiled, d
             names[text] = f"{stem}{len(lines)}"
             lines.append(f"{names[text]} = {text}")
     if lines:
-        model = Compiled("\n".join([model.text, *lines]), model.label)
+        model = Compiled("\n".join([model.text, *lines]), model.label, inputs=model.inputs)
     rows = model.signature.states + model.signature.outputs
     for text in (text for text, name in names.items() if name not in rows):
         raise InputError(f"{text!r} is a number. Give an expression of the model's names.")

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Callable
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from .._compiled import Compiled
-from .._errors import InputError, unknown
+from .._errors import InputError, unknown, warn
 from .._files import StrPath
 from .._runtime.arguments import as_number
 from .._runtime.library import Array
@@ -112,7 +114,7 @@ class Fit(Generic[M]):
         """The model with the estimates as its defaults. Its first line remembers the origin."""
         params = self._estimate.problem.params(self._estimate.optimum.x)
         text = self._clock.stamped(self._compiled.program.system.text_with(params))
-        return self._make_model(Compiled(text, self._compiled.label))
+        return self._make_model(Compiled(text, self._compiled.label, inputs=self._compiled.inputs))
 
     @cached_property
     def likelihood(self) -> LogLikelihood:
@@ -122,6 +124,9 @@ class Fit(Generic[M]):
     def save(self, path: StrPath) -> None:
         """Write the fitted model as a `.ham` file."""
         write_text(path, self.model.text)
+        files = dict.fromkeys(key.partition("\n")[0] for key in json.loads(self._compiled.inputs))
+        if absent := [file for file in files if not (Path(path).parent / file).exists()]:
+            warn(f"{path} reads {', '.join(absent)} from its own folder. Put a copy there.")
 
     def intervals(
         self, level: float = 0.95, method: str = "profile"

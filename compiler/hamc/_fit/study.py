@@ -64,11 +64,6 @@ class Study:
         return np.split(flat, np.cumsum([len(one.t) for one in self.observations.series])[:-1])
 
 
-def start_of(signature: Signature) -> float:
-    """The model's first time."""
-    return 0.0
-
-
 def set_up(
     compiled: Compiled, solver: Solver, data: Any, reading: Reading, question: Question
 ) -> tuple[Study, Problem, Space, Noise]:
@@ -85,7 +80,7 @@ def set_up(
     if extended is not compiled:
         solver = Solver(extended.signature, extended)
 
-    start, requests = start_of(signature), [one.request for one in observed]
+    start, requests = signature.start, [one.request for one in observed]
     observations = read_observations(
         data, requests, reading, choice.extra_columns, start, compiled.text
     )
