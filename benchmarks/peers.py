@@ -89,6 +89,27 @@ def pycaputo_trapezoidal(alphas, end, steps, start=START, **rates):
     return np.array([event.y for event in evolve(method, dtinit=end / steps)]).T[:, : steps + 1]
 
 
+def heyoka_batch(tolerance):
+    """A function from the times and many values of beta, which fill the processor's lanes."""
+    import heyoka
+
+    x, y, z = heyoka.make_vars("x", "y", "z")
+    beta, lanes = heyoka.par[0], heyoka.recommended_simd_size()
+    system = [(x, -beta * (x * y)), (y, beta * (x * y) - 0.02 * y), (z, 0.02 * y)]
+    start = np.repeat(np.array(START)[:, None], lanes, axis=1)
+    integrator = heyoka.taylor_adaptive_batch(system, start, tol=tolerance)
+
+    def solve(t, betas):
+        grid, found = np.repeat(t[:, None], lanes, axis=1), np.empty((len(betas), 3, len(t)))
+        for first in range(0, len(betas), lanes):
+            integrator.set_time(0.0)
+            integrator.state[:], integrator.pars[0] = start, betas[first : first + lanes]
+            found[first : first + lanes] = integrator.propagate_grid(grid)[-1].T
+        return found
+
+    return solve
+
+
 def heyoka_sir(tolerance):
     """A function from the times to the solution; the integrator is compiled once."""
     import heyoka

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import fit
+import language
 import series
 import solve
 import start
@@ -36,6 +37,7 @@ def machine():
         "pycaputo",
         "heyoka",
         "libroadrunner",
+        "jitcdde",
     )
     return (
         f"{processor}, {os.cpu_count()} cores; {compiler.splitlines()[0]}; "
@@ -49,6 +51,7 @@ def main(names):
         *series.BENCHMARKS,
         *solve.BENCHMARKS,
         *stiff.BENCHMARKS,
+        *language.BENCHMARKS,
         *fit.BENCHMARKS,
         *start.BENCHMARKS,
     ):

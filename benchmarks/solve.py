@@ -1,5 +1,7 @@
 """The solver against other solvers."""
 
+from functools import partial
+
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
@@ -62,6 +64,13 @@ def first_order():
     )
 
 
+def checks():
+    model = hamc.load(EXAMPLES / "sir.ham")
+    for label, orders in (("order 1", None), ("orders (0.95, 0.8, 0.7)", UNEQUAL)):
+        calls = (partial(model.solve, TIMES, orders, check=check) for check in (None, False))
+        yield Row(f"`solve`, SIR at {label}", "`check=False`", *race(*calls, rounds=25), 1 / 1.15)
+
+
 def horizon():
     model = hamc.load(EXAMPLES / "seasonal.ham")
     long, short = (np.linspace(0, end, 101) for end in (5200, 520))
@@ -84,6 +93,21 @@ def batches():
         one, single, two = race(lambda: batch(1), singly, lambda: batch(2))
         yield Row(f"`solve`, a batch of 10⁴ sets, {label}", "single calls", one, single, 2)
         yield Row("The same on two threads, with identical results", "one thread", two, one, 1.7)
+
+
+def batch_mode():
+    model, betas = hamc.load(EXAMPLES / "sir.ham"), np.linspace(0.005, 0.02, 2048)
+
+    def ours(rtol):
+        return lambda: model.solve(TIMES, {"beta": betas}, rtol=rtol, atol=rtol / 100, threads=1).y
+
+    def theirs(tolerance):
+        return partial(peers.heyoka_batch(tolerance), TIMES, betas)
+
+    off = partial(error, true=theirs(1e-16)())
+    calls = [loosest(solver, off, 1e-11) for solver in (ours, theirs)]
+    work = "`solve`, 2,048 sets of SIR at order 1, error under 1e-11"
+    yield Row(work, "heyoka's batch mode", *race(*calls), None, *(off(call()) for call in calls))
 
 
 def age_structured(groups, order=1):
@@ -170,4 +194,4 @@ def fitting():
     yield Row(work, "the same optimiser on pycaputo at 1e-4", *seconds, 500, *errors)
 
 
-BENCHMARKS = fractional, first_order, horizon, batches, many_states, fitting
+BENCHMARKS = fractional, first_order, checks, horizon, batches, batch_mode, many_states, fitting

@@ -1,10 +1,12 @@
 """Time to the first number, in new processes."""
 
 import os
+import random
 import subprocess
 import sys
 import tempfile
 import time
+import uuid
 from pathlib import Path
 
 import sympy
@@ -55,6 +57,27 @@ def empty_cache():
         yield Row(f"Text to first `solve`, {4 * groups} states", "SIR", seconds, small, target)
 
 
+def edited(text, folder, end=100):
+    """A call that solves a new edit of the model, as a whole process."""
+    path = Path(folder, f"{uuid.uuid4().hex}.ham")
+
+    def solve():
+        path.write_text(f"{text}\nedit = {random.random()}*t\n")
+        subprocess.check_output([HAMC, "solve", path, "--at", str(end)])
+
+    return solve
+
+
+def after_an_edit():
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = race(
+            edited((EXAMPLES / "seir.ham").read_text(), folder),
+            lambda: subprocess.check_output([sys.executable, "-c", "import numpy, sympy"]),
+        )
+    work = "`hamc solve` on an edited SEIR, whole process"
+    yield Row(work, '`python -c "import numpy, sympy"`', *seconds, 1 / 2)
+
+
 def warm_cache():
     command = [HAMC, "solve", EXAMPLES / "sir.ham", "--to", "100"]
     seconds = race(
@@ -87,4 +110,4 @@ def refusals():
         yield Row(f"Refusing {label}, in {kilobytes // 1000} MB", "the promise", seconds, 1, 1)
 
 
-BENCHMARKS = empty_cache, warm_cache, refusals
+BENCHMARKS = empty_cache, after_an_edit, warm_cache, refusals

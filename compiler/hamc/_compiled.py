@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import os
+import sys
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -81,7 +82,8 @@ class Compiled:
         def make(scratch: Path) -> Path:
             from ._codegen.render import render_part
 
-            path, code = scratch / "model.json", render_part(self.program, half == "series")
+            shelf = store.Shelf(sys.version + _fingerprint())
+            path, code = scratch / "model.json", render_part(self.program, half == "series", shelf)
             path.write_text(json.dumps({"description": self.description, "code": code}))
             return path
 

@@ -4242,7 +4242,7 @@ typedef struct {
     double allowance; /* how far its level may be back across, just after it was thrown */
     double peak;      /* the largest |level| so far */
     int returns;      /* throws since the level was last clear of 0 */
-    double level;     /* when its side was last chosen */
+    double level;     /* when its side was chosen, at this instant; or NaN */
 } switch_state;
 
 typedef struct {
@@ -4436,6 +4436,7 @@ INTERNAL int find_switch(solver *s, int is_timed);
 INTERNAL void settle_switches(solver *s);
 INTERNAL double distance_to_switch(solver *s);
 INTERNAL hamc_status throw_switch(solver *s);
+INTERNAL int find_blocked_switch(solver *s);
 INTERNAL void start_switches(solver *s);
 INTERNAL int choose_sides(solver *s, int thrown, int has_jumped);
 
@@ -5170,6 +5171,7 @@ INTERNAL outcome check_poles(solver *s) {
 #define LOOSEST_RTOL 1e-7 /* a looser tolerance would let narrow windows pass */
 #define CLEAR 4           /* allowances from 0, at which a thrown switch has settled */
 #define CHATTER_SIZE 1e-8 /* of a level's peak: a smaller excursion is no way out of chatter */
+#define BLOCKED 1e-11     /* of a level's peak */
 #define RETURN_LIMIT 24
 #define PROBE_LIMIT 256
 #define ZOOM_LIMIT 16 /* each zoom gains four bits */
@@ -5282,6 +5284,7 @@ INTERNAL void settle_switches(solver *s) {
         const switch_entry *entry = &s->model->switch_at[k];
         switch_state *own = &s->stops.state[k];
         const double size = largest(&s->nodes.level[k]);
+        own->level = (double)NAN;
         if (entry->is_timed || !(size <= DBL_MAX)) continue;
         own->peak = larger(own->peak, size);
         if (size <= CLEAR * own->allowance) continue;
@@ -5345,6 +5348,28 @@ static int is_free(solver *s, int k, int thrown, int has_jumped) {
     return s->model->switch_at[k].is_timed && k != thrown && (level != 0 || own->level != 0);
 }
 
+/* A remainder has just become 0, though rounding may not let it be. */
+static void snap_levels(solver *s) {
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_entry *entry = &s->model->switch_at[k];
+        const double rounding = 2 * DBL_EPSILON * rounding_of_level(s, &s->nodes, k)->at[0];
+        if (entry->is_timed && !entry->direction && fabs(s->nodes.level[k].at[0]) <= rounding)
+            fill(&s->nodes.level[k], 0);
+    }
+}
+
+/* A branch may be undefined just past its switch, so that no piece can cross. Returns a switch whose
+ * level has all but vanished, or -1. */
+INTERNAL int find_blocked_switch(solver *s) {
+    stand_still(s, &s->nodes);
+    inspect_view(s, &s->nodes);
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_state *own = &s->stops.state[k];
+        if (!own->returns && fabs(s->nodes.level[k].at[0]) < BLOCKED * own->peak) return k;
+    }
+    return -1;
+}
+
 /* At the start of a segment, which all of the nodes' view holds. Returns whether any has changed. */
 INTERNAL int choose_sides(solver *s, int thrown, int has_jumped) {
     const hamc_model *model = s->model;
@@ -5353,6 +5378,7 @@ INTERNAL int choose_sides(solver *s, int thrown, int has_jumped) {
         has_changed = 0;
         if (rounds) move_view(s, &s->nodes);
         inspect_view(s, &s->nodes);
+        if (thrown >= 0 && model->switch_at[thrown].direction && model->events) snap_levels(s);
         for (int k = 0; k < model->switches; k++) {
             const switch_entry *entry = &model->switch_at[k];
             const double level = s->nodes.level[k].at[0];
@@ -6414,6 +6440,13 @@ static hamc_status arrive(solver *s, double distance) {
     return status == HAMC_OK ? start_segment(s, larger(ahead->next, s->at.origin), thrown) : status;
 }
 
+static hamc_status cross_or_fail(solver *s) {
+    const hamc_status failure = explain_failure(s);
+    if ((s->stops.pending = find_blocked_switch(s)) < 0) return failure;
+    s->stops.next = time_of(&s->at);
+    return arrive(s, 0);
+}
+
 static hamc_status skip_to_stop(solver *s, double left) {
     const int is_whole_segment = !ends_segment(s) && s->at.offset == 0 && left > 0;
     if (is_whole_segment && pow(left, s->history.lowest_order) > 1e-14)
@@ -6489,7 +6522,8 @@ INTERNAL hamc_status step_forward(solver *s) {
     }
     if (left < shortest) return skip_to_stop(s, left);
     choose_length(&s->controller, at, s->stops.next, left, shortest, p);
-    if (p->length < shortest) return explain_failure(s);
+    if (p->length < shortest)
+        return s->controller.last_outcome == UNDEFINED ? cross_or_fail(s) : explain_failure(s);
     s->report.culprit = HAMC_NO_CULPRIT;
 
     nodal *t = &s->nodes.now.t;

@@ -38,6 +38,49 @@ def run(*command, cwd=None):
     return done.stdout
 
 
+MIXED = """
+index i, j = 1..12
+D_AB^0.9 x[i] = -x[i]*(1 + k*y(t - 0.4)) + sum(j, C[i,j]*x[j])/20
+y'' + D^1.5 y = linear(t, 1: 0, 2: 1) + floor(t) - y
+speed = k*y'
+x[i](1) = 1/i; y(1) = y'(1) = 0; y(t < 1) = t - 1
+C[i,j] = 1; k = 1
+when y > 0.1: k = 2
+every 0.5: x[1] = 0
+"""
+MIXED_MAIN = r"""
+#include <stdio.h>
+#include <stdlib.h>
+#include "m.h"
+int main(void) {
+    double t[] = {1.5, 3}, y[M_STATES][2], named[M_OUTPUTS][2];
+    m_solve_event events[8];
+    void *memory = malloc(m_solve_size());
+    m_solve_work *work = m_solve_init(memory, m_solve_size());
+    m_solve_set_events(work, events, 8);
+    m_solve_set_outputs(work, named[0]);
+    if (m_solve(work, NULL, NULL, NULL, t, 2, y[0], NULL)) return 1;
+    printf("%.17g %.17g", y[M_STATE_x_2][1], named[M_OUTPUT_speed][1]);
+    for (size_t k = 0; k < m_solve_event_count(work); k++) printf(" %.17g", events[k].time);
+    free(memory);
+    return 0;
+}
+"""
+
+
+@pytest.mark.filterwarnings("ignore:.* leaps at the start")
+def test_the_whole_language_is_exported(tmp_path):
+    model = hamc.parse(MIXED)
+    model.export(tmp_path / "m", name="m")
+    (tmp_path / "m/main.c").write_text(MIXED_MAIN)
+    checked = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    run("gcc", *STRICT, *checked, "m.c", "main.c", "-lm", cwd=tmp_path / "m")
+    found = model.solve([1.5, 3])
+    true = [found["x[2]"][1], found["speed"][1], *(event.time for event in found.events)]
+    assert len(found.events) == 5
+    assert_allclose(np.array(run(tmp_path / "m/a.out").split(), float), true, rtol=1e-9)
+
+
 @pytest.fixture(params=MODELS)
 def exported(request, tmp_path):
     """The model, and its export after a move."""

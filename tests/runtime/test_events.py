@@ -73,6 +73,17 @@ def test_endless_events_are_an_error(event):
         hamc.parse(f"x' = 1; x(0) = 0.7\n{event}").solve(10)
 
 
+@pytest.mark.parametrize("period", [1, 0.1, 0.7])
+def test_a_remainder_is_zero_once_in_each_period(period):
+    model = hamc.parse("x' = 0; x(0) = 0; p = 1\nwhen t % p == 0: x = x + 1")
+    assert model.solve(100.5 * period, {"p": period}).y == 100
+
+
+def test_a_branch_may_be_undefined_past_its_switch():
+    found = hamc.parse("x' = -1; y' = if(x > 0, x*log(x), 0); x(0) = 1; y(0) = 0").solve(3)
+    assert_allclose(found["y"], -1 / 4, rtol=1e-9)
+
+
 def test_events_on_the_command_line(cli):
     code, out, _ = cli(
         "solve", EXAMPLES / "language/thresholds.ham", "--to 100 --events --show I,Rt"

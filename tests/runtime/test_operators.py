@@ -72,6 +72,11 @@ def test_a_large_leap_takes_the_root_that_it_reaches_by_degrees():
     assert_allclose(found.y, (3 + math.sqrt(9.16)) / 8, rtol=1e-10)
 
 
+def test_a_leap_crosses_a_kink():
+    found = hamc.parse("D_AB^0.7 x = min(1 - x, 0.8); x(0) = 0").solve([1e-20, 5])
+    assert_allclose(found.y[0, 0], 0.3 / 1.3, rtol=1e-10)
+
+
 def test_a_state_leaps_where_its_rate_jumps():
     t = np.array([0.5, 1, 3])
     found = hamc.parse("D_CF^0.5 x = step(t - 1) - x; x(0) = 0").solve(t)

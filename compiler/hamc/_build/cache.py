@@ -15,6 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from .._errors import ComputationError
 
@@ -72,6 +73,24 @@ def fetch(key: str, make: Callable[[Path], Path]) -> Path:
             f"cannot write to the cache {folder()} or to a temporary folder: {error}. "
             "Set HAMC_CACHE to a folder with room."
         ) from None
+
+
+class Shelf(NamedTuple):
+    """Small values by name, with the calls that Jinja2 asks of a cache for its bytecode."""
+
+    salt: str
+
+    def get(self, key: str) -> bytes:
+        with suppress(OSError):
+            return entry.read_bytes() if (entry := find(f"c-{digest(self.salt, key)}")) else b""
+        return b""
+
+    def set(self, key: str, value: bytes, timeout: int | None = None) -> None:
+        def make(scratch: Path) -> Path:
+            (scratch / "value").write_bytes(value)
+            return scratch / "value"
+
+        fetch(f"c-{digest(self.salt, key)}", make)
 
 
 def _publish(root: Path, key: str, make: Callable[[Path], Path]) -> Path:

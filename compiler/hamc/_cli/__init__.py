@@ -55,6 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 0  # the reader has all that it wants
         say(f"error: {error}")
         return 1
+    if argv is None:
+        gc.freeze()  # or the exit would search all of sympy for garbage
     return status
 
 

@@ -35,12 +35,12 @@ class Sources:
     code: str
 
 
-def render_part(program: Program, with_series: bool) -> str:
-    """The model's own part, which the core is given at run time."""
+def render_part(program: Program, with_series: bool, shelf: Any = None) -> str:
+    """The model's own part, which the core is given at run time. `shelf` keeps bytecode."""
     constants = series_constants(program) if with_series else ()
     layout = Layout(lower_to_integral_form(program, is_for_c=True), "model", *constants)
     series = write_series(layout) if with_series else None
-    return render("part.c.j2", core=Amalgam(), series=series, **_context(layout, "model"))
+    return render("part.c.j2", shelf, core=Amalgam(), series=series, **_context(layout, "model"))
 
 
 def render_sources(program: Program, name: str, defaults: Defaults) -> Sources:
@@ -61,8 +61,8 @@ def render_sources(program: Program, name: str, defaults: Defaults) -> Sources:
     return Sources(render("model.h.j2", **context), render("model.c.j2", **context))
 
 
-def render(template: str, **context: Any) -> str:
-    return _environment().get_template(template).render(version=__version__, **context)
+def render(template: str, shelf: Any = None, /, **context: Any) -> str:
+    return _environment(shelf).get_template(template).render(version=__version__, **context)
 
 
 def _context(layout: Layout, name: str) -> dict[str, Any]:
@@ -87,9 +87,10 @@ def _out_of_the_way(name: str, text: str) -> str:
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def _environment(shelf: Any) -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(templates_folder()),
+        bytecode_cache=shelf and jinja2.MemcachedBytecodeCache(shelf),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

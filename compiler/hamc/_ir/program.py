@@ -141,6 +141,11 @@ class Program:
         for name, line in system.definitions.items():
             if self.named[name] in broken:
                 raise _bad_constant(system, line)
+        for node, requirement in self.requirements.items():
+            if values[node] != 1 and not broken:
+                raise system.source.error(
+                    requirement.at, requirement.text, "Change the values that it is made from."
+                )
         for equation, node, rate in zip(system.equations, self.orders, self.rates, strict=True):
             line, order, given = equation.statement, float(values[node]), len(equation.initial)
             if broken and broken.intersection(reachable([node, rate])):
@@ -150,11 +155,6 @@ class Program:
             if order <= given - 1 and not equation.order.free_symbols:
                 surplus = f"order {order:g} takes no {equation.initial[-1]}"
                 raise system.source.error(line.subject, surplus, "Remove that initial value.")
-        for node, requirement in self.requirements.items():
-            if values[node] != 1:
-                raise system.source.error(
-                    requirement.at, requirement.text, "Change the values that it is made from."
-                )
 
 
 def build_program(system: System, freedoms: Freedoms | None = None) -> Program:

@@ -110,7 +110,10 @@ def _arc(name: str, sign: int) -> Function:
 def _macro(
     exact: Callable[..., Expr], expands: Callable[..., Expr], arity: int = 1, public: bool = True
 ) -> Function:
-    return Function("", exact, _mp(""), None, arity, public, expands=expands)
+    def numeric(*arguments: mpmath.mpf) -> mpmath.mpf:
+        return arguments[0].context.mpf(exact(*map(sympy.S, arguments)).evalf(60))
+
+    return Function("", exact, numeric, None, arity, public, expands=expands)
 
 
 def _condition(expands: Callable[..., Expr], arity: int = 2) -> Function:

@@ -72,13 +72,17 @@ def residuals(
 
 def _labelled(solutions: Solutions) -> dict[str, Solution]:
     labelled = {"": solutions} if isinstance(solutions, Solution) else dict(solutions)
-    if not labelled or any(one.y.ndim != 2 or not one.t.any() for one in labelled.values()):
-        raise InputError("a plot takes single solutions, not batches, that reach past t = 0.")
+    if not labelled or any(
+        one.y.ndim != 2 or not (one.t > source_of(one).signature.start).any()
+        for one in labelled.values()
+    ):
+        raise InputError("a plot takes single solutions, not batches, that reach past the start.")
     return labelled
 
 
 def _sample(label: str, solution: Solution, names: list[str]) -> _Curve:
-    t, source = np.linspace(0, solution.t.max(), 801), source_of(solution)
+    source = source_of(solution)
+    t = np.linspace(source.signature.start, solution.t.max(), 801)
     with collected_warnings():  # the solution has already warned
         y = solution(t)
     values, truth = {name: select(source, name, t, y) for name in names}, {}

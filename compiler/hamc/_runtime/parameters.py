@@ -125,7 +125,7 @@ class Signature:
                 values[position] = value
             elif isinstance(value, Elements):
                 raise InputError(
-                    f"{name} is no array, so it takes one number, such as 0.01 or 1/7."
+                    f"{name} is no array, and a list is not a finite number such as 0.01."
                 )
             elif (array := as_finite(value, f"the parameter {name}")).ndim == 0:
                 values[position] = float(array)
@@ -205,12 +205,12 @@ class Signature:
         changed = zip(self.params.items(), values, strict=True)
         listed = ", ".join(f"{name} = {new:g}" for (name, old), new in changed if new != old)
         where = f"with {listed or 'the defaults'}" + f" (set {index})" * (binding.sets is not None)
+        if unmet := library.text(library.at_point(library.unmet_requirement, values)):
+            return InputError(f"{where}: {unmet}.")
         orders = self.orders(library, values)
         for state, order, given in zip(self.states, orders, self.initial_counts, strict=True):
             if problem := order_problem(state, order, given, self.start):
                 return InputError(f"{where}, {problem[0]}. {problem[1]}")
-        if unmet := library.text(library.at_point(library.unmet_requirement, values)):
-            return InputError(f"{where}: {unmet}.")
         return InputError(f"{where}, a constant of the model is not finite. {BAD_CONSTANT}")
 
     def warn_of_unused(self, library: Library, binding: Binding) -> None:

@@ -81,6 +81,13 @@ static hamc_status arrive(solver *s, double distance) {
     return status == HAMC_OK ? start_segment(s, larger(ahead->next, s->at.origin), thrown) : status;
 }
 
+static hamc_status cross_or_fail(solver *s) {
+    const hamc_status failure = explain_failure(s);
+    if ((s->stops.pending = find_blocked_switch(s)) < 0) return failure;
+    s->stops.next = time_of(&s->at);
+    return arrive(s, 0);
+}
+
 static hamc_status skip_to_stop(solver *s, double left) {
     const int is_whole_segment = !ends_segment(s) && s->at.offset == 0 && left > 0;
     if (is_whole_segment && pow(left, s->history.lowest_order) > 1e-14)
@@ -156,7 +163,8 @@ INTERNAL hamc_status step_forward(solver *s) {
     }
     if (left < shortest) return skip_to_stop(s, left);
     choose_length(&s->controller, at, s->stops.next, left, shortest, p);
-    if (p->length < shortest) return explain_failure(s);
+    if (p->length < shortest)
+        return s->controller.last_outcome == UNDEFINED ? cross_or_fail(s) : explain_failure(s);
     s->report.culprit = HAMC_NO_CULPRIT;
 
     nodal *t = &s->nodes.now.t;

@@ -43,7 +43,7 @@ typedef struct {
     double allowance; /* how far its level may be back across, just after it was thrown */
     double peak;      /* the largest |level| so far */
     int returns;      /* throws since the level was last clear of 0 */
-    double level;     /* when its side was last chosen */
+    double level;     /* when its side was chosen, at this instant; or NaN */
 } switch_state;
 
 typedef struct {
@@ -237,6 +237,7 @@ INTERNAL int find_switch(solver *s, int is_timed);
 INTERNAL void settle_switches(solver *s);
 INTERNAL double distance_to_switch(solver *s);
 INTERNAL hamc_status throw_switch(solver *s);
+INTERNAL int find_blocked_switch(solver *s);
 INTERNAL void start_switches(solver *s);
 INTERNAL int choose_sides(solver *s, int thrown, int has_jumped);
 

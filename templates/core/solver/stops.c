@@ -7,6 +7,7 @@
 #define LOOSEST_RTOL 1e-7 /* a looser tolerance would let narrow windows pass */
 #define CLEAR 4           /* allowances from 0, at which a thrown switch has settled */
 #define CHATTER_SIZE 1e-8 /* of a level's peak: a smaller excursion is no way out of chatter */
+#define BLOCKED 1e-11     /* of a level's peak */
 #define RETURN_LIMIT 24
 #define PROBE_LIMIT 256
 #define ZOOM_LIMIT 16 /* each zoom gains four bits */
@@ -119,6 +120,7 @@ INTERNAL void settle_switches(solver *s) {
         const switch_entry *entry = &s->model->switch_at[k];
         switch_state *own = &s->stops.state[k];
         const double size = largest(&s->nodes.level[k]);
+        own->level = (double)NAN;
         if (entry->is_timed || !(size <= DBL_MAX)) continue;
         own->peak = larger(own->peak, size);
         if (size <= CLEAR * own->allowance) continue;
@@ -182,6 +184,28 @@ static int is_free(solver *s, int k, int thrown, int has_jumped) {
     return s->model->switch_at[k].is_timed && k != thrown && (level != 0 || own->level != 0);
 }
 
+/* A remainder has just become 0, though rounding may not let it be. */
+static void snap_levels(solver *s) {
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_entry *entry = &s->model->switch_at[k];
+        const double rounding = 2 * DBL_EPSILON * rounding_of_level(s, &s->nodes, k)->at[0];
+        if (entry->is_timed && !entry->direction && fabs(s->nodes.level[k].at[0]) <= rounding)
+            fill(&s->nodes.level[k], 0);
+    }
+}
+
+/* A branch may be undefined just past its switch, so that no piece can cross. Returns a switch whose
+ * level has all but vanished, or -1. */
+INTERNAL int find_blocked_switch(solver *s) {
+    stand_still(s, &s->nodes);
+    inspect_view(s, &s->nodes);
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_state *own = &s->stops.state[k];
+        if (!own->returns && fabs(s->nodes.level[k].at[0]) < BLOCKED * own->peak) return k;
+    }
+    return -1;
+}
+
 /* At the start of a segment, which all of the nodes' view holds. Returns whether any has changed. */
 INTERNAL int choose_sides(solver *s, int thrown, int has_jumped) {
     const hamc_model *model = s->model;
@@ -190,6 +214,7 @@ INTERNAL int choose_sides(solver *s, int thrown, int has_jumped) {
         has_changed = 0;
         if (rounds) move_view(s, &s->nodes);
         inspect_view(s, &s->nodes);
+        if (thrown >= 0 && model->switch_at[thrown].direction && model->events) snap_levels(s);
         for (int k = 0; k < model->switches; k++) {
             const switch_entry *entry = &model->switch_at[k];
             const double level = s->nodes.level[k].at[0];
