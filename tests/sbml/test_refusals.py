@@ -120,6 +120,12 @@ def test_no_file_outside_the_folder_is_read(write, tmp_path):
             hamc.load(write(external(source), "inner/model.xml"))
 
 
+def test_a_fault_in_a_submodel_is_named(write):
+    write(document(parameter("x", 1), rate("x", "missing")), "part.xml")
+    with pytest.raises(hamc.InputError, match="uses 'missing'"):
+        hamc.load(write(external("part.xml"), "model.xml"))
+
+
 def test_names_stay_comments(write):
     label = 'name="a&#10;y = 2&#13;z = 3&#x2028;*/"'
     text = document(parameter("x", 1, label), rate("x", "-x"), model=label)

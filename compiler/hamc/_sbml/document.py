@@ -21,6 +21,8 @@ _UNCHECKED = (
     libsbml.LIBSBML_CAT_OVERDETERMINED_MODEL,
 )
 _IN_PROSE = (*range(10401, 10405), *range(10801, 10806))
+# These come before the error that says why.
+_PREFACES = (libsbml.CompModelFlatteningFailed, libsbml.CompFlatModelNotValid)
 
 
 def read_document(text: str) -> Any:
@@ -46,8 +48,7 @@ def check_consistency(document: Any) -> None:
 
 def raise_errors(document: Any) -> None:
     errors = map(document.getError, range(document.getNumErrors()))
-    # "Flattening failed" comes before the error that says why.
-    for error in sorted(errors, key=lambda e: e.getErrorId() == libsbml.CompModelFlatteningFailed):
+    for error in sorted(errors, key=lambda e: e.getErrorId() in _PREFACES):
         if (error.isError() or error.isFatal()) and error.getErrorId() not in _IN_PROSE:
             rule, _, detail = error.getMessage().partition("\nReference:")
             reason = " ".join((detail.partition("\n")[2].strip() or rule).split()).lstrip(".[")

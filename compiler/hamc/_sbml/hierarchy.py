@@ -6,6 +6,7 @@ and libsbml is given only the copies.
 
 from __future__ import annotations
 
+import re
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -56,7 +57,8 @@ class _Copies:
         self._documents: dict[str, Any] = {}
 
     def add(self, path: Path, document: Any) -> None:
-        self._copies[path] = copy = f"{len(self._copies)}.xml"
+        plain = re.sub(r"[^A-Za-z0-9.]", "_", path.name[-80:])  # libsbml's errors show it
+        self._copies[path] = copy = f"{len(self._copies)}-{plain}"
         self._documents[copy] = document
         plugin = document.getPlugin("comp")
         for external in plugin.getListOfExternalModelDefinitions() if plugin else ():
