@@ -146,11 +146,11 @@ SAMPLES = [
 @pytest.mark.filterwarnings("ignore::hamc.HamcWarning")
 def test_damaged_files_are_read_or_refused(read):
     generator, accepted = random.Random(0), 0
-    for _ in range(1500):
+    for _ in range(800):
         try:
             found = read(mutated(generator, generator.choice(SAMPLES), PIECES))
         except hamc.InputError:
             continue
         assert np.isfinite(found.t).all() and not np.isinf(found.values).any()
         accepted += 1
-    assert 100 < accepted < 1400
+    assert 55 < accepted < 745

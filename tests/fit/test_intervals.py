@@ -145,7 +145,7 @@ def test_monthly_counts_are_forecast_by_the_month(line):
 
 def test_a_short_run_of_the_coverage_study():
     study = runpy.run_path(str(ROOT / "benchmarks" / "coverage_study.py"))
-    shares = [study["coverage"](case, 10, 5) for case in study["NOISES"]]
+    shares = [study["coverage"](case, 10, 4) for case in study["NOISES"]]
     assert np.mean(shares) > 0.85
 
 

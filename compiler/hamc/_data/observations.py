@@ -122,7 +122,7 @@ def _read(
 ) -> tuple[Times, list[Array]]:
     if holds_numbers(table, clocks, reading):
         t, *numbers = read_numbers(table, [*clocks, *columns], reading.decimal)
-        return from_numbers(t, table.header[clocks[0]], reading), numbers
+        return from_numbers(table, clocks[0], t, reading), numbers
     numbers = read_numbers(table, columns, reading.decimal)
     try:
         return from_dates(table, clocks, reading), numbers
@@ -143,13 +143,7 @@ def _series(
     heading, rows = table.header[column], np.argsort(times.end, kind="stable")
     before = _row_before(times.end) if times.before is None else times.before
     series = Series(column, rows, times.end[rows], before[rows], values[rows])
-    first, last = (
-        default if given is None else times.read(given, flag, reading.date_order)
-        for given, flag, default in (
-            (reading.since, "--from", -math.inf),
-            (reading.until, "--until", math.inf),
-        )
-    )
+    first, last = times.window(reading)
     is_inside = (first <= series.t) & (series.t <= last)
     if not is_inside.any():
         raise InputError(f"{table.label}: no row lies between --from and --until. Widen them.")

@@ -10,7 +10,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, time
 from typing import Any
 
 import numpy as np
@@ -42,12 +42,31 @@ class Times:
                     f"the times are numbers, so {what} must be one too, not {given!r}."
                 )
             return float(read_numbers(Table(what, [what], [[given]]), [0], None)[0][0])
-        periods = {dates.read_period(given, o) for o in ([order] if order else dates.ORDERS)}
-        found = list(filter(None, periods))
-        if len(found) != 1:
-            raise InputError(f"{what} {given!r} must be a date such as 2020-03-24.")
-        opens_window = what == "--from" and found[0].before
-        return ((opens_window + DAY if opens_window else found[0].end) - self.reference) / DAY
+        return (_given_period(given, what, order).end - self.reference) / DAY
+
+    def window(self, reading: Reading) -> tuple[float, float]:
+        """The first and the last time to use. A day, a week or a month is included whole."""
+        first, last, order = -math.inf, math.inf, reading.date_order
+        if reading.since is not None:
+            first = self.read(reading.since, "--from", order)
+            if self.reference and (opens := _given_period(reading.since, "--from", order).before):
+                first = (opens + DAY - self.reference) / DAY
+        if reading.until is not None:
+            last = self.read(reading.until, "--until", order)
+            if (
+                self.reference
+                and _given_period(reading.until, "--until", order).end.time() == time()
+            ):
+                last += 1 - 1e-6
+        return first, last
+
+
+def _given_period(given: Any, what: str, order: str | None) -> Period:
+    periods = {dates.read_period(given, one) for one in ([order] if order else dates.ORDERS)}
+    found = list(filter(None, periods))
+    if len(found) != 1:
+        raise InputError(f"{what} {given!r} must be a date such as 2020-03-24.")
+    return found[0]
 
 
 def holds_numbers(table: Table, columns: Sequence[int], reading: Reading) -> bool:
@@ -62,7 +81,9 @@ def holds_numbers(table: Table, columns: Sequence[int], reading: Reading) -> boo
     return 2 * sum(map(looks_numeric, cells[:20])) > len(cells[:20])
 
 
-def from_numbers(numbers: Array, heading: str, reading: Reading) -> Times:
+def from_numbers(table: Table, column: int, numbers: Array, reading: Reading) -> Times:
+    heading = table.header[column]
+    _refuse_new_year(table, column, numbers)
     given = (None if reading.fits_origin else reading.origin, reading.since, reading.until)
     is_dated = "dat" in plain_heading(heading) or any(
         not (one is None or looks_numeric(one)) for one in given
@@ -72,6 +93,18 @@ def from_numbers(numbers: Array, heading: str, reading: Reading) -> Times:
     if reading.period in _CALENDARS:
         raise InputError(f"--period {reading.period} needs dates. For numbers, give a length.")
     return _with_length(Times(numbers, None, None), reading.period)
+
+
+def _refuse_new_year(table: Table, column: int, numbers: Array) -> None:
+    """A season's weeks run 51, 52, 1, 2, which as times would be out of order."""
+    lasts = {"week": (52, 53), "month": (12,)}.get(calendar_part(table.header[column]) or "", ())
+    falls = np.flatnonzero(np.diff(numbers) < 0)
+    if lasts and len(falls) == 1 and numbers[falls[0]] in lasts and numbers[-1] < numbers[0]:
+        raise table.error(
+            int(falls[0]) + 1,
+            column,
+            f"seems to begin a new year. Name the year too: --time YEAR,{table.header[column]}.",
+        )
 
 
 def from_dates(table: Table, columns: Sequence[int], reading: Reading) -> Times:

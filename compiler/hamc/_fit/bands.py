@@ -48,10 +48,9 @@ def find_band(
         curves[:, index] = [end.value for end in ends]
         low, high = np.fmin(low, np.fmin(*curves)), np.fmax(high, np.fmax(*curves))
     new = np.full((len(values), 2), np.nan)
-    for index, gradient in enumerate(gradients if part else ()):
-        assert part
-        curve = low[index], values[index], high[index]
-        new[index] = _new_data(estimate, part, curve, gradient, level)
+    if part:
+        for index, curve in enumerate(zip(low, values, high, strict=True)):
+            new[index] = _new_data(estimate, part, curve, gradients[index], level)
     return Band(values, low, high, new[:, 0], new[:, 1])
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,13 +33,13 @@ class Uncertainty:
     is_idle: NDArray[np.bool_]
     is_stationary: bool
 
-    @property
+    @cached_property
     def stderr(self) -> Array:
         """Infinite where the data say nothing, and NaN on a bound."""
         errors = [self.error(axis) for axis in np.eye(len(self.on_bound))]
         return np.where(self.on_bound, np.nan, np.where(self.is_idle, np.inf, errors))
 
-    @property
+    @cached_property
     def covariance(self) -> Array:
         errors = self.stderr
         is_known = np.outer(np.isfinite(errors), np.isfinite(errors))
