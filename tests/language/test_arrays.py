@@ -45,6 +45,8 @@ def test_arrays_on_the_command_line(cli):
     true = hamc.load(AGES).solve(30, {"gamma": [0.1, 0.2, 0.3], "C[1, 2]": 4})
     assert list(columns) == ["t", "I[1]", "I[2]", "I[3]", "ill"]
     assert_allclose(columns["ill"], true["I"].sum(axis=0))
+    swept = cli("sweep", AGES, "--at 30 --grid C[1,2]=4,5 --set gamma=0.1,0.2,0.3 --show I").columns
+    assert_allclose([swept["C[1,2]"][0], swept["I[3]"][0]], [4, columns["I[3]"][0]])
     assert "no array" in cli("solve", AGES, "--at 1 --set q=0,5").err
     assert "has the shape (3,)" in cli("solve", AGES, "--at 1 --set gamma=1,2").err
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,12 +101,7 @@ def _cases(args: Namespace) -> Iterator[Case]:
 
 
 def _names(args: Namespace, model: Model) -> list[str]:
-    arrays = solver_of(model).signature.arrays
-    return _elements(args.show or model.states, arrays)
-
-
-def _elements(names: Iterable[str], arrays: Mapping[str, list[str]]) -> list[str]:
-    return [element for name in map(canonical, names) for element in arrays.get(name, [name])]
+    return solver_of(model).signature.elements(args.show or model.states)
 
 
 def _events(args: Namespace, case: Case, solution: Solution) -> Columns:
@@ -123,7 +118,7 @@ def _columns(args: Namespace, case: Case, solution: Solution) -> Columns:
     columns = [(name, np.full(len(solution.t), value)) for name, value in case.varied.items()]
     primes = "'" * getattr(args, "derivative", 0)
     columns += [("t", solution.t)]
-    names = _elements(args.show or solution.states, source_of(solution).signature.arrays)
+    names = source_of(solution).signature.elements(args.show or solution.states)
     columns += [(name + primes, solution[name]) for name in names]
     if solution.error is not None:
         columns += _by_state("error", solution, solution.error)

@@ -15,7 +15,6 @@ import numpy as np
 from .. import _limits
 from .._errors import ComputationError
 from .._model import Model, load, solver_of
-from .._names import canonical
 from .._progress import progress_bar
 from .._report import tables
 from .._runtime.library import Array
@@ -39,7 +38,7 @@ def sweep(args: Namespace) -> None:
     axes = solver_of(model).signature.distinct((name for name, _ in args.grid), "--grid")
     grid = dict(zip(axes, (values for _, values in args.grid), strict=True))
     varied = [*(sets or ()), *grid]
-    names = [canonical(name) for name in args.show or model.states]
+    names = solver_of(model).signature.elements(args.show or model.states)
     total = math.prod(map(len, [*grid.values(), *list((sets or {}).values())[:1]]))
     with _client(args.scheduler) as client, _output(args.out) as write:
         parts = model.sweep(

@@ -81,6 +81,10 @@ class Signature:
             found.setdefault(array, []).extend([name] * bool(index))
         return found
 
+    def elements(self, names: Iterable[str]) -> list[str]:
+        """The names in their plain spelling, with each array as its elements."""
+        return [one for name in map(canonical, names) for one in self.arrays.get(name, [name])]
+
     def shape(self, array: str) -> tuple[int, ...]:
         """Of one axis, unless the elements fill a block."""
         indices = [split_element(name)[1] for name in self.arrays[array]]
