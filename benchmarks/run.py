@@ -8,6 +8,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import analysis
 import fit
 import language
 import series
@@ -53,6 +54,7 @@ def main(names):
         *stiff.BENCHMARKS,
         *language.BENCHMARKS,
         *fit.BENCHMARKS,
+        *analysis.BENCHMARKS,
         *start.BENCHMARKS,
     ):
         for row in benchmark() if not names or benchmark.__name__ in names else ():

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ._fit.result import Fit
     from ._model import Model, from_sympy, load, parse
     from ._runtime.solution import Solution
+    from ._sensitivity.result import Sensitivity
     from ._symbolic.terms import Terms
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "Model",
     "OptimalHbar",
     "ReachWarning",
+    "Sensitivity",
     "Series",
     "Solution",
     "Terms",
@@ -44,6 +46,7 @@ _HOMES = {
     "Fit": "_fit.result",
     "Model": "_model",
     "OptimalHbar": "_analysis.convergence",
+    "Sensitivity": "_sensitivity.result",
     "Series": "_analysis.convergence",
     "Solution": "_runtime.solution",
     "Terms": "_symbolic.terms",

@@ -34,11 +34,10 @@ if TYPE_CHECKING:
     from ._dynamics.result import Analysis
     from ._fit.result import Fit
     from ._fit.space import Bounds
+    from ._sensitivity.result import Sensitivity
     from ._symbolic.terms import Numbers, Terms
 
 Guesses = Mapping[str, str | float]
-
-_SWEEP_VALUES = 1 << 18  # in one batch of a sweep
 
 
 class Model:
@@ -247,7 +246,7 @@ class Model:
         Yields batches in order; `solution.params` says which. With `order`, the series is used,
         and warns past `rtol`. An `executor` or Dask client gets `in_flight` batches at a time.
         """
-        from ._analysis.sweep import Design, run_sweep
+        from ._analysis.sweep import Design, part_size, run_sweep
 
         times, fixed = as_times(t), self._signature.numbers(params)
         threads = 1 if executor and threads is None else threads
@@ -263,7 +262,7 @@ class Model:
         }
         method: Callable[..., Solution] = self.solve if order is None else self.series(order)
         evaluate = partial(method, times, **{k: v for k, v in given.items() if v is not None})
-        size = max(1, min(2048, _SWEEP_VALUES // max(1, len(times) * len(self.states))))
+        size = part_size(len(times), len(self.states))
         parts = (fixed | part for part in Design.of(self._signature, grid, sets).parts(size))
         return run_sweep(evaluate, parts, executor, as_count(in_flight, "in_flight", 1, 10**6))
 
@@ -288,6 +287,51 @@ class Model:
         return analyse(self._compiled.program, request)
 
     analyze = analyse
+
+    def sensitivity(
+        self,
+        t: ArrayLike,
+        by: str | Sequence[str] | None = None,
+        params: Params | None = None,
+        *,
+        show: str | Sequence[str] | None = None,
+        method: str | None = None,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+        samples: int | None = None,
+        seed: int = 0,
+        rtol: float | None = None,
+        atol: float | None = None,
+        max_step: float | None = None,
+        threads: int | None = None,
+        executor: Executor | Client | None = None,
+        in_flight: int = 32,
+        progress: bool = True,
+    ) -> Sensitivity:
+        """How the states, or the states and named expressions in `show`, depend on parameters.
+
+        With `by`, the derivatives by those parameters, good to 1e-8 or with a warning. With the
+        `method` "prcc" or "sobol", the indices over `ranges`, such as {"beta": (0.1, 0.5)}. Their
+        `samples` run as a sweep does, and its options apply.
+        """
+        from ._sensitivity.study import Study
+
+        shown = self.states if show is None else _listed(show)
+        study = Study.checked(self._solver, t, shown, params, rtol, atol, max_step, by is not None)
+        if by is not None and (method, ranges, samples, executor) == (None,) * 4:
+            from ._sensitivity.derivatives import derivatives
+
+            return derivatives(study, _listed(by))
+        if by is not None or method is None:
+            raise InputError(
+                "ask either for derivatives, with `by`, or for indices, with a method (prcc or "
+                "sobol) and ranges. Samples and clusters are for indices."
+            )
+        from ._sensitivity.sampling import Sampler
+
+        threads = 1 if executor and threads is None else threads
+        in_flight = as_count(in_flight, "in_flight", 1, 10**6)
+        sampler = Sampler(study, threads, executor, in_flight, progress)
+        return sampler.indices(method, ranges or {}, samples, seed)
 
     def fit(
         self,

@@ -285,6 +285,20 @@ SEIR_API seir_status seir_solve_resume(seir_solve_work *work);
 SEIR_API seir_status seir_solve_interpolate(const seir_solve_piece *pieces, size_t count,
                                                const double *t, size_t times, double *y);
 
+/* ---- Derivatives by a parameter ---- */
+
+/* Bytes for seir_derivative at so many times. */
+SEIR_API size_t seir_derivative_size(size_t times);
+
+/* Fills dy[SEIR_STATES + SEIR_OUTPUTS][times] with the derivatives of the states, and then of the
+ * named outputs, by params[by]; and `error` likewise with their estimated errors, unless it is NULL.
+ * Of the options only rtol and max_pieces count, and with NULL rtol is 1e-13. Each derivative is then
+ * within 1e-8 of its row's largest, or 1e-10 of the row's largest value over the parameter's size.
+ * SEIR_UNTRUSTED: one may not be, as at a jump that the parameter moves. It does not pause. */
+SEIR_API seir_status seir_derivative(seir_solve_work *work, const seir_solve_options *options,
+                                        const double *params, int by, const double *t, size_t times,
+                                        void *memory, size_t size, double *dy, double *error);
+
 #ifdef __cplusplus
 }
 #endif

@@ -276,6 +276,20 @@ SIR_API sir_status sir_solve_resume(sir_solve_work *work);
 SIR_API sir_status sir_solve_interpolate(const sir_solve_piece *pieces, size_t count,
                                                const double *t, size_t times, double *y);
 
+/* ---- Derivatives by a parameter ---- */
+
+/* Bytes for sir_derivative at so many times. */
+SIR_API size_t sir_derivative_size(size_t times);
+
+/* Fills dy[SIR_STATES + SIR_OUTPUTS][times] with the derivatives of the states, and then of the
+ * named outputs, by params[by]; and `error` likewise with their estimated errors, unless it is NULL.
+ * Of the options only rtol and max_pieces count, and with NULL rtol is 1e-13. Each derivative is then
+ * within 1e-8 of its row's largest, or 1e-10 of the row's largest value over the parameter's size.
+ * SIR_UNTRUSTED: one may not be, as at a jump that the parameter moves. It does not pause. */
+SIR_API sir_status sir_derivative(sir_solve_work *work, const sir_solve_options *options,
+                                        const double *params, int by, const double *t, size_t times,
+                                        void *memory, size_t size, double *dy, double *error);
+
 #ifdef __cplusplus
 }
 #endif

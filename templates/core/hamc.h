@@ -165,4 +165,18 @@ HAMC_API size_t hamc_solve_events(const hamc_solver *work);
 HAMC_API int hamc_solve_culprit(const hamc_solver *work);
 HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
 
+/* ---- Derivatives by a parameter ---- */
+
+typedef struct hamc_slopes hamc_slopes;
+
+HAMC_API size_t hamc_slopes_size(size_t rows, size_t times);
+/* centre[rows][times] has the values at p, whose errors are `noise` of their row's largest. */
+HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
+                                        const double *centre, double p, double noise, double *slope,
+                                        double *error);
+/* Where to put the values at *p, with a NaN if there are none; or NULL when the slopes are done. */
+HAMC_API double *hamc_slopes_next(hamc_slopes *work, double *p);
+/* The place of the earliest slope that is not good enough, or rows * times. */
+HAMC_API size_t hamc_slopes_doubted(const hamc_slopes *work);
+
 #endif

@@ -193,3 +193,17 @@ MODEL_API model_status model_solve_resume(model_solve_work *work);
  * MODEL_UNTRUSTED: a time lies in a rough piece, as just after 0 or a switch. Solve for it. */
 MODEL_API model_status model_solve_interpolate(const model_solve_piece *pieces, size_t count,
                                                const double *t, size_t times, double *y);
+
+/* ---- Derivatives by a parameter ---- */
+
+/* Bytes for model_derivative at so many times. */
+MODEL_API size_t model_derivative_size(size_t times);
+
+/* Fills dy[MODEL_STATES + MODEL_OUTPUTS][times] with the derivatives of the states, and then of the
+ * named outputs, by params[by]; and `error` likewise with their estimated errors, unless it is NULL.
+ * Of the options only rtol and max_pieces count, and with NULL rtol is 1e-13. Each derivative is then
+ * within 1e-8 of its row's largest, or 1e-10 of the row's largest value over the parameter's size.
+ * MODEL_UNTRUSTED: one may not be, as at a jump that the parameter moves. It does not pause. */
+MODEL_API model_status model_derivative(model_solve_work *work, const model_solve_options *options,
+                                        const double *params, int by, const double *t, size_t times,
+                                        void *memory, size_t size, double *dy, double *error);

@@ -8,10 +8,11 @@ import hamc
 from hamc._dynamics.characteristic import Characteristic
 
 
-def modes(order, slopes, delays=(0,), leap=0.0, scale=1.0):
+def modes(order, slopes, delays=(0,), leap=0.0):
     slopes = np.array(slopes, float)
-    a, b, c = (np.broadcast_to(x, slopes.shape[1]) for x in (order, leap, scale))
-    return Characteristic(a, b, c, np.array(delays, float), slopes, np.abs(slopes).sum(axis=0))
+    operators = (np.broadcast_to(x, slopes.shape[1]) for x in (order, leap, 1.0, 1.0))
+    terms = np.array(delays, float), np.zeros(len(delays))
+    return Characteristic(*operators, *terms, slopes, np.abs(slopes).sum(axis=0))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -84,3 +85,66 @@ def test_a_hopf_bifurcation_along_an_order():
     text = "D^a x = 1 - 4*x + x^2*y\nD^a y = 3*x - x^2*y\nx(0) = 1\ny(0) = 1\na = 1"
     (only,) = hamc.parse(text).analyse(along={"a": (0.3, 1)}).bifurcations
     assert (only.kind, only.value) == ("hopf", approx(2 / 3, rel=1e-9))
+
+
+@pytest.mark.parametrize(("damping", "stable"), [(0.5, True), (0, None), (-0.5, False)])
+def test_an_equation_with_several_terms(damping, stable):
+    text = "x'' + c*D^1.5 x + x = 2\nx(0) = 0\nx'(0) = 0\nc = 1"
+    (only,) = hamc.parse(text).analyse({"c": damping}).equilibria
+    assert (only.state, only.stable) == ({"x": 2}, stable)
+
+
+def test_a_hopf_bifurcation_along_a_delay():
+    """Hutchinson's equation: s^a = -r exp(-s tau) at s = i r^(1/a)."""
+    text = "D^0.8 x = 2*x*(1 - x(t - tau))\nx(0) = 0.5\ntau = 0.1"
+    (only,) = hamc.parse(text).analyse(along={"tau": (0, 1)}).bifurcations
+    assert (only.kind, only.value) == ("hopf", approx(0.6 * np.pi / 2**1.25, rel=1e-8))
+
+
+def test_a_fractal_order_and_an_event():
+    text = "D^(a, 0.9) x = y - x\nD^(0.8, 0.9) y = 1 - x - y\nx(0) = 0\ny(0) = 0\na = 0.8"
+    model = hamc.parse(text)
+    assert [model.analyse({"a": a}).equilibria[0].stable for a in (0.8, 0.7)] == [True, None]
+    kicked = hamc.parse(text + "\nevery 1: x = 0").analyse()
+    assert not kicked.sought and "has events" in str(kicked)
+
+
+# Incidence that grows with I, a delay and slow waning, so that the endemic state may oscillate.
+EPIDEMIC = """
+{0}^a1 S = 0.1 - beta*S*I*(1 + k*I) - 0.1*S + w*R
+{0}^a2 I = beta*S*I*(1 + k*I) - (g + 0.1)*I
+{0}^a3 R = g*I(t - tau) - (w + 0.1)*R
+S(0) = 1; I(0) = 0.1; R(0) = 0
+a1 = 1; a2 = 1; a3 = 1; beta = 1; k = 0; g = 1; w = 0.1; tau = 0
+"""
+
+
+@pytest.mark.filterwarnings("ignore:.*leaps")
+@pytest.mark.parametrize("operator", ["D", "D_AB", "D_CF", "D_CF0"])
+def test_verdicts_agree_with_long_solves(operator, monkeypatch):
+    monkeypatch.setattr("hamc._dynamics.analyse._MOST_FORMULAS", 0)
+    model, random = hamc.parse(EPIDEMIC.format(operator)), np.random.default_rng(1)
+    verdicts = set()
+    for _ in range(3):
+        params = dict(zip(("a1", "a2", "a3"), random.uniform(0.8, 1, 3), strict=True))
+        draws = random.uniform([0.3, 0, 0.4, 0, 0], [1.5, 30, 1, 0.2, 3])
+        params |= dict(zip(("beta", "k", "g", "w", "tau"), draws, strict=True))
+        found = model.analyse(params)
+        assert found.equilibria[0].stable == (found.R0 < 1)
+        for one in found.equilibria:
+            point = np.array(list(one.state.values()))
+            start = dict(zip(("S(0)", "I(0)", "R(0)"), point + 1e-6, strict=True))
+            y = model.solve(np.linspace(1000, 2000, 50), params | start, rtol=1e-8, check=False).y
+            distance = np.abs(y.T - point).max()
+            assert distance < 1e-6 if one.stable else distance > 1e-4, params
+            verdicts.add((one.disease_free, one.stable))
+    assert len(verdicts) >= 3
+
+
+@pytest.mark.parametrize("operator", ["D", "D_AB", "D_CF"])
+def test_r0_passes_1_where_the_disease_free_state_turns(operator):
+    model, random = hamc.parse(EPIDEMIC.format(operator)), np.random.default_rng(2)
+    params = dict(zip(("a1", "a2", "a3", "g"), random.uniform(0.5, 1, 4), strict=True))
+    (only,) = model.analyse(params, along={"beta": (0.5, 1.2)}).bifurcations
+    assert (only.kind, only.backward) == ("transcritical", False)
+    assert approx(1, abs=1e-9) == model.analyse(params | {"beta": only.value}).R0

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 Evaluate = Callable[..., Solution]  # takes params=
 Part = tuple[Solution, Collected]
 
+_PART_VALUES = 1 << 18
+
 
 @dataclass(frozen=True)
 class Design:
@@ -64,6 +66,11 @@ class Design:
             places = np.unravel_index(np.arange(first, min(first + size, total)), self.shape)
             chosen = zip(self.axes, places, strict=True)
             yield {name: column[at] for axis, at in chosen for name, column in axis.items()}
+
+
+def part_size(times: int, states: int) -> int:
+    """How many sets make one batch."""
+    return max(1, min(2048, _PART_VALUES // max(1, times * states)))
 
 
 def run_sweep(

@@ -16,7 +16,7 @@ from contextlib import suppress
 
 from .._errors import HamcError, HamcWarning, InputError
 from .._version import __version__
-from . import analyse, evaluate, export, fit, hbar, importing, sweep, symbolic
+from . import analyse, evaluate, export, fit, hbar, importing, sensitivity, sweep, symbolic
 from .options import check_outputs, say
 
 
@@ -78,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hamc {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
-    for module in (symbolic, evaluate, hbar, sweep, analyse, fit, export, importing):
+    for module in (symbolic, evaluate, hbar, sweep, analyse, sensitivity, fit, export, importing):
         module.add_commands(commands)
     return parser
 

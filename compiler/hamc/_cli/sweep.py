@@ -40,7 +40,7 @@ def sweep(args: Namespace) -> None:
     varied = [*(sets or ()), *grid]
     names = solver_of(model).signature.elements(args.show or model.states)
     total = math.prod(map(len, [*grid.values(), *list((sets or {}).values())[:1]]))
-    with _client(args.scheduler) as client, _output(args.out) as write:
+    with dask_client(args.scheduler) as client, _output(args.out) as write:
         parts = model.sweep(
             t,
             grid,
@@ -89,7 +89,7 @@ def _output(out: str | None) -> AbstractContextManager[Callable[[str], None]]:
 
 
 @contextmanager
-def _client(address: str | None) -> Iterator[Client | None]:
+def dask_client(address: str | None) -> Iterator[Client | None]:
     if address is None:
         yield None
         return

@@ -89,10 +89,12 @@ def expressions(
     u = np.zeros((1, len(field))) if point is None else point[np.newaxis]
     for node in ir.reachable(roots, known=found):
         args = [found[arg] for arg in node.args]
-        if isinstance(node, ir.Call) and node.function == "step":
+        if isinstance(node, ir.Count):
+            found[node] = args[0]
+        elif ir.is_stepped(node):
             if point is None and node.stage == Stage.STATE:
                 raise TooHard
-            found[node] = sympy.Integer(int(field.values([node], u)[0, 0] > 0))
+            found[node] = rational(field.values([node], u)[0, 0])
         elif isinstance(node, ir.Delayed) and keeps_delays:
             found[node] = call("delayed", sympy.Symbol(node.name), *args)
         else:
@@ -118,7 +120,7 @@ def _expression(field: Field, node: Node, args: list[Expr]) -> Expr:
             return sympy.S.Zero if 0 in args else args[0] * args[1]
         case ir.Quotient():
             return args[0] / args[1]
-        case ir.Choice():
+        case ir.Choice() | ir.Call(function="if"):
             return args[1] if args[0] else args[2]
         case ir.Root():
             return args[0]
@@ -145,7 +147,7 @@ def value_of(field: Field, formula: Expr) -> float:
     """By way of the model's own operations, so that this checks the formula as it is printed."""
     if formula.has(sympy.nan, sympy.zoo, sympy.oo, sympy.I):
         return np.nan
-    return float(field.constants([field.graph.lower(formula)])[0, 0])
+    return float(field.constants(field.lower([formula]))[0, 0])
 
 
 def gives(field: Field, formula: Expr, value: float) -> bool:

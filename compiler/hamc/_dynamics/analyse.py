@@ -97,11 +97,17 @@ def _infection(
 
 def _gain(field: Field, state: int, text: str) -> Node:
     source = Source(f"the new infections of {field.states[state]}", text)
-    gain = field.graph.lower(parse_expression(field.program.system, source))
-    return field.form.branched.get(gain, gain)
+    (gain,) = field.lower([parse_expression(field.program.system, source)])
+    if any(
+        used.stage == Stage.STATE and used not in field.unknowns for used in field.needs([gain])[0]
+    ):
+        raise InputError(f"{source.name} have a delayed state that is in no equation.")
+    return gain
 
 
 def _why_never_at_rest(field: Field) -> str | None:
+    if field.program.events:
+        return "the model has events"
     if any(node.stage == Stage.TIME for used in field.needs(field.rates) for node in used):
         return "the model depends on t"
     return None

@@ -158,9 +158,7 @@ def counters(field: Field) -> Mask:
     for row, needed in zip(uses, field.needs(field.rates), strict=True):
         for node in needed:
             if isinstance(node, State | Delayed):
-                row[field.states.index(field.form.components[field.position[node.name]].state)] = (
-                    True
-                )
+                row[field.position[node.name]] = True
     found = np.zeros(len(field), bool)
     while (unused := uses[~found].sum(axis=0) == 0).sum() > found.sum():
         found = unused

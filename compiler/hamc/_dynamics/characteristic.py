@@ -2,10 +2,11 @@
 
 Near an equilibrium, u = b f + c J^a f has a mode e^(st) for each zero of
 
-    det(I - diag(k(s)) J(s)),    k(s) = b + c s^-a,    J(s) = sum of J_d e^(-s d) over the delays d.
+    det(I - diag(k(s)) J(s)),    k(s) = b + c s^-a.
 
-With one operator and no delay these follow from J's eigenvalues, as in Matignon's theorem.
-Otherwise the argument principle counts them.
+J(s) is the Jacobian, with a factor e^(-s d) on a term of delay d, and s^p on a derivative of order
+p. With one operator and no such terms, the zeros follow from J's eigenvalues, as in Matignon's
+theorem. Otherwise the argument principle counts them.
 """
 
 from __future__ import annotations
@@ -33,30 +34,35 @@ class Uncountable(Exception):
 
 @dataclass(frozen=True)
 class Characteristic:
-    order: Array  # a, by component
+    order: Array  # a, by state
     leap: Array  # b
     scale: Array  # c
-    delays: Array  # the first is 0
-    slopes: Array  # J_d for each delay
+    fractal: Array  # 1 for none
+    delays: Array  # by term of J(s). The first has no delay and no power.
+    powers: Array
+    slopes: Array
     sizes: Array  # what J(0) would be if no terms cancelled
 
     @property
     def jacobian(self) -> Array:
-        return np.asarray(self.slopes.sum(axis=0))
+        return np.asarray(self.slopes[self.powers == 0].sum(axis=0))
 
     @property
-    def has_delays(self) -> bool:
-        return bool(self.slopes[1:].any())
+    def is_plain(self) -> bool:
+        """J does not depend on s."""
+        return not self.slopes[1:].any()
 
     @property
     def has_one_operator(self) -> bool:
-        return not any(np.ptp(x) for x in (self.order, self.leap, self.scale) if len(x))
+        return not any(
+            np.ptp(x) for x in (self.order, self.leap, self.scale, self.fractal) if len(x)
+        )
 
     def part(self, kept: Indices) -> Characteristic:
-        rows = kept[:, np.newaxis]
-        operators = self.order[kept], self.leap[kept], self.scale[kept]
+        rows, terms = kept[:, np.newaxis], (self.delays, self.powers)
+        operators = self.order[kept], self.leap[kept], self.scale[kept], self.fractal[kept]
         return Characteristic(
-            *operators, self.delays, self.slopes[:, rows, kept], self.sizes[rows, kept]
+            *operators, *terms, self.slopes[:, rows, kept], self.sizes[rows, kept]
         )
 
     def parts(self) -> list[Characteristic]:
@@ -72,7 +78,7 @@ class Characteristic:
         angle = np.pi / 2 + turn
         return sum(
             part._by_eigenvalues(margin, angle)
-            if part.has_one_operator and not part.has_delays
+            if part.has_one_operator and part.is_plain
             else part._by_winding(margin, angle)
             for part in self.parts()
         )
@@ -91,15 +97,20 @@ class Characteristic:
         if (np.abs(rest) < margin).any():
             raise Uncountable("the operator's leap has no solution here")
         powers = self.scale[0] * values / rest
-        return int((np.abs(np.angle(powers[~is_zero])) < self.order[0] * angle).sum())
+        sheets = 2 * np.pi * np.arange(-(reach := int(self.order[0] / 2)), reach + 1)
+        return int(
+            (np.abs(np.add.outer(np.angle(powers[~is_zero]), sheets)) < self.order[0] * angle).sum()
+        )
 
     def _by_winding(self, margin: float, angle: float) -> int:
         """Follows log s along a small arc and out on a ray. The large arc has a closed form."""
+        if (self.fractal != 1).any():
+            raise Uncountable("no test is known for a fractal order with unequal orders or delays")
         inner, outer = self._inner_radius(margin), self._outer_radius()
         inner = min(inner, outer - 1)
         ray = np.linspace(inner, outer, 8 + int(4 * (outer - inner) * self.order.max()))
-        if self.has_delays:
-            waves = 3 * self.delays.max() * np.exp(min(outer, 100))
+        if delay := self.delays[self.slopes.any(axis=(1, 2))].max(initial=0):
+            waves = 3 * delay * np.exp(min(outer, 100))
             self._require_room(waves)
             even = outer + np.log(np.linspace(0, 1, int(waves) + 2)[1:])
             ray = np.union1d(ray, even[even > inner])
@@ -114,8 +125,9 @@ class Characteristic:
         """I - k J at s = exp(logs). Scaling divides each row by |k|, which keeps the phase."""
         k = (self.leap + self.scale * np.exp(-np.outer(logs, self.order)))[:, :, np.newaxis]
         slopes = self.slopes[0]
-        if self.has_delays:
-            slopes = np.tensordot(np.exp(-np.outer(np.exp(logs), self.delays)), self.slopes, 1)
+        if not self.is_plain:
+            exponents = np.outer(logs, self.powers) - np.outer(np.exp(logs), self.delays)
+            slopes = np.tensordot(np.exp(exponents), self.slopes, 1)
         matrices = np.eye(len(self.order)) - k * slopes
         return np.asarray(matrices / np.abs(k) if is_scaled else matrices)
 
@@ -143,13 +155,17 @@ class Characteristic:
     def _outer_radius(self) -> float:
         """A log |s| past which I - k J stays near its limit, so that there is no zero."""
         inverse = np.abs(solve_each(self._at_infinity(), np.eye(len(self.order))))
-        lasting = self.leap[:, np.newaxis] * np.abs(self.slopes[1:]).sum(axis=0)
-        fading = np.abs(self.scale[:, np.newaxis] * self.slopes).sum(axis=0)
-        if not spectral_radius(inverse @ lasting) < _DOMINANT:
+        leaping = self.leap[:, np.newaxis] * np.abs(self.slopes)
+        leaping[0] = 0
+        if (
+            leaping[self.powers > 0].any()
+            or not spectral_radius(inverse @ leaping.sum(axis=0)) < _DOMINANT
+        ):
             raise Uncountable("the operator's leap is too strong for the delayed terms")
 
         def is_beyond(log: float) -> bool:
-            rest = lasting + np.exp(-log * self.order)[:, np.newaxis] * fading
+            fading = np.exp(log * np.subtract.outer(self.powers, self.order)) * self.scale
+            rest = (leaping + np.abs(fading[:, :, np.newaxis] * self.slopes)).sum(axis=0)
             return bool(spectral_radius(inverse @ rest) < _DOMINANT)
 
         log = -2.0
@@ -164,10 +180,11 @@ class Characteristic:
             least = max(4 * np.abs(values[is_zero]).max(), margin * spectral_radius(self.sizes))
             return float((np.log(least * np.abs(self.scale)) / self.order).max())
         inverse = np.abs(solve_each(self.jacobian, np.eye(len(self.order))))
-        lags = np.tensordot(self.delays, np.abs(self.slopes), 1)
 
         def is_within(log: float) -> bool:
-            rest = np.diag(np.exp(log * self.order) / np.abs(self.scale)) + np.exp(log) * lags
+            moved = np.where(self.powers, np.exp(log * self.powers), np.exp(log) * self.delays)
+            rest = np.tensordot(moved, np.abs(self.slopes), 1)
+            rest += np.diag(np.exp(log * self.order) / np.abs(self.scale))
             return bool(spectral_radius(inverse @ rest) < _DOMINANT)
 
         log = -1.0

@@ -131,7 +131,7 @@ def _equations(
     nodes = reachable(field.rates)
     unit = np.eye(len(field))
     for unknown in field.unknowns:  # those not free are infected, derivatives, or go unused
-        if field.position[unknown.name] not in balance.free:
+        if unknown.name not in field.states or field.position[unknown.name] not in balance.free:
             given[unknown] = sympy.S.Zero
     helpers: dict[Expr, Node] = {}
     equations = []

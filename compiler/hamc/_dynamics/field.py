@@ -13,18 +13,21 @@ from typing import Any
 import numpy as np
 
 from .._ir import nodes as ir
+from .._ir.branches import Branches
 from .._ir.differentiation import differentiate
 from .._ir.evaluate import context
 from .._ir.integral_form import lower_to_integral_form
 from .._ir.nodes import Node, Stage
 from .._ir.program import Program
-from .._language.functions import FUNCTIONS
+from .._language.functions import FUNCTIONS, Expr
 from .._runtime.library import Array
 
 Nodes = Sequence[Node]
 
 _NUMPY: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")},
+    "floor": np.floor,
+    "if": np.where,
     "pow": np.power,
     "min": np.minimum,
     "max": np.maximum,
@@ -40,13 +43,15 @@ class Field:
         self.graph = self.form.graph
         self.states = program.system.states
         self.params: dict[str, Any] = {**program.defaults, **params}
-        self.start = 0.0
-        self.rates = [self.form.branched[rate] for rate in program.rates]
+        self.start = program.system.start
+        # Without a fractal order's factor in t, which moves no equilibrium.
+        self.rates = self.lower([equation.rate for equation in program.system.equations])
         self.initial_nodes = [component.initial for component in self.form.components][: len(self)]
-        self.position = {c.name: i for i, c in enumerate(self.form.components)}
+        # For a state or any of its derivatives, the place of the state.
+        self.position = {c.name: self.states.index(c.state) for c in self.form.components}
         self.unknowns = [
             node
-            for node in ir.reachable([*self.form.rates, *(program.named[s] for s in self.states)])
+            for node in ir.reachable([*self.rates, *(program.named[s] for s in self.states)])
             if isinstance(node, ir.State | ir.Delayed)
         ]
         self._seeds: dict[Node, Node] = {
@@ -60,6 +65,10 @@ class Field:
 
     def __len__(self) -> int:
         return len(self.states)
+
+    def lower(self, formulas: Sequence[Expr]) -> list[Node]:
+        nodes = list(map(self.graph.lower, formulas))
+        return list(map(Branches(self.graph, ir.reachable(nodes)).branched.__getitem__, nodes))
 
     def at(self, params: Mapping[str, Any]) -> Field:
         """The same with other parameters, each a number or a value for each set."""
@@ -96,12 +105,12 @@ class Field:
         by: Collection[Node] | None = None,
         as_sizes: bool = False,
     ) -> Array:
-        """(sets, nodes, components): the derivatives through these unknowns, or through all."""
-        unit = np.eye(len(self.position))[:, :, np.newaxis]
+        """(sets, nodes, states): the derivatives through these unknowns, or through the states."""
+        unit = np.eye(len(self))[:, :, np.newaxis]
         moving = {
             self._seeds[node]: unit[self.position[node.name]]
             for node in self.unknowns
-            if by is None or node in by
+            if (node.name in self.states if by is None else node in by)
         }
         out = np.empty((len(nodes), len(unit), len(u)))
         for row, value in enumerate(self._run(self.changes(nodes), u, moving, as_sizes)):
@@ -117,12 +126,15 @@ class Field:
         for node in order:
             if isinstance(node, ir.Product | ir.Guarded) and not zeros.isdisjoint(node.args):
                 zeros.add(node)
+            args = node.args
+            if isinstance(node, ir.Choice) and not ir.varies(args[0]):
+                args = (args[2] if args[0] in zeros else args[1],)
             if node in zeros or not ir.varies(node):
                 used[node] = set()
             elif isinstance(node, ir.State | ir.Delayed) or not any(map(ir.varies, node.args)):
                 used[node] = {node}
             else:
-                used[node] = set().union(*(used[arg] for arg in node.args))
+                used[node] = set().union(*(used[arg] for arg in args))
         return [used[node] for node in nodes]
 
     def _run(
@@ -136,8 +148,8 @@ class Field:
                 if node in values:
                     continue
                 if isinstance(node, ir.State | ir.Delayed):
-                    column = self.position[node.name]
-                    values[node] = u[:, column] if column < len(self) else np.float64(0)
+                    is_state = node.name in self.states
+                    values[node] = u[:, self.position[node.name]] if is_state else np.float64(0)
                 elif isinstance(node, ir.Change):
                     values[node] = moving.get(node, np.float64(0))
                 else:
@@ -171,8 +183,12 @@ class Field:
                 return _guarded(*args)
             case ir.Choice():
                 return np.where(*args)
-            case ir.Root():
+            case ir.Root() | ir.Count():
                 return args[0]
+            case ir.Row():
+                return np.searchsorted(node.knots, args[0], "right")
+            case ir.Entry():
+                return np.take(node.values, args[0])
             case ir.Call():
                 return _function(node.function)(*args)
         raise TypeError(node)

@@ -63,7 +63,7 @@ def infer_infected(field: Field, groups: list[Mask]) -> Indices:
         new = field.slopes(gains, healthy)[0][:, members]
         net = field.slopes(field.rates, healthy)[0][members, members]
         if new.any():
-            feeds = field.slopes(gains, _sick_point(field, members))[0][:, : len(field)] > 0
+            feeds = field.slopes(gains, _sick_point(field, members))[0] > 0
             by_contact |= group & feeds[:, ~group].any()
             alone |= group & (new.diagonal() > net).all()
     return np.flatnonzero(by_contact if by_contact.any() else alone)
@@ -142,11 +142,11 @@ def undo_infection(field: Field, infection: Infection) -> Array:
     n, infected = len(field), infection.infected
     is_infected = np.isin(np.arange(n), infected)
     healthy = healthy_point(field, infected)
-    slopes = field.slopes(field.rates, healthy)[0][:, :n]
+    slopes = field.slopes(field.rates, healthy)[0]
     flows = slopes.copy()
-    flows[infected] -= field.slopes(infection.gains, healthy)[0][:, :n]
+    flows[infected] -= field.slopes(infection.gains, healthy)[0]
     paths = reach((flows > 0) & is_infected[:, np.newaxis] & is_infected)
-    feeds = field.slopes(infection.gains, _sick_point(field, infected))[0][:, :n] > 0
+    feeds = field.slopes(infection.gains, _sick_point(field, infected))[0] > 0
     is_susceptible = feeds.any(axis=0) & ~is_infected & (slopes[:, infected] < 0).any(axis=1)
     laws = _lasting_laws(field)
     origin, is_placed = np.diag(1.0 * ~is_infected), is_susceptible.copy()

@@ -11,7 +11,7 @@ from .._runtime.library import Array
 from .balance import Balance
 from .characteristic import Characteristic, Complex, Uncountable
 from .field import Field
-from .matrices import Indices, blocks
+from .matrices import blocks
 
 # A double root is known to only half the digits, and so is the Jacobian there.
 MARGIN = 1e-7
@@ -32,17 +32,16 @@ def judge(balance: Balance, point: Array) -> Verdict:
     except Uncountable as why:
         return Verdict(None, str(why), np.zeros(0, complex), None, None)
     stable, reason = verdict_on(modes)
-    plain = _by_state(balance, point) or modes
-    jacobian = plain.jacobian
+    jacobian, zeros = modes.jacobian, modes.zero_modes(MARGIN)
     parts = [np.linalg.eigvals(jacobian[np.ix_(b, b)]) for b in blocks(jacobian != 0)]
     values = np.sort_complex(np.concatenate([np.zeros(0), *parts]))[::-1]
-    is_plain = len(values) > 0 and not plain.has_delays and not _has_lower_terms(balance.field)
+    is_plain = len(values) > 0 and modes.is_plain
     critical, operator = None, None
-    if is_plain and not plain.leap.any() and (stable is False or not plain.zero_modes(MARGIN)):
-        moving = values[np.argsort(np.abs(values))[plain.zero_modes(MARGIN) :]]
+    if is_plain and not modes.leap.any() and (stable is False or not zeros):
+        moving = values[np.argsort(np.abs(values))[zeros:]]
         critical = float(2 / np.pi * np.abs(np.angle(moving)).min(initial=np.pi))
-    if is_plain and plain.has_one_operator:
-        operator = float(plain.order[0]), float(plain.leap[0]), float(plain.scale[0])
+    if is_plain and modes.has_one_operator:
+        operator = float(modes.order[0]), float(modes.leap[0]), float(modes.scale[0])
     return Verdict(stable, reason, values, critical, operator)
 
 
@@ -52,13 +51,16 @@ def linearise(balance: Balance, point: Array) -> Characteristic:
     levels = [s.level for s in field.form.switches if s.level.stage == Stage.STATE]
     if (np.abs(field.values(levels, u)) <= MARGIN * field.values(levels, u, True)).any():
         raise Uncountable("it lies on a switch, where the rates have no derivative")
-    kept = {field.states[i] for i in balance.free}
-    rates = field.form.rates
-    whole = _linear_form(field, rates, [c.order for c in field.form.components], u)
-    # A link of a chain that the order leaves idle has no rate, and nothing uses it.
-    is_linked = whole.sizes.any(axis=0) | (np.arange(len(rates)) < len(field))
-    is_kept = np.array([c.state in kept for c in field.form.components])
-    return _within_totals(balance, whole, np.flatnonzero(is_kept & is_linked))
+    kinds = {node: _delay_and_power(field, node) for node in field.unknowns}
+    terms = sorted({(0.0, 0.0), *kinds.values()})
+    groups = [{node for node in kinds if kinds[node] == term} for term in terms]
+    slopes = np.concatenate([field.slopes(field.rates, u, group) for group in groups])
+    sizes = field.slopes(field.rates, u, as_sizes=True)[0]
+    (a, b, c, fractal), (delays, powers) = _operators(field), np.transpose(terms)
+    modes = Characteristic(a, b, c, fractal, delays, powers, slopes, sizes).part(balance.free)
+    if not np.isfinite(modes.slopes).all():
+        raise Uncountable("the rates have no finite derivative there")
+    return _within_totals(balance, modes)
 
 
 def verdict_on(modes: Characteristic) -> tuple[bool | None, str]:
@@ -77,45 +79,35 @@ def verdict_on(modes: Characteristic) -> tuple[bool | None, str]:
     return True, "every mode decays"
 
 
-def _linear_form(field: Field, rates: list[Node], orders: list[Node], u: Array) -> Characteristic:
-    count, graph = len(rates), field.graph
-    components = field.form.components[:count]
-    leaps = [c.leap or graph.number(0) for c in components]
-    scales = [c.scale or graph.number(1) for c in components]
-    lags = {
-        node: float(field.constants(node.args)[0, 0]) if isinstance(node, Delayed) else 0.0
-        for node in field.unknowns
-    }
-    delays = sorted({0.0, *lags.values()})
-    slopes = np.concatenate(
-        [field.slopes(rates, u, {n for n in lags if lags[n] == delay}) for delay in delays]
-    )
-    sizes = field.slopes(rates, u, as_sizes=True)[0]
-    a, b, c = field.constants([*orders, *leaps, *scales]).reshape(3, count)
-    return Characteristic(a, b, c, np.array(delays), slopes[..., :count], sizes[:, :count])
+def _operators(field: Field) -> Array:
+    """a, b, c and the fractal order. A chain of components is one operator, of the whole order."""
+    zero, one, program = field.graph.number(0), field.graph.number(1), field.program
+    nodes: list[Node] = []
+    for equation, order, first in zip(
+        program.system.equations, program.orders, field.form.components, strict=False
+    ):
+        fractal = one if equation.fractal is None else field.graph.lower(equation.fractal)
+        nodes += [
+            first.order if first.leap else order,
+            first.leap or zero,
+            first.scale or one,
+            fractal,
+        ]
+    return field.constants(nodes).reshape(-1, 4).T
 
 
-def _by_state(balance: Balance, point: Array) -> Characteristic | None:
-    """With an order above 1 as one equation, which is how papers give the eigenvalues."""
-    field = balance.field
-    if len(field.position) == len(field) or _has_lower_terms(field):
-        return None
-    whole = _linear_form(field, field.rates, list(field.program.orders), point[np.newaxis])
-    return _within_totals(balance, whole, balance.free)
+def _delay_and_power(field: Field, node: State | Delayed) -> tuple[float, float]:
+    program = field.program
+    names = (lower.name for lower in program.system.lower_derivatives)
+    orders = dict(zip(names, program.lower_orders, strict=True))
+    power = orders.get(node.name) or field.graph.number(node.name.count("'"))
+    values = field.constants([power, *node.args])[0].tolist()
+    return sum(values[1:], 0.0), values[0]
 
 
-def _has_lower_terms(field: Field) -> bool:
-    used = set().union(*field.needs(field.rates))
-    return any(isinstance(node, State) and node.name not in field.states for node in used)
-
-
-def _within_totals(balance: Balance, whole: Characteristic, kept: Indices) -> Characteristic:
+def _within_totals(balance: Balance, modes: Characteristic) -> Characteristic:
     """Each total that the motion conserves takes the place of one of its states."""
-    modes = whole.part(kept)
-    if not np.isfinite(modes.slopes).all():
-        raise Uncountable("the rates have no finite derivative there")
-    laws = np.zeros((len(balance.laws), len(kept)))
-    laws[:, : len(balance.free)] = balance.laws
+    laws = balance.laws
     is_true = [_is_conserved(modes, law) for law in laws]
     laws, gone = laws[is_true], np.array(balance.replaced, np.intp)[is_true]
     reduced = replace(
@@ -123,7 +115,7 @@ def _within_totals(balance: Balance, whole: Characteristic, kept: Indices) -> Ch
         slopes=modes.slopes - modes.slopes[:, :, gone] @ laws,
         sizes=modes.sizes + modes.sizes[:, gone] @ np.abs(laws),
     )
-    return reduced.part(np.setdiff1d(np.arange(len(kept)), gone))
+    return reduced.part(np.setdiff1d(np.arange(len(balance.free)), gone))
 
 
 def _is_conserved(modes: Characteristic, law: Array) -> bool:

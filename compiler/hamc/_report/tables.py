@@ -34,7 +34,7 @@ def write_latex(file: TextIO, header: Sequence[str], rows: Iterable[Row]) -> Non
     file.write(f"\\begin{{tabular}}{{{'r' * len(header)}}}\n\\hline\n")
     file.write(" & ".join(f"${_latex_heading(name)}$" for name in header) + " \\\\\n\\hline\n")
     for row in rows:
-        file.write(" & ".join(map(_latex_cell, row)) + " \\\\\n")
+        file.write(" & ".join(map(latex_cell, row)) + " \\\\\n")
     file.write("\\hline\n\\end{tabular}\n")
 
 
@@ -51,7 +51,7 @@ def _latex_heading(name: str) -> str:
     return rf"\mathrm{{{kind}\ {state}}}" if kind in ("squared", "valid") else latex_name(name)
 
 
-def _latex_cell(cell: Cell) -> str:
+def latex_cell(cell: Cell) -> str:
     if cell is None or isinstance(cell, str):
         name, _, words = (cell or "").partition(" ")
         return f"${latex_name(name)}$ {words}".strip() if name else ""

@@ -19,3 +19,4 @@
 #include "segments.c"
 #include "march.c"
 #include "calls.c"
+#include "../slopes.c"

@@ -1,0 +1,1 @@
+"""How a solution depends on the parameters: by derivatives, or over ranges."""
