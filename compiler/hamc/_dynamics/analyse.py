@@ -150,7 +150,12 @@ def _with_r0(found: Analysis, reproduction: Reproduction) -> Analysis:
     if len(new) <= _MOST_SYMBOLIC and (matrices := attempt(write, _R0_SECONDS)):
         formula = attempt(partial(reproduction.formula, *matrices), _R0_SECONDS)
         found = replace(found, F_formula=matrices[0], V_formula=matrices[1], R0_formula=formula)
-    if found.R0_formula is None:
+    if found.R0_formula is not None:  # an initial value that the formula has put in is no parameter
+        lines, used = field.program.system.parameters, map(str, found.R0_formula.free_symbols)
+        for name in set(found.indices) - set(used):
+            if lines[name].kind == "initial":
+                del found.indices[name]
+    else:
         found.notes.append("R0 is given as a number alone: no formula was found in a few seconds.")
     return found
 

@@ -19,13 +19,12 @@ from .space import Space
 class Effort(NamedTuple):
     fall: float  # the relative fall of the loss in a step, at which a descent ends
     evaluations: int  # the most, for each parameter
-    is_rough: bool = True  # whether derivatives of first order will do
     method: str = "trf"
 
 
 # Where the misfit is large and the valley flat, the last digits come slowly and mean nothing.
 # The dogleg follows such a valley further, but cannot be relied on to leave a bound.
-_SEARCH, _POLISH = Effort(1e-7, 100), Effort(1e-13, 4, is_rough=False, method="dogbox")
+_SEARCH, _POLISH = Effort(1e-7, 100), Effort(1e-13, 4, method="dogbox")
 _ROUNDS = 50  # of alternating between the parameters and the spreads
 _WORTHWHILE = 1e-4  # a gain in the log-likelihood
 _PLAIN_STEPS = 12
@@ -141,7 +140,7 @@ def _at_fixed_noise(problem: Problem, space: Space, start: Optimum, effort: Effo
 
     def jacobian(z: Array) -> Array:
         x, mean = point(z)
-        slopes = problem.jacobian(x, mean, space, free, is_rough=effort.is_rough)
+        slopes = problem.jacobian(x, mean, space, free, is_rough=True)
         return np.nan_to_num(slopes * unit * noise.slopes(mean)[:, np.newaxis] / size)
 
     first, low, high = (v[free] / unit + shift for v in (start.x, space.low, space.high))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._analysis.slopes import find_slopes
 from .._runtime.integrator import Accuracy
 from .._runtime.library import Array
 from .._runtime.parameters import Binding
@@ -17,9 +18,12 @@ from .._runtime.solver import Solver
 from .space import Space
 
 # The solver's pieces shift with the parameters, which moves its result by about its error: some
-# 1e-13 at this tolerance. So the search's derivatives have six digits, and the errors' have eight.
+# 1e-13 at this tolerance. So the search's derivatives have six digits, and those behind
+# the errors and intervals, which are checked, have eight.
 FIT_RTOL = 1e-11
-_ROUGH_STEP, _STEP = 3e-7, 1e-5
+_NOISE = 1e-2  # of the tolerance
+_ROUGH_STEP = 3e-7
+_ROOM = 16  # the most that a parameter's size counts as, in widths of its bounds
 _DECADES = 10.0 ** np.arange(-15, 1)
 _VISIBLE = 0.01  # a relative change of the predictions
 
@@ -108,19 +112,33 @@ class Problem:
     ) -> Array:
         """The predictions' derivatives by the free parameters, where the predictions are `centre`.
 
-        By differences within the bounds: of first order if `is_rough`, and otherwise second.
+        They stay within the bounds. If `is_rough`, one difference each will do, where none fails.
         """
-        step = (_ROUGH_STEP if is_rough else _STEP) * space.sizes(x)
-        step = np.minimum(step, (space.high - space.low) / 4)
-        near = np.where(x + step > space.high, -step, step)
-        first = (self.predict(x + np.diag(near)[free]) - centre).T / near[free]
-        if is_rough and not np.isnan(first).any():
-            return np.asarray(first)
-        far = np.where((x + step > space.high) | (x - step < space.low), 2 * near, -near)
-        second = (self.predict(x + np.diag(far)[free]) - centre).T / far[free]
-        slopes = (far[free] * first - near[free] * second) / (far - near)[free]
-        # Where one side fails, the other must do.
-        return np.nan_to_num(np.where(np.isnan(slopes), np.fmax(first, second), slopes))
+        if is_rough:
+            step = np.minimum(_ROUGH_STEP * space.sizes(x), (space.high - space.low) / 4)
+            near = np.where(x + step > space.high, -step, step)
+            first = (self.predict(x + np.diag(near)[free]) - centre).T / near[free]
+            if not np.isnan(first).any():
+                return np.asarray(first)
+        columns = [self._slopes(x, centre, space, j) for j in np.flatnonzero(free).tolist()]
+        return np.nan_to_num(np.reshape(columns, (len(columns), len(centre))).T)
+
+    def _slopes(self, x: Array, centre: Array, space: Space, j: int) -> Array:
+        """As one row, in which each prediction is a share of the largest of its kind."""
+        sources, moved = self.targets.sources, x[np.newaxis].copy()
+        largest = np.zeros(sources.max() + 1)
+        np.fmax.at(largest, sources, np.abs(centre))
+        units = np.where(largest, largest, 1)[sources]
+        # The parameter is given as 1, in units of its size.
+        size = min(space.sizes(x)[j], _ROOM * (space.high[j] - space.low[j]))
+
+        def evaluate(value: float) -> Array | float:
+            moved[0, j] = x[j] + (value - 1) * size
+            is_within = space.low[j] <= moved[0, j] <= space.high[j]
+            return self.predict(moved)[0] / units if is_within else np.nan
+
+        row, noise = (centre / units)[np.newaxis], _NOISE * self.accuracy.rtol
+        return find_slopes(self.solver.library, evaluate, row, 1.0, noise).values[0] * units / size
 
     def _predict(self, sets: Array, times: Array) -> Array:
         solver, (sources, signs, _, _), (_, ends, opens) = self.solver, self.targets, self._grid
