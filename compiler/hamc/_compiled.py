@@ -113,7 +113,7 @@ def _describe(program: Program) -> dict[str, Any]:
         "has_delays": program.has_delays,
         "has_leaps": any(equation.operator in ("D_AB", "D_CF") for equation in system.equations),
         "outputs_need_solver": program.outputs_need_solver,
-        "series_obstacle": program.series_obstacle,
+        "leaping": [e.state for e in system.equations if e.operator != "D"],
         "is_polynomial": program.degree is not None,
     }
 

@@ -160,7 +160,6 @@ class Model:
         language, such as "1 + k*t". `pade` resums the series, which then reaches further.
         """
         choice = choose(self._signature, order, method, operator, pade)
-        self._signature.require_series()
         compiled = self._with_freedoms(choice, auxiliary, guess)
         return Series(self._signature, compiled, self._solver, choice)
 
@@ -431,7 +430,6 @@ class Model:
     ) -> Numbers:
         from ._symbolic.terms import Numbers
 
-        self._signature.require_series()
         kept = [self._signature.name(name) for name in _listed(keep)]
         digits = None if digits is None else as_count(digits, "digits", 1, sys.float_info.dig)
         return Numbers(self._signature.numbers(params), numbers, kept, digits)

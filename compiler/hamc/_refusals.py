@@ -23,6 +23,13 @@ VIM_LIMIT = (
 )
 
 
+def only_hbar(state: str) -> str:
+    return (
+        f"the equation of {state} has D_AB or D_CF, for which HAM's only freedom is hbar. "
+        "Leave out H(t), and this state's operator and guess."
+    )
+
+
 def cannot_expand(obstacle: str) -> ComputationError:
     return ComputationError(
         f"cannot expand {obstacle} as a series at t = 0 and the initial values. {USE_SOLVE}"

@@ -182,7 +182,7 @@ SEIR_API size_t seir_series_size(const seir_series_options *options);
 /* NULL if `memory` is NULL or much too small, or this file was built with unsafe arithmetic. */
 SEIR_API seir_series_work *seir_series_init(void *memory, size_t size);
 
-/* The partial sum at times t >= 0, in any order. A series holds only near t = 0. The check behind
+/* The partial sum from the start on, in any order. A series holds only near the start. The check behind
  * SEIR_UNTRUSTED uses the residual and errs on the safe side; seir_solve has the true values. */
 SEIR_API seir_status seir_series_values(seir_series_work *work,
                                            const seir_series_options *options,
@@ -195,7 +195,8 @@ SEIR_API seir_status seir_series_derivative(seir_series_work *work,
                                                const double *params, const seir_batch *batch,
                                                int n, const double *t, size_t times, double *y);
 
-/* Its residual D^a u - f(t, u). */
+/* Its residual D^a u - f(t, u). It is NaN past the first delay, and for a resummed series under
+ * D_AB or D_CF, which is therefore always SEIR_UNTRUSTED. */
 SEIR_API seir_status seir_series_residual(seir_series_work *work,
                                              const seir_series_options *options,
                                              const double *params, const seir_batch *batch,

@@ -641,6 +641,17 @@ typedef struct {
     int state, coefficient, exponent;
 } guess_entry;
 
+/* An equation is taken as D^a u + singular t^(c - a) D^c u = t^shift f, with c = singular_order. */
+typedef struct {
+    int shift, singular, singular_order;
+} equation_form;
+
+/* A lower derivative that the equations use. Its series is that of its state, differentiated. */
+typedef struct {
+    int component, state, order;
+    int is_in_rates; /* and not in a singular term alone */
+} lower_entry;
+
 /* A row that may be singular at the start. */
 typedef struct {
     int row;
@@ -649,21 +660,23 @@ typedef struct {
 
 typedef struct hamc_expansion {
     int level_limit, term_limit, generator_limit;
-    int rows; /* the states, then the right-hand sides, then the steps between */
+    int rows; /* the states, their lower derivatives, the right-hand sides, and the steps between */
     int distinct_orders;
     int degree;      /* of the right-hand sides in the states; -1: no polynomials */
     int is_standard; /* H = 1, and the guess is made of the initial values */
     int is_endless;  /* f(t, guess) is an infinite series in t */
 
-    int time_powers, exponents, auxiliary_terms, guess_terms, obstacles;
+    int time_powers, exponents, auxiliary_terms, guess_terms, lowers, obstacles;
     const int *time_power; /* the constants that are exponents of t in f(t, guess) */
     const int *exponent;   /* all the constants that shape the series */
     const power_entry *auxiliary;
     const guess_entry *guess;
+    const equation_form *form;
+    const lower_entry *lower;
     const obstacle_entry *obstacle;
     const char *no_recurrence; /* a function that no series can pass, or "" */
 
-    /* One coefficient of every row but the states'. */
+    /* One coefficient of every row from the right-hand sides on. */
     void (*expand_rates)(const vec *c, const site *at, vec *rows, size_t stride);
 } expansion_table;
 
@@ -703,6 +716,12 @@ static const guess_entry GUESS[] = {
     {.state = SIR_STATE_z, .coefficient = SIR_PARAM_N3, .exponent = K_0},
 };
 
+static const equation_form FORM[] = {
+    {.shift = K_0, .singular = K_0, .singular_order = K_0},
+    {.shift = K_0, .singular = K_0, .singular_order = K_0},
+    {.shift = K_0, .singular = K_0, .singular_order = K_0},
+};
+
 static const expansion_table EXPANSION = {
     .level_limit = 1024,
     .term_limit = 100000,
@@ -716,11 +735,14 @@ static const expansion_table EXPANSION = {
     .exponents = 4,
     .auxiliary_terms = 1,
     .guess_terms = 3,
+    .lowers = 0,
     .obstacles = 0,
     .time_power = NULL,
     .exponent = EXPONENT,
     .auxiliary = AUXILIARY,
     .guess = GUESS,
+    .form = FORM,
+    .lower = NULL,
     .obstacle = NULL,
     .no_recurrence = "",
     .expand_rates = expand_rates,
@@ -1336,6 +1358,13 @@ typedef struct {
     enum { IS_CARRIED, IS_PARKED, JOINS_PARKED } parks; /* where its sum goes */
 } horner_run;
 
+/* An equation as (b + c J^a) t^shift f, or with a singular term beside D^a. */
+typedef struct {
+    exponent shift, singular_order;
+    double singular, leap, scale;
+    int has_leap, is_continuous;
+} linear_part;
+
 /* All that a plan depends on. */
 typedef struct {
     int order;
@@ -1344,9 +1373,10 @@ typedef struct {
     double *operator_order, *exponents;
 } shape;
 
-/* The times of one call. */
+/* The times of one call. All but `t` and `copy` count from the start. */
 typedef struct {
     const double *t;
+    double origin;
     size_t count, first_tiny, past_tiny; /* every tiny time lies in [first_tiny, past_tiny) */
     double earliest, latest;             /* of those above 0 */
     double *copy;                        /* NULL, or where a single set leaves a copy of them */
@@ -1381,7 +1411,7 @@ typedef struct {
 typedef struct hamc_series {
     const hamc_model *model;
     const expansion_table *expansion;
-    int states;
+    int states, unknowns; /* the states, and then the lower derivatives */
     const char *obstacle;
 
     /* What is up to date. Each step needs those before it. */
@@ -1392,14 +1422,17 @@ typedef struct hamc_series {
     char *plan_memory;
     size_t room;
     shape shape;
-    exponent *order, *operator; /* by state */
-    int steps;                  /* the first generators, which raise the level */
+    exponent *order; /* by unknown: a of a state, c of a lower derivative */
+    exponent *operator;
+    linear_part *linear;
+    exponent lowest_rise; /* of an exponent in the rates, from one level to the next */
+    int has_repeats;      /* the first generator is t^0 */
     int levels, chains, cached_terms, needs_log;
     int *is_live;       /* by generator */
     int *own_generator; /* by state: the one equal to its order, or -1 */
     lattice set;
     inflow **inflows,
-        *all_inflows; /* by state and term: from f and from u for each power in H, then chi */
+        *all_inflows; /* by state and term: from f and from u for each power in H, chi, and the leap */
     double **caputo, *all_caputo; /* derivative_factor by state and term */
     chain *chain;
     horner_run *runs;                  /* [state][chains] */
@@ -1422,6 +1455,7 @@ typedef struct hamc_series {
         nodal *change;
     } growth;
     vec (*earlier)[2]; /* levels and arguments, at the last two samples */
+    vec *first_counts; /* the floors and the rows of tables, at the start */
 } series;
 
 INLINE vec *row(const series *w, int index) {
@@ -1436,7 +1470,21 @@ INLINE void watch_for_poles(series *w, double tolerance) {
 }
 
 INLINE int inflows_per_term(const series *w, int is_literal) {
-    return is_literal ? 2 * w->expansion->auxiliary_terms + 1 : 1;
+    return (is_literal ? 2 * w->expansion->auxiliary_terms + 1 : 1) + w->model->has_leaps;
+}
+
+INLINE vec *rate_row(const series *w, int state) { return row(w, w->unknowns + state); }
+
+INLINE const lower_entry *lower_of(const series *w, int unknown) {
+    return &w->expansion->lower[unknown - w->states];
+}
+
+INLINE int state_of(const series *w, int unknown) {
+    return unknown < w->states ? unknown : lower_of(w, unknown)->state;
+}
+
+INLINE int component_of(const series *w, int unknown) {
+    return unknown < w->states ? unknown : lower_of(w, unknown)->component;
 }
 
 INLINE exponent exponent_at(const series *w, int constant) {
@@ -1448,7 +1496,7 @@ INLINE int is_repeat(const lattice *set, const term *x) {
 }
 
 /* The generator that Horner's rule runs in. */
-INLINE int main_generator(const series *w) { return w->shape.is_literal; }
+INLINE int main_generator(const series *w) { return w->has_repeats; }
 
 INLINE exponent derivative_order(const series *w, int derivative, int state) {
     const exponent whole = {derivative * UNIT, derivative};
@@ -1461,23 +1509,35 @@ INLINE const vec *lift_of(const series *w, int i) {
     return g >= 0 && w->is_live[g] ? w->base[g] : w->lift[i];
 }
 
-/* The component whose rate is the right-hand side of equation i. */
-INLINE int top_component(const series *w, int i) {
-    for (int j = w->model->components - 1; j >= w->states; j--)
-        if (w->model->component[j].state == i && w->model->component[j].depth < w->order[i].value)
+INLINE int whole_order_above(exponent order) { return (int)((order.key + UNIT - 1) / UNIT); }
+
+/* The component that is the highest whole derivative of a state below this order. */
+INLINE int component_below(const series *w, int state, exponent order) {
+    const int depth = whole_order_above(order) - 1;
+    for (int j = w->states; depth > 0 && j < w->model->components; j++)
+        if (w->model->component[j].state == state && w->model->component[j].depth == depth)
             return j;
-    return i;
+    return state;
 }
+
+/* The component whose rate is the right-hand side of equation i. */
+INLINE int top_component(const series *w, int i) { return component_below(w, i, w->order[i]); }
 
 /* terms.c */
 INTERNAL int add_generator(lattice *set, int from, exponent g);
 INTERNAL int multiply_terms(lattice *set, int level, int from, int to, int first, int last,
-                            int64_t cut);
+                            int64_t least, int64_t cut);
 INTERNAL void index_terms(lattice *set);
 INTERNAL int find_term(const lattice *set, int level, int64_t key);
 INTERNAL int find_factors(const lattice *set, int k, pair *found);
 INTERNAL double gamma_ratio(double x, double a);
 INTERNAL double derivative_factor(exponent p, exponent a);
+
+/* exponents.c */
+INTERNAL hamc_status read_exponents(series *w);
+
+/* inflows.c */
+INTERNAL void link_unknowns(series *w);
 
 /* plan.c */
 INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms);
@@ -1509,7 +1569,7 @@ INTERNAL mask may_have_a_pole(series *w, double latest);
 
 /* sums.c */
 INTERNAL void make_quadrature(series *w);
-INTERNAL int survey(timetable *times, const double *t, size_t count);
+INTERNAL int survey(timetable *times, double origin, const double *t, size_t count);
 INTERNAL void evaluate_time(series *w, int what, double t);
 INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
                        size_t stride);
@@ -1529,11 +1589,12 @@ INTERNAL int add_generator(lattice *set, int from, exponent g) {
     return 1;
 }
 
-/* Appends, in ascending order and up to the key `cut`, every product of a term in [from, to) and a
- * generator in [first, last). With to = INT_MAX the new terms are multiplied too. Returns 0 if full. */
+/* Appends, in ascending order and with keys from `least` to `cut`, every product of a term in
+ * [from, to) and a generator in [first, last). With to = INT_MAX the new terms are multiplied too.
+ * Returns 0 if full. */
 INTERNAL int multiply_terms(lattice *set, int level, int from, int to, int first, int last,
-                            int64_t cut) {
-    int64_t previous = 0; /* only the first term is constant */
+                            int64_t least, int64_t cut) {
+    int64_t previous = least - 1;
     for (int g = first; g < last; g++) set->cursor[g] = from;
     for (;;) {
         int best = -1;
@@ -1706,10 +1767,180 @@ static void list_runs(series *w, int i, const vec *values) {
 /* Also finds the generators that must be computed. */
 INTERNAL void list_all_runs(series *w) {
     for (int g = 0; g < w->set.generators; g++) w->is_live[g] = g == main_generator(w);
-    for (int i = 0; i < w->states; i++) list_runs(w, i, w->values + i * w->set.count);
+    for (int i = 0; i < w->unknowns; i++) list_runs(w, i, w->values + i * w->set.count);
     w->needs_log = 0;
     for (int g = 0; g < w->set.generators; g++)
         w->needs_log |= w->is_live[g] && w->set.generator[g].value != 1;
+}
+
+/* ---- Reading the orders and the other exponents, and refusing those that give no series ---- */
+
+/* A step is an order, an operator and two powers of t; a guess and a cut add two more levels. */
+#define EXPONENTS_IN_A_STEP 4
+
+/* Every power that the recursion gives state i must vanish at 0 with its lower derivatives. */
+static int keeps_initial_values(const series *w, int i) {
+    const expansion_table *expansion = w->expansion;
+    const int64_t a = w->order[i].key, whole_part = (a - 1) / UNIT * UNIT;
+    int64_t lowest_h = INT64_MAX, lowest_source = w->linear[i].shift.key, bound = whole_part;
+    if (lowest_source > 0) lowest_source = 0;
+    for (int j = w->states; j < w->unknowns; j++)
+        if (state_of(w, j) == i && w->order[j].key > bound) bound = w->order[j].key;
+    for (int h = 0; h < expansion->auxiliary_terms; h++) {
+        const int64_t key = exponent_at(w, expansion->auxiliary[h].exponent).key;
+        if (key < lowest_h) lowest_h = key;
+    }
+    for (int g = 0; g < expansion->guess_terms; g++) {
+        const int64_t key = exponent_at(w, expansion->guess[g].exponent).key;
+        if (expansion->guess[g].state == i && key > whole_part && key - a < lowest_source)
+            lowest_source = key - a;
+    }
+    const int64_t rise = w->operator[i].key + lowest_h, fall = rise < a ? a - rise : 0;
+    const int64_t lowest = lowest_source + rise - (w->levels - 1) * fall;
+    return !w->levels || (lowest_h + lowest_source > -UNIT && lowest > bound);
+}
+
+static void read_equation(series *w, int i) {
+    const component_entry *own = &w->model->component[i];
+    const equation_form *form = &w->expansion->form[i];
+    const double v = w->shape.operator_order[i];
+    linear_part *part = &w->linear[i];
+    w->order[i] = exponent_at(w, own->has_leap ? own->order : w->model->equation[i].order);
+    w->operator[i] = v > 0 ? exponent_of(v) : w->order[i];
+    part->shift = exponent_at(w, form->shift);
+    part->singular_order = exponent_at(w, form->singular_order);
+    part->singular = LANE(w->c[form->singular], 0);
+    part->has_leap = own->has_leap;
+    part->is_continuous = own->is_continuous;
+    part->leap = own->has_leap ? LANE(w->c[own->leap], 0) : 0;
+    part->scale = own->has_leap ? LANE(w->c[own->scale], 0) : 1;
+}
+
+static int has_negative_power(const series *w) {
+    int has = 0;
+    for (int p = 0; p < w->expansion->time_powers; p++)
+        has |= exponent_at(w, w->expansion->time_power[p]).key < 0;
+    for (int i = 0; i < w->states;
+         i++) /* in the solution, or in a derivative that must start finite */
+        has |=
+            w->order[i].key + w->linear[i].shift.key <= (whole_order_above(w->order[i]) - 1) * UNIT;
+    return has;
+}
+
+INTERNAL hamc_status read_exponents(series *w) {
+    double widest = 0;
+    for (int e = 0; e < w->expansion->exponents; e++)
+        widest = larger(widest, fabs(w->shape.exponents[e]));
+    for (int i = 0; i < w->states; i++) widest = larger(widest, w->shape.operator_order[i]);
+    if (!(widest <= DBL_MAX)) return HAMC_BAD_PARAMETER;
+    if (EXPONENTS_IN_A_STEP * widest * (w->levels + 2) > LARGEST_EXPONENT)
+        return HAMC_TOO_MANY_TERMS;
+    for (int g = 0; g < w->expansion->guess_terms; g++)
+        if (exponent_at(w, w->expansion->guess[g].exponent).key < 0) return HAMC_BAD_GUESS;
+    for (int i = 0; i < w->states; i++) read_equation(w, i);
+    for (int j = w->states; j < w->unknowns; j++)
+        w->order[j] = exponent_at(w, lower_of(w, j)->order);
+    if (has_negative_power(w)) {
+        w->obstacle = "a negative power of t";
+        return HAMC_CANNOT_EXPAND;
+    }
+    for (int i = 0; i < w->states; i++) {
+        const int is_own = w->operator[i].key == w->order[i].key;
+        if (w->linear[i].has_leap ? !is_own : !keeps_initial_values(w, i)) return HAMC_BAD_OPERATOR;
+    }
+    return HAMC_OK;
+}
+
+/* ---- The linear operators of the recursion, as a factor and a source for each term ---- */
+
+/* A term that is not there gives nothing. */
+static inflow inflow_from(const series *w, int level, int64_t key, double factor) {
+    const int source = find_term(&w->set, level, key);
+    const inflow found = {source < 0 ? 0 : factor, source < 0 ? 0 : source};
+    return found;
+}
+
+/* The equation's left side takes term k to this times t^-a of it. */
+static double left_factor(const series *w, int i, int k) {
+    const linear_part *part = &w->linear[i];
+    const exponent p = w->set.terms[k].power;
+    return w->caputo[i][k]
+           + (part->singular ? part->singular * derivative_factor(p, part->singular_order) : 0);
+}
+
+/* The auxiliary operator's inverse gives term k this times the coefficient of t^-v of it.
+ * J^v t^p = Gamma(p + 1)/Gamma(p + 1 + v) t^(p + v). */
+static double inverse_factor(const series *w, int i, int k) {
+    const exponent a = w->order[i], v = w->operator[i], p = w->set.terms[k].power;
+    const exponent before = minus(p, v);
+    if (before.key <= -UNIT) return 0;
+    if (v.key == a.key && w->caputo[i][k] != 0 && !w->linear[i].has_leap)
+        return 1 / left_factor(w, i, k);
+    return w->linear[i].scale / gamma_ratio(before.value + 1, v.value);
+}
+
+static void link_term(series *w, int i, int k, inflow *in) {
+    const linear_part *part = &w->linear[i];
+    const term *to = &w->set.terms[k];
+    const int level = to->level - 1;
+    const double inverse = inverse_factor(w, i, k);
+    for (int h = 0; h < w->expansion->auxiliary_terms; h++) {
+        const int64_t key = to->power.key - w->operator[i].key
+                            - exponent_at(w, w->expansion->auxiliary[h].exponent).key;
+        *in++ = inflow_from(w, level, key - part->shift.key, inverse);
+        if (!w->shape.is_literal) continue;
+        *in = inflow_from(w, level, key + w->order[i].key, 1);
+        in->factor *= part->has_leap ? level > 0 : inverse * left_factor(w, i, in->source);
+        in++;
+    }
+    if (w->shape.is_literal) *in++ = inflow_from(w, level, to->power.key, level > 0);
+    if (w->model->has_leaps) {
+        const int is_taken_off = part->is_continuous && !to->power.key;
+        *in = inflow_from(w, level, to->power.key, is_taken_off ? 0 : part->leap);
+    }
+}
+
+static void link_state(series *w, int i) {
+    const int per_term = inflows_per_term(w, w->shape.is_literal);
+    for (int k = 0; k < w->set.count; k++) {
+        w->caputo[i][k] = derivative_factor(w->set.terms[k].power, w->order[i]);
+        if (w->set.terms[k].level) link_term(w, i, k, w->inflows[i] + k * per_term);
+    }
+}
+
+static void link_lower_derivative(series *w, int j) {
+    for (int k = 0; k < w->set.count; k++) {
+        const term *to = &w->set.terms[k];
+        const exponent p = plus(to->power, w->order[j]);
+        w->inflows[j][k] = inflow_from(w, to->level, p.key, derivative_factor(p, w->order[j]));
+    }
+}
+
+static int are_alike(const series *w, int i, int j) {
+    const linear_part *a = &w->linear[i], *b = &w->linear[j];
+    return w->order[i].key == w->order[j].key && w->operator[i].key == w->operator[j].key
+           && a->shift.key == b->shift.key && a->singular == b->singular
+           && a->singular_order.key == b->singular_order.key && a->has_leap == b->has_leap
+           && a->leap == b->leap && a->scale == b->scale && a->is_continuous == b->is_continuous;
+}
+
+/* States with the same operators share their tables. */
+INTERNAL void link_unknowns(series *w) {
+    const size_t length = (size_t)w->set.count * (size_t)inflows_per_term(w, w->shape.is_literal);
+    for (int i = 0; i < w->states; i++) {
+        int twin = 0;
+        while (!are_alike(w, twin, i)) twin++;
+        w->inflows[i] = w->all_inflows + (size_t)twin * length;
+        w->caputo[i] = w->all_caputo + twin * w->set.count;
+        if (twin == i) link_state(w, i);
+        int g = w->set.generators - 1;
+        while (g >= 0 && w->set.generator[g].key != w->order[i].key) g--;
+        w->own_generator[i] = is_resummed(w) ? -1 : g;
+    }
+    for (int j = w->states; j < w->unknowns; j++) {
+        w->inflows[j] = w->all_inflows + (size_t)j * length;
+        link_lower_derivative(w, j);
+    }
 }
 
 /* ---- The plan of a series: all that depends on the exponents and not on the coefficients ----
@@ -1717,7 +1948,9 @@ INTERNAL void list_all_runs(series *w) {
  *     u_m = chi_m u_(m-1) + hbar J^v [ H (D^a u_(m-1) - [f]_(m-1)) ]
  *
  * With v = a, H = 1, the usual guess and one hbar, the sum to order M is that for hbar = -1 with
- * each level weighted, and u_m = J^a [f]_(m-1). Otherwise the recursion is followed literally. */
+ * each level weighted, and u_m = J^a [f]_(m-1). Otherwise the recursion is followed literally.
+ *
+ * Under D_AB and D_CF, J^a gives way to b + c J^a. A singular term joins D^a as one operator. */
 
 #define CACHED_PAIRS (1 << 20) /* factors past these are looked up afresh for each expansion */
 #define EXTRA_POWERS 32        /* how far an endless series in t runs past the levels' own powers */
@@ -1731,8 +1964,8 @@ INLINE size_t pair_room(size_t terms) {
 INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms) {
     const int is_literal = w->shape.is_literal;
     const size_t inflows = terms * (size_t)inflows_per_term(w, is_literal);
-    const size_t each = terms * (size_t)w->states;
-    const double rows = w->expansion->rows + (double)w->states * inflows_per_term(w, is_literal);
+    const size_t each = terms * (size_t)w->unknowns;
+    const double rows = w->expansion->rows + (double)w->unknowns * inflows_per_term(w, is_literal);
     arena memory = {base, 0};
     if (rows * (double)terms * sizeof(double) > BYTE_LIMIT) return SIZE_MAX; /* before it wraps */
     for (w->set.table_bits = 1; ((size_t)1 << w->set.table_bits) < 2 * terms;) w->set.table_bits++;
@@ -1748,7 +1981,7 @@ INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms) {
     TAKE(&memory, w->values, each);
     TAKE(&memory, w->slopes, each);
     TAKE(&memory, w->pairs, pair_room(terms));
-    TAKE(&memory, w->all_inflows, inflows * (size_t)w->states);
+    TAKE(&memory, w->all_inflows, inflows * (size_t)w->unknowns);
     TAKE(&memory, w->all_caputo, each);
     TAKE(&memory, w->parked, terms);
     if (is_resummed(w)) lay_out_resummation(w, terms, &memory);
@@ -1764,64 +1997,39 @@ INTERNAL int count_levels(const expansion_table *expansion, int order, hamc_seri
     return levels;
 }
 
-/* Every power that the recursion gives state i must vanish at 0 with its lower derivatives. */
-static int keeps_initial_values(const series *w, int i) {
-    const int64_t a = w->order[i].key, whole_part = (a - 1) / UNIT * UNIT;
-    int64_t lowest_h = INT64_MAX, lowest_source = 0;
-    for (int h = 0; h < w->expansion->auxiliary_terms; h++) {
-        const int64_t key = exponent_at(w, w->expansion->auxiliary[h].exponent).key;
-        if (key < lowest_h) lowest_h = key;
+/* A step of state i, and the same in each of its lower derivatives. */
+static int add_step(series *w, int i, exponent step) {
+    int fits = add_generator(&w->set, 0, step);
+    if (step.key < w->lowest_rise.key) w->lowest_rise = step;
+    for (int j = w->states; j < w->unknowns; j++) {
+        if (state_of(w, j) != i) continue;
+        const exponent lowered = minus(step, w->order[j]);
+        fits &= add_generator(&w->set, 0, lowered);
+        if (lower_of(w, j)->is_in_rates && lowered.key < w->lowest_rise.key)
+            w->lowest_rise = lowered;
     }
-    for (int g = 0; g < w->expansion->guess_terms; g++) {
-        const int64_t key = exponent_at(w, w->expansion->guess[g].exponent).key;
-        if (w->expansion->guess[g].state == i && key > whole_part && key - a < lowest_source)
-            lowest_source = key - a;
-    }
-    const int64_t rise = w->operator[i].key + lowest_h, fall = rise < a ? a - rise : 0;
-    const int64_t lowest = lowest_source + rise - (w->levels - 1) * fall;
-    return !w->levels || (lowest_h + lowest_source > -UNIT && lowest > whole_part);
-}
-
-static hamc_status read_exponents(series *w) {
-    double widest = 0;
-    for (int e = 0; e < w->expansion->exponents; e++)
-        widest = larger(widest, fabs(w->shape.exponents[e]));
-    for (int i = 0; i < w->states; i++) widest = larger(widest, w->shape.operator_order[i]);
-    if (!(widest <= DBL_MAX)) return HAMC_BAD_PARAMETER;
-    /* A step is an order, an operator and two powers of t; a guess and a cut add two more. */
-    if (4 * widest * (w->levels + 2) > LARGEST_EXPONENT) return HAMC_TOO_MANY_TERMS;
-    for (int g = 0; g < w->expansion->guess_terms; g++)
-        if (exponent_at(w, w->expansion->guess[g].exponent).key < 0) return HAMC_BAD_GUESS;
-    for (int p = 0; p < w->expansion->time_powers; p++)
-        if (exponent_at(w, w->expansion->time_power[p]).key < 0) {
-            w->obstacle = "a negative power of t";
-            return HAMC_CANNOT_EXPAND;
-        }
-    for (int i = 0; i < w->states; i++) {
-        const double v = w->shape.operator_order[i];
-        w->order[i] = exponent_at(w, w->model->equation[i].order);
-        w->operator[i] = v > 0 ? exponent_of(v) : w->order[i];
-        if (!keeps_initial_values(w, i)) return HAMC_BAD_OPERATOR;
-    }
-    return HAMC_OK;
+    return fits;
 }
 
 /* The generators that raise the level: what one turn of the recursion does to an exponent. */
 static int add_steps(series *w) {
-    lattice *set = &w->set;
+    const expansion_table *expansion = w->expansion;
     const exponent zero = {0, 0};
     int fits = 1;
-    set->generators = 0;
-    if (w->shape.is_literal) add_generator(set, 0, zero); /* first, so that equal powers merge */
-    for (int p = -1; p < (w->expansion->is_endless ? 0 : w->expansion->time_powers); p++)
+    w->set.generators = 0;
+    w->lowest_rise = exponent_of(LARGEST_EXPONENT);
+    w->has_repeats = w->shape.is_literal || w->model->has_leaps;
+    if (w->has_repeats) add_generator(&w->set, 0, zero); /* first, so that equal powers merge */
+    for (int p = -1; p < (expansion->is_endless ? 0 : expansion->time_powers); p++)
         for (int i = 0; i < w->states; i++)
-            for (int h = 0; h < w->expansion->auxiliary_terms; h++) {
+            for (int h = 0; h < expansion->auxiliary_terms; h++) {
+                const exponent source = p < 0 ? zero : exponent_at(w, expansion->time_power[p]);
                 const exponent rise =
-                    plus(w->operator[i], exponent_at(w, w->expansion->auxiliary[h].exponent));
-                const exponent step =
-                    plus(rise, p < 0 ? zero : exponent_at(w, w->expansion->time_power[p]));
-                fits &= add_generator(set, 0, step);
-                if (w->shape.is_literal) fits &= add_generator(set, 0, minus(step, w->order[i]));
+                    plus(w->operator[i], exponent_at(w, expansion->auxiliary[h].exponent));
+                const exponent step = plus(rise, source);
+                fits &= add_step(w, i, plus(step, w->linear[i].shift));
+                if (w->shape.is_literal) fits &= add_step(w, i, minus(step, w->order[i]));
+                if (w->linear[i].has_leap) fits &= add_step(w, i, source);
             }
     return fits;
 }
@@ -1829,8 +2037,7 @@ static int add_steps(series *w) {
 /* The highest key kept. */
 static int64_t find_cut(const series *w, int steps) {
     int64_t lowest = UNIT, step = 0, power = 0;
-    for (int i = 0; i < w->states; i++)
-        if (w->order[i].key < lowest) lowest = w->order[i].key;
+    if (w->lowest_rise.key > 0 && w->lowest_rise.key < lowest) lowest = w->lowest_rise.key;
     for (int g = 0; g < w->set.generators; g++) {
         int64_t *top = g < steps ? &step : &power;
         if (w->set.generator[g].key > *top) *top = w->set.generator[g].key;
@@ -1846,23 +2053,24 @@ static hamc_status list_terms(series *w) {
     const term first = {{0, 0}, 0, -1, -1, 0};
     const size_t room = w->room / sizeof(term);
     int fits = add_steps(w);
-    const int steps = w->steps = set->generators;
+    const int steps = set->generators;
     for (int p = 0; p < w->expansion->time_powers; p++)
         if (exponent_at(w, w->expansion->time_power[p]).key)
             fits &= add_generator(set, steps, exponent_at(w, w->expansion->time_power[p]));
     if (!fits) return HAMC_TOO_MANY_TERMS;
 
     const int64_t cut = find_cut(w, steps);
+    const int64_t least = !w->model->has_leaps; /* only a leap adds a constant */
     set->terms = (term *)(void *)w->plan_memory;
     set->capacity = room < (size_t)w->expansion->term_limit ? (int)room : w->expansion->term_limit;
     set->terms[0] = first;
     set->count = 1;
     set->start[0] = 0;
     fits = multiply_terms(set, 0, 0, w->expansion->is_endless ? INT_MAX : 1, steps, set->generators,
-                          cut);
+                          1, cut);
     for (int m = 1; fits && m <= w->levels; m++) {
         set->start[m] = set->count;
-        fits = multiply_terms(set, m, set->start[m - 1], set->start[m], 0, steps, cut);
+        fits = multiply_terms(set, m, set->start[m - 1], set->start[m], 0, steps, least, cut);
     }
     set->start[w->levels + 1] = set->count;
     if (!fits)
@@ -1892,57 +2100,6 @@ static void cache_factors(series *w) {
     w->cached_terms = k;
 }
 
-/* From the level before, at `key`. A term that is not there gives nothing. */
-static inflow inflow_from(const series *w, const term *to, int64_t key, double factor) {
-    const int source = find_term(&w->set, to->level - 1, key);
-    const inflow found = {source < 0 ? 0 : factor, source < 0 ? 0 : source};
-    return found;
-}
-
-/* J^v t^p = Gamma(p + 1)/Gamma(p + 1 + v) t^(p + v). */
-static void link_state(series *w, int i) {
-    const exponent a = w->order[i], v = w->operator[i];
-    const int per_term = inflows_per_term(w, w->shape.is_literal);
-    for (int k = 0; k < w->set.count; k++) {
-        const term *to = &w->set.terms[k];
-        inflow *in = w->inflows[i] + k * per_term;
-        w->caputo[i][k] = derivative_factor(to->power, a);
-        if (!to->level) continue;
-        const exponent before = minus(to->power, v);
-        double integral = 0;
-        if (before.key > -UNIT)
-            integral =
-                1
-                / (v.key == a.key && before.key >= 0 ? w->caputo[i][k]
-                                                     : gamma_ratio(before.value + 1, v.value));
-        for (int h = 0; h < w->expansion->auxiliary_terms; h++) {
-            const int64_t key =
-                before.key - exponent_at(w, w->expansion->auxiliary[h].exponent).key;
-            *in++ = inflow_from(w, to, key, integral);
-            if (!w->shape.is_literal) continue;
-            *in = inflow_from(w, to, key + a.key, integral);
-            in->factor *= w->caputo[i][in->source];
-            in++;
-        }
-        if (w->shape.is_literal) *in = inflow_from(w, to, to->power.key, to->level > 1);
-    }
-}
-
-static void link_states(series *w) {
-    for (int i = 0; i < w->states; i++) {
-        int twin = 0;
-        while (w->order[twin].key != w->order[i].key || w->operator[twin].key != w->operator[i].key)
-            twin++;
-        w->inflows[i] =
-            w->all_inflows + twin * w->set.count * inflows_per_term(w, w->shape.is_literal);
-        w->caputo[i] = w->all_caputo + twin * w->set.count;
-        if (twin == i) link_state(w, i);
-        int g = w->set.generators - 1;
-        while (g >= 0 && w->set.generator[g].key != w->order[i].key) g--;
-        w->own_generator[i] = is_resummed(w) ? -1 : g;
-    }
-}
-
 INTERNAL hamc_status make_plan(series *w) {
     w->levels = count_levels(w->expansion, w->shape.order, w->shape.method);
     if (w->levels > w->expansion->level_limit) return HAMC_TOO_MANY_TERMS;
@@ -1950,7 +2107,7 @@ INTERNAL hamc_status make_plan(series *w) {
     if (status == HAMC_OK) status = list_terms(w);
     if (status != HAMC_OK) return status;
     cache_factors(w);
-    link_states(w);
+    link_unknowns(w);
     chain_terms(w);
     if (is_resummed(w)) plan_resummation(w);
     return HAMC_OK;
@@ -1968,20 +2125,30 @@ INLINE void expand_term(series *w, int k) {
 
 /* The states' coefficients of term k, from the level before. */
 INLINE void deform(series *w, int k) {
-    if (!w->shape.is_literal) {
-        for (int i = 0; i < w->states; i++)
-            row(w, i)[k] = w->inflows[i][k].factor * row(w, w->states + i)[w->inflows[i][k].source];
-        return;
-    }
+    const int per_term = inflows_per_term(w, w->shape.is_literal);
     for (int i = 0; i < w->states; i++) {
-        vec *u = row(w, i), defect = splat(0);
-        const vec *f = row(w, w->states + i);
-        const inflow *in = w->inflows[i] + k * inflows_per_term(w, 1);
+        vec *const u = row(w, i);
+        const vec *const f = rate_row(w, i);
+        const inflow *in = w->inflows[i] + k * per_term, *const leap = in + per_term - 1;
+        if (!w->shape.is_literal) {
+            u[k] = in->factor * f[in->source];
+            if (leap != in) u[k] += leap->factor * f[leap->source];
+            continue;
+        }
+        vec defect = w->model->has_leaps ? -leap->factor * f[leap->source] : splat(0);
         for (int h = 0; h < w->expansion->auxiliary_terms; h++, in += 2)
             defect += w->c[w->expansion->auxiliary[h].coefficient]
                       * (in[1].factor * u[in[1].source] - in[0].factor * f[in[0].source]);
         u[k] = in->factor * u[in->source] + w->hbar[i] * defect;
     }
+}
+
+/* The terms in [from, to) of the lower derivatives, from the same levels of their states. */
+INLINE void differentiate_states(series *w, int from, int to) {
+    for (int j = w->states; j < w->unknowns; j++)
+        for (int k = from; k < to; k++)
+            row(w, j)[k] =
+                w->inflows[j][k].factor * row(w, state_of(w, j))[w->inflows[j][k].source];
 }
 
 static void place_guess(series *w, int terms) {
@@ -2002,7 +2169,7 @@ static int guess_fits(const series *w) {
     mask wrong = {0};
     for (int j = 0; j < w->model->components; j++) {
         const int i = w->model->component[j].state, depth = w->model->component[j].depth;
-        if (depth * UNIT >= w->order[i].key) continue;
+        if (depth * UNIT >= w->order[i].key || (j >= w->states && !depth)) continue;
         const vec wanted = w->c[w->model->component[j].initial] / gamma_ratio(1, depth);
         vec found = splat(0);
         for (int g = 0; g < w->expansion->guess_terms; g++) {
@@ -2020,20 +2187,23 @@ static int guess_fits(const series *w) {
 }
 
 static void fill_rows(series *w) {
-    const int guessed = w->set.start[1], last_level = w->set.start[w->levels], count = w->set.count;
+    const int *const start = w->set.start;
     if (w->shape.method == HAMC_METHOD_VIM) { /* u <- u_0 + J^a f(u), all of it at once */
-        place_guess(w, count);
+        place_guess(w, w->set.count);
+        differentiate_states(w, 0, w->set.count);
         for (int n = 1; n <= w->shape.order; n++) {
             const int levels = count_levels(w->expansion, n, HAMC_METHOD_VIM);
-            for (int k = 0; k < w->set.start[levels]; k++) expand_term(w, k);
-            for (int k = guessed; k < w->set.start[levels + 1]; k++) deform(w, k);
+            for (int k = 0; k < start[levels]; k++) expand_term(w, k);
+            for (int k = start[1]; k < start[levels + 1]; k++) deform(w, k);
+            differentiate_states(w, start[1], start[levels + 1]);
         }
         return;
     }
-    place_guess(w, guessed);
-    for (int k = 0; k < count; k++) {
-        if (k >= guessed) deform(w, k);
-        if (k < last_level) expand_term(w, k);
+    place_guess(w, start[1]);
+    for (int m = 0; m <= w->levels; m++) {
+        for (int k = start[m]; m && k < start[m + 1]; k++) deform(w, k);
+        differentiate_states(w, start[m], start[m + 1]);
+        for (int k = start[m]; m < w->levels && k < start[m + 1]; k++) expand_term(w, k);
     }
 }
 
@@ -2057,10 +2227,10 @@ static int pack_values(series *w) {
     vec *values = w->values, poison = splat(0);
     for (int k = 0; k < count; k++) {
         const term *x = &w->set.terms[k];
-        const int slot = x->slot, adds = w->shape.is_literal && is_repeat(&w->set, x);
+        const int slot = x->slot, adds = w->has_repeats && is_repeat(&w->set, x);
         const vec weight = w->weight[x->level];
         vec zero = splat(0);
-        for (int i = 0; i < w->states; i++) {
+        for (int i = 0; i < w->unknowns; i++) {
             const vec part = rows[i * count + k] * weight;
             values[i * count + slot] = adds ? values[i * count + slot] + part : part;
             zero += part * 0.0;
@@ -2069,6 +2239,21 @@ static int pack_values(series *w) {
     }
     list_all_runs(w);
     return !any(not_finite(poison));
+}
+
+/* With a leap the sum is u(0) + (b + c J^a) g, so its derivative is g: the levels of f, weighted.
+ * Followed literally, the recursion gives level j the weight 1 - (1 + hbar)^(M - j). */
+static void pack_leaping_slopes(series *w, int i) {
+    vec *const slopes = w->slopes + i * w->set.count, left_over = splat(1);
+    for (int k = 0; k < w->set.count; k++) slopes[k] = splat(0);
+    for (int m = w->levels; m > 0; m--) {
+        left_over *= 1.0 + w->hbar[i];
+        const vec weight = w->shape.is_literal ? 1.0 - left_over : w->weight[m];
+        for (int k = w->set.start[m - 1]; k < w->set.start[m]; k++) {
+            const int raised = find_term(&w->set, m, w->set.terms[k].power.key + w->order[i].key);
+            if (raised >= 0) slopes[w->set.terms[raised].slot] += weight * rate_row(w, i)[k];
+        }
+    }
 }
 
 /* The derivative's coefficients. They stand in the same slots, short of a common power of t. */
@@ -2084,6 +2269,8 @@ INTERNAL void pack_slopes(series *w, int derivative) {
         for (int i = 0; i < w->states; i++)
             slope[i * count] = value[i * count] * (derivative > 0 ? whole : w->caputo[i][k]);
     }
+    for (int i = 0; w->model->has_leaps && derivative == CAPUTO && i < w->states; i++)
+        if (w->linear[i].has_leap) pack_leaping_slopes(w, i);
     w->slopes_of = derivative;
 }
 
@@ -2307,7 +2494,7 @@ INTERNAL void find_pade(pade_system *p, const vec *c, int degree, vec *a, vec *b
 /* The highest power of x, or of q, that any parameters could give. */
 static int most_degree(const series *w) {
     int widest = 1;
-    for (int i = 0; i < w->model->states; i++)
+    for (int i = 0; i < w->states; i++)
         if (w->model->equation[i].initial_values > widest)
             widest = w->model->equation[i].initial_values;
     return (w->levels + 1) * widest - 1 < PADE_DEGREE ? (w->levels + 1) * widest - 1 : PADE_DEGREE;
@@ -2323,7 +2510,7 @@ INTERNAL void lay_out_resummation(series *w, size_t terms, arena *memory) {
     TAKE(memory, r->b, rows * length);
     TAKE(memory, r->degrees, w->states);
     TAKE(memory, r->jet, w->states);
-    TAKE(memory, r->caputo, w->states);
+    TAKE(memory, r->caputo, w->unknowns);
 }
 
 static int divides_generators(const series *w, int64_t key) {
@@ -2335,11 +2522,10 @@ static int divides_generators(const series *w, int64_t key) {
 /* The powers below the lowest of the next level are complete. */
 INTERNAL void plan_resummation(series *w) {
     resummation *r = &w->resummed;
-    exponent lowest = w->set.generator[0];
-    for (int g = 1; g < w->steps; g++)
-        if (w->set.generator[g].key < lowest.key) lowest = w->set.generator[g];
-    r->is_in_time = lowest.key > 0 && !w->shape.is_literal;
-    for (int i = 1; i < w->model->states; i++) r->is_in_time &= w->order[i].key == w->order[0].key;
+    const exponent lowest = w->lowest_rise;
+    r->is_in_time = !w->has_repeats;
+    for (int i = 1; i < w->states; i++) r->is_in_time &= w->order[i].key == w->order[0].key;
+    for (int j = w->states; j < w->unknowns; j++) r->is_in_time &= !lower_of(w, j)->is_in_rates;
     r->unit = r->is_in_time && divides_generators(w, lowest.key) ? lowest : exponent_of(1);
     r->is_in_time &= divides_generators(w, r->unit.key);
     const int64_t degree =
@@ -2490,32 +2676,29 @@ static void find_jets(series *w, vec log_t, int n, mask watched) {
     }
 }
 
-INLINE int whole_order_above(exponent order) { return (int)((order.key + UNIT - 1) / UNIT); }
-
 /* With n = ceil(a), mu = n - a and H(x) = t^n u^(n)(t x),
  *
  *     Gamma(mu) t^a D^a u = int H(x) (1 - x)^(mu - 1) dx
  *                         = int H + H(1) (1/mu - 1) + int (H(x) - H(1)) ((1 - x)^(mu - 1) - 1) dx
  *
  * over [0, 1]. The first integral is known, and the last is tame at both ends. The jets must be
- * those at t. This leaves t^a D^a u in du. */
+ * those at t. This leaves t^a D^a u in du, and likewise each lower derivative. */
 static void integrate_caputo(series *w, vec t, vec log_t, int highest) {
     resummation *r = &w->resummed;
     const mask none = {0};
     int is_fractional = 0;
     make_quadrature(w);
-    for (int i = 0; i < w->states; i++) {
-        const int n = whole_order_above(w->order[i]);
+    for (int i = 0; i < w->unknowns; i++) {
+        const int n = whole_order_above(w->order[i]), state = state_of(w, i);
         const double mu = n - w->order[i].value, factorial = gamma_ratio(1, n);
-        w->du[i][0] = r->caputo[i].at_end = r->jet[i][n] * factorial;
+        w->du[i][0] = r->caputo[i].at_end = r->jet[state][n] * factorial;
         r->caputo[i].factor = 0;
         if (w->order[i].key % UNIT == 0) continue;
-        vec start = w->c[w->model->component[top_component(w, i)].initial];
+        vec start = w->c[w->model->component[component_below(w, state, w->order[i])].initial];
         for (int j = 1; j < n; j++) start *= t;
+        const vec first_integral = r->jet[state][n - 1] * (factorial / n) - start;
         r->caputo[i].factor = 1 / tgamma(mu);
-        w->du[i][0] =
-            r->caputo[i].factor
-            * (r->jet[i][n - 1] * (factorial / n) - start + r->caputo[i].at_end * (1 / mu - 1));
+        w->du[i][0] = r->caputo[i].factor * (first_integral + r->caputo[i].at_end * (1 / mu - 1));
         is_fractional = 1;
     }
     for (int node = 0; is_fractional && node < QUADRATURE_NODES; node += NODE_STRIDE) {
@@ -2523,17 +2706,18 @@ static void integrate_caputo(series *w, vec t, vec log_t, int highest) {
         if (x == 1) break;
         const double log_x = log(x), log_rest = log1p(-x);
         find_jets(w, log_t + log_x, highest, none);
-        for (int i = 0; i < w->states; i++) {
+        for (int i = 0; i < w->unknowns; i++) {
             if (r->caputo[i].factor == 0) continue;
             const int n = whole_order_above(w->order[i]);
             const double kernel = expm1((n - w->order[i].value - 1) * log_rest);
-            const vec h = r->jet[i][n] * (gamma_ratio(1, n) * exp(-n * log_x));
+            const vec h = r->jet[state_of(w, i)][n] * (gamma_ratio(1, n) * exp(-n * log_x));
             w->du[i][0] += (h - r->caputo[i].at_end) * (kernel * weight * r->caputo[i].factor);
         }
     }
 }
 
-/* Leaves the values in u, and in du the derivative that is asked for. */
+/* Leaves the values in u, and in du the derivative that is asked for. That by D_AB or D_CF has
+ * no closed form, and is NaN. */
 INTERNAL void resum(series *w, int what, vec t) {
     resummation *r = &w->resummed;
     const vec log_t = quick_log(t);
@@ -2546,10 +2730,13 @@ INTERNAL void resum(series *w, int what, vec t) {
         w->u[i][0] = r->jet[i][0];
         if (what > 0) w->du[i][0] = r->jet[i][n] * gamma_ratio(1, n);
     }
-    if (what == CAPUTO) integrate_caputo(w, t, log_t, n);
-    for (int i = 0; what != VALUES && i < w->states; i++) {
+    if (what == VALUES) return;
+    if (what == CAPUTO && !w->model->has_leaps) integrate_caputo(w, t, log_t, n);
+    for (int i = 0; i < (what == CAPUTO ? w->unknowns : w->states); i++) {
         w->lift[i][0] = vec_exp(log_t * derivative_order(w, what, i).value);
         w->du[i][0] /= w->lift[i][0];
+        if (what == CAPUTO && w->model->has_leaps) w->du[i][0] = splat((double)NAN);
+        if (i >= w->states) w->u[i][0] = w->du[i][0];
     }
 }
 
@@ -2597,10 +2784,11 @@ INLINE void raise_time(const series *w, const int width, const vec *t, double lo
     }
 }
 
-INLINE void sum_chains(series *w, const int width, const vec *coefficients, vec (*out)[BLOCK]) {
+INLINE void sum_chains(series *w, const int width, const vec *coefficients, int rows,
+                       vec (*out)[BLOCK]) {
     vec s[BLOCK], sum[BLOCK], carried[BLOCK];
     ACROSS(s[b] = w->base[main_generator(w)][b]);
-    for (int i = 0; i < w->states; i++, coefficients += w->set.count) {
+    for (int i = 0; i < rows; i++, coefficients += w->set.count) {
         ACROSS(carried[b] = splat(0));
         for (const horner_run *run = w->runs + i * w->chains;; run++) {
             const vec *first = coefficients + run->first, *next = first + run->length - 1;
@@ -2622,13 +2810,25 @@ INLINE void sum_chains(series *w, const int width, const vec *coefficients, vec 
     }
 }
 
+/* A series knows a delayed value only while that lies in the history. Later it is NaN. */
+INLINE void recall_history(series *w, int b, vec t) {
+    for (int k = 0; k < w->model->delayed_values; k++) {
+        const delayed_entry *x = &w->model->delayed[k];
+        const vec early =
+            x->component < 0 ? splat(0) : w->c[w->model->component[x->component].initial];
+        w->now.delayed[k].v[b] = vec_select(WHERE(t <= w->c[x->delay]), early, splat((double)NAN));
+    }
+}
+
 /* du <- du - f(t, u) */
 static void subtract_rates(series *w, int width, const vec *t) {
     w->now.width = width < SPAN ? width : SPAN;
     for (int first = 0; first < width; first += SPAN) {
         for (int b = 0; b < w->now.width; b++) {
-            w->now.t.v[b] = t[first + b];
-            for (int i = 0; i < w->states; i++) w->point[i].v[b] = w->u[i][first + b];
+            w->now.t.v[b] = t[first + b] + w->model->start;
+            for (int i = 0; i < w->unknowns; i++)
+                w->point[component_of(w, i)].v[b] = w->u[i][first + b];
+            recall_history(w, b, t[first + b]);
         }
         w->model->time_values(&w->now);
         w->model->rates(&w->now, w->point, w->f);
@@ -2645,7 +2845,8 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
     for (int g = 0; g < w->set.generators; g++)
         if (w->is_live[g]) raise_time(w, width, t, log_range, w->set.generator[g], w->base[g]);
     for (int pass = what > 0; pass <= (what != VALUES); pass++)
-        sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->du : w->u);
+        sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->states : w->unknowns,
+                   pass ? w->du : w->u);
     if (what == VALUES) return;
 
     for (int i = 0; i < w->states; i++) {
@@ -2698,30 +2899,32 @@ static vec sum_terms(const series *w, const vec *coefficients, exponent lowered,
 
 /* As evaluate_vector, for one time that may be 0 or tiny. A resummed series starts as it does. */
 INTERNAL void evaluate_time(series *w, int what, double t) {
+    for (int i = 0; what == CAPUTO && t < TINY_TIME && i < w->states; i++)
+        if (w->linear[i].singular) t = TINY_TIME; /* a singular term has only a limit at 0 */
     const vec times = splat(t);
     if (t >= TINY_TIME || (t > 0 && what == VALUES && is_resummed(w))) {
         evaluate_vector(w, what, times, log_range_to(t));
         return;
     }
-    for (int i = 0; i < w->states; i++) {
+    for (int i = 0; i < w->unknowns; i++) {
         const int at = i * w->set.count;
         w->u[i][0] = sum_terms(w, w->values + at, derivative_order(w, 0, i), t);
-        if (what != VALUES)
+        if (what != VALUES && i < w->states)
             w->du[i][0] = sum_terms(w, w->slopes + at, derivative_order(w, what, i), t);
     }
     if (what == CAPUTO) subtract_rates(w, 1, &times);
 }
 
 /* Returns 0 if a time is negative or not finite. */
-INTERNAL int survey(timetable *times, const double *t, size_t count) {
-    timetable found = {t, count, count, 0, DBL_MAX, 0, NULL};
+INTERNAL int survey(timetable *times, double origin, const double *t, size_t count) {
+    timetable found = {t, origin, count, count, 0, DBL_MAX, 0, NULL};
     vec earliest = splat(DBL_MAX), latest = splat(0);
     for (size_t start = 0, end; start < count; start = end) {
         end = count - start < SURVEYED ? count : start + SURVEYED;
         size_t j = start;
         vec low = earliest, high = latest, poison = splat(0);
         for (; j + LANES <= end; j += LANES) {
-            const vec x = vec_load(t + j);
+            const vec x = vec_load(t + j) - origin;
             low = vec_select(WHERE(x < low), x, low);
             high = vec_select(WHERE(x > high), x, high);
             poison += x - x;
@@ -2729,10 +2932,11 @@ INTERNAL int survey(timetable *times, const double *t, size_t count) {
         if (any(WHERE(low < TINY_TIME) | WHERE(poison != 0.0))) j = start; /* look one by one */
         else earliest = low, latest = high;
         for (; j < end; j++) {
-            if (!(t[j] >= 0 && t[j] <= DBL_MAX)) return 0;
-            if (t[j] > 0) found.earliest = smaller(found.earliest, t[j]);
-            found.latest = larger(found.latest, t[j]);
-            if (t[j] >= TINY_TIME) continue;
+            const double x = t[j] - origin;
+            if (!(x >= 0 && x <= DBL_MAX)) return 0;
+            if (x > 0) found.earliest = smaller(found.earliest, x);
+            found.latest = larger(found.latest, x);
+            if (x >= TINY_TIME) continue;
             if (j < found.first_tiny) found.first_tiny = j;
             found.past_tiny = j + 1;
         }
@@ -2770,6 +2974,7 @@ static void tabulate_times(series *w, int what, const timetable *times, double l
             FOR_UNROLLED (int b = 0; b < BLOCK; b++)
                 vec_store(times->copy + j + b * LANES, block[b]);
         }
+        FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] -= times->origin;
         evaluate_block(w, what, block, log_range);
         for (int i = 0; i < w->states; i++)
             FOR_UNROLLED (int b = 0; b < BLOCK; b++)
@@ -2777,25 +2982,27 @@ static void tabulate_times(series *w, int what, const timetable *times, double l
     }
     if (times->copy) memcpy(times->copy + j, t + j, (count - j) * sizeof *t);
     for (; j < count; j += LANES) {
-        evaluate_vector(w, what, vec_load_some(t + j, count - j), log_range);
+        evaluate_vector(w, what, vec_load_some(t + j, count - j) - times->origin, log_range);
         for (int i = 0; i < w->states; i++)
             vec_store_some(y + i * stride + j, results[i][0], count - j);
     }
 }
 
 /* Several sets in the lanes, and one time in each vector. */
-static void tabulate_sets(series *w, int what, const double *t, size_t count, double log_range,
+static void tabulate_sets(series *w, int what, const timetable *times, double log_range,
                           size_t sets, double *y, size_t stride) {
+    const double *const t = times->t;
+    const size_t count = times->count;
     vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
     size_t j = 0;
     for (; j + BLOCK <= count && has_blocks(w, what); j += BLOCK) {
         vec block[BLOCK];
-        for (int b = 0; b < BLOCK; b++) block[b] = splat(t[j + b]);
+        for (int b = 0; b < BLOCK; b++) block[b] = splat(t[j + b] - times->origin);
         evaluate_block(w, what, block, log_range);
         for (int b = 0; b < BLOCK; b++) store_sets(w, results, b, sets, y + j + b, stride);
     }
     for (; j < count; j++) {
-        evaluate_vector(w, what, splat(t[j]), log_range);
+        evaluate_vector(w, what, splat(t[j] - times->origin), log_range);
         store_sets(w, results, 0, sets, y + j, stride);
     }
 }
@@ -2805,10 +3012,14 @@ INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets,
                        size_t stride) {
     const double range = log_range_to(times->latest);
     if (sets == 1) tabulate_times(w, what, times, range, y, stride);
-    else tabulate_sets(w, what, times->t, times->count, range, sets, y, stride);
+    else tabulate_sets(w, what, times, range, sets, y, stride);
     for (size_t j = times->first_tiny; j < times->past_tiny; j++) {
-        if (times->t[j] >= TINY_TIME) continue;
-        evaluate_time(w, what, times->t[j]);
+        const double t = times->t[j] - times->origin;
+        if (t >= TINY_TIME) continue;
+        evaluate_time(w, what, t);
+        /* A state leaps just after the start. */
+        for (int i = 0; t == 0 && w->model->has_leaps && i < w->states; i++)
+            w->u[i][0] = row(w, i)[0];
         store_sets(w, what == VALUES ? w->u : w->du, 0, sets, y + j, stride);
     }
 }
@@ -2843,7 +3054,8 @@ INTERNAL void integrate_square(series *w, double start, double end, size_t sets,
  *
  *     |e| <= sum_k |(t^a f')^k t^a R| / Gamma(a k + a + 1)
  *
- * The first term mostly does, within MARGIN. The later ones rule near an unstable equilibrium. */
+ * The first term mostly does, within MARGIN. The later ones rule near an unstable equilibrium.
+ * With a leap, b + c t^a stands for t^a. A lower derivative D^c e goes as t^-c e. */
 
 #define MARGIN 16
 #define GROWTH_TERMS 256 /* a sum that has not passed its peak by then is taken as infinite */
@@ -2862,21 +3074,28 @@ INLINE vec worst_share(const series *w, const vec *error) {
     return worst;
 }
 
+/* Of the integral that takes f to this unknown. */
+INLINE double integral_order(const series *w, int i) {
+    return w->order[state_of(w, i)].value - (i < w->states ? 0 : w->order[i].value);
+}
+
 /* That sum as a share of the state, from its first term; other lanes than `growing` keep that term.
  * It ends once each state's term is below the mean of those before. f' is held as it is now. */
 static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
     vec *const sum = w->growth.sum;
-    for (int i = 0; i < w->states; i++) sum[i] = vec_abs(part[i]);
+    for (int i = 0; i < w->unknowns; i++) sum[i] = vec_abs(part[i]);
     for (int k = 1; k <= GROWTH_TERMS && any(growing); k++) {
         mask rises = WHERE(splat(k) < 2.0); /* two states may drive each other in turn */
         double gamma_step = 1;
-        for (int i = 0; i < w->states; i++) w->growth.change[i].v[0] = part[i];
+        for (int i = 0; i < w->unknowns; i++) w->growth.change[component_of(w, i)].v[0] = part[i];
         w->model->rate_changes(&w->now, w->point, w->growth.change, w->f);
-        for (int i = 0; i < w->states; i++) {
-            const double a = w->order[i].value;
-            if (!i || a != w->order[i - 1].value) gamma_step = pow(a * k + (a + 1) / 2, -a);
-            const vec change = w->f[top_component(w, i)].v[0];
-            part[i] = vec_select(growing, change * lift[i] * gamma_step, splat(0));
+        for (int i = 0; i < w->unknowns; i++) {
+            const int state = state_of(w, i);
+            const double a = integral_order(w, i);
+            if (!i || a != integral_order(w, i - 1)) gamma_step = pow(a * k + (a + 1) / 2, -a);
+            const vec change = w->f[top_component(w, state)].v[0];
+            part[i] = vec_select(growing, change * (w->linear[state].leap + lift[i] * gamma_step),
+                                 splat(0));
             rises |=
                 WHERE(vec_abs(part[i]) * (double)k > sum[i] + DBL_EPSILON * vec_abs(w->u[i][0]));
             sum[i] += vec_abs(part[i]);
@@ -2915,7 +3134,21 @@ static mask may_hide_a_feature(series *w, int n) {
             may |= (is_tame & dips) | (~is_tame & WHERE(vec_abs(p) * move > least));
         }
     }
+    const nodal *counts =
+        w->seen + w->model->switches + 2 * w->model->watches + w->model->conditions;
+    for (int k = 0; k < w->model->counts; k++) {
+        if (!n) w->first_counts[k] = counts[k].v[0];
+        may |= WHERE(counts[k].v[0] != w->first_counts[k]);
+    }
     return may;
+}
+
+static mask has_met_a_schedule(const series *w, double latest) {
+    mask has = {0};
+    for (int k = 0; k < w->model->events; k++)
+        if (w->model->event[k].condition < 0)
+            has |= WHERE(w->c[w->model->event[k].from] <= w->model->start + latest);
+    return has;
 }
 
 /* The sets whose resummed values may lie near a pole. A single one has had its times in the lanes. */
@@ -2932,9 +3165,9 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, doub
                         : is_resummed(w)                            ? RESUMMED_SAMPLES
                                                                     : FEW_SAMPLES;
     const int has_features = w->model->switches + w->model->watches > 0;
-    mask crossed = {0};
-    if (times->latest == 0) return share;
-    if (is_resummed(w)) crossed = may_be_near_a_pole(w, times, sets);
+    mask crossed = has_met_a_schedule(w, times->latest);
+    if (times->latest == 0 && !any(crossed)) return share;
+    if (is_resummed(w)) crossed |= may_be_near_a_pole(w, times, sets);
     watch_for_poles(w, 0);
     pack_slopes(w, CAPUTO);
     for (int n = -has_features; n <= samples; n++) {
@@ -2946,9 +3179,12 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, doub
         evaluate_time(w, CAPUTO, t);
         if (has_features && n != 0) crossed |= may_hide_a_feature(w, n < 0 ? 0 : n);
         if (n < 0) continue;
-        for (int i = 0; i < w->states; i++) {
-            lift[i] = t < TINY_TIME ? splat(pow(t, w->order[i].value)) : *lift_of(w, i);
-            error[i] = w->du[i][0] * lift[i];
+        for (int i = 0; i < w->unknowns; i++) {
+            const linear_part *part = &w->linear[state_of(w, i)];
+            const int is_known = i < w->states && t >= TINY_TIME;
+            lift[i] =
+                part->scale * (is_known ? *lift_of(w, i) : splat(pow(t, integral_order(w, i))));
+            error[i] = w->du[state_of(w, i)][0] * (part->leap + lift[i]);
         }
         /* A departure from equilibrium is at least a state's last bit. So if it outgrows the series
          * by now, it stood above rounding at the sample before. */
@@ -2969,32 +3205,37 @@ static size_t lay_out_series(series *w, const hamc_model *model, char *base) {
     w->model = model;
     w->expansion = expansion;
     w->states = n;
+    w->unknowns = n + expansion->lowers;
     w->set.generator_limit = generators;
     take(&memory, 1, sizeof *w);
     TAKE(&memory, w->shape.operator_order, n);
     TAKE(&memory, w->shape.exponents, expansion->exponents);
-    TAKE(&memory, w->order, n);
+    TAKE(&memory, w->order, w->unknowns);
     TAKE(&memory, w->operator, n);
+    TAKE(&memory, w->linear, n);
     TAKE(&memory, w->is_live, generators);
     TAKE(&memory, w->own_generator, n);
     TAKE(&memory, w->set.start, expansion->level_limit + 2);
     TAKE(&memory, w->set.generator, generators);
     TAKE(&memory, w->set.cursor, generators);
-    TAKE(&memory, w->inflows, n);
+    TAKE(&memory, w->inflows, w->unknowns);
     TAKE(&memory, w->caputo, n);
     TAKE(&memory, w->c, model->constants);
     TAKE(&memory, w->hbar, n);
     TAKE(&memory, w->base, generators);
-    TAKE(&memory, w->lift, n);
-    TAKE(&memory, w->u, n);
-    TAKE(&memory, w->du, n);
+    TAKE(&memory, w->lift, w->unknowns);
+    TAKE(&memory, w->u, w->unknowns);
+    TAKE(&memory, w->du, w->unknowns);
     TAKE(&memory, w->now.timed, model->timed_parts);
+    TAKE(&memory, w->now.delayed, model->delayed_values);
     TAKE(&memory, w->point, model->components);
     TAKE(&memory, w->f, model->components);
-    TAKE(&memory, w->seen, model->switches + 2 * model->watches);
-    TAKE(&memory, w->growth.lift, n);
-    TAKE(&memory, w->growth.part, n);
-    TAKE(&memory, w->growth.sum, n);
+    TAKE(&memory, w->seen,
+         model->switches + 2 * model->watches + model->conditions + model->counts);
+    TAKE(&memory, w->first_counts, model->counts);
+    TAKE(&memory, w->growth.lift, w->unknowns);
+    TAKE(&memory, w->growth.part, w->unknowns);
+    TAKE(&memory, w->growth.sum, w->unknowns);
     TAKE(&memory, w->growth.change, model->components);
     TAKE(&memory, w->earlier, model->switches + model->watches);
     return memory.used;
@@ -3028,7 +3269,7 @@ static hamc_status run(series *w, const hamc_series_options *options, const doub
     timetable times;
     if (verdict != HAMC_OK) return verdict;
     if (stride < count || (count && sets && (!t || !y))) return HAMC_BAD_ARGUMENT;
-    if (!survey(&times, t, count)) return HAMC_BAD_TIME;
+    if (!survey(&times, w->model->start, t, count)) return HAMC_BAD_TIME;
     times.copy = batch && sets == 1 ? batch->copy_of_times : NULL;
     for (size_t first = 0, taken; first < sets; first += taken) {
         taken = sets - first;
@@ -3047,10 +3288,11 @@ static hamc_status run(series *w, const hamc_series_options *options, const doub
 }
 
 /* n generators make at most C(levels + n, n) terms of each one at level 0. */
-static size_t most_terms(const expansion_table *x, int levels, int operators, int is_literal) {
+static size_t most_terms(const expansion_table *x, int levels, int operators, int repeats) {
     double steps = x->distinct_orders, terms = x->time_powers + 1;
     if (operators || !x->is_standard) steps += 1 + operators * (1.0 + x->distinct_orders);
-    steps = (steps + is_literal) * x->auxiliary_terms * (x->time_powers + 1) + !x->is_standard;
+    steps = (steps + repeats) * x->auxiliary_terms * (x->time_powers + 1) * (x->lowers + 1)
+            + !x->is_standard;
     for (int m = 1; m <= levels && terms < x->term_limit; m++) terms = terms * (steps + m) / m;
     return x->is_endless || terms > x->term_limit ? (size_t)x->term_limit : (size_t)ceil(terms);
 }
@@ -3068,7 +3310,8 @@ HAMC_API size_t hamc_series_size(const hamc_model *model, const hamc_series_opti
     series counted = {.shape = {.method = options->method, .is_literal = is_literal},
                       .levels = levels};
     const size_t fixed = lay_out_series(&counted, model, NULL);
-    const size_t terms = most_terms(model->expansion, levels, operators, is_literal);
+    const size_t terms =
+        most_terms(model->expansion, levels, operators, is_literal || model->has_leaps);
     const size_t plan = lay_out_plan(&counted, NULL, terms);
     return ALIGNMENT + fixed + (plan < BYTE_LIMIT ? plan : BYTE_LIMIT);
 }
@@ -3113,14 +3356,16 @@ HAMC_API hamc_status hamc_series_squared_residual(hamc_series *work,
                                                   double end, double *integral) {
     const size_t sets = batch ? batch->sets : 1;
     hamc_status status = integral ? check_call(work, options) : HAMC_BAD_ARGUMENT;
-    if (status == HAMC_OK && !(start >= 0 && start < end && end <= DBL_MAX)) status = HAMC_BAD_TIME;
+    if (status == HAMC_OK && !(start >= work->model->start && start < end && end <= DBL_MAX))
+        status = HAMC_BAD_TIME;
     for (size_t first = 0, taken; status == HAMC_OK && first < sets; first += taken) {
         taken = sets - first;
         status = prepare(work, options, params, batch, first, &taken);
         if (status != HAMC_OK) break;
         pack_slopes(work, CAPUTO);
         watch_for_poles(work, 0);
-        integrate_square(work, start, end, taken, integral + first * work->states);
+        integrate_square(work, start - work->model->start, end - work->model->start, taken,
+                         integral + first * work->states);
     }
     return status;
 }

@@ -173,7 +173,7 @@ SIR_API size_t sir_series_size(const sir_series_options *options);
 /* NULL if `memory` is NULL or much too small, or this file was built with unsafe arithmetic. */
 SIR_API sir_series_work *sir_series_init(void *memory, size_t size);
 
-/* The partial sum at times t >= 0, in any order. A series holds only near t = 0. The check behind
+/* The partial sum from the start on, in any order. A series holds only near the start. The check behind
  * SIR_UNTRUSTED uses the residual and errs on the safe side; sir_solve has the true values. */
 SIR_API sir_status sir_series_values(sir_series_work *work,
                                            const sir_series_options *options,
@@ -186,7 +186,8 @@ SIR_API sir_status sir_series_derivative(sir_series_work *work,
                                                const double *params, const sir_batch *batch,
                                                int n, const double *t, size_t times, double *y);
 
-/* Its residual D^a u - f(t, u). */
+/* Its residual D^a u - f(t, u). It is NaN past the first delay, and for a resummed series under
+ * D_AB or D_CF, which is therefore always SIR_UNTRUSTED. */
 SIR_API sir_status sir_series_residual(sir_series_work *work,
                                              const sir_series_options *options,
                                              const double *params, const sir_batch *batch,

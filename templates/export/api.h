@@ -91,7 +91,7 @@ MODEL_API size_t model_series_size(const model_series_options *options);
 /* NULL if `memory` is NULL or much too small, or this file was built with unsafe arithmetic. */
 MODEL_API model_series_work *model_series_init(void *memory, size_t size);
 
-/* The partial sum at times t >= 0, in any order. A series holds only near t = 0. The check behind
+/* The partial sum from the start on, in any order. A series holds only near the start. The check behind
  * MODEL_UNTRUSTED uses the residual and errs on the safe side; model_solve has the true values. */
 MODEL_API model_status model_series_values(model_series_work *work,
                                            const model_series_options *options,
@@ -104,7 +104,8 @@ MODEL_API model_status model_series_derivative(model_series_work *work,
                                                const double *params, const model_batch *batch,
                                                int n, const double *t, size_t times, double *y);
 
-/* Its residual D^a u - f(t, u). */
+/* Its residual D^a u - f(t, u). It is NaN past the first delay, and for a resummed series under
+ * D_AB or D_CF, which is therefore always MODEL_UNTRUSTED. */
 MODEL_API model_status model_series_residual(model_series_work *work,
                                              const model_series_options *options,
                                              const double *params, const model_batch *batch,

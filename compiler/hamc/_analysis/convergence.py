@@ -122,7 +122,7 @@ class Series(Evaluator):
         to: float,
         params: Params | None = None,
         *,
-        start: float = 0.0,
+        start: float | None = None,
         per_equation: bool = False,
     ) -> OptimalHbar:
         """The global minima in ħ of the squared residual over [start, to]."""

@@ -43,7 +43,11 @@ def series(args: Namespace) -> None:
     for case in _cases(args):
         hbar = case.params.pop("hbar") if "hbar" in case.varied else args.hbar
         if hbar == "auto":
-            hbar = evaluator.optimal_hbar(t.max(), case.params).joint if t.max() > 0 else -1.0
+            hbar = (
+                evaluator.optimal_hbar(t.max(), case.params).joint
+                if t.max() > model.start
+                else -1.0
+            )
             print(f"hamc: hbar = {hbar:.8g}", file=sys.stderr)
         call: dict[str, Any] = {"hbar": hbar, "params": case.params}
         if args.derivative:
@@ -55,7 +59,7 @@ def series(args: Namespace) -> None:
         if args.residual:
             runs[-1] += _by_state("residual", solution, evaluator.residual(t, **call).y)
         if args.residual and args.plot:
-            drawn[case.label] = evaluator.residual(np.linspace(0, t.max(), 801), **call)
+            drawn[case.label] = evaluator.residual(np.linspace(model.start, t.max(), 801), **call)
     _write(args, runs)
     if args.plot and args.residual:
         states = [name for name in _names(args, model) if name in model.states]

@@ -91,9 +91,7 @@ def add_commands(commands: options.Commands) -> None:
     options.add_series(parser, pade=False)
     add, number = parser.add_argument, options.number
     add("--to", type=number, required=True, metavar="T", help="integrate the residual up to T")
-    add(
-        "--from", type=number, default=0.0, dest="start", metavar="T", help="and from T (default 0)"
-    )
+    add("--from", type=number, dest="start", metavar="T", help="and from T (default: the start)")
     add("--per-equation", action="store_true", help="also find one hbar for each equation")
     add("--at", type=number, metavar="T", help="the time of the hbar-curves (default: --to)")
     add("--derivative", type=int, default=0, metavar="N", help="curves of the Nth derivative")

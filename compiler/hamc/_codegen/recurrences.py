@@ -6,8 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .. import _limits
+from .._ir.expansion import Expansion
 from .._ir.nodes import (
     Call,
+    Choice,
     Node,
     Number,
     Product,
@@ -37,38 +39,55 @@ class SeriesCode:
     exponents: list[str]
     auxiliary: list[tuple[str, str]]
     guess: list[tuple[str, str, str]]
+    forms: list[tuple[str, ...]]
+    lowers: list[tuple[str, str, str, bool]]
 
 
 def series_constants(program: Program) -> tuple[list[Node], list[Node]]:
     """Those that the series' tables point to, and the operations whose constants it also needs."""
-    program = program.for_series
     expansion = program.expansion
     powers = [*expansion.auxiliary, *(power for guess in expansion.guess for power in guess)]
     slopes = [slope for pairs in program.slopes.values() for _, slope in pairs]
-    return [*expansion.powers, *(n for power in powers for n in power)], [*program.rates, *slopes]
+    tabled = [*_exponents(expansion), *(power.coefficient for power in powers)]
+    return tabled, [*expansion.rates, *slopes]
+
+
+def _exponents(expansion: Expansion) -> list[Node]:
+    """The constants that a plan depends on, beside the orders."""
+    powers = [*expansion.auxiliary, *(power for guess in expansion.guess for power in guess)]
+    found = [*expansion.powers, *(power.exponent for power in powers)]
+    found += [node for form in expansion.forms for node in form[1:]]
+    return [*found, *(lower.order for lower in expansion.lowers)]
 
 
 def write_series(layout: Layout) -> SeriesCode:
-    program, expansion, slots = (
-        layout.program.for_series,
-        layout.program.for_series.expansion,
-        layout.slot_names,
-    )
-    states = program.system.states
+    program, expansion, slots = layout.program, layout.program.expansion, layout.slot_names
+    states, lowers = program.system.states, expansion.lowers
     writer = _RowWriter(layout)
-    for equation, rate in zip(program.system.equations, program.rates, strict=True):
+    for equation, rate in zip(program.system.equations, expansion.rates, strict=True):
         writer.assign(f"f_{layout.words[equation.state]}[k]", rate, equation.statement.text)
     rows = [(layout.variable(node), row) for node, row in writer.rows.items()]
-    rows += [(f"f_{layout.words[state]}", row) for row, state in enumerate(states, len(states))]
+    rows += [
+        (f"f_{layout.words[s]}", row) for row, s in enumerate(states, len(states) + len(lowers))
+    ]
     singular = [
-        n for n in reachable(program.rates) if isinstance(n, Call | Quotient) and n in writer.rows
+        n for n in reachable(expansion.rates) if isinstance(n, Call | Quotient) and n in writer.rows
     ]
     guess = [
         (s, power) for s, powers in zip(states, expansion.guess, strict=True) for power in powers
     ]
-    exponents = {*program.orders, *expansion.powers, *(p.exponent for p in expansion.auxiliary)}
-    exponents |= {power.exponent for _, power in guess}
-    steps = 2 * len(states) * len(expansion.auxiliary) + 1
+    exponents = {*program.orders, *_exponents(expansion)}
+    steps = (2 * len(states) * len(expansion.auxiliary) + 1) * (len(lowers) + 1)
+    rises = {
+        (order, form.shift, e.operator)
+        for order, form, e in zip(
+            program.orders, expansion.forms, program.system.equations, strict=True
+        )
+    }
+
+    def describe(node: Node) -> str:
+        return program.describe(expansion.sources.get(node, node))
+
     return SeriesCode(
         assignments=writer.lines,
         rows=sorted(rows, key=lambda named: named[1]),
@@ -77,7 +96,7 @@ def write_series(layout: Layout) -> SeriesCode:
             "term_limit": _limits.SERIES_TERMS,
             "generator_limit": min(1 + steps * (len(expansion.powers) + 1), _limits.TIME_POWERS),
             "rows": writer.row_count,
-            "distinct_orders": len(set(program.orders)),
+            "distinct_orders": len(rises),
             "degree": -1 if program.degree is None else program.degree,
             "is_standard": int(expansion.is_standard),
             "is_endless": int(expansion.is_endless),
@@ -85,12 +104,16 @@ def write_series(layout: Layout) -> SeriesCode:
             "exponents": len(exponents),
             "auxiliary_terms": len(expansion.auxiliary),
             "guess_terms": len(guess),
+            "lowers": len(lowers),
             "obstacles": len(singular),
         },
-        obstacles=[(writer.rows[node], program.describe(node)) for node in singular],
-        no_recurrence=program.describe(expansion.obstacle)
-        if expansion.obstacle
-        else layout.program.series_obstacle,
+        obstacles=[(writer.rows[node], describe(node)) for node in singular],
+        no_recurrence=describe(expansion.obstacle) if expansion.obstacle else "",
+        forms=[tuple(slots[node] for node in form[1:]) for form in expansion.forms],
+        lowers=[
+            (layout.index(x.name), layout.index(x.state), slots[x.order], x.is_in_rates)
+            for x in lowers
+        ],
         time_powers=[slots[node] for node in expansion.powers],
         exponents=sorted(slots[node] for node in exponents),
         auxiliary=[(slots[c], slots[p]) for c, p in expansion.auxiliary],
@@ -106,17 +129,19 @@ class _RowWriter(Writer):
     """Here an operation's text is its coefficient k. Those that others look back on get a row."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, program = layout, layout.program.for_series
-        nodes = [node for node in reachable(program.rates, program.slopes) if varies(node)]
-        kept = shared(nodes, program.rates) | layout.names.keys()
+        self._layout, program = layout, layout.program
+        rates, lowers = program.expansion.rates, program.expansion.lowers
+        nodes = [node for node in reachable(rates, program.slopes) if varies(node)]
+        kept = shared(nodes, rates) | layout.names.keys()
         for node in nodes:
             if not _is_linear(node):
                 kept.update(node.args, (slope for _, slope in program.slopes.get(node, ())))
             if isinstance(node, Call | Quotient | State):
                 kept.add(node)
         self.rows: dict[Node, int] = {}
-        self.row_count = 2 * len(program.rates)
-        state_rows = {name: row for row, name in enumerate(program.system.states)}
+        self.row_count = 2 * len(rates) + len(lowers)
+        unknowns = (*program.system.states, *(lower.name for lower in lowers))
+        state_rows = {name: row for row, name in enumerate(unknowns)}
         for node in filter(kept.__contains__, nodes):
             self.rows[node] = (
                 state_rows[node.name] if isinstance(node, State) else self._new_rows(1)
@@ -131,7 +156,7 @@ class _RowWriter(Writer):
         return self.row_count - count
 
     def _needs(self, roots: Iterable[Node]) -> list[Node]:
-        return reachable(roots, self._layout.program.for_series.slopes, self.texts)
+        return reachable(roots, self._layout.program.slopes, self.texts)
 
     def _result(self, root: Node) -> Text:
         text = self.texts[root]
@@ -151,6 +176,12 @@ class _RowWriter(Writer):
             case Quotient():
                 above, below = self._result(node.args[0]).code, row(node.args[1])
                 return Text(f"row_quotient(at, {above}, {below}, {row(node)})")
+            case Choice():
+                holds, yes, no = node.args
+                first = f"{row(holds)}[0]" if varies(holds) else self.texts[holds].vector
+                return Text(
+                    f"vec_choose({first}, {self._result(yes).code}, {self._result(no).code})"
+                )
             case Call():
                 return self._call(node)
         raise TypeError(node)
@@ -158,7 +189,7 @@ class _RowWriter(Writer):
     def _call(self, node: Call) -> Text:
         row = self._layout.variable
         firsts = [Text(f"{row(arg)}[0]") if varies(arg) else self.texts[arg] for arg in node.args]
-        slopes = self._layout.program.for_series.slopes[node]
+        slopes = self._layout.program.slopes[node]
         later = " + ".join(f"row_chain(at, {row(x)}, {row(slope)})" for x, slope in slopes)
         code = f"k ? {later or 'splat(0)'} : {function_call(node.function, firsts).code}"
         base, power = node.args[0], node.args[-1]

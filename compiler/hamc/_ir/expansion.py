@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import sympy
 
@@ -13,11 +13,30 @@ from .. import _limits
 from .._errors import InputError, unknown
 from .._language.functions import FUNCTIONS, Expr, call
 from .._language.resolve import parse_expression
-from .._language.system import Equation, System
+from .._language.system import Equation
 from .._language.tokens import Source
 from .._names import canonical
+from .._refusals import only_hbar
 from .lowering import Lowering
-from .nodes import Call, Node, Product, Quotient, Slopes, State, Sum, TimePower, reachable, varies
+from .nodes import (
+    Call,
+    Choice,
+    Delayed,
+    Node,
+    Product,
+    Quotient,
+    Slopes,
+    State,
+    Sum,
+    TimePower,
+    reachable,
+    varies,
+)
+from .singular import as_powers
+from .start import NearStart
+
+if TYPE_CHECKING:
+    from .program import Program
 
 _ZERO = sympy.S.Zero
 
@@ -36,8 +55,29 @@ class Power(NamedTuple):
     exponent: Node
 
 
+class Form(NamedTuple):
+    """An equation as D^a u + singular t^(c - a) D^c u = t^shift rate, with c = singular_order."""
+
+    rate: Node
+    shift: Node
+    singular: Node
+    singular_order: Node
+
+
+class Lower(NamedTuple):
+    """A lower derivative that the equations use."""
+
+    name: str
+    state: str
+    order: Node
+    is_in_rates: bool  # and not in a singular term alone
+
+
 @dataclass(frozen=True)
 class Expansion:
+    forms: tuple[Form, ...]  # by state, in the time since the start
+    lowers: tuple[Lower, ...]
+    sources: Mapping[Node, Node]  # for an operation of the rates, the one in the model
     guess: tuple[tuple[Power, ...], ...]  # u_0, by state
     auxiliary: tuple[Power, ...]  # H(t)
     is_standard: bool  # H = 1, and u_0 is the polynomial of the initial values
@@ -48,13 +88,23 @@ class Expansion:
     slopes: Slopes
     obstacle: Node | None  # a call that has no recurrence
 
+    @property
+    def rates(self) -> list[Node]:
+        return [form.rate for form in self.forms]
 
-def plan_expansion(
-    system: System, lowering: Lowering, rates: tuple[Node, ...], freedoms: Freedoms
-) -> Expansion:
+
+def plan_expansion(program: Program) -> Expansion:
+    system, lowering, freedoms = program.system, program.graph.fork(), program.freedoms
+    near_start = NearStart(program, lowering)
+
     def read(label: str, text: str) -> dict[Expr, Expr]:
-        value = lowering.lower(parse_expression(system, Source(label, text)))
-        return _as_powers(value, lowering, f"{label} ({text})")
+        value = near_start(lowering.lower(parse_expression(system, Source(label, text))))
+        if (powers := as_powers(value, lowering)) is None:
+            raise InputError(
+                f"{label} ({text}) must be a sum of powers of t with constant coefficients, "
+                "such as 1 + k*t^alpha."
+            )
+        return powers
 
     def lowered(powers: Mapping[Expr, Expr]) -> tuple[Power, ...]:
         return tuple(Power(lowering.lower(c), lowering.lower(p)) for p, c in powers.items())
@@ -68,11 +118,27 @@ def plan_expansion(
     if not any(auxiliary.values()):
         raise InputError("H(t) must not be 0.")
 
-    lowering.differentiate(list(rates))
+    for equation in system.equations:
+        is_guessed = equation.state in (canonical(state) for state, _ in freedoms.guess)
+        if equation.operator != "D" and (is_guessed or auxiliary != {_ZERO: 1}):
+            raise InputError(only_hbar(equation.state))
+
+    forms = [_form(program, index, lowering) for index in range(len(system.equations))]
+    forms = [form._replace(rate=near_start(form.rate)) for form in forms]
+    rates = [form.rate for form in forms]
+    lowering.differentiate(rates)
     nodes = reachable(rates, lowering.slopes)
-    powers, is_endless = _time_powers(nodes, guess, lowering)
+    lowers = _lowers(program, lowering, {*nodes}, {*reachable(map(near_start, program.rates))})
+    exponents = {state: set(powers) for state, powers in guess.items()}
+    for lower in lowers:
+        c = lowering.expression(lower.order)
+        exponents[lower.name] = {_lowered_exponent(p, c) for p in guess[lower.state]}
+    powers, is_endless = _time_powers(nodes, exponents, lowering)
     calls = [node for node in nodes if isinstance(node, Call) and varies(node)]
     return Expansion(
+        tuple(forms),
+        lowers,
+        {moved: node for node, moved in reversed(near_start.moved.items())},
         tuple(map(lowered, guess.values())),
         lowered(auxiliary),
         auxiliary == {_ZERO: 1} and not freedoms.guess,
@@ -81,6 +147,42 @@ def plan_expansion(
         lowering.slopes,
         next((node for node in calls if not _has_recurrence(node, lowering)), None),
     )
+
+
+def _form(program: Program, index: int, lowering: Lowering) -> Form:
+    """Takes out of the rate what is singular at t = 0 and still has a series."""
+    equation, zero = program.system.equations[index], lowering.number(0)
+    if (tau := equation.fractal) is not None and not program.system.start:
+        return Form(lowering.lower(tau * equation.rate), lowering.lower(tau - 1), zero, zero)
+    if term := program.singular_terms.get(equation.state):
+        rate, factor, order = map(lowering.lower, (term.rest, term.factor, term.order))
+        return Form(rate, zero, factor, order)
+    return Form(program.rates[index], zero, zero, zero)
+
+
+def _lowers(
+    program: Program, lowering: Lowering, in_rates: set[Node], in_equations: set[Node]
+) -> tuple[Lower, ...]:
+    system = program.system
+    found = [
+        (equation.state + "'" * depth, equation.state, lowering.number(depth))
+        for equation in system.equations
+        for depth in range(1, len(equation.initial))
+    ]
+    pairs = zip(system.lower_derivatives, program.lower_orders, strict=True)
+    found += [(lower.name, lower.state, order) for lower, order in pairs]
+    return tuple(
+        Lower(name, state, order, program.named[name] in in_rates)
+        for name, state, order in found
+        if program.named[name] in in_equations
+    )
+
+
+def _lowered_exponent(p: Expr, c: Expr) -> Expr:
+    """That of D^c t^p. Caputo's derivative takes a whole power below c to 0."""
+    if not p.is_Integer or p == 0:
+        return p - c if p else p
+    return max(p - c, _ZERO) if c.is_Rational else call("max", p - c, _ZERO)
 
 
 def _has_recurrence(call: Call, lowering: Lowering) -> bool:
@@ -98,31 +200,8 @@ def _initial_polynomial(equation: Equation) -> dict[Expr, Expr]:
     return terms
 
 
-def _as_powers(root: Node, lowering: Lowering, label: str) -> dict[Expr, Expr]:
-    """A sum of powers of t, as coefficients by exponent."""
-    found: dict[Node, dict[Expr, Expr]] = {}
-    for node in reachable([root]):
-        if not varies(node):
-            continue
-        parts = [found.get(arg) or {_ZERO: lowering.expression(arg)} for arg in node.args]
-        if isinstance(node, TimePower):
-            terms = [(parts[0][_ZERO], sympy.S.One)]
-        elif isinstance(node, Sum):
-            signed = zip(node.signs, parts, strict=True)
-            terms = [(p, sign * c) for sign, part in signed for p, c in part.items()]
-        elif isinstance(node, Product) and len(parts[0]) * len(parts[1]) <= _limits.TIME_POWERS:
-            terms = [(p + q, c * d) for p, c in parts[0].items() for q, d in parts[1].items()]
-        else:
-            raise InputError(
-                f"{label} must be a sum of powers of t with constant coefficients, "
-                "such as 1 + k*t^alpha."
-            )
-        found[node] = {p: sum(c for q, c in terms if q == p) for p, _ in terms}
-    return found.get(root) or {_ZERO: lowering.expression(root)}
-
-
 def _time_powers(
-    nodes: list[Node], guess: Mapping[str, Mapping[Expr, Expr]], lowering: Lowering
+    nodes: list[Node], guess: Mapping[str, set[Expr]], lowering: Lowering
 ) -> tuple[set[Expr], bool]:
     leaves: dict[Node, set[Expr]] = {}
     for node in nodes:
@@ -134,8 +213,8 @@ def _time_powers(
     found, everything = dict(leaves), set(generators)
     for node in filter(varies, nodes):
         parts = [found.get(arg, {_ZERO}) for arg in node.args]
-        if isinstance(node, Sum):
-            found[node] = set().union(*parts)
+        if isinstance(node, Sum | Choice):
+            found[node] = set().union(*parts[isinstance(node, Choice) :])
         elif isinstance(node, Product) and len(parts[0]) * len(parts[1]) <= _limits.TIME_POWERS:
             found[node] = {p + q for p in parts[0] for q in parts[1]}
         elif isinstance(node, Quotient) and parts[1] == {_ZERO}:
@@ -160,5 +239,7 @@ def degree_in_states(rates: tuple[Node, ...]) -> int | None:
         if isinstance(node, Call | Quotient) and any(parts[isinstance(node, Quotient) :]):
             return None
         combined = sum(parts) if isinstance(node, Product) else max(parts, default=0)
-        degrees[node] = 1 if isinstance(node, State) else min(combined, _limits.SERIES_LEVELS)
+        degrees[node] = (
+            1 if isinstance(node, State | Delayed) else min(combined, _limits.SERIES_LEVELS)
+        )
     return max(degrees[rate] for rate in rates)

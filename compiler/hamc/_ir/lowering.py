@@ -57,7 +57,8 @@ class Lowering(Graph):
 
     def expression(self, node: Node) -> Expr:
         """An expression that lowers to the node."""
-        return self.origin[node] if node in self.origin else self.alias(node)
+        origin = self.origin.get(node)  # that of a delayed operation is the undelayed one's
+        return origin if self._lowered.get(origin) is node else self.alias(node)
 
     def lower(self, expression: Expr) -> Node:
         if expression not in self._lowered:

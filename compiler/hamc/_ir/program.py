@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,17 +23,15 @@ from .evaluate import evaluate
 from .expansion import Expansion, Freedoms, degree_in_states, plan_expansion
 from .lowering import Lowering
 from .nodes import (
-    Call,
     Delayed,
     Node,
     Quotient,
-    Row,
     Slopes,
-    State,
     reachable,
     unconditional,
     varies,
 )
+from .singular import SingularTerm, find_singular_term
 
 
 class Trigger(NamedTuple):
@@ -59,6 +57,7 @@ class Program:
     lower_orders: tuple[Node, ...]  # of the system's lower derivatives
     histories: Mapping[Node, Node]  # what a delayed value is early on, unless the initial value
     requirements: Mapping[Node, Requirement]  # constants that must be 1
+    singular_terms: Mapping[str, SingularTerm]  # by state
 
     @property
     def nodes(self) -> tuple[Node, ...]:
@@ -67,7 +66,7 @@ class Program:
     @cached_property
     def expansion(self) -> Expansion:
         """Planned on first use, since only a series needs it."""
-        return plan_expansion(self.system, self.graph.fork(), self.rates, self.freedoms)
+        return plan_expansion(self)
 
     @property
     def slopes(self) -> Slopes:
@@ -95,32 +94,6 @@ class Program:
         hidden = {self.named[name] for name in {*system.components, *targets} - {*system.states}}
         outputs = [*map(self.named.__getitem__, system.outputs), *sum(self.invariants, ())]
         return any(node in hidden or isinstance(node, Delayed) for node in reachable(outputs))
-
-    @cached_property
-    def series_obstacle(self) -> str:
-        """What the model has that no series can follow, if anything."""
-        system, nodes = self.system, list(filter(varies, reachable(self.rates)))
-        states = {self.named[name] for name in system.states}
-        found = {
-            "D_AB or D_CF": any(equation.operator != "D" for equation in system.equations),
-            "a fractal order": any(equation.fractal is not None for equation in system.equations),
-            "a later start": system.start != 0,
-            "events": bool(self.events),
-            "delays": self.has_delays,
-            "a table": any(isinstance(node, Row) for node in nodes),
-            "a lower derivative": any(isinstance(n, State) and n not in states for n in nodes),
-            "a choice or a floor": any(
-                isinstance(n, Call) and n.function in ("if", "floor") for n in nodes
-            ),
-        }
-        return next((f"a model with {what}" for what, is_there in found.items() if is_there), "")
-
-    @cached_property
-    def for_series(self) -> Program:
-        """Itself; or, if it has no series, a stand-in that lets the rest be exported."""
-        if not self.series_obstacle:
-            return self
-        return replace(self, rates=(self.graph.number(0),) * len(self.rates), freedoms=Freedoms())
 
     def describe(self, node: Node) -> str:
         """The operation in the model's own words, for an error."""
@@ -161,7 +134,11 @@ def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
     lowering = Lowering(system)
     lowering.number(0)
     orders = tuple(lowering.lower(equation.order) for equation in system.equations)
-    rates = tuple(lowering.lower(_whole_rate(equation)) for equation in system.equations)
+    suspects = system.equations if system.derivatives and not system.start else ()
+    singular = {e.state: term for e in suspects if (term := find_singular_term(e, lowering))}
+    rates = tuple(lowering.lower(_whole_rate(e, singular.get(e.state))) for e in system.equations)
+    requirements = [*system.scope.requirements]
+    requirements += [one for term in singular.values() for one in term.requirements()]
     invariants = tuple(
         tuple(map(lowering.lower, sympy.Add.make_args(line.value))) for line in system.invariants
     )
@@ -179,7 +156,8 @@ def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
         tuple(_trigger(event, lowering) for event in system.events),
         tuple(lowering.lower(lower.order) for lower in system.lower_derivatives),
         _histories(system, lowering),
-        {lowering.lower(one.condition): one for one in system.scope.requirements},
+        {lowering.lower(one.condition): one for one in requirements},
+        singular,
     )
     if program.freedoms != Freedoms():
         _ = program.expansion  # a fault in them is reported now
@@ -187,7 +165,9 @@ def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
     return program
 
 
-def _whole_rate(equation: Equation) -> Expr:
+def _whole_rate(equation: Equation, singular: SingularTerm | None) -> Expr:
+    if singular:
+        return singular.softened_rate
     tau = equation.fractal
     return equation.rate if tau is None else tau * call("pow", TIME, tau - 1) * equation.rate
 

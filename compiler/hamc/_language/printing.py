@@ -162,7 +162,8 @@ def to_latex(expression: Expr) -> str:
 def with_decimals(expression: Expr) -> Expr:
     """For display: a model's 0.01 is 1/100, and comes back as 0.01. A third stays 1/3."""
     fractions = [number for number in expression.atoms(sympy.Rational) if number.q > 1]
-    decimals = [n for n in fractions if 10 ** n.q.bit_length() % n.q == 0 or n.q > 999]
+    long = {n for n in fractions if n.q > 999 and (abs(n.p) > 999 or n.q > 10**12)}
+    decimals = [n for n in fractions if 10 ** n.q.bit_length() % n.q == 0 or n in long]
     with sympy.evaluate(False):
         return expression.xreplace({number: sympy.Float(number, 15) for number in decimals})
 

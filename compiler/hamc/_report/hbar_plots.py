@@ -63,11 +63,12 @@ def squared_residuals(
     to: float,
     path: StrPath | None = None,
     *,
-    start: float = 0.0,
+    start: float | None = None,
     params: Params | None = None,
     names: Sequence[str] | None = None,
 ) -> Figure:
     """Each equation's squared residual over [start, to] against ħ, with its minimum marked."""
+    start = series.start if start is None else start
     best = series.optimal_hbar(to, params, start=start)
     states = _chosen(series, names)
     hbars = np.union1d(_around([best.joint]), list(best.optimal.values()))

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ComputationError, InputError, unknown, warn
+from .._errors import InputError, unknown, warn
 from .._names import canonical, initial_name, split_element
-from .._refusals import BAD_CONSTANT, USE_SOLVE, order_problem
+from .._refusals import BAD_CONSTANT, order_problem
 from .arguments import as_finite, as_vector
 from .library import Array, Library
 
@@ -67,7 +67,7 @@ class Signature:
         self.has_delays: bool = data["has_delays"]
         self.has_leaps: bool = data["has_leaps"]
         self.outputs_need_solver: bool = data["outputs_need_solver"]
-        self._series_obstacle: str = data["series_obstacle"]
+        self.leaping: tuple[str, ...] = tuple(data["leaping"])  # the states under D_AB or D_CF
         self.defaults = Binding(tuple(self.params.values()), {}, None)
         self.has_higher_orders = max(self.initial_counts) > 1
         self._positions = {name: position for position, name in enumerate(self.params)}
@@ -90,10 +90,6 @@ class Signature:
         indices = [split_element(name)[1] for name in self.arrays[array]]
         shape = tuple(len(set(axis)) for axis in zip(*indices, strict=False))
         return shape if math.prod(shape) == len(indices) else (len(indices),)
-
-    def require_series(self) -> None:
-        if self._series_obstacle:
-            raise ComputationError(f"there is no series for {self._series_obstacle}. {USE_SOLVE}")
 
     def _by_element(self, params: Params) -> dict[str, Any]:
         """An array's value is one number, all its elements, or those for each set of a batch."""

@@ -29,7 +29,8 @@ _MEASURED = 4
 class Comparison(NamedTuple):
     """A series holds at t if each state's error is under atol + rtol * its size over [t/2, t].
 
-    That size follows a decay, yet does not vanish where a state crosses 0.
+    That size follows a decay, yet does not vanish where a state crosses 0. Times, and
+    the reaches found, count from the model's start.
     """
 
     kernel: Kernel
@@ -112,11 +113,12 @@ class Comparison(NamedTuple):
     def _excess(self, times: Array) -> Array:
         """At each time, the worst state's error over what is allowed; infinite for NaN."""
         times = np.maximum(times, _SOONEST)
-        truth = self._truth(np.outer(_LOOKS, times).ravel())
+        start = self.solver.signature.start
+        truth = self._truth(start + np.outer(_LOOKS, times).ravel())
         truth = truth.reshape(*truth.shape[:-1], len(_LOOKS), len(times))
         allowed = max(self.atol, _UNDERFLOW) + self.setting.rtol * np.abs(truth).max(axis=-2)
         with np.errstate(all="ignore"):
-            excess = np.abs(self._series(times) - truth[..., 0, :]) / allowed
+            excess = np.abs(self._series(start + times) - truth[..., 0, :]) / allowed
         return np.asarray(np.nan_to_num(excess, nan=np.inf).max(axis=-2))
 
     def _truth(self, times: Array) -> Array:

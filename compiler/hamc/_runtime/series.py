@@ -40,7 +40,13 @@ class _Sum(NamedTuple):
     def named(self, times: Array, y: Array) -> Array:
         if self.evaluator is None:
             raise InputError("only a series' values have named expressions, not its residuals.")
-        return self.signature.named(self.kernel.library, self.binding, times, y)
+        named = self.signature.named(self.kernel.library, self.binding, times, y)
+        if self.signature.outputs_need_solver and np.isnan(named).any():
+            warn(
+                "a series has only the states, so a named expression is NaN if it uses a "
+                f"derivative, a delay or a parameter that an event sets. {USE_SOLVE}"
+            )
+        return named
 
     def values(self, times: Array) -> Array:
         if self.evaluator is None:
@@ -88,6 +94,11 @@ class Evaluator:
     @property
     def states(self) -> tuple[str, ...]:
         return self._signature.states
+
+    @property
+    def start(self) -> float:
+        """The time of the initial values."""
+        return self._signature.start
 
     def with_order(self, order: int) -> Self:
         """The same series, summed to another order. Nothing is compiled."""
@@ -152,7 +163,8 @@ class Evaluator:
         *,
         threads: int | None = None,
     ) -> Solution:
-        """D^a u - f(t, u) for the partial sum u."""
+        """D^a u - f(t, u) for the partial sum u. It is NaN past the first delay."""
+        self._require_residual()
         times = read_times(t)
         setting = self._setting(hbar, params, 0.0, times)
         return self._evaluate(self._library.series_residual, times, setting, threads)
@@ -163,10 +175,14 @@ class Evaluator:
         hbar: ByEquation = -1.0,
         params: Params | None = None,
         *,
-        start: float = 0.0,
+        start: float | None = None,
     ) -> Array:
-        """The integral of each equation's squared residual from `start` to `to`."""
-        start, to = as_number(start, "the interval's start", 0), as_number(to, "the interval's end")
+        """The integral of each equation's squared residual from `start` (the model's) to `to`."""
+        self._require_residual()
+        start = as_number(
+            self.start if start is None else start, "the interval's start", self.start
+        )
+        to = as_number(to, "the interval's end")
         if to <= start:
             raise InputError(f"the interval from {start:g} to {to:g} is empty. End it later.")
         return self._kernel.integrate(start, to, self._setting(hbar, params, 0.0, np.array([to])))
@@ -189,10 +205,10 @@ class Evaluator:
             raise InputError(
                 "rtol must be at least 1e-12, which is as far as the solver can check."
             )
-        setting = self._setting(hbar, params, rtol, np.ones(1))
+        setting = self._setting(hbar, params, rtol, np.ones(1) + self.start)
         if setting.binding.sets is not None:
             raise InputError("the reach is that of one set of parameters, not of a batch.")
-        return Comparison(self._kernel, self._solver, setting, atol).whole_reach()
+        return self.start + Comparison(self._kernel, self._solver, setting, atol).whole_reach()
 
     @property
     def _library(self) -> Library:
@@ -207,8 +223,8 @@ class Evaluator:
         if isinstance(hbar, str):
             if hbar != "auto":
                 raise InputError(f"hbar must be a number, a list of them or 'auto', not {hbar!r}.")
-            check_times(times)
-            hbar = self._best_hbar(times.max(), params) if times.any() else -1.0
+            check_times(times, self.start)
+            hbar = self._best_hbar(times.max(), params) if (times > self.start).any() else -1.0
         if isinstance(hbar, float) and math.isfinite(hbar):
             each = (hbar,) * len(self._signature.states)
         elif (rows := by_equation(self._signature, hbar, "hbar", -1.0)).ndim == 1:
@@ -224,8 +240,15 @@ class Evaluator:
             self._choice.require_ham("hbar")
         return Setting(binding, each, columns, as_number(rtol, "rtol", 0))
 
+    def _require_residual(self) -> None:
+        if self._choice.pade and self._signature.leaping:
+            raise InputError(
+                "under D_AB or D_CF a resummed series has no residual in closed form. "
+                "Ask for its error instead, or leave out pade."
+            )
+
     def _hbar_cost(
-        self, to: float, params: Params | None, start: float = 0.0
+        self, to: float, params: Params | None, start: float | None = None
     ) -> Callable[[Array], Array]:
         """Each equation's squared residual, as a function of many ħ or rows of ħ."""
         if self._choice.pade:
@@ -254,21 +277,23 @@ class Evaluator:
     def _check_reach(self, solution: Solution, setting: Setting, doubt: Array) -> None:
         """C's estimate errs on the safe side. Warn only of what the solver confirms."""
         comparison, where = Comparison(self._kernel, self._solver, setting), ""
+        elapsed = solution.t - self.start if self.start else solution.t
         if setting.binding.sets is None:
-            (earliest, latest), (checked, reach) = time_range(solution.t), self._checked
+            (earliest, latest), (checked, reach) = time_range(elapsed), self._checked
             if self._choice.pade:  # a spurious pole may be too narrow for any other times to show
-                latest = min(latest, comparison.first_failure(solution.t))
+                latest = min(latest, comparison.first_failure(elapsed))
             if checked != (key := (setting, earliest, latest)):
                 reach = comparison.reach(latest, earliest)
                 self._checked = key, reach
         else:
-            reach, worst = comparison.least_reach(solution.t, doubt)
+            reach, worst = comparison.least_reach(elapsed, doubt)
             where = f" in set {worst}, and up to {np.count_nonzero(doubt > 1)} sets fall short"
         if reach < math.inf:
-            solution.reach = reach
+            solution.reach = self.start + reach
+            until = rounded_down(solution.reach, self.start)
             warn(
-                f"the order-{self.order} series can be trusted only up to t = {rounded_down(reach)}"
-                f"{where}: later its relative error passes {setting.rtol:g}. {USE_SOLVE}",
+                f"the order-{self.order} series can be trusted only up to t = {until}{where}: "
+                f"later its relative error passes {setting.rtol:g}. {USE_SOLVE}",
                 ReachWarning,
             )
 

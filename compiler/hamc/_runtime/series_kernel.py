@@ -89,7 +89,7 @@ class Kernel:
             batch.stride = length
             status = self._call(function, setting, batch, library.pointer(times, start), count, out)
             if status == library.BAD_TIME:
-                raise bad_time(times)
+                raise bad_time(times, self._signature.start)
 
         in_parts(part, total, size, count_threads(threads))
         return Tabulation(copy, y, doubt)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _limits
 from .._errors import InputError, unknown
+from .._refusals import only_hbar
 from .arguments import as_count, as_finite
 from .library import Array, Library
 from .parameters import Binding, Signature
@@ -113,6 +114,9 @@ def choose(
     given = list(operator.values()) if isinstance(operator, Mapping) else orders
     if orders.ndim > 1 or not all(0 < v <= _limits.EQUATION_ORDER for v in given):
         raise InputError(f"the operator's order must be above 0, up to {_limits.EQUATION_ORDER}.")
+    for state in signature.leaping:
+        if orders[signature.states.index(state)]:
+            raise InputError(only_hbar(state))
     return choice._replace(operator=tuple(orders.tolist()))
 
 

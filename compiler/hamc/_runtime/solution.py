@@ -147,9 +147,9 @@ def select(source: Source, name: str, t: Array, y: Array) -> Array:
     return source.named(t, y)[..., signature.outputs.index(plain), :]
 
 
-def rounded_down(reach: float) -> str:
-    """Three digits, so that the time named is one that holds."""
-    if not 0 < reach < math.inf:
-        return f"{reach:g}"
-    unit = 10.0 ** (math.floor(math.log10(reach)) - 2)
-    return f"{math.floor(reach / unit) * unit:.3g}"
+def rounded_down(reach: float, start: float = 0.0) -> str:
+    """Three digits of the time since the start, so that the time named is one that holds."""
+    if not start < reach < math.inf:
+        return f"{reach:.12g}"
+    unit = 10.0 ** (math.floor(math.log10(reach - start)) - 2)
+    return f"{start + math.floor((reach - start) / unit) * unit:.{12 if start else 3}g}"

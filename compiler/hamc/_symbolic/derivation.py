@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 
 import sympy
 
 from .. import _limits
 from .._errors import InputError, warn
 from .._ir.expansion import Power
+from .._ir.integral_form import lower_to_integral_form
 from .._ir.nodes import Call, Node, Product, Quotient, State, reachable, varies
 from .._ir.program import Program
 from .._language.functions import Expr
 from .._language.system import TIME
 from .._refusals import BAD_GUESS, BAD_OPERATOR, cannot_expand
 from .coefficients import Definitions, with_names
+from .operators import Operators, factorial
 from .polynomials import ONE, Algebra, Polynomial, size, too_long
 from .recurrences import Recurrences
 
@@ -31,20 +33,6 @@ def _value(x: Expr, numbers: Mapping[Expr, Expr]) -> float:
     if x.is_Add or x.is_Mul:
         return (math.fsum if x.is_Add else math.prod)([_value(arg, numbers) for arg in x.args])
     return float(x.xreplace(numbers))
-
-
-@lru_cache(maxsize=4096)
-def _factorial(p: Expr) -> Expr:
-    """Gamma(p + 1), without sympy's slow search for a simpler form where there are symbols."""
-    return sympy.gamma(p + 1, evaluate=p.is_number)
-
-
-def _gamma_ratio(p: Expr, q: Expr) -> Expr:
-    """Gamma(p + 1)/Gamma(q + 1)"""
-    evaluate = q.is_number
-    return sympy.Mul(
-        _factorial(p), sympy.Pow(_factorial(q), -1, evaluate=evaluate), evaluate=evaluate
-    )
 
 
 class Derivation:
@@ -71,7 +59,8 @@ class Derivation:
         self._algebra = Algebra(lambda p: self._numeric(p) <= self._degree + _ROUNDING)
         self._used: list[Recurrences] = []
         self._constant = self._recurrences(lambda state, m: {}).constant
-        self._orders = [self._constant(node) for node in program.orders]
+        self._equations = self._read_equations()
+        self._orders = [operators.order for _, _, operators in self._equations]
         if degree is not None:
             self._degree = degree
         elif program.expansion.is_endless:
@@ -84,17 +73,25 @@ class Derivation:
         algebra, terms = self._algebra, self._guesses()
         adomian = self._recurrences(lambda state, m: terms[state][m])
         auxiliary = self._powers(self._program.expansion.auxiliary)
-        equations = self._states, self._program.rates, self._orders, hbars, operators
+
+        def change(own: Operators, last: Polynomial, f: Polynomial, m: int, v: Expr) -> Polynomial:
+            if own.leap is not None:
+                return algebra.sum([last if m else {}, own.inverse(f)], [1, -1])
+            defect = algebra.sum([own.left_side(last), own.right_side(f)], [1, -1])
+            found = own.inverse(algebra.product(defect, auxiliary), v)
+            if any(self._numeric(p) <= own.whole_part() + _ROUNDING for p in found):
+                raise InputError(BAD_OPERATOR)
+            return found
+
         for m in range(self._order):
-            for state, rate, a, hbar, v in zip(*equations, strict=True):
+            for (state, rate, own), hbar, v in zip(self._equations, hbars, operators, strict=True):
                 last = terms[state][m]
-                defect = algebra.sum([self._caputo(last, a), adomian(rate, m)], [1, -1])
-                scaled = algebra.product(defect, auxiliary, algebra.constant(hbar))
-                change = self._integral(scaled, v or a)
-                if any(self._numeric(p) <= self._whole_part(a) + _ROUNDING for p in change):
-                    raise InputError(BAD_OPERATOR)
-                term = algebra.sum([last, change]) if m else change
-                terms[state].append(self._named(state, m + 1, term))
+                step = algebra.product(
+                    change(own, last, adomian(rate, m), m, v), algebra.constant(hbar)
+                )
+                terms[state].append(
+                    self._named(state, m + 1, algebra.sum([last, step]) if m else step)
+                )
                 self._check_size(terms)
         return terms
 
@@ -103,8 +100,9 @@ class Derivation:
         terms = self._guesses()
         adomian = self._recurrences(lambda state, m: terms[state][m])
         for m in range(self._order):
-            for state, rate, a in zip(self._states, self._program.rates, self._orders, strict=True):
-                terms[state].append(self._named(state, m + 1, self._integral(adomian(rate, m), a)))
+            for state, rate, own in self._equations:
+                term = own.inverse(own.right_side(adomian(rate, m)))
+                terms[state].append(self._named(state, m + 1, term))
                 self._check_size(terms)
         return terms
 
@@ -115,7 +113,7 @@ class Derivation:
 
     def dtm(self) -> Table:
         """Term k has the powers in ((k-1) g, k g], for g the lowest order or 1 if that is less."""
-        unit = min(1.0, *map(self._numeric, self._orders))
+        unit = min([1.0, *(rise for rise in map(self._numeric, self._rises()) if rise > 0)])
         self._degree = self._order * unit
         table: Table = {}
         for state, terms in self.adm().items():
@@ -131,8 +129,9 @@ class Derivation:
         for n in range(self._order):
             iterates = {state: algebra.sum(parts) for state, parts in terms.items()}
             rates = self._recurrences(lambda state, m, u=iterates: u[state])  # type: ignore[misc]
-            for state, rate, a in zip(self._states, self._program.rates, self._orders, strict=True):
-                parts = terms[state][0], self._integral(rates(rate, 0), a), iterates[state]
+            for state, rate, own in self._equations:
+                integral = own.inverse(own.right_side(rates(rate, 0)))
+                parts = terms[state][0], integral, iterates[state]
                 terms[state].append(self._named(state, n + 1, algebra.sum(parts, [1, 1, -1])))
                 self._check_size(terms)
         return terms
@@ -144,12 +143,13 @@ class Derivation:
             self._program,
             algebra,
             self._parameters,
+            self._numeric,
             lambda state, m: algebra.constant(symbol(state, m)),
             lambda p: algebra.constant(TIME**p),
         )
         table = {
             state: [polynomials(rate, m) for m in range(self._order + 1)]
-            for state, rate in zip(self._states, self._program.rates, strict=True)
+            for state, rate, _ in self._equations
         }
         return self._converted(table, algebra.at_zero)
 
@@ -162,9 +162,9 @@ class Derivation:
                 return sympy.Add(
                     *(self._algebra.grouped(c, powers(p)) for p, c in term.items()), evaluate=False
                 )
-            scaled = self._algebra.map_powers(term, lambda p: (_factorial(p), p))
+            scaled = self._algebra.map_powers(term, lambda p: (factorial(p), p))
             parts = (
-                (self._algebra.factored(c), TIME**p, 1 / _factorial(p)) for p, c in scaled.items()
+                (self._algebra.factored(c), TIME**p, 1 / factorial(p)) for p, c in scaled.items()
             )
             return sympy.Add(*(sympy.Mul(*factors) for factors in parts))
 
@@ -174,23 +174,59 @@ class Derivation:
         """Each term's Laplace transform: t^p gives Gamma(p + 1) / s^(p + 1)."""
 
         def convert(term: Polynomial) -> Expr:
-            transform = self._algebra.map_powers(term, lambda p: (_factorial(p), p + 1))
+            transform = self._algebra.map_powers(term, lambda p: (factorial(p), p + 1))
             return sympy.Add(*(self._algebra.factored(c) / s**p for p, c in transform.items()))
 
         return self._converted(table, convert)
 
     def as_power_series(self, table: Table) -> tuple[Expr, dict[str, list[Expr]]] | None:
         """x = t^g and the coefficients in x, as far as they are complete, if there is one order."""
-        step, sums = self._orders[0], {s: self._algebra.sum(terms) for s, terms in table.items()}
-        powers = {step, *(p for total in sums.values() for p in total)}
+        step = min(self._rises(), key=self._numeric)
+        sums = {s: self._algebra.sum(terms) for s, terms in table.items()}
+        has_lowers = any(lower.is_in_rates for lower in self._program.expansion.lowers)
+        if len(set(self._orders)) > 1 or has_lowers or not step:
+            return None
+        powers = {*self._rises(), *(p for total in sums.values() for p in total)}
         powers |= set(map(self._constant, self._program.expansion.powers))
         unit = next((g for g in (step, 1) if all((p / g).is_Integer for p in powers)), None)
-        if unit is None or len(set(self._orders)) > 1:
+        if unit is None:
             return None
         count = min(int((self._order + 1) * step / unit), _limits.PADE_ORDER + 1)
         places = [k * unit for k in sympy.Range(count) if self._algebra.kept(k * unit)]
         split = {s: [{sympy.S.Zero: x.get(p, {})} for p in places] for s, x in sums.items()}
         return TIME**unit, self._converted(split, self._algebra.at_zero)
+
+    def _read_equations(self) -> list[tuple[str, Node, Operators]]:
+        program, constant, found = self._program, self._constant, []
+        components = lower_to_integral_form(program).components
+        for u, a, form in zip(components, program.orders, program.expansion.forms, strict=False):
+            order, scale = (
+                constant(u.order if u.leap else a),
+                constant(u.scale) if u.scale else sympy.S.One,
+            )
+            shift, singular, singular_order = map(constant, form[1:])
+            own = Operators(
+                self._algebra,
+                self._numeric,
+                order,
+                shift,
+                singular,
+                singular_order,
+                u.leap and constant(u.leap),
+                scale,
+                u.is_continuous,
+            )
+            if self._numeric(order + shift) <= own.whole_part():
+                raise cannot_expand("a negative power of t")
+            found.append((u.state, form.rate, own))
+        return found
+
+    def _rises(self) -> set[Expr]:
+        """What one level adds to an exponent in the rates, powers of t in them aside."""
+        own = {state: x.order + x.shift for state, _, x in self._equations}
+        lowers = (lower for lower in self._program.expansion.lowers if lower.is_in_rates)
+        leaps = {sympy.S.Zero for _, _, x in self._equations if x.leap is not None}
+        return {*own.values(), *leaps, *(own[x.state] - self._constant(x.order) for x in lowers)}
 
     def _reweighted(self, table: Table, hbar: Expr) -> Table:
         """u_m = sum of C(m-1, k-1) (-hbar)^k (1 + hbar)^(m-k) times ADM's term k."""
@@ -198,12 +234,11 @@ class Derivation:
         if hbar == -1:
             return table
 
-        def rest(power: Expr) -> Polynomial:
-            return algebra.constant(power) if power.is_number else algebra.atom(power)
-
         def term(adm: list[Polynomial], m: int) -> Polynomial:
             parts = (
-                algebra.product(adm[k], algebra.constant((-hbar) ** k), rest((1 + hbar) ** (m - k)))
+                algebra.product(
+                    adm[k], algebra.constant((-hbar) ** k), algebra.whole((1 + hbar) ** (m - k))
+                )
                 for k in range(1, m + 1)
             )
             return algebra.sum(parts, (math.comb(m - 1, k) for k in range(m))) if m else adm[0]
@@ -220,11 +255,16 @@ class Derivation:
         """The steps whose coefficients later levels look back on, with a name for each."""
         program = self._program
         steps: dict[Node, None] = {}
-        for node in filter(varies, reachable(program.rates, program.slopes)):
+        for node in filter(varies, reachable(program.expansion.rates, program.slopes)):
             is_product = isinstance(node, Product) and varies(node.args[0])
             if is_product or isinstance(node, Call | Quotient):
                 steps |= dict.fromkeys([*node.args, node][: 2 if is_product else None])
-        own = {program.named[name]: name for name in program.system.definitions}
+        names = {program.named[name]: name for name in program.system.definitions}
+        own = {
+            n: names[source]
+            for n, source in program.expansion.sources.items()
+            if source in names and n.args
+        }
         others = (n for n in steps if varies(n) and n not in own and not isinstance(n, State))
         return own | {node: f"w{number}" for number, node in enumerate(others, 1)}
 
@@ -257,9 +297,22 @@ class Derivation:
                 raise cannot_expand("a negative power of t")
             return {p: ONE[0]}
 
+        def unknowns(name: str, m: int) -> Polynomial:
+            if not (lower := lowers.get(name)):
+                return states(name, m)
+            own = self._equations[self._states.index(lower.state)][2]
+            return own.caputo(states(lower.state, m), self._constant(lower.order))
+
+        lowers = {lower.name: lower for lower in self._program.expansion.lowers}
         naming = [self._abbreviated] * self._is_named
         found = Recurrences(
-            self._program, self._algebra, self._parameters, states, time_power, *naming
+            self._program,
+            self._algebra,
+            self._parameters,
+            self._numeric,
+            unknowns,
+            time_power,
+            *naming,
         )
         self._used.append(found)
         return found
@@ -277,9 +330,9 @@ class Derivation:
 
     def _guesses(self) -> Table:
         program, table = self._program, {}
-        equations = program.system.equations, program.expansion.guess, self._orders
-        for equation, powers, a in zip(*equations, strict=True):
-            guess, last = self._powers(powers), self._whole_part(a)
+        equations = program.system.equations, program.expansion.guess, self._equations
+        for equation, powers, (_, _, own) in zip(*equations, strict=True):
+            guess, last = self._powers(powers), own.whole_part()
             low = {self._numeric(p): c for p, c in guess.items() if self._numeric(p) <= last}
             for k, name in enumerate(equation.initial[: last + 1]):
                 found = self._algebra.expression(low.pop(k, {})) * math.factorial(k)
@@ -288,18 +341,8 @@ class Derivation:
                     raise InputError(BAD_GUESS)
             if low:
                 raise InputError(BAD_GUESS)
+            if own.singular and self._numeric(own.singular):  # these initial values must be 0
+                lowest = self._numeric(own.singular_order)
+                guess = {p: c for p, c in guess.items() if not lowest <= self._numeric(p) <= last}
             table[equation.state] = [guess]
         return table
-
-    def _whole_part(self, order: Expr) -> int:
-        """The highest derivative that has an initial value."""
-        return math.ceil(self._numeric(order)) - 1
-
-    def _caputo(self, x: Polynomial, a: Expr) -> Polynomial:
-        rest = {p: c for p, c in x.items() if self._numeric(p) > self._whole_part(a)}
-        return self._algebra.map_powers(rest, lambda p: (_gamma_ratio(p, p - a), p - a))
-
-    def _integral(self, x: Polynomial, v: Expr) -> Polynomial:
-        if any(self._numeric(p) <= -1 for p in x):
-            raise InputError(BAD_OPERATOR)
-        return self._algebra.map_powers(x, lambda p: (_gamma_ratio(p, p + v), p + v))

@@ -65,8 +65,11 @@ class Algebra:
         atom, power = value.args if value.is_Pow and value.exp.is_Integer else (value, 1)
         return self.atom(atom, int(power))
 
+    def whole(self, value: Expr) -> Polynomial:
+        """As `constant`, but a sum of symbols such as 1 - alpha is not multiplied out."""
+        return self.constant(value) if value.is_number else self.atom(value)
+
     def atom(self, atom: Expr, power: int = 1) -> Polynomial:
-        """A constant that stays whole, even if it is a sum."""
         if atom not in self._units:
             self._units[atom] = _BASE ** len(self._atoms)
             self._atoms.append(atom)
@@ -183,6 +186,13 @@ def _without_long_integers(product: Expr) -> Expr:
         if factor.is_Add and max(abs(x.as_coeff_Mul()[0]) for x in factor.args) > _SHORT_INTEGER:
             return sympy.Mul(number * factor, *(other for other in factors if other is not factor))
     return product
+
+
+def exact(value: float) -> Expr:
+    """The decimal that was typed, or the small fraction that rounds to the value."""
+    decimal = sympy.Rational(repr(float(value)))
+    simple = decimal.limit_denominator(1000)
+    return simple if simple.p / simple.q == value else decimal
 
 
 def size(x: Polynomial) -> int:

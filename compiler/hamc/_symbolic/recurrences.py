@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache
 
@@ -10,12 +12,15 @@ import sympy
 
 from .._ir.nodes import (
     Call,
+    Choice,
+    Entry,
     Node,
     Number,
     Parameter,
     Pi,
     Product,
     Quotient,
+    Row,
     State,
     Sum,
     TimePower,
@@ -24,7 +29,7 @@ from .._ir.nodes import (
 from .._ir.program import Program
 from .._language.functions import FUNCTIONS, Expr
 from .._refusals import cannot_expand
-from .polynomials import ONE, Algebra, Polynomial, Singular, too_long
+from .polynomials import ONE, Algebra, Polynomial, Singular, exact, too_long
 
 Levels = Callable[[int], Polynomial]
 Abbreviation = Callable[[Node, int, Polynomial], Polynomial]
@@ -43,6 +48,7 @@ class Recurrences:
         program: Program,
         algebra: Algebra,
         parameters: Mapping[str, Expr],
+        numeric: Callable[[Expr], float],
         states: Callable[[str, int], Polynomial],
         time_power: Callable[[Expr], Polynomial],
         abbreviate: Abbreviation = lambda node, m, found: found,
@@ -51,6 +57,7 @@ class Recurrences:
         self._program = program
         self._algebra = algebra
         self._parameters = parameters
+        self._numeric = numeric
         self._states = states
         self._time_power = time_power
         self._abbreviate = abbreviate
@@ -88,12 +95,28 @@ class Recurrences:
                 return algebra.sum((self(arg, m) for arg in node.args), node.signs)
             case Product():
                 return self._convolve(self._levels(node.args[0]), self._levels(node.args[1]), m)
+            case Row():
+                row = bisect_right(node.knots, self._numeric(self.constant(node.args[0])))
+                return algebra.constant(sympy.Integer(row))
+            case Entry():
+                return algebra.constant(exact(node.values[int(self.constant(node.args[0]))]))
+            case Choice() | Call(function="if"):
+                return self._choose(node, m)
         try:
             return self._call(node, m) if isinstance(node, Call) else self._quotient(node, m)
         except Singular:
-            if node not in self._program.essentials:  # a slope: its own call takes the blame
+            source = self._program.expansion.sources.get(node)
+            if source is None:  # a slope: its own call takes the blame
                 raise
-            raise cannot_expand(self._program.describe(node)) from None
+            raise cannot_expand(self._program.describe(source)) from None
+
+    def _choose(self, node: Node, m: int) -> Polynomial:
+        """The branch that the parameters' values take at the start. The other may be singular."""
+        algebra, (holds, yes, no) = self._algebra, node.args
+        with suppress(TypeError):  # it depends on symbols that have no values
+            return self(yes if self._numeric(self.constant(holds)) else no, m)
+        change = algebra.sum([self(yes, m), self(no, m)], [1, -1])
+        return algebra.sum([self(no, m), algebra.product(self(holds, 0), change)])
 
     def _convolve(self, a: Levels, b: Levels, m: int, first: int = 0) -> Polynomial:
         nonzero = (j for j in range(first, m + 1) if a(j))

@@ -13,10 +13,11 @@ from .. import _limits
 from .._errors import InputError
 from .._ir.program import Program
 from .._language.functions import Expr, activate
+from .._language.system import TIME
 from .._names import latex_name
 from .derivation import Derivation, Table
 from .pade import Resummation
-from .polynomials import TooLong, too_long
+from .polynomials import TooLong, exact, too_long
 from .sheet import AdomianPolynomials, Approximants, Terms, Transforms, round_numbers
 
 __all__ = ["Numbers", "Request", "Terms", "derive_adomian", "derive_terms"]
@@ -64,13 +65,6 @@ class Numbers:
         return terms
 
 
-def exact(value: float) -> Expr:
-    """The decimal that was typed, or the small fraction that rounds to the value."""
-    decimal = sympy.Rational(repr(float(value)))
-    simple = decimal.limit_denominator(1000)
-    return simple if simple.p / simple.q == value else decimal
-
-
 def derive_terms(program: Program, numbers: Numbers, request: Request) -> Terms:
     if request.transform and request.method != "ladm":
         raise InputError("only the method ladm has terms in the transform domain.")
@@ -82,7 +76,7 @@ def derive_terms(program: Program, numbers: Numbers, request: Request) -> Terms:
         with _within_depth():
             terms = (_resummed if request.pade else _plain)(program, derivation, request)
         terms.definitions.keep_for([term for listed in terms.values() for term in listed])
-        return numbers.rounded(terms)
+        return _in_real_time(program, numbers.rounded(terms))
 
     if request.named is None and not request.pade:
         with suppress(TooLong):
@@ -94,7 +88,18 @@ def derive_adomian(program: Program, numbers: Numbers, order: int) -> Terms:
     derivation = numbers.derivation(program, order)
     with _within_depth():
         found = derivation.adomian(lambda state, m: _fresh(f"{state}_{m}", program))
-    return numbers.rounded(AdomianPolynomials(found))
+    return _in_real_time(program, numbers.rounded(AdomianPolynomials(found)))
+
+
+def _in_real_time(program: Program, terms: Terms) -> Terms:
+    """They are derived in the time since the start, which sympy must not multiply out."""
+    if start := program.system.start:
+        elapsed = {TIME: TIME - exact(start)}
+        with sympy.evaluate(False):
+            for listed in terms.values():
+                listed[:] = [term.xreplace(elapsed) for term in listed]
+            terms.definitions.update({c: x.xreplace(elapsed) for c, x in terms.definitions.items()})
+    return terms
 
 
 def _freedoms(program: Program, request: Request) -> tuple[list[Expr], list[Expr]]:

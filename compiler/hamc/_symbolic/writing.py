@@ -26,7 +26,7 @@ def _size(exponent: Expr) -> float:
 
 def _power_of_time(part: Expr) -> float:
     powers = (factor.as_base_exp() for factor in sympy.Mul.make_args(part))
-    return sum(_size(p) for base, p in powers if base == TIME)
+    return sum(_size(p) for base, p in powers if base.has(TIME))
 
 
 def _signed(summands: Iterable[str]) -> list[str]:
@@ -72,7 +72,7 @@ def as_quick_text(x: Expr) -> str:
 def _place_in_product(factor: Expr) -> tuple[bool, ...]:
     """Names, sums, functions, and then the power of t."""
     base = factor.as_base_exp()[0]
-    return base == TIME, base.is_Function, not base.is_Symbol
+    return base.has(TIME), base.is_Function, not base.is_Symbol
 
 
 def _quick_product(x: Expr) -> str:

@@ -1,6 +1,8 @@
 #include "../evaluate.c"
 #include "terms.c"
 #include "chains.c"
+#include "exponents.c"
+#include "inflows.c"
 #include "plan.c"
 #include "coefficients.c"
 #include "pade.c"

@@ -9,32 +9,37 @@ static size_t lay_out_series(series *w, const hamc_model *model, char *base) {
     w->model = model;
     w->expansion = expansion;
     w->states = n;
+    w->unknowns = n + expansion->lowers;
     w->set.generator_limit = generators;
     take(&memory, 1, sizeof *w);
     TAKE(&memory, w->shape.operator_order, n);
     TAKE(&memory, w->shape.exponents, expansion->exponents);
-    TAKE(&memory, w->order, n);
+    TAKE(&memory, w->order, w->unknowns);
     TAKE(&memory, w->operator, n);
+    TAKE(&memory, w->linear, n);
     TAKE(&memory, w->is_live, generators);
     TAKE(&memory, w->own_generator, n);
     TAKE(&memory, w->set.start, expansion->level_limit + 2);
     TAKE(&memory, w->set.generator, generators);
     TAKE(&memory, w->set.cursor, generators);
-    TAKE(&memory, w->inflows, n);
+    TAKE(&memory, w->inflows, w->unknowns);
     TAKE(&memory, w->caputo, n);
     TAKE(&memory, w->c, model->constants);
     TAKE(&memory, w->hbar, n);
     TAKE(&memory, w->base, generators);
-    TAKE(&memory, w->lift, n);
-    TAKE(&memory, w->u, n);
-    TAKE(&memory, w->du, n);
+    TAKE(&memory, w->lift, w->unknowns);
+    TAKE(&memory, w->u, w->unknowns);
+    TAKE(&memory, w->du, w->unknowns);
     TAKE(&memory, w->now.timed, model->timed_parts);
+    TAKE(&memory, w->now.delayed, model->delayed_values);
     TAKE(&memory, w->point, model->components);
     TAKE(&memory, w->f, model->components);
-    TAKE(&memory, w->seen, model->switches + 2 * model->watches);
-    TAKE(&memory, w->growth.lift, n);
-    TAKE(&memory, w->growth.part, n);
-    TAKE(&memory, w->growth.sum, n);
+    TAKE(&memory, w->seen,
+         model->switches + 2 * model->watches + model->conditions + model->counts);
+    TAKE(&memory, w->first_counts, model->counts);
+    TAKE(&memory, w->growth.lift, w->unknowns);
+    TAKE(&memory, w->growth.part, w->unknowns);
+    TAKE(&memory, w->growth.sum, w->unknowns);
     TAKE(&memory, w->growth.change, model->components);
     TAKE(&memory, w->earlier, model->switches + model->watches);
     return memory.used;
@@ -68,7 +73,7 @@ static hamc_status run(series *w, const hamc_series_options *options, const doub
     timetable times;
     if (verdict != HAMC_OK) return verdict;
     if (stride < count || (count && sets && (!t || !y))) return HAMC_BAD_ARGUMENT;
-    if (!survey(&times, t, count)) return HAMC_BAD_TIME;
+    if (!survey(&times, w->model->start, t, count)) return HAMC_BAD_TIME;
     times.copy = batch && sets == 1 ? batch->copy_of_times : NULL;
     for (size_t first = 0, taken; first < sets; first += taken) {
         taken = sets - first;
@@ -87,10 +92,11 @@ static hamc_status run(series *w, const hamc_series_options *options, const doub
 }
 
 /* n generators make at most C(levels + n, n) terms of each one at level 0. */
-static size_t most_terms(const expansion_table *x, int levels, int operators, int is_literal) {
+static size_t most_terms(const expansion_table *x, int levels, int operators, int repeats) {
     double steps = x->distinct_orders, terms = x->time_powers + 1;
     if (operators || !x->is_standard) steps += 1 + operators * (1.0 + x->distinct_orders);
-    steps = (steps + is_literal) * x->auxiliary_terms * (x->time_powers + 1) + !x->is_standard;
+    steps = (steps + repeats) * x->auxiliary_terms * (x->time_powers + 1) * (x->lowers + 1)
+            + !x->is_standard;
     for (int m = 1; m <= levels && terms < x->term_limit; m++) terms = terms * (steps + m) / m;
     return x->is_endless || terms > x->term_limit ? (size_t)x->term_limit : (size_t)ceil(terms);
 }
@@ -108,7 +114,8 @@ HAMC_API size_t hamc_series_size(const hamc_model *model, const hamc_series_opti
     series counted = {.shape = {.method = options->method, .is_literal = is_literal},
                       .levels = levels};
     const size_t fixed = lay_out_series(&counted, model, NULL);
-    const size_t terms = most_terms(model->expansion, levels, operators, is_literal);
+    const size_t terms =
+        most_terms(model->expansion, levels, operators, is_literal || model->has_leaps);
     const size_t plan = lay_out_plan(&counted, NULL, terms);
     return ALIGNMENT + fixed + (plan < BYTE_LIMIT ? plan : BYTE_LIMIT);
 }
@@ -153,14 +160,16 @@ HAMC_API hamc_status hamc_series_squared_residual(hamc_series *work,
                                                   double end, double *integral) {
     const size_t sets = batch ? batch->sets : 1;
     hamc_status status = integral ? check_call(work, options) : HAMC_BAD_ARGUMENT;
-    if (status == HAMC_OK && !(start >= 0 && start < end && end <= DBL_MAX)) status = HAMC_BAD_TIME;
+    if (status == HAMC_OK && !(start >= work->model->start && start < end && end <= DBL_MAX))
+        status = HAMC_BAD_TIME;
     for (size_t first = 0, taken; status == HAMC_OK && first < sets; first += taken) {
         taken = sets - first;
         status = prepare(work, options, params, batch, first, &taken);
         if (status != HAMC_OK) break;
         pack_slopes(work, CAPUTO);
         watch_for_poles(work, 0);
-        integrate_square(work, start, end, taken, integral + first * work->states);
+        integrate_square(work, start - work->model->start, end - work->model->start, taken,
+                         integral + first * work->states);
     }
     return status;
 }

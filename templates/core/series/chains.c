@@ -71,7 +71,7 @@ static void list_runs(series *w, int i, const vec *values) {
 /* Also finds the generators that must be computed. */
 INTERNAL void list_all_runs(series *w) {
     for (int g = 0; g < w->set.generators; g++) w->is_live[g] = g == main_generator(w);
-    for (int i = 0; i < w->states; i++) list_runs(w, i, w->values + i * w->set.count);
+    for (int i = 0; i < w->unknowns; i++) list_runs(w, i, w->values + i * w->set.count);
     w->needs_log = 0;
     for (int g = 0; g < w->set.generators; g++)
         w->needs_log |= w->is_live[g] && w->set.generator[g].value != 1;

@@ -11,20 +11,30 @@ INLINE void expand_term(series *w, int k) {
 
 /* The states' coefficients of term k, from the level before. */
 INLINE void deform(series *w, int k) {
-    if (!w->shape.is_literal) {
-        for (int i = 0; i < w->states; i++)
-            row(w, i)[k] = w->inflows[i][k].factor * row(w, w->states + i)[w->inflows[i][k].source];
-        return;
-    }
+    const int per_term = inflows_per_term(w, w->shape.is_literal);
     for (int i = 0; i < w->states; i++) {
-        vec *u = row(w, i), defect = splat(0);
-        const vec *f = row(w, w->states + i);
-        const inflow *in = w->inflows[i] + k * inflows_per_term(w, 1);
+        vec *const u = row(w, i);
+        const vec *const f = rate_row(w, i);
+        const inflow *in = w->inflows[i] + k * per_term, *const leap = in + per_term - 1;
+        if (!w->shape.is_literal) {
+            u[k] = in->factor * f[in->source];
+            if (leap != in) u[k] += leap->factor * f[leap->source];
+            continue;
+        }
+        vec defect = w->model->has_leaps ? -leap->factor * f[leap->source] : splat(0);
         for (int h = 0; h < w->expansion->auxiliary_terms; h++, in += 2)
             defect += w->c[w->expansion->auxiliary[h].coefficient]
                       * (in[1].factor * u[in[1].source] - in[0].factor * f[in[0].source]);
         u[k] = in->factor * u[in->source] + w->hbar[i] * defect;
     }
+}
+
+/* The terms in [from, to) of the lower derivatives, from the same levels of their states. */
+INLINE void differentiate_states(series *w, int from, int to) {
+    for (int j = w->states; j < w->unknowns; j++)
+        for (int k = from; k < to; k++)
+            row(w, j)[k] =
+                w->inflows[j][k].factor * row(w, state_of(w, j))[w->inflows[j][k].source];
 }
 
 static void place_guess(series *w, int terms) {
@@ -45,7 +55,7 @@ static int guess_fits(const series *w) {
     mask wrong = {0};
     for (int j = 0; j < w->model->components; j++) {
         const int i = w->model->component[j].state, depth = w->model->component[j].depth;
-        if (depth * UNIT >= w->order[i].key) continue;
+        if (depth * UNIT >= w->order[i].key || (j >= w->states && !depth)) continue;
         const vec wanted = w->c[w->model->component[j].initial] / gamma_ratio(1, depth);
         vec found = splat(0);
         for (int g = 0; g < w->expansion->guess_terms; g++) {
@@ -63,20 +73,23 @@ static int guess_fits(const series *w) {
 }
 
 static void fill_rows(series *w) {
-    const int guessed = w->set.start[1], last_level = w->set.start[w->levels], count = w->set.count;
+    const int *const start = w->set.start;
     if (w->shape.method == HAMC_METHOD_VIM) { /* u <- u_0 + J^a f(u), all of it at once */
-        place_guess(w, count);
+        place_guess(w, w->set.count);
+        differentiate_states(w, 0, w->set.count);
         for (int n = 1; n <= w->shape.order; n++) {
             const int levels = count_levels(w->expansion, n, HAMC_METHOD_VIM);
-            for (int k = 0; k < w->set.start[levels]; k++) expand_term(w, k);
-            for (int k = guessed; k < w->set.start[levels + 1]; k++) deform(w, k);
+            for (int k = 0; k < start[levels]; k++) expand_term(w, k);
+            for (int k = start[1]; k < start[levels + 1]; k++) deform(w, k);
+            differentiate_states(w, start[1], start[levels + 1]);
         }
         return;
     }
-    place_guess(w, guessed);
-    for (int k = 0; k < count; k++) {
-        if (k >= guessed) deform(w, k);
-        if (k < last_level) expand_term(w, k);
+    place_guess(w, start[1]);
+    for (int m = 0; m <= w->levels; m++) {
+        for (int k = start[m]; m && k < start[m + 1]; k++) deform(w, k);
+        differentiate_states(w, start[m], start[m + 1]);
+        for (int k = start[m]; m < w->levels && k < start[m + 1]; k++) expand_term(w, k);
     }
 }
 
@@ -100,10 +113,10 @@ static int pack_values(series *w) {
     vec *values = w->values, poison = splat(0);
     for (int k = 0; k < count; k++) {
         const term *x = &w->set.terms[k];
-        const int slot = x->slot, adds = w->shape.is_literal && is_repeat(&w->set, x);
+        const int slot = x->slot, adds = w->has_repeats && is_repeat(&w->set, x);
         const vec weight = w->weight[x->level];
         vec zero = splat(0);
-        for (int i = 0; i < w->states; i++) {
+        for (int i = 0; i < w->unknowns; i++) {
             const vec part = rows[i * count + k] * weight;
             values[i * count + slot] = adds ? values[i * count + slot] + part : part;
             zero += part * 0.0;
@@ -112,6 +125,21 @@ static int pack_values(series *w) {
     }
     list_all_runs(w);
     return !any(not_finite(poison));
+}
+
+/* With a leap the sum is u(0) + (b + c J^a) g, so its derivative is g: the levels of f, weighted.
+ * Followed literally, the recursion gives level j the weight 1 - (1 + hbar)^(M - j). */
+static void pack_leaping_slopes(series *w, int i) {
+    vec *const slopes = w->slopes + i * w->set.count, left_over = splat(1);
+    for (int k = 0; k < w->set.count; k++) slopes[k] = splat(0);
+    for (int m = w->levels; m > 0; m--) {
+        left_over *= 1.0 + w->hbar[i];
+        const vec weight = w->shape.is_literal ? 1.0 - left_over : w->weight[m];
+        for (int k = w->set.start[m - 1]; k < w->set.start[m]; k++) {
+            const int raised = find_term(&w->set, m, w->set.terms[k].power.key + w->order[i].key);
+            if (raised >= 0) slopes[w->set.terms[raised].slot] += weight * rate_row(w, i)[k];
+        }
+    }
 }
 
 /* The derivative's coefficients. They stand in the same slots, short of a common power of t. */
@@ -127,6 +155,8 @@ INTERNAL void pack_slopes(series *w, int derivative) {
         for (int i = 0; i < w->states; i++)
             slope[i * count] = value[i * count] * (derivative > 0 ? whole : w->caputo[i][k]);
     }
+    for (int i = 0; w->model->has_leaps && derivative == CAPUTO && i < w->states; i++)
+        if (w->linear[i].has_leap) pack_leaping_slopes(w, i);
     w->slopes_of = derivative;
 }
 

@@ -3,7 +3,8 @@
  *
  *     |e| <= sum_k |(t^a f')^k t^a R| / Gamma(a k + a + 1)
  *
- * The first term mostly does, within MARGIN. The later ones rule near an unstable equilibrium. */
+ * The first term mostly does, within MARGIN. The later ones rule near an unstable equilibrium.
+ * With a leap, b + c t^a stands for t^a. A lower derivative D^c e goes as t^-c e. */
 #include "series.h"
 
 #define MARGIN 16
@@ -23,21 +24,28 @@ INLINE vec worst_share(const series *w, const vec *error) {
     return worst;
 }
 
+/* Of the integral that takes f to this unknown. */
+INLINE double integral_order(const series *w, int i) {
+    return w->order[state_of(w, i)].value - (i < w->states ? 0 : w->order[i].value);
+}
+
 /* That sum as a share of the state, from its first term; other lanes than `growing` keep that term.
  * It ends once each state's term is below the mean of those before. f' is held as it is now. */
 static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
     vec *const sum = w->growth.sum;
-    for (int i = 0; i < w->states; i++) sum[i] = vec_abs(part[i]);
+    for (int i = 0; i < w->unknowns; i++) sum[i] = vec_abs(part[i]);
     for (int k = 1; k <= GROWTH_TERMS && any(growing); k++) {
         mask rises = WHERE(splat(k) < 2.0); /* two states may drive each other in turn */
         double gamma_step = 1;
-        for (int i = 0; i < w->states; i++) w->growth.change[i].v[0] = part[i];
+        for (int i = 0; i < w->unknowns; i++) w->growth.change[component_of(w, i)].v[0] = part[i];
         w->model->rate_changes(&w->now, w->point, w->growth.change, w->f);
-        for (int i = 0; i < w->states; i++) {
-            const double a = w->order[i].value;
-            if (!i || a != w->order[i - 1].value) gamma_step = pow(a * k + (a + 1) / 2, -a);
-            const vec change = w->f[top_component(w, i)].v[0];
-            part[i] = vec_select(growing, change * lift[i] * gamma_step, splat(0));
+        for (int i = 0; i < w->unknowns; i++) {
+            const int state = state_of(w, i);
+            const double a = integral_order(w, i);
+            if (!i || a != integral_order(w, i - 1)) gamma_step = pow(a * k + (a + 1) / 2, -a);
+            const vec change = w->f[top_component(w, state)].v[0];
+            part[i] = vec_select(growing, change * (w->linear[state].leap + lift[i] * gamma_step),
+                                 splat(0));
             rises |=
                 WHERE(vec_abs(part[i]) * (double)k > sum[i] + DBL_EPSILON * vec_abs(w->u[i][0]));
             sum[i] += vec_abs(part[i]);
@@ -76,7 +84,21 @@ static mask may_hide_a_feature(series *w, int n) {
             may |= (is_tame & dips) | (~is_tame & WHERE(vec_abs(p) * move > least));
         }
     }
+    const nodal *counts =
+        w->seen + w->model->switches + 2 * w->model->watches + w->model->conditions;
+    for (int k = 0; k < w->model->counts; k++) {
+        if (!n) w->first_counts[k] = counts[k].v[0];
+        may |= WHERE(counts[k].v[0] != w->first_counts[k]);
+    }
     return may;
+}
+
+static mask has_met_a_schedule(const series *w, double latest) {
+    mask has = {0};
+    for (int k = 0; k < w->model->events; k++)
+        if (w->model->event[k].condition < 0)
+            has |= WHERE(w->c[w->model->event[k].from] <= w->model->start + latest);
+    return has;
 }
 
 /* The sets whose resummed values may lie near a pole. A single one has had its times in the lanes. */
@@ -93,9 +115,9 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, doub
                         : is_resummed(w)                            ? RESUMMED_SAMPLES
                                                                     : FEW_SAMPLES;
     const int has_features = w->model->switches + w->model->watches > 0;
-    mask crossed = {0};
-    if (times->latest == 0) return share;
-    if (is_resummed(w)) crossed = may_be_near_a_pole(w, times, sets);
+    mask crossed = has_met_a_schedule(w, times->latest);
+    if (times->latest == 0 && !any(crossed)) return share;
+    if (is_resummed(w)) crossed |= may_be_near_a_pole(w, times, sets);
     watch_for_poles(w, 0);
     pack_slopes(w, CAPUTO);
     for (int n = -has_features; n <= samples; n++) {
@@ -107,9 +129,12 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, doub
         evaluate_time(w, CAPUTO, t);
         if (has_features && n != 0) crossed |= may_hide_a_feature(w, n < 0 ? 0 : n);
         if (n < 0) continue;
-        for (int i = 0; i < w->states; i++) {
-            lift[i] = t < TINY_TIME ? splat(pow(t, w->order[i].value)) : *lift_of(w, i);
-            error[i] = w->du[i][0] * lift[i];
+        for (int i = 0; i < w->unknowns; i++) {
+            const linear_part *part = &w->linear[state_of(w, i)];
+            const int is_known = i < w->states && t >= TINY_TIME;
+            lift[i] =
+                part->scale * (is_known ? *lift_of(w, i) : splat(pow(t, integral_order(w, i))));
+            error[i] = w->du[state_of(w, i)][0] * (part->leap + lift[i]);
         }
         /* A departure from equilibrium is at least a state's last bit. So if it outgrows the series
          * by now, it stood above rounding at the sample before. */

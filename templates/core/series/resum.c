@@ -11,7 +11,7 @@
 /* The highest power of x, or of q, that any parameters could give. */
 static int most_degree(const series *w) {
     int widest = 1;
-    for (int i = 0; i < w->model->states; i++)
+    for (int i = 0; i < w->states; i++)
         if (w->model->equation[i].initial_values > widest)
             widest = w->model->equation[i].initial_values;
     return (w->levels + 1) * widest - 1 < PADE_DEGREE ? (w->levels + 1) * widest - 1 : PADE_DEGREE;
@@ -27,7 +27,7 @@ INTERNAL void lay_out_resummation(series *w, size_t terms, arena *memory) {
     TAKE(memory, r->b, rows * length);
     TAKE(memory, r->degrees, w->states);
     TAKE(memory, r->jet, w->states);
-    TAKE(memory, r->caputo, w->states);
+    TAKE(memory, r->caputo, w->unknowns);
 }
 
 static int divides_generators(const series *w, int64_t key) {
@@ -39,11 +39,10 @@ static int divides_generators(const series *w, int64_t key) {
 /* The powers below the lowest of the next level are complete. */
 INTERNAL void plan_resummation(series *w) {
     resummation *r = &w->resummed;
-    exponent lowest = w->set.generator[0];
-    for (int g = 1; g < w->steps; g++)
-        if (w->set.generator[g].key < lowest.key) lowest = w->set.generator[g];
-    r->is_in_time = lowest.key > 0 && !w->shape.is_literal;
-    for (int i = 1; i < w->model->states; i++) r->is_in_time &= w->order[i].key == w->order[0].key;
+    const exponent lowest = w->lowest_rise;
+    r->is_in_time = !w->has_repeats;
+    for (int i = 1; i < w->states; i++) r->is_in_time &= w->order[i].key == w->order[0].key;
+    for (int j = w->states; j < w->unknowns; j++) r->is_in_time &= !lower_of(w, j)->is_in_rates;
     r->unit = r->is_in_time && divides_generators(w, lowest.key) ? lowest : exponent_of(1);
     r->is_in_time &= divides_generators(w, r->unit.key);
     const int64_t degree =
@@ -194,32 +193,29 @@ static void find_jets(series *w, vec log_t, int n, mask watched) {
     }
 }
 
-INLINE int whole_order_above(exponent order) { return (int)((order.key + UNIT - 1) / UNIT); }
-
 /* With n = ceil(a), mu = n - a and H(x) = t^n u^(n)(t x),
  *
  *     Gamma(mu) t^a D^a u = int H(x) (1 - x)^(mu - 1) dx
  *                         = int H + H(1) (1/mu - 1) + int (H(x) - H(1)) ((1 - x)^(mu - 1) - 1) dx
  *
  * over [0, 1]. The first integral is known, and the last is tame at both ends. The jets must be
- * those at t. This leaves t^a D^a u in du. */
+ * those at t. This leaves t^a D^a u in du, and likewise each lower derivative. */
 static void integrate_caputo(series *w, vec t, vec log_t, int highest) {
     resummation *r = &w->resummed;
     const mask none = {0};
     int is_fractional = 0;
     make_quadrature(w);
-    for (int i = 0; i < w->states; i++) {
-        const int n = whole_order_above(w->order[i]);
+    for (int i = 0; i < w->unknowns; i++) {
+        const int n = whole_order_above(w->order[i]), state = state_of(w, i);
         const double mu = n - w->order[i].value, factorial = gamma_ratio(1, n);
-        w->du[i][0] = r->caputo[i].at_end = r->jet[i][n] * factorial;
+        w->du[i][0] = r->caputo[i].at_end = r->jet[state][n] * factorial;
         r->caputo[i].factor = 0;
         if (w->order[i].key % UNIT == 0) continue;
-        vec start = w->c[w->model->component[top_component(w, i)].initial];
+        vec start = w->c[w->model->component[component_below(w, state, w->order[i])].initial];
         for (int j = 1; j < n; j++) start *= t;
+        const vec first_integral = r->jet[state][n - 1] * (factorial / n) - start;
         r->caputo[i].factor = 1 / tgamma(mu);
-        w->du[i][0] =
-            r->caputo[i].factor
-            * (r->jet[i][n - 1] * (factorial / n) - start + r->caputo[i].at_end * (1 / mu - 1));
+        w->du[i][0] = r->caputo[i].factor * (first_integral + r->caputo[i].at_end * (1 / mu - 1));
         is_fractional = 1;
     }
     for (int node = 0; is_fractional && node < QUADRATURE_NODES; node += NODE_STRIDE) {
@@ -227,17 +223,18 @@ static void integrate_caputo(series *w, vec t, vec log_t, int highest) {
         if (x == 1) break;
         const double log_x = log(x), log_rest = log1p(-x);
         find_jets(w, log_t + log_x, highest, none);
-        for (int i = 0; i < w->states; i++) {
+        for (int i = 0; i < w->unknowns; i++) {
             if (r->caputo[i].factor == 0) continue;
             const int n = whole_order_above(w->order[i]);
             const double kernel = expm1((n - w->order[i].value - 1) * log_rest);
-            const vec h = r->jet[i][n] * (gamma_ratio(1, n) * exp(-n * log_x));
+            const vec h = r->jet[state_of(w, i)][n] * (gamma_ratio(1, n) * exp(-n * log_x));
             w->du[i][0] += (h - r->caputo[i].at_end) * (kernel * weight * r->caputo[i].factor);
         }
     }
 }
 
-/* Leaves the values in u, and in du the derivative that is asked for. */
+/* Leaves the values in u, and in du the derivative that is asked for. That by D_AB or D_CF has
+ * no closed form, and is NaN. */
 INTERNAL void resum(series *w, int what, vec t) {
     resummation *r = &w->resummed;
     const vec log_t = quick_log(t);
@@ -250,10 +247,13 @@ INTERNAL void resum(series *w, int what, vec t) {
         w->u[i][0] = r->jet[i][0];
         if (what > 0) w->du[i][0] = r->jet[i][n] * gamma_ratio(1, n);
     }
-    if (what == CAPUTO) integrate_caputo(w, t, log_t, n);
-    for (int i = 0; what != VALUES && i < w->states; i++) {
+    if (what == VALUES) return;
+    if (what == CAPUTO && !w->model->has_leaps) integrate_caputo(w, t, log_t, n);
+    for (int i = 0; i < (what == CAPUTO ? w->unknowns : w->states); i++) {
         w->lift[i][0] = vec_exp(log_t * derivative_order(w, what, i).value);
         w->du[i][0] /= w->lift[i][0];
+        if (what == CAPUTO && w->model->has_leaps) w->du[i][0] = splat((double)NAN);
+        if (i >= w->states) w->u[i][0] = w->du[i][0];
     }
 }
 

@@ -56,6 +56,13 @@ typedef struct {
     enum { IS_CARRIED, IS_PARKED, JOINS_PARKED } parks; /* where its sum goes */
 } horner_run;
 
+/* An equation as (b + c J^a) t^shift f, or with a singular term beside D^a. */
+typedef struct {
+    exponent shift, singular_order;
+    double singular, leap, scale;
+    int has_leap, is_continuous;
+} linear_part;
+
 /* All that a plan depends on. */
 typedef struct {
     int order;
@@ -64,9 +71,10 @@ typedef struct {
     double *operator_order, *exponents;
 } shape;
 
-/* The times of one call. */
+/* The times of one call. All but `t` and `copy` count from the start. */
 typedef struct {
     const double *t;
+    double origin;
     size_t count, first_tiny, past_tiny; /* every tiny time lies in [first_tiny, past_tiny) */
     double earliest, latest;             /* of those above 0 */
     double *copy;                        /* NULL, or where a single set leaves a copy of them */
@@ -101,7 +109,7 @@ typedef struct {
 typedef struct hamc_series {
     const hamc_model *model;
     const expansion_table *expansion;
-    int states;
+    int states, unknowns; /* the states, and then the lower derivatives */
     const char *obstacle;
 
     /* What is up to date. Each step needs those before it. */
@@ -112,14 +120,17 @@ typedef struct hamc_series {
     char *plan_memory;
     size_t room;
     shape shape;
-    exponent *order, *operator; /* by state */
-    int steps;                  /* the first generators, which raise the level */
+    exponent *order; /* by unknown: a of a state, c of a lower derivative */
+    exponent *operator;
+    linear_part *linear;
+    exponent lowest_rise; /* of an exponent in the rates, from one level to the next */
+    int has_repeats;      /* the first generator is t^0 */
     int levels, chains, cached_terms, needs_log;
     int *is_live;       /* by generator */
     int *own_generator; /* by state: the one equal to its order, or -1 */
     lattice set;
     inflow **inflows,
-        *all_inflows; /* by state and term: from f and from u for each power in H, then chi */
+        *all_inflows; /* by state and term: from f and from u for each power in H, chi, and the leap */
     double **caputo, *all_caputo; /* derivative_factor by state and term */
     chain *chain;
     horner_run *runs;                  /* [state][chains] */
@@ -142,6 +153,7 @@ typedef struct hamc_series {
         nodal *change;
     } growth;
     vec (*earlier)[2]; /* levels and arguments, at the last two samples */
+    vec *first_counts; /* the floors and the rows of tables, at the start */
 } series;
 
 INLINE vec *row(const series *w, int index) {
@@ -156,7 +168,21 @@ INLINE void watch_for_poles(series *w, double tolerance) {
 }
 
 INLINE int inflows_per_term(const series *w, int is_literal) {
-    return is_literal ? 2 * w->expansion->auxiliary_terms + 1 : 1;
+    return (is_literal ? 2 * w->expansion->auxiliary_terms + 1 : 1) + w->model->has_leaps;
+}
+
+INLINE vec *rate_row(const series *w, int state) { return row(w, w->unknowns + state); }
+
+INLINE const lower_entry *lower_of(const series *w, int unknown) {
+    return &w->expansion->lower[unknown - w->states];
+}
+
+INLINE int state_of(const series *w, int unknown) {
+    return unknown < w->states ? unknown : lower_of(w, unknown)->state;
+}
+
+INLINE int component_of(const series *w, int unknown) {
+    return unknown < w->states ? unknown : lower_of(w, unknown)->component;
 }
 
 INLINE exponent exponent_at(const series *w, int constant) {
@@ -168,7 +194,7 @@ INLINE int is_repeat(const lattice *set, const term *x) {
 }
 
 /* The generator that Horner's rule runs in. */
-INLINE int main_generator(const series *w) { return w->shape.is_literal; }
+INLINE int main_generator(const series *w) { return w->has_repeats; }
 
 INLINE exponent derivative_order(const series *w, int derivative, int state) {
     const exponent whole = {derivative * UNIT, derivative};
@@ -181,23 +207,35 @@ INLINE const vec *lift_of(const series *w, int i) {
     return g >= 0 && w->is_live[g] ? w->base[g] : w->lift[i];
 }
 
-/* The component whose rate is the right-hand side of equation i. */
-INLINE int top_component(const series *w, int i) {
-    for (int j = w->model->components - 1; j >= w->states; j--)
-        if (w->model->component[j].state == i && w->model->component[j].depth < w->order[i].value)
+INLINE int whole_order_above(exponent order) { return (int)((order.key + UNIT - 1) / UNIT); }
+
+/* The component that is the highest whole derivative of a state below this order. */
+INLINE int component_below(const series *w, int state, exponent order) {
+    const int depth = whole_order_above(order) - 1;
+    for (int j = w->states; depth > 0 && j < w->model->components; j++)
+        if (w->model->component[j].state == state && w->model->component[j].depth == depth)
             return j;
-    return i;
+    return state;
 }
+
+/* The component whose rate is the right-hand side of equation i. */
+INLINE int top_component(const series *w, int i) { return component_below(w, i, w->order[i]); }
 
 /* terms.c */
 INTERNAL int add_generator(lattice *set, int from, exponent g);
 INTERNAL int multiply_terms(lattice *set, int level, int from, int to, int first, int last,
-                            int64_t cut);
+                            int64_t least, int64_t cut);
 INTERNAL void index_terms(lattice *set);
 INTERNAL int find_term(const lattice *set, int level, int64_t key);
 INTERNAL int find_factors(const lattice *set, int k, pair *found);
 INTERNAL double gamma_ratio(double x, double a);
 INTERNAL double derivative_factor(exponent p, exponent a);
+
+/* exponents.c */
+INTERNAL hamc_status read_exponents(series *w);
+
+/* inflows.c */
+INTERNAL void link_unknowns(series *w);
 
 /* plan.c */
 INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms);
@@ -229,7 +267,7 @@ INTERNAL mask may_have_a_pole(series *w, double latest);
 
 /* sums.c */
 INTERNAL void make_quadrature(series *w);
-INTERNAL int survey(timetable *times, const double *t, size_t count);
+INTERNAL int survey(timetable *times, double origin, const double *t, size_t count);
 INTERNAL void evaluate_time(series *w, int what, double t);
 INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
                        size_t stride);

@@ -25,10 +25,11 @@ INLINE void raise_time(const series *w, const int width, const vec *t, double lo
     }
 }
 
-INLINE void sum_chains(series *w, const int width, const vec *coefficients, vec (*out)[BLOCK]) {
+INLINE void sum_chains(series *w, const int width, const vec *coefficients, int rows,
+                       vec (*out)[BLOCK]) {
     vec s[BLOCK], sum[BLOCK], carried[BLOCK];
     ACROSS(s[b] = w->base[main_generator(w)][b]);
-    for (int i = 0; i < w->states; i++, coefficients += w->set.count) {
+    for (int i = 0; i < rows; i++, coefficients += w->set.count) {
         ACROSS(carried[b] = splat(0));
         for (const horner_run *run = w->runs + i * w->chains;; run++) {
             const vec *first = coefficients + run->first, *next = first + run->length - 1;
@@ -50,13 +51,25 @@ INLINE void sum_chains(series *w, const int width, const vec *coefficients, vec 
     }
 }
 
+/* A series knows a delayed value only while that lies in the history. Later it is NaN. */
+INLINE void recall_history(series *w, int b, vec t) {
+    for (int k = 0; k < w->model->delayed_values; k++) {
+        const delayed_entry *x = &w->model->delayed[k];
+        const vec early =
+            x->component < 0 ? splat(0) : w->c[w->model->component[x->component].initial];
+        w->now.delayed[k].v[b] = vec_select(WHERE(t <= w->c[x->delay]), early, splat((double)NAN));
+    }
+}
+
 /* du <- du - f(t, u) */
 static void subtract_rates(series *w, int width, const vec *t) {
     w->now.width = width < SPAN ? width : SPAN;
     for (int first = 0; first < width; first += SPAN) {
         for (int b = 0; b < w->now.width; b++) {
-            w->now.t.v[b] = t[first + b];
-            for (int i = 0; i < w->states; i++) w->point[i].v[b] = w->u[i][first + b];
+            w->now.t.v[b] = t[first + b] + w->model->start;
+            for (int i = 0; i < w->unknowns; i++)
+                w->point[component_of(w, i)].v[b] = w->u[i][first + b];
+            recall_history(w, b, t[first + b]);
         }
         w->model->time_values(&w->now);
         w->model->rates(&w->now, w->point, w->f);
@@ -73,7 +86,8 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
     for (int g = 0; g < w->set.generators; g++)
         if (w->is_live[g]) raise_time(w, width, t, log_range, w->set.generator[g], w->base[g]);
     for (int pass = what > 0; pass <= (what != VALUES); pass++)
-        sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->du : w->u);
+        sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->states : w->unknowns,
+                   pass ? w->du : w->u);
     if (what == VALUES) return;
 
     for (int i = 0; i < w->states; i++) {
@@ -126,30 +140,32 @@ static vec sum_terms(const series *w, const vec *coefficients, exponent lowered,
 
 /* As evaluate_vector, for one time that may be 0 or tiny. A resummed series starts as it does. */
 INTERNAL void evaluate_time(series *w, int what, double t) {
+    for (int i = 0; what == CAPUTO && t < TINY_TIME && i < w->states; i++)
+        if (w->linear[i].singular) t = TINY_TIME; /* a singular term has only a limit at 0 */
     const vec times = splat(t);
     if (t >= TINY_TIME || (t > 0 && what == VALUES && is_resummed(w))) {
         evaluate_vector(w, what, times, log_range_to(t));
         return;
     }
-    for (int i = 0; i < w->states; i++) {
+    for (int i = 0; i < w->unknowns; i++) {
         const int at = i * w->set.count;
         w->u[i][0] = sum_terms(w, w->values + at, derivative_order(w, 0, i), t);
-        if (what != VALUES)
+        if (what != VALUES && i < w->states)
             w->du[i][0] = sum_terms(w, w->slopes + at, derivative_order(w, what, i), t);
     }
     if (what == CAPUTO) subtract_rates(w, 1, &times);
 }
 
 /* Returns 0 if a time is negative or not finite. */
-INTERNAL int survey(timetable *times, const double *t, size_t count) {
-    timetable found = {t, count, count, 0, DBL_MAX, 0, NULL};
+INTERNAL int survey(timetable *times, double origin, const double *t, size_t count) {
+    timetable found = {t, origin, count, count, 0, DBL_MAX, 0, NULL};
     vec earliest = splat(DBL_MAX), latest = splat(0);
     for (size_t start = 0, end; start < count; start = end) {
         end = count - start < SURVEYED ? count : start + SURVEYED;
         size_t j = start;
         vec low = earliest, high = latest, poison = splat(0);
         for (; j + LANES <= end; j += LANES) {
-            const vec x = vec_load(t + j);
+            const vec x = vec_load(t + j) - origin;
             low = vec_select(WHERE(x < low), x, low);
             high = vec_select(WHERE(x > high), x, high);
             poison += x - x;
@@ -157,10 +173,11 @@ INTERNAL int survey(timetable *times, const double *t, size_t count) {
         if (any(WHERE(low < TINY_TIME) | WHERE(poison != 0.0))) j = start; /* look one by one */
         else earliest = low, latest = high;
         for (; j < end; j++) {
-            if (!(t[j] >= 0 && t[j] <= DBL_MAX)) return 0;
-            if (t[j] > 0) found.earliest = smaller(found.earliest, t[j]);
-            found.latest = larger(found.latest, t[j]);
-            if (t[j] >= TINY_TIME) continue;
+            const double x = t[j] - origin;
+            if (!(x >= 0 && x <= DBL_MAX)) return 0;
+            if (x > 0) found.earliest = smaller(found.earliest, x);
+            found.latest = larger(found.latest, x);
+            if (x >= TINY_TIME) continue;
             if (j < found.first_tiny) found.first_tiny = j;
             found.past_tiny = j + 1;
         }
@@ -198,6 +215,7 @@ static void tabulate_times(series *w, int what, const timetable *times, double l
             FOR_UNROLLED (int b = 0; b < BLOCK; b++)
                 vec_store(times->copy + j + b * LANES, block[b]);
         }
+        FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] -= times->origin;
         evaluate_block(w, what, block, log_range);
         for (int i = 0; i < w->states; i++)
             FOR_UNROLLED (int b = 0; b < BLOCK; b++)
@@ -205,25 +223,27 @@ static void tabulate_times(series *w, int what, const timetable *times, double l
     }
     if (times->copy) memcpy(times->copy + j, t + j, (count - j) * sizeof *t);
     for (; j < count; j += LANES) {
-        evaluate_vector(w, what, vec_load_some(t + j, count - j), log_range);
+        evaluate_vector(w, what, vec_load_some(t + j, count - j) - times->origin, log_range);
         for (int i = 0; i < w->states; i++)
             vec_store_some(y + i * stride + j, results[i][0], count - j);
     }
 }
 
 /* Several sets in the lanes, and one time in each vector. */
-static void tabulate_sets(series *w, int what, const double *t, size_t count, double log_range,
+static void tabulate_sets(series *w, int what, const timetable *times, double log_range,
                           size_t sets, double *y, size_t stride) {
+    const double *const t = times->t;
+    const size_t count = times->count;
     vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
     size_t j = 0;
     for (; j + BLOCK <= count && has_blocks(w, what); j += BLOCK) {
         vec block[BLOCK];
-        for (int b = 0; b < BLOCK; b++) block[b] = splat(t[j + b]);
+        for (int b = 0; b < BLOCK; b++) block[b] = splat(t[j + b] - times->origin);
         evaluate_block(w, what, block, log_range);
         for (int b = 0; b < BLOCK; b++) store_sets(w, results, b, sets, y + j + b, stride);
     }
     for (; j < count; j++) {
-        evaluate_vector(w, what, splat(t[j]), log_range);
+        evaluate_vector(w, what, splat(t[j] - times->origin), log_range);
         store_sets(w, results, 0, sets, y + j, stride);
     }
 }
@@ -233,10 +253,14 @@ INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets,
                        size_t stride) {
     const double range = log_range_to(times->latest);
     if (sets == 1) tabulate_times(w, what, times, range, y, stride);
-    else tabulate_sets(w, what, times->t, times->count, range, sets, y, stride);
+    else tabulate_sets(w, what, times, range, sets, y, stride);
     for (size_t j = times->first_tiny; j < times->past_tiny; j++) {
-        if (times->t[j] >= TINY_TIME) continue;
-        evaluate_time(w, what, times->t[j]);
+        const double t = times->t[j] - times->origin;
+        if (t >= TINY_TIME) continue;
+        evaluate_time(w, what, t);
+        /* A state leaps just after the start. */
+        for (int i = 0; t == 0 && w->model->has_leaps && i < w->states; i++)
+            w->u[i][0] = row(w, i)[0];
         store_sets(w, what == VALUES ? w->u : w->du, 0, sets, y + j, stride);
     }
 }

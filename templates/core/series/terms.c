@@ -10,11 +10,12 @@ INTERNAL int add_generator(lattice *set, int from, exponent g) {
     return 1;
 }
 
-/* Appends, in ascending order and up to the key `cut`, every product of a term in [from, to) and a
- * generator in [first, last). With to = INT_MAX the new terms are multiplied too. Returns 0 if full. */
+/* Appends, in ascending order and with keys from `least` to `cut`, every product of a term in
+ * [from, to) and a generator in [first, last). With to = INT_MAX the new terms are multiplied too.
+ * Returns 0 if full. */
 INTERNAL int multiply_terms(lattice *set, int level, int from, int to, int first, int last,
-                            int64_t cut) {
-    int64_t previous = 0; /* only the first term is constant */
+                            int64_t least, int64_t cut) {
+    int64_t previous = least - 1;
     for (int g = first; g < last; g++) set->cursor[g] = from;
     for (;;) {
         int best = -1;
