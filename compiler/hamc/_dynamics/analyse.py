@@ -37,6 +37,7 @@ _MOST_INDICES = 400
 _MOST_SYMBOLIC = 24  # infected states
 
 
+@np.errstate(all="ignore")  # trial points overflow, and what is kept is checked to be finite
 def analyse(program: Program, request: Request) -> Analysis:
     params, infected, new_infections, along = request
     if len(program.system.states) > _limits.ANALYSED_STATES:

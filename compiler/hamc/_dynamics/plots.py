@@ -62,6 +62,7 @@ def _spectrum(axes: Axes, one: Equilibrium) -> None:
         colour = canvas.style(2)["color"]
         axes.contourf(x, y, room, [0, 4], colors=[colour], alpha=0.15)
         axes.fill([], [], color=colour, alpha=0.15, linewidth=0, label="stable region")
+    axes.locator_params(nbins=4)
     places = radii * np.exp(1j * np.angle(values))
     axes.axhline(0, color="0.7", linewidth=0.6)
     axes.axvline(0, color="0.7", linewidth=0.6)

@@ -138,7 +138,8 @@ class Problem:
             return self.predict(moved)[0] / units if is_within else np.nan
 
         row, noise = (centre / units)[np.newaxis], _NOISE * self.accuracy.rtol
-        return find_slopes(self.solver.library, evaluate, row, 1.0, noise).values[0] * units / size
+        slopes = find_slopes(self.solver.library, evaluate, row, 1.0, noise)
+        return np.asarray(slopes.values[0] * units / size)
 
     def _predict(self, sets: Array, times: Array) -> Array:
         solver, (sources, signs, _, _), (_, ends, opens) = self.solver, self.targets, self._grid
