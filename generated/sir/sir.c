@@ -581,9 +581,17 @@ INLINE vec row_time_power(const site *at, vec power) {
 INLINE vec convolve(const site *at, const vec *a, const vec *b) {
     const pair *p = at->factors, *end = p + at->count;
     vec one = splat(0), other = splat(0);
-    if (p != end && end[-1].low == end[-1].high) { /* a square root of the term comes last */
+    const int has_root = p != end && end[-1].low == end[-1].high;
+    if (has_root) { /* a square root of the term comes last */
         --end;
         one = a[end->low] * b[end->low];
+    }
+    if (2 * at->count - has_root == at->k - 1) { /* every earlier term, as with one order */
+        for (size_t low = 1, high = (size_t)at->k - 1; low < high; low++, high--) {
+            one += a[low] * b[high];
+            other += a[high] * b[low];
+        }
+        return one + other;
     }
     for (; p != end; p++) {
         one += a[p->low] * b[p->high];
@@ -1308,6 +1316,9 @@ SIR_API sir_status sir_eval_jacobian(const double *params, double t, const doubl
 /* ---- The workspace of a series, and what its files share ---- */
 
 #define BLOCK 8 /* vectors evaluated together: enough to hide an FMA's latency */
+#define BANKS 3 /* vectors of sets expanded in turn, so that none waits on its last coefficient */
+#define FEW_TIMES 4                  /* at which a batch is summed by tables of powers */
+#define POWER_TABLES (FEW_TIMES + 3) /* with the times at which its error is estimated */
 #define QUADRATURE_NODES 200
 #define HIGHEST_DERIVATIVE 20
 #define PADE_DEGREE 100 /* of the series that is resummed */
@@ -1382,6 +1393,16 @@ typedef struct {
     double *copy;                        /* NULL, or where a single set leaves a copy of them */
 } timetable;
 
+/* A vector of sets: their constants, and their coefficients by row and term. */
+typedef struct {
+    vec *c, *rows;
+} bank;
+
+typedef struct {
+    double t, *value, *slope, *lift; /* by term; by state and term; t^a by state */
+    int is_usable;
+} power_table;
+
 /* Pade's equations for [m/n], factored. The first `columns` of the basis are in use. */
 typedef struct {
     int m, n, columns;
@@ -1416,7 +1437,8 @@ typedef struct hamc_series {
 
     /* What is up to date. Each step needs those before it. */
     int has_constants, has_plan, has_rows, has_weights, has_values, has_quadrature;
-    int slopes_of; /* the derivative whose coefficients are in `slopes`; 0 for none */
+    int are_finite; /* the values */
+    int slopes_of;  /* the derivative whose coefficients are in `slopes`; 0 for none */
 
     /* The plan. Its arrays by term lie in the `room` bytes at `plan_memory`. */
     char *plan_memory;
@@ -1439,7 +1461,9 @@ typedef struct hamc_series {
     int *first_pair, *visit, *scratch; /* `visit` lists the chains depth first */
     pair *pairs;
 
-    /* The coefficients. */
+    /* The coefficients. Those in hand are in `c` and `rows`, and the next sets' wait in the banks. */
+    bank banks[BANKS];
+    int bank_room, banks_filled, next_bank;
     vec *c, *hbar, *rows, *weight, *values, *slopes;
     resummation resummed;
 
@@ -1448,6 +1472,9 @@ typedef struct hamc_series {
     moment now;
     nodal *point, *f, *seen;
     double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
+
+    int is_tabled, table_count; /* whether this call sums by tables, and how many are filled */
+    power_table tables[POWER_TABLES];
 
     /* For the estimate of the error. */
     struct {
@@ -1463,6 +1490,13 @@ INLINE vec *row(const series *w, int index) {
 }
 
 INLINE int is_resummed(const series *w) { return w->shape.method == HAMC_METHOD_PADE; }
+
+/* Whether it is a batch whose sets all take the options' hbar. */
+INLINE int shares_hbar(const series *w, const hamc_series_batch *batch) {
+    for (int i = 0; batch && batch->hbar && i < w->states; i++)
+        if (batch->hbar[i]) return 0;
+    return batch && batch->sets > 1;
+}
 
 INLINE void watch_for_poles(series *w, double tolerance) {
     w->resummed.tolerance = tolerance;
@@ -1504,7 +1538,7 @@ INLINE exponent derivative_order(const series *w, int derivative, int state) {
 }
 
 /* Where t^a stands for state i: with the generators, if it is one that is computed anyway. */
-INLINE const vec *lift_of(const series *w, int i) {
+INLINE vec *lift_of(const series *w, int i) {
     const int g = w->own_generator[i];
     return g >= 0 && w->is_live[g] ? w->base[g] : w->lift[i];
 }
@@ -1522,6 +1556,14 @@ INLINE int component_below(const series *w, int state, exponent order) {
 
 /* The component whose rate is the right-hand side of equation i. */
 INLINE int top_component(const series *w, int i) { return component_below(w, i, w->order[i]); }
+
+#define LOG_OF_TINY 35
+#define LOG_OF_LARGEST 710
+
+/* A bound on |log t| from TINY_TIME to `latest`. Within it, exp needs no guard. */
+INLINE double log_range_to(double latest) {
+    return latest < 1 / TINY_TIME ? LOG_OF_TINY : LOG_OF_LARGEST;
+}
 
 /* terms.c */
 INTERNAL int add_generator(lattice *set, int from, exponent g);
@@ -1549,9 +1591,17 @@ INTERNAL void chain_terms(series *w);
 INTERNAL void list_all_runs(series *w);
 
 /* coefficients.c */
+INTERNAL int guess_fits(const series *w);
+INTERNAL void fill_rows(series *w);
+INTERNAL void weigh_levels(series *w);
+INTERNAL void pack(series *w, int what);
+
+/* sets.c */
 INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, const double *params,
                              const hamc_series_batch *batch, size_t first, size_t *count);
-INTERNAL void pack_slopes(series *w, int derivative);
+
+/* powers.c */
+INTERNAL int sum_by_table(series *w, int what, double t);
 
 /* pade.c */
 INTERNAL void lay_out_pade(pade_system *p, int degree, arena *memory);
@@ -1569,11 +1619,15 @@ INTERNAL mask may_have_a_pole(series *w, double latest);
 
 /* sums.c */
 INTERNAL void make_quadrature(series *w);
-INTERNAL int survey(timetable *times, double origin, const double *t, size_t count);
+INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range);
+INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range);
 INTERNAL void evaluate_time(series *w, int what, double t);
+INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);
+
+/* times.c */
+INTERNAL int survey(timetable *times, double origin, const double *t, size_t count);
 INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
                        size_t stride);
-INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);
 
 /* reach.c */
 INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, double tolerance);
@@ -1953,12 +2007,22 @@ INTERNAL void link_unknowns(series *w) {
  * Under D_AB and D_CF, J^a gives way to b + c J^a. A singular term joins D^a as one operator. */
 
 #define CACHED_PAIRS (1 << 20) /* factors past these are looked up afresh for each expansion */
+#define BANKED_VECTORS 1024    /* in all banks: about what the nearest cache holds */
 #define EXTRA_POWERS 32        /* how far an endless series in t runs past the levels' own powers */
 
 /* Term k has at most k/2 pairs of factors. The last `terms` places are for those not cached. */
 INLINE size_t pair_room(size_t terms) {
     const double all = (double)terms * (double)terms / 4;
     return terms + (all < CACHED_PAIRS ? (size_t)all : CACHED_PAIRS);
+}
+
+/* A long series has enough to do at each level by itself, and takes one bank. */
+static void lay_out_banks(series *w, size_t terms, arena *memory) {
+    const size_t one = (size_t)w->expansion->rows * terms;
+    const size_t all = BANKS * one < BANKED_VECTORS ? BANKS * one : BANKED_VECTORS;
+    w->bank_room = all > one ? (int)(all / one) : 1;
+    TAKE(memory, w->rows, all > one ? all : one);
+    for (int n = 0; memory->base && n < w->bank_room; n++) w->banks[n].rows = w->rows + n * one;
 }
 
 INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms) {
@@ -1977,7 +2041,12 @@ INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms) {
     TAKE(&memory, w->scratch, 2 * terms);
     TAKE(&memory, w->runs, each);
     TAKE(&memory, w->weight, w->levels + 1);
-    TAKE(&memory, w->rows, (size_t)w->expansion->rows * terms);
+    lay_out_banks(w, terms, &memory);
+    for (int n = 0; n < POWER_TABLES; n++) {
+        TAKE(&memory, w->tables[n].value, terms);
+        TAKE(&memory, w->tables[n].slope, each);
+        TAKE(&memory, w->tables[n].lift, w->states);
+    }
     TAKE(&memory, w->values, each);
     TAKE(&memory, w->slopes, each);
     TAKE(&memory, w->pairs, pair_room(terms));
@@ -2115,57 +2184,75 @@ INTERNAL hamc_status make_plan(series *w) {
 
 /* ---- The coefficients of a series, with one set of parameters in each lane ---- */
 
+/* Term k of the right-hand sides, in every bank. */
 INLINE void expand_term(series *w, int k) {
     site at = {k, 0, w->pairs + w->first_pair[k < w->cached_terms ? k : w->cached_terms],
                w->set.terms};
     if (k < w->cached_terms) at.count = w->first_pair[k + 1] - w->first_pair[k];
     else at.count = find_factors(&w->set, k, w->pairs + w->first_pair[w->cached_terms]);
-    w->expansion->expand_rates(w->c, &at, w->rows, (size_t)w->set.count);
+    for (const bank *x = w->banks; x != w->banks + w->banks_filled; x++)
+        w->expansion->expand_rates(x->c, &at, x->rows, (size_t)w->set.count);
+}
+
+/* Term k of state i by the recursion as it is written, or with a leap. */
+static vec deformed(const series *w, const bank *x, int i, int k) {
+    const size_t count = (size_t)w->set.count;
+    const int per_term = inflows_per_term(w, w->shape.is_literal);
+    const vec *const u = x->rows + i * count, *const f = u + w->unknowns * count;
+    const inflow *in = w->inflows[i] + k * per_term, *const last = in + per_term - 1;
+    const vec leap = w->model->has_leaps ? last->factor * f[last->source] : splat(0);
+    if (!w->shape.is_literal) return in->factor * f[in->source] + leap;
+    vec defect = -leap;
+    for (int h = 0; h < w->expansion->auxiliary_terms; h++, in += 2)
+        defect += x->c[w->expansion->auxiliary[h].coefficient]
+                  * (in[1].factor * u[in[1].source] - in[0].factor * f[in[0].source]);
+    return in->factor * u[in->source] + w->hbar[i] * defect;
+}
+
+/* Term k of unknown i in every bank, from one term of the row `from`. */
+INLINE void flow(series *w, int i, int k, int from) {
+    const size_t count = (size_t)w->set.count;
+    const inflow in = w->inflows[i][k];
+    const size_t to = i * count + k, source = from * count + in.source;
+    FOR_UNROLLED (int n = 0; n < BANKS; n++)
+        if (n < w->banks_filled) w->banks[n].rows[to] = in.factor * w->banks[n].rows[source];
 }
 
 /* The states' coefficients of term k, from the level before. */
 INLINE void deform(series *w, int k) {
-    const int per_term = inflows_per_term(w, w->shape.is_literal);
-    for (int i = 0; i < w->states; i++) {
-        vec *const u = row(w, i);
-        const vec *const f = rate_row(w, i);
-        const inflow *in = w->inflows[i] + k * per_term, *const leap = in + per_term - 1;
-        if (!w->shape.is_literal) {
-            u[k] = in->factor * f[in->source];
-            if (leap != in) u[k] += leap->factor * f[leap->source];
-            continue;
-        }
-        vec defect = w->model->has_leaps ? -leap->factor * f[leap->source] : splat(0);
-        for (int h = 0; h < w->expansion->auxiliary_terms; h++, in += 2)
-            defect += w->c[w->expansion->auxiliary[h].coefficient]
-                      * (in[1].factor * u[in[1].source] - in[0].factor * f[in[0].source]);
-        u[k] = in->factor * u[in->source] + w->hbar[i] * defect;
+    if (!w->has_repeats) {
+        for (int i = 0; i < w->states; i++) flow(w, i, k, w->unknowns + i);
+        return;
     }
+    for (const bank *x = w->banks; x != w->banks + w->banks_filled; x++)
+        for (int i = 0; i < w->states; i++)
+            x->rows[(size_t)i * w->set.count + k] = deformed(w, x, i, k);
 }
 
 /* The terms in [from, to) of the lower derivatives, from the same levels of their states. */
 INLINE void differentiate_states(series *w, int from, int to) {
     for (int j = w->states; j < w->unknowns; j++)
-        for (int k = from; k < to; k++)
-            row(w, j)[k] =
-                w->inflows[j][k].factor * row(w, state_of(w, j))[w->inflows[j][k].source];
+        for (int k = from; k < to; k++) flow(w, j, k, state_of(w, j));
 }
 
 static void place_guess(series *w, int terms) {
-    for (int i = 0; i < w->states; i++)
-        for (int k = 0; k < terms; k++) row(w, i)[k] = splat(0);
-    for (int g = 0; g < w->expansion->guess_terms; g++) {
-        const double power = LANE(w->c[w->expansion->guess[g].exponent], 0);
-        const int k = power == 0 ? 0 : find_term(&w->set, 0, exponent_of(power).key);
-        if (k >= 0)
-            row(w, w->expansion->guess[g].state)[k] += w->c[w->expansion->guess[g].coefficient];
+    const size_t count = (size_t)w->set.count;
+    for (const bank *x = w->banks; x != w->banks + w->banks_filled; x++) {
+        for (int k = 0; k < terms; k++)
+            for (int i = 0; i < w->states; i++) x->rows[i * count + k] = splat(0);
+        for (int g = 0; g < w->expansion->guess_terms; g++) {
+            const guess_entry *guess = &w->expansion->guess[g];
+            const double power = LANE(x->c[guess->exponent], 0);
+            const int k = power == 0 ? 0 : find_term(&w->set, 0, exponent_of(power).key);
+            if (k >= 0) x->rows[guess->state * count + k] += x->c[guess->coefficient];
+        }
     }
 }
 
 #define GUESS_ROUNDING (8 * DBL_EPSILON)
 
 /* Below its order, a state's guess must be the polynomial of the initial values. */
-static int guess_fits(const series *w) {
+INTERNAL int guess_fits(const series *w) {
     mask wrong = {0};
     for (int j = 0; j < w->model->components; j++) {
         const int i = w->model->component[j].state, depth = w->model->component[j].depth;
@@ -2186,7 +2273,7 @@ static int guess_fits(const series *w) {
     return !any(wrong);
 }
 
-static void fill_rows(series *w) {
+INTERNAL void fill_rows(series *w) {
     const int *const start = w->set.start;
     if (w->shape.method == HAMC_METHOD_VIM) { /* u <- u_0 + J^a f(u), all of it at once */
         place_guess(w, w->set.count);
@@ -2209,7 +2296,7 @@ static void fill_rows(series *w) {
 
 /* Level k of the hbar = -1 series enters the sum of order M with the weight
  * (-hbar)^k sum_(m=k..M) C(m-1, k-1) (1+hbar)^(m-k), which Pascal's rule builds up in M. */
-static void weigh_levels(series *w) {
+INTERNAL void weigh_levels(series *w) {
     const vec p = -w->hbar[0], q = 1.0 + w->hbar[0];
     const int is_plain = w->shape.is_literal || is_resummed(w) || !any(WHERE(q != 0.0));
     vec *weight = w->weight;
@@ -2257,9 +2344,8 @@ static void pack_leaping_slopes(series *w, int i) {
 }
 
 /* The derivative's coefficients. They stand in the same slots, short of a common power of t. */
-INTERNAL void pack_slopes(series *w, int derivative) {
+static void pack_slopes(series *w, int derivative) {
     const int count = w->set.count;
-    if (w->slopes_of == derivative) return;
     for (int k = 0; k < count; k++) {
         const term *x = &w->set.terms[k];
         const vec *value = w->values + x->slot;
@@ -2273,6 +2359,15 @@ INTERNAL void pack_slopes(series *w, int derivative) {
         if (w->linear[i].has_leap) pack_leaping_slopes(w, i);
     w->slopes_of = derivative;
 }
+
+/* Makes the coefficients ready for Horner's rule, unless they are. */
+INTERNAL void pack(series *w, int what) {
+    if (!w->has_values) w->are_finite = pack_values(w);
+    w->has_values = 1;
+    if (what != VALUES && what != w->slopes_of) pack_slopes(w, what);
+}
+
+/* ---- Taking up the sets of a call, a vector at a time, and redoing only what they change ---- */
 
 /* Why a coefficient is not finite. A function that is singular at the start shows in the first
  * two terms; later, it is the size of the numbers. */
@@ -2331,11 +2426,35 @@ static size_t load_sets(series *w, const hamc_series_options *options, const dou
     return alike;
 }
 
-/* Brings the coefficients up to date for the next sets, redoing only what has changed.
- * `count` says how many sets are left, and comes back as how many were taken. */
-INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, const double *params,
-                             const hamc_series_batch *batch, size_t first, size_t *count) {
+/* Loads the whole vectors of sets from `first` on that can follow the plan in hand. */
+static void load_banks(series *w, const double *params, const hamc_series_batch *batch,
+                       size_t first) {
+    for (; w->banks_filled < w->bank_room && first + LANES <= batch->sets; first += LANES) {
+        vec *const c = w->banks[w->banks_filled].c;
+        mask apart = {0};
+        bind_parameters(w->model, c, params, batch->params, first, LANES, 0);
+        for (int e = 0; e < w->expansion->exponents; e++)
+            apart |= WHERE(c[w->expansion->exponent[e]] != w->shape.exponents[e]);
+        if (any(apart) || check_constants(w->model, c) != HAMC_OK) return;
+        w->banks_filled++;
+    }
+}
+
+/* The bank in hand is always the first. */
+static void take_next_bank(series *w) {
+    const bank next = w->banks[w->next_bank];
+    w->banks[w->next_bank++] = w->banks[0];
+    w->banks[0] = next;
+    w->now.c = w->c = next.c;
+    w->rows = next.rows;
+    w->has_values = w->slopes_of = 0;
+    if (is_resummed(w)) find_rational_functions(w);
+}
+
+static hamc_status expand_sets(series *w, const hamc_series_options *options, const double *params,
+                               const hamc_series_batch *batch, size_t first, size_t *count) {
     const size_t offered = *count < LANES ? *count : LANES;
+    w->banks_filled = w->next_bank = 1;
     *count = load_sets(w, options, params, batch, first, offered);
     if (*count < offered) load_sets(w, options, params, batch, first, *count);
     if (!w->has_plan) w->has_rows = w->has_weights = 0;
@@ -2350,14 +2469,96 @@ INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, cons
     if (status != HAMC_OK) return status;
     if (!w->has_rows) {
         if (!w->expansion->is_standard && !guess_fits(w)) return HAMC_BAD_GUESS;
+        if (*count == LANES && w->expansion->is_standard && shares_hbar(w, batch))
+            load_banks(w, params, batch, first + LANES);
         fill_rows(w);
         if (is_resummed(w)) find_rational_functions(w);
     }
-    if (!w->has_weights) weigh_levels(w);
+    if (!w->has_weights) {
+        weigh_levels(w);
+        w->table_count = 0;
+    }
     w->has_rows = w->has_weights = 1;
-    if (!w->has_values) w->has_values = pack_values(w);
+    return HAMC_OK;
+}
+
+/* Brings the coefficients up to date for the next sets. `count` says how many sets are left, and
+ * comes back as how many were taken. */
+INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, const double *params,
+                             const hamc_series_batch *batch, size_t first, size_t *count) {
+    if (first && w->next_bank < w->banks_filled) {
+        take_next_bank(w);
+        *count = LANES;
+        return HAMC_OK;
+    }
+    const hamc_status status = expand_sets(w, options, params, batch, first, count);
     /* Among many sets, one that fails gives NaN and infinite doubt. */
-    return w->has_values || (batch && batch->sets > 1) ? HAMC_OK : diagnose(w);
+    if (status != HAMC_OK || (batch && batch->sets > 1)) return status;
+    pack(w, VALUES);
+    return w->are_finite ? HAMC_OK : diagnose(w);
+}
+
+/* ---- Many sets at a few times ----
+ * The sets share their powers of t, so these are tabled once, with the levels' weights and the factors
+ * of Caputo's derivative in them. A sum is then an inner product with a row as it stands. */
+
+/* Returns 0 if a power has left the range of doubles, as Horner's rule may still not. */
+static int fill_power_table(series *w, power_table *table, double t) {
+    const int count = w->set.count;
+    double *const power = table->value;
+    int is_usable = 1;
+    table->t = t;
+    power[0] = 1;
+    for (int g = 0; g < w->set.generators; g++)
+        w->base[g][0] = splat(pow(t, w->set.generator[g].value));
+    for (int k = 1; k < count; k++) {
+        power[k] = power[w->set.terms[k].parent] * LANE(w->base[w->set.terms[k].via][0], 0);
+        is_usable &= power[k] >= DBL_MIN && power[k] <= DBL_MAX;
+    }
+    for (int k = 1; k < count; k++) power[k] *= LANE(w->weight[w->set.terms[k].level], 0);
+    for (int i = 0; i < w->states; i++) {
+        const int g = w->own_generator[i];
+        table->lift[i] = g < 0 ? pow(t, w->order[i].value) : LANE(w->base[g][0], 0);
+        const double fall = 1 / table->lift[i];
+        for (int k = 0; k < count; k++)
+            table->slope[i * count + k] = w->caputo[i][k] * power[k] * fall;
+    }
+    return is_usable;
+}
+
+/* NULL if there is none for this time. */
+static const power_table *powers_at(series *w, double t) {
+    power_table *table = w->tables;
+    while (table != w->tables + w->table_count && table->t != t) table++;
+    if (table == w->tables + POWER_TABLES || t < TINY_TIME) return NULL;
+    if (table == w->tables + w->table_count) {
+        table->is_usable = fill_power_table(w, table, t);
+        w->table_count++;
+    }
+    return table->is_usable ? table : NULL;
+}
+
+/* The small terms first, in two sums so that neither waits for the other. */
+INLINE vec weighted_sum(const vec *coefficients, const double *weights, int count) {
+    vec even = splat(0), odd = count % 2 ? coefficients[count - 1] * weights[count - 1] : even;
+    for (int k = count / 2 * 2; k > 0; k -= 2) {
+        even += coefficients[k - 2] * weights[k - 2];
+        odd += coefficients[k - 1] * weights[k - 1];
+    }
+    return even + odd;
+}
+
+/* Leaves the sums in u, and for CAPUTO their derivatives in du. Returns 0 if it cannot. */
+INTERNAL int sum_by_table(series *w, int what, double t) {
+    const power_table *table = powers_at(w, t);
+    const int count = w->set.count;
+    if (!table) return 0;
+    for (int i = 0; i < w->unknowns; i++) w->u[i][0] = weighted_sum(row(w, i), table->value, count);
+    for (int i = 0; what == CAPUTO && i < w->states; i++) {
+        w->du[i][0] = weighted_sum(row(w, i), table->slope + i * count, count);
+        *lift_of(w, i) = splat(table->lift[i]);
+    }
+    return 1;
 }
 
 /* ---- Pade's approximant of c_0 + c_1 x + ... + c_M x^M, one in each lane ----
@@ -2762,16 +2963,7 @@ INTERNAL mask may_have_a_pole(series *w, double latest) {
  * One log for each time, one exp for each generator, and Horner's rule along each chain. The same
  * code runs on `width` = 1 vector or BLOCK of them, and on times or sets in the lanes. */
 
-#define LOG_OF_TINY 35
-#define LOG_OF_LARGEST 710
 #define EXP_RANGE 708 /* of vec_exp_in_range */
-#define SURVEYED 512  /* times checked at once; one that is out of the ordinary slows only these */
-#define LINE 8        /* doubles in a line of the cache */
-
-/* A bound on |log t| from TINY_TIME to `latest`. Within it, exp needs no guard. */
-INLINE double log_range_to(double latest) {
-    return latest < 1 / TINY_TIME ? LOG_OF_TINY : LOG_OF_LARGEST;
-}
 
 INLINE void raise_time(const series *w, const int width, const vec *t, double log_range,
                        exponent power, vec *out) {
@@ -2858,12 +3050,7 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
     if (what == CAPUTO) subtract_rates(w, width, t);
 }
 
-/* Of a resummed series, only the rational function's values come in blocks. */
-INLINE int has_blocks(const series *w, int what) {
-    return !is_resummed(w) || (w->resummed.is_in_time && what == VALUES);
-}
-
-static void evaluate_block(series *w, int what, const vec *t, double log_range) {
+INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range) {
     if (!is_resummed(w)) {
         evaluate(w, BLOCK, what, t, log_range);
         return;
@@ -2874,7 +3061,7 @@ static void evaluate_block(series *w, int what, const vec *t, double log_range) 
     divide_block(w, w->base[0]);
 }
 
-static void evaluate_vector(series *w, int what, vec t, double log_range) {
+INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range) {
     if (!is_resummed(w)) {
         evaluate(w, 1, what, &t, log_range);
         return;
@@ -2902,6 +3089,11 @@ INTERNAL void evaluate_time(series *w, int what, double t) {
     for (int i = 0; what == CAPUTO && t < TINY_TIME && i < w->states; i++)
         if (w->linear[i].singular) t = TINY_TIME; /* a singular term has only a limit at 0 */
     const vec times = splat(t);
+    if (w->is_tabled && sum_by_table(w, what, t)) {
+        if (what == CAPUTO) subtract_rates(w, 1, &times);
+        return;
+    }
+    pack(w, what);
     if (t >= TINY_TIME || (t > 0 && what == VALUES && is_resummed(w))) {
         evaluate_vector(w, what, times, log_range_to(t));
         return;
@@ -2915,23 +3107,62 @@ INTERNAL void evaluate_time(series *w, int what, double t) {
     if (what == CAPUTO) subtract_rates(w, 1, &times);
 }
 
-/* Returns 0 if a time is negative or not finite. */
+/* The tanh-sinh rule, whose nodes crowd towards both ends: a residual is singular at 0, and rises
+ * like a high power of t at the far end. */
+INTERNAL void make_quadrature(series *w) {
+    enum { NODES_BELOW = 97 }; /* the middle; with this spacing the first is near 1e-14 */
+    const double spacing = 1. / 32;
+    for (int n = 0; n < QUADRATURE_NODES && !w->has_quadrature; n++) {
+        const double x = (n - NODES_BELOW) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
+        w->quadrature[n][0] = node;
+        w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
+    }
+    w->has_quadrature = 1;
+}
+
+INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral) {
+    make_quadrature(w);
+    for (size_t n = 0; n < sets * w->states; n++) integral[n] = 0;
+    for (int n = 0; n < QUADRATURE_NODES; n++) {
+        evaluate_time(w, CAPUTO, start + (end - start) * w->quadrature[n][0]);
+        for (int i = 0; i < w->states; i++) {
+            const vec part = w->du[i][0] * w->du[i][0] * ((end - start) * w->quadrature[n][1]);
+            for (size_t l = 0; l < sets; l++) integral[l * w->states + i] += LANE(part, l);
+        }
+    }
+}
+
+/* ---- The times of a call: checking them, and running through them in blocks ---- */
+
+#define SURVEYED 64 /* times checked at once; one that is out of the ordinary slows only these */
+#define LINE 8      /* doubles in a line of the cache */
+
+/* Widens the range by SURVEYED times, unless one is tiny, negative or not finite. The bits of doubles
+ * order as they do, with the negative ones and NaN last, and compilers vectorise such a loop. */
+INLINE int survey_ordinary(timetable *found, const double *t) {
+    uint64_t low = UINT64_MAX, high = 0;
+    double earliest, latest;
+    for (int j = 0; j < SURVEYED; j++) {
+        const double x = t[j] - found->origin;
+        uint64_t bits;
+        memcpy(&bits, &x, sizeof bits);
+        low = bits < low ? bits : low;
+        high = bits > high ? bits : high;
+    }
+    memcpy(&earliest, &low, sizeof low);
+    memcpy(&latest, &high, sizeof high);
+    if (!(earliest >= TINY_TIME && latest >= earliest && latest <= DBL_MAX)) return 0;
+    found->earliest = smaller(found->earliest, earliest);
+    found->latest = larger(found->latest, latest);
+    return 1;
+}
+
+/* Returns 0 if a time is before the origin or not finite. */
 INTERNAL int survey(timetable *times, double origin, const double *t, size_t count) {
     timetable found = {t, origin, count, count, 0, DBL_MAX, 0, NULL};
-    vec earliest = splat(DBL_MAX), latest = splat(0);
-    for (size_t start = 0, end; start < count; start = end) {
-        end = count - start < SURVEYED ? count : start + SURVEYED;
-        size_t j = start;
-        vec low = earliest, high = latest, poison = splat(0);
-        for (; j + LANES <= end; j += LANES) {
-            const vec x = vec_load(t + j) - origin;
-            low = vec_select(WHERE(x < low), x, low);
-            high = vec_select(WHERE(x > high), x, high);
-            poison += x - x;
-        }
-        if (any(WHERE(low < TINY_TIME) | WHERE(poison != 0.0))) j = start; /* look one by one */
-        else earliest = low, latest = high;
-        for (; j < end; j++) {
+    for (size_t first = 0; first < count; first += SURVEYED) {
+        if (first + SURVEYED <= count && survey_ordinary(&found, t + first)) continue;
+        for (size_t j = first; j < first + SURVEYED && j < count; j++) {
             const double x = t[j] - origin;
             if (!(x >= 0 && x <= DBL_MAX)) return 0;
             if (x > 0) found.earliest = smaller(found.earliest, x);
@@ -2941,17 +3172,25 @@ INTERNAL int survey(timetable *times, double origin, const double *t, size_t cou
             found.past_tiny = j + 1;
         }
     }
-    for (int l = 0; l < LANES; l++) found.earliest = smaller(found.earliest, LANE(earliest, l));
-    found.latest = larger(found.latest, largest_lane(latest));
     *times = found;
     return 1;
+}
+
+/* Of a resummed series, only the rational function's values come in blocks. */
+INLINE int has_blocks(const series *w, int what) {
+    return !is_resummed(w) || (w->resummed.is_in_time && what == VALUES);
 }
 
 /* Lane l of the results is set l's value at one time. */
 static void store_sets(const series *w, vec (*results)[BLOCK], int b, size_t sets, double *y,
                        size_t stride) {
-    for (size_t l = 0; l < sets; l++)
-        for (int i = 0; i < w->states; i++, y += stride) *y = LANE(results[i][b], l);
+    const size_t per_set = (size_t)w->states * stride;
+    for (int i = 0; i < w->states; i++, y += stride) {
+        if (sets == LANES)
+            FOR_UNROLLED (int l = 0; l < LANES; l++) y[l * per_set] = LANE(results[i][b], l);
+        else
+            for (size_t l = 0; l < sets; l++) y[l * per_set] = LANE(results[i][b], l);
+    }
 }
 
 /* A single set, with its times in the lanes. */
@@ -3011,6 +3250,14 @@ static void tabulate_sets(series *w, int what, const timetable *times, double lo
 INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
                        size_t stride) {
     const double range = log_range_to(times->latest);
+    if (w->is_tabled) {
+        for (size_t j = 0; j < times->count; j++) {
+            evaluate_time(w, what, times->t[j] - times->origin);
+            store_sets(w, w->u, 0, sets, y + j, stride);
+        }
+        return;
+    }
+    pack(w, what);
     if (sets == 1) tabulate_times(w, what, times, range, y, stride);
     else tabulate_sets(w, what, times, range, sets, y, stride);
     for (size_t j = times->first_tiny; j < times->past_tiny; j++) {
@@ -3021,31 +3268,6 @@ INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets,
         for (int i = 0; t == 0 && w->model->has_leaps && i < w->states; i++)
             w->u[i][0] = row(w, i)[0];
         store_sets(w, what == VALUES ? w->u : w->du, 0, sets, y + j, stride);
-    }
-}
-
-/* The tanh-sinh rule, whose nodes crowd towards both ends: a residual is singular at 0, and rises
- * like a high power of t at the far end. */
-INTERNAL void make_quadrature(series *w) {
-    enum { NODES_BELOW = 97 }; /* the middle; with this spacing the first is near 1e-14 */
-    const double spacing = 1. / 32;
-    for (int n = 0; n < QUADRATURE_NODES && !w->has_quadrature; n++) {
-        const double x = (n - NODES_BELOW) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
-        w->quadrature[n][0] = node;
-        w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
-    }
-    w->has_quadrature = 1;
-}
-
-INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral) {
-    make_quadrature(w);
-    for (size_t n = 0; n < sets * w->states; n++) integral[n] = 0;
-    for (int n = 0; n < QUADRATURE_NODES; n++) {
-        evaluate_time(w, CAPUTO, start + (end - start) * w->quadrature[n][0]);
-        for (int i = 0; i < w->states; i++) {
-            const vec part = w->du[i][0] * w->du[i][0] * ((end - start) * w->quadrature[n][1]);
-            for (size_t l = 0; l < sets; l++) integral[l * w->states + i] += LANE(part, l);
-        }
     }
 }
 
@@ -3169,7 +3391,6 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, doub
     if (times->latest == 0 && !any(crossed)) return share;
     if (is_resummed(w)) crossed |= may_be_near_a_pole(w, times, sets);
     watch_for_poles(w, 0);
-    pack_slopes(w, CAPUTO);
     for (int n = -has_features; n <= samples; n++) {
         /* 0 for the switches and watches, the earliest time, then evenly up to the latest. */
         const double t = n < 0 ? 0
@@ -3220,7 +3441,7 @@ static size_t lay_out_series(series *w, const hamc_model *model, char *base) {
     TAKE(&memory, w->set.cursor, generators);
     TAKE(&memory, w->inflows, w->unknowns);
     TAKE(&memory, w->caputo, n);
-    TAKE(&memory, w->c, model->constants);
+    for (int b = 0; b < BANKS; b++) TAKE(&memory, w->banks[b].c, model->constants);
     TAKE(&memory, w->hbar, n);
     TAKE(&memory, w->base, generators);
     TAKE(&memory, w->lift, w->unknowns);
@@ -3271,11 +3492,13 @@ static hamc_status run(series *w, const hamc_series_options *options, const doub
     if (stride < count || (count && sets && (!t || !y))) return HAMC_BAD_ARGUMENT;
     if (!survey(&times, w->model->start, t, count)) return HAMC_BAD_TIME;
     times.copy = batch && sets == 1 ? batch->copy_of_times : NULL;
+    w->table_count = 0;
+    w->is_tabled = what == VALUES && count <= FEW_TIMES && shares_hbar(w, batch)
+                   && options->method != HAMC_METHOD_PADE && !w->model->has_leaps;
     for (size_t first = 0, taken; first < sets; first += taken) {
         taken = sets - first;
         const hamc_status status = prepare(w, options, params, batch, first, &taken);
         if (status != HAMC_OK) return status;
-        if (what != VALUES) pack_slopes(w, what);
         const int is_checked = what != CAPUTO && options->tolerance > 0;
         watch_for_poles(w, is_checked ? options->tolerance : 0);
         if (count) tabulate(w, what, &times, taken, y + first * w->states * stride, stride);
@@ -3326,7 +3549,7 @@ HAMC_API hamc_series *hamc_series_init(const hamc_model *model, void *memory, si
     w->plan_memory = (char *)w + fixed;
     w->room = size - ALIGNMENT - fixed;
     w->obstacle = "";
-    w->now.c = w->c;
+    w->now.c = w->c = w->banks[0].c;
     return w;
 }
 
@@ -3362,7 +3585,7 @@ HAMC_API hamc_status hamc_series_squared_residual(hamc_series *work,
         taken = sets - first;
         status = prepare(work, options, params, batch, first, &taken);
         if (status != HAMC_OK) break;
-        pack_slopes(work, CAPUTO);
+        work->is_tabled = 0;
         watch_for_poles(work, 0);
         integrate_square(work, start - work->model->start, end - work->model->start, taken,
                          integral + first * work->states);

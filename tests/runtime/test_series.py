@@ -252,3 +252,19 @@ def test_what_has_no_series_is_named(rate, named):
 def test_bad_freedoms(predation, choices, said):
     with pytest.raises(hamc.InputError, match=said):
         predation.series(5, **choices)(0.1)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_batch_is_its_single_calls_however_its_sets_share_their_orders(sir, seed):
+    generator = np.random.default_rng(seed)
+    sets = int(generator.integers(30, 90))
+    orders = np.repeat(generator.choice([1.0, 0.9, 0.75], 3), [sets - 20, 17, 3])
+    params = {"beta": generator.uniform(0.005, 0.02, sets), "N2": generator.uniform(5, 15, sets)}
+    params |= dict.fromkeys(["alpha1", "alpha2", "alpha3"][: 1 + seed % 3], orders)
+    t = generator.permutation([0, 1e-40, 0.3, 0.7, 1, 1.1])[: 1 + seed % 6]
+    hbar = [-1.0, -0.8, [-0.9, -1.0, -1.1]][seed // 2 % 3]
+    series = sir.series(12 if seed % 3 == 2 else 8)
+    batch = series(t, hbar, params, rtol=0).y
+    for n in generator.permutation(sets):
+        single = series(t, hbar, {name: column[n] for name, column in params.items()}, rtol=0)
+        np.testing.assert_allclose(batch[n], single.y, 1e-14)

@@ -24,7 +24,7 @@ static size_t lay_out_series(series *w, const hamc_model *model, char *base) {
     TAKE(&memory, w->set.cursor, generators);
     TAKE(&memory, w->inflows, w->unknowns);
     TAKE(&memory, w->caputo, n);
-    TAKE(&memory, w->c, model->constants);
+    for (int b = 0; b < BANKS; b++) TAKE(&memory, w->banks[b].c, model->constants);
     TAKE(&memory, w->hbar, n);
     TAKE(&memory, w->base, generators);
     TAKE(&memory, w->lift, w->unknowns);
@@ -75,11 +75,13 @@ static hamc_status run(series *w, const hamc_series_options *options, const doub
     if (stride < count || (count && sets && (!t || !y))) return HAMC_BAD_ARGUMENT;
     if (!survey(&times, w->model->start, t, count)) return HAMC_BAD_TIME;
     times.copy = batch && sets == 1 ? batch->copy_of_times : NULL;
+    w->table_count = 0;
+    w->is_tabled = what == VALUES && count <= FEW_TIMES && shares_hbar(w, batch)
+                   && options->method != HAMC_METHOD_PADE && !w->model->has_leaps;
     for (size_t first = 0, taken; first < sets; first += taken) {
         taken = sets - first;
         const hamc_status status = prepare(w, options, params, batch, first, &taken);
         if (status != HAMC_OK) return status;
-        if (what != VALUES) pack_slopes(w, what);
         const int is_checked = what != CAPUTO && options->tolerance > 0;
         watch_for_poles(w, is_checked ? options->tolerance : 0);
         if (count) tabulate(w, what, &times, taken, y + first * w->states * stride, stride);
@@ -130,7 +132,7 @@ HAMC_API hamc_series *hamc_series_init(const hamc_model *model, void *memory, si
     w->plan_memory = (char *)w + fixed;
     w->room = size - ALIGNMENT - fixed;
     w->obstacle = "";
-    w->now.c = w->c;
+    w->now.c = w->c = w->banks[0].c;
     return w;
 }
 
@@ -166,7 +168,7 @@ HAMC_API hamc_status hamc_series_squared_residual(hamc_series *work,
         taken = sets - first;
         status = prepare(work, options, params, batch, first, &taken);
         if (status != HAMC_OK) break;
-        pack_slopes(work, CAPUTO);
+        work->is_tabled = 0;
         watch_for_poles(work, 0);
         integrate_square(work, start - work->model->start, end - work->model->start, taken,
                          integral + first * work->states);

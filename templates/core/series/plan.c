@@ -9,12 +9,22 @@
 #include "series.h"
 
 #define CACHED_PAIRS (1 << 20) /* factors past these are looked up afresh for each expansion */
+#define BANKED_VECTORS 1024    /* in all banks: about what the nearest cache holds */
 #define EXTRA_POWERS 32        /* how far an endless series in t runs past the levels' own powers */
 
 /* Term k has at most k/2 pairs of factors. The last `terms` places are for those not cached. */
 INLINE size_t pair_room(size_t terms) {
     const double all = (double)terms * (double)terms / 4;
     return terms + (all < CACHED_PAIRS ? (size_t)all : CACHED_PAIRS);
+}
+
+/* A long series has enough to do at each level by itself, and takes one bank. */
+static void lay_out_banks(series *w, size_t terms, arena *memory) {
+    const size_t one = (size_t)w->expansion->rows * terms;
+    const size_t all = BANKS * one < BANKED_VECTORS ? BANKS * one : BANKED_VECTORS;
+    w->bank_room = all > one ? (int)(all / one) : 1;
+    TAKE(memory, w->rows, all > one ? all : one);
+    for (int n = 0; memory->base && n < w->bank_room; n++) w->banks[n].rows = w->rows + n * one;
 }
 
 INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms) {
@@ -33,7 +43,12 @@ INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms) {
     TAKE(&memory, w->scratch, 2 * terms);
     TAKE(&memory, w->runs, each);
     TAKE(&memory, w->weight, w->levels + 1);
-    TAKE(&memory, w->rows, (size_t)w->expansion->rows * terms);
+    lay_out_banks(w, terms, &memory);
+    for (int n = 0; n < POWER_TABLES; n++) {
+        TAKE(&memory, w->tables[n].value, terms);
+        TAKE(&memory, w->tables[n].slope, each);
+        TAKE(&memory, w->tables[n].lift, w->states);
+    }
     TAKE(&memory, w->values, each);
     TAKE(&memory, w->slopes, each);
     TAKE(&memory, w->pairs, pair_room(terms));

@@ -119,7 +119,6 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, doub
     if (times->latest == 0 && !any(crossed)) return share;
     if (is_resummed(w)) crossed |= may_be_near_a_pole(w, times, sets);
     watch_for_poles(w, 0);
-    pack_slopes(w, CAPUTO);
     for (int n = -has_features; n <= samples; n++) {
         /* 0 for the switches and watches, the earliest time, then evenly up to the latest. */
         const double t = n < 0 ? 0

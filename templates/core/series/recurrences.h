@@ -24,9 +24,17 @@ INLINE vec row_time_power(const site *at, vec power) {
 INLINE vec convolve(const site *at, const vec *a, const vec *b) {
     const pair *p = at->factors, *end = p + at->count;
     vec one = splat(0), other = splat(0);
-    if (p != end && end[-1].low == end[-1].high) { /* a square root of the term comes last */
+    const int has_root = p != end && end[-1].low == end[-1].high;
+    if (has_root) { /* a square root of the term comes last */
         --end;
         one = a[end->low] * b[end->low];
+    }
+    if (2 * at->count - has_root == at->k - 1) { /* every earlier term, as with one order */
+        for (size_t low = 1, high = (size_t)at->k - 1; low < high; low++, high--) {
+            one += a[low] * b[high];
+            other += a[high] * b[low];
+        }
+        return one + other;
     }
     for (; p != end; p++) {
         one += a[p->low] * b[p->high];

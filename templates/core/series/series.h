@@ -6,6 +6,9 @@
 #include "expansion.h"
 
 #define BLOCK 8 /* vectors evaluated together: enough to hide an FMA's latency */
+#define BANKS 3 /* vectors of sets expanded in turn, so that none waits on its last coefficient */
+#define FEW_TIMES 4                  /* at which a batch is summed by tables of powers */
+#define POWER_TABLES (FEW_TIMES + 3) /* with the times at which its error is estimated */
 #define QUADRATURE_NODES 200
 #define HIGHEST_DERIVATIVE 20
 #define PADE_DEGREE 100 /* of the series that is resummed */
@@ -80,6 +83,16 @@ typedef struct {
     double *copy;                        /* NULL, or where a single set leaves a copy of them */
 } timetable;
 
+/* A vector of sets: their constants, and their coefficients by row and term. */
+typedef struct {
+    vec *c, *rows;
+} bank;
+
+typedef struct {
+    double t, *value, *slope, *lift; /* by term; by state and term; t^a by state */
+    int is_usable;
+} power_table;
+
 /* Pade's equations for [m/n], factored. The first `columns` of the basis are in use. */
 typedef struct {
     int m, n, columns;
@@ -114,7 +127,8 @@ typedef struct hamc_series {
 
     /* What is up to date. Each step needs those before it. */
     int has_constants, has_plan, has_rows, has_weights, has_values, has_quadrature;
-    int slopes_of; /* the derivative whose coefficients are in `slopes`; 0 for none */
+    int are_finite; /* the values */
+    int slopes_of;  /* the derivative whose coefficients are in `slopes`; 0 for none */
 
     /* The plan. Its arrays by term lie in the `room` bytes at `plan_memory`. */
     char *plan_memory;
@@ -137,7 +151,9 @@ typedef struct hamc_series {
     int *first_pair, *visit, *scratch; /* `visit` lists the chains depth first */
     pair *pairs;
 
-    /* The coefficients. */
+    /* The coefficients. Those in hand are in `c` and `rows`, and the next sets' wait in the banks. */
+    bank banks[BANKS];
+    int bank_room, banks_filled, next_bank;
     vec *c, *hbar, *rows, *weight, *values, *slopes;
     resummation resummed;
 
@@ -146,6 +162,9 @@ typedef struct hamc_series {
     moment now;
     nodal *point, *f, *seen;
     double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
+
+    int is_tabled, table_count; /* whether this call sums by tables, and how many are filled */
+    power_table tables[POWER_TABLES];
 
     /* For the estimate of the error. */
     struct {
@@ -161,6 +180,13 @@ INLINE vec *row(const series *w, int index) {
 }
 
 INLINE int is_resummed(const series *w) { return w->shape.method == HAMC_METHOD_PADE; }
+
+/* Whether it is a batch whose sets all take the options' hbar. */
+INLINE int shares_hbar(const series *w, const hamc_series_batch *batch) {
+    for (int i = 0; batch && batch->hbar && i < w->states; i++)
+        if (batch->hbar[i]) return 0;
+    return batch && batch->sets > 1;
+}
 
 INLINE void watch_for_poles(series *w, double tolerance) {
     w->resummed.tolerance = tolerance;
@@ -202,7 +228,7 @@ INLINE exponent derivative_order(const series *w, int derivative, int state) {
 }
 
 /* Where t^a stands for state i: with the generators, if it is one that is computed anyway. */
-INLINE const vec *lift_of(const series *w, int i) {
+INLINE vec *lift_of(const series *w, int i) {
     const int g = w->own_generator[i];
     return g >= 0 && w->is_live[g] ? w->base[g] : w->lift[i];
 }
@@ -220,6 +246,14 @@ INLINE int component_below(const series *w, int state, exponent order) {
 
 /* The component whose rate is the right-hand side of equation i. */
 INLINE int top_component(const series *w, int i) { return component_below(w, i, w->order[i]); }
+
+#define LOG_OF_TINY 35
+#define LOG_OF_LARGEST 710
+
+/* A bound on |log t| from TINY_TIME to `latest`. Within it, exp needs no guard. */
+INLINE double log_range_to(double latest) {
+    return latest < 1 / TINY_TIME ? LOG_OF_TINY : LOG_OF_LARGEST;
+}
 
 /* terms.c */
 INTERNAL int add_generator(lattice *set, int from, exponent g);
@@ -247,9 +281,17 @@ INTERNAL void chain_terms(series *w);
 INTERNAL void list_all_runs(series *w);
 
 /* coefficients.c */
+INTERNAL int guess_fits(const series *w);
+INTERNAL void fill_rows(series *w);
+INTERNAL void weigh_levels(series *w);
+INTERNAL void pack(series *w, int what);
+
+/* sets.c */
 INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, const double *params,
                              const hamc_series_batch *batch, size_t first, size_t *count);
-INTERNAL void pack_slopes(series *w, int derivative);
+
+/* powers.c */
+INTERNAL int sum_by_table(series *w, int what, double t);
 
 /* pade.c */
 INTERNAL void lay_out_pade(pade_system *p, int degree, arena *memory);
@@ -267,11 +309,15 @@ INTERNAL mask may_have_a_pole(series *w, double latest);
 
 /* sums.c */
 INTERNAL void make_quadrature(series *w);
-INTERNAL int survey(timetable *times, double origin, const double *t, size_t count);
+INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range);
+INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range);
 INTERNAL void evaluate_time(series *w, int what, double t);
+INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);
+
+/* times.c */
+INTERNAL int survey(timetable *times, double origin, const double *t, size_t count);
 INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
                        size_t stride);
-INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);
 
 /* reach.c */
 INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, double tolerance);

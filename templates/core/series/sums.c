@@ -3,16 +3,7 @@
  * code runs on `width` = 1 vector or BLOCK of them, and on times or sets in the lanes. */
 #include "series.h"
 
-#define LOG_OF_TINY 35
-#define LOG_OF_LARGEST 710
 #define EXP_RANGE 708 /* of vec_exp_in_range */
-#define SURVEYED 512  /* times checked at once; one that is out of the ordinary slows only these */
-#define LINE 8        /* doubles in a line of the cache */
-
-/* A bound on |log t| from TINY_TIME to `latest`. Within it, exp needs no guard. */
-INLINE double log_range_to(double latest) {
-    return latest < 1 / TINY_TIME ? LOG_OF_TINY : LOG_OF_LARGEST;
-}
 
 INLINE void raise_time(const series *w, const int width, const vec *t, double log_range,
                        exponent power, vec *out) {
@@ -99,12 +90,7 @@ INLINE void evaluate(series *w, const int width, int what, const vec *t, double 
     if (what == CAPUTO) subtract_rates(w, width, t);
 }
 
-/* Of a resummed series, only the rational function's values come in blocks. */
-INLINE int has_blocks(const series *w, int what) {
-    return !is_resummed(w) || (w->resummed.is_in_time && what == VALUES);
-}
-
-static void evaluate_block(series *w, int what, const vec *t, double log_range) {
+INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range) {
     if (!is_resummed(w)) {
         evaluate(w, BLOCK, what, t, log_range);
         return;
@@ -115,7 +101,7 @@ static void evaluate_block(series *w, int what, const vec *t, double log_range) 
     divide_block(w, w->base[0]);
 }
 
-static void evaluate_vector(series *w, int what, vec t, double log_range) {
+INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range) {
     if (!is_resummed(w)) {
         evaluate(w, 1, what, &t, log_range);
         return;
@@ -143,6 +129,11 @@ INTERNAL void evaluate_time(series *w, int what, double t) {
     for (int i = 0; what == CAPUTO && t < TINY_TIME && i < w->states; i++)
         if (w->linear[i].singular) t = TINY_TIME; /* a singular term has only a limit at 0 */
     const vec times = splat(t);
+    if (w->is_tabled && sum_by_table(w, what, t)) {
+        if (what == CAPUTO) subtract_rates(w, 1, &times);
+        return;
+    }
+    pack(w, what);
     if (t >= TINY_TIME || (t > 0 && what == VALUES && is_resummed(w))) {
         evaluate_vector(w, what, times, log_range_to(t));
         return;
@@ -154,115 +145,6 @@ INTERNAL void evaluate_time(series *w, int what, double t) {
             w->du[i][0] = sum_terms(w, w->slopes + at, derivative_order(w, what, i), t);
     }
     if (what == CAPUTO) subtract_rates(w, 1, &times);
-}
-
-/* Returns 0 if a time is negative or not finite. */
-INTERNAL int survey(timetable *times, double origin, const double *t, size_t count) {
-    timetable found = {t, origin, count, count, 0, DBL_MAX, 0, NULL};
-    vec earliest = splat(DBL_MAX), latest = splat(0);
-    for (size_t start = 0, end; start < count; start = end) {
-        end = count - start < SURVEYED ? count : start + SURVEYED;
-        size_t j = start;
-        vec low = earliest, high = latest, poison = splat(0);
-        for (; j + LANES <= end; j += LANES) {
-            const vec x = vec_load(t + j) - origin;
-            low = vec_select(WHERE(x < low), x, low);
-            high = vec_select(WHERE(x > high), x, high);
-            poison += x - x;
-        }
-        if (any(WHERE(low < TINY_TIME) | WHERE(poison != 0.0))) j = start; /* look one by one */
-        else earliest = low, latest = high;
-        for (; j < end; j++) {
-            const double x = t[j] - origin;
-            if (!(x >= 0 && x <= DBL_MAX)) return 0;
-            if (x > 0) found.earliest = smaller(found.earliest, x);
-            found.latest = larger(found.latest, x);
-            if (x >= TINY_TIME) continue;
-            if (j < found.first_tiny) found.first_tiny = j;
-            found.past_tiny = j + 1;
-        }
-    }
-    for (int l = 0; l < LANES; l++) found.earliest = smaller(found.earliest, LANE(earliest, l));
-    found.latest = larger(found.latest, largest_lane(latest));
-    *times = found;
-    return 1;
-}
-
-/* Lane l of the results is set l's value at one time. */
-static void store_sets(const series *w, vec (*results)[BLOCK], int b, size_t sets, double *y,
-                       size_t stride) {
-    for (size_t l = 0; l < sets; l++)
-        for (int i = 0; i < w->states; i++, y += stride) *y = LANE(results[i][b], l);
-}
-
-/* A single set, with its times in the lanes. */
-static void tabulate_times(series *w, int what, const timetable *times, double log_range, double *y,
-                           size_t stride) {
-    const double *const t = times->t;
-    const size_t count = times->count;
-    enum { STEP = BLOCK * LANES, AHEAD = 2 * STEP };
-    vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
-    size_t j = 0;
-    for (; j + STEP <= count && has_blocks(w, what); j += STEP) {
-        /* Unless the results' lines are fetched early, every other store queues behind them. */
-        for (int i = 0; i < w->states && j + AHEAD + STEP <= count; i++)
-            FOR_UNROLLED (int n = 0; n < STEP; n += LINE) PREFETCH(y + i * stride + j + AHEAD + n);
-        vec block[BLOCK];
-        FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] = vec_load(t + j + b * LANES);
-        if (times->copy) { /* here the arithmetic hides the cost of the memory */
-            if (j + AHEAD + STEP <= count)
-                FOR_UNROLLED (int n = 0; n < STEP; n += LINE) PREFETCH(times->copy + j + AHEAD + n);
-            FOR_UNROLLED (int b = 0; b < BLOCK; b++)
-                vec_store(times->copy + j + b * LANES, block[b]);
-        }
-        FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] -= times->origin;
-        evaluate_block(w, what, block, log_range);
-        for (int i = 0; i < w->states; i++)
-            FOR_UNROLLED (int b = 0; b < BLOCK; b++)
-                vec_store(y + i * stride + j + b * LANES, results[i][b]);
-    }
-    if (times->copy) memcpy(times->copy + j, t + j, (count - j) * sizeof *t);
-    for (; j < count; j += LANES) {
-        evaluate_vector(w, what, vec_load_some(t + j, count - j) - times->origin, log_range);
-        for (int i = 0; i < w->states; i++)
-            vec_store_some(y + i * stride + j, results[i][0], count - j);
-    }
-}
-
-/* Several sets in the lanes, and one time in each vector. */
-static void tabulate_sets(series *w, int what, const timetable *times, double log_range,
-                          size_t sets, double *y, size_t stride) {
-    const double *const t = times->t;
-    const size_t count = times->count;
-    vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
-    size_t j = 0;
-    for (; j + BLOCK <= count && has_blocks(w, what); j += BLOCK) {
-        vec block[BLOCK];
-        for (int b = 0; b < BLOCK; b++) block[b] = splat(t[j + b] - times->origin);
-        evaluate_block(w, what, block, log_range);
-        for (int b = 0; b < BLOCK; b++) store_sets(w, results, b, sets, y + j + b, stride);
-    }
-    for (; j < count; j++) {
-        evaluate_vector(w, what, splat(t[j] - times->origin), log_range);
-        store_sets(w, results, 0, sets, y + j, stride);
-    }
-}
-
-/* Fills y[set][state][time] for the sets that are loaded. Tiny times are then done again. */
-INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
-                       size_t stride) {
-    const double range = log_range_to(times->latest);
-    if (sets == 1) tabulate_times(w, what, times, range, y, stride);
-    else tabulate_sets(w, what, times, range, sets, y, stride);
-    for (size_t j = times->first_tiny; j < times->past_tiny; j++) {
-        const double t = times->t[j] - times->origin;
-        if (t >= TINY_TIME) continue;
-        evaluate_time(w, what, t);
-        /* A state leaps just after the start. */
-        for (int i = 0; t == 0 && w->model->has_leaps && i < w->states; i++)
-            w->u[i][0] = row(w, i)[0];
-        store_sets(w, what == VALUES ? w->u : w->du, 0, sets, y + j, stride);
-    }
 }
 
 /* The tanh-sinh rule, whose nodes crowd towards both ends: a residual is singular at 0, and rises
