@@ -130,7 +130,7 @@ def test_what_is_inferred_and_that_the_formula_is_in_the_language(case):
     assert record["R0"] == approx(r0, rel=1e-12)
     summary = hamc.parse(f"{own.text}\nanswer = {record['R0_formula']}").check()
     assert f"[answer = {r0:.10g}]" in summary
-    assert bool(record["equilibria"]) == ("step" not in equations)
+    assert bool(record["equilibria"]) == record["complete"] == ("step" not in equations)
 
 
 def test_new_infections_can_be_stated():
@@ -158,6 +158,28 @@ def test_a_family_and_a_conserved_total():
     assert endemic.stable and len(endemic.eigenvalues) == 2
     (line,) = sirs.analyse({"w": 0, "b": 0.01}).equilibria
     assert (line.isolated, line.stable) == (False, None)
+
+
+def test_a_delay_lets_a_total_drift():
+    found = model(
+        "S' = g*I(t - 1) - b*S*I; I' = b*S*I - g*I", "S(0)=0.9 I(0)=0.1 b=2 g=1"
+    ).analyse()
+    assert (found.equilibria[1].isolated, found.equilibria[1].stable) == (False, None)
+
+
+def test_a_search_far_from_the_initial_values():
+    found = model(
+        "S' = 1e7 - F - S/1000; E' = F - E; I' = E - I; F = 1e-9*S*I*exp(-1e-8*I)",
+        "S(0)=1 E(0)=0 I(0)=0.001",
+    ).analyse()
+    endemic = found.equilibria[1].state
+    assert endemic["S"] == approx(1e9 * np.exp(1e-8 * endemic["I"]))
+
+
+def test_an_incidence_with_no_slope_at_0():
+    found = model("S' = -S*sqrt(I); I' = S*sqrt(I) - I", "S(0)=1 I(0)=0.1").analyse()
+    assert found.R0 is None
+    assert [(one.disease_free, one.isolated) for one in found.equilibria] == [(True, False)]
 
 
 def test_a_model_that_is_no_epidemic():

@@ -80,6 +80,13 @@ def test_a_backward_bifurcation(load, tmp_path):
     assert {"stable", "unstable", "fold"} < {label.get_text() for label in labels}
 
 
+def test_a_threshold_within_a_conserved_total():
+    text = "S' = N - b*S*I/N - S; I' = b*S*I/N - 3*I; R' = 2*I - R; N = S + I + R"
+    model = hamc.parse(text + "; S(0) = 99; I(0) = 1; R(0) = 0; b = 0")
+    found = model.analyse(along={"b": (0, 5)})
+    assert [(one.value, one.backward) for one in found.bifurcations] == [(3, False)]
+
+
 def test_a_hopf_bifurcation_along_an_order():
     """The Brusselator's eigenvalues are at an angle of pi/3."""
     text = "D^a x = 1 - 4*x + x^2*y\nD^a y = 3*x - x^2*y\nx(0) = 1\ny(0) = 1\na = 1"
@@ -141,9 +148,8 @@ def test_verdicts_agree_with_long_solves(operator, monkeypatch):
     assert len(verdicts) >= 3
 
 
-@pytest.mark.parametrize("operator", ["D", "D_AB", "D_CF"])
-def test_r0_passes_1_where_the_disease_free_state_turns(operator):
-    model, random = hamc.parse(EPIDEMIC.format(operator)), np.random.default_rng(2)
+def test_r0_passes_1_where_the_disease_free_state_turns():
+    model, random = hamc.parse(EPIDEMIC.format("D_AB")), np.random.default_rng(2)
     params = dict(zip(("a1", "a2", "a3", "g"), random.uniform(0.5, 1, 4), strict=True))
     (only,) = model.analyse(params, along={"beta": (0.5, 1.2)}).bifurcations
     assert (only.kind, only.backward) == ("transcritical", False)

@@ -162,7 +162,7 @@ def length(formula: Expr) -> int:
 
 
 def tidy(formula: Expr) -> Expr:
-    """The shortest of a few forms, with each sum written so that it does not open with a minus."""
+    """The shortest of a few forms."""
     if not formula.args or length(formula) > 120:
         return formula
     calls = {part: sympy.Dummy() for part in formula.atoms(AppliedUndef)}
@@ -170,8 +170,7 @@ def tidy(formula: Expr) -> Expr:
     forms = [sympy.factor_terms(plain), plain]
     if length(plain) <= 40:
         forms.insert(0, sympy.factor(plain))
-    best = min(forms, key=length).xreplace({dummy: part for part, dummy in calls.items()})
-    return without_minus(best)
+    return min(forms, key=length).xreplace({dummy: part for part, dummy in calls.items()})
 
 
 def factored(poly: PolyElement) -> Expr:
@@ -186,11 +185,15 @@ def factored(poly: PolyElement) -> Expr:
     return sympy.Mul(*parts)
 
 
-def without_minus(formula: Expr) -> Expr:
-    """-a*(p - 1) as a*(1 - p)."""
-    sign, rest = formula.as_coeff_Mul()
-    factors = list(sympy.Mul.make_args(rest))
-    for place, factor in enumerate(factors):
-        if sign < 0 and factor.is_Add and any(x.as_coeff_Mul()[0] < 0 for x in factor.args):
-            return sympy.Mul(-sign, *factors[:place], -factor, *factors[place + 1 :])
-    return formula
+def with_positive_factors(field: Field, formula: Expr) -> Expr:
+    """Each sum in a product is written so that its value is positive: -a*(p - 1) as a*(1 - p)."""
+
+    def turned(product: Expr) -> Expr:
+        sign, factors = 1, []
+        for base, power in (factor.as_base_exp() for factor in product.args):
+            is_negative = base.is_Add and power.is_Integer and value_of(field, base) < 0
+            sign *= -1 if is_negative and power.is_odd else 1
+            factors.append((-base if is_negative else base) ** power)
+        return sympy.Mul(sign, *factors)
+
+    return formula.replace(lambda part: part.is_Mul, turned)

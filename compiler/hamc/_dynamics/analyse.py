@@ -168,7 +168,9 @@ def _with_equilibria(found: Analysis, survey: Survey) -> Analysis:
         found.notes.append("No equilibria are sought, since no rate depends on a state.")
         return found
     rests, is_complete = survey.equilibria(field, wants_proof=True)
-    listed = [_equilibrium(survey, rest, len(rests) <= _MOST_FORMULAS) for rest in rests]
+    listed = [
+        _equilibrium(survey, rest, found.infected, len(rests) <= _MOST_FORMULAS) for rest in rests
+    ]
     if counting := [name for i, name in enumerate(field.states) if i not in balance.free]:
         found.notes.append(
             f"Counters are left out of the stability: {', '.join(counting)}. No other state "
@@ -181,6 +183,11 @@ def _with_equilibria(found: Analysis, survey: Survey) -> Analysis:
         found.notes.append(
             f"The rate of {total} is 0, so it is held at its initial value, "
             f"{law @ field.initial[0, balance.free]:.10g}. Other values have other equilibria."
+        )
+    if any(rest.is_isolated and not one.isolated for rest, one in zip(rests, listed, strict=True)):
+        found.notes.append(
+            "Unequal operators or delays let such a total drift, so a solution may come to "
+            "another member of a family than the one listed."
         )
     found.notes.extend(_broken_invariants(field, rests))
     return replace(found, equilibria=listed, sought=True, complete=is_complete)
@@ -195,7 +202,9 @@ def _broken_invariants(field: Field, rests: list[Rest]) -> Iterator[str]:
                 yield f"Equilibrium {number} breaks the invariant {line.text}."
 
 
-def _equilibrium(survey: Survey, rest: Rest, wants_formulas: bool) -> Equilibrium:
+def _equilibrium(
+    survey: Survey, rest: Rest, infected: Sequence[str], wants_formulas: bool
+) -> Equilibrium:
     field, point = survey.balance.field, rest.point
     verdict = judge(survey.balance, point)
     written = None
@@ -208,8 +217,8 @@ def _equilibrium(survey: Survey, rest: Rest, wants_formulas: bool) -> Equilibriu
     return Equilibrium(
         state,
         {name: formula for name, formula in (written or {}).items() if name not in counted},
-        survey.is_disease_free(point),
-        rest.is_isolated,
+        bool(infected) and not any(state[name] for name in infected),
+        rest.is_isolated and verdict.keeps_totals,
         verdict.stable,
         verdict.reason,
         verdict.eigenvalues,

@@ -102,9 +102,17 @@ class Balance:
 
     def search(self, absent: list[Mask]) -> Array:
         """Solutions from scattered starts, some with each of these groups of states at 0."""
+        found = self._search(absent, 1.0)
+        # The initial values may be far from the size that the population comes to.
+        scale = found.max(initial=0) / usual_sizes(self.field).max()
+        if 0 < scale < 1e-2 or scale > 1e1:
+            found = distinct(np.concatenate([found, self._search(absent, scale)]))
+        return found
+
+    def _search(self, absent: list[Mask], scale: float) -> Array:
         count = max(24, min(_STARTS, 400_000 // len(self.field) ** 2))
         random = np.random.default_rng(0)
-        points = np.concatenate(
+        points = scale * np.concatenate(
             [scatter(self.field, count // 3, decades) for decades in (1, 3, 6)],
         )
         for group in absent:

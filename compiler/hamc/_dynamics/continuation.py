@@ -12,7 +12,7 @@ import numpy as np
 from .._runtime.library import Array
 from .characteristic import Characteristic, Uncountable
 from .field import Field
-from .matrices import solve_each
+from .matrices import Indices, relations, solve_each
 from .stability import MARGIN, linearise, verdict_on
 from .survey import Rest, Survey
 
@@ -62,6 +62,7 @@ class Curve:
         self._places = np.flatnonzero(seed.point[seed.balance.free] > 0)
         self._states = seed.balance.free[self._places]
         self._units = units[self._states]
+        self._rows = _independent_rows(seed, self._places)
         self.stations: list[Station] = []
         self.is_whole = True
 
@@ -162,9 +163,20 @@ class Curve:
         u = np.broadcast_to(balance.anchor, (2, len(balance.field))).copy()
         u[:, balance.free] = 0
         u[:, self._states] = x[:-1] * self._units
-        residuals = balance.residuals(u)[:, self._places]
-        by_state = balance.jacobian(u)[0][np.ix_(self._places, self._places)] * self._units
+        residuals = balance.residuals(u)[:, self._rows]
+        by_state = balance.jacobian(u)[0][np.ix_(self._rows, self._places)] * self._units
         return residuals[0], np.column_stack([by_state, (residuals[1] - residuals[0]) / nudge])
+
+
+def _independent_rows(seed: Rest, places: Indices) -> Indices:
+    """The equations for the states that are not 0. A total may have the row of one that is."""
+    balance, u = seed.balance, seed.point[np.newaxis]
+    rows = np.array([*balance.replaced, *np.setdiff1d(places, balance.replaced)], np.intp)
+    if len(rows) == len(places) or not len(places):
+        return places
+    slopes, sizes = (balance.jacobian(u, x)[0][np.ix_(rows, places)].T for x in (False, True))
+    kept = np.delete(rows, relations(slopes, sizes)[1])
+    return kept[: len(places)] if len(kept) >= len(places) else places
 
 
 def _is_passed(start: Station, a: Array, b: Array) -> bool:
@@ -268,7 +280,8 @@ class Tracer:
             if modes.zero_modes(10 * MARGIN) > usual:
                 self._add(curve, x, "fold" if is_turning else "transcritical")
             elif (after - before) % 2 == 0:
-                self._add(curve, x, "hopf")
+                if min(before, after) == 0:  # those of a state that stays unstable are legion
+                    self._add(curve, x, "hopf")
             else:
                 self._notes.append(
                     f"At {self._name} = {curve.value(x):.7g} the stability changes with no "

@@ -26,7 +26,7 @@ from .algebra import (
     length,
     rational,
     value_of,
-    without_minus,
+    with_positive_factors,
 )
 from .balance import Balance
 
@@ -95,7 +95,7 @@ def formulas(balance: Balance, point: Array) -> dict[str, Expr]:
             and length(formula) <= _SHORT
             and gives(field, formula, point[place])
         ):
-            found[name] = formula
+            found[name] = with_positive_factors(field, formula)
     return found
 
 
@@ -186,8 +186,12 @@ def _cases(polys: list[Poly], nonzero: list[Poly], left: frozenset[int]) -> Iter
     ring = polys[0].ring
     for poly in polys:
         # Terms of one sign must each be 0. A common factor is 0 or not.
-        shared = poly.LM if min(poly.coeffs()) > 0 else poly.tail_degrees()
-        if x := next((x for x, power in zip(ring.gens, shared, strict=True) if power), None):
+        is_one_signed = min(poly.coeffs()) > 0
+        shared = poly.LM if is_one_signed else poly.tail_degrees()
+        open_cases = [x for x, n in zip(ring.gens, shared, strict=True) if n and x not in nonzero]
+        if is_one_signed and not open_cases:
+            return
+        for x in open_cases[:1]:
             yield from _with(polys, nonzero, left, ring.gens.index(x), ring.zero, ring.one)
             yield from _cases(polys, [*nonzero, x], left)
             return
@@ -338,7 +342,7 @@ def _follow(balance: Balance, equations: list[Expr], values: dict[Expr, float]) 
         polys = [_put(other, x, above, below) for other in polys if other is not poly]
         steps.append((x, above, below))
         left -= {x}
-    solved = {s: without_minus(x.xreplace(root)) for s, x in _back_substituted(steps)} | root
+    solved = {s: x.xreplace(root) for s, x in _back_substituted(steps)} | root
     return {s: formula for s, formula in solved.items() if not formula.has(*values)}
 
 

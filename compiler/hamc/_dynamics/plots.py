@@ -37,7 +37,7 @@ def overview(found: Analysis, path: StrPath | None) -> Figure:
         canvas.bars(panels[0], largest, np.array([indices[name] for name in largest]))
         panels.pop(0).set(xlabel="sensitivity index", title=f"$R_0$ = {found.R0:.4g}")
     for axes, (number, one) in zip(panels, shown, strict=True):
-        kind = ("disease-free, " if one.disease_free else "endemic, ") * bool(found.F is not None)
+        kind = ("disease-free, " if one.disease_free else "endemic, ") * bool(found.infected)
         axes.set_title(f"{number}: {kind}{VERDICTS[one.stable]}")
         _spectrum(axes, one)
     return canvas.finish(figure, path)

@@ -12,7 +12,7 @@ import sympy
 from .._ir.nodes import Node, Parameter, reachable
 from .._language.functions import Expr, call
 from .._runtime.library import Array
-from .algebra import TooHard, expressions, gives, length, tidy
+from .algebra import TooHard, expressions, gives, length, tidy, with_positive_factors
 from .balance import Balance
 from .field import Field
 from .infection import Infection
@@ -89,7 +89,7 @@ class Reproduction:
         new = field.slopes(self.infection.gains, u)[:, :, infected]
         return new, new - field.slopes(field.rates, u)[:, infected[:, np.newaxis], infected]
 
-    def symbolic_matrices(self, state: dict[str, Expr]) -> tuple[Any, Any]:
+    def symbolic_matrices(self, state: dict[str, Expr]) -> tuple[Any, ...]:
         """F and V, from the formulas of the disease-free state."""
         field, infected = self.balance.field, self.infection.infected
         rates = [field.rates[i] for i in infected]
@@ -103,7 +103,10 @@ class Reproduction:
         if both.free_symbols & set(map(sympy.Symbol, field.states)):
             raise TooHard
         new = both[: len(infected), :]
-        return new.applyfunc(tidy), (new - both[len(infected) :, :]).applyfunc(tidy)
+        return tuple(
+            matrix.applyfunc(lambda entry: with_positive_factors(field, tidy(entry)))
+            for matrix in (new, new - both[len(infected) :, :])
+        )
 
     def formula(self, new: Any, moves: Any) -> Expr:
         """The largest of the spectral radii of the matrix's blocks, as for several strains."""
@@ -122,7 +125,7 @@ class Reproduction:
             found = call("max", found, radius)
         if length(found) > _LONGEST or not gives(self.balance.field, found, self.number()[0]):
             raise TooHard
-        return found
+        return with_positive_factors(self.balance.field, found)
 
 
 def _times_spent(moves: Any, entered: list[int]) -> Any:

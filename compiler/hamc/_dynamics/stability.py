@@ -24,6 +24,7 @@ class Verdict:
     eigenvalues: Complex
     critical_order: float | None
     operator: tuple[float, float, float] | None  # a, b and c, if the eigenvalues alone decide
+    keeps_totals: bool = True  # the motion conserves each total whose rate is 0
 
 
 def judge(balance: Balance, point: Array) -> Verdict:
@@ -42,7 +43,8 @@ def judge(balance: Balance, point: Array) -> Verdict:
         critical = float(2 / np.pi * np.abs(np.angle(moving)).min(initial=np.pi))
     if is_plain and modes.has_one_operator:
         operator = float(modes.order[0]), float(modes.leap[0]), float(modes.scale[0])
-    return Verdict(stable, reason, values, critical, operator)
+    keeps_totals = len(values) == len(balance.free) - len(balance.laws)
+    return Verdict(stable, reason, values, critical, operator, keeps_totals)
 
 
 def linearise(balance: Balance, point: Array) -> Characteristic:

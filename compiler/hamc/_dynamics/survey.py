@@ -120,8 +120,11 @@ def _is_linear(balance: Balance) -> bool:
 def _is_isolated(balance: Balance, point: Array) -> bool:
     """At a double root, a step along the null vector comes back. Within a family it does not."""
     u = point[np.newaxis]
-    if balance.is_regular(point) or not np.isfinite(matrix := balance.jacobian(u)[0]).all():
+    if balance.is_regular(point):
         return True
+    matrix = balance.jacobian(u)[0]
+    is_steep = ~np.isfinite(matrix).all(axis=0)  # as a root is at 0, so such a state is held
+    matrix = np.concatenate([np.where(is_steep, 0, matrix), np.diag(1.0 * is_steep)])
     units = np.where(point > 0, point, point.max() or 1.0)[balance.free]
     scaled = matrix * units
     rows = np.abs(scaled).max(axis=1, keepdims=True)

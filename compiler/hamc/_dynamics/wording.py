@@ -106,7 +106,7 @@ def _heading(found: Analysis) -> str:
 
 
 def _kind_of(found: Analysis, one: Equilibrium) -> str:
-    if not found.disease_free_state:
+    if not found.infected:
         return "Equilibrium"
     return "Disease-free" if one.disease_free else "Endemic"
 
