@@ -131,3 +131,13 @@ def test_a_closed_pipe_is_no_error(command):
         process.stdout.close()
         assert b"rror" not in process.stderr.read()
     assert process.returncode == 0
+
+
+def test_a_terminal_gets_aligned_columns_with_the_digits_that_are_right(cli, write, monkeypatch):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    path = write("x' = -x; x(0) = 1")
+    assert (
+        cli("solve", path, "--at 0,0.125").out
+        == "    t          x\n    0          1\n0.125  0.8824969\n"
+    )
+    assert cli("solve", path, "--at 1 --rtol 1e-5").out == "t      x\n1  0.368\n"

@@ -1,4 +1,6 @@
 import random
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -78,6 +80,12 @@ def test_errors_give_the_place_the_line_and_a_fix(cli, write, line, column, said
         ("\n".join(f"y{i}' = 1\ny{i}(0) = 0" for i in range(1001)), "limit of 1000 states"),
         ("y' = " + "y + " * 200_000 + "1", "limit of 20,000 names"),
         ("y' = " + "y^" * 100 + "1", "limit of 64"),
+        ("index i, j = 1..999\nx' = 1; x(0) = 0; C[i,j] = 1", "limit of 250,000 elements"),
+        ("index i = 1..1001\nx' = 1; x(0) = 0\nwhen t > i: x = 0", "limit of 1,000 events"),
+        (
+            "x(0) = k = 0; x' = steps(t" + "".join(f", {n}: k" for n in range(65)) + ")",
+            "limit of 64",
+        ),
         ("#" * 1_000_001, "limit of 1,000,000 bytes"),
     ],
     ids=lambda text: text[:30],
@@ -109,4 +117,17 @@ def test_damaged_models_are_read_or_refused():
             read += 1
         except hamc.HamcError:
             pass
+    assert 10 < read < 390
+
+
+def test_damaged_models_in_the_wider_language_are_read_or_refused(monkeypatch):
+    monkeypatch.chdir(EXAMPLES / "language")
+    generator, read = random.Random(0), 0
+    texts = [path.read_text() for path in sorted(Path().glob("*.ham"))]
+    pieces = [*PIECES, *'[]{};:<>%"', "..", "when ", "every ", " until ", "sum(j,", "if(", "[i]"]
+    pieces += ["linear(t,", "(t - 1)", "(t < 0)", "D_AB^", " and ", "not ", "floor(", "=="]
+    for _ in range(400):
+        with suppress(hamc.HamcError):
+            assert hamc.parse(mutated(generator, generator.choice(texts), pieces)).latex()
+            read += 1
     assert 10 < read < 390

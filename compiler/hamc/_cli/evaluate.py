@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
@@ -60,12 +61,12 @@ def series(args: Namespace) -> None:
             runs[-1] += _by_state("residual", solution, evaluator.residual(t, **call).y)
         if args.residual and args.plot:
             drawn[case.label] = evaluator.residual(np.linspace(model.start, t.max(), 801), **call)
-    _write(args, runs)
     if args.plot and args.residual:
         states = [name for name in _names(args, model) if name in model.states]
         time_plots.residuals(drawn, args.plot, names=states)
     elif args.plot:
         time_plots.solutions(drawn, args.plot, names=_names(args, model))
+    _write(args, runs)
 
 
 def solve(args: Namespace) -> None:
@@ -88,9 +89,9 @@ def solve(args: Namespace) -> None:
         _report_drift(solution, args.rtol)
         runs.append((_events if args.events else _columns)(args, case, solution))
         drawn[case.label] = solution
-    _write(args, runs)
-    if args.plot:
+    if args.plot:  # first, since a reader such as `head` may end the command
         time_plots.solutions(drawn, args.plot, names=_names(args, model))
+    _write(args, runs, max(2, round(-math.log10(100 * args.rtol + 1e-12))))
 
 
 def _cases(args: Namespace) -> Iterator[Case]:
@@ -133,9 +134,9 @@ def _by_state(kind: str, solution: Solution, rows: Array) -> Columns:
     return [(f"{kind}_{state}", row) for state, row in zip(solution.states, rows, strict=True)]
 
 
-def _write(args: Namespace, runs: list[Columns]) -> None:
+def _write(args: Namespace, runs: list[Columns], digits: int = 8) -> None:
     rows = (row for columns in runs for row in tables.rows_of([values for _, values in columns]))
-    options.write_table(args, [name for name, _ in runs[0]], rows)
+    options.write_table(args, [name for name, _ in runs[0]], rows, digits)
 
 
 def _report_drift(solution: Solution, rtol: float) -> None:

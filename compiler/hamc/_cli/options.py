@@ -230,10 +230,15 @@ def output(args: Namespace) -> Iterator[TextIO]:
         yield text
 
 
-def write_table(args: Namespace, header: Sequence[str], rows: Iterable[tables.Row]) -> None:
+def write_table(
+    args: Namespace, header: Sequence[str], rows: Iterable[tables.Row], digits: int = 8
+) -> None:
+    """`digits` are those that are right, which is all that a terminal shows."""
     with output(args) as file:
         if getattr(args, "latex", False):
             tables.write_latex(file, header, rows)
+        elif args.out is None and file.isatty():
+            tables.write_aligned(file, header, rows, digits)
         else:
             tables.write_csv(file, chain([header], rows))
 

@@ -1,9 +1,10 @@
-"""Writes tables as CSV or LaTeX, a row at a time."""
+"""Writes tables as CSV, LaTeX or aligned text, a row at a time."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import TextIO
 
 import numpy as np
@@ -28,6 +29,29 @@ def write_csv(file: TextIO, rows: Iterable[Row]) -> None:
             file.write((",".join(map(repr, row)) + ",").replace(".0,", ",")[:-1] + "\n")
         else:
             file.write(",".join(map(_csv_cell, row)) + "\n")
+
+
+def write_aligned(file: TextIO, header: Sequence[str], rows: Iterable[Row], digits: int) -> None:
+    """A time keeps its digits, and an error needs two. The first rows set the widths."""
+    forms = [
+        ".12g"
+        if name == "t"
+        else ".2g"
+        if name.startswith(("error_", "residual_"))
+        else f".{digits}g"
+        for name in header
+    ]
+    lines = (
+        [
+            cell if isinstance(cell, str) else "" if cell is None else format(cell, form)
+            for cell, form in zip(row, forms, strict=True)
+        ]
+        for row in rows
+    )
+    first = [list(header), *islice(lines, 1000)]
+    widths = [max(map(len, column)) for column in zip(*first, strict=True)]
+    for cells in chain(first, lines):
+        file.write("  ".join(map(str.rjust, cells, widths)) + "\n")
 
 
 def write_latex(file: TextIO, header: Sequence[str], rows: Iterable[Row]) -> None:
