@@ -1,4 +1,4 @@
-"""Runs the named benchmarks; or all, and then rewrites docs/performance.md's table and plot."""
+"""Runs the named benchmarks; or all, and then rewrites docs/performance.md's tables and plot."""
 
 import os
 import platform
@@ -18,7 +18,16 @@ import stiff
 import work_precision
 from harness import ROOT
 
-HEADER = "Work", "hamc", "Error", "Peer", "Time", "Error", "Peer ÷ hamc", "Target"
+HEADER = "Work", "hamc", "Error", "Peer", "Time", "Error", "Peer ÷ hamc"
+JOBS = {
+    "Series": series,
+    "Solving": solve,
+    "Stiff and published models": stiff,
+    "Kernels, delays, tables and arrays": language,
+    "Fitting": fit,
+    "Analysis": analysis,
+    "Starting": start,
+}
 
 
 def machine():
@@ -46,27 +55,27 @@ def machine():
     )
 
 
+def line(cells):
+    return f"| {' | '.join(cells)} |"
+
+
 def main(names):
-    lines = [f"| {' | '.join(HEADER)} |", "|---" * len(HEADER) + "|"]
-    for benchmark in (
-        *series.BENCHMARKS,
-        *solve.BENCHMARKS,
-        *stiff.BENCHMARKS,
-        *language.BENCHMARKS,
-        *fit.BENCHMARKS,
-        *analysis.BENCHMARKS,
-        *start.BENCHMARKS,
-    ):
-        for row in benchmark() if not names or benchmark.__name__ in names else ():
-            lines.append(f"| {' | '.join(row.cells())} |")
-            print(lines[-1], flush=True)
+    """The targets are printed, and not put on the page."""
+    sections = [machine()]
+    for title, module in JOBS.items():
+        lines = [line(HEADER), line(["---"] * len(HEADER))]
+        for benchmark in module.BENCHMARKS:
+            for row in benchmark() if not names or benchmark.__name__ in names else ():
+                *cells, verdict = row.cells()
+                print(line([*cells, verdict]), flush=True)
+                lines.append(line(cells))
+        sections += [f"## {title}", "\n".join(lines)]
     if names:
         return
     work_precision.draw(ROOT / "docs" / "figures" / "work-precision.png")
     page, mark = ROOT / "docs" / "performance.md", "<!-- written by make bench -->"
     before, _, after = page.read_text().split(mark)
-    table = "\n".join(lines)
-    page.write_text(f"{before}{mark}\n{machine()}\n\n{table}\n{mark}{after}")
+    page.write_text(before + "\n\n".join([mark, *sections, mark]) + after)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from ._analysis.convergence import OptimalHbar, Series
     from ._dynamics.result import Analysis
     from ._fit.result import Fit
-    from ._model import Model, from_sympy, load, parse
+    from ._loading import from_sympy, load, parse
+    from ._model import Model
     from ._runtime.solution import Solution
     from ._sensitivity.result import Sensitivity
     from ._symbolic.terms import Terms
@@ -50,9 +51,9 @@ _HOMES = {
     "Series": "_analysis.convergence",
     "Solution": "_runtime.solution",
     "Terms": "_symbolic.terms",
-    "from_sympy": "_model",
-    "load": "_model",
-    "parse": "_model",
+    "from_sympy": "_loading",
+    "load": "_loading",
+    "parse": "_loading",
 }
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import os
 import sys
+from collections.abc import Mapping
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from ._core import Amalgam, core_declarations, templates_folder
 from ._errors import InputError
 from ._runtime.library import Half, Library
 from ._runtime.parameters import Signature
+from ._runtime.series_options import Choice
 
 if TYPE_CHECKING:
     from ._ir.program import Program
@@ -68,6 +70,18 @@ class Compiled:
                 f"{self.label}: an expression is nested past the limit that sympy can follow. "
                 "Give its inner parts names of their own."
             ) from None
+
+    def with_freedoms(
+        self, choice: Choice, auxiliary: str | float | None, guess: Mapping[str, str | float] | None
+    ) -> Compiled:
+        if auxiliary is None and not guess:
+            return self
+        choice.require_ham("the guess" if guess else "H(t)")
+        if not isinstance(guess or {}, Mapping):
+            raise InputError("guess must map states to text, such as {'S': 'S(0) - 3*t'}.")
+        guesses = tuple((str(state), str(text)) for state, text in (guess or {}).items())
+        function = None if auxiliary is None else str(auxiliary)
+        return Compiled(self.text, self.label, function, guesses, self.inputs)
 
     def __call__(self, half: Half) -> Library:
         if half not in self._libraries:

@@ -1,8 +1,7 @@
-"""`Model`, the object that users hold, and the three ways to make one."""
+"""`Model`, the object that users hold."""
 
 from __future__ import annotations
 
-import json
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -15,16 +14,15 @@ from . import _limits
 from ._analysis.convergence import Series
 from ._compiled import Compiled
 from ._errors import InputError
-from ._files import StrPath, plain_lines
+from ._files import StrPath
 from ._names import canonical, split_names
 from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.integrator import Accuracy
 from ._runtime.library import Array
 from ._runtime.parameters import Params
-from ._runtime.series_options import ByEquation, Choice, by_equation, choose
+from ._runtime.series_options import ByEquation, by_equation, choose
 from ._runtime.solution import Solution
 from ._runtime.solver import ATOL, RTOL, Solver
-from ._sbml.source import read_model
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -160,7 +158,7 @@ class Model:
         language, such as "1 + k*t". `pade` resums the series, which then reaches further.
         """
         choice = choose(self._signature, order, method, operator, pade)
-        compiled = self._with_freedoms(choice, auxiliary, guess)
+        compiled = self._compiled.with_freedoms(choice, auxiliary, guess)
         return Series(self._signature, compiled, self._solver, choice)
 
     def terms(
@@ -195,7 +193,7 @@ class Model:
 
         order = as_count(order, "the order of symbolic terms", 0, _limits.SYMBOLIC_ORDER)
         choice = choose(self._signature, order, method, operator, pade)
-        program = self._with_freedoms(choice, auxiliary, guess).program
+        program = self._compiled.with_freedoms(choice, auxiliary, guess).program
         hbars: str | list[float] = "one"
         if isinstance(hbar, str) and hbar == "each":
             hbars = hbar
@@ -407,7 +405,7 @@ class Model:
         from ._export.folder import write_folder
 
         choice = choose(self._signature, order, method, operator, pade)
-        compiled = self._with_freedoms(choice, auxiliary, guess)
+        compiled = self._compiled.with_freedoms(choice, auxiliary, guess)
         name = export_name(Path(compiled.label).stem if name is None else str(name), python)
         write_folder(
             Path(out), bundle(compiled.program, compiled.description, name, choice, python)
@@ -434,18 +432,6 @@ class Model:
         digits = None if digits is None else as_count(digits, "digits", 1, sys.float_info.dig)
         return Numbers(self._signature.numbers(params), numbers, kept, digits)
 
-    def _with_freedoms(
-        self, choice: Choice, auxiliary: str | float | None, guess: Guesses | None
-    ) -> Compiled:
-        if auxiliary is None and not guess:
-            return self._compiled
-        choice.require_ham("the guess" if guess else "H(t)")
-        if not isinstance(guess or {}, Mapping):
-            raise InputError("guess must map states to text, such as {'S': 'S(0) - 3*t'}.")
-        guesses = tuple((str(state), str(text)) for state, text in (guess or {}).items())
-        function = None if auxiliary is None else str(auxiliary)
-        return Compiled(self.text, self._compiled.label, function, guesses, self._compiled.inputs)
-
 
 def solver_of(model: Model) -> Solver:
     return model._solver
@@ -453,45 +439,3 @@ def solver_of(model: Model) -> Solver:
 
 def _listed(names: str | Iterable[str]) -> list[str]:
     return split_names(names) if isinstance(names, str) else list(names)
-
-
-def _model_of(text: str, label: str, folder: Path) -> Model:
-    if '"' not in text and "“" not in text:
-        return Model(Compiled(text, label))
-    from ._data.inputs import read_inputs
-
-    return Model(Compiled(text, label, inputs=json.dumps(read_inputs(text, folder))))
-
-
-def load(path: StrPath, *, order: str | None = None) -> Model:
-    """The model in a `.ham` or SBML file. For SBML, `order` names an order for every equation."""
-    return _model_of(*read_model(path, order), Path(path).parent)
-
-
-def parse(text: str) -> Model:
-    """The model in a string. Files that it names are found from the working folder."""
-    if not isinstance(text, str):
-        raise InputError("parse takes a model's text. For a file, use hamc.load.")
-    if len(text) > _limits.MODEL_BYTES:
-        raise InputError(f"the model is larger than the limit of {_limits.MODEL_BYTES:,} bytes.")
-    return _model_of(plain_lines(text), "<model>", Path())
-
-
-def from_sympy(
-    equations: Mapping[Any, Any] | Iterable[Any],
-    initial: Mapping[Any, Any],
-    params: Mapping[Any, Any] | None = None,
-    orders: Any = None,
-    t: Any = "t",
-    start: float = 0,
-) -> Model:
-    """A model from sympy.
-
-    `equations` is {state: right-hand side}, or a list of Eq(x(t).diff(t), ...). `initial` has each
-    state's value, or its list [x(0), x'(0), ...]. `params` has numbers, or expressions to name.
-    `orders` is one order or {state: order}; without it, those of the derivatives, or 1.
-    `start` is the time of the initial values.
-    """
-    from ._language.from_sympy import model_text
-
-    return parse(model_text(equations, initial, params or {}, orders, t, as_number(start, "start")))

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, warn
-from .._model import Model, load, solver_of
+from .._loading import load
+from .._model import Model, solver_of
 from .._names import canonical, latex_name
 from .._report import tables, time_plots
 from .._runtime.library import Array

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from .._model import load
+from .._loading import load
 from . import options
 
 

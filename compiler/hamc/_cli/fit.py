@@ -8,7 +8,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
-from .._model import Model, load
+from .._loading import load
+from .._model import Model
 from .._names import split_names
 from . import options
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.convergence import Series
-from .._model import load
+from .._loading import load
 from .._report import hbar_plots, tables
 from . import options
 

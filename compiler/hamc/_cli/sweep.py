@@ -14,7 +14,8 @@ import numpy as np
 
 from .. import _limits
 from .._errors import ComputationError
-from .._model import Model, load, solver_of
+from .._loading import load
+from .._model import Model, solver_of
 from .._progress import progress_bar
 from .._report import tables
 from .._runtime.library import Array

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 
 from .._errors import InputError
-from .._model import load
+from .._loading import load
 from . import options
 
 

@@ -1,0 +1,58 @@
+"""The three ways to make a `Model`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from . import _limits
+from ._compiled import Compiled
+from ._errors import InputError
+from ._files import StrPath, plain_lines
+from ._model import Model
+from ._runtime.arguments import as_number
+from ._sbml.source import read_model
+
+
+def _model_of(text: str, label: str, folder: Path) -> Model:
+    if '"' not in text and "“" not in text:
+        return Model(Compiled(text, label))
+    from ._data.inputs import read_inputs
+
+    return Model(Compiled(text, label, inputs=json.dumps(read_inputs(text, folder))))
+
+
+def load(path: StrPath, *, order: str | None = None) -> Model:
+    """The model in a `.ham` or SBML file. For SBML, `order` names an order for every equation."""
+    return _model_of(*read_model(path, order), Path(path).parent)
+
+
+def parse(text: str) -> Model:
+    """The model in a string. Files that it names are found from the working folder."""
+    if not isinstance(text, str):
+        raise InputError("parse takes a model's text. For a file, use hamc.load.")
+    if len(text) > _limits.MODEL_BYTES:
+        raise InputError(f"the model is larger than the limit of {_limits.MODEL_BYTES:,} bytes.")
+    return _model_of(plain_lines(text), "<model>", Path())
+
+
+def from_sympy(
+    equations: Mapping[Any, Any] | Iterable[Any],
+    initial: Mapping[Any, Any],
+    params: Mapping[Any, Any] | None = None,
+    orders: Any = None,
+    t: Any = "t",
+    start: float = 0,
+) -> Model:
+    """A model from sympy.
+
+    `equations` is {state: right-hand side}, or a list of Eq(x(t).diff(t), ...). `initial` has each
+    state's value, or its list [x(0), x'(0), ...]. `params` has numbers, or expressions to name.
+    `orders` is one order or {state: order}; without it, those of the derivatives, or 1.
+    `start` is the time of the initial values.
+    """
+    from ._language.from_sympy import model_text
+
+    return parse(model_text(equations, initial, params or {}, orders, t, as_number(start, "start")))
