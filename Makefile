@@ -5,11 +5,16 @@ BIN := .venv/bin
 
 demo: .venv/with-plot
 	@mkdir -p out
-	@echo "The papers' table: the series of order 3, with a warning where it stops holding."
-	$(BIN)/hamc series examples/sir.ham --order 3 --to 12 --step 1 --error --plot out/series.png
-	@echo "The whole epidemic."
-	$(BIN)/hamc solve examples/sir.ham --to 100 --step 10 --plot out/solve.png
-	@echo "See out/series.png and out/solve.png."
+	@echo "Influenza in a boarding school, as in docs/tutorial.md. R0 and the equilibria:"
+	$(BIN)/hamc analyse examples/school.ham
+	@echo "The series, with a warning where it stops holding:"
+	$(BIN)/hamc series examples/school.ham --order 10 --to 3 --error --plot out/series.png
+	@echo "The whole epidemic, at three orders:"
+	$(BIN)/hamc solve examples/school.ham --to 14 --step 7 --vary alpha=1,0.9,0.8 --plot out/solve.png
+	@echo "A fit to the first eight days, and a forecast:"
+	$(BIN)/hamc fit examples/school.ham examples/school.csv --fit beta,gamma --observe I=in_bed \
+		--until 8 --loss negbin --show R0 --forecast 6 --plot out/forecast.png
+	@echo "See out/series.png, out/solve.png and out/forecast.png."
 
 test: .venv/with-dev
 	$(BIN)/ruff check .

@@ -39,7 +39,7 @@ def test_a_page(page, tmp_path, monkeypatch):
             subprocess.run(["make", "--dry-run", "-C", ROOT, *targets], check=True)
         else:  # a file, named in its first line
             Path(re.search(rf"\w+\.{kind}\b", block.splitlines()[0])[0]).write_text(block)
-    for link in re.findall(r'(?:\]\(|src=")([^)#"]+)', text):
+    for link in re.findall(r'(?:\]\(|src=")([^)#"]+)', re.sub("`.*?`", "", text)):
         assert (page.parent / link).exists(), link
     if page.name == "papers.md":
         blocks = Path("out/papers/summary.md").read_text().split("\n\n")

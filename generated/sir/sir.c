@@ -294,11 +294,12 @@ HELPER vec table_row(const double *knots, int rows, vec x) {
     return vec_load(found);
 }
 
-HELPER vec table_entry(const double *values, vec row) {
+HELPER vec table_entry(const double *values, int rows, vec row) {
     double found[LANES];
     vec_store(found, row);
     for (int lane = 0; lane < LANES; lane++)
-        if (found[lane] == found[lane]) found[lane] = values[(int)found[lane]];
+        if (found[lane] == found[lane])
+            found[lane] = values[(int)larger(0, smaller(found[lane], rows - 1))];
     return vec_load(found);
 }
 

@@ -171,7 +171,9 @@ class Writer:
                     "table_row", [Text(f"{self._indices[node]}, {len(node.knots)}"), *args]
                 )
             case Entry():
-                return _called("table_entry", [Text(self._indices[node]), *args])
+                return _called(
+                    "table_entry", [Text(f"{self._indices[node]}, {len(node.values)}"), *args]
+                )
             case Gathered():
                 return Text(f"{{{', '.join(arg.vector for arg in args)}}}")
             case Dot():

@@ -88,7 +88,8 @@ class Run:
         found["time"] = reports["time"]
         if self.binding.sets is not None:
             return found | {"status": [self._status(report) for report in reports]}
-        status = f"trusted only up to t = {rounded_down(reach)}" if reports["status"][0] else "ok"
+        until = rounded_down(reach, self.signature.start)
+        status = f"trusted only up to t = {until}" if reports["status"][0] else "ok"
         return {name: column.item() for name, column in found.items()} | {"status": status}
 
     def values(self, times: Array) -> Array:
@@ -197,8 +198,9 @@ class Run:
             cause = f"Leave out atol = {accuracy.atol:g}: a state below it has no digits."
         elif accuracy.rtol > RTOL:
             cause += " A lower rtol may reach further."
+        until = rounded_down(reach, self.signature.start)
         warn(
-            f"the solution can be trusted only up to t = {rounded_down(reach)}{where}: later the "
+            f"the solution can be trusted only up to t = {until}{where}: later the "
             f"error of {state} may pass 100 times the tolerance. {cause}"
         )
 
