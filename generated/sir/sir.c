@@ -588,9 +588,9 @@ INLINE vec convolve(const site *at, const vec *a, const vec *b) {
         one = a[end->low] * b[end->low];
     }
     if (2 * at->count - has_root == at->k - 1) { /* every earlier term, as with one order */
-        for (size_t low = 1, high = (size_t)at->k - 1; low < high; low++, high--) {
-            one += a[low] * b[high];
-            other += a[high] * b[low];
+        for (ptrdiff_t low = 1, last = end - p; low <= last; low++) {
+            one += a[low] * b[at->k - low];
+            other += a[at->k - low] * b[low];
         }
         return one + other;
     }

@@ -69,6 +69,21 @@ def test_the_command_names_coefficients_past_a_page_and_says_so(cli):
     assert "c_S_1 =" in cli("terms", model_path("sica"), "--order 1 --named").out
 
 
+def test_a_long_constant_is_written_once():
+    values = dict(zip("abcdef", [0.1, 0.2, 0.3, 0.4, 0.5, 0.6], strict=True))
+    lines = [f"{name} = {value}" for name, value in values.items()]
+    model = hamc.parse("\n".join(["y' = -(a*b + c*d + e*f)*y", "y(0) = 1", *lines]))
+    text = str(model.terms(3, "adm", named=True))
+    assert text.count("e*f") == 1
+    assert evaluated(text, values | {"t": 1})["y_3"] == pytest.approx(-(0.44**3) / 6)
+
+
+def test_too_many_names_are_refused():
+    model = hamc.parse("index i = 1..60\nu[i]' = k*u[i]\nu[i](0) = 1\nk = 1")
+    with pytest.raises(hamc.InputError, match="limit of 1,000 named"):
+        model.terms(20, named=True)
+
+
 def test_latex_breaks_its_lines_outside_all_groups(load):
     pade = load("sica").terms(20, pade=True, numbers=True, digits=6)
     for terms in (load("sica").terms(6, named=True), pade):

@@ -6,9 +6,10 @@ from collections.abc import Container
 
 import sympy
 
+from .. import _limits
 from .._language.functions import Expr
 from .._names import latex_name
-from .polynomials import Algebra, Polynomial
+from .polynomials import Algebra, Polynomial, size, too_long
 
 
 class Definitions(dict[Expr, Expr]):
@@ -17,9 +18,12 @@ class Definitions(dict[Expr, Expr]):
     def __init__(self, taken: Container[str] = ()) -> None:
         super().__init__()
         self.typeset: dict[Expr, str] = {}  # each symbol in LaTeX
+        self.summands = 0
         self._taken = taken
 
     def add(self, name: str, latex: str, value: Expr) -> Expr:
+        if len(self) >= _limits.NAMED_COEFFICIENTS:
+            raise too_long(f"{_limits.NAMED_COEFFICIENTS:,} named coefficients")
         while name in self._taken or sympy.Symbol(name) in self:
             name, latex = f"{name}_", f"{{{latex}}}'"
         symbol = sympy.Symbol(name)
@@ -45,6 +49,9 @@ def with_names(
     definitions: Definitions, algebra: Algebra, owner: str, level: int, x: Polynomial, least: int
 ) -> Polynomial:
     """x, in which each coefficient with `least` summands, and not just a number, is a symbol."""
+    definitions.summands += size(x)
+    if definitions.summands > _limits.NAMED_SUMMANDS:
+        raise too_long(f"{_limits.NAMED_SUMMANDS:,} summands")
     named: Polynomial = {}
     for place, (power, coefficient) in enumerate(x.items(), 1):
         named[power] = coefficient

@@ -25,6 +25,7 @@ from .recurrences import Recurrences
 Table = dict[str, list[Polynomial]]  # by state, then by order
 
 _ROUNDING = 1e-12
+_SHORT_CONSTANT = 5  # parameters: beside named coefficients, one with more gets a name too
 _EXTRA_POWERS = 4  # of an endless series in t, past those that the order itself brings
 
 
@@ -54,6 +55,8 @@ class Derivation:
         self._program, self._order, self._parameters = program, order, parameters
         self._states = program.system.states
         numbers = {sympy.Symbol(name): sympy.Float(value) for name, value in values.items()}
+        self._numbers = numbers
+        self._long_constants: dict[Expr, Expr] = {}
         self._numeric = cache(lambda expression: _value(sympy.S(expression), numbers))
         self._degree = math.inf
         self._algebra = Algebra(lambda p: self._numeric(p) <= self._degree + _ROUNDING)
@@ -272,8 +275,20 @@ class Derivation:
         if not varies(node) and size(x) > 1:
             value = self._algebra.at_zero(x)
             sign = -1 if value.could_extract_minus_sign() else 1
-            return self._algebra.sum([self._algebra.atom(sign * value)], [sign])
+            return self._algebra.sum([self._algebra.atom(self._shortened(sign * value))], [sign])
         return self._named(self._owners[node], m, x, 2) if node in self._owners else x
+
+    def _shortened(self, constant: Expr) -> Expr:
+        """Itself, or if it is long a name for it."""
+        if len(constant.free_symbols) <= _SHORT_CONSTANT:
+            return constant
+        if constant not in self._long_constants:
+            n = len(self._long_constants) + 1
+            name = self._long_constants[constant] = self.definitions.add(
+                f"K{n}", f"K_{{{n}}}", constant
+            )
+            self._numbers[name] = constant.xreplace(self._numbers)
+        return self._long_constants[constant]
 
     def _check_size(self, table: Table) -> None:
         if sum(size(term) for terms in table.values() for term in terms) > self._summands:

@@ -139,10 +139,10 @@ class Algebra:
     def _split(self, coefficient: Coefficient) -> tuple[int, Powers, list[tuple[Number, Powers]]]:
         """The common factor's sign and powers, and each summand's rest."""
         listed = list(map(self._powers, coefficient))
-        atoms = {atom for powers in listed for atom in powers}
-        common = {atom: min(powers.get(atom, 0) for powers in listed) for atom in atoms}
+        atoms = {atom for powers in listed for atom, power in powers.items() if power < 0}
+        common = {atom: min(p.get(atom, 0) for p in listed) for atom in atoms.union(listed[0])}
         sign = -1 if max(coefficient.values()) < 0 else 1
-        rests = [{atom: powers.get(atom, 0) - common[atom] for atom in atoms} for powers in listed]
+        rests = [p | {atom: p.get(atom, 0) - n for atom, n in common.items()} for p in listed]
         return (
             sign,
             common,
@@ -201,8 +201,8 @@ def size(x: Polynomial) -> int:
 
 def too_long(limit: str) -> TooLong:
     return TooLong(
-        f"the symbolic terms pass the limit of {limit}. Lower the order, name the coefficients "
-        "or put numbers in; `series` evaluates any order."
+        f"the symbolic terms pass the limit of {limit}. Lower the order or put numbers in; "
+        "`series` evaluates any order."
     )
 
 

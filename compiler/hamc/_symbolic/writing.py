@@ -58,7 +58,7 @@ def as_text(x: Expr) -> str:
 def as_quick_text(x: Expr) -> str:
     """For the hundreds of lines of named coefficients, most of whose cost in sympy is sorting."""
     if x.is_Add:
-        parts = sorted(x.args, key=lambda part: (_power_of_time(part), part.is_Number))
+        parts = sorted(x.args, key=_place_in_sum)
         return " ".join(_signed(map(as_quick_text, parts)))
     if x.is_Mul or (x.is_Pow and x.exp.is_Integer and x.exp < 0):
         return _quick_product(x)
@@ -67,6 +67,11 @@ def as_quick_text(x: Expr) -> str:
     if isinstance(x, sympy.gamma):
         return f"Gamma({as_quick_text(x.args[0])})"
     return str(x.name) if x.is_Symbol else to_text(x if x.is_Integer else with_decimals(x))
+
+
+def _place_in_sum(part: Expr) -> tuple[float, ...]:
+    """By the power of t. Within one, what is added comes first, and numbers last."""
+    return _power_of_time(part), bool(part.as_coeff_Mul()[0].is_negative), part.is_Number
 
 
 def _place_in_product(factor: Expr) -> tuple[bool, ...]:
