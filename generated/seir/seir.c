@@ -2029,7 +2029,7 @@ static void link_state(series *w, int i) {
     }
 }
 
-static void link_lower_derivative(series *w, int j) {
+static void link_to_lower(series *w, int j) {
     for (int k = 0; k < w->set.count; k++) {
         const term *to = &w->set.terms[k];
         const exponent p = plus(to->power, w->order[j]);
@@ -2060,7 +2060,7 @@ INTERNAL void link_unknowns(series *w) {
     }
     for (int j = w->states; j < w->unknowns; j++) {
         w->inflows[j] = w->all_inflows + (size_t)j * length;
-        link_lower_derivative(w, j);
+        link_to_lower(w, j);
     }
 }
 

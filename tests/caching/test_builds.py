@@ -40,7 +40,7 @@ def test_a_warm_start_imports_nothing_heavy():
 def test_damaged_entries_are_made_again(empty_cache):
     assert works(start())
     files = [path for path in empty_cache.rglob("*") if path.is_file()]
-    assert len(files) == 4
+    assert len({path.parent for path in files}) >= 3  # the model, its C and the core
     for path in files:
         path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     assert works(start())

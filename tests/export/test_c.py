@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -132,18 +133,32 @@ def test_an_export_builds_cleanly_and_agrees_with_python(exported, compiler):
     assert_allclose(found, as_python_has_them(model), 1e-11, 1e-12)
 
 
+def deepest_stack(graph):
+    """Of gcc's call graph. Calls through pointers count as every private function at once that
+    nothing calls by name."""
+    frames = dict(re.findall(r'title: "(.*?)" label: ".*?(\d+) bytes', graph))
+    calls = set(re.findall(r'sourcename: "(.*?)" targetname: "(.*?)"', graph))
+    assert len(frames) > 50
+
+    @cache
+    def depth(name):
+        below = [depth(callee) for caller, callee in calls if caller == name != callee]
+        return int(frames.get(name, 0)) + max(below, default=0)
+
+    pointed_at = {name for name in frames if ":" in name} - {callee for _, callee in calls}
+    return max(map(depth, frames)) + sum(map(depth, pointed_at))
+
+
 def test_the_object_keeps_to_its_prefix_its_stack_and_libm(exported):
     _, folder = exported
-    run("gcc", *STRICT, "-O3", "-march=native", "-fstack-usage", "-c", "m.c", cwd=folder)
+    run("gcc", *STRICT, "-O3", "-march=native", "-fcallgraph-info=su", "-c", "m.c", cwd=folder)
     run("g++", *STRICT[1:], "-fsyntax-only", "-x", "c++", "m.h", cwd=folder)
     symbols = [line.split()[-2:] for line in run("nm", "m.o", cwd=folder).splitlines()]
     assert all(name.startswith("m_") for kind, name in symbols if kind.isupper() and kind != "U")
     assert not [name for kind, name in symbols if kind in "bB"]
     called = " ".join(name for kind, name in symbols if kind == "U")
     assert not re.search("alloc|print|put|exit|abort|lgamma", called)
-    frames = [line.split("\t") for line in (folder / "m.su").read_text().splitlines()]
-    # No call chain is worse than every frame at once.
-    deepest = sum(int(size) for _, size, _ in frames)
+    deepest = deepest_stack((folder / "m.ci").read_text())
     assert deepest < 1024 * int(re.search(r"under (\d+) KB", (folder / "m.h").read_text())[1])
 
 

@@ -14,7 +14,7 @@ def test_an_export_replaces_its_own_files_and_no_others(sir, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     sir.export(tmp_path, 5)
     sir.export(tmp_path, 6)
-    assert "DEFAULT_ORDER = 6" in (tmp_path / "sir.c").read_text()
+    assert "DEFAULT_ORDER 6" in (tmp_path / "sir.c").read_text()
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 

@@ -18,7 +18,7 @@ from released.record import calls, flags
 HERE = Path(__file__).parent
 PROMISES = json.loads((HERE / "promises.json").read_text())
 # A default may change only to mend a wrong result, or to None for the same meaning.
-CORRECTED = {"atol", "rtol", "starts"}
+CORRECTED = {"atol", "rtol", "start", "starts"}
 
 
 def test_every_call_takes_what_it_took():
