@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test papers bench generated figures
+.PHONY: demo test papers bench generated figures reference
 
 demo: .venv/with-plot
 	@mkdir -p out
@@ -33,6 +33,9 @@ bench: .venv/with-plot
 generated: .venv/with-plot
 	$(BIN)/hamc export examples/sir.ham --out generated/sir
 	$(BIN)/hamc export examples/seir.ham --out generated/seir
+
+reference: .venv/with-dev
+	cd tests && ../$(BIN)/python -m reference.make
 
 figures: .venv/with-plot
 	sed -n '/^# sir.ham/,/^alpha/p' README.md | $(BIN)/hamc series /dev/stdin \

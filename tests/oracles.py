@@ -98,7 +98,7 @@ def decimal(x):
     return mp.mpf(repr(float(x)))
 
 
-def _adomian(monomials, terms, m):
+def adomian(monomials, terms, m):
     """The coefficient of q^m in a sum of (coefficient, power of t, states multiplied)."""
     total = Powers()
     for coefficient, power, factors in monomials:
@@ -119,7 +119,7 @@ def literal_ham(system, orders, guesses, order, hbars, operators=None, auxiliary
         terms = [[Powers({decimal(p): decimal(c) for p, c in guess.items()})] for guess in guesses]
         for m in range(order):
             for i, u in enumerate(terms):
-                defect = u[m].caputo(a[i]) + _adomian(system[i], terms, m) * -1
+                defect = u[m].caputo(a[i]) + adomian(system[i], terms, m) * -1
                 u.append(u[m] * (m > 0) + (h * defect).integral(v[i]) * decimal(hbars[i]))
         return [sum(u, Powers()) for u in terms]
 
@@ -129,7 +129,7 @@ def literal_vim(system, orders, starts, order):
     with mp.workdps(40):
         u = [Powers({0: decimal(start)}) for start in starts]
         for _ in range(order):
-            rates = [_adomian(monomials, [[x] for x in u], 0) for monomials in system]
+            rates = [adomian(monomials, [[x] for x in u], 0) for monomials in system]
             u = [
                 x + (x.caputo(decimal(a)) + f * -1).integral(decimal(a)) * -1
                 for x, a, f in zip(u, orders, rates, strict=True)
