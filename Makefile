@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test papers bench generated figures reference
+.PHONY: demo test test-oldest papers bench generated figures reference
 
 demo: .venv/with-plot
 	@mkdir -p out
@@ -22,6 +22,13 @@ test: .venv/with-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n auto
+
+# Each `name>=version` of the project, held at that version, in an environment of its own.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	build/oldest/bin/pip install --quiet --editable ".[dev]" \
+		$$(sed -En '/^\[project\]/,$$s/.*"([^"]+)>=([0-9.]+)".*/\1==\2/p' pyproject.toml)
+	build/oldest/bin/pytest -n auto
 
 papers: .venv/with-plot
 	$(BIN)/python examples/papers/reproduce.py out/papers

@@ -1,9 +1,7 @@
 """Runs every command and snippet of the manual, page by page, as a reader would."""
 
 import inspect
-import os
 import re
-import subprocess
 import sys
 from pathlib import Path
 
@@ -12,6 +10,7 @@ import pytest
 import hamc
 from hamc import _limits
 from hamc._cli import _parser
+from manual import follow
 from oracles import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,25 +19,8 @@ REFERENCE = (ROOT / "docs" / "reference.md").read_text()
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    for folder in ("examples", "generated"):
-        (tmp_path / folder).symlink_to(ROOT / folder)
-    text, printed, names = page.read_text(), "", {}
-    for kind, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text):
-        if kind == "sh":
-            done = subprocess.run(["bash", "-ec", block], capture_output=True, text=True)
-            assert done.returncode == 0, block + done.stderr
-            printed = done.stdout + done.stderr
-        elif kind == "output":
-            assert all(line in printed for line in block.splitlines()), printed
-        elif kind == "python":
-            exec(block, names)
-        elif kind == "text":  # the commands that set up and run these very tests
-            targets = re.findall(r"(?m)^make (\w+)", block)
-            subprocess.run(["make", "--dry-run", "-C", ROOT, *targets], check=True)
-        else:  # a file, named in its first line
-            Path(re.search(rf"\w+\.{kind}\b", block.splitlines()[0])[0]).write_text(block)
+    follow(page, sys.executable, tmp_path, monkeypatch)
+    text = page.read_text()
     for link in re.findall(r'(?:\]\(|src=")([^)#"]+)', re.sub("`.*?`", "", text)):
         assert (page.parent / link).exists(), link
     if page.name == "papers.md":

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from oracles import ROOT, model_path
+from manual import follow
+from oracles import ROOT
 
 
 def run(*command, cwd=None):
@@ -54,7 +55,7 @@ print(*found)
 
 @pytest.fixture(scope="module")
 def sources(tmp_path_factory):
-    """The project as a wheel, an sdist and a git URL."""
+    """The project as a git URL, and as a wheel, which is built from the sdist."""
     folder = tmp_path_factory.mktemp("sources")
     project, skipped = folder / "project", shutil.ignore_patterns("__pycache__", "*.egg-info")
     for name in ("compiler", "templates"):
@@ -65,20 +66,17 @@ def sources(tmp_path_factory):
     for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy the project"]):
         run("git", *author, *command, cwd=project)
     run(sys.executable, "-m", "build", "--outdir", folder, project)
-    built = {"wheel": next(folder.glob("*.whl")), "sdist": next(folder.glob("*.tar.gz"))}
-    return built | {"git": f"git+{project.as_uri()}"}
+    return {"wheel": next(folder.glob("*.whl")), "git": f"git+{project.as_uri()}"}
 
 
-@pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
-def test_hamc_installed_elsewhere_runs_the_main_job(sources, kind, tmp_path, monkeypatch):
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_hamc_installed_elsewhere_runs_the_tutorial(sources, kind, tmp_path, monkeypatch):
+    """The cache is shared. Its keys are digests of hamc's files, so it hides no missing one."""
     python = install(tmp_path / "env", "--no-deps", sources[kind])
     (packages,) = (tmp_path / "env").glob("lib/*/site-packages")
     assert sorted(path.name.split("-")[0] for path in packages.iterdir()) == ["hamc", "hamc"]
     # The dependencies are borrowed. A folder named in a .pth file has its own .pth files unread.
     (packages / "borrowed.pth").write_text(str(Path(np.__file__).parent.parent))
-    monkeypatch.setenv("HAMC_CACHE", str(tmp_path / "cache"))
     assert str(packages) in run(python, "-c", "import hamc; print(hamc.__file__)", cwd=tmp_path)
-    command = [python.with_name("hamc"), "series", model_path("sir"), "--order", "3", "--at", "1"]
-    assert_allclose(
-        np.array(run(*command).split()[-1].split(","), float), [1, 16.98305, 17.68983, 10.32712]
-    )
+    assert python.with_name("hamc").exists()
+    follow(ROOT / "docs" / "tutorial.md", python, tmp_path, monkeypatch)
