@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from ._build import cache as store
 from ._build.library import bindings, build_library, open_library
 from ._core import Amalgam, core_declarations, templates_folder
 from ._errors import InputError
+from ._names import canonical
 from ._runtime.library import Half, Library
 from ._runtime.parameters import Signature
 from ._runtime.series_options import Choice
@@ -24,7 +25,7 @@ from ._runtime.series_options import Choice
 if TYPE_CHECKING:
     from ._ir.program import Program
 
-Guess = tuple[tuple[str, str], ...]
+Pairs = tuple[tuple[str, str], ...]
 
 _CORES = {"series": "series/all.c", "solve": "solver/all.c"}
 
@@ -37,8 +38,9 @@ class Compiled:
         text: str,
         label: str,
         auxiliary: str | None = None,
-        guess: Guess = (),
+        guess: Pairs = (),
         inputs: str = "{}",
+        titles: Pairs = (),
     ) -> None:
         self.text = text
         self.label = label  # for errors
@@ -49,11 +51,13 @@ class Compiled:
         self.description: dict[str, Any] = (
             json.loads(entry.read_bytes())["description"] if entry else _describe(self.program)
         )
-        self.signature = Signature(self.description)
+        self._titles = titles  # what some outputs are known by, in place of their names
+        outputs = [dict(titles).get(name, name) for name in self.description["outputs"]]
+        self.signature = Signature(self.description | {"outputs": outputs})
         self._libraries: dict[Half, Library] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _revived, (self.text, self.label, *self._freedoms, self.inputs)
+        return _revived, (self.text, self.label, *self._freedoms, self.inputs, self._titles)
 
     @cached_property
     def program(self) -> Program:
@@ -81,7 +85,30 @@ class Compiled:
             raise InputError("guess must map states to text, such as {'S': 'S(0) - 3*t'}.")
         guesses = tuple((str(state), str(text)) for state, text in (guess or {}).items())
         function = None if auxiliary is None else str(auxiliary)
-        return Compiled(self.text, self.label, function, guesses, self.inputs)
+        return Compiled(self.text, self.label, function, guesses, self.inputs, self._titles)
+
+    def showing(self, expressions: Iterable[str]) -> Compiled:
+        """The same model, with each expression that is no name of it as an output."""
+        signature, stem = self.signature, "shown"
+        known = {*signature.states, *signature.outputs, *signature.arrays}
+        texts = [
+            text
+            for text in dict.fromkeys(map(canonical, map(str, expressions)))
+            if text not in known and (text in signature.params or not text.isidentifier())
+        ]
+        if not texts:
+            return self
+        from ._language.resolve import parse_expression
+        from ._language.tokens import Source
+
+        for text in texts:  # each by itself, so that an error points into it
+            if parse_expression(self.program.system, Source("the expression", text)).is_number:
+                raise InputError(f"{text!r} is a number. Give an expression of the model's names.")
+        while stem in self.text:
+            stem += "_"
+        titles = tuple((f"{stem}{k}", text) for k, text in enumerate(texts))
+        longer = "\n".join([self.text, *map(" = ".join, titles)])
+        return Compiled(longer, self.label, *self._freedoms, self.inputs, self._titles + titles)
 
     def __call__(self, half: Half) -> Library:
         if half not in self._libraries:
@@ -105,11 +132,9 @@ class Compiled:
 
 
 @lru_cache(maxsize=16)
-def _revived(
-    text: str, label: str, auxiliary: str | None, guess: Guess, inputs: str = "{}"
-) -> Compiled:
+def _revived(*arguments: Any) -> Compiled:
     """A pickle holds text alone: a worker builds for its own CPU, once for all its tasks."""
-    return Compiled(text, label, auxiliary, guess, inputs)
+    return Compiled(*arguments)
 
 
 def _describe(program: Program) -> dict[str, Any]:

@@ -304,7 +304,7 @@ class Model:
         in_flight: int = 32,
         progress: bool = True,
     ) -> Sensitivity:
-        """How the states, or the states and named expressions in `show`, depend on parameters.
+        """How the states, or the expressions in `show`, depend on parameters.
 
         With `by`, the derivatives by those parameters, good to 1e-8 or with a warning. With the
         `method` "prcc" or "sobol", the indices over `ranges`, such as {"beta": (0.1, 0.5)}. Their
@@ -313,7 +313,8 @@ class Model:
         from ._sensitivity.study import Study
 
         shown = self.states if show is None else _listed(show)
-        study = Study.checked(self._solver, t, shown, params, rtol, atol, max_step, by is not None)
+        solver = showing(self, shown)._solver
+        study = Study.checked(solver, t, shown, params, rtol, atol, max_step, by is not None)
         if by is not None and (method, ranges, samples, executor) == (None,) * 4:
             from ._sensitivity.derivatives import derivatives
 
@@ -435,6 +436,12 @@ class Model:
 
 def solver_of(model: Model) -> Solver:
     return model._solver
+
+
+def showing(model: Model, expressions: Iterable[str] | None) -> Model:
+    """The model, with any expression among these as one of its outputs."""
+    compiled = model._compiled.showing(expressions or ())
+    return model if compiled is model._compiled else Model(compiled)
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:

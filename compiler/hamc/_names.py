@@ -10,7 +10,8 @@ PRIMES = {"'": 1, "′": 1, "’": 1, "‘": 1, "ʹ": 1, "ʼ": 1, "´": 1, "″"
 _ELEMENT = re.compile(r"(\w+)\[(-?\d+(?:,-?\d+)*)\](.*)")
 _LATEX_LETTERS = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|rho|sigma|tau|"
-    "upsilon|phi|chi|psi|omega|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega|hbar"
+    "upsilon|phi|chi|psi|omega|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega|hbar|"
+    "pi|Gamma|varepsilon|vartheta|varpi|varrho|varsigma|varphi"
 )
 
 
@@ -58,8 +59,20 @@ def split_names(text: str, mark: str = ",") -> list[str]:
     return [part.strip() for part in parts]
 
 
+def _is_compound(name: str) -> bool:
+    return bool(re.search(r"[-+*/^ ]", re.sub(r"\[.*?]|\([-+\d.e]+\)$", "", name)))
+
+
+def bracketed(name: str) -> str:
+    """A name as it is, and an expression such as `I+H` in brackets."""
+    return f"({name})" if _is_compound(name) else name
+
+
 def latex_name(name: str) -> str:
-    """`alpha1` as \\alpha_{1}, `S_h(0)` as S_{h}(0), `contact` upright."""
+    """`alpha1` as \\alpha_{1}, `S_h(0)` as S_{h}(0), `contact` upright, and each name in `I+H`."""
+    if _is_compound(name):
+        words = re.sub(r"[^\W\d]\w*", lambda word: f"{{{latex_name(word[0])}}}", name)
+        return re.sub(r"\^|\*\*", r"{}^{\\wedge}", words).replace("*", r"\,")
     if element := re.fullmatch(r"(\w+)\[(.*)\](.*)", name):
         return f"{{{latex_name(element[1])}}}_{{{element[2].replace('*', ' ')}}}{element[3]}"
     stem, ending = re.split(r"(?=['(]|$)", name, maxsplit=1)

@@ -141,3 +141,18 @@ def test_a_terminal_gets_aligned_columns_with_the_digits_that_are_right(cli, wri
         == "    t          x\n    0          1\n0.125  0.8824969\n"
     )
     assert cli("solve", path, "--at 1 --rtol 1e-5").out == "t      x\n1  0.368\n"
+
+
+@pytest.mark.parametrize("command", ["solve", "series --order 30", "sweep --grid k=1"])
+def test_any_expression_can_be_shown(cli, write, tmp_path, command):
+    path = write("x' = -k*x; y' = x; x(0) = 1; y(0) = 0; k = 1")
+    plot = [] if "sweep" in command else ["--plot", tmp_path / "shown.png"]
+    shown = cli(command, path, "--at 0.5 --show x+y,k*x^2,max(x,y)", *plot).columns
+    assert_allclose([shown["x+y"], shown["k*x^2"]], [[1], [np.exp(-1)]])
+    assert_allclose(shown["max(x,y)"], np.exp(-0.5))
+    assert "1:3: 'z' is not defined" in cli(command, path, "--at 0.5 --show x+z").err
+
+
+def test_the_derivative_of_an_expression_is_headed_with_brackets(cli, write):
+    run = cli("sensitivity", write("x' = -k*x; x(0) = 1; k = 1"), "--at 2 --by k --show x+k")
+    assert_allclose(run.columns["d(x+k)/dk"], 1 - 2 * np.exp(-2), 1e-8)

@@ -72,6 +72,7 @@ def test_errors_give_the_place_the_line_and_a_fix(cli, write, line, column, said
     [
         ("", "no equation"),
         ("y' = k\ny(0) = 0\nk = 1\nk = 2", r"4:1: 'k' is defined twice, first on line 3"),
+        ("y' = ρ + ϱ\ny(0) = 0\nρ = 1\nϱ = 2", r"(?s)defined twice.*write varrho for ϱ"),
         ("y' = 1\ny = 0", r"write y\(0\)"),
         ("y' = a\ny(0) = 0\na = b\nb = a + 1", "circular definition: . -> . -> ."),
         ("y' = 1\ny(0) = N\nN = 2*y", "must be constant, but N changes"),

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._errors import InputError, warn
 from .._loading import load
-from .._model import Model, solver_of
+from .._model import Model, showing, solver_of
 from .._names import canonical, latex_name
 from .._report import tables, time_plots
 from .._runtime.library import Array
@@ -33,7 +33,7 @@ class Case(NamedTuple):
 
 def series(args: Namespace) -> None:
     """evaluate the series"""
-    model = load(args.model)
+    model = showing(load(args.model), args.show)
     t = options.times_of(args, model)
     evaluator = options.series_of(model, args)
     if args.derivative and (args.error or args.plot):
@@ -72,7 +72,7 @@ def series(args: Namespace) -> None:
 
 def solve(args: Namespace) -> None:
     """solve the model over any range of time"""
-    model = load(args.model)
+    model = showing(load(args.model), args.show)
     t = options.times_of(args, model)
     if args.events and (args.latex or args.error):
         raise InputError("--events does not go with --latex or --error.")
@@ -153,7 +153,7 @@ def _report_drift(solution: Solution, rtol: float) -> None:
 def _add_shared(parser: ArgumentParser) -> None:
     options.add_times(parser)
     add = parser.add_argument
-    add("--show", type=options.names, metavar="A,B", help="these states or named expressions")
+    add("--show", type=options.names, metavar="A,B", help="these states, or any expressions")
     add("--error", action="store_true", help="add each state's true error, estimated")
     add(
         "--vary",

@@ -15,7 +15,7 @@ import numpy as np
 from .. import _limits
 from .._errors import ComputationError
 from .._loading import load
-from .._model import Model, solver_of
+from .._model import Model, showing, solver_of
 from .._progress import progress_bar
 from .._report import tables
 from .._runtime.library import Array
@@ -33,7 +33,7 @@ _CLOSE_WITHIN = 2
 
 def sweep(args: Namespace) -> None:
     """solve for a grid or a file of parameter sets"""
-    model = load(args.model)
+    model = showing(load(args.model), args.show)
     t = options.times_of(args, model)
     sets = _read_sets(model, args) if args.sets else None
     axes = solver_of(model).signature.distinct((name for name, _ in args.grid), "--grid")
@@ -140,7 +140,7 @@ def add_commands(commands: options.Commands) -> None:
     add = parser.add_argument
     add("--sets", metavar="FILE", help="a CSV file with a column for each parameter")
     options.add_file_form(parser)
-    add("--show", type=options.names, metavar="A,B", help="these states or named expressions")
+    add("--show", type=options.names, metavar="A,B", help="these states, or any expressions")
     add("--order", type=int, metavar="M", help="use the series, which warns past --rtol (1e-4)")
     options.add_tolerances(parser)
     parser.set_defaults(rtol=None, atol=None)  # the solver and the series each have their own

@@ -101,6 +101,8 @@ def find_equations(
 def defined_twice(source: Source, line: Statement, first: Statement) -> Exception:
     if {line.kind, first.kind} != {"equation", "definition"}:
         fix = "Remove or rename one of the two."
+        if line.name in ("rho", "pi", "phi", "theta", "epsilon"):
+            fix += " Two forms of one Greek letter are one name: write varrho for ϱ, and so on."
     else:
         fix = f"For an initial value, write {line.name}(0) = ..."
     problem = f"{line.name!r} is defined twice, first on line {source.line(first.subject)}"

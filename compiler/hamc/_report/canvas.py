@@ -13,7 +13,7 @@ import numpy as np
 
 from .._errors import ComputationError, InputError
 from .._files import StrPath
-from .._names import latex_name
+from .._names import bracketed, latex_name
 from .._runtime.library import Array
 from .._writing import check_writable, writing
 
@@ -38,6 +38,7 @@ def style(index: int, dashed: bool = True) -> dict[str, Any]:
 
 
 def symbol(name: str, suffix: str = "") -> str:
+    name = bracketed(name) if suffix else name
     return f"${latex_name(name)}{suffix}$" if name.isascii() else name + suffix
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import unknown
 from .._files import StrPath
-from .._names import canonical, latex_name
+from .._names import bracketed, canonical, latex_name
 from .._report import tables
 from .._runtime.library import Array
 
@@ -73,7 +73,7 @@ class Sensitivity:
         pairs = list(product(self.outputs, self.parameters))
         if self.method == "derivative":
             columns = [self.t, *self.index.reshape(len(pairs), len(self.t))]
-            return ["t", *(f"d{y}/d{p}" for y, p in pairs)], tables.rows_of(columns)
+            return ["t", *(f"d{bracketed(y)}/d{p}" for y, p in pairs)], tables.rows_of(columns)
         given = {name: getattr(self, name) for name in ("index", "low", "high", "total")}
         arrays = {name: array for name, array in given.items() if array is not None}
         values = np.stack(list(arrays.values()), axis=-1).transpose(2, 0, 1, 3)
@@ -97,7 +97,9 @@ class Sensitivity:
     def _array(self, rows: list[tables.Row]) -> str:
         header = ["t", *(rf"\text{{{word}}}" for word in self.table()[0][1:])]
         if self.method == "derivative":
-            pairs = product(map(latex_name, self.outputs), map(latex_name, self.parameters))
+            pairs = product(
+                (latex_name(bracketed(y)) for y in self.outputs), map(latex_name, self.parameters)
+            )
             header[1:] = [rf"\partial {y}/\partial {p}" for y, p in pairs]
         cells = (
             [r"\vdots" if x == "..." else tables.latex_cell(x).strip("$") for x in row]
