@@ -1030,6 +1030,8 @@ typedef struct {
     int event;
 } hamc_event;
 
+typedef struct hamc_tangents hamc_tangents;
+
 typedef struct {
     double rtol, atol;
     double max_step;   /* the longest piece; 0: any */
@@ -1041,8 +1043,9 @@ typedef struct {
     size_t capacity;
     hamc_event *events; /* NULL, or room for the first `event_capacity` events of a single set */
     size_t event_capacity;
-    double *outputs;    /* NULL, or room for the named outputs: [set][output][time] */
-    size_t report_size; /* bytes of each report that the caller has room for */
+    double *outputs;         /* NULL, or room for the named outputs: [set][output][time] */
+    hamc_tangents *tangents; /* NULL, or from hamc_tangents_ask, for a single set */
+    size_t report_size;      /* bytes of each report that the caller has room for */
 } hamc_solve_options;
 
 enum { HAMC_CHECK_IN_DOUBT, HAMC_CHECK_ALWAYS, HAMC_CHECK_NEVER };
@@ -1078,7 +1081,13 @@ HAMC_API size_t hamc_solve_events(const hamc_solver *work);
 HAMC_API int hamc_solve_culprit(const hamc_solver *work);
 HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
 
-/* ---- Derivatives by a parameter ---- */
+/* ---- Derivatives by parameters: by two passes with tangents, or failing that by differences ---- */
+
+HAMC_API size_t hamc_tangents_size(const hamc_model *model, int count);
+/* Sets the options for pass 0 or 1, which is to fill values[count][states + outputs][times]: the
+ * outputs' rows only if the options ask for outputs. Returns 0 if the model can have no tangents. */
+HAMC_API int hamc_tangents_ask(const hamc_model *model, void *memory, const int *by, int count,
+                               int pass, size_t times, double *values, hamc_solve_options *options);
 
 typedef struct hamc_slopes hamc_slopes;
 
@@ -1087,6 +1096,10 @@ HAMC_API size_t hamc_slopes_size(size_t rows, size_t times);
 HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
                                         const double *centre, double p, double noise, double *slope,
                                         double *error);
+/* Whether the passes agree well enough. `slope` has the second's, and `error` the first's, which
+ * become the errors. */
+HAMC_API int hamc_slopes_agree(void *memory, size_t rows, size_t times, const double *centre,
+                               double p, double *slope, double *error);
 /* Where to put the values at *p, with a NaN if there are none; or NULL when the slopes are done. */
 HAMC_API double *hamc_slopes_next(hamc_slopes *work, double *p);
 /* The place of the earliest slope that is not good enough, or rows * times. */
@@ -3968,6 +3981,7 @@ typedef struct {
 INTERNAL void find_moments(double *moments, double z);
 INTERNAL void tabulate_decay(mode_table *table, const radau_rule *rule, double lowest_z, int count);
 INTERNAL void tabulate_moments(mode_table *table, double lowest_z, int count);
+INTERNAL void make_kernel(kernel *k, const radau_rule *rule, double order);
 INTERNAL void extend_weights(kernel *k, int count);
 
 /* Moves the window GROUP rungs down. */
@@ -4030,6 +4044,12 @@ static const double FOOT[4][4] = {
 };
 
 INLINE double lowest_weight(double a) { return sin(PI * smaller(a, 1 - a)) / PI * (LN2 / 2); }
+
+INTERNAL void make_kernel(kernel *k, const radau_rule *rule, double order) {
+    k->order = order;
+    k->weights = 0;
+    make_integral(k->integral, rule, order);
+}
 
 INTERNAL void extend_weights(kernel *k, int count) {
     static const double steps[GROUP] = {0, 1, 2, 3, 4, 5, 6, 7};
@@ -4141,6 +4161,14 @@ INLINE int padded(int count) { return (count + 7) / 8 * 8; }
 
 /* ---- The past of a solve: each component's kernel, and its window of modes ---- */
 
+/* The modes of a function under the kernels, by component: of f, and after it of any others. */
+typedef struct trace {
+    const nodal *legendre; /* on the piece in hand */
+    nodal *last_legendre;
+    double (*mode)[MODES + GROUP];
+    struct trace *next;
+} trace;
+
 typedef struct {
     int components;
     double *order; /* by component */
@@ -4152,17 +4180,18 @@ typedef struct {
 
     mode_table *on_ladder, *off_ladder;
     int has_ladder;
-    double (*mode)[MODES + GROUP];
+    trace own;
     double *mode_scale;     /* lambda^(1-a) of the lowest mode */
     int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
     int needed;             /* how many matter to the piece in hand */
-    nodal *last_f_legendre;
+    const nodal *decay;     /* theirs, over it */
     double last_length;
 } history;
 
 INLINE int has_memory(const history *past) { return past->lowest_order < 1; }
 
-INTERNAL void lay_out_history(history *past, int components, arena *memory);
+INTERNAL void lay_out_trace(trace *of, const nodal *legendre, int components, arena *memory);
+INTERNAL void lay_out_history(history *past, const piece *p, int components, arena *memory);
 
 /* Gives each component its order's tables, keeping those of the solve before where they fit. */
 INTERNAL void assign_kernels(history *past, const radau_rule *rule);
@@ -4174,20 +4203,29 @@ INTERNAL void raise_to_orders(const history *past, double *out, double x, int is
 INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
                          piece *next);
 
+/* After that: out = start + the past of a trace's component i, under this kernel. */
+INTERNAL void recall_trace(const history *past, const trace *of, int i, const kernel *k,
+                           double start, nodal *out);
+
 INTERNAL void remember_piece(history *past, const piece *done);
 
 /* ---- Keeping the past ---- */
 
-INTERNAL void lay_out_history(history *past, int components, arena *memory) {
+INTERNAL void lay_out_trace(trace *of, const nodal *legendre, int components, arena *memory) {
+    of->legendre = legendre;
+    TAKE(memory, of->last_legendre, components);
+    TAKE(memory, of->mode, components);
+}
+
+INTERNAL void lay_out_history(history *past, const piece *p, int components, arena *memory) {
     past->components = components;
     TAKE(memory, past->order, padded(components));
     TAKE(memory, past->mode_scale, padded(components));
     TAKE(memory, past->scale, components);
     TAKE(memory, past->alike, components);
     TAKE(memory, past->kernel_of, components);
-    TAKE(memory, past->last_f_legendre, components);
     TAKE(memory, past->kernels, components);
-    TAKE(memory, past->mode, components);
+    lay_out_trace(&past->own, p->f_legendre, components, memory);
     TAKE(memory, past->on_ladder, 1);
     TAKE(memory, past->off_ladder, 1);
 }
@@ -4204,9 +4242,7 @@ INTERNAL void assign_kernels(history *past, const radau_rule *rule) {
         kernel *k = past->kernel_of[i] = &past->kernels[index];
         if (index == past->kernels_made || k->order != order) {
             past->kernels_made += index == past->kernels_made;
-            k->order = order;
-            k->weights = 0;
-            make_integral(k->integral, rule, order);
+            make_kernel(k, rule, order);
         }
         past->lowest_order = smaller(past->lowest_order, order);
     }
@@ -4240,8 +4276,9 @@ static void slide_window(history *past, double end) {
     if (!past->modes) past->lowest_mode = SLOW_RUNG - 2 * binary_exponent;
     for (; past->lowest_mode + 2 * binary_exponent > SLOW_RUNG; past->lowest_mode -= GROUP) {
         past->modes = past->modes + GROUP < MODES ? past->modes + GROUP : MODES;
-        for (int i = 0; i < past->components; i++)
-            if (past->order[i] < 1) slide_modes(past->mode[i], past->modes - GROUP);
+        for (trace *of = &past->own; of; of = of->next)
+            for (int i = 0; i < past->components; i++)
+                if (past->order[i] < 1) slide_modes(of->mode[i], past->modes - GROUP);
     }
     if (past->lowest_mode != foot || !past->modes)
         raise_to_orders(past, past->mode_scale, ladder(past->lowest_mode), 1);
@@ -4252,12 +4289,13 @@ static void widen_window(history *past) {
     for (; past->modes < past->needed; past->modes++) {
         double moments[NODES];
         find_moments(moments, ladder(past->lowest_mode + past->modes) * past->last_length);
-        for (int i = 0; i < past->components; i++) {
-            double sum = 0;
-            if (past->order[i] == 1) continue;
-            for (int j = 0; j < NODES; j++) sum += moments[j] * past->last_f_legendre[i].at[j];
-            past->mode[i][past->modes] = past->last_length * sum;
-        }
+        for (trace *of = &past->own; of; of = of->next)
+            for (int i = 0; i < past->components; i++) {
+                double sum = 0;
+                if (past->order[i] == 1) continue;
+                for (int j = 0; j < NODES; j++) sum += moments[j] * of->last_legendre[i].at[j];
+                of->mode[i][past->modes] = past->last_length * sum;
+            }
     }
 }
 
@@ -4265,9 +4303,15 @@ INLINE int place_on_ladder(const history *past, const piece *p) {
     return past->lowest_mode + (int)p->rung - LOWEST_RUNG;
 }
 
+INTERNAL void recall_trace(const history *past, const trace *of, int i, const kernel *k,
+                           double start, nodal *out) {
+    sum_modes(out, start, past->scale[i] * past->mode_scale[i], k->weight, of->mode[i], past->decay,
+              past->modes ? past->needed : 0);
+}
+
 INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
                          piece *next) {
-    const nodal *decay = past->off_ladder->decay;
+    past->decay = past->off_ladder->decay;
     if (has_memory(past)) {
         slide_window(past, now + next->length);
         const int rungs = FAST_RUNG - past->lowest_mode - (int)floor(next->rung);
@@ -4279,7 +4323,7 @@ INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tra
         if (next->is_last)
             tabulate_decay(past->off_ladder, rule, ladder(past->lowest_mode) * next->length,
                            past->needed);
-        else decay = past->on_ladder->decay + place_on_ladder(past, next);
+        else past->decay = past->on_ladder->decay + place_on_ladder(past, next);
     }
     for (int i = 0; i < past->components; i++) {
         kernel *k = past->kernel_of[i];
@@ -4289,8 +4333,7 @@ INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tra
             continue;
         }
         if (k->weights < past->needed) extend_weights(k, past->needed);
-        sum_modes(&next->past[i], tracks[i].initial, past->scale[i] * past->mode_scale[i],
-                  k->weight, past->mode[i], decay, past->needed);
+        recall_trace(past, &past->own, i, k, tracks[i].initial, &next->past[i]);
     }
     return 1;
 }
@@ -4300,12 +4343,13 @@ INTERNAL void remember_piece(history *past, const piece *done) {
     const int from = done->is_last ? 0 : place_on_ladder(past, done);
     if (done->is_last)
         tabulate_moments(past->off_ladder, ladder(past->lowest_mode) * done->length, past->needed);
-    for (int i = 0; i < past->components; i++) {
-        if (past->order[i] == 1) continue;
-        if (!past->modes) memset(past->mode[i], 0, (size_t)past->needed * sizeof(double));
-        advance_modes(past->mode[i], &done->f_legendre[i], done->length, table, from, past->needed);
-        past->last_f_legendre[i] = done->f_legendre[i];
-    }
+    for (trace *of = &past->own; of; of = of->next)
+        for (int i = 0; i < past->components; i++) {
+            if (past->order[i] == 1) continue;
+            if (!past->modes) memset(of->mode[i], 0, (size_t)past->needed * sizeof(double));
+            advance_modes(of->mode[i], &of->legendre[i], done->length, table, from, past->needed);
+            of->last_legendre[i] = of->legendre[i];
+        }
     past->modes = past->needed;
     past->last_length = done->length;
 }
@@ -4752,11 +4796,53 @@ INTERNAL int note_success(controller *c, const position *at, const piece *done, 
     return is_held_back;
 }
 
+/* ---- Tangents: derivatives by parameters that ride along with a solve ----
+ * On each piece that the solve accepts, v = du/dp solves the collocation equations differentiated,
+ *
+ *     v = v(start) + (b + c J^a) g + what the changes of a, b and c do to f,   g = f_u v + f_p.
+ *
+ * They have no say in the pieces. One that cannot be trusted on them is lost: its values become NaN,
+ * and slopes.c takes over. So it is with jumps that move, and with an order of 1 that does. */
+
+/* What depends on p directly is differenced over so many neighbours of it. */
+#define NEIGHBOURS 4
+
+/* A component's constants, differentiated. */
+typedef struct {
+    double initial, order, leap;
+    double scale; /* over c */
+} moved_constants;
+
+typedef struct {
+    int by, is_lost;
+    double unit, step;  /* the parameter's size, and the way to its neighbours */
+    vec *c[NEIGHBOURS]; /* their constants */
+    double *values;     /* [states + outputs][times] */
+    moved_constants *moved;
+    double *value, *rate; /* by component: v and g, between two pieces */
+    double *carried;      /* v less its leap, which is what a component of order 1 goes on from */
+    nodal *v_legendre, *g_legendre;
+    trace trace; /* of g */
+} tangent;
+
+struct hamc_tangents {
+    int count;
+    double step; /* to the neighbours, as a share of a parameter */
+    tangent *each;
+    kernel *by_order; /* the derivative of each of the history's kernels; of order 0 until needed */
+
+    /* Room for the piece in hand. */
+    nodal *past, *v, *g, *forcing;
+    nodal *centre, *beside, *sum; /* a function at p, at a neighbour, and its derivative */
+    double *absolute;
+};
+
 /* ---- The solver: its parts, by job ----
  * It marches over pieces by Radau collocation (march.c). On each, iteration.c solves for f at the
  * nodes, error.c judges the result, and watches.c and stops.c look for what lies between the nodes.
  * A stop starts a segment (segments.c), where events.c and leaps.c may move the states; delays.c keeps
- * their past. drift.c follows the growth of errors, and check.c solves again where that raises a doubt. */
+ * their past. drift.c follows the growth of errors, and check.c solves again where that raises a doubt.
+ * tangents.c carries derivatives by parameters along. */
 
 #define TINY 1e-300    /* no state has digits below this */
 #define CONVERGED 0.01 /* of the tolerance, for an iteration: these errors add up over the pieces */
@@ -4769,8 +4855,8 @@ typedef struct {
 typedef struct {
     const nodal *past;
     nodal *u, *f;
-    double *absolute, relative; /* a smaller change of u is as good as none */
-    int is_linearised;          /* f is the Jacobian times u */
+    double *absolute, relative;                   /* a smaller change of u is as good as none */
+    void (*linearised)(hamc_solver *s, nodal *f); /* NULL, or what stands for the model's f */
 } collocation;
 
 /* The choice between fixed-point iteration and Newton's method. */
@@ -4899,6 +4985,7 @@ struct hamc_solver {
     view nodes, probe;
     nodal *spare, *change; /* room to work in, by component */
     double *absolute, *fading;
+    int is_fading;     /* the piece counts by its effect on later times, which is so much less */
     double floors_end; /* the offset up to which the tracks' floors hold; 0 before they are set */
     double horizon;    /* how long an error may be counted on to fade */
     double calm_rate;  /* the largest |f| when pieces were last of ordinary length */
@@ -4920,6 +5007,7 @@ struct hamc_solver {
     delays delays;
     watches watches;
     drift drift;
+    hamc_tangents *tangents; /* NULL, or those of this pass */
     comparison check;
     request request;
     hamc_solve_report report;
@@ -4930,6 +5018,10 @@ INLINE double end_time(const solver *s) { return s->request.t[s->request.times -
 INLINE double wanted_time(const solver *s) { return s->request.t[s->request.next]; }
 
 INLINE double elapsed(const solver *s) { return (s->at.origin - s->model->start) + s->at.offset; }
+
+INLINE vec place_in_piece(const solver *s, vec t) {
+    return ((t - s->at.origin) - s->at.offset) / s->piece.length;
+}
 
 INLINE int can_jump(const hamc_model *model) { return model->events || model->has_leaps; }
 INLINE int ends_segment(const solver *s) {
@@ -4960,6 +5052,7 @@ INTERNAL void probe_piece(solver *s, int is_timed);
 INTERNAL void guess_piece(solver *s);
 INTERNAL outcome solve_piece(solver *s);
 INTERNAL outcome solve_linearised(solver *s, const collocation *system);
+INTERNAL outcome settle_linearised(solver *s, const collocation *system);
 INTERNAL void note_stall(solver *s);
 INTERNAL double most_rise(const solver *s);
 INTERNAL void review_iteration(solver *s, int was_held_back);
@@ -4968,6 +5061,7 @@ INTERNAL void review_iteration(solver *s, int was_held_back);
 INTERNAL void measure_noise(solver *s);
 INTERNAL double noise_of_rate(const solver *s, int i);
 INTERNAL double noise_of(const solver *s, int i, double size);
+INTERNAL double left_out_of_rate(const solver *s, int i, const nodal *legendre);
 INTERNAL double judge_piece(solver *s);
 INTERNAL void set_floors(solver *s);
 
@@ -5016,7 +5110,6 @@ INTERNAL hamc_status start_segment(solver *s, double origin, int thrown);
 
 /* drift.c */
 INTERNAL void start_drift(solver *s);
-INTERNAL void linearised_rates(solver *s, nodal *f);
 INTERNAL outcome carry_drift(solver *s);
 INTERNAL void add_drift(solver *s, double error);
 INTERNAL double excused_noise(const solver *s, int i, double peak);
@@ -5027,6 +5120,11 @@ INTERNAL void keep_landmark(solver *s);
 INTERNAL hamc_status check_landmarks(solver *s);
 INTERNAL void disturb(solver *s);
 INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride);
+
+/* tangents.c */
+INTERNAL void start_tangents(solver *s);
+INTERNAL void carry_tangents(solver *s);
+INTERNAL void deliver_tangents(solver *s, size_t first, size_t count, int is_within);
 
 /* output.c */
 INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times);
@@ -5076,7 +5174,7 @@ INTERNAL void move_probe(solver *s, int is_timed) {
     if (!is_timed) recall_delayed(s, v, &offset, s->piece.u_legendre);
     for (int b = 0; b < SPAN && !is_timed; b++) {
         vec p[NODES];
-        legendre_basis(p, ((v->now.t.v[b] - s->at.origin) - s->at.offset) / s->piece.length);
+        legendre_basis(p, place_in_piece(s, v->now.t.v[b]));
         for (int i = 0; i < s->model->components; i++)
             v->u[i].v[b] = legendre_sum(s->piece.u_legendre[i].at, p);
     }
@@ -5166,10 +5264,10 @@ INLINE double integrate(const solver *s, const collocation *system) {
 }
 
 INLINE void evaluate_rates(solver *s, const collocation *system, nodal *f) {
-    if (s->delays.is_overlapping && !system->is_linearised) recall_within_piece(s);
-    if (system->is_linearised) linearised_rates(s, f);
+    if (s->delays.is_overlapping && !system->linearised) recall_within_piece(s);
+    if (system->linearised) system->linearised(s, f);
     else s->model->rates(&s->nodes.now, system->u, f);
-    s->report.evaluations += system->is_linearised ? 0 : NODES;
+    s->report.evaluations += system->linearised ? 0 : NODES;
     s->effort += s->turn_effort;
 }
 
@@ -5195,7 +5293,7 @@ INLINE outcome solved(solver *s, double unsolved) {
 
 /* The rounding of f is measured once, when the iteration first fails to gain. */
 static int allow_for_noise(solver *s, const collocation *system) {
-    if (system->is_linearised || s->nodes.has_rounding) return 0;
+    if (system->linearised || s->nodes.has_rounding) return 0;
     measure_noise(s);
     set_convergence(s);
     return 1;
@@ -5206,13 +5304,13 @@ static outcome iterate(solver *s, const collocation *system) {
     for (int turn = 1; turn <= TURN_LIMIT; turn++) {
         evaluate_rates(s, system, system->f);
         const double moved = integrate(s, system);
-        if (system->is_linearised && moved <= 1) return SOLVED;
-        if (!system->is_linearised) s->iteration.turns = turn;
-        if (!system->is_linearised && turn == 2 && before > 1 / CONVERGED)
+        if (system->linearised && moved <= 1) return SOLVED;
+        if (!system->linearised) s->iteration.turns = turn;
+        if (!system->linearised && turn == 2 && before > 1 / CONVERGED)
             s->iteration.coupling = moved / before;
         if (moved <= 1 && left_to_move(moved, moved / before) <= 1)
             return solved(s, left_to_move(moved, moved / before));
-        if (moved <= STUCK && turn > TURNS_PER_DIGIT && moved >= before && !system->is_linearised)
+        if (moved <= STUCK && turn > TURNS_PER_DIGIT && moved >= before && !system->linearised)
             return solved(s, moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
             return turn > 2 ? STALLED : UNDEFINED;
@@ -5326,7 +5424,7 @@ INTERNAL void guess_piece(solver *s) {
         else
             FOR_UNROLLED (int b = 0; b < SPAN; b++) f->v[b] = own->rate + rise * s->rule.node.v[b];
     }
-    const collocation system = {p->past, p->u, p->f, s->absolute, 1, 0};
+    const collocation system = {p->past, p->u, p->f, s->absolute, 1, NULL};
     integrate(s, &system);
     s->nodes.has_rounding = 0;
 }
@@ -5343,7 +5441,7 @@ static int was_too_lenient(solver *s, double relative) {
 /* It leaves the rounding of f measured, at the solution. */
 INTERNAL outcome solve_piece(solver *s) {
     const double relative = CONVERGED * s->tolerance.rtol + 4 * DBL_EPSILON;
-    const collocation system = {s->piece.past, s->piece.u, s->piece.f, s->absolute, relative, 0};
+    const collocation system = {s->piece.past, s->piece.u, s->piece.f, s->absolute, relative, NULL};
     guess_piece(s);
     if (s->delays.is_overlapping) recall_within_piece(s);
     s->iteration.coupling = HUGE_VAL;
@@ -5365,6 +5463,17 @@ INTERNAL outcome solve_linearised(solver *s, const collocation *system) {
     /* One turn does, unless the solution itself was too still to show that the Jacobian fits. */
     for (int turn = 1; turn <= TURNS_PER_DIGIT; turn++)
         if (newton_turn(s, system) <= 1 || s->iteration.turns > 2) return SOLVED;
+    return STALLED;
+}
+
+/* To its tolerance, from a guess of f. The piece is not tried again, so this has more patience. */
+INTERNAL outcome settle_linearised(solver *s, const collocation *system) {
+    integrate(s, system);
+    for (int turn = 1; turn <= 2 * TURN_LIMIT; turn++) {
+        if (!s->iteration.is_stiff) evaluate_rates(s, system, system->f);
+        const double moved = s->iteration.is_stiff ? newton_turn(s, system) : integrate(s, system);
+        if (moved <= 1) return SOLVED;
+    }
     return STALLED;
 }
 
@@ -5443,11 +5552,16 @@ INTERNAL double noise_of(const solver *s, int i, double size) {
     return 4 * DBL_EPSILON * (size + summed) + noise_of_rate(s, i);
 }
 
-/* What f's polynomial leaves out. J^a smooths it, by about the factor here. */
+/* What a rate's polynomial leaves out. J^a smooths it, by about the factor here. */
+INTERNAL double left_out_of_rate(const solver *s, int i, const nodal *legendre) {
+    const double error = tail(legendre) * s->piece.gain[i] * (0.2 - 0.18 * s->history.order[i]);
+    return s->is_fading ? error * s->fading[i] : error;
+}
+
 static double error_of_rate(solver *s, int i) {
     nodal *legendre = &s->piece.f_legendre[i];
     transform(legendre, s->rule.to_legendre, &s->piece.f[i]);
-    return tail(legendre) * s->piece.gain[i] * (0.2 - 0.18 * s->history.order[i]);
+    return left_out_of_rate(s, i, legendre);
 }
 
 /* What u's polynomial leaves out between the nodes. */
@@ -5525,7 +5639,8 @@ INTERNAL double judge_piece(solver *s) {
     const int is_rough =
         !is_wanted && has_memory(&s->history) && (nearness < 1 || s->at.offset == 0);
     double worst = 0;
-    if (nearness < 1) raise_to_orders(&s->history, s->fading, nearness, 1);
+    s->is_fading = nearness < 1;
+    if (s->is_fading) raise_to_orders(&s->history, s->fading, nearness, 1);
     p->is_rough = is_rough;
     for (int i = 0; i < s->model->components; i++) {
         track *own = &s->tracks[i];
@@ -5534,8 +5649,7 @@ INTERNAL double judge_piece(solver *s) {
         double error = 0;
         own->allowed = atol + TINY + noise + rtol * larger(end, own->floor);
         if (s->history.order[i] < 1 || is_rough)
-            error = beyond_noise(error_of_rate(s, i) * (nearness < 1 ? s->fading[i] : 1), noise)
-                    / own->allowed;
+            error = beyond_noise(error_of_rate(s, i), noise) / own->allowed;
         if (!is_rough) error = larger(error, judge_values(s, i, noise, is_wanted, front));
         else if (s->watches.has_untimed || s->model->delayed_values) error_of_value(s, i);
         const int is_unreachable = atol < (LEAST_TOLERANCE - rtol) * size;
@@ -6001,7 +6115,7 @@ static void choose_frame(solver *s, int i) {
     own->is_used = !any(is_apart);
 }
 
-INTERNAL void linearised_rates(solver *s, nodal *f) {
+static void linearised_rates(solver *s, nodal *f) {
     const drift *d = &s->drift;
     const int n = s->model->components;
     for (int i = 0; i < n; i++)
@@ -6022,7 +6136,7 @@ INTERNAL void linearised_rates(solver *s, nodal *f) {
 /* It stalls where a fast mode is at rest in the solution, so that only this sees it. */
 INTERNAL outcome carry_drift(solver *s) {
     drift *d = &s->drift;
-    const collocation system = {d->past, d->u, d->f, d->absolute, ACCURACY, 1};
+    const collocation system = {d->past, d->u, d->f, d->absolute, ACCURACY, linearised_rates};
     double size = 0; /* in allowed errors */
     if (s->iteration.coupling < SLIGHT) {
         for (int i = 0; i < s->model->components; i++)
@@ -6162,7 +6276,7 @@ INTERNAL hamc_status check_landmarks(solver *s) {
         const double t = s->check.landmark_time[slot];
         vec p[NODES];
         if (t <= time_of(&s->at) || t > s->piece.end || t >= end_time(s)) continue;
-        legendre_basis(p, splat(((t - s->at.origin) - s->at.offset) / s->piece.length));
+        legendre_basis(p, place_in_piece(s, splat(t)));
         for (size_t i = 0; i < states; i++) {
             const vec value = legendre_sum(s->piece.u_legendre[i].at, p);
             const double difference = fabs(LANE(value, 0) - s->check.landmark[slot * states + i]);
@@ -6196,6 +6310,309 @@ INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride
     r->next++;
     if (is_trusted) s->check.trusted = r->next;
     return HAMC_OK;
+}
+
+/* ---- Carrying the tangents ---- */
+
+#define SETTLING 1 /* of rtol: the share of a tangent that its iteration may leave unsolved */
+#define UNRESOLVED_OWN 300  /* tolerances of a tangent's size, past which its piece was too long, */
+#define UNRESOLVED_STATE 10 /* and of its state's, over the parameter's size */
+
+/* The two passes differ in all that could be wrong. Their neighbours lie to opposite sides, so that
+ * they disagree at a corner. */
+static const struct {
+    double rtol, step;
+    int checks;
+} TANGENT_PASSES[] = {{1e-10, -0x1.8p-11, HAMC_CHECK_IN_DOUBT}, {1e-11, 0x1p-11, HAMC_CHECK_NEVER}};
+
+/* A derivative of fourth order, from the changes at so many steps. */
+static const double NEIGHBOUR_AT[NEIGHBOURS] = {-1, 1, 2, 3};
+static const double NEIGHBOUR_WEIGHT[NEIGHBOURS] = {-3. / 12, 18. / 12, -6. / 12, 1. / 12};
+
+static size_t lay_out_tangents(hamc_tangents *all, const hamc_model *model, int count, char *base) {
+    const int n = model->components;
+    arena memory = {base, 0};
+    take(&memory, 1, sizeof *all);
+    TAKE(&memory, all->each, count);
+    TAKE(&memory, all->past, n);
+    TAKE(&memory, all->v, n);
+    TAKE(&memory, all->g, n);
+    TAKE(&memory, all->forcing, n);
+    TAKE(&memory, all->centre, n + model->outputs);
+    TAKE(&memory, all->beside, n + model->outputs);
+    TAKE(&memory, all->sum, model->outputs);
+    TAKE(&memory, all->absolute, n);
+    TAKE(&memory, all->by_order, n);
+    for (int k = 0; k < count; k++) {
+        tangent counted, *one = base ? &all->each[k] : &counted;
+        for (int m = 0; m < NEIGHBOURS; m++) TAKE(&memory, one->c[m], model->constants);
+        TAKE(&memory, one->moved, n);
+        TAKE(&memory, one->value, n);
+        TAKE(&memory, one->rate, n);
+        TAKE(&memory, one->carried, n);
+        TAKE(&memory, one->v_legendre, n);
+        TAKE(&memory, one->g_legendre, n);
+        lay_out_trace(&one->trace, one->g_legendre, n, &memory);
+    }
+    return memory.used;
+}
+
+HAMC_API size_t hamc_tangents_size(const hamc_model *model, int count) {
+    hamc_tangents counted;
+    return lay_out_tangents(&counted, model, count, NULL) + ALIGNMENT;
+}
+
+/* Whether the solution's pieces join in a way that no parameter can move. */
+static int can_carry(const hamc_model *model) {
+    int is_plain = !model->events && !model->delayed_values;
+    for (int k = 0; k < model->switches; k++) is_plain &= model->switch_at[k].is_timed;
+    for (int i = 0; i < model->components; i++) is_plain &= !model->component[i].is_continuous;
+    return is_plain;
+}
+
+HAMC_API int hamc_tangents_ask(const hamc_model *model, void *memory, const int *by, int count,
+                               int pass, size_t times, double *values,
+                               hamc_solve_options *options) {
+    if (!can_carry(model)) return 0;
+    hamc_tangents *all = options->tangents = (hamc_tangents *)(void *)aligned(memory);
+    lay_out_tangents(all, model, count, (char *)all);
+    all->count = count;
+    all->step = TANGENT_PASSES[pass].step;
+    options->rtol = TANGENT_PASSES[pass].rtol, options->atol = 0;
+    options->checks = TANGENT_PASSES[pass].checks;
+    for (int k = 0; k < count; k++) {
+        all->each[k].by = by[k];
+        all->each[k].values = values + (size_t)k * (size_t)(model->states + model->outputs) * times;
+    }
+    return 1;
+}
+
+static void lose_tangent(const solver *s, tangent *one) {
+    const size_t count = (size_t)(s->model->states + s->model->outputs) * s->request.times;
+    for (size_t e = 0; e < count; e++) one->values[e] = (double)NAN;
+    one->is_lost = 1;
+}
+
+/* Adds neighbour m's part of the derivatives of `count` functions. */
+static void add_neighbour(nodal *sum, const nodal *beside, const nodal *centre, int count, int m,
+                          double step) {
+    const double weight = NEIGHBOUR_WEIGHT[m] / step;
+    for (int i = 0; i < count; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++)
+            sum[i].v[b] = (m ? sum[i].v[b] : splat(0)) + weight * (beside[i].v[b] - centre[i].v[b]);
+}
+
+static double moved_constant(const solver *s, const tangent *one, int index) {
+    double sum = 0;
+    for (int m = 0; m < NEIGHBOURS; m++)
+        sum += NEIGHBOUR_WEIGHT[m] * LANE(one->c[m][index] - s->c[index], 0);
+    return sum / one->step;
+}
+
+/* Returns 0 if the order is too near 1, where the past is not kept. */
+static int differentiate_kernel(solver *s, const kernel *own) {
+    hamc_tangents *all = s->request.options.tangents;
+    kernel *slope = &all->by_order[own - s->history.kernels], centre, beside;
+    const double step = all->step * own->order;
+    if (own->order + NEIGHBOURS * fabs(step) >= 1) return 0;
+    if (slope->order == own->order) return 1;
+    make_kernel(&centre, &s->rule, slope->order = own->order);
+    extend_weights(&centre, MODES);
+    for (int m = 0; m < NEIGHBOURS; m++) {
+        make_kernel(&beside, &s->rule, own->order + NEIGHBOUR_AT[m] * step);
+        extend_weights(&beside, MODES);
+        add_neighbour(slope->integral, beside.integral, centre.integral, NODES, m, step);
+        for (int n = 0; n < MODES; n++)
+            slope->weight[n] = (m ? slope->weight[n] : 0)
+                               + NEIGHBOUR_WEIGHT[m] / step * (beside.weight[n] - centre.weight[n]);
+    }
+    return 1;
+}
+
+static int start_tangent(solver *s, tangent *one) {
+    const hamc_model *model = s->model;
+    const double p = LANE(s->c[one->by], 0);
+    one->unit = p == 0 ? 1 : fabs(p);
+    one->step = s->request.options.tangents->step * one->unit;
+    for (int m = 0; m < NEIGHBOURS; m++) {
+        memcpy(one->c[m], s->c, (size_t)model->parameters * sizeof(vec));
+        one->c[m][one->by] = splat(p + NEIGHBOUR_AT[m] * one->step);
+        model->derive_constants(one->c[m]);
+        if (check_constants(model, one->c[m]) != HAMC_OK) return 0;
+    }
+    for (int i = 0; i < model->components; i++) {
+        const component_entry *entry = &model->component[i];
+        moved_constants *moved = &one->moved[i];
+        moved->initial = moved_constant(s, one, entry->initial);
+        moved->order = moved_constant(s, one, entry->order);
+        moved->leap = entry->has_leap ? moved_constant(s, one, entry->leap) : 0;
+        moved->scale =
+            entry->has_leap ? moved_constant(s, one, entry->scale) / s->history.scale[i] : 0;
+        if (moved->order != 0 && !differentiate_kernel(s, s->history.kernel_of[i])) return 0;
+        one->value[i] = one->carried[i] = moved->initial;
+        one->rate[i] = 0;
+    }
+    return 1;
+}
+
+/* At the start of a pass. A check has none. */
+INTERNAL void start_tangents(solver *s) {
+    hamc_tangents *all = s->tangents = s->request.is_check ? NULL : s->request.options.tangents;
+    trace *last = &s->history.own;
+    for (int i = 0; all && i < s->model->components; i++) all->by_order[i].order = 0;
+    for (int k = 0; all && k < all->count; k++) {
+        tangent *one = &all->each[k];
+        one->is_lost = 0;
+        if (start_tangent(s, one)) last = last->next = &one->trace;
+        else lose_tangent(s, one);
+    }
+    last->next = NULL;
+}
+
+/* f_p at the nodes. Returns 0 if p moves a switch. */
+static int find_forcing(solver *s, const tangent *one) {
+    const hamc_model *model = s->model;
+    hamc_tangents *all = s->tangents;
+    view *beside = &s->probe;
+    int is_still = 1;
+    beside->now.t = s->nodes.now.t;
+    for (int m = 0; m < NEIGHBOURS; m++) {
+        beside->now.c = one->c[m];
+        move_view(s, beside);
+        model->rates(&beside->now, s->piece.u, all->beside);
+        add_neighbour(all->forcing, all->beside, all->centre, model->components, m, one->step);
+        if (!model->switches) continue;
+        model->inspect(&beside->now, s->piece.u, beside->level);
+        is_still &= !memcmp(beside->level, s->nodes.level, (size_t)model->switches * sizeof(nodal));
+    }
+    beside->now.c = s->c;
+    return is_still;
+}
+
+/* Adds the change of c J^a f with the order, whose kernel is h^a Q on the piece, and the weights
+ * times lambda^(1-a) before it. */
+static void add_change_of_order(solver *s, int i, double by, nodal *sum) {
+    const history *past = &s->history;
+    const piece *p = &s->piece;
+    const kernel *slope = &s->tangents->by_order[past->kernel_of[i] - past->kernels];
+    const double log_length = log(p->length), log_rate = past->lowest_mode * (LN2 / 2);
+    nodal before, within;
+    recall_trace(past, &past->own, i, slope, 0, &before);
+    transform(&within, slope->integral, &p->f[i]);
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+        const vec old = past->modes ? p->past[i].v[b] - s->tracks[i].initial : splat(0);
+        const vec fresh = p->u[i].v[b] - p->past[i].v[b] - p->leap[i] * p->f[i].v[b];
+        sum->v[b] +=
+            by * (before.v[b] - log_rate * old + p->gain[i] * within.v[b] + log_length * fresh);
+    }
+}
+
+/* All of v that does not depend on this piece's g. */
+static void recall_tangent(solver *s, const tangent *one, int i, nodal *sum) {
+    const piece *p = &s->piece;
+    const moved_constants *moved = &one->moved[i];
+    const int is_ordinary = s->history.order[i] == 1;
+    if (is_ordinary) fill(sum, one->carried[i]);
+    else recall_trace(&s->history, &one->trace, i, s->history.kernel_of[i], moved->initial, sum);
+    if (moved->order != 0) add_change_of_order(s, i, moved->order, sum);
+    if (moved->leap == 0 && moved->scale == 0) return;
+    const double base = is_ordinary ? p->past[i].at[0] : s->tracks[i].initial;
+    FOR_UNROLLED (int b = 0; b < SPAN; b++)
+        sum->v[b] += moved->leap * p->f[i].v[b]
+                     + moved->scale * (p->u[i].v[b] - base - p->leap[i] * p->f[i].v[b]);
+}
+
+static void tangent_rates(solver *s, nodal *g) {
+    const hamc_tangents *all = s->tangents;
+    s->model->rate_changes(&s->nodes.now, s->piece.u, all->v, g);
+    for (int i = 0; i < s->model->components; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) g[i].v[b] += all->forcing[i].v[b];
+}
+
+/* Where the states rest, the pieces of both passes may be alike, and too long for a tangent. */
+static int fits_piece(const solver *s, const tangent *one, int i) {
+    const int has_memory = s->history.order[i] < 1;
+    const double size = larger(fabs(one->value[i]), end_size(&s->tangents->v[i]));
+    const double error = has_memory || s->is_fading ? left_out_of_rate(s, i, &one->g_legendre[i])
+                                                    : tail(&one->v_legendre[i]);
+    return error <= UNRESOLVED_OWN * s->tolerance.rtol * size
+                        + UNRESOLVED_STATE * s->tracks[i].allowed / one->unit;
+}
+
+static int carry_tangent(solver *s, tangent *one) {
+    hamc_tangents *all = s->tangents;
+    const int n = s->model->components;
+    const double relative = SETTLING * s->tolerance.rtol;
+    const collocation system = {all->past, all->v, all->g, all->absolute, relative, tangent_rates};
+    if (!find_forcing(s, one)) return 0;
+    for (int i = 0; i < n; i++) {
+        recall_tangent(s, one, i, &all->past[i]);
+        fill(&all->v[i], one->value[i]);
+        fill(&all->g[i], one->rate[i]);
+        all->absolute[i] = CONVERGED * s->tracks[i].allowed / one->unit;
+    }
+    if (settle_linearised(s, &system) != SOLVED) return 0;
+    if (has_memory(&s->history)) transform_all(one->g_legendre, s->rule.to_legendre, all->g, n);
+    transform_all(one->v_legendre, s->rule.to_legendre, all->v, n);
+    for (int i = 0; i < n; i++) {
+        if (!fits_piece(s, one, i)) return 0;
+        one->value[i] = all->v[i].at[LAST];
+        one->rate[i] = all->g[i].at[LAST];
+        one->carried[i] = one->value[i] - s->piece.leap[i] * one->rate[i]
+                          - one->moved[i].leap * s->piece.f[i].at[LAST];
+    }
+    return 1;
+}
+
+/* Over the piece in hand, once it is accepted. */
+INTERNAL void carry_tangents(solver *s) {
+    s->model->rates(&s->nodes.now, s->piece.u, s->tangents->centre);
+    for (int k = 0; k < s->tangents->count; k++) {
+        tangent *one = &s->tangents->each[k];
+        if (!one->is_lost && !carry_tangent(s, one)) lose_tangent(s, one);
+    }
+}
+
+/* Of the named outputs, which are in `named`, where the components change by `v`. */
+static void differentiate_outputs(solver *s, const tangent *one) {
+    const hamc_model *model = s->model;
+    hamc_tangents *all = s->tangents;
+    moment beside = s->probe.now;
+    beside.side = NULL;
+    for (int m = 0; m < NEIGHBOURS; m++) {
+        for (int i = 0; i < model->components; i++)
+            FOR_UNROLLED (int b = 0; b < SPAN; b++)
+                all->past[i].v[b] =
+                    s->probe.u[i].v[b] + NEIGHBOUR_AT[m] * one->step * all->v[i].v[b];
+        beside.c = one->c[m];
+        model->name_values(&beside, all->past, all->beside);
+        add_neighbour(all->sum, all->beside, s->named, model->outputs, m, one->step);
+    }
+}
+
+/* At the wanted times from `first` on, which the probe holds: within the piece, or after it. */
+INTERNAL void deliver_tangents(solver *s, size_t first, size_t count, int is_within) {
+    const hamc_model *model = s->model;
+    hamc_tangents *all = s->tangents;
+    const int rows = model->states + (s->request.options.outputs ? model->outputs : 0);
+    vec p[SPAN][NODES];
+    for (int b = 0; b < SPAN && is_within; b++)
+        legendre_basis(p[b], place_in_piece(s, s->probe.now.t.v[b]));
+    for (int k = 0; k < all->count; k++) {
+        tangent *one = &all->each[k];
+        if (!is_within && model->has_leaps && elapsed(s) > 0)
+            lose_tangent(s, one); /* v leaps too */
+        if (one->is_lost) continue;
+        for (int i = 0; i < model->components; i++)
+            for (int b = 0; b < SPAN; b++)
+                all->v[i].v[b] =
+                    is_within ? legendre_sum(one->v_legendre[i].at, p[b]) : splat(one->value[i]);
+        if (rows > model->states) differentiate_outputs(s, one);
+        for (int row = 0; row < rows; row++)
+            memcpy(one->values + (size_t)row * s->request.times + first,
+                   row < model->states ? &all->v[row] : &all->sum[row - model->states],
+                   count * sizeof(double));
+    }
 }
 
 /* ---- The wanted times: written, compared with what was written, or kept for later ---- */
@@ -6300,11 +6717,15 @@ INTERNAL hamc_status deliver_piece(solver *s) {
         place.is_rough = 1;
     }
     if (r->is_check) return check_piece(s, &place, past);
-    for (size_t j = first; r->options.outputs && j < past; j += NODES) {
+    for (size_t j = first; (r->options.outputs || s->tangents) && j < past; j += NODES) {
+        const size_t count = past - j < NODES ? past - j : NODES;
         for (size_t n = 0; n < NODES; n++)
             s->probe.now.t.at[n] = r->t[j + n < past ? j + n : past - 1];
-        move_probe(s, 0);
-        deliver_outputs(s, j, past - j < NODES ? past - j : NODES);
+        if (r->options.outputs) {
+            move_probe(s, 0);
+            deliver_outputs(s, j, count);
+        }
+        if (s->tangents) deliver_tangents(s, j, count, 1);
     }
     if (r->options.pieces && s->report.pieces < r->options.capacity) {
         char *kept = (char *)r->options.pieces + s->report.pieces * piece_size(s->model);
@@ -6332,6 +6753,7 @@ INTERNAL hamc_status deliver_constant(solver *s, double end) {
             stand_still(s, &s->probe);
             deliver_outputs(s, r->next, 1);
         }
+        if (s->tangents) deliver_tangents(s, r->next, 1, 0);
         r->next++;
     }
     return status;
@@ -7033,6 +7455,7 @@ static hamc_status reject(solver *s, outcome result, double error) {
 
 static hamc_status accept(solver *s, double error) {
     const piece *done = &s->piece;
+    if (s->tangents) carry_tangents(s);
     hamc_status status = deliver_piece(s);
     if (status == HAMC_OK && s->model->delayed_values) status = keep_for_delays(s);
     if (status != HAMC_OK) return status;
@@ -7160,7 +7583,8 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     TAKE(&memory, s->check.peak, model->states);
     TAKE(&memory, s->check.difference, model->states);
     if (base) memset(base + sizeof *s, 0, memory.used - sizeof *s);
-    lay_out_history(&s->history, n, &memory); /* pages of these that go unused are never touched */
+    /* Pages of these that go unused are never touched. */
+    lay_out_history(&s->history, &s->piece, n, &memory);
     lay_out_matrix(&s->matrix, model, &memory);
     lay_out_delays(&s->delays, model, &memory);
     return memory.used;
@@ -7226,6 +7650,7 @@ static hamc_status start_pass(solver *s) {
         }
         assign_kernels(&s->history, &s->rule);
     }
+    start_tangents(s);
     return start_march(s);
 }
 
@@ -7386,9 +7811,11 @@ HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit) {
 #define LEAST_STEP 0x1p-32 /* of |p|; its square if p is 0 */
 #define NEAR_STEP 0.25     /* of |p|: the longest towards 0, so that p keeps its sign */
 #define SLOPE_GOAL 1e-8    /* of a row's largest derivative */
+#define LEAST_NOISE 1e-13  /* of a row: the errors of the tightest solve */
 #define SLOPE_FLOOR 1e3    /* of a row's own errors, over the parameter's scale: as good as 0 */
 #define MOSTLY_NOISE 8     /* an error within so many of its noise gains from longer steps */
 #define MOST_FAILURES 3    /* in a row, which end a walk down */
+#define ABSORBED 1e-12     /* of a row: a part of p's effect that a tangent may lose to rounding */
 #define SETTLED (-1.)      /* in place of the noise of a value whose estimate is final */
 
 /* One side is used where the other fails, as at order 1, or where the steps must outgrow |p|. */
@@ -7426,9 +7853,8 @@ HAMC_API size_t hamc_slopes_size(size_t rows, size_t times) {
     return lay_out_slopes(&counted, rows, times, NULL) + ALIGNMENT;
 }
 
-HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
-                                        const double *centre, double p, double noise, double *slope,
-                                        double *error) {
+static hamc_slopes *open_slopes(void *memory, size_t rows, size_t times, const double *centre,
+                                double p, double noise, double *slope, double *error) {
     hamc_slopes *s = (hamc_slopes *)(void *)aligned(memory);
     memset(s, 0, sizeof *s);
     lay_out_slopes(s, rows, times, (char *)s);
@@ -7438,13 +7864,23 @@ HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
     s->step = FIRST_STEP * s->unit;
     for (size_t row = 0; row < rows; row++) {
         s->row_noise[row] = s->row_slope[row] = 0;
-        for (size_t e = row * times; e < (row + 1) * times; e++) {
-            const int has_value = fabs(centre[e]) <= DBL_MAX;
-            if (has_value) s->row_noise[row] = larger(s->row_noise[row], noise * fabs(centre[e]));
-            slope[e] = (double)NAN;
-            error[e] = has_value ? HUGE_VAL : 0;
-            s->noise[e] = has_value ? HUGE_VAL : SETTLED;
-        }
+        for (size_t e = row * times; e < (row + 1) * times; e++)
+            if (fabs(centre[e]) <= DBL_MAX)
+                s->row_noise[row] = larger(s->row_noise[row], noise * fabs(centre[e]));
+    }
+    return s;
+}
+
+HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
+                                        const double *centre, double p, double noise, double *slope,
+                                        double *error) {
+    hamc_slopes *s =
+        open_slopes(memory, rows, times, centre, p, larger(noise, LEAST_NOISE), slope, error);
+    for (size_t e = 0; e < rows * times; e++) {
+        const int has_value = fabs(centre[e]) <= DBL_MAX;
+        slope[e] = (double)NAN;
+        error[e] = has_value ? HUGE_VAL : 0;
+        s->noise[e] = has_value ? HUGE_VAL : SETTLED;
     }
     return s;
 }
@@ -7594,6 +8030,18 @@ HAMC_API size_t hamc_slopes_doubted(const hamc_slopes *s) {
     return s->rows * s->times;
 }
 
+HAMC_API int hamc_slopes_agree(void *memory, size_t rows, size_t times, const double *centre,
+                               double p, double *slope, double *error) {
+    hamc_slopes *s = open_slopes(memory, rows, times, centre, p, LEAST_NOISE, slope, error);
+    for (size_t row = 0; row < rows; row++)
+        for (size_t e = row * times; e < (row + 1) * times; e++) {
+            error[e] =
+                fabs(slope[e] - error[e]) + ABSORBED / LEAST_NOISE * s->row_noise[row] / s->unit;
+            s->row_slope[row] = larger(s->row_slope[row], fabs(slope[e]) - error[e]);
+        }
+    return hamc_slopes_doubted(s) == rows * times;
+}
+
 /* ---- The solver's public functions ---- */
 
 struct seir_solve_work {
@@ -7687,7 +8135,7 @@ SEIR_API seir_status seir_solve_interpolate(const seir_solve_piece *pieces, size
 
 SEIR_API size_t seir_derivative_size(size_t times) {
     const size_t doubles = 2 * DERIVED_ROWS * times + SEIR_PARAMS;
-    return ALIGNMENT + doubles * sizeof(double) + hamc_slopes_size(DERIVED_ROWS, times);
+    return ALIGNMENT + doubles * sizeof(double) + hamc_slopes_size(DERIVED_ROWS, times) + hamc_tangents_size(&TABLE, 1);
 }
 
 /* The states, and after them the named outputs. */
@@ -7704,24 +8152,28 @@ SEIR_API seir_status seir_derivative(seir_solve_work *work, const seir_solve_opt
     if (size < seir_derivative_size(times)) return SEIR_SMALL_WORKSPACE;
     const size_t count = DERIVED_ROWS * times;
     double *centre = (double *)(void *)aligned(memory), *moved = centre + 2 * count, *values;
+    void *rest = moved + SEIR_PARAMS;
     if (params) memcpy(moved, params, SEIR_PARAMS * sizeof *moved);
     else seir_default_params(moved);
+    if (!error) error = centre + count;
+
+    hamc_solve_options all = {.max_step = work->max_step, .max_pieces = options ? options->max_pieces : 0};
+    int passes = 0;
+    while (passes < 2 && hamc_tangents_ask(&TABLE, rest, &by, 1, passes, times, passes ? dy : error, &all)
+           && solve_rows(work, all, moved, t, times, centre) == HAMC_OK)
+        passes++;
+    if (passes == 2 && hamc_slopes_agree(rest, DERIVED_ROWS, times, centre, moved[by], dy, error))
+        return SEIR_OK;
 
     /* An ordinary solve tells whether the solution itself can be trusted. */
-    hamc_solve_options all = {.rtol = 1e-10,
-                              .max_step = work->max_step,
-                              .max_pieces = options ? options->max_pieces : 0,
-                              .checks = HAMC_CHECK_ALWAYS};
+    all.tangents = NULL, all.rtol = 1e-10, all.checks = HAMC_CHECK_ALWAYS;
     const hamc_status trust = solve_rows(work, all, moved, t, times, centre);
     if (trust > HAMC_UNTRUSTED) return (seir_status)trust;
-    all.rtol = options ? options->rtol : TIGHTEST;
-    all.checks = HAMC_CHECK_NEVER;
+    all.rtol = options ? options->rtol : TIGHTEST, all.checks = HAMC_CHECK_NEVER;
     const hamc_status status = solve_rows(work, all, moved, t, times, centre);
     if (status != HAMC_OK) return (seir_status)status;
 
-    hamc_slopes *walk =
-        hamc_slopes_start(moved + SEIR_PARAMS, DERIVED_ROWS, times, centre, moved[by],
-                          larger(all.rtol, TIGHTEST), dy, error ? error : centre + count);
+    hamc_slopes *walk = hamc_slopes_start(rest, DERIVED_ROWS, times, centre, moved[by], all.rtol, dy, error);
     while ((values = hamc_slopes_next(walk, &moved[by])))
         if (solve_rows(work, all, moved, t, times, values) != HAMC_OK) values[0] = (double)NAN;
     return hamc_slopes_doubted(walk) < count ? SEIR_UNTRUSTED : (seir_status)trust;

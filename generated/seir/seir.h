@@ -293,7 +293,7 @@ SEIR_API size_t seir_derivative_size(size_t times);
 
 /* Fills dy[SEIR_STATES + SEIR_OUTPUTS][times] with the derivatives of the states, and then of the
  * named outputs, by params[by]; and `error` likewise with their estimated errors, unless it is NULL.
- * Of the options only rtol and max_pieces count, and with NULL rtol is 1e-13. Each derivative is then
+ * Of the options only max_pieces counts, and rtol where differences are taken (1e-13 with NULL). Each is then
  * within 1e-8 of its row's largest, or 1e-10 of the row's largest value over the parameter's size.
  * SEIR_UNTRUSTED: one may not be, as at a jump that the parameter moves. It does not pause. */
 SEIR_API seir_status seir_derivative(seir_solve_work *work, const seir_solve_options *options,

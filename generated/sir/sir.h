@@ -284,7 +284,7 @@ SIR_API size_t sir_derivative_size(size_t times);
 
 /* Fills dy[SIR_STATES + SIR_OUTPUTS][times] with the derivatives of the states, and then of the
  * named outputs, by params[by]; and `error` likewise with their estimated errors, unless it is NULL.
- * Of the options only rtol and max_pieces count, and with NULL rtol is 1e-13. Each derivative is then
+ * Of the options only max_pieces counts, and rtol where differences are taken (1e-13 with NULL). Each is then
  * within 1e-8 of its row's largest, or 1e-10 of the row's largest value over the parameter's size.
  * SIR_UNTRUSTED: one may not be, as at a jump that the parameter moves. It does not pause. */
 SIR_API sir_status sir_derivative(sir_solve_work *work, const sir_solve_options *options,

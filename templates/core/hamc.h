@@ -117,6 +117,8 @@ typedef struct {
     int event;
 } hamc_event;
 
+typedef struct hamc_tangents hamc_tangents;
+
 typedef struct {
     double rtol, atol;
     double max_step;   /* the longest piece; 0: any */
@@ -128,8 +130,9 @@ typedef struct {
     size_t capacity;
     hamc_event *events; /* NULL, or room for the first `event_capacity` events of a single set */
     size_t event_capacity;
-    double *outputs;    /* NULL, or room for the named outputs: [set][output][time] */
-    size_t report_size; /* bytes of each report that the caller has room for */
+    double *outputs;         /* NULL, or room for the named outputs: [set][output][time] */
+    hamc_tangents *tangents; /* NULL, or from hamc_tangents_ask, for a single set */
+    size_t report_size;      /* bytes of each report that the caller has room for */
 } hamc_solve_options;
 
 enum { HAMC_CHECK_IN_DOUBT, HAMC_CHECK_ALWAYS, HAMC_CHECK_NEVER };
@@ -165,7 +168,13 @@ HAMC_API size_t hamc_solve_events(const hamc_solver *work);
 HAMC_API int hamc_solve_culprit(const hamc_solver *work);
 HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
 
-/* ---- Derivatives by a parameter ---- */
+/* ---- Derivatives by parameters: by two passes with tangents, or failing that by differences ---- */
+
+HAMC_API size_t hamc_tangents_size(const hamc_model *model, int count);
+/* Sets the options for pass 0 or 1, which is to fill values[count][states + outputs][times]: the
+ * outputs' rows only if the options ask for outputs. Returns 0 if the model can have no tangents. */
+HAMC_API int hamc_tangents_ask(const hamc_model *model, void *memory, const int *by, int count,
+                               int pass, size_t times, double *values, hamc_solve_options *options);
 
 typedef struct hamc_slopes hamc_slopes;
 
@@ -174,6 +183,10 @@ HAMC_API size_t hamc_slopes_size(size_t rows, size_t times);
 HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
                                         const double *centre, double p, double noise, double *slope,
                                         double *error);
+/* Whether the passes agree well enough. `slope` has the second's, and `error` the first's, which
+ * become the errors. */
+HAMC_API int hamc_slopes_agree(void *memory, size_t rows, size_t times, const double *centre,
+                               double p, double *slope, double *error);
 /* Where to put the values at *p, with a NaN if there are none; or NULL when the slopes are done. */
 HAMC_API double *hamc_slopes_next(hamc_slopes *work, double *p);
 /* The place of the earliest slope that is not good enough, or rows * times. */

@@ -11,9 +11,11 @@
 #define LEAST_STEP 0x1p-32 /* of |p|; its square if p is 0 */
 #define NEAR_STEP 0.25     /* of |p|: the longest towards 0, so that p keeps its sign */
 #define SLOPE_GOAL 1e-8    /* of a row's largest derivative */
+#define LEAST_NOISE 1e-13  /* of a row: the errors of the tightest solve */
 #define SLOPE_FLOOR 1e3    /* of a row's own errors, over the parameter's scale: as good as 0 */
 #define MOSTLY_NOISE 8     /* an error within so many of its noise gains from longer steps */
 #define MOST_FAILURES 3    /* in a row, which end a walk down */
+#define ABSORBED 1e-12     /* of a row: a part of p's effect that a tangent may lose to rounding */
 #define SETTLED (-1.)      /* in place of the noise of a value whose estimate is final */
 
 /* One side is used where the other fails, as at order 1, or where the steps must outgrow |p|. */
@@ -51,9 +53,8 @@ HAMC_API size_t hamc_slopes_size(size_t rows, size_t times) {
     return lay_out_slopes(&counted, rows, times, NULL) + ALIGNMENT;
 }
 
-HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
-                                        const double *centre, double p, double noise, double *slope,
-                                        double *error) {
+static hamc_slopes *open_slopes(void *memory, size_t rows, size_t times, const double *centre,
+                                double p, double noise, double *slope, double *error) {
     hamc_slopes *s = (hamc_slopes *)(void *)aligned(memory);
     memset(s, 0, sizeof *s);
     lay_out_slopes(s, rows, times, (char *)s);
@@ -63,13 +64,23 @@ HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
     s->step = FIRST_STEP * s->unit;
     for (size_t row = 0; row < rows; row++) {
         s->row_noise[row] = s->row_slope[row] = 0;
-        for (size_t e = row * times; e < (row + 1) * times; e++) {
-            const int has_value = fabs(centre[e]) <= DBL_MAX;
-            if (has_value) s->row_noise[row] = larger(s->row_noise[row], noise * fabs(centre[e]));
-            slope[e] = (double)NAN;
-            error[e] = has_value ? HUGE_VAL : 0;
-            s->noise[e] = has_value ? HUGE_VAL : SETTLED;
-        }
+        for (size_t e = row * times; e < (row + 1) * times; e++)
+            if (fabs(centre[e]) <= DBL_MAX)
+                s->row_noise[row] = larger(s->row_noise[row], noise * fabs(centre[e]));
+    }
+    return s;
+}
+
+HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
+                                        const double *centre, double p, double noise, double *slope,
+                                        double *error) {
+    hamc_slopes *s =
+        open_slopes(memory, rows, times, centre, p, larger(noise, LEAST_NOISE), slope, error);
+    for (size_t e = 0; e < rows * times; e++) {
+        const int has_value = fabs(centre[e]) <= DBL_MAX;
+        slope[e] = (double)NAN;
+        error[e] = has_value ? HUGE_VAL : 0;
+        s->noise[e] = has_value ? HUGE_VAL : SETTLED;
     }
     return s;
 }
@@ -217,4 +228,16 @@ HAMC_API size_t hamc_slopes_doubted(const hamc_slopes *s) {
         for (size_t row = 0, e = j; row < s->rows; row++, e += s->times)
             if (!(s->error[e] <= allowed_error(s, row, scale))) return e;
     return s->rows * s->times;
+}
+
+HAMC_API int hamc_slopes_agree(void *memory, size_t rows, size_t times, const double *centre,
+                               double p, double *slope, double *error) {
+    hamc_slopes *s = open_slopes(memory, rows, times, centre, p, LEAST_NOISE, slope, error);
+    for (size_t row = 0; row < rows; row++)
+        for (size_t e = row * times; e < (row + 1) * times; e++) {
+            error[e] =
+                fabs(slope[e] - error[e]) + ABSORBED / LEAST_NOISE * s->row_noise[row] / s->unit;
+            s->row_slope[row] = larger(s->row_slope[row], fabs(slope[e]) - error[e]);
+        }
+    return hamc_slopes_doubted(s) == rows * times;
 }

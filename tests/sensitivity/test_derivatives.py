@@ -27,11 +27,69 @@ def slopes_of(formula, p):
         return [float(mp.diff(lambda x, t=t: formula(mp.mpf(t), x), p)) for t in T]
 
 
+def relaxed(t, a, k=0.7):
+    return 2 * mp.fsum((-mp.mpf(k) * t**a) ** n * mp.rgamma(a * n + 1) for n in range(150))
+
+
+@pytest.fixture
+def only_tangents(monkeypatch):
+    monkeypatch.delattr("hamc._sensitivity.derivatives._by_differences")
+
+
+def leaping(t, a, k, kernel):
+    share = 1 + k * (1 - a)
+    return relaxed(t, kernel, a * k / share) / share
+
+
+@pytest.mark.filterwarnings("ignore:.* leaps at the start")
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("operator", "formula"),
+    [
+        ("D", relaxed),
+        ("D_AB", lambda t, a, k: leaping(t, a, k, a)),
+        ("D_CF", lambda t, a, k: leaping(t, a, k, 1)),
+    ],
+)
+def test_tangents_of_each_kernel(only_tangents, operator, formula, seed):
+    model = hamc.parse(f"{operator}^a y = -k*y; y(0) = 2; a = 0.5; k = 1; flow = k*y")
+    a, k = np.random.default_rng(seed).uniform([0.4, 0.2], [0.99, 1.2])
+    found = model.sensitivity(T, "a,k,y(0)", {"a": a, "k": k}, show="y,flow")
+    by_a = np.array(slopes_of(lambda t, x: formula(t, x, k), a))
+    by_k = np.array(slopes_of(lambda t, x: formula(t, mp.mpf(a), x), k))
+    y = np.array([float(formula(mp.mpf(t), a, k)) for t in T])
+    assert scaled_error(found.index[0], [by_a, by_k, y / 2]) < 1e-9
+    assert scaled_error(found.index[1], [k * by_a, y + k * by_k, k * y / 2]) < 1e-9
+
+
+def test_tangents_through_a_stiff_model_and_a_switch(only_tangents):
+    model = hamc.parse("y' = r*(k*step(t - 2)*(t - 2) + k - y); y(0) = k; r = 1e6; k = 3")
+    found = model.sensitivity([4.2, 0, 1, 4.2], "k")
+    assert scaled_error(found["y", "k"], [3.2 - 1e-6, 1, 1, 3.2 - 1e-6]) < 1e-9
+
+
+def test_more_parameters_than_one_solve_carries(only_tangents):
+    model = hamc.parse("index i = 1..20; y' = sum(i, c[i]*t^i); y(0) = 1; c[i] = 1")
+    powers = np.arange(2, 22)
+    assert model.sensitivity([1], "c").index.ravel() == pytest.approx(1 / powers, rel=1e-8)
+
+
+@pytest.mark.parametrize("order", [1, 0.8, 0.5])
+def test_a_state_at_rest_has_a_derivative_that_is_not(order):
+    model = hamc.parse(f"D^{order} y = 0.7*y*(1 - y); y(0) = 0")
+    true = [float(relaxed(mp.mpf(t), order, -0.7)) / 2 for t in T]
+    assert scaled_error(model.sensitivity(T, "y(0)")["y", "y(0)"], true) < 1e-8
+
+
+@pytest.mark.parametrize("line", ["y' = abs(k - 1) + k", "y' = k; z = max(y, t)"])
+def test_a_tangent_does_not_average_a_corner(line):
+    model = hamc.parse(f"{line}; y(0) = 0; k = 1")
+    with pytest.warns(hamc.HamcWarning, match="may not be good to 1e-8"):
+        model.sensitivity(T, "k", show=model.states + model.outputs)
+
+
 @pytest.mark.parametrize("order", [1, 0.9999, 0.8, 0.4])
 def test_by_an_order(decay, order):
-    def relaxed(t, a):
-        return 2 * mp.fsum((-mp.mpf(0.7) * t**a) ** n * mp.rgamma(a * n + 1) for n in range(150))
-
     found = decay.sensitivity(T, "a", {"a": order})
     assert scaled_error(found["y", "a"], slopes_of(relaxed, order)) < 1e-8
 
@@ -102,9 +160,11 @@ def test_the_command(cli, sir, tmp_path):
     assert len(found.plot().axes) == 2
 
 
-def test_exported_c(tmp_path):
+@pytest.mark.parametrize("event", ["", "when t > 9: y = 0"], ids=["tangents", "differences"])
+def test_exported_c(tmp_path, event):
     """y = exp(-k t), whose square is a named output."""
-    hamc.parse("y' = -k*y\nsquare = y^2\ny(0) = 1\nk = 0.7").export(tmp_path / "m", name="m")
+    model = hamc.parse(f"y' = -k*y\nsquare = y^2\ny(0) = 1\nk = 0.7\n{event}")
+    model.export(tmp_path / "m", name="m")
     (tmp_path / "main.c").write_text(r"""
         #include <stdio.h>
         #include <stdlib.h>
@@ -113,15 +173,16 @@ def test_exported_c(tmp_path):
             const double t[] = {0.3, 1.1, 2.5, 4.2};
             const size_t size = m_derivative_size(4);
             double dy[M_STATES + M_OUTPUTS][4];
-            m_solve_work *work = m_solve_init(malloc(m_solve_size()), m_solve_size());
-            void *memory = malloc(size);
+            void *memory = malloc(size), *room = malloc(m_solve_size());
+            m_solve_work *work = m_solve_init(room, m_solve_size());
             if (m_derivative(work, NULL, NULL, 0, t, 4, memory, size - 1, *dy, NULL)
                 != M_SMALL_WORKSPACE) return 1;
             if (m_derivative(work, NULL, NULL, 0, t, 4, memory, size, *dy, NULL)) return 2;
             for (int j = 0; j < 8; j++) printf("%.17g ", dy[j / 4][j % 4]);
+            free(memory), free(room);
             return 0;
         }""")
-    build = ["cc", "-std=c99", "-DM_NO_SERIES", "main.c", "m/m.c", "-lm"]
+    build = ["cc", "-std=c99", "-DM_NO_SERIES", "-fsanitize=address", "main.c", "m/m.c", "-lm"]
     subprocess.run(build, cwd=tmp_path, check=True)
     printed = subprocess.check_output([tmp_path / "a.out"], text=True)
     found = np.array(printed.split(), float).reshape(2, 4)

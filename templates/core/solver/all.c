@@ -12,6 +12,7 @@
 #include "stops.c"
 #include "drift.c"
 #include "check.c"
+#include "tangents.c"
 #include "output.c"
 #include "delays.c"
 #include "events.c"

@@ -49,7 +49,8 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     TAKE(&memory, s->check.peak, model->states);
     TAKE(&memory, s->check.difference, model->states);
     if (base) memset(base + sizeof *s, 0, memory.used - sizeof *s);
-    lay_out_history(&s->history, n, &memory); /* pages of these that go unused are never touched */
+    /* Pages of these that go unused are never touched. */
+    lay_out_history(&s->history, &s->piece, n, &memory);
     lay_out_matrix(&s->matrix, model, &memory);
     lay_out_delays(&s->delays, model, &memory);
     return memory.used;
@@ -115,6 +116,7 @@ static hamc_status start_pass(solver *s) {
         }
         assign_kernels(&s->history, &s->rule);
     }
+    start_tangents(s);
     return start_march(s);
 }
 

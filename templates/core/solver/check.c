@@ -75,7 +75,7 @@ INTERNAL hamc_status check_landmarks(solver *s) {
         const double t = s->check.landmark_time[slot];
         vec p[NODES];
         if (t <= time_of(&s->at) || t > s->piece.end || t >= end_time(s)) continue;
-        legendre_basis(p, splat(((t - s->at.origin) - s->at.offset) / s->piece.length));
+        legendre_basis(p, place_in_piece(s, splat(t)));
         for (size_t i = 0; i < states; i++) {
             const vec value = legendre_sum(s->piece.u_legendre[i].at, p);
             const double difference = fabs(LANE(value, 0) - s->check.landmark[slot * states + i]);

@@ -53,7 +53,7 @@ static void choose_frame(solver *s, int i) {
     own->is_used = !any(is_apart);
 }
 
-INTERNAL void linearised_rates(solver *s, nodal *f) {
+static void linearised_rates(solver *s, nodal *f) {
     const drift *d = &s->drift;
     const int n = s->model->components;
     for (int i = 0; i < n; i++)
@@ -74,7 +74,7 @@ INTERNAL void linearised_rates(solver *s, nodal *f) {
 /* It stalls where a fast mode is at rest in the solution, so that only this sees it. */
 INTERNAL outcome carry_drift(solver *s) {
     drift *d = &s->drift;
-    const collocation system = {d->past, d->u, d->f, d->absolute, ACCURACY, 1};
+    const collocation system = {d->past, d->u, d->f, d->absolute, ACCURACY, linearised_rates};
     double size = 0; /* in allowed errors */
     if (s->iteration.coupling < SLIGHT) {
         for (int i = 0; i < s->model->components; i++)

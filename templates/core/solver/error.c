@@ -37,11 +37,16 @@ INTERNAL double noise_of(const solver *s, int i, double size) {
     return 4 * DBL_EPSILON * (size + summed) + noise_of_rate(s, i);
 }
 
-/* What f's polynomial leaves out. J^a smooths it, by about the factor here. */
+/* What a rate's polynomial leaves out. J^a smooths it, by about the factor here. */
+INTERNAL double left_out_of_rate(const solver *s, int i, const nodal *legendre) {
+    const double error = tail(legendre) * s->piece.gain[i] * (0.2 - 0.18 * s->history.order[i]);
+    return s->is_fading ? error * s->fading[i] : error;
+}
+
 static double error_of_rate(solver *s, int i) {
     nodal *legendre = &s->piece.f_legendre[i];
     transform(legendre, s->rule.to_legendre, &s->piece.f[i]);
-    return tail(legendre) * s->piece.gain[i] * (0.2 - 0.18 * s->history.order[i]);
+    return left_out_of_rate(s, i, legendre);
 }
 
 /* What u's polynomial leaves out between the nodes. */
@@ -119,7 +124,8 @@ INTERNAL double judge_piece(solver *s) {
     const int is_rough =
         !is_wanted && has_memory(&s->history) && (nearness < 1 || s->at.offset == 0);
     double worst = 0;
-    if (nearness < 1) raise_to_orders(&s->history, s->fading, nearness, 1);
+    s->is_fading = nearness < 1;
+    if (s->is_fading) raise_to_orders(&s->history, s->fading, nearness, 1);
     p->is_rough = is_rough;
     for (int i = 0; i < s->model->components; i++) {
         track *own = &s->tracks[i];
@@ -128,8 +134,7 @@ INTERNAL double judge_piece(solver *s) {
         double error = 0;
         own->allowed = atol + TINY + noise + rtol * larger(end, own->floor);
         if (s->history.order[i] < 1 || is_rough)
-            error = beyond_noise(error_of_rate(s, i) * (nearness < 1 ? s->fading[i] : 1), noise)
-                    / own->allowed;
+            error = beyond_noise(error_of_rate(s, i), noise) / own->allowed;
         if (!is_rough) error = larger(error, judge_values(s, i, noise, is_wanted, front));
         else if (s->watches.has_untimed || s->model->delayed_values) error_of_value(s, i);
         const int is_unreachable = atol < (LEAST_TOLERANCE - rtol) * size;

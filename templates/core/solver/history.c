@@ -1,16 +1,21 @@
 /* ---- Keeping the past ---- */
 #include "history.h"
 
-INTERNAL void lay_out_history(history *past, int components, arena *memory) {
+INTERNAL void lay_out_trace(trace *of, const nodal *legendre, int components, arena *memory) {
+    of->legendre = legendre;
+    TAKE(memory, of->last_legendre, components);
+    TAKE(memory, of->mode, components);
+}
+
+INTERNAL void lay_out_history(history *past, const piece *p, int components, arena *memory) {
     past->components = components;
     TAKE(memory, past->order, padded(components));
     TAKE(memory, past->mode_scale, padded(components));
     TAKE(memory, past->scale, components);
     TAKE(memory, past->alike, components);
     TAKE(memory, past->kernel_of, components);
-    TAKE(memory, past->last_f_legendre, components);
     TAKE(memory, past->kernels, components);
-    TAKE(memory, past->mode, components);
+    lay_out_trace(&past->own, p->f_legendre, components, memory);
     TAKE(memory, past->on_ladder, 1);
     TAKE(memory, past->off_ladder, 1);
 }
@@ -27,9 +32,7 @@ INTERNAL void assign_kernels(history *past, const radau_rule *rule) {
         kernel *k = past->kernel_of[i] = &past->kernels[index];
         if (index == past->kernels_made || k->order != order) {
             past->kernels_made += index == past->kernels_made;
-            k->order = order;
-            k->weights = 0;
-            make_integral(k->integral, rule, order);
+            make_kernel(k, rule, order);
         }
         past->lowest_order = smaller(past->lowest_order, order);
     }
@@ -63,8 +66,9 @@ static void slide_window(history *past, double end) {
     if (!past->modes) past->lowest_mode = SLOW_RUNG - 2 * binary_exponent;
     for (; past->lowest_mode + 2 * binary_exponent > SLOW_RUNG; past->lowest_mode -= GROUP) {
         past->modes = past->modes + GROUP < MODES ? past->modes + GROUP : MODES;
-        for (int i = 0; i < past->components; i++)
-            if (past->order[i] < 1) slide_modes(past->mode[i], past->modes - GROUP);
+        for (trace *of = &past->own; of; of = of->next)
+            for (int i = 0; i < past->components; i++)
+                if (past->order[i] < 1) slide_modes(of->mode[i], past->modes - GROUP);
     }
     if (past->lowest_mode != foot || !past->modes)
         raise_to_orders(past, past->mode_scale, ladder(past->lowest_mode), 1);
@@ -75,12 +79,13 @@ static void widen_window(history *past) {
     for (; past->modes < past->needed; past->modes++) {
         double moments[NODES];
         find_moments(moments, ladder(past->lowest_mode + past->modes) * past->last_length);
-        for (int i = 0; i < past->components; i++) {
-            double sum = 0;
-            if (past->order[i] == 1) continue;
-            for (int j = 0; j < NODES; j++) sum += moments[j] * past->last_f_legendre[i].at[j];
-            past->mode[i][past->modes] = past->last_length * sum;
-        }
+        for (trace *of = &past->own; of; of = of->next)
+            for (int i = 0; i < past->components; i++) {
+                double sum = 0;
+                if (past->order[i] == 1) continue;
+                for (int j = 0; j < NODES; j++) sum += moments[j] * of->last_legendre[i].at[j];
+                of->mode[i][past->modes] = past->last_length * sum;
+            }
     }
 }
 
@@ -88,9 +93,15 @@ INLINE int place_on_ladder(const history *past, const piece *p) {
     return past->lowest_mode + (int)p->rung - LOWEST_RUNG;
 }
 
+INTERNAL void recall_trace(const history *past, const trace *of, int i, const kernel *k,
+                           double start, nodal *out) {
+    sum_modes(out, start, past->scale[i] * past->mode_scale[i], k->weight, of->mode[i], past->decay,
+              past->modes ? past->needed : 0);
+}
+
 INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
                          piece *next) {
-    const nodal *decay = past->off_ladder->decay;
+    past->decay = past->off_ladder->decay;
     if (has_memory(past)) {
         slide_window(past, now + next->length);
         const int rungs = FAST_RUNG - past->lowest_mode - (int)floor(next->rung);
@@ -102,7 +113,7 @@ INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tra
         if (next->is_last)
             tabulate_decay(past->off_ladder, rule, ladder(past->lowest_mode) * next->length,
                            past->needed);
-        else decay = past->on_ladder->decay + place_on_ladder(past, next);
+        else past->decay = past->on_ladder->decay + place_on_ladder(past, next);
     }
     for (int i = 0; i < past->components; i++) {
         kernel *k = past->kernel_of[i];
@@ -112,8 +123,7 @@ INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tra
             continue;
         }
         if (k->weights < past->needed) extend_weights(k, past->needed);
-        sum_modes(&next->past[i], tracks[i].initial, past->scale[i] * past->mode_scale[i],
-                  k->weight, past->mode[i], decay, past->needed);
+        recall_trace(past, &past->own, i, k, tracks[i].initial, &next->past[i]);
     }
     return 1;
 }
@@ -123,12 +133,13 @@ INTERNAL void remember_piece(history *past, const piece *done) {
     const int from = done->is_last ? 0 : place_on_ladder(past, done);
     if (done->is_last)
         tabulate_moments(past->off_ladder, ladder(past->lowest_mode) * done->length, past->needed);
-    for (int i = 0; i < past->components; i++) {
-        if (past->order[i] == 1) continue;
-        if (!past->modes) memset(past->mode[i], 0, (size_t)past->needed * sizeof(double));
-        advance_modes(past->mode[i], &done->f_legendre[i], done->length, table, from, past->needed);
-        past->last_f_legendre[i] = done->f_legendre[i];
-    }
+    for (trace *of = &past->own; of; of = of->next)
+        for (int i = 0; i < past->components; i++) {
+            if (past->order[i] == 1) continue;
+            if (!past->modes) memset(of->mode[i], 0, (size_t)past->needed * sizeof(double));
+            advance_modes(of->mode[i], &of->legendre[i], done->length, table, from, past->needed);
+            of->last_legendre[i] = of->legendre[i];
+        }
     past->modes = past->needed;
     past->last_length = done->length;
 }

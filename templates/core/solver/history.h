@@ -5,6 +5,14 @@
 #include "kernel.h"
 #include "piece.h"
 
+/* The modes of a function under the kernels, by component: of f, and after it of any others. */
+typedef struct trace {
+    const nodal *legendre; /* on the piece in hand */
+    nodal *last_legendre;
+    double (*mode)[MODES + GROUP];
+    struct trace *next;
+} trace;
+
 typedef struct {
     int components;
     double *order; /* by component */
@@ -16,17 +24,18 @@ typedef struct {
 
     mode_table *on_ladder, *off_ladder;
     int has_ladder;
-    double (*mode)[MODES + GROUP];
+    trace own;
     double *mode_scale;     /* lambda^(1-a) of the lowest mode */
     int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
     int needed;             /* how many matter to the piece in hand */
-    nodal *last_f_legendre;
+    const nodal *decay;     /* theirs, over it */
     double last_length;
 } history;
 
 INLINE int has_memory(const history *past) { return past->lowest_order < 1; }
 
-INTERNAL void lay_out_history(history *past, int components, arena *memory);
+INTERNAL void lay_out_trace(trace *of, const nodal *legendre, int components, arena *memory);
+INTERNAL void lay_out_history(history *past, const piece *p, int components, arena *memory);
 
 /* Gives each component its order's tables, keeping those of the solve before where they fit. */
 INTERNAL void assign_kernels(history *past, const radau_rule *rule);
@@ -37,6 +46,10 @@ INTERNAL void raise_to_orders(const history *past, double *out, double x, int is
 /* Sums the past at the nodes of a piece that starts at `now`. Returns 0 if it is too short. */
 INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
                          piece *next);
+
+/* After that: out = start + the past of a trace's component i, under this kernel. */
+INTERNAL void recall_trace(const history *past, const trace *of, int i, const kernel *k,
+                           double start, nodal *out);
 
 INTERNAL void remember_piece(history *past, const piece *done);
 

@@ -64,10 +64,10 @@ INLINE double integrate(const solver *s, const collocation *system) {
 }
 
 INLINE void evaluate_rates(solver *s, const collocation *system, nodal *f) {
-    if (s->delays.is_overlapping && !system->is_linearised) recall_within_piece(s);
-    if (system->is_linearised) linearised_rates(s, f);
+    if (s->delays.is_overlapping && !system->linearised) recall_within_piece(s);
+    if (system->linearised) system->linearised(s, f);
     else s->model->rates(&s->nodes.now, system->u, f);
-    s->report.evaluations += system->is_linearised ? 0 : NODES;
+    s->report.evaluations += system->linearised ? 0 : NODES;
     s->effort += s->turn_effort;
 }
 
@@ -93,7 +93,7 @@ INLINE outcome solved(solver *s, double unsolved) {
 
 /* The rounding of f is measured once, when the iteration first fails to gain. */
 static int allow_for_noise(solver *s, const collocation *system) {
-    if (system->is_linearised || s->nodes.has_rounding) return 0;
+    if (system->linearised || s->nodes.has_rounding) return 0;
     measure_noise(s);
     set_convergence(s);
     return 1;
@@ -104,13 +104,13 @@ static outcome iterate(solver *s, const collocation *system) {
     for (int turn = 1; turn <= TURN_LIMIT; turn++) {
         evaluate_rates(s, system, system->f);
         const double moved = integrate(s, system);
-        if (system->is_linearised && moved <= 1) return SOLVED;
-        if (!system->is_linearised) s->iteration.turns = turn;
-        if (!system->is_linearised && turn == 2 && before > 1 / CONVERGED)
+        if (system->linearised && moved <= 1) return SOLVED;
+        if (!system->linearised) s->iteration.turns = turn;
+        if (!system->linearised && turn == 2 && before > 1 / CONVERGED)
             s->iteration.coupling = moved / before;
         if (moved <= 1 && left_to_move(moved, moved / before) <= 1)
             return solved(s, left_to_move(moved, moved / before));
-        if (moved <= STUCK && turn > TURNS_PER_DIGIT && moved >= before && !system->is_linearised)
+        if (moved <= STUCK && turn > TURNS_PER_DIGIT && moved >= before && !system->linearised)
             return solved(s, moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
             return turn > 2 ? STALLED : UNDEFINED;
@@ -224,7 +224,7 @@ INTERNAL void guess_piece(solver *s) {
         else
             FOR_UNROLLED (int b = 0; b < SPAN; b++) f->v[b] = own->rate + rise * s->rule.node.v[b];
     }
-    const collocation system = {p->past, p->u, p->f, s->absolute, 1, 0};
+    const collocation system = {p->past, p->u, p->f, s->absolute, 1, NULL};
     integrate(s, &system);
     s->nodes.has_rounding = 0;
 }
@@ -241,7 +241,7 @@ static int was_too_lenient(solver *s, double relative) {
 /* It leaves the rounding of f measured, at the solution. */
 INTERNAL outcome solve_piece(solver *s) {
     const double relative = CONVERGED * s->tolerance.rtol + 4 * DBL_EPSILON;
-    const collocation system = {s->piece.past, s->piece.u, s->piece.f, s->absolute, relative, 0};
+    const collocation system = {s->piece.past, s->piece.u, s->piece.f, s->absolute, relative, NULL};
     guess_piece(s);
     if (s->delays.is_overlapping) recall_within_piece(s);
     s->iteration.coupling = HUGE_VAL;
@@ -263,6 +263,17 @@ INTERNAL outcome solve_linearised(solver *s, const collocation *system) {
     /* One turn does, unless the solution itself was too still to show that the Jacobian fits. */
     for (int turn = 1; turn <= TURNS_PER_DIGIT; turn++)
         if (newton_turn(s, system) <= 1 || s->iteration.turns > 2) return SOLVED;
+    return STALLED;
+}
+
+/* To its tolerance, from a guess of f. The piece is not tried again, so this has more patience. */
+INTERNAL outcome settle_linearised(solver *s, const collocation *system) {
+    integrate(s, system);
+    for (int turn = 1; turn <= 2 * TURN_LIMIT; turn++) {
+        if (!s->iteration.is_stiff) evaluate_rates(s, system, system->f);
+        const double moved = s->iteration.is_stiff ? newton_turn(s, system) : integrate(s, system);
+        if (moved <= 1) return SOLVED;
+    }
     return STALLED;
 }
 

@@ -49,6 +49,12 @@ static const double FOOT[4][4] = {
 
 INLINE double lowest_weight(double a) { return sin(PI * smaller(a, 1 - a)) / PI * (LN2 / 2); }
 
+INTERNAL void make_kernel(kernel *k, const radau_rule *rule, double order) {
+    k->order = order;
+    k->weights = 0;
+    make_integral(k->integral, rule, order);
+}
+
 INTERNAL void extend_weights(kernel *k, int count) {
     static const double steps[GROUP] = {0, 1, 2, 3, 4, 5, 6, 7};
     const double first = lowest_weight(k->order), rise = (1 - k->order) * (LN2 / 2);

@@ -45,6 +45,7 @@ typedef struct {
 INTERNAL void find_moments(double *moments, double z);
 INTERNAL void tabulate_decay(mode_table *table, const radau_rule *rule, double lowest_z, int count);
 INTERNAL void tabulate_moments(mode_table *table, double lowest_z, int count);
+INTERNAL void make_kernel(kernel *k, const radau_rule *rule, double order);
 INTERNAL void extend_weights(kernel *k, int count);
 
 /* Moves the window GROUP rungs down. */

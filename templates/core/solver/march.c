@@ -125,6 +125,7 @@ static hamc_status reject(solver *s, outcome result, double error) {
 
 static hamc_status accept(solver *s, double error) {
     const piece *done = &s->piece;
+    if (s->tangents) carry_tangents(s);
     hamc_status status = deliver_piece(s);
     if (status == HAMC_OK && s->model->delayed_values) status = keep_for_delays(s);
     if (status != HAMC_OK) return status;

@@ -101,11 +101,15 @@ INTERNAL hamc_status deliver_piece(solver *s) {
         place.is_rough = 1;
     }
     if (r->is_check) return check_piece(s, &place, past);
-    for (size_t j = first; r->options.outputs && j < past; j += NODES) {
+    for (size_t j = first; (r->options.outputs || s->tangents) && j < past; j += NODES) {
+        const size_t count = past - j < NODES ? past - j : NODES;
         for (size_t n = 0; n < NODES; n++)
             s->probe.now.t.at[n] = r->t[j + n < past ? j + n : past - 1];
-        move_probe(s, 0);
-        deliver_outputs(s, j, past - j < NODES ? past - j : NODES);
+        if (r->options.outputs) {
+            move_probe(s, 0);
+            deliver_outputs(s, j, count);
+        }
+        if (s->tangents) deliver_tangents(s, j, count, 1);
     }
     if (r->options.pieces && s->report.pieces < r->options.capacity) {
         char *kept = (char *)r->options.pieces + s->report.pieces * piece_size(s->model);
@@ -133,6 +137,7 @@ INTERNAL hamc_status deliver_constant(solver *s, double end) {
             stand_still(s, &s->probe);
             deliver_outputs(s, r->next, 1);
         }
+        if (s->tangents) deliver_tangents(s, r->next, 1, 0);
         r->next++;
     }
     return status;

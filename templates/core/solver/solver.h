@@ -2,13 +2,15 @@
  * It marches over pieces by Radau collocation (march.c). On each, iteration.c solves for f at the
  * nodes, error.c judges the result, and watches.c and stops.c look for what lies between the nodes.
  * A stop starts a segment (segments.c), where events.c and leaps.c may move the states; delays.c keeps
- * their past. drift.c follows the growth of errors, and check.c solves again where that raises a doubt. */
+ * their past. drift.c follows the growth of errors, and check.c solves again where that raises a doubt.
+ * tangents.c carries derivatives by parameters along. */
 #ifndef HAMC_SOLVER_H
 #define HAMC_SOLVER_H
 
 #include "controller.h"
 #include "history.h"
 #include "linear.h"
+#include "tangents.h"
 
 #define TINY 1e-300    /* no state has digits below this */
 #define CONVERGED 0.01 /* of the tolerance, for an iteration: these errors add up over the pieces */
@@ -21,8 +23,8 @@ typedef struct {
 typedef struct {
     const nodal *past;
     nodal *u, *f;
-    double *absolute, relative; /* a smaller change of u is as good as none */
-    int is_linearised;          /* f is the Jacobian times u */
+    double *absolute, relative;                   /* a smaller change of u is as good as none */
+    void (*linearised)(hamc_solver *s, nodal *f); /* NULL, or what stands for the model's f */
 } collocation;
 
 /* The choice between fixed-point iteration and Newton's method. */
@@ -151,6 +153,7 @@ struct hamc_solver {
     view nodes, probe;
     nodal *spare, *change; /* room to work in, by component */
     double *absolute, *fading;
+    int is_fading;     /* the piece counts by its effect on later times, which is so much less */
     double floors_end; /* the offset up to which the tracks' floors hold; 0 before they are set */
     double horizon;    /* how long an error may be counted on to fade */
     double calm_rate;  /* the largest |f| when pieces were last of ordinary length */
@@ -172,6 +175,7 @@ struct hamc_solver {
     delays delays;
     watches watches;
     drift drift;
+    hamc_tangents *tangents; /* NULL, or those of this pass */
     comparison check;
     request request;
     hamc_solve_report report;
@@ -182,6 +186,10 @@ INLINE double end_time(const solver *s) { return s->request.t[s->request.times -
 INLINE double wanted_time(const solver *s) { return s->request.t[s->request.next]; }
 
 INLINE double elapsed(const solver *s) { return (s->at.origin - s->model->start) + s->at.offset; }
+
+INLINE vec place_in_piece(const solver *s, vec t) {
+    return ((t - s->at.origin) - s->at.offset) / s->piece.length;
+}
 
 INLINE int can_jump(const hamc_model *model) { return model->events || model->has_leaps; }
 INLINE int ends_segment(const solver *s) {
@@ -212,6 +220,7 @@ INTERNAL void probe_piece(solver *s, int is_timed);
 INTERNAL void guess_piece(solver *s);
 INTERNAL outcome solve_piece(solver *s);
 INTERNAL outcome solve_linearised(solver *s, const collocation *system);
+INTERNAL outcome settle_linearised(solver *s, const collocation *system);
 INTERNAL void note_stall(solver *s);
 INTERNAL double most_rise(const solver *s);
 INTERNAL void review_iteration(solver *s, int was_held_back);
@@ -220,6 +229,7 @@ INTERNAL void review_iteration(solver *s, int was_held_back);
 INTERNAL void measure_noise(solver *s);
 INTERNAL double noise_of_rate(const solver *s, int i);
 INTERNAL double noise_of(const solver *s, int i, double size);
+INTERNAL double left_out_of_rate(const solver *s, int i, const nodal *legendre);
 INTERNAL double judge_piece(solver *s);
 INTERNAL void set_floors(solver *s);
 
@@ -268,7 +278,6 @@ INTERNAL hamc_status start_segment(solver *s, double origin, int thrown);
 
 /* drift.c */
 INTERNAL void start_drift(solver *s);
-INTERNAL void linearised_rates(solver *s, nodal *f);
 INTERNAL outcome carry_drift(solver *s);
 INTERNAL void add_drift(solver *s, double error);
 INTERNAL double excused_noise(const solver *s, int i, double peak);
@@ -279,6 +288,11 @@ INTERNAL void keep_landmark(solver *s);
 INTERNAL hamc_status check_landmarks(solver *s);
 INTERNAL void disturb(solver *s);
 INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride);
+
+/* tangents.c */
+INTERNAL void start_tangents(solver *s);
+INTERNAL void carry_tangents(solver *s);
+INTERNAL void deliver_tangents(solver *s, size_t first, size_t count, int is_within);
 
 /* output.c */
 INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times);

@@ -38,7 +38,7 @@ INTERNAL void move_probe(solver *s, int is_timed) {
     if (!is_timed) recall_delayed(s, v, &offset, s->piece.u_legendre);
     for (int b = 0; b < SPAN && !is_timed; b++) {
         vec p[NODES];
-        legendre_basis(p, ((v->now.t.v[b] - s->at.origin) - s->at.offset) / s->piece.length);
+        legendre_basis(p, place_in_piece(s, v->now.t.v[b]));
         for (int i = 0; i < s->model->components; i++)
             v->u[i].v[b] = legendre_sum(s->piece.u_legendre[i].at, p);
     }

@@ -1,0 +1,46 @@
+/* ---- Tangents: derivatives by parameters that ride along with a solve ----
+ * On each piece that the solve accepts, v = du/dp solves the collocation equations differentiated,
+ *
+ *     v = v(start) + (b + c J^a) g + what the changes of a, b and c do to f,   g = f_u v + f_p.
+ *
+ * They have no say in the pieces. One that cannot be trusted on them is lost: its values become NaN,
+ * and slopes.c takes over. So it is with jumps that move, and with an order of 1 that does. */
+#ifndef HAMC_TANGENTS_H
+#define HAMC_TANGENTS_H
+
+#include "history.h"
+
+/* What depends on p directly is differenced over so many neighbours of it. */
+#define NEIGHBOURS 4
+
+/* A component's constants, differentiated. */
+typedef struct {
+    double initial, order, leap;
+    double scale; /* over c */
+} moved_constants;
+
+typedef struct {
+    int by, is_lost;
+    double unit, step;  /* the parameter's size, and the way to its neighbours */
+    vec *c[NEIGHBOURS]; /* their constants */
+    double *values;     /* [states + outputs][times] */
+    moved_constants *moved;
+    double *value, *rate; /* by component: v and g, between two pieces */
+    double *carried;      /* v less its leap, which is what a component of order 1 goes on from */
+    nodal *v_legendre, *g_legendre;
+    trace trace; /* of g */
+} tangent;
+
+struct hamc_tangents {
+    int count;
+    double step; /* to the neighbours, as a share of a parameter */
+    tangent *each;
+    kernel *by_order; /* the derivative of each of the history's kernels; of order 0 until needed */
+
+    /* Room for the piece in hand. */
+    nodal *past, *v, *g, *forcing;
+    nodal *centre, *beside, *sum; /* a function at p, at a neighbour, and its derivative */
+    double *absolute;
+};
+
+#endif
