@@ -4778,7 +4778,8 @@ struct hamc_tangents {
  * their past. drift.c follows the growth of errors, and check.c solves again where that raises a doubt.
  * tangents.c carries derivatives by parameters along. */
 
-#define TINY 1e-300    /* no state has digits below this */
+#define TINY 1e-300     /* no state has digits below this */
+#define SHORTEST 1e-150 /* of all pieces */
 #define CONVERGED 0.01 /* of the tolerance, for an iteration: these errors add up over the pieces */
 
 typedef struct {
@@ -4955,6 +4956,11 @@ INLINE double elapsed(const solver *s) { return (s->at.origin - s->model->start)
 
 INLINE vec place_in_piece(const solver *s, vec t) {
     return ((t - s->at.origin) - s->at.offset) / s->piece.length;
+}
+
+/* A time too short to move the states, unless their order is near 0. */
+INLINE int is_instant(const solver *s, double time) {
+    return pow(time, s->history.lowest_order) <= 1e-14;
 }
 
 INLINE int can_jump(const hamc_model *model) { return model->events || model->has_leaps; }
@@ -6534,7 +6540,7 @@ INTERNAL void deliver_tangents(solver *s, size_t first, size_t count, int is_wit
         legendre_basis(p[b], place_in_piece(s, s->probe.now.t.v[b]));
     for (int k = 0; k < all->count; k++) {
         tangent *one = &all->each[k];
-        if (!is_within && model->has_leaps && elapsed(s) > 0)
+        if (!is_within && model->has_leaps && wanted_time(s) > model->start)
             lose_tangent(s, one); /* v leaps too */
         if (one->is_lost) continue;
         for (int i = 0; i < model->components; i++)
@@ -7137,6 +7143,7 @@ INTERNAL void report_leap(solver *s) {
 
 #define FADING_TIMES 16    /* of growth, for which an early error may be counted on to fade */
 #define LEAST_HORIZON 1e-6 /* of the time to the next wanted value */
+#define FIRST_PIECES 16    /* times the shortest piece: no earlier time can be solved for */
 #define CASCADE 8          /* rounds at one instant, for each event and switch */
 
 static void look_around(solver *s, int thrown, int has_jumped) {
@@ -7257,6 +7264,11 @@ INTERNAL hamc_status start_march(solver *s) {
     if (status == HAMC_OK) status = deliver_constant(s, model->start);
     if (status != HAMC_OK || s->request.next == s->request.times) return status;
     if (model->has_leaps && (status = leap_until_settled(s, -1, 1)) != HAMC_OK) return status;
+    const double first_end = model->start + FIRST_PIECES * SHORTEST;
+    if (wanted_time(s) <= first_end && is_instant(s, FIRST_PIECES * SHORTEST)) {
+        status = deliver_constant(s, first_end);
+        if (status != HAMC_OK || s->request.next == s->request.times) return status;
+    }
     set_out(s, 1);
     start_drift(s);
     if (s->request.is_check) disturb(s);
@@ -7267,7 +7279,6 @@ INTERNAL hamc_status start_march(solver *s) {
 
 #define STUCK_ATTEMPTS 20000 /* at pieces, in which the time must grow by this share: */
 #define LEAST_PROGRESS 1e-6
-#define SHORTEST 1e-150
 #define OVERFLOWING 1e290
 #define ORDINARY 0x1p-12 /* of its segment so far: the length of a piece that is in no trouble */
 #define RUNAWAY 16       /* the growth of f, since the last such piece, that shows a singularity */
@@ -7354,8 +7365,7 @@ static hamc_status cross_or_fail(solver *s) {
 
 static hamc_status skip_to_stop(solver *s, double left) {
     const int is_whole_segment = !ends_segment(s) && s->at.offset == 0 && left > 0;
-    if (is_whole_segment && pow(left, s->history.lowest_order) > 1e-14)
-        return HAMC_UNREACHABLE_TOLERANCE;
+    if (is_whole_segment && !is_instant(s, left)) return HAMC_UNREACHABLE_TOLERANCE;
     const double end = s->stops.next;
     const hamc_status status =
         deliver_constant(s, ends_segment(s) ? nextafter(end, -HUGE_VAL) : end);

@@ -143,3 +143,16 @@ def test_a_failure_names_the_part_at_fault(equation, said):
 )
 def test_roots_and_quotients_at_the_edge_of_their_domains(equation, start, true):
     assert_allclose(hamc.parse(f"{equation}\nu(0) = {start}").solve(3)["u"], true, DIGITS, 1e-12)
+
+
+@pytest.mark.parametrize("order", [1, 0.5, 0.2])
+def test_a_time_too_early_for_any_piece(load, order):
+    school, params = load("school"), {"alpha": order}
+    early = school.solve([1e-300, 1e-200, 1], params).y
+    assert early[:, 1].tolist() == [762, 1, 0]
+    assert early[:, 2] == pytest.approx(school.solve(1, params).y[:, 0], rel=1e-9)
+
+
+def test_the_command_says_where_an_expression_has_no_value(cli, write):
+    run = cli("solve", write("x' = -x; x(0) = 1; mean = (1 - x)/t"), "--to 1 --show mean")
+    assert "mean has no finite value at t = 0," in run.err and run.code == 0

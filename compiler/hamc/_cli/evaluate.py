@@ -125,7 +125,10 @@ def _columns(args: Namespace, case: Case, solution: Solution) -> Columns:
     primes = "'" * getattr(args, "derivative", 0)
     columns += [("t", solution.t)]
     names = source_of(solution).signature.elements(args.show or solution.states)
-    columns += [(name + primes, solution[name]) for name in names]
+    for name in names:
+        columns.append((name + primes, values := solution[name]))
+        if name not in solution.states and len(undefined := solution.t[~np.isfinite(values)]):
+            warn(f"{name} has no finite value at t = {undefined[0]:g}, as with 0/0 or log(0).")
     if solution.error is not None:
         columns += _by_state("error", solution, solution.error)
     return columns

@@ -20,7 +20,7 @@ from .._runtime.series_options import Choice
 _TAKEN_IN_C = (
     "alloca assert complex ctype endian errno features fenv float inttypes limits locale malloc "
     "math memory signal stdarg stdbool stddef stdint stdio stdlib string strings time unistd wchar "
-    "example all clean help install package"
+    "pthread example all clean help install package"
 )
 _TAKEN_IN_PYTHON = "build cffi dist hamc numpy python setup setuptools"
 # An installed libNAME.a would be linked in place of the system's, or of a compiler's own.

@@ -3,7 +3,6 @@
 
 #define STUCK_ATTEMPTS 20000 /* at pieces, in which the time must grow by this share: */
 #define LEAST_PROGRESS 1e-6
-#define SHORTEST 1e-150
 #define OVERFLOWING 1e290
 #define ORDINARY 0x1p-12 /* of its segment so far: the length of a piece that is in no trouble */
 #define RUNAWAY 16       /* the growth of f, since the last such piece, that shows a singularity */
@@ -90,8 +89,7 @@ static hamc_status cross_or_fail(solver *s) {
 
 static hamc_status skip_to_stop(solver *s, double left) {
     const int is_whole_segment = !ends_segment(s) && s->at.offset == 0 && left > 0;
-    if (is_whole_segment && pow(left, s->history.lowest_order) > 1e-14)
-        return HAMC_UNREACHABLE_TOLERANCE;
+    if (is_whole_segment && !is_instant(s, left)) return HAMC_UNREACHABLE_TOLERANCE;
     const double end = s->stops.next;
     const hamc_status status =
         deliver_constant(s, ends_segment(s) ? nextafter(end, -HUGE_VAL) : end);

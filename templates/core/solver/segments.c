@@ -4,6 +4,7 @@
 
 #define FADING_TIMES 16    /* of growth, for which an early error may be counted on to fade */
 #define LEAST_HORIZON 1e-6 /* of the time to the next wanted value */
+#define FIRST_PIECES 16    /* times the shortest piece: no earlier time can be solved for */
 #define CASCADE 8          /* rounds at one instant, for each event and switch */
 
 static void look_around(solver *s, int thrown, int has_jumped) {
@@ -124,6 +125,11 @@ INTERNAL hamc_status start_march(solver *s) {
     if (status == HAMC_OK) status = deliver_constant(s, model->start);
     if (status != HAMC_OK || s->request.next == s->request.times) return status;
     if (model->has_leaps && (status = leap_until_settled(s, -1, 1)) != HAMC_OK) return status;
+    const double first_end = model->start + FIRST_PIECES * SHORTEST;
+    if (wanted_time(s) <= first_end && is_instant(s, FIRST_PIECES * SHORTEST)) {
+        status = deliver_constant(s, first_end);
+        if (status != HAMC_OK || s->request.next == s->request.times) return status;
+    }
     set_out(s, 1);
     start_drift(s);
     if (s->request.is_check) disturb(s);

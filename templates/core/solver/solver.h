@@ -12,7 +12,8 @@
 #include "linear.h"
 #include "tangents.h"
 
-#define TINY 1e-300    /* no state has digits below this */
+#define TINY 1e-300     /* no state has digits below this */
+#define SHORTEST 1e-150 /* of all pieces */
 #define CONVERGED 0.01 /* of the tolerance, for an iteration: these errors add up over the pieces */
 
 typedef struct {
@@ -189,6 +190,11 @@ INLINE double elapsed(const solver *s) { return (s->at.origin - s->model->start)
 
 INLINE vec place_in_piece(const solver *s, vec t) {
     return ((t - s->at.origin) - s->at.offset) / s->piece.length;
+}
+
+/* A time too short to move the states, unless their order is near 0. */
+INLINE int is_instant(const solver *s, double time) {
+    return pow(time, s->history.lowest_order) <= 1e-14;
 }
 
 INLINE int can_jump(const hamc_model *model) { return model->events || model->has_leaps; }

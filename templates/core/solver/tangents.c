@@ -287,7 +287,7 @@ INTERNAL void deliver_tangents(solver *s, size_t first, size_t count, int is_wit
         legendre_basis(p[b], place_in_piece(s, s->probe.now.t.v[b]));
     for (int k = 0; k < all->count; k++) {
         tangent *one = &all->each[k];
-        if (!is_within && model->has_leaps && elapsed(s) > 0)
+        if (!is_within && model->has_leaps && wanted_time(s) > model->start)
             lose_tangent(s, one); /* v leaps too */
         if (one->is_lost) continue;
         for (int i = 0; i < model->components; i++)
