@@ -151,3 +151,10 @@ def test_a_table_is_found_beside_the_model_and_travels_with_it(write):
     assert_allclose(hamc.load(path).solve(3).y, 6)
     data.unlink()
     assert_allclose(pickle.loads(pickle.dumps(model)).with_params({"x(0)": 1}).solve(3).y, 4.5)
+
+
+@pytest.mark.parametrize(("first", "times"), [(0.25, [6.25, 8.25]), (1, [5, 7, 9])])
+def test_a_schedule_that_began_before_the_start(first, times):
+    model = hamc.parse("x' = 0; x(5) = 0; first = 0\nevery 2 from first: x = x + 1")
+    found = model.solve(10, {"first": first})
+    assert (times_of(found), found.y.item()) == (times, len(times))

@@ -67,6 +67,12 @@ def test_a_leap_with_no_solution_nearby_is_an_error(kernels):
         hamc.parse("D_CF^0.8 x = x^2; x(0) = 1").solve(5)
 
 
+def test_a_leap_that_fails_halfway_gives_no_value_at_its_own_time():
+    """x = 1 + x^2/2 has no root, though a leap of half the size would have one."""
+    with pytest.raises(hamc.ComputationError, match=r"leap .* near t = 1"):
+        hamc.parse("D_CF^0.5 x = step(t - 1)*x^2; x(0) = 1").solve(1)
+
+
 def test_a_large_leap_takes_the_root_that_it_reaches_by_degrees():
     found = hamc.parse("D_CF^0.5 x = 8*x*(1 - x); x(0) = 0.01").solve(1e-200)
     assert_allclose(found.y, (3 + math.sqrt(9.16)) / 8, rtol=1e-10)

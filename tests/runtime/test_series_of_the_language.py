@@ -92,6 +92,11 @@ def test_caputo_and_fabrizio_in_closed_form_over_a_batch(method):
     assert_allclose(found, np.c_[np.ones(11), np.exp(-rates * orders / leap) / leap], 1e-12)
 
 
+def test_states_that_differ_only_in_their_leap_at_the_start():
+    model = hamc.parse("D_CF^0.8 x = -x/2; D_CF0^0.8 y = -y/2; x(0) = y(0) = 1")
+    assert_allclose(model.series(20)(1).y[:, 0], np.exp(-0.4 / 1.1) / np.array([1.1, 1]), 1e-12)
+
+
 @pytest.mark.parametrize("hbars", [-0.7, [-0.7, -1.2]])
 def test_the_residual_under_a_leap_is_that_of_the_equation(hbars):
     """D_CF x is the g for which x = x(0) + (1 - a) g + a * the integral of g."""
