@@ -1,4 +1,4 @@
-"""A hard fit beside SciPy's, and a long file beside pandas."""
+"""Fits to noisy data beside SciPy's, and a long file beside pandas."""
 
 import tempfile
 import warnings
@@ -9,9 +9,10 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 import hamc
+import peers
 from hamc._data.observations import Request, read_observations
 from hamc._data.reading import Reading
-from harness import Row, race
+from harness import EXAMPLES, Row, error, race
 
 # Ebola with hospitals and burials, and an order for each compartment.
 EIGHT_ORDERS = """
@@ -42,30 +43,76 @@ decay = 0.014
 """ + "".join([*(f"{s}(0) = 0\n" for s in "ERLHBC"), *(f"a{s} = 0.95\n" for s in "SEIRLHBC")])
 
 
+def compared(work, peer, ours, theirs, target, rounds=9):
+    """Each call gives its sum of squares. The errors are their excesses over the lower one."""
+    with warnings.catch_warnings(action="ignore", category=hamc.HamcWarning):
+        sums, seconds = np.array([ours(), theirs()]), race(ours, theirs, rounds=rounds)
+    return Row(work, peer, *seconds, target, *(sums / sums.min() - 1))
+
+
+def school():
+    model, solve = hamc.load(EXAMPLES / "school.ham"), peers.heyoka_sir(1e-11, (762.0, 1.0, 0.0))
+    t, in_bed = np.loadtxt(EXAMPLES / "school.csv", delimiter=",", skiprows=1).T.copy()
+    grid = np.append(0, t)
+
+    def misfit(x):
+        return solve(grid, (x[0] / 763, x[1]))[1, 1:] - in_bed
+
+    yield compared(
+        "`fit`, two rates to the school's 14 counts",
+        "SciPy's `least_squares` around heyoka",
+        lambda: model.fit((t, in_bed), ["beta", "gamma"], "I").sse,
+        lambda: 2 * least_squares(misfit, [1.5, 0.5], bounds=(0, np.inf)).cost,
+        None,
+    )
+
+
+def three_orders():
+    """The peer takes the fewest steps that keep its own error a hundredth of the noise."""
+    model, t = hamc.load(EXAMPLES / "sir.ham"), np.arange(1.0, 41)
+    start = {"alpha1": 0.8, "alpha2": 0.8, "alpha3": 0.9, "beta": 0.013, "gamma": 0.016}
+    truth, first = np.array([0.9, 0.7, 0.8, 0.01, 0.02]), list(start.values())
+
+    def solve(x, per_day):
+        return peers.compiled_trapezoidal(x[:3], 40.0, 40 * per_day, *x[3:])[:, per_day::per_day]
+
+    true = solve(truth, 500)
+    per_day = next(n for n in range(1, 100) if error(solve(truth, n), true) < 1e-4)
+    data = true * np.random.default_rng(0).normal(1, 0.01, true.shape)
+    bounds = [0.01, 0.01, 0.01, 0, 0], [1, 1, 1, np.inf, np.inf]
+
+    def ours():
+        shared = {"variance": "shared", "params": start}
+        return model.fit((t, *data), list(start), ["x", "y", "z"], **shared).sse
+
+    def theirs():
+        misfit = lambda x: (solve(x, per_day) - data).ravel()  # noqa: E731
+        return 2 * least_squares(misfit, first, bounds=bounds, x_scale=first).cost
+
+    work = "`fit`, three orders and two rates to data with 1 % noise"
+    yield compared(work, "the same around the trapezoidal rule in Numba", ours, theirs, None)
+
+
 def eight_orders(rounds=3):
     """Running totals drift about the curve, and the valley of the loss is flat and curved."""
     model, t = hamc.parse(EIGHT_ORDERS), np.arange(2.0, 400, 2)
     names = [f"a{state}" for state in model.states]
     truth = dict(zip(names, (0.94, 1, 1, 1, 1, 1, 0.94, 0.8), strict=True))
     new = np.maximum(np.diff(model.solve(t, truth)["cases"], prepend=0), 0)
-    data, found = np.random.default_rng(0).negative_binomial(3, 3 / (3 + new)).cumsum(), {}
+    data = np.random.default_rng(0).negative_binomial(3, 3 / (3 + new)).cumsum()
 
     def ours():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", hamc.HamcWarning)
-            bounds = dict.fromkeys(names, (0.5, 1))
-            found["ours"] = model.fit((t, data), names, "cases", bounds=bounds, progress=False).sse
+        bounds = dict.fromkeys(names, (0.5, 1))
+        return model.fit((t, data), names, "cases", bounds=bounds, progress=False).sse
 
     def misfit(x):
         return model.solve(t, dict(zip(names, x, strict=True)))["cases"] - data
 
     def theirs():
-        found["theirs"] = 2 * least_squares(misfit, [0.95] * 8, bounds=(0.5, 1)).cost
+        return 2 * least_squares(misfit, [0.95] * 8, bounds=(0.5, 1)).cost
 
-    seconds = race(ours, theirs, rounds=rounds)
-    excesses = (found[who] / min(found.values()) - 1 for who in ("ours", "theirs"))
-    work = "`fit`, eight orders (excess of the sum of squares)"
-    yield Row(work, "SciPy's `least_squares` around `solve`", *seconds, 1, *excesses)
+    work = "`fit`, eight orders to noisy running totals"
+    yield compared(work, "the same around hamc's `solve`", ours, theirs, 1, rounds)
 
 
 def long_file(days=1000, places=1000, rounds=3):
@@ -90,4 +137,4 @@ def long_file(days=1000, places=1000, rounds=3):
     yield Row(f"`--where` on {days * places:,} rows", "`pandas.read_csv`", *seconds, 1 / 3)
 
 
-BENCHMARKS = eight_orders, long_file
+BENCHMARKS = school, three_orders, eight_orders, long_file

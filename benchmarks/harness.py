@@ -48,6 +48,7 @@ class Row:
     target: float | None = None  # the least peer_seconds / seconds
     error: float | None = None
     peer_error: float | None = None
+    is_listed: bool = True  # on the page, where a weaker peer or a row about hamc alone is not
 
     def cells(self):
         ratio = self.peer_seconds / self.seconds

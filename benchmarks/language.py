@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -31,20 +32,21 @@ def other_kernel():
 
 
 def delayed():
-    """JiTCDDE is compiled beforehand, and stops on the breaks."""
+    """JiTCDDE is compiled beforehand, and its past is bent to the first slope."""
     from jitcdde import jitcdde, t, y
 
     text = (EXAMPLES / "language/latent.ham").read_text().replace("0.01*exp(t/4)", "0.01")
     model, times = hamc.parse(text).with_params({"alpha": 1}), np.arange(20.0, 201, 2)
     incidence = 0.9 * y(0) * y(1, t - 5)
     peer = jitcdde([0.02 - incidence - 0.02 * y(0), incidence - 0.22 * y(1)], verbose=False)
-    peer.compile_C()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):  # its build reads pyproject.toml
+        peer.compile_C()
 
     def theirs(rtol):
         peer.purge_past()
         peer.constant_past([0.99, 0.01])
-        peer.set_integration_parameters(rtol=rtol, atol=rtol / 100, min_step=1e-14)
-        peer.step_on_discontinuities(propagations=3, min_distance=1e-9)
+        peer.set_integration_parameters(rtol=rtol, atol=rtol / 100, min_step=1e-14, first_step=1e-3)
+        peer.adjust_diff(1e-9)
         return np.transpose([peer.integrate(time) for time in times])
 
     def off(found, true=model.solve(times, rtol=1e-13).y):  # noqa: B008

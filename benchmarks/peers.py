@@ -1,8 +1,10 @@
 """The papers' SIR model, as a careful user of each other tool would write it."""
 
 import itertools
+import math
 
 import mpmath as mp
+import numba
 import numpy as np
 import sympy
 
@@ -89,6 +91,32 @@ def pycaputo_trapezoidal(alphas, end, steps, start=START, **rates):
     return np.array([event.y for event in evolve(method, dtinit=end / steps)]).T[:, : steps + 1]
 
 
+@numba.njit(fastmath=True)
+def compiled_trapezoidal(alphas, end, steps, beta=0.01, gamma=0.02):
+    """The implicit product trapezoidal rule, as pycaputo's, with the history as one SIMD sum."""
+    u, f = np.empty((3, steps + 1)), np.empty((3, steps + 1))
+    weights, first, gain = np.empty((3, steps)), np.empty((3, steps)), np.empty(3)
+    k = np.arange(steps + 1.0)
+    for i, a in enumerate(alphas):
+        power, gain[i], u[i, 0] = k**a, (end / steps) ** a / math.gamma(a + 2), START[i]
+        weights[i, 1:] = np.diff(k * power, 2)[::-1]
+        first[i] = (k * power)[:-1] - power[1:] * (k[1:] - a - 1)
+    past = u[:, 0].copy()
+    for n in range(steps + 1):
+        for i in range(3 * (n > 0)):
+            total, w, g = first[i, n - 1] * f[i, 0], weights[i, steps - n + 1 :], f[i, 1:n]
+            for j in range(n - 1):
+                total += w[j] * g[j]
+            past[i] = START[i] + gain[i] * total
+            u[i, n] = past[i] + gain[i] * f[i, n - 1]
+        for _ in range(4):
+            infections, isolations = beta * u[0, n] * u[1, n], gamma * u[1, n]
+            f[0, n], f[1, n], f[2, n] = -infections, infections - isolations, isolations
+            for i in range(3 * (n > 0)):
+                u[i, n] = past[i] + gain[i] * f[i, n]
+    return u
+
+
 def heyoka_batch(tolerance):
     """A function from the times and many values of beta, which fill the processor's lanes."""
     import heyoka
@@ -110,17 +138,19 @@ def heyoka_batch(tolerance):
     return solve
 
 
-def heyoka_sir(tolerance):
-    """A function from the times to the solution; the integrator is compiled once."""
+def heyoka_sir(tolerance, start=START):
+    """A function from the times, and any other rates, to the solution. It is compiled once."""
     import heyoka
 
     x, y, z = heyoka.make_vars("x", "y", "z")
     beta, gamma = heyoka.par[0], heyoka.par[1]
     system = [(x, -beta * (x * y)), (y, beta * (x * y) - gamma * y), (z, gamma * y)]
-    integrator = heyoka.taylor_adaptive(system, START, pars=[0.01, 0.02], tol=tolerance)
-    state, start = integrator.state, np.array(START)
+    integrator = heyoka.taylor_adaptive(system, start, pars=[0.01, 0.02], tol=tolerance)
+    state, start = integrator.state, np.array(start)
 
-    def solve(t):
+    def solve(t, rates=None):
+        if rates is not None:
+            integrator.pars[:] = rates
         integrator.time, state[:] = 0.0, start
         return integrator.propagate_grid(t)[-1].T
 

@@ -60,7 +60,7 @@ def line(cells):
 
 
 def main(names):
-    """The targets are printed, and not put on the page."""
+    """The targets and the unlisted rows are printed, and not put on the page."""
     sections = [machine()]
     for title, module in JOBS.items():
         lines = [line(HEADER), line(["---"] * len(HEADER))]
@@ -68,7 +68,7 @@ def main(names):
             for row in benchmark() if not names or benchmark.__name__ in names else ():
                 *cells, verdict = row.cells()
                 print(line([*cells, verdict]), flush=True)
-                lines.append(line(cells))
+                lines += [line(cells)] * row.is_listed
         sections += [f"## {title}", "\n".join(lines)]
     if names:
         return

@@ -25,14 +25,14 @@ UNRELATED = {"alpha1": 0.9513, "alpha2": 0.8147, "alpha3": 0.7029}
 
 
 @numba.njit(fastmath=True)
-def numba_horner(t, alpha, c):
-    out = np.empty((3, len(t)))
-    for j in range(len(t)):
-        s = t[j] ** alpha
-        x, y, z = c[0, -1], c[1, -1], c[2, -1]
-        for k in range(c.shape[1] - 2, -1, -1):
-            x, y, z = x * s + c[0, k], y * s + c[1, k], z * s + c[2, k]
-        out[0, j], out[1, j], out[2, j] = x, y, z
+def numba_horner(s, c):
+    """The coefficients are tuples, so the inner loop is unrolled and the outer one vectorised."""
+    x, y, z = out = np.empty((3, len(s)))
+    for j in range(len(s)):
+        u = v = w = 0.0
+        for k in range(len(c[0])):
+            u, v, w = u * s[j] + c[0][k], v * s[j] + c[1][k], w * s[j] + c[2][k]
+        x[j], y[j], z[j] = u, v, w
     return out
 
 
@@ -42,11 +42,10 @@ def many_times():
         exact = peers.one_order_coefficients(20, alpha, mp.mpf("0.01"), mp.mpf("0.02"))
         true = [[mp.polyval(c[::-1], mp.mpf(t) ** alpha) for t in TIMES[SAMPLE]] for c in exact]
     c, t = np.array(exact, dtype=float), sympy.Symbol("t")
-    sums = [sum(row[k] * t ** (0.9 * k) for k in range(21)) for row in c]
-    lambdified, shared = sympy.lambdify(t, sums), sympy.lambdify(t, sums, cse=True)
     s = sympy.Symbol("s")
-    nested = sympy.lambdify(s, [sympy.horner(sympy.Poly(row[::-1], s)) for row in c])
-    llvm = symengine.Lambdify([t], sums, backend="llvm", cse=True)
+    sums = [sympy.horner(sympy.Poly(row[::-1], s)) for row in c]
+    nested = sympy.lambdify(s, sums)
+    llvm = symengine.Lambdify([t], [x.subs(s, t**0.9) for x in sums], backend="llvm", cse=True)
     series = hamc.parse(ONE_ORDER).series(20)
     three = hamc.load(EXAMPLES / "sir.ham").series(20)
     equal = dict.fromkeys(UNEQUAL, 0.9)
@@ -69,13 +68,16 @@ def many_times():
         "Series, order 20, one fractional order, 10⁶ times",
         error(ours()[:, SAMPLE], true),
     )
+    falling = tuple(tuple(row[::-1]) for row in c.tolist())
     for peer, call, target in (
-        ("sympy's lambdify", lambda: lambdified(TIMES), 40),
-        ("lambdify with `cse=True`", lambda: shared(TIMES), 40),
-        ("lambdify of `sympy.horner`", lambda: nested(TIMES**0.9), 25),
+        (
+            "NumPy's power, then Horner's rule in Numba",
+            lambda: numba_horner(TIMES**0.9, falling),
+            None,
+        ),
         ("Horner's rule in blocked NumPy", by_horner_in_blocks, 10),
-        ("SymEngine's LLVM", lambda: llvm(TIMES).T, 20),
-        ("Numba, Horner's rule", lambda: numba_horner(TIMES, 0.9, c), 2.5),
+        ("lambdify of `sympy.horner`", lambda: nested(TIMES**0.9), 25),
+        ("SymEngine's LLVM", lambda: llvm(TIMES).T, None),
     ):
         peer_error = error(np.asarray(call())[:, SAMPLE], true)
         yield Row(work, peer, *race(ours, call), target, own_error, peer_error)
@@ -93,7 +95,7 @@ def many_times():
 
     errors = error(by_three()[:, SAMPLE], true), own_error
     work = "The same from `sir.ham`, its three orders set equal"
-    yield Row(work, "the one-order model", *race(by_three, ours), 1 / 1.3, *errors)
+    yield Row(work, "the one-order model", *race(by_three, ours), 1 / 1.3, *errors, is_listed=False)
 
 
 def against_peak():
@@ -122,7 +124,14 @@ def against_peak():
             lambda call=call: call(TIMES, params=UNRELATED, threads=1),
             lambda count=count: peak(count * len(TIMES), 0.5),
         )
-        yield Row(work, f"{count} multiply-adds a time, at peak rate", *seconds, 0.5, found)
+        yield Row(
+            work,
+            f"{count} multiply-adds a time, at peak rate",
+            *seconds,
+            0.5,
+            found,
+            is_listed=False,
+        )
 
 
 def many_sets():
@@ -167,7 +176,13 @@ def many_sets():
 def small_calls():
     series, one, hbars = hamc.parse(ONE_ORDER).series(20), np.ones(1), np.linspace(-2, 0, 1000)
     seconds = race(lambda: series(one), lambda: np.exp(one))
-    yield Row("Series, one call at one time", "`numpy.exp` of one element", *seconds, 1 / 10)
+    yield Row(
+        "Series, one call at one time",
+        "`numpy.exp` of one element",
+        *seconds,
+        1 / 10,
+        is_listed=False,
+    )
 
     def twenty(hbars):
         return lambda: [series(one, hbar, rtol=0.0) for hbar in hbars]
@@ -177,7 +192,7 @@ def small_calls():
         ("20 single calls at one ħ", twenty([-0.8] * 20), None),
     ):
         seconds = race(lambda: series.hbar_curve(hbars), call)
-        yield Row("ħ-curve, order 20, 1,000 points", peer, *seconds, target)
+        yield Row("ħ-curve, order 20, 1,000 points", peer, *seconds, target, is_listed=False)
 
 
 def named_coefficients():

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.optimize import least_squares
 
 import hamc
 import peers
@@ -22,23 +21,29 @@ def reference(name):
 
 def fractional():
     model, off = hamc.load(EXAMPLES / "sir.ham"), reference("sir_0.95_0.8_0.7")
+    orders = np.array(list(UNEQUAL.values()))
 
     def ours():
         return model.solve(TIMES, UNEQUAL).y
 
-    def theirs():
-        return peers.pycaputo_trapezoidal(UNEQUAL.values(), 100, 1000)[:, ::10]
+    def compiled(n):
+        return lambda: peers.compiled_trapezoidal(orders, 100.0, 100 * n)[:, ::n]
 
-    work, peer = (
-        "`solve`, SIR at orders (0.95, 0.8, 0.7), 101 times",
-        "pycaputo, trapezoidal, 1,000 steps",
-    )
-    yield Row(work, peer, *race(ours, theirs), 3000, off(ours()), off(theirs()))
+    def by_pycaputo():
+        return peers.pycaputo_trapezoidal(orders, 100, 1000)[:, ::10]
+
+    work = "`solve`, SIR at orders (0.95, 0.8, 0.7), 101 times"
+    for peer, call, target in (
+        ("the trapezoidal rule in Numba, 100 steps", compiled(1), None),
+        ("the same, 1,000 steps", compiled(10), None),
+        ("the same in pycaputo (pure Python)", by_pycaputo, 3000),
+    ):
+        yield Row(work, peer, *race(ours, call), target, off(ours()), off(call()))
 
 
 def loosest(solver, off, goal):
     """The solver at the loosest tolerance that reaches the goal."""
-    tolerances = (10 ** (-k / 2) for k in range(12, 31))
+    tolerances = (10 ** (-k / 2) for k in range(6, 31))
     return next(call for call in map(solver, tolerances) if off(call()) < goal)
 
 
@@ -75,7 +80,9 @@ def horizon():
     model = hamc.load(EXAMPLES / "seasonal.ham")
     long, short = (np.linspace(0, end, 101) for end in (5200, 520))
     seconds = race(lambda: model.solve(long), lambda: model.solve(short))
-    yield Row("`solve`, `seasonal.ham` to t = 5,200", "to t = 520", *seconds, 1 / 12)
+    yield Row(
+        "`solve`, `seasonal.ham` to t = 5,200", "to t = 520", *seconds, 1 / 12, is_listed=False
+    )
 
 
 def batches():
@@ -91,8 +98,9 @@ def batches():
 
         assert np.array_equal(batch(1), batch(2)) and np.array_equal(batch(1), singly())
         one, single, two = race(lambda: batch(1), singly, lambda: batch(2))
-        yield Row(f"`solve`, a batch of 10⁴ sets, {label}", "single calls", one, single, 2)
-        yield Row("The same on two threads, with identical results", "one thread", two, one, 1.7)
+        work = f"`solve`, 10⁴ sets, {label}"
+        yield Row(work, "single calls", one, single, 2, is_listed=False)
+        yield Row(f"{work}, on two threads", "one thread", two, one, 1.7, is_listed=not orders)
 
 
 def batch_mode():
@@ -161,37 +169,14 @@ def many_states():
         estimate = with_memory(error=True)
         own_error = error(estimate.y, estimate.y - estimate.error)
         seconds = race(with_memory, ours)
-        yield Row("The same at order 0.9 (error estimated)", "order 1", *seconds, None, own_error)
+        yield Row(
+            "The same at order 0.9 (error estimated)",
+            "order 1",
+            *seconds,
+            None,
+            own_error,
+            is_listed=False,
+        )
 
 
-def fitting():
-    model, t = hamc.load(EXAMPLES / "sir.ham"), np.arange(1.0, 41)
-    truth = {"alpha1": 0.9, "alpha2": 0.7, "alpha3": 0.8, "beta": 0.01, "gamma": 0.02}
-    start = {"alpha1": 0.8, "alpha2": 0.8, "alpha3": 0.9, "beta": 0.013, "gamma": 0.016}
-    data = model.solve(t, truth).y
-    found = {}
-
-    def ours():
-        found["ours"] = model.fit(
-            (t, *data), list(truth), ["x", "y", "z"], params=start
-        ).params.values()
-
-    def by_pycaputo(x, per_day):
-        y = peers.pycaputo_trapezoidal(x[:3], 40, 40 * per_day, beta=x[3], gamma=x[4])
-        return y[:, per_day::per_day]
-
-    true = np.array(list(truth.values()))
-    per_day = next(n for n in range(1, 100) if error(by_pycaputo(true, n), data) < 1e-4)
-
-    def theirs():
-        first, bounds = list(start.values()), ([0.01, 0.01, 0.01, 0, 0], [1, 1, 1, np.inf, np.inf])
-        misfit = lambda x: (by_pycaputo(x, per_day) - data).ravel()  # noqa: E731
-        found["theirs"] = least_squares(misfit, first, bounds=bounds, x_scale=first).x
-
-    seconds = race(ours, theirs, rounds=5)
-    errors = (np.abs(np.array(list(found[who])) / true - 1).max() for who in ("ours", "theirs"))
-    work = "`fit`, three orders and two rates (error of the estimates)"
-    yield Row(work, "the same optimiser on pycaputo at 1e-4", *seconds, 500, *errors)
-
-
-BENCHMARKS = fractional, first_order, checks, horizon, batches, batch_mode, many_states, fitting
+BENCHMARKS = fractional, first_order, batch_mode, many_states, batches, checks, horizon

@@ -50,7 +50,9 @@ def empty_cache():
     for order in (20, 50):
         work = f"Text to first value with an empty cache, order {order}"
         seconds = cold(ONE_ORDER, f"series({order})(1.0)")
-        yield Row(work, "sympy's `expand` to order 20", seconds, expanding, 8)
+        yield Row(
+            work, "sympy's `expand` to order 20", seconds, expanding, 8, is_listed=order == 20
+        )
     small = cold(ONE_ORDER, "solve(1.0)")
     for groups, target in ((16, 1 / 10), (40, None)):
         seconds = cold(age_structured(groups)[0], "solve(1.0)")
@@ -107,7 +109,14 @@ def refusals():
         command = [sys.executable, "-c", _MEASURED, HAMC, *arguments]
         runs = [subprocess.check_output(command, input=text.encode()).split() for _ in range(3)]
         seconds, kilobytes = min((float(a), int(b)) for a, b in runs)
-        yield Row(f"Refusing {label}, in {kilobytes // 1000} MB", "the promise", seconds, 1, 1)
+        yield Row(
+            f"Refusing {label}, in {kilobytes // 1000} MB",
+            "the promise",
+            seconds,
+            1,
+            1,
+            is_listed=False,
+        )
 
 
 BENCHMARKS = empty_cache, after_an_edit, warm_cache, refusals

@@ -12,6 +12,7 @@ import sys
 import tempfile
 import warnings
 from bisect import bisect_left
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -134,7 +135,14 @@ def stiff():
             with_memory, tight = by_hamc(model, t, dict(zip("abc", orders, strict=True)))
             label = "order 0.8" if len(set(orders)) == 1 else f"orders {orders}"
             seconds, own = race(with_memory, ours), error(with_memory(), tight)
-            yield Row(f"The same at {label}", "order 1", *seconds, 1 / 5, own)
+            yield Row(
+                f"The same at {label}",
+                "order 1",
+                *seconds,
+                1 / 5,
+                own,
+                is_listed=label == "order 0.8",
+            )
     shorter = by_hamc(hamc.parse(chain(100) + ORDERS), t)[0]
     work = f"The chain of 1,000, in a process of {_megabytes(text + ORDERS)} MB"
     yield Row(work, "a chain of 100", *race(ours, shorter), 1 / 15)
@@ -183,9 +191,11 @@ def published():
         theirs = by_roadrunner(path.with_suffix(".xml"), model, t, true)
         work = f"{line['model']}, {len(true)} states"
         rows.append(compared(work, "libRoadRunner", ours, theirs, true, 1))
-        yield rows[-1]
+    rows.sort(key=lambda row: row.peer_seconds / row.seconds)
+    for row in rows:  # the page has the worst and the best
+        yield replace(row, is_listed=row in (rows[0], rows[-1]))
     means = np.exp(np.log([(row.seconds, row.peer_seconds) for row in rows]).mean(axis=0))
-    yield Row(f"Geometric mean of these {len(rows)}", "libRoadRunner", *means, 4)
+    yield Row(f"Geometric mean of {len(rows)} published models", "libRoadRunner", *means, 4)
 
 
 BENCHMARKS = stiff, published

@@ -1,5 +1,6 @@
 """The figure of time against error."""
 
+import numpy as np
 from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 
@@ -22,7 +23,15 @@ def draw(path):
     def by_pycaputo(n):
         return lambda: peers.pycaputo_trapezoidal(UNEQUAL.values(), 100, 100 * n)[:, ::n]
 
-    fractional = {"hamc": ours(UNEQUAL), "pycaputo, trapezoidal": map(by_pycaputo, (1, 3, 10, 30))}
+    def by_numba(n):
+        orders = np.array(list(UNEQUAL.values()))
+        return lambda: peers.compiled_trapezoidal(orders, 100.0, 100 * n)[:, ::n]
+
+    fractional = {
+        "hamc": ours(UNEQUAL),
+        "trapezoidal, in Numba": map(by_numba, (1, 3, 10, 30, 100, 300)),
+        "trapezoidal, in pycaputo": map(by_pycaputo, (1, 3, 10, 30)),
+    }
     whole = {
         "hamc": ours(None),
         "heyoka": [lambda solve=solve: solve(TIMES) for solve in map(peers.heyoka_sir, tolerances)],
