@@ -1,5 +1,8 @@
+import random
+import re
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -11,6 +14,7 @@ from sbml_files import (
     document,
     event,
     function,
+    initially,
     math,
     parameter,
     rate,
@@ -91,6 +95,11 @@ REFUSED = {
     "'1,5' is no number": raw_rate("<cn>1,5</cn>"),
     "the base 10": raw_rate('<cn type="integer" base="2">101</cn>'),
     "no argument": document(*DECAY[:2], rate("x", "rateOf(k)").replace("<ci> k </ci>", "")),
+    "must come first": document(*DECAY[:2], rate("x", "rateOf(k)")).replace(
+        "<apply>", "<apply><abs/>"
+    ),
+    "compartment of this <species> is empty": document(species("A", "", 'initialAmount="1"')),
+    "not valid SBML: .*namespace": '<sbml level="3" version="2"><model/></sbml>',
     "wrong operands": document(
         function("f", "lambda(a, a/2)").replace('<cn type="integer"> 2 </cn>', ""),
         parameter("x", 1),
@@ -108,6 +117,38 @@ REFUSED = {
 def test_what_is_refused(write, words):
     with pytest.raises(hamc.InputError, match=rf"model\.xml: .*{words}"):
         hamc.load(write(REFUSED[words], "model.xml"))
+
+
+RICH = document(
+    *CELL,
+    *DECAY,
+    function("f", "lambda(a, b, a/(1 + b^2))"),
+    parameter("y"),
+    initially("k", "2*A"),
+    rule("y", "piecewise(delay(x, 1), time < 2 && A > 0, rateOf(x))"),
+    reaction("r", "V*f(A, q)", {"A": -1}, {"q": 3}),
+    event("low", "A < 0.5", {"x": "x + 1"}, at_start=True, trigger_values=False),
+)
+WORDS = ["", "0", "-1", "1e308", "NaN", "true", "t", "x", "A", "V", "r", "f"]
+
+
+def damaged(generator, text):
+    """Still XML: with another word for a value, or an element dropped, doubled or exchanged."""
+    if generator.random() < 0.4:
+        found = generator.choice(list(re.finditer(r'(?<==")[\w.]+(?=")|(?<=> )[\w.]+(?= <)', text)))
+        return text[: found.start()] + generator.choice(WORDS) + text[found.end() :]
+    elements = list(re.finditer(r"(?s)(?=(<[^<>]*/>|<(\w+)[^<>]*>.*?</\2>))", text))
+    found, other = generator.choices(elements, k=2)
+    new = generator.choice(["", 2 * found[1], other[1]])
+    return text[: found.start(1)] + new + text[found.end(1) :]
+
+
+def test_damaged_files_are_imported_or_refused(write):
+    generator, accepted = random.Random(0), 0
+    for _ in range(150):
+        with suppress(hamc.InputError):
+            accepted += bool(hamc.load(write(damaged(generator, RICH), "model.xml")).states)
+    assert 10 < accepted < 140
 
 
 def test_no_file_outside_the_folder_is_read(write, tmp_path):

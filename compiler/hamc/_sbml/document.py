@@ -60,7 +60,7 @@ def raise_errors(document: Any) -> None:
 
 def _check_packages(document: Any) -> None:
     namespaces = document.getNamespaces()
-    for uri in map(namespaces.getURI, range(namespaces.getLength()) if namespaces else ()):
+    for uri in map(namespaces.getURI, range(namespaces.getLength())) if namespaces else ():
         if not (package := _PACKAGE.fullmatch(uri)) or package[1] in _HARMLESS_PACKAGES:
             continue
         if package[1] == "fbc":

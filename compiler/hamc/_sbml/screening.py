@@ -15,6 +15,8 @@ from .. import _limits
 from .formulas import Refusal
 
 _OPERANDS = _limits.STATEMENT_TOKENS // 4  # libsbml nests each one a level deeper
+_FUNCTIONS = "/symbols/rateOf", "/symbols/delay"
+_REFERENCES = "compartment", "species", "symbol", "variable"
 _NUMBER = re.compile(r"(?i)[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|nan)")
 
 
@@ -37,6 +39,12 @@ def screen(text: str) -> None:
         nonlocal count
         count += 1
         parent, name = path[-1], tag.rpartition(":")[2]
+        is_operator = parent.name == "apply" and not parent.children
+        if attributes.get("definitionURL", "").endswith(_FUNCTIONS) and not is_operator:
+            refuse("this function must come first in an <apply>, before its arguments.")
+        for key, value in attributes.items():
+            if key in _REFERENCES and not value.strip() and name != "reaction":
+                refuse(f"the {key} of this <{name}> is empty. Name one.")
         parent.depth += parent.name == "apply"
         parent.children.append(name)
         parent.text.append(" ")
