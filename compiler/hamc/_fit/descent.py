@@ -1,10 +1,13 @@
-"""Finds the nearest optimum, with SciPy's trust-region least squares."""
+"""Finds the nearest optimum: by Gauss-Newton steps, and by SciPy's trust region where they fail.
+
+The steps cost a fraction of the trust region's, and land on a bound that it would only creep up to.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,19 +18,13 @@ from .noise import Noise
 from .problem import Problem
 from .space import Space
 
-
-class Effort(NamedTuple):
-    fall: float  # the relative fall of the loss in a step, at which a descent ends
-    evaluations: int  # the most, for each parameter
-    method: str = "trf"
-
-
-# Where the misfit is large and the valley flat, the last digits come slowly and mean nothing.
-# The dogleg follows such a valley further, but cannot be relied on to leave a bound.
-_SEARCH, _POLISH = Effort(1e-7, 100), Effort(1e-13, 4, method="dogbox")
+# The relative fall of the loss in a step, at which a descent ends. Where the misfit is large and
+# the valley flat, the last digits come slowly and mean nothing.
+_SEARCH_FALL, _POLISH_FALL = 1e-7, 1e-12
 _ROUNDS = 50  # of alternating between the parameters and the spreads
 _WORTHWHILE = 1e-4  # a gain in the log-likelihood
-_PLAIN_STEPS = 12
+_PLAIN_STEPS, _DAMPED_STEPS, _DAMPINGS = 12, 30, 8
+_SHORTEST, _LONGEST = 1e-9, 0.5  # of a step, in each parameter's size
 _LEAST_FALL = 5e-4  # of the deviance in a step, below which a refit ends
 _RESCALE = 30  # a parameter that changes so many times over is searched again in its new units
 
@@ -49,12 +46,14 @@ class Optimum:
         return self.noise.deviance(self.mean)
 
 
-def descend(problem: Problem, space: Space, found: Optimum, effort: Effort = _SEARCH) -> Optimum:
+def descend(problem: Problem, space: Space, found: Optimum, is_polish: bool = False) -> Optimum:
     """In turn with the variances and dispersions, which hardly move the parameters."""
-    level = -np.inf
+    level, fall = -np.inf, _POLISH_FALL if is_polish else _SEARCH_FALL
     for _ in range(_ROUNDS):
         scaled = problem.scaled_about(found.x, found.mean, space)
-        before, found = found, _at_fixed_noise(problem, scaled, found, effort)
+        before, found = found, _damped_steps(problem, scaled, found, fall)
+        if not (found.converged or is_polish):
+            found = _trust_region(problem, scaled, found, fall, evaluations=100)
         found = replace(found, noise=found.noise.tuned(found.mean))
         if not found.converged:
             break
@@ -62,7 +61,7 @@ def descend(problem: Problem, space: Space, found: Optimum, effort: Effort = _SE
         has_strayed = ratios.max() > _RESCALE or ratios.min() < 1 / _RESCALE
         gain, level = found.log_likelihood - level, found.log_likelihood
         has_settled = not found.noise.spreads_move_fit or found.noise.is_exact(found.mean)
-        if gain < 1e3 * effort.fall or (has_settled and not has_strayed):
+        if gain < 1e3 * fall or (has_settled and not has_strayed):
             return found
     return replace(found, converged=False)
 
@@ -73,21 +72,18 @@ def polish(problem: Problem, space: Space, found: Optimum) -> Optimum:
         return replace(found, noise=found.noise.tuned(found.mean))
     has_converged = found.converged
     for _ in range(_ROUNDS):
-        before, found = found, descend(problem, space, found, _POLISH)
+        before, found = found, descend(problem, space, found, is_polish=True)
         if found.log_likelihood < before.log_likelihood + _WORTHWHILE:
             return replace(found, converged=found.converged or has_converged)
     return found
 
 
 def refit(problem: Problem, space: Space, found: Optimum) -> Optimum:
-    """From close by, at fixed spreads, and only as far as a profile needs.
-
-    Plain Gauss-Newton steps cost a fraction of the trust region's, which takes over if one fails.
-    """
+    """From close by, at fixed spreads, and only as far as a profile needs."""
     if found.held.all():
         return found
     for _ in range(_PLAIN_STEPS):
-        step, promised = _gauss_newton(problem, space, found)
+        step, promised = _gauss_newton(problem, space, found)(0)
         if promised < _LEAST_FALL:
             return found
         for share in (1, 0.5, 0.2):
@@ -100,28 +96,73 @@ def refit(problem: Problem, space: Space, found: Optimum) -> Optimum:
         if share == 1 and abs(found.deviance - trial.deviance - promised) < _LEAST_FALL:
             return trial  # the step was as good as linear
         found = trial
-    effort = Effort(_LEAST_FALL / len(found.mean), evaluations=30)  # each datum adds about 1
-    return _at_fixed_noise(problem, space, found, effort)
+    fall = _LEAST_FALL / len(found.mean)  # each datum adds about 1
+    return _trust_region(problem, space, found, fall, evaluations=30)
 
 
-def _gauss_newton(problem: Problem, space: Space, at: Optimum) -> tuple[Array, float]:
-    """The best step within the bounds if the residuals were linear, and the deviance's fall."""
-    free, residuals, step = ~at.held, at.noise.residuals(at.mean), np.zeros(len(at.x))
+def _damped_steps(problem: Problem, space: Space, found: Optimum, fall: float) -> Optimum:
+    """Levenberg and Marquardt's method, at fixed spreads."""
+    if found.held.all():
+        return replace(found, converged=True)
+    damping = 0.0
+    for _ in range(_DAMPED_STEPS):
+        step_at, sizes = _gauss_newton(problem, space, found), space.sizes(found.x)
+        for _ in range(_DAMPINGS):
+            step, promised = step_at(damping)
+            lengths = np.abs(step) / sizes
+            gain = -np.inf
+            if lengths.max() <= _LONGEST:
+                x = np.clip(found.x + step, space.low, space.high)
+                trial = replace(found, x=x, mean=problem.mean(x))
+                gain = found.deviance - trial.deviance
+                if promised <= fall * found.deviance or lengths.max() < _SHORTEST:
+                    return replace(trial if gain > 0 else found, converged=True)
+            if gain < promised / 4:
+                damping = max(4 * damping, promised / float(lengths @ lengths))
+            elif gain > 3 * promised / 4:
+                damping /= 5
+            if gain > 0:
+                break
+        else:
+            break
+        found = trial
+    return replace(found, converged=False)
+
+
+def _gauss_newton(
+    problem: Problem, space: Space, at: Optimum
+) -> Callable[[float], tuple[Array, float]]:
+    """By the damping: the best step within the bounds if the residuals were linear, and the
+    deviance's fall."""
+    free, residuals = ~at.held, at.noise.residuals(at.mean)
     unit = space.sizes(at.x)[free]
     slopes = problem.jacobian(at.x, at.mean, space, free, is_rough=True)
-    slopes = np.nan_to_num(slopes * unit * at.noise.slopes(at.mean)[:, np.newaxis])
+    slopes = _finite(slopes * unit * at.noise.slopes(at.mean)[:, np.newaxis])
     low, high = ((bound - at.x)[free] / unit for bound in (space.low, space.high))
-    best = np.linalg.lstsq(slopes, -residuals, rcond=None)[0]
-    if (best < low).any() or (best > high).any():
-        best = lsq_linear(slopes, -residuals, (low, high), method="bvls").x
-    step[free] = best * unit
-    return step, at.deviance - float(np.sum((residuals + slopes @ best) ** 2))
+
+    def step_at(damping: float) -> tuple[Array, float]:
+        matrix, wanted, step = slopes, -residuals, np.zeros(len(at.x))
+        if damping:
+            matrix = np.concatenate([slopes, np.sqrt(damping) * np.eye(len(unit))])
+            wanted = np.append(wanted, np.zeros(len(unit)))
+        best = np.linalg.lstsq(matrix, wanted, rcond=None)[0]
+        if (best < low).any() or (best > high).any():
+            best = lsq_linear(matrix, wanted, (low, high), method="bvls").x
+        step[free], left = best * unit, residuals + slopes @ best
+        return step, at.deviance - float(left @ left)
+
+    return step_at
 
 
-def _at_fixed_noise(problem: Problem, space: Space, start: Optimum, effort: Effort) -> Optimum:
+def _finite(values: Array) -> Array:
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
+
+
+def _trust_region(
+    problem: Problem, space: Space, start: Optimum, fall: float, evaluations: int
+) -> Optimum:
+    """At fixed spreads, with at most so many evaluations for each parameter."""
     free, noise = ~start.held, start.noise
-    if not free.any():
-        return replace(start, converged=True)
     # In units of the start, and moved off 0, where the first trust region would have no size.
     unit, size = space.sizes(start.x)[free], np.sqrt(start.deviance) or 1.0
     shift = np.abs(start.x[free]) < unit
@@ -141,7 +182,7 @@ def _at_fixed_noise(problem: Problem, space: Space, start: Optimum, effort: Effo
     def jacobian(z: Array) -> Array:
         x, mean = point(z)
         slopes = problem.jacobian(x, mean, space, free, is_rough=True)
-        return np.nan_to_num(slopes * unit * noise.slopes(mean)[:, np.newaxis] / size)
+        return _finite(slopes * unit * noise.slopes(mean)[:, np.newaxis] / size)
 
     first, low, high = (v[free] / unit + shift for v in (start.x, space.low, space.high))
     margin = 1e-9 * np.minimum(1, high - low)
@@ -154,10 +195,9 @@ def _at_fixed_noise(problem: Problem, space: Space, start: Optimum, effort: Effo
             first,
             jacobian,
             (low, high),
-            method=effort.method,
-            ftol=effort.fall,
-            xtol=1e-9,
+            ftol=fall,
+            xtol=_SHORTEST,
             gtol=1e-15,
-            max_nfev=effort.evaluations * (1 + len(first)),
+            max_nfev=evaluations * (1 + len(first)),
         )
     return Optimum(*point(result.x), noise, start.held, result.status > 0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,11 +38,11 @@ class Noise:
 
     parts: tuple[Part, ...]
 
-    @property
+    @cached_property
     def data(self) -> Array:
         return self._each(lambda loss, _: loss.data)
 
-    @property
+    @cached_property
     def estimated(self) -> list[Part]:
         return [part for part in self.parts if part.loss.is_estimated]
 
@@ -65,7 +66,8 @@ class Noise:
     def deviance(self, mean: Array) -> float:
         """-2 log L at these spreads, less a constant. Infinite where the solver failed."""
         with np.errstate(all="ignore"):
-            total = float(np.sum(self.residuals(mean) ** 2))
+            residuals = self.residuals(mean)
+            total = float(residuals @ residuals)
         return math.inf if math.isnan(total) else total
 
     def log_likelihood(self, mean: Array) -> float:

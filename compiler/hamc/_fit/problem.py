@@ -149,14 +149,22 @@ class Problem:
         if len(sets) == 1:
             binding = binding.single(0)
         y = solver.truth(times, binding, self.accuracy).reshape(len(sets), -1, len(times))
-        if sources.max() >= y.shape[1]:
+        if self._needs_named:
             named = solver.named(binding, times, y, self.accuracy)
             y = np.concatenate([y, named], axis=1)
         found = y[:, sources, ends]
-        if signs.any():
+        if self._has_changes:
             with np.errstate(invalid="ignore"):
                 found = np.where(signs, signs * (found - y[:, sources, opens]), found)
         return np.where(np.abs(found) < 1e100, found, np.nan)
+
+    @cached_property
+    def _needs_named(self) -> bool:
+        return bool(self.targets.sources.max() >= len(self.solver.signature.states))
+
+    @cached_property
+    def _has_changes(self) -> bool:
+        return bool(self.targets.signs.any())
 
     @cached_property
     def _grid(self) -> tuple[Array, NDArray[np.intp], NDArray[np.intp]]:

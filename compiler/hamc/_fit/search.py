@@ -65,8 +65,9 @@ def search(
                     break
     if best is None:
         return None
-    best = polish(problem, space, _restore_idle(problem, space, best))
-    return _settle_on_bounds(problem, space, best)
+    best = _restore_idle(problem, space, best)
+    settled = _settle_on_bounds(problem, space, best)
+    return polish(problem, space, best) if settled is best else settled
 
 
 def _restore_idle(problem: Problem, space: Space, found: Optimum) -> Optimum:
@@ -97,7 +98,7 @@ def _bounds_near(space: Space, x: Array) -> tuple[Array, NDArray[np.bool_]]:
 
 
 def _settle_on_bounds(problem: Problem, space: Space, found: Optimum) -> Optimum:
-    """The search only nears a bound. Put on it each parameter that does as well there."""
+    """A search may only near a bound. Put on it each that does as well there, and polish."""
     bounds, is_near = _bounds_near(space, found.x)
     is_near &= ~found.held
     singles = list(np.eye(len(bounds), dtype=bool)[is_near])

@@ -105,7 +105,7 @@ def assess(problem: Problem, space: Space, optimum: Optimum) -> Uncertainty:
     is_short = np.linalg.norm(left.T @ misfit) <= _SHORT_STEP + rounding
     is_stationary = is_short or not _has_stalled(problem, space, optimum, step)
 
-    for _ in range(_RETUNINGS if noise.spreads_move_fit else 1):
+    for _ in range(_RETUNINGS if noise.spreads_move_fit and not noise.is_exact(mean) else 1):
         noise = noise.tuned(mean, np.sum(left**2, axis=1))
         weighted = jacobian[:, active] / np.sqrt(noise.variance(mean))[:, np.newaxis]
         left, inverse, ties = _decompose(weighted)
