@@ -3,6 +3,7 @@
 import datetime
 import io
 import random
+from zipfile import ZipFile
 
 import openpyxl
 import pandas as pd
@@ -58,6 +59,10 @@ def workbook(**sheets):
         (",A,A\n,New,New\nday,sure,sure\n1,,3\n2,5,4\n", {"column": "3"}, [3, 4]),
         (rows("x", "2020-03-01T18:00", "2020-03-02T18:00"), {"until": "2020-03-01"}, [9]),
         (rows("x", "2020-02-29", "2020-03-01", "2020-03-02"), {"since": "Mar 2020"}, [8, 9]),
+        (rows("isoweek", 201652, 201701, 201702), {"since": 201701, "origin": 201652}, [8, 9]),
+        (rows("x", "2015-W01", "2015-W02"), {"period": "mmwr", "until": "2015-W01"}, [9]),
+        (rows("x", "2020/03/01 00:00:00+00"), {}, [9]),
+        (",day,in_bed\n,1,2\n,2,3\n", {}, [2, 3]),
         ("1,2\n2,8\n3,5\n", {"column": "2"}, [2, 8, 5]),
         ("Ohio,x,1,2\nOhio,x,2,8\n", {"column": "#4", "time": "3"}, [2, 8]),
         ("day,in_bed,other\n1,2,\n2,3,\n,,7\nsee note 1,,8\n,,9\n", {}, [2, 3]),
@@ -80,6 +85,7 @@ def test_layouts(read, data, options, values):
         (rows("month", "2020-01", "2020-02"), {}, "2019-12-31", [31, 60], [0, 31]),
         (rows("x", "2019-12", "2020-01"), {}, "2019-11-30", [31, 62], [0, 31]),
         (rows("x", "Jan 2020", "March 2020"), {}, "2019-12-31", [31, 91], [0, 60]),
+        (rows("month", "Jan-20", "Feb-20"), {}, "2019-12-31", [31, 60], [0, 31]),
         (rows("year,month", "2020,Feb"), {}, "2020-01-31", [29], [0]),
         (rows("day,month,year", "28,2,2020", "1,3,2020"), {}, "2020-02-26", [2, 4], [0, 2]),
         (rows("x", "2020-02-01"), {"period": "month"}, "2020-01-31", [29], [0]),
@@ -144,6 +150,14 @@ def test_a_running_total_by_its_increases(read):
         (rows("x", *(f"2020-0{m}-01" for m in "123")), {"change": True}, "--period month"),
         (rows("week_start", 7, 14, 21), {"change": True}, "--period next:7"),
         (rows("week", 51, 52, 1), {}, "line 4.*new year"),
+        (rows("Datum", "31.03", "01.04"), {}, "line 2.*'31.03'.*no year"),
+        (rows("date", 200331, 200401), {"origin": 200331}, "no separators"),
+        (rows("date", 1583020800), {"origin": 1583020800}, "seconds since 1970"),
+        (rows("week", 2020.52, 2021.01), {"origin": 2020}, "a year and a week"),
+        (rows("x", "2016-17", "2017-18", "2018-19"), {}, "a season"),
+        (rows("x", "Jan-20", "Feb-20"), {}, "a day or a month.*--period month"),
+        ("t,in_bed\n1,850\n2,1.200\n", {}, "line 3.*1.2 or 1200.*--decimal"),
+        ("день,боль\n1,2\n".encode("cp1251"), {"column": "боль"}, "--encoding"),
         (rows("year", 1990, 1991), {}, "--origin 1990"),
         ("t,x,x\n1,2,3\n", {"column": "x"}, "position: 2 or 3"),
         (b"PK\x03\x04 and no more", {}, "cannot be read as a workbook"),
@@ -161,6 +175,13 @@ def test_a_doubt_is_named_with_its_option(read, data, options, said):
     [
         (rows("t", 7, 14, 21, 35), {}, "line 5.*cover 14.*--period 7", 35),
         (rows("x", "201652", "201701"), {}, "taken as ISO's.*--period mmwr", 14),
+        (rows("x", "12/21/68", "12/28/68", "1/4/69"), {"period": 7}, "out of order", 36525),
+        (rows("id,fecha", "1,2020-03-01", "2,2020-03-05"), {}, "--time fecha", 2),
+        (rows("dep,jour", "01,2020-03-01", "01,2020-03-05"), {}, "'jour' is taken", 8),
+        (rows("t,age", "1,old", "1,All"), {"repeats": "sum"}, "line 3.*'All' is added", 1),
+        (rows("t,town", "1,Ayr", "2,", "1,Ely"), {"where": {"town": "Ayr"}}, "merged cell", 1),
+        ("t  in_bed  dead\n1  5  1\n2     2\n", {}, "missing in line 3.*NA", 2),
+        ("t,in_bed\n1,5\n2,-999\n", {}, "line 3.*--negative drop", 2),
         ('"t" "in_bed"\n"1" 5 3\n"2" 9 2\n', {}, "row name", 9),
         ("t,total\n1,1\n2,4\n3,9\n4,9\n", {"column": "total"}, r"increase\(total\)", 4),
         ("t,in_bed\n1,1\n2,9\n3,2\n", {"total": True}, "no running total", 3),
@@ -174,6 +195,15 @@ def test_a_likely_reading_is_said(read, data, options, said, last):
 def test_rows_without_a_value_do_not_set_the_origin(read):
     with pytest.warns(hamc.HamcWarning, match="line 2"):
         assert read("date,in_bed,x\n2020-03-01,,1\n2020-03-05,2,1\n").origin == "2020-03-05"
+
+
+def test_a_row_past_the_end_of_a_sheet(read):
+    sound, damaged = ZipFile(io.BytesIO(workbook(a=[["t", "in_bed"], [1, 2]]))), io.BytesIO()
+    with ZipFile(damaged, "w") as book:
+        for name in sound.namelist():
+            book.writestr(name, sound.read(name).replace(b'row r="2"', b'row r="99999999999"'))
+    with pytest.raises(hamc.InputError, match="a row's number"):
+        read(damaged.getvalue())
 
 
 def test_workbooks(read):

@@ -104,9 +104,10 @@ def test_what_is_unclear_is_refused_with_its_cause(read, data, said):
 @pytest.mark.parametrize(
     ("data", "said"),
     [
-        (CLEAN + "15,n/a\n16,\n", "missing, and left out, in line 5, line 6"),
+        (CLEAN + "15,n/a\n16,\n17,:\n", "missing, and left out, in line 5, line 6"),
         (CLEAN + "Total,1237.5\n", r"left out: line 5 \('Total'\)"),
         (CLEAN.replace("bed\n", "bed\ndays,boys\n"), r"left out: line 2 \('days'\)"),
+        (",day,in_bed\n,1,3.5\n,2,8\n,3,1226\n,Total,9\n", "left out: line 5"),
         ("0,7\n" + CLEAN, r"left out: line 1 \('0'\)"),
         ("in_bed,day\n3.5,1\n8,2\n1226,3\n", "'day' is taken as the time"),
         (CLEAN + "#15,3\n", "left out: line 5"),
@@ -140,6 +141,12 @@ SAMPLES = [
     CLEAN,
     "Title\ndate;in_bed\n22.01.1978;3,5\n23.01.1978;8\n",
     "date,in_bed\n22 Jan 1978,3\n",
+    "year,week,in_bed\n2020,53,3\n2021,1,8\n",
+    "place,week,in_bed\nAyr,2020-W11,3\nAyr,2020-W13,8\n",
+]
+OPTIONS = [
+    *({}, {}, {}, {"change": True}, {"change": True, "total": True, "negative": "merge"}),
+    *({"origin": "fit"}, {"until": "2021-01-05"}, {"period": "mmwr"}, {"repeats": "sum"}),
 ]
 
 
@@ -148,7 +155,8 @@ def test_damaged_files_are_read_or_refused(read):
     generator, accepted = random.Random(0), 0
     for _ in range(800):
         try:
-            found = read(mutated(generator, generator.choice(SAMPLES), PIECES))
+            text = mutated(generator, generator.choice(SAMPLES), PIECES)
+            found = read(text, **generator.choice(OPTIONS))
         except hamc.InputError:
             continue
         assert np.isfinite(found.t).all() and not np.isinf(found.values).any()

@@ -93,6 +93,29 @@ def test_years_an_array_and_a_table(cli, write, tmp_path):
     assert "reads push.csv from its own folder" in run.err
 
 
+def test_every_row_keeps_its_place_among_the_residuals(line):
+    data = {"t": [3, 1, 2, 4, 9], "z": [5, 1, np.nan, 3, 7]}
+    with pytest.warns(hamc.HamcWarning, match="missing"):
+        fit = line.fit(data, "c", "z", until=4)
+    assert fit.t.tolist() == [3, 1, 2, 4]
+    assert fit.residuals["z"] == pytest.approx([2, -2, np.nan, 0], nan_ok=True, abs=1e-7)
+
+
+def test_a_fixed_value_is_shown_whole_and_has_no_profile(line):
+    fit = line.fit(DATA, "c", {"z": "rough"}, show="1/idle")
+    assert "0.3333333 to 0.3333333" in str(fit)
+    assert [axes.get_xlabel() for axes in fit.plot_profiles().axes] == ["$c$"]
+
+
+def test_a_near_start_needs_no_trust_region(load, monkeypatch):
+    monkeypatch.setattr("hamc._fit.descent.least_squares", None)
+    t, truth = np.arange(1.0, 41), {"alpha1": 1, "alpha2": 0.7, "beta": 0.01}
+    data, start = load("sir").solve(t, truth)["y"], {"alpha1": 0.8, "alpha2": 0.8, "beta": 0.013}
+    with pytest.warns(hamc.HamcWarning, match="alpha1 is on its upper bound"):
+        fit = load("sir").fit((t, data), list(truth), "y", params=start)
+    assert fit.params == pytest.approx(truth, rel=1e-8)
+
+
 def test_noise_alone_causes_no_restart(line, monkeypatch):
     monkeypatch.setattr("hamc._fit.search.other_starts", None)
     assert line.fit(DATA, "c", {"z": "rough"}).params["c"] == pytest.approx(DATA["rough"].mean())

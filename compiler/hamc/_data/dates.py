@@ -12,7 +12,9 @@ ORDERS = ("ymd", "dmy", "mdy")
 DAY = timedelta(days=1)
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?")
-_CLOCK = re.compile(r"[t\s]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(am|pm)?\s*(?:z|utc)?$")
+_CLOCK = re.compile(
+    r"[t\s]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(am|pm)?\s*(?:z|utc|gmt|\+00:?0*)?$"
+)
 _SPREADSHEET_ZERO = datetime(1899, 12, 30)
 _YEAR = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
 _WEEK = r"(?:w|wk|kw|cw|week)\.? ?(?P<number>\d\d?)"
@@ -139,5 +141,9 @@ def _spelled_date(text: str, order: str) -> datetime:
     year, month, day = (parts[order.index(field)] for field in "ymd")
     if len(year) not in (2, 4) or len(day) > 2:
         raise ValueError(text)
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
-    return datetime(int(year) + century, month_number(month), int(day)) + clock
+    return datetime(full_year(year), month_number(month), int(day)) + clock
+
+
+def full_year(digits: str) -> int:
+    """Two digits stand for a year from 1969 to 2068."""
+    return int(digits) + (0 if len(digits) == 4 else 1900 if int(digits) >= 69 else 2000)

@@ -127,11 +127,11 @@ def time_columns(table: Table, name: str | None, observed: Sequence[int]) -> lis
 
 def _unnamed_time(table: Table, observed: Sequence[int]) -> list[int]:
     """The first column; others only where the first cannot be the time."""
-    first = int(table.header[0] == ROW_NAMES)
-    likely = [i for i, text in enumerate(table.header) if _TIME.fullmatch(plain_heading(text))]
-    likely = [index for index in likely if index not in observed]
-    cell = next((cell for cell in table.columns[first] if not is_missing(cell)), "")
+    first = next((i for i in range(len(table.header)) if not _is_margin(table, i)), 0)
+    likely = _likely_times(table, first, observed)
+    cells, cell = table.columns[first], _first_cell(table, first)
     can_be_first = first not in observed and (looks_numeric(cell) or looks_dated(cell))
+    can_be_first &= first in likely or len(cells) < 2 or any(str(c) != str(cell) for c in cells)
     parts = _calendar_columns(table, observed)
     is_one_years_count = parts[1:] == [first] and len(set(table.columns[parts[0]])) == 1
     if parts and (first in parts or first not in likely) and not is_one_years_count:
@@ -153,6 +153,31 @@ def _unnamed_time(table: Table, observed: Sequence[int]) -> list[int]:
     column = first if can_be_first else likely[0]
     warn(f"{table.label}: the column {table.header[column]!r} is taken as the time. {advice}")
     return [column]
+
+
+def _is_margin(table: Table, column: int) -> bool:
+    """R's row names, or the empty columns beside a sheet's table."""
+    heading = table.header[column]
+    return heading == ROW_NAMES or (not heading and _first_cell(table, column) == "")
+
+
+def _first_cell(table: Table, column: int) -> Any:
+    return next((cell for cell in table.columns[column] if not is_missing(cell)), "")
+
+
+def _likely_times(table: Table, first: int, observed: Sequence[int]) -> list[int]:
+    """The columns that are named like a time or hold dates, the likeliest first."""
+    columns = [column for column in range(first, len(table.header)) if column not in observed]
+    named = [column for column in columns if _TIME.fullmatch(plain_heading(table.header[column]))]
+    if first in named:
+        return named
+    cells = {column: _first_cell(table, column) for column in columns}
+    dated = [
+        column for column, cell in cells.items() if looks_dated(cell) and not looks_numeric(cell)
+    ]
+    if first in dated and not named:
+        return [first]
+    return sorted(named or dated, key=lambda column: column not in dated)
 
 
 def _calendar_columns(table: Table, observed: Sequence[int]) -> list[int]:

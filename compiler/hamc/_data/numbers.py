@@ -30,7 +30,8 @@ _MISSING = {
     "null",
     "none",
     "missing",
-    *"-–—.?",
+    "..",
+    *"-–—.?:",
 }
 
 
@@ -95,10 +96,18 @@ def _may_be_grouped(table: Table, columns: Sequence[int]) -> bool:
     texts = {column: "".join(table.columns[column]) for column in columns}
     if table.separator == ";" or any("," in text for text in texts.values()):
         return True
-    # Between tabs, 1.226 may be a count if its column also has bare whole numbers.
-    return table.separator != "," and any(
-        "." in text and any(map(str.isdigit, table.columns[column]))
-        for column, text in texts.items()
+    # Between tabs, 1.226 may be a count if its column also has bare whole numbers. Between commas,
+    # only if it stands next to one such as 850.
+    dotted = (table.columns[column] for column, text in texts.items() if "." in text)
+    if table.separator == ",":
+        return any(map(_rises_past_a_thousand, dotted))
+    return any(any(map(str.isdigit, cells)) for cells in dotted)
+
+
+def _rises_past_a_thousand(cells: Sequence[str]) -> bool:
+    hundreds, thousands = r"[2-9]\d\d", r"[1-9]\.\d{3}"
+    return bool(
+        re.search(rf" ({hundreds} {thousands}|{thousands} {hundreds}) ", f" {' '.join(cells)} ")
     )
 
 

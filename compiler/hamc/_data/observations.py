@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import InputError, warn
 from .._files import StrPath
-from . import layouts
+from . import doubts, layouts
 from .clock import Clock, moved, remembered
 from .dates import looks_dated
 from .headers import plain_heading
@@ -33,6 +34,8 @@ class Request(NamedTuple):
 class Observations:
     table: Table
     series: list[Series]  # one for each request
+    rows: NDArray[np.intp]  # of the table, within the window, with a value or not
+    t: Array  # the model's time at each of those
     extras: dict[str, Array]  # other columns of numbers, by row of the table
     clock: Clock
     scale: float  # the model's time in a day, or in 1 of the data's numbers
@@ -57,6 +60,13 @@ def read_observations(
     times, numbers = _read(table, clocks, columns, reading)
     if reading.repeats is None and len(table.header) > len({*clocks, *columns}):
         layouts.refuse_pooling(table, times.end.tolist(), [*clocks, *columns])
+    if reading.repeats == "sum":
+        doubts.doubt_totals(table, [*clocks, *columns])
+    if reading.where and len(table) == 1:
+        warn(
+            f"{table.place(0)}: --where chooses only this row. If a label stands for the rows "
+            "below it, as a merged cell does, repeat it in each."
+        )
     series = [
         _series(table, times, clocks, column, values, request, reading)
         for request, column, values in zip(requests, columns, numbers, strict=False)
@@ -75,8 +85,10 @@ def read_observations(
             one if reading.fits_origin else _from_start(table, clocks, one, request, clock)
         )
     others = dict(zip(extras, numbers[len(requests) :], strict=True))
+    rows, has_periods = _rows_within(times, reading), times.before is not None
+    t = start + scale * (times.end[rows] - zero)
     return Observations(
-        table, series, others, clock, scale, times.before is not None, reading.fits_origin
+        table, series, rows, t, others, clock, scale, has_periods, reading.fits_origin
     )
 
 
@@ -125,9 +137,11 @@ def _read(
         return from_numbers(table, clocks[0], t, reading), numbers
     numbers = read_numbers(table, columns, reading.decimal)
     try:
-        return from_dates(table, clocks, reading), numbers
+        times = from_dates(table, clocks, reading)
     except OverflowError:
         raise InputError(f"{table.label}: a date is off the calendar. Check the years.") from None
+    doubts.doubt_stray_date(table, clocks[0], times.end)
+    return times, numbers
 
 
 def _series(
@@ -152,6 +166,8 @@ def _series(
     if gaps := sorted(series.rows[is_inside & np.isnan(series.values)].tolist()):
         places = [table.headings[row] if table.headings else table.line(row) for row in gaps]
         warn(f"{table.label}: {heading!r} is missing, and left out, in {listed(places)}.")
+    if reading.negative is None:
+        doubts.doubt_marks(table, column, values)
     if reading.repeats == "sum":
         series = _summed(table, series)
     series = series.only(~np.isnan(series.values))
@@ -168,6 +184,14 @@ def _series(
     if not len(series.t):
         raise InputError(f"{table.label}: no value of the column {heading!r} is left to fit.")
     return series
+
+
+def _rows_within(times: Times, reading: Reading) -> NDArray[np.intp]:
+    """Of rows that are added up, the first stands for all."""
+    (first, last), rows = times.window(reading), np.arange(len(times.end))
+    if reading.repeats == "sum":
+        rows = np.sort(np.unique(times.end, return_index=True)[1])
+    return rows[(first <= times.end[rows]) & (times.end[rows] <= last)]
 
 
 def _row_before(t: Array) -> Array:

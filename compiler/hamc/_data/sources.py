@@ -24,6 +24,7 @@ Row = tuple[int, list[str]]  # its line, and its cells
 Choices = Mapping[int, frozenset[str]]  # by column, the keys of the cells to keep
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_SHEET_ROWS = 2**20  # the format's limit
 _SAVE_AS = "Save it as .xlsx or as CSV."
 
 
@@ -130,7 +131,9 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state too few rows
     rows: Iterable[Sequence[Any]] = sheet.iter_rows()
     for line, cells in enumerate(rows, 1):
-        if any((row := _trimmed((line, list(map(_cell_text, cells)))))[1]):
+        if line > _SHEET_ROWS:
+            raise ValueError(f"a row's number passes {_SHEET_ROWS:,}")
+        if cells and any((row := _trimmed((line, list(map(_cell_text, cells)))))[1]):
             yield row
 
 

@@ -44,16 +44,22 @@ class Table:
         """The column of that name or position."""
         found = headers.matches(self.header, name)
         if not found:
-            is_wide = headers.wide_columns(self.header, [headers.WIDE_VALUES])
-            advice = f" The table is wide, so its counts are the column {headers.WIDE_VALUES}."
             error = unknown("column", name, self.header)
-            raise InputError(f"{self.label}: {error}{advice if is_wide else ''}")
+            raise InputError(f"{self.label}: {error}{self._advice(name)}")
         if len(found) > 1:
             raise InputError(
                 f"{self.label}: {len(found)} columns are called {name!r}. In place of the name, "
                 f"give a position: {' or '.join(str(index + 1) for index in found[:8])}."
             )
         return found[0]
+
+    def _advice(self, name: str) -> str:
+        """On a name that no column has."""
+        if headers.wide_columns(self.header, [headers.WIDE_VALUES]):
+            return f" The table is wide, so its counts are the column {headers.WIDE_VALUES}."
+        if self.separator and not (name.isascii() or "".join(self.header).isascii()):
+            return " If those are garbled, give --encoding."
+        return ""
 
     def select(self, rows: Iterable[int]) -> Table:
         """These rows, which remember where they came from."""
@@ -208,7 +214,7 @@ def _table(label: str, rows: list[Row], header: headers.Header, wanted: Sequence
     if not header.has_names:
         names = [f"#{place + 1}" for place in range(max(len(cells) for _, cells in rows[start:]))]
     for name in [] if headers.wide_columns(names, wanted) else wanted:
-        Table(label, names, []).find(name)
+        Table(label, names, [], separator=separator).find(name)
     strays = [row for row in rows[:start] if len(row[1]) > 1 and headers.is_data(row[1])]
     below = rows[start + header.has_names :]
     rows = _data_rows(below)
@@ -220,6 +226,8 @@ def _table(label: str, rows: list[Row], header: headers.Header, wanted: Sequence
         warn(f"{label}: not taken as data, and left out: line {listed(left_out)}.")
     if not rows:
         raise InputError(f"{label} has a header but no rows of data.")
+    if separator == " ":
+        _doubt_gaps(label, rows)
     for line, cells in rows:
         if len(cells) > len(names):
             raise InputError(
@@ -231,11 +239,23 @@ def _table(label: str, rows: list[Row], header: headers.Header, wanted: Sequence
     return Table(label, names, columns, [line for line, _ in rows], separator)
 
 
+def _doubt_gaps(label: str, rows: list[Row]) -> None:
+    """Between spaces an empty cell leaves no trace, and those after it move to the left."""
+    longest = max((cells for _, cells in rows), key=len)
+    short = [str(line) for line, cells in rows if 1 < len(cells) < len(longest)]
+    if short and headers.is_data(longest[-1:]):
+        warn(
+            f"{label}: a cell is missing in line {listed(short)}, and is taken to be the last. "
+            "If it is another, write NA in its place."
+        )
+
+
 def _data_rows(rows: list[Row]) -> list[Row]:
     """Without comments, a row of units at the top, and totals and notes at the foot."""
 
     def is_footer(cells: list[str]) -> bool:
-        return not any(map(str.isdigit, "".join(cells))) or bool(_SUMMARY.match(cells[0]))
+        label = next(filter(None, cells), "")
+        return not any(map(str.isdigit, "".join(cells))) or bool(_SUMMARY.match(label))
 
     kept = [row for row in rows if not _COMMENT.match(row[1][0])]
     if kept and all(map(_UNIT.fullmatch, kept[0][1])):

@@ -18,6 +18,7 @@ import numpy as np
 from .._errors import InputError, warn
 from . import dates
 from .dates import DAY, Period
+from .doubts import refuse_coded_times
 from .headers import plain_heading
 from .layouts import calendar_part
 from .numbers import Array, is_missing, looks_numeric, read_numbers
@@ -25,6 +26,8 @@ from .reading import Reading
 from .table import Table
 
 _CALENDARS = ("week", "mmwr", "month")
+_SATURDAY = 5
+_SHORT_MONTH = re.compile(r"(?i)([a-z]{3,9})[-' ]+(\d\d)")  # Jan-20, as spreadsheets save a month
 _SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119
 
 
@@ -33,6 +36,7 @@ class Times:
     end: Array
     before: Array | None  # where each row's period opens, if the rows say so
     reference: datetime | None  # the date that is 0, or None for numbers
+    calendar: str | None = None  # of the rows' weeks or months
 
     def read(self, given: Any, what: str, order: str | None) -> float:
         """A date or a number of the user's, in these terms."""
@@ -42,31 +46,35 @@ class Times:
                     f"the times are numbers, so {what} must be one too, not {given!r}."
                 )
             return float(read_numbers(Table(what, [what], [[given]]), [0], None)[0][0])
-        return (_given_period(given, what, order).end - self.reference) / DAY
+        return (self._period(given, what, order).end - self.reference) / DAY
 
     def window(self, reading: Reading) -> tuple[float, float]:
         """The first and the last time to use. A day, a week or a month is included whole."""
         first, last, order = -math.inf, math.inf, reading.date_order
         if reading.since is not None:
             first = self.read(reading.since, "--from", order)
-            if self.reference and (opens := _given_period(reading.since, "--from", order).before):
+            if self.reference and (opens := self._period(reading.since, "--from", order).before):
                 first = (opens + DAY - self.reference) / DAY
         if reading.until is not None:
             last = self.read(reading.until, "--until", order)
             if (
                 self.reference
-                and _given_period(reading.until, "--until", order).end.time() == time()
+                and self._period(reading.until, "--until", order).end.time() == time()
             ):
                 last += 1 - 1e-6
         return first, last
 
-
-def _given_period(given: Any, what: str, order: str | None) -> Period:
-    periods = {dates.read_period(given, one) for one in ([order] if order else dates.ORDERS)}
-    found = list(filter(None, periods))
-    if len(found) != 1:
-        raise InputError(f"{what} {given!r} must be a date such as 2020-03-24.")
-    return found[0]
+    def _period(self, given: Any, what: str, order: str | None) -> Period:
+        """A week or a month may be written as the rows' are, and is then in their calendar."""
+        weeks = "mmwr" if self.calendar == "mmwr" else "week"
+        orders = [order] if order else dates.ORDERS
+        periods = {dates.read_period(given, one, weeks) for one in orders}
+        if self.calendar and (pair := dates.year_and_number(given)):
+            periods = {dates.numbered_period(*pair, self.calendar)}
+        found = list(filter(None, periods))
+        if len(found) != 1:
+            raise InputError(f"{what} {given!r} must be a date such as 2020-03-24.")
+        return found[0]
 
 
 def holds_numbers(table: Table, columns: Sequence[int], reading: Reading) -> bool:
@@ -76,14 +84,17 @@ def holds_numbers(table: Table, columns: Sequence[int], reading: Reading) -> boo
     if len(columns) > 1 or is_compact:
         return False
     is_shifted = reading.origin is not None and looks_numeric(reading.origin)
-    if not is_shifted and all(map(dates.year_and_number, cells)):
+    is_named = any(word in plain_heading(table.header[columns[0]]) for word in ("week", "month"))
+    if (is_named or not is_shifted) and all(map(dates.year_and_number, cells)):
         return False
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+        return True
     return 2 * sum(map(looks_numeric, cells[:20])) > len(cells[:20])
 
 
 def from_numbers(table: Table, column: int, numbers: Array, reading: Reading) -> Times:
     heading = table.header[column]
-    _refuse_new_year(table, column, numbers)
+    refuse_coded_times(table, column, numbers)
     given = (None if reading.fits_origin else reading.origin, reading.since, reading.until)
     is_dated = "dat" in plain_heading(heading) or any(
         not (one is None or looks_numeric(one)) for one in given
@@ -93,18 +104,6 @@ def from_numbers(table: Table, column: int, numbers: Array, reading: Reading) ->
     if reading.period in _CALENDARS:
         raise InputError(f"--period {reading.period} needs dates. For numbers, give a length.")
     return _with_length(Times(numbers, None, None), reading.period)
-
-
-def _refuse_new_year(table: Table, column: int, numbers: Array) -> None:
-    """A season's weeks run 51, 52, 1, 2, which as times would be out of order."""
-    lasts = {"week": (52, 53), "month": (12,)}.get(calendar_part(table.header[column]) or "", ())
-    falls = np.flatnonzero(np.diff(numbers) < 0)
-    if lasts and len(falls) == 1 and numbers[falls[0]] in lasts and numbers[-1] < numbers[0]:
-        raise table.error(
-            int(falls[0]) + 1,
-            column,
-            f"seems to begin a new year. Name the year too: --time YEAR,{table.header[column]}.",
-        )
 
 
 def from_dates(table: Table, columns: Sequence[int], reading: Reading) -> Times:
@@ -128,7 +127,10 @@ def _dated(periods: list[Period], reading: Reading) -> Times:
     reference = min(period.end for period in periods)
     end = np.array([(period.end - reference) / DAY for period in periods])
     before = np.array([(p.before - reference) / DAY for p in periods if p.before])
-    times = Times(end, before if len(before) == len(end) else None, reference)
+    times = Times(end, None, reference)
+    if len(before) == len(end):
+        weeks = "mmwr" if reference.weekday() == _SATURDAY else "week"
+        times = replace(times, before=before, calendar="month" if end[0] - before[0] > 7 else weeks)
     return times if reading.period in _CALENDARS else _with_length(times, reading.period)
 
 
@@ -158,6 +160,8 @@ def _with_length(times: Times, period: str | float | None) -> Times:
 def _from_cells(table: Table, column: int, reading: Reading) -> list[Period]:
     """One order of day, month and year must fit all the dates, and only one."""
     cells, order = list(map(str, table.columns[column])), reading.date_order
+    if reading.period == "month" or calendar_part(table.header[column]) == "month":
+        cells = list(map(_with_century, cells))
     weeks, readings = "mmwr" if reading.period == "mmwr" else "week", {}
     for one in [order] if order else dates.ORDERS:
         known = {cell: dates.read_period(cell, one, weeks) for cell in set(cells)}
@@ -169,6 +173,9 @@ def _from_cells(table: Table, column: int, reading: Reading) -> list[Period]:
             raise table.error(row, column, "has its day and month in another order than the rest.")
         if dates.read_period(cells[row], "ymd", "mmwr"):
             raise table.error(row, column, "is no ISO week. For the CDC's, give --period mmwr.")
+        if dates.read_period(_with_century(cells[row]), "ymd"):
+            problem = "may be a day or a month. Write its whole date, or give --period month."
+            raise table.error(row, column, problem)
         raise table.error(row, column, "is neither a number nor a date such as 2020-03-24.")
     if "dmy" in whole and all(re.match(r"\d+\.\s*\d+\.\s*\d{4}", cell) for cell in cells):
         return whole["dmy"]  # where dates have points, the day comes first
@@ -182,6 +189,11 @@ def _from_cells(table: Table, column: int, reading: Reading) -> list[Period]:
                 f"Name the order of day and month: --date-order {one} or {two}.",
             )
     return first
+
+
+def _with_century(cell: str) -> str:
+    found = _SHORT_MONTH.fullmatch(cell)
+    return f"{found[1]} {dates.full_year(found[2])}" if found else cell
 
 
 def _from_parts(table: Table, columns: Sequence[int], reading: Reading) -> list[Period]:
@@ -216,6 +228,8 @@ def _numbered(
     table: Table, column: int, pairs: list[tuple[int, int]], reading: Reading
 ) -> list[Period]:
     """Years with numbers, which count months, ISO weeks or the CDC's weeks."""
+    if len(set(pairs)) > 2 and all(number == (year + 1) % 100 for year, number in pairs):
+        raise table.error(0, column, "seems to be a season. Name the time column with --time.")
     kinds = [str(reading.period)] if reading.period in _CALENDARS else _kinds(table, column, pairs)
     readings = {kind: [dates.numbered_period(*pair, kind) for pair in pairs] for kind in kinds}
     whole = {k: list(filter(None, found)) for k, found in readings.items() if None not in found}

@@ -85,7 +85,7 @@ def profiles(profiles: Sequence[Profile], level: float, path: StrPath | None) ->
             axes.axvspan(
                 *ends, color="black", alpha=0.06, lw=0, label=f"{100 * level:g} % interval"
             )
-            axes.set_ylim(0, 1.8 * cut)
+            axes.set_ylim(-0.06 * cut, 1.8 * cut)  # a flat profile stays clear of the axis
         axes.set(xlabel=_label(profile.name), ylabel=r"rise of $-2 \log L$")
         axes.locator_params(axis="x", nbins=4)
         axes.ticklabel_format(axis="x", scilimits=(-3, 5), useMathText=True)

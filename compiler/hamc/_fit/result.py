@@ -95,16 +95,14 @@ class Fit(Generic[M]):
         self.origin: str | None = self._clock.origin_text
         #: If the origin was fitted: the time from it to the first row used.
         self.lead: float | None = lead if problem.has_lead else None
-        rows = np.concatenate([series.rows for series in observations.series])
-        _, firsts, places = np.unique(rows, return_index=True, return_inverse=True)
-        #: The model's time at each row that is used, in the data's order.
-        self.t: Array = problem.targets.t[firsts] + lead
-        #: Data minus model, by observed name, for each of those rows; NaN where it has no value.
-        self.residuals: dict[str, Array] = {label: np.full(len(firsts), np.nan) for label in losses}
-        for label, at, values in zip(
-            losses, study.by_column(places), study.by_column(misfit), strict=True
+        #: The model's time at each chosen row, in the data's order.
+        self.t: Array = observations.t + lead
+        #: Data minus model, by observed name, for each of those rows; NaN where it is not used.
+        self.residuals: dict[str, Array] = {label: np.full(len(self.t), np.nan) for label in losses}
+        for label, series, values in zip(
+            losses, observations.series, study.by_column(misfit), strict=True
         ):
-            self.residuals[label][at] = values
+            self.residuals[label][np.searchsorted(observations.rows, series.rows)] = values
 
     def __repr__(self) -> str:
         return f"<Fit of {', '.join(f'{name} = {x:.7g}' for name, x in self.params.items())}>"
@@ -195,7 +193,9 @@ class Fit(Generic[M]):
 
 def _written(low: float, high: float) -> str:
     """With about three digits of the width, which is what a profile gives."""
-    narrowness = max(abs(low), abs(high)) / (high - low) if 0 < high - low < math.inf else 1
+    if low == high:
+        return f"{low:.7g} to {high:.7g}"
+    narrowness = max(abs(low), abs(high)) / (high - low) if high - low < math.inf else 1
     digits = min(3 + max(round(math.log10(narrowness)), 0), 12)
     return " to ".join(f"{float(f'{end:.{digits}g}'):.12g}" for end in (low, high))
 
