@@ -61,11 +61,30 @@ def test_prcc_is_the_correlation_of_the_ranks_residuals(ishigami):
 @pytest.mark.parametrize("method", ["prcc", "sobol"])
 def test_sets_that_fail_are_counted(ishigami, method):
     """z blows up before t = 1 where k > 1."""
-    options = {"show": "y,z", "method": method, "ranges": {"k": (-0.5, 1.5), "a": (0, 1)}}
+    options = {"show": "y", "method": method, "ranges": {"k": (-0.5, 1.5), "a": (0, 1)}}
     with pytest.warns(hamc.HamcWarning, match="sets failed and are left out.* k = 1") as caught:
         found = ishigami.sensitivity([1], **options, samples=64)
     assert len(caught) == 1 and found.failed == found.sets / 4
     assert found["y", "a"] == approx(1, abs=0.15)
+
+
+def test_sobol_indices_of_a_heavy_tail_come_with_a_warning():
+    """y = exp(k t). With k the only parameter that matters, its index is 1."""
+    model = hamc.parse("y' = k*y; y(0) = 1; k = 1; c = 1")
+    options = {"method": "sobol", "ranges": {"k": (0, 1), "c": (0, 1)}, "samples": 128}
+    assert model.sensitivity([0, 2], **options)["y", "k"][1] == approx(1, abs=0.02)
+    with pytest.warns(hamc.HamcWarning, match="variance of y at t = 90, so"):
+        model.sensitivity([0, 2, 90], **options)
+
+
+def test_a_dask_cluster_gives_the_same_indices(ishigami):
+    distributed = pytest.importorskip("distributed")
+    options = {"show": "y", "method": "sobol", "ranges": CUBE, "samples": 64}
+    with distributed.Client(
+        processes=False, n_workers=1, dashboard_address="127.0.0.1:0"
+    ) as client:
+        found = ishigami.sensitivity([1], **options, executor=client)
+    assert np.array_equal(found.index, ishigami.sensitivity([1], **options).index)
 
 
 def test_the_command(cli, tmp_path):

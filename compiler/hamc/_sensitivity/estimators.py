@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 from .._errors import ComputationError
@@ -16,6 +17,7 @@ from .._runtime.library import Array
 
 _NORMAL_QUANTILE = 1.959963984540054
 _SPARE = 8  # samples beyond the number of parameters, below which no index means anything
+_LEAST_CARRIERS = 20  # with 8, the intervals for a lognormal output hold only 60 to 85 %
 
 
 class Estimate(NamedTuple):
@@ -94,6 +96,15 @@ def _sobol_indices(design: Array, y: Array) -> list[Estimate]:
             width = _NORMAL_QUANTILE * influence.T / np.sqrt(len(whole))
             estimates.append(Estimate(index, index - width, index + width))
     return estimates
+
+
+def is_heavy_tailed(y: Array, parameters: int) -> NDArray[np.bool_]:
+    """By column: whether too few of Saltelli's A and B carry the variance for any interval."""
+    y = y[: 2 * len(y) // (parameters + 2)]
+    with np.errstate(all="ignore"):
+        squares = (y - np.nanmean(y, axis=0)) ** 2
+        carriers = 1 / np.nansum((squares / np.nansum(squares, axis=0)) ** 2, axis=0)
+    return np.asarray(carriers < min(_LEAST_CARRIERS, len(y) / 8))
 
 
 def _require_enough(count: int, parameters: int) -> None:

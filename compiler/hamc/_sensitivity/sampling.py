@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _limits
 from .._analysis.ranges import Ranges, checked_ranges
@@ -17,7 +18,7 @@ from .._progress import progress_bar
 from .._runtime.arguments import as_count
 from .._runtime.library import Array
 from .._runtime.solution import Solution
-from .estimators import METHODS, least_samples
+from .estimators import METHODS, is_heavy_tailed, least_samples
 from .result import Sensitivity
 from .study import Study
 
@@ -58,6 +59,8 @@ class Sampler:
         # What varies by no more than the solver's error has no index.
         error = 100 * (study.accuracy.atol + study.accuracy.rtol * np.nanmax(np.abs(y), axis=0))
         is_flat = (np.nanmax(y, axis=0) - np.nanmin(y, axis=0) <= error)[:, np.newaxis]
+        if name == "sobol":
+            self._warn_of_tails(is_heavy_tailed(y, len(ranges)) & ~is_flat[:, 0])
         arrays = [
             np.where(is_flat, np.nan, array).reshape(*shape, len(ranges)).transpose(0, 2, 1)
             for estimate in estimates
@@ -77,6 +80,17 @@ class Sampler:
             sets=len(y),
             failed=failed,
         )
+
+    def _warn_of_tails(self, is_heavy: NDArray[np.bool_]) -> None:
+        if is_heavy.any():
+            output, time = divmod(int(is_heavy.argmax()), len(self.study.times))
+            place = f"{self.study.outputs[output]} at t = {self.study.times[time]:g}"
+            place += " and elsewhere" * bool(is_heavy.sum() > 1)
+            warn(
+                f"a few sets carry nearly all the variance of {place}, so the indices and their "
+                "intervals cannot be trusted there. Take more samples, narrow the ranges, or show "
+                "a logarithm."
+            )
 
     def _solve(self, sets: dict[str, Array]) -> Array:
         """A row of all outputs at all times for each set; NaN if it fails or is not trusted."""
