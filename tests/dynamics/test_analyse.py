@@ -112,6 +112,88 @@ CASES = {
         "I V",
         6,
     ),
+    "a closed population with more recoveries than infections": (
+        "S' = g*I - b*S*I; I' = b*S*I - g*I",
+        "S(0)=0.2 I(0)=0.8 b=2 g=0.5",
+        "I",
+        4,
+    ),
+    "a closed population with reinfection": (
+        "S' = -b*S*I; I' = b*(S + R/2)*I - g*I; R' = g*I - b*R*I/2",
+        "S(0)=0.1 I(0)=0.1 R(0)=0.8 b=2 g=0.5",
+        "I",
+        4,
+    ),
+    "a closed population with a leaky vaccine": (
+        "S' = -b*S*I; V' = -b*V*I/2; I' = b*(S + V/2)*I - g*I; R' = g*I",
+        "S(0)=0.5 V(0)=0.4 I(0)=0.1 R(0)=0 b=2 g=0.5",
+        "I",
+        4 * (0.6 + 0.4 / 2),
+    ),
+    "two sexes, most of them infected": (
+        "S' = I - a*S*J/(T + J); I' = a*S*J/(T + J) - I;"
+        "T' = J - b*T*I/(S + I); J' = b*T*I/(S + I) - J",
+        "S(0)=1 I(0)=5 T(0)=1 J(0)=5 a=2 b=8",
+        "I J",
+        4,
+    ),
+    "a mutant strain": (
+        "S' = m - a*S*I - b*S*J - m*S; I' = a*S*I - (g + r)*I; J' = b*S*J + r*I - g*J",
+        "S(0)=1 I(0)=0.1 J(0)=0 m=0.02 a=0.6 b=0.3 g=0.1 r=0.02",
+        "I J",
+        5,
+    ),
+    "resistance in a share of the cases": (
+        "S' = m - a*S*I - b*S*J - m*S; I' = (1 - p)*a*S*I - g*I; J' = b*S*J + p*a*S*I - g*J",
+        "S(0)=1 I(0)=0.1 J(0)=0 m=0.02 a=0.2 b=0.5 g=0.1 p=0.1",
+        "I J",
+        5,
+    ),
+    "a reservoir, and people who pass it on": (
+        "A' = 1 - a*A*B - A; B' = a*A*B - B; S' = 1 - S*(c*B + b*I) - S; I' = S*(c*B + b*I) - I",
+        "A(0)=1 B(0)=0.1 S(0)=1 I(0)=0 a=2 b=3 c=0.1",
+        "B I",
+        3,
+    ),
+    "closed groups with standard incidence": (
+        "index i, j = 1..2; S[i]' = -f[i]*S[i]; I[i]' = f[i]*S[i] - I[i]; R[i]' = I[i];"
+        "f[i] = sum(j, C[i,j]*I[j]/(S[j] + I[j] + R[j]))",
+        "S[i](0)=100*i I[i](0)=1 R[i](0)=0 C=[[4,2],[1,3]]",
+        "I[1] I[2]",
+        5,
+    ),
+    "a disease of prey, whose predator holds S at 30 and Y at 35": (
+        "S' = S*(1 - (S + I)/100) - b*S*I - 0.02*S*Y; I' = b*S*I - 0.25*I - 0.05*I*Y;"
+        "Y' = (0.01*S + 0.02*I)*Y - 0.3*Y",
+        "S(0)=50 I(0)=5 Y(0)=2 b=0.05",
+        "I",
+        0.75,
+    ),
+    "a disease of predators, which rest at 4": (
+        "X' = X*(1 - X/10) - 0.2*X*(S + I); S' = 0.2*X*(S + I) - b*S*I - 0.4*S; I' = b*S*I - I",
+        "X(0)=5 S(0)=2 I(0)=0.5 b=0.5",
+        "I",
+        2,
+    ),
+    "an immune response": (
+        "x' = 10 - x - x*v; y' = x*v - 2*y - y*z; v' = k*y - 5*v; z' = 0.2*y*z - z",
+        "x(0)=10 y(0)=0 v(0)=1 z(0)=1 k=3",
+        "y v",
+        3,
+    ),
+    "an infectious period of fixed length": (
+        "S' = 1 - b*S*I - S; I' = b*S*I - b*exp(-tau)*S(t - tau)*I(t - tau) - I",
+        "S(0)=1 I(0)=0.1 b=3 tau=2",
+        "I",
+        3 * (1 - np.exp(-2)),
+    ),
+    "an infectious latency of fixed length": (
+        "S' = 1 - F - S; E' = F - exp(-tau)*F(t - tau) - E; I' = exp(-tau)*F(t - tau) - 2*I;"
+        "F = b*S*(I + E/4)",
+        "S(0)=1 E(0)=0 I(0)=0.1 b=4 tau=1",
+        "E I",
+        (1 - np.exp(-1)) + 2 * np.exp(-1),
+    ),
     "a lockdown": (
         "S' = -b*(1 - 0.6*step(t - 20))*S*I/N; I' = b*(1 - 0.6*step(t - 20))*S*I/N - g*I;"
         "R' = g*I; N = S + I + R",
@@ -131,6 +213,42 @@ def test_what_is_inferred_and_that_the_formula_is_in_the_language(case):
     summary = hamc.parse(f"{own.text}\nanswer = {record['R0_formula']}").check()
     assert f"[answer = {r0:.10g}]" in summary
     assert bool(record["equilibria"]) == record["complete"] == ("step" not in equations)
+
+
+def test_a_long_total_has_a_name():
+    found = model(
+        "S' = -b*S*I; E' = b*S*I - E; I' = E - g*I; R' = g*I",
+        "S(0)=20 E(0)=3 I(0)=2 R(0)=5 b=0.1 g=0.5",
+    ).analyse()
+    assert str(found).startswith("R0 = S_dfe*b/g = 6\n  S_dfe = E(0) + I(0) + R(0) + S(0)\n")
+    assert found.latex().count("E(0) +") == 1 and "S(0)" in found.to_dict()["R0_formula"]
+
+
+def test_a_population_that_ends_up_vaccinated():
+    found = model(
+        "S' = -b*S*I - v*S; I' = b*S*I - g*I; R' = g*I + v*S",
+        "S(0)=9 I(0)=1 R(0)=0 b=0.05 g=0.1 v=0.01",
+    ).analyse()
+    assert found.R0 == 0 and "At the start it is 5." in str(found)
+    assert [one.state for one in found.equilibria] == [{"S": 0, "I": 0, "R": approx(10)}]
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "x' = 10*(y - x); y' = x*(28 - z) - y; z' = x*y - 8/3*z",
+        "x' = z + (y - 3)*x; y' = 1 - y/10 - x^2; z' = -x - z",
+        "x' = x - x*y/2; y' = x*y/5 - y; z' = -z",
+    ],
+)
+def test_chaos_and_cycles_of_prey_have_no_r0(equations):
+    found = model(equations, "x(0)=1 y(0)=1 z(0)=1").analyse()
+    assert (found.R0, found.infected) == (None, ())
+
+
+def test_the_r0_of_a_predator_comes_with_a_doubt():
+    found = model("x' = x*(1 - x/3) - x*y; y' = x*y/2 - y", "x(0)=1 y(0)=1").analyse()
+    assert approx(1.5) == found.R0 and "If the model is no epidemic" in str(found)
 
 
 def test_new_infections_can_be_stated():
@@ -190,6 +308,11 @@ def test_a_model_that_is_no_epidemic():
     assert (found.R0, found.complete, len(found.equilibria)) == (None, True, 5)
     pair = (0.05 + 0.25j * 3**0.5) / 3.1  # May and Leonard's
     assert found.equilibria[-1].critical_order == approx(2 / np.pi * np.angle(pair))
+
+
+def test_a_broken_invariant_is_noted_in_valid_latex():
+    found = model("x' = x - x^2; y' = x - y; 0 = x^2 - 1", "x(0)=1 y(0)=0").analyse()
+    assert "breaks the invariant 0 = x^2 - 1" in str(found) and "x^2" not in found.latex()
 
 
 def test_a_search_finds_what_cannot_be_proven():

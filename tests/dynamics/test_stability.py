@@ -87,6 +87,31 @@ def test_a_threshold_within_a_conserved_total():
     assert [(one.value, one.backward) for one in found.bifurcations] == [(3, False)]
 
 
+def test_a_threshold_along_a_carrying_capacity():
+    text = "S' = S*(1 - (S + I)/K) - S*I; I' = S*I - I/10; S(0) = 1; I(0) = 1; K = 1"
+    (only,) = hamc.parse(text).analyse(along={"K": (0.05, 20)}).bifurcations
+    assert (only.value, only.backward) == (0.1, False)
+
+
+def test_a_threshold_that_is_tiny_beside_the_range():
+    text = "S' = 1e7 - b*S*I - 0.01*S; I' = b*S*I - 0.11*I; S(0) = 1e9; I(0) = 1; b = 1e-9"
+    (only,) = hamc.parse(text).analyse(along={"b": (0, 1)}).bifurcations
+    assert (only.value, only.backward) == (approx(1.1e-10, rel=1e-9, abs=0), False)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [
+        ("transcritical", "x' = r*x - x^2"),
+        ("fold", "x' = r - (x - 1)^2"),
+        ("hopf", "x' = y; y' = r*(1 - x^2)*y - x; y(0) = 0"),
+    ],
+)
+def test_normal_forms_bifurcate_at_0(kind, text):
+    found = hamc.parse(text + "; x(0) = 1; r = 1").analyse(along={"r": (-1, 1.3)})
+    assert [(one.kind, one.value) for one in found.bifurcations] == [(kind, 0)]
+
+
 def test_a_hopf_bifurcation_along_an_order():
     """The Brusselator's eigenvalues are at an angle of pi/3."""
     text = "D^a x = 1 - 4*x + x^2*y\nD^a y = 3*x - x^2*y\nx(0) = 1\ny(0) = 1\na = 1"
@@ -148,8 +173,9 @@ def test_verdicts_agree_with_long_solves(operator, monkeypatch):
     assert len(verdicts) >= 3
 
 
-def test_r0_passes_1_where_the_disease_free_state_turns():
-    model, random = hamc.parse(EPIDEMIC.format("D_AB")), np.random.default_rng(2)
+@pytest.mark.parametrize(("seed", "operator"), list(enumerate(["D", "D_CF", "D_AB", "D_CF0"])))
+def test_r0_passes_1_where_the_disease_free_state_turns(seed, operator):
+    model, random = hamc.parse(EPIDEMIC.format(operator)), np.random.default_rng(seed)
     params = dict(zip(("a1", "a2", "a3", "g"), random.uniform(0.5, 1, 4), strict=True))
     (only,) = model.analyse(params, along={"beta": (0.5, 1.2)}).bifurcations
     assert (only.kind, only.backward) == ("transcritical", False)

@@ -17,12 +17,13 @@ from .._ir.program import Program
 from .._language.resolve import parse_expression
 from .._language.tokens import Source
 from .algebra import attempt, expressions
-from .balance import counters
+from .balance import counters, with_counters
 from .continuation import Tracer
 from .elimination import formulas
 from .field import Field
-from .infection import Infection, healthy_point, infer_gains, infer_infected, siphons
-from .matrices import Mask
+from .groups import Guess, infer_infected, siphons
+from .infection import Infection, healthy_point, infer_gains, sources
+from .matrices import Indices, Mask
 from .reproduction import NoThreshold, Reproduction
 from .request import Request
 from .result import Analysis, Equilibrium
@@ -35,11 +36,15 @@ _STATE_SECONDS = 1.0
 _MOST_FORMULAS = 6  # equilibria
 _MOST_INDICES = 400
 _MOST_SYMBOLIC = 24  # infected states
+_NO_EPIDEMIC = (
+    "There is no R0: no states were recognised as infected. If some are, name them, "
+    "and their new infections if need be."
+)
 
 
 @np.errstate(all="ignore")  # trial points overflow, and what is kept is checked to be finite
 def analyse(program: Program, request: Request) -> Analysis:
-    params, infected, new_infections, along = request
+    params, *_, along = request
     if len(program.system.states) > _limits.ANALYSED_STATES:
         raise InputError(
             f"the model is past the limit of {_limits.ANALYSED_STATES} states for an analysis. "
@@ -48,39 +53,68 @@ def analyse(program: Program, request: Request) -> Analysis:
     program.check(params)
     field = Field(program, params)
     absent = siphons(field)
-    infection = _infection(field, absent, infected, new_infections)
-    found, reproduction = Analysis(field.states), None
-    if infection is None:
-        found.notes.append(
-            "There is no R0: no states were recognised as infected. If some are, name them, "
-            "and their new infections if need be."
-        )
-    else:
-        given = {"infected": infected, "new_infections": new_infections}
-        inferred = tuple(name for name, value in given.items() if value is None)
-        found = _with_infection(found, field, infection, inferred)
-        try:
-            reproduction = disease_free(field, infection, absent)
-            found = _with_r0(found, reproduction)
-        except NoThreshold as why:
-            found.notes.append(f"There is no R0: {why}. Check the infected and new infections.")
+    found, reproduction = _threshold(field, absent, request)
     if cause := _why_never_at_rest(field):
-        frozen = f" R0 is for the rates at t = {field.start:g}." * (found.R0 is not None)
+        frozen = f" R0 is for the rates at t = {field.start:g}, so it may be no threshold."
+        frozen *= found.R0 is not None
         found.notes.append(f"No equilibria are sought, since {cause}.{frozen}")
     else:
         found = _with_equilibria(found, Survey.of(field, absent, reproduction))
     return _with_branches(found, field, request, *along) if along else found
 
 
+def _threshold(
+    field: Field, absent: list[Mask], request: Request
+) -> tuple[Analysis, Reproduction | None]:
+    """R0. A doubtful guess that gives none is dropped, as for a predator and its prey."""
+    no_epidemic = Analysis(field.states, notes=[_NO_EPIDEMIC]), None
+    infection, guess = _infection(field, absent, request)
+    if infection is None:
+        return no_epidemic
+    given = {"infected": request.infected, "new_infections": request.new_infections}
+    inferred = tuple(name for name, value in given.items() if value is None)
+    found, reproduction = _with_infection(Analysis(field.states), field, infection, inferred), None
+    try:
+        reproduction = disease_free(field, infection, absent)
+        found = _with_r0(found, reproduction)
+    except NoThreshold as why:
+        if guess and guess.is_doubtful:
+            return no_epidemic
+        found.notes.append(f"There is no R0: {why}. Check the infected and new infections.")
+    found.notes.extend(_doubts(field, guess) if guess else ())
+    return found, reproduction
+
+
+def _doubts(field: Field, guess: Guess) -> Iterator[str]:
+    infected, predators = (", ".join(field.states[i] for i in group) for group in guess[:2])
+    if guess.is_doubtful:
+        yield (
+            f"No state for the susceptible loses what goes to {infected}. If the model is no "
+            "epidemic, R0 only says whether they can grow from 0."
+        )
+    if predators:
+        yield (
+            f"Taken for predators or immune cells, since no state loses what they gain: "
+            f"{predators}. If they are infected, name the infected states."
+        )
+
+
 def _infection(
-    field: Field, absent: list[Mask], named: Sequence[int] | None, terms: Mapping[int, str] | None
-) -> Infection | None:
-    infected = infer_infected(field, absent) if named is None else np.array(named, np.intp)
-    if named is None and terms:
+    field: Field, absent: list[Mask], request: Request
+) -> tuple[Infection | None, Guess | None]:
+    """And the guess behind it, if the user has stated nothing."""
+    terms = request.new_infections
+    if request.infected is not None:
+        return _checked(field, np.array(request.infected, np.intp), terms), None
+    guess = infer_infected(field, absent)
+    if terms:
         groups = [np.flatnonzero(group) for group in absent if group[list(terms)].any()]
-        infected = np.unique(np.concatenate([infected, list(terms), *groups]))
-    if not len(infected):
-        return None
+        infected = np.unique(np.concatenate([guess.infected, list(terms), *groups]))
+        return _checked(field, infected, terms), None
+    return _checked(field, guess.infected, None) if len(guess.infected) else None, guess
+
+
+def _checked(field: Field, infected: Indices, terms: Mapping[int, str] | None) -> Infection:
     rates = field.values(field.rates, healthy_point(field, infected))[0]
     for state in infected[np.abs(rates[infected]) > 0]:
         names = ", ".join(field.states[i] for i in infected)
@@ -130,7 +164,8 @@ def _with_infection(
 
 
 def _with_r0(found: Analysis, reproduction: Reproduction) -> Analysis:
-    field, point = reproduction.balance.field, reproduction.point
+    field = reproduction.balance.field
+    point = with_counters(reproduction.balance, reproduction.point)
     new, moves = reproduction.matrices()
     if not found.new_infections:
         raise NoThreshold("no term was recognised as new infections")
@@ -143,6 +178,7 @@ def _with_r0(found: Analysis, reproduction: Reproduction) -> Analysis:
         V=moves,
         disease_free_state={name: state.get(name, x) for name, x in numbers.items()},
     )
+    found.notes.extend(_emptied(reproduction))
     if len(field.params) <= _MOST_INDICES:
         found = replace(found, indices=reproduction.indices() if found.R0 else {})
     else:
@@ -159,6 +195,18 @@ def _with_r0(found: Analysis, reproduction: Reproduction) -> Analysis:
     else:
         found.notes.append("R0 is given as a number alone: no formula was found in a few seconds.")
     return found
+
+
+def _emptied(reproduction: Reproduction) -> Iterator[str]:
+    """As when all are vaccinated in the end. R0 then says little of the outbreak at the start."""
+    field, start = reproduction.balance.field, reproduction.balance.anchor[0]
+    is_gone = (start > 0) & (reproduction.point == 0)
+    is_gone &= sources(field, reproduction.infection).any(axis=0)
+    if names := ", ".join(field.states[i] for i in np.flatnonzero(is_gone)):
+        yield (
+            f"Even without the disease nobody stays in {names}, and R0 is for the state after "
+            f"that. At the start it is {replace(reproduction, point=start).number()[0]:.10g}."
+        )
 
 
 def _with_equilibria(found: Analysis, survey: Survey) -> Analysis:
@@ -205,7 +253,7 @@ def _broken_invariants(field: Field, rests: list[Rest]) -> Iterator[str]:
 def _equilibrium(
     survey: Survey, rest: Rest, infected: Sequence[str], wants_formulas: bool
 ) -> Equilibrium:
-    field, point = survey.balance.field, rest.point
+    field, point = survey.balance.field, with_counters(rest.balance, rest.point)
     verdict = judge(survey.balance, point)
     written = None
     if wants_formulas and (rest.is_isolated or rest.balance.free is not survey.balance.free):
@@ -237,7 +285,7 @@ def _with_branches(
     if cause := _why_never_at_rest(field):
         raise InputError(f"the model has no equilibria to follow along {name}, since {cause}.")
     absent, reproduction = siphons(field), None
-    if infection := _infection(field, absent, request.infected, request.new_infections):
+    if infection := _infection(field, absent, request)[0]:
         with suppress(NoThreshold):
             reproduction = disease_free(field, infection, absent)
     survey = Survey.of(field, absent, reproduction)

@@ -173,6 +173,19 @@ def counters(field: Field) -> Mask:
     return found
 
 
+def with_counters(balance: Balance, point: Array) -> Array:
+    """Each counter that is alone in a conserved total gets what the other states have left it."""
+    field, found = balance.field, point.copy()
+    if not (is_counter := counters(field)).any():
+        return found
+    anchor = balance.anchor[0]
+    for law in conserved(field, np.arange(len(field)), scatter(field, 2 * len(field) + 8, 1))[0]:
+        if len(own := np.flatnonzero(is_counter & (law != 0))) == 1:
+            terms = np.concatenate([law * anchor, -law * point * ~is_counter]) / law[own]
+            found[own] = terms.sum() if terms.sum() > _BALANCED * np.abs(terms).sum() else 0
+    return found
+
+
 def is_same(a: Array, b: Array, share: float = SAME) -> Mask:
     return np.asarray((np.abs(a - b) <= share * (np.abs(a) + np.abs(b))).all(axis=-1))
 

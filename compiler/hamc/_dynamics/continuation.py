@@ -25,6 +25,8 @@ _SEEDS = 7
 _BESIDE = 1e-3  # how far from a crossing the other branch is looked for
 _SHARP = 1e-12  # the margin of the counts that locate a bifurcation
 _NUDGE = 1e-7
+_LOCATED = 1e-11  # the error of a bifurcation's place
+_MOST_HALVINGS = 70
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,12 @@ class Curve:
     def between(self, a: Station, b: Station, share: float) -> Station | None:
         chord = b.x - a.x
         return self._correct(a.x + share * chord, chord / np.linalg.norm(chord))
+
+    def is_close(self, a: Array, b: Array) -> bool:
+        """Also as a share of the parameter's value, which may be tiny beside its range."""
+        is_sharp = abs(self.value(a) - self.value(b)) <= _LOCATED * abs(self.value(a))
+        is_rounded = abs(a[-1] - b[-1]) <= 1e-15 * a[-1]
+        return bool(np.abs(a - b).max() <= _LOCATED and (is_sharp or is_rounded))
 
     def passes(self, rest: Rest, value: float) -> bool:
         if not np.array_equal(rest.point > 0, self.seed.point > 0):
@@ -240,6 +248,8 @@ class Tracer:
         sure = [(place, count) for place, count, zeros in counted if zeros == usual]
         xs = [station.x for station in curve.stations]
         for (a, before), (b, after) in reversed(list(pairwise(sure))):
+            if before == after:
+                continue
             changes = self._locate(
                 curve, curve.stations[a], before, curve.stations[b], after, usual
             )
@@ -258,12 +268,13 @@ class Tracer:
     ) -> Iterator[Array]:
         """Bisects each change in the number of growing modes, and yields the last first."""
         is_turning = a.tangent[-1] * b.tangent[-1] < 0
-        pending = [(a, before, b, after)]
+        pending, sizes = [(a, before, b, after, 0)], self._linearised(curve, a.x).sizes
         while pending:
-            a, before, b, after = pending.pop()
+            a, before, b, after, depth = pending.pop()
             if before == after:
                 continue
-            middle = curve.between(a, b, 0.5) if np.abs(b.x - a.x).max() > 1e-11 else None
+            is_open = depth < _MOST_HALVINGS and not curve.is_close(a.x, b.x)
+            middle = curve.between(a, b, 0.5) if is_open else None
             x = middle.x if middle else (a.x + b.x) / 2
             try:
                 modes = self._linearised(curve, x)
@@ -274,9 +285,12 @@ class Tracer:
             except Uncountable:
                 count = None
             if middle and count is not None:
-                pending += [(a, before, middle, count), (middle, count, b, after)]
+                pending += [(a, before, middle, count, depth + 1)]
+                pending += [(middle, count, b, after, depth + 1)]
                 continue
             yield x
+            if (after - before) % 2:  # the terms may vanish with the eigenvalue, as in r*x at r = 0
+                modes = replace(modes, sizes=sizes) if sizes.shape == modes.sizes.shape else modes
             if modes.zero_modes(10 * MARGIN) > usual:
                 self._add(curve, x, "fold" if is_turning else "transcritical")
             elif (after - before) % 2 == 0:
@@ -290,6 +304,8 @@ class Tracer:
 
     def _add(self, curve: Curve, x: Array, kind: Literal["transcritical", "fold", "hopf"]) -> None:
         value, point = curve.value(x), self._shown(curve, x)
+        blur = _LOCATED if kind == "hopf" else 2.0**-_MOST_HALVINGS + 1e-15 * x[-1]
+        value = value if abs(value) > blur * np.ptp(self._span) else 0.0
         for other in self._found:
             is_near = np.allclose(list(other.state.values()), point, 1e-4, 0, equal_nan=True)
             if is_near and abs(other.value - value) < 1e-6 * np.ptp(self._span):
@@ -311,6 +327,7 @@ class Tracer:
             or not self._survey.is_disease_free(point)
         ):
             return one
+        reproduction = replace(reproduction, point=np.nan_to_num(point))
         for curve in self._curves:
             for stations in (curve.stations, curve.stations[::-1]):
                 target = curve.scaled(point, one.value)

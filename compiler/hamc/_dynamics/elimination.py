@@ -374,6 +374,7 @@ def _quadratic(balance: Balance, polys: list[Poly], x: int, value: float) -> Exp
             c, b, a = (factored(poly.coeff_wrt(x, power)) for power in range(3))
             for sign in (1, -1):
                 root = (-b + sign * call("sqrt", b**2 - 4 * a * c)) / (2 * a)
+                root = call("sqrt", -c / a) if b == 0 else root
                 if gives(balance.field, root, value):
                     return root
     raise TooHard

@@ -62,6 +62,7 @@ class Field:
         self._order = cache(ir.reachable)
         self._changes: dict[tuple[Node, ...], list[Node]] = {}
         self._constants: dict[Node, Any] = {}
+        self._is_guarded = False
 
     def __len__(self) -> int:
         return len(self.states)
@@ -74,6 +75,12 @@ class Field:
         """The same with other parameters, each a number or a value for each set."""
         other = copy.copy(self)
         other.params, other._constants = {**self.params, **params}, {}
+        return other
+
+    def guarded(self) -> Field:
+        """The same where a factor of 0 always gives 0: an empty population has no contacts."""
+        other = self.at({})
+        other._is_guarded = True
         return other
 
     @property
@@ -163,14 +170,14 @@ class Field:
     def _apply(self, node: Node, args: list[Any]) -> Any:
         match node:
             case ir.Product():
-                return args[0] * args[1]
+                return _guarded(*args) if self._is_guarded else args[0] * args[1]
             case ir.Sum():
                 total = args[0] if node.signs[0] > 0 else -args[0]
                 for sign, arg in zip(node.signs[1:], args[1:], strict=True):
                     total = total + arg if sign > 0 else total - arg
                 return total
             case ir.Quotient():
-                return args[0] / args[1]
+                return _guarded(args[0], 1 / args[1]) if self._is_guarded else args[0] / args[1]
             case ir.Number():
                 return np.float64(node.value)
             case ir.Pi():

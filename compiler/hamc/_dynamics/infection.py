@@ -1,4 +1,4 @@
-"""Tells from the equations which states are infected, and which terms are new infections."""
+"""Tells from the equations which terms are new infections, and whom they befall."""
 
 from __future__ import annotations
 
@@ -29,69 +29,58 @@ class Infection:
     gains: list[Node]  # the rate of new infections in each
 
 
-def siphons(field: Field) -> list[Mask]:
-    """The least groups of states that stay at 0 if they all start there."""
-    n, point = len(field), scatter(field, 1, 1)
-
-    def spread(present: Mask) -> Mask:
-        while True:
-            rates = field.values(field.rates, present * point)
-            if np.isnan(rates).any():  # 0/0, in an empty population
-                nearly = field.values(field.rates, np.where(present, 1, 1e-100) * point)
-                rates = np.where(np.isnan(rates), nearly > 1e-50 * point, rates)
-            grown = present | (rates != 0)
-            if (grown == present).all():
-                return present
-            present = grown
-
-    # Row j takes in every state that it can without giving rise to state j.
-    present = spread(np.zeros((n, n), bool))
-    for state in np.argsort(-field.initial[0], kind="stable"):
-        trial = spread(present | (np.arange(n) == state))
-        present = np.where(trial.diagonal()[:, np.newaxis], present, trial)
-    groups = np.unique(~present[~present.diagonal()], axis=0)[::-1]
-    return [group for group in groups if (groups <= group).all(axis=1).sum() == 1]
-
-
-def infer_infected(field: Field, groups: list[Mask]) -> Indices:
-    """The groups that multiply by contact: with other states, or if none does, by themselves."""
-    by_contact, alone = np.zeros((2, len(field)), bool)
-    for group in groups:
-        members = np.flatnonzero(group)
-        gains = infer_gains(field, members)
-        healthy = healthy_point(field, members)
-        new = field.slopes(gains, healthy)[0][:, members]
-        net = field.slopes(field.rates, healthy)[0][members, members]
-        if new.any():
-            feeds = field.slopes(gains, _sick_point(field, members))[0] > 0
-            by_contact |= group & feeds[:, ~group].any()
-            alone |= group & (new.diagonal() > net).all()
-    return np.flatnonzero(by_contact if by_contact.any() else alone)
-
-
 def infer_gains(field: Field, infected: Indices) -> list[Node]:
-    """The terms that add to an infected state, are not linear, and are no mere transfer."""
-    graph = field.graph
-    terms = [(i, term) for i in infected for term in _terms(field, field.rates[i]) if term.moving]
+    """The terms that add to an infected state, are not linear, and are no mere transfer.
+
+    Those who leave a fixed time after their infection are taken off, since V has no place for them.
+    """
+    terms = [(i, term) for i in infected for term in terms_of(field, field.rates[i]) if term.moving]
     nodes = [term.node for _, term in terms]
     slopes = field.slopes(nodes, healthy_point(field, infected))[0][:, infected].sum(axis=1)
     signs = [term.sign * slope for (_, term), slope in zip(terms, slopes, strict=True)]
-    losses = [(i, set(t.moving)) for (i, t), sign in zip(terms, signs, strict=True) if sign < 0]
+    losses = [(i, t) for (i, t), sign in zip(terms, signs, strict=True) if sign < 0]
     others = (rate for i, rate in enumerate(field.rates) if i not in infected)
-    outside = {frozenset(term.moving) for rate in others for term in _terms(field, rate)}
-    gains: dict[int, list[tuple[int, Node]]] = {i: [] for i in infected}
-    for (state, term), node, sign in zip(terms, nodes, signs, strict=True):
+    outside = {frozenset(term.moving) for rate in others for term in terms_of(field, rate)}
+    gains: dict[int, list[Term]] = {i: [] for i in infected}
+    departed: list[tuple[int, Term]] = []
+
+    def is_new(state: int, term: Term) -> bool:
         is_linear = len(term.moving) == 1 and term.moving[0] in field.unknowns
-        is_transfer = any(i != state and lost == set(term.moving) for i, lost in losses)
+        is_transfer = any(
+            i != state and set(lost.moving) == set(term.moving) and (i, lost) not in departed
+            for i, lost in losses
+        )
         # A virion is used up as it infects, but the cell is lost too.
         is_contact = frozenset(term.moving) in outside and any(
             field.position[factor.name] not in infected
             for factor in term.moving
             if isinstance(factor, ir.State | ir.Delayed)
         )
-        if sign > 0 and not is_linear and (is_contact or not is_transfer):
-            gains[state].append((term.sign, node))
-    return [graph.sum(gains[i]) for i in infected]
+        return not is_linear and (is_contact or not is_transfer)
+
+    rising = [pair for pair, sign in zip(terms, signs, strict=True) if sign > 0]
+    for state, lost in losses:
+        if any(i == state and _is_later(lost, t) and is_new(i, t) for i, t in rising):
+            departed.append((state, lost))
+    for state, term in [*(pair for pair in rising if is_new(*pair)), *departed]:
+        gains[state].append(term)
+    return [field.graph.sum([(term.sign, term.node) for term in gains[i]]) for i in infected]
+
+
+def _is_later(loss: Term, gain: Term) -> bool:
+    """Whether the loss has the gain's states, and all of them delayed."""
+    lost, gained = (
+        [node for node in ir.reachable([term.node]) if isinstance(node, ir.State | ir.Delayed)]
+        for term in (loss, gain)
+    )
+    is_alike = {node.name for node in lost} == {node.name for node in gained}
+    return is_alike and all(isinstance(node, ir.Delayed) for node in lost)
+
+
+def sources(field: Field, infection: Infection) -> Mask:
+    """For each infected state, the states that make for more new infections in it."""
+    slopes = field.slopes(infection.gains, sick_point(field, infection.infected))
+    return np.asarray(slopes[0] > 0)
 
 
 def healthy_point(field: Field, infected: Indices) -> Array:
@@ -101,29 +90,29 @@ def healthy_point(field: Field, infected: Indices) -> Array:
     return point
 
 
-def _sick_point(field: Field, infected: Indices) -> Array:
+def sick_point(field: Field, infected: Indices) -> Array:
     point = healthy_point(field, infected)
     point[:, infected] = 1e-6 * usual_sizes(field)[infected]
     return point
 
 
-def _terms(field: Field, node: Node, is_opened: bool = True) -> Iterator[Term]:
+def terms_of(field: Field, node: Node, is_opened: bool = True) -> Iterator[Term]:
     """A sum within a product stays whole, as in y*(1 - x), unless it is like (beta*S - gamma)."""
     if node.stage < Stage.STATE:
         yield Term(1, node, ())
     elif isinstance(node, ir.Sum) and (is_opened or _is_gain_less_loss(node)):
         for sign, arg in zip(node.signs, node.args, strict=True):
-            yield from (t._replace(sign=sign * t.sign) for t in _terms(field, arg, is_opened))
+            yield from (t._replace(sign=sign * t.sign) for t in terms_of(field, arg, is_opened))
     elif isinstance(node, ir.Product | ir.Guarded):
         is_scaled = is_opened and node.args[0].stage < Stage.STATE
-        left, right = (list(_terms(field, arg, is_scaled)) for arg in node.args)
+        left, right = (list(terms_of(field, arg, is_scaled)) for arg in node.args)
         for a, b in product(left, right):
             whole = field.graph.times(a.node, b.node, isinstance(node, ir.Guarded))
             yield Term(a.sign * b.sign, whole, a.moving + b.moving)
     elif isinstance(node, ir.Quotient):
         share = field.graph.over(field.graph.number(1), node.args[1])
         moving = (share,) if share.stage == Stage.STATE else ()
-        for term in _terms(field, node.args[0], is_opened and not moving):
+        for term in terms_of(field, node.args[0], is_opened and not moving):
             yield Term(term.sign, field.graph.over(term.node, node.args[1]), term.moving + moving)
     else:
         yield Term(1, node, (node,))
@@ -142,15 +131,19 @@ def undo_infection(field: Field, infection: Infection) -> Array:
     n, infected = len(field), infection.infected
     is_infected = np.isin(np.arange(n), infected)
     healthy = healthy_point(field, infected)
-    slopes = field.slopes(field.rates, healthy)[0]
-    flows = slopes.copy()
+    flows = field.slopes(field.rates, healthy)[0]
     flows[infected] -= field.slopes(infection.gains, healthy)[0]
     paths = reach((flows > 0) & is_infected[:, np.newaxis] & is_infected)
-    feeds = field.slopes(infection.gains, _sick_point(field, infected))[0] > 0
-    is_susceptible = feeds.any(axis=0) & ~is_infected & (slopes[:, infected] < 0).any(axis=1)
+    feeds = sources(field, infection)
+    rises, falls = _links(field, healthy)
+    is_susceptible = feeds.any(axis=0) & ~is_infected & falls[:, infected].any(axis=1)
+    # The recovered count as susceptible only where nobody else does, as in SIS.
+    recovers = rises[:, infected].any(axis=1)
+    has_others = feeds[:, is_susceptible & ~recovers].any(axis=1)
+    is_susceptible &= ~(recovers & feeds[has_others].any(axis=0))
     laws = _lasting_laws(field)
     origin, is_placed = np.diag(1.0 * ~is_infected), is_susceptible.copy()
-    after = reach((slopes > 0) & ~is_susceptible[:, np.newaxis])[:, infected].any(axis=1)
+    after = reach(rises & ~is_susceptible[:, np.newaxis])[:, infected].any(axis=1)
     for source in sorted(np.flatnonzero(is_susceptible), key=lambda i: -healthy[0, i]):
         members = paths[:, infected[feeds[:, source]]].any(axis=1) | (np.arange(n) == source)
         total = np.linalg.lstsq(laws[:, members].T, np.ones(members.sum()), rcond=None)[0] @ laws
@@ -160,6 +153,17 @@ def undo_infection(field: Field, infection: Infection) -> Array:
         origin[:, members], is_placed = 0, is_placed | members
         origin[source, members] = 1
     return np.asarray(origin, float)
+
+
+def _links(field: Field, point: Array) -> tuple[Mask, Mask]:
+    """Whether a term of rate i rises with state j, and whether one falls. Their sum may hide it."""
+    terms = [(i, term) for i, rate in enumerate(field.rates) for term in terms_of(field, rate)]
+    rises, falls = np.zeros((2, len(field), len(field)), bool)
+    slopes = field.slopes([term.node for _, term in terms], point)[0]
+    for (i, term), row in zip(terms, slopes, strict=True):
+        rises[i] |= term.sign * row > 0
+        falls[i] |= term.sign * row < 0
+    return rises, falls
 
 
 def _lasting_laws(field: Field) -> Array:

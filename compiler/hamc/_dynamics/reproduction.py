@@ -160,6 +160,8 @@ def _radius(matrix: Any, numbers: Array) -> Expr:
         return trace
     if trace == 0:
         return call("sqrt", tidy(-sympy.Add(*minors)))
+    if size == 2 and matrix[0, 0] == matrix[1, 1]:
+        return matrix[0, 0] + call("sqrt", tidy(matrix[0, 1] * matrix[1, 0]))
     if size == 2:
         spread = tidy(matrix[0, 0] - matrix[1, 1]) ** 2 + 4 * tidy(matrix[0, 1] * matrix[1, 0])
         return (trace + call("sqrt", spread)) / 2

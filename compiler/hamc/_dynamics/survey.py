@@ -73,7 +73,11 @@ class Survey:
             return None
         balance = self.reproduction.balance.at(whole.field)
         points = balance.settle(self.reproduction.point[np.newaxis])
-        return Rest(points[0], balance, _is_isolated(whole, points[0])) if len(points) else None
+        if not len(points):
+            return None
+        return Rest(
+            points[0], balance, bool(whole.holds(points)[0]) and _is_isolated(whole, points[0])
+        )
 
     def _prove(self, balance: Balance, healthy: Rest | None) -> Array:
         """Where the disease-free equations are linear, their solutions are just one family."""

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+import textwrap
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import sympy
@@ -20,12 +22,43 @@ if TYPE_CHECKING:
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 _MOST_SHOWN = 12  # rows of a matrix
 _WIDEST = 100  # characters in a row of one
+_LONGEST_TOTAL = 20  # characters in a sum that needs no name
+_LATEX_LINE = 72  # characters of a note
+_MARKS = {"^": r"\hat{\ }", "%": r"\%", "{": r"\{", "}": r"\}"}
 
 
 def as_text(found: Analysis) -> str:
-    sections = [_threshold(found), _indices(found), _equilibria(found), _bifurcations(found)]
+    found, totals = _with_named_totals(found)
+    sections = [
+        _threshold(found, totals),
+        _indices(found),
+        _equilibria(found),
+        _bifurcations(found),
+    ]
     sections.append(f"Note: {note}" for note in found.notes)
     return "\n\n".join(filter(None, map("\n".join, sections)))
+
+
+def _with_named_totals(found: Analysis) -> tuple[Analysis, dict[str, Expr]]:
+    """A long sum in the disease-free state is called S_dfe, for its state, if R0, F or V has it."""
+    if found.F_formula is None:
+        return found, {}
+    written = {key: getattr(found, key) for key in ("R0_formula", "F_formula", "V_formula")}
+    taken = {*found.states, *map(str, found.F_formula.free_symbols | found.V_formula.free_symbols)}
+    state, totals = dict(found.disease_free_state), {}
+    for own, total in found.disease_free_state.items():
+        name = re.sub(r"^\w+", r"\g<0>_dfe", own)
+        if total.is_Add and len(_text(total)) > _LONGEST_TOTAL and name not in taken:
+            symbol = sympy.Symbol(name)
+            short = {key: x if x is None else x.subs(total, symbol) for key, x in written.items()}
+            if short != written:
+                written, state[own], totals[name] = short, symbol, total
+    names = [(total, sympy.Symbol(name)) for name, total in totals.items()]
+    equilibria = [
+        replace(one, formulas={own: x.subs(names) for own, x in one.formulas.items()})
+        for one in found.equilibria
+    ]
+    return replace(found, disease_free_state=state, equilibria=equilibria, **written), totals
 
 
 def _text(formula: Expr) -> str:
@@ -46,7 +79,7 @@ def _valued(name: str, formula: Expr | None, value: float) -> str:
     return f"{name} = {middle}{value:.10g}"
 
 
-def _threshold(found: Analysis) -> Iterator[str]:
+def _threshold(found: Analysis, totals: dict[str, Expr]) -> Iterator[str]:
     if not found.infected:
         return
     mark = {
@@ -54,6 +87,7 @@ def _threshold(found: Analysis) -> Iterator[str]:
     }
     if found.R0 is not None:
         yield _valued("R0", found.R0_formula, found.R0)
+    yield from (f"  {name} = {_text(total)}" for name, total in totals.items())
     yield f"  Infected{mark['infected']}: {', '.join(found.infected)}"
     yield f"  New infections{mark['new_infections']}:" + " none" * (not found.new_infections)
     yield from (f"    {name}: {_text(gain)}" for name, gain in found.new_infections.items())
@@ -124,6 +158,10 @@ def _eigenvalues(one: Equilibrium, pair: str) -> str:
     )
 
 
+def _caveat(one: Equilibrium) -> str:
+    return " (these alone do not decide)" * (one.operator is None)
+
+
 def _equilibria(found: Analysis) -> Iterator[str]:
     if found.sought:
         yield _heading(found)
@@ -136,7 +174,7 @@ def _equilibria(found: Analysis) -> Iterator[str]:
         if zeros:
             yield f"     {' = '.join(zeros)} = 0"
         if len(one.eigenvalues):
-            yield f"     Eigenvalues: {_eigenvalues(one, '+/-')}"
+            yield f"     Eigenvalues: {_eigenvalues(one, '+/-')}{_caveat(one)}"
         if one.critical_order:
             yield f"     Critical order: {one.critical_order:.10g}"
 
@@ -154,14 +192,16 @@ def _bifurcations(found: Analysis) -> Iterator[str]:
 
 
 def as_latex(found: Analysis) -> str:
-    body = " \\\\\n".join(f"& {row}" for row in _latex_rows(found))
+    body = " \\\\\n".join(f"& {row}" for row in _latex_rows(*_with_named_totals(found)))
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
 
 
 def _words(text: str) -> str:
     """Names stand as mathematics, since `_` within \\text differs between LaTeX and MathJax."""
-    parts = re.split(r"(\w*_\w*)", text)
-    return "".join(latex_name(p) if "_" in p else rf"\text{{{p}}}" for p in parts if p)
+    parts = re.split(r"(\w*_\w*|[%^{}])", text)
+    return "".join(
+        latex_name(p) if "_" in p else _MARKS.get(p, rf"\text{{{p}}}") for p in parts if p
+    )
 
 
 def _powers_of_ten(text: str) -> str:
@@ -175,9 +215,10 @@ def _latex_valued(name: str, formula: Expr | None, value: float) -> str:
     return f"{name} = {middle}{_powers_of_ten(f'{value:.7g}')}"
 
 
-def _latex_rows(found: Analysis) -> Iterator[str]:
+def _latex_rows(found: Analysis, totals: dict[str, Expr]) -> Iterator[str]:
     if found.R0 is not None and found.F is not None and found.V is not None:
         yield _latex_valued(r"\mathcal{R}_0", found.R0_formula, found.R0)
+        yield from (f"{latex_name(n)} = {to_latex(_shown(x))}" for n, x in totals.items())
         inferred = " (inferred)" * ("infected" in found.inferred)
         yield _words(f"Infected{inferred}: ") + ", ".join(map(latex_name, found.infected))
         state = [(latex_name(n), x) for n, x in found.disease_free_state.items() if not x.is_zero]
@@ -201,13 +242,18 @@ def _latex_rows(found: Analysis) -> Iterator[str]:
         for name, value in one.state.items():
             yield r"\quad " + _latex_valued(latex_name(name) + "^*", one.formulas.get(name), value)
         if len(one.eigenvalues):
-            yield r"\quad \lambda = " + _powers_of_ten(_eigenvalues(one, r"\pm"))
+            yield (
+                r"\quad \lambda = "
+                + _powers_of_ten(_eigenvalues(one, r"\pm"))
+                + _words(_caveat(one))
+            )
         if one.critical_order:
             yield r"\quad " + _latex_valued(_words("critical order"), None, one.critical_order)
     for point in found.bifurcations:
         place = _latex_valued(latex_name(found.along or ""), None, point.value)
         yield _words(f"Bifurcation: {_label(point)} at ") + place
-    yield from map(_words, found.notes)
+    for note in found.notes:
+        yield from map(_words, textwrap.wrap(note, _LATEX_LINE, break_long_words=False))
 
 
 def as_record(found: Analysis) -> dict[str, Any]:
