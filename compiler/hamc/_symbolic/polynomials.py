@@ -121,13 +121,13 @@ class Algebra:
         if len(coefficient) == 1:
             ((monomial, number),) = coefficient.items()
             return self._product_as_it_is(number, self._powers(monomial), *others)
-        sign, common, rests = self._split(coefficient)
+        sign, common, rests = self._split(coefficient, as_one_fraction=False)
         parts = (self._product_as_it_is(*rest) for rest in rests)
         return self._product_as_it_is(sign, common, sympy.Add(*parts, evaluate=False), *others)
 
     def factored(self, coefficient: Coefficient) -> Expr:
         """Fully where that is quick, and otherwise with the common factor taken out."""
-        sign, common, rests = self._split(coefficient)
+        sign, common, rests = self._split(coefficient, as_one_fraction=True)
         rest = sympy.Add(*(self._monomial(*rest) for rest in rests))
         degree = max(sum(powers.values()) for _, powers in rests)
         is_small = len(rests) <= _QUICK_SUMMANDS and degree <= _QUICK_DEGREE
@@ -136,11 +136,15 @@ class Algebra:
             rest = _without_long_integers(sympy.factor(rest))
         return sympy.Mul(self._monomial(sign, common), rest)
 
-    def _split(self, coefficient: Coefficient) -> tuple[int, Powers, list[tuple[Number, Powers]]]:
+    def _split(
+        self, coefficient: Coefficient, as_one_fraction: bool
+    ) -> tuple[int, Powers, list[tuple[Number, Powers]]]:
         """The common factor's sign and powers, and each summand's rest."""
         listed = list(map(self._powers, coefficient))
         atoms = {atom for powers in listed for atom, power in powers.items() if power < 0}
         common = {atom: min(p.get(atom, 0) for p in listed) for atom in atoms.union(listed[0])}
+        for atom in () if as_one_fraction else atoms:
+            common[atom] = min(0, max(p.get(atom, 0) for p in listed))
         sign = -1 if max(coefficient.values()) < 0 else 1
         rests = [p | {atom: p.get(atom, 0) - n for atom, n in common.items()} for p in listed]
         return (
