@@ -32,6 +32,13 @@ def test_each_column_has_its_own_variance(line):
     assert fit.noise["z"]["sd"] == pytest.approx(np.std(DATA["fine"]), rel=1e-3)
 
 
+def test_columns_of_like_noise_get_plain_least_squares(line):
+    alike = DATA | {"rough": 5 + 0.1 * NOISE[1]}
+    fit = line.fit(alike, "c", BOTH)
+    assert fit.params["c"] == pytest.approx(np.mean([alike["fine"], alike["rough"]]), rel=1e-9)
+    assert fit.stderr["c"] == pytest.approx(stats.sem([*alike["fine"], *alike["rough"]]))
+
+
 @pytest.mark.parametrize(
     ("options", "weights"),
     [

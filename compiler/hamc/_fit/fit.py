@@ -18,7 +18,7 @@ from .diagnosis import examine
 from .problem import Problem
 from .profiles import Estimate
 from .result import Fit, M
-from .search import search
+from .search import search, simplest
 from .study import Question, Study, set_up
 from .uncertainty import assess
 
@@ -36,11 +36,12 @@ def run_fit(
 ) -> Fit[M]:
     starts = starts if starts is None else as_count(starts, "starts", 1, 100_000)
     seed = as_count(seed, "the seed", 0, 2**63)
-    study, problem, space, noise = set_up(compiled, solver, data, reading, question)
+    study, problem, space, noise, pooled = set_up(compiled, solver, data, reading, question)
     judge = partial(examine, study.observed, study.observations)
     optimum = search(problem, space, noise, judge, starts, seed, progress)
     if optimum is None:
         raise _no_start(problem, space.start)
+    optimum = simplest(problem, space, optimum, pooled, judge)
     space = problem.scaled_about(optimum.x, optimum.mean, space)
     estimate = Estimate(problem, space, optimum, assess(problem, space, optimum))
     converged = optimum.converged and estimate.uncertainty.is_stationary

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -125,6 +125,9 @@ class NoiseChoice:
     def extra_columns(self) -> list[str]:
         given = (*self.weights, *self.variances)
         return list(dict.fromkeys(one for one in given if isinstance(one, str) and one != SHARED))
+
+    def pooled(self) -> NoiseChoice:
+        return replace(self, variances=[SHARED if v is None else v for v in self.variances])
 
     def noise(self, observations: Observations, parameters: int) -> Noise:
         """Each column has its own spread, unless it is short or numbers say how columns weigh."""

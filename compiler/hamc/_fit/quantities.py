@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._compiled import Compiled
@@ -38,34 +38,12 @@ def _change(text: str) -> tuple[str, int]:
     return (found[2], _CHANGES[found[1]]) if found else (text, 0)
 
 
-def with_expressions(model: Compiled, texts: Iterable[str]) -> tuple[Compiled, dict[str, int]]:
+def with_expressions(model: Compiled, texts: Sequence[str]) -> tuple[Compiled, dict[str, int]]:
     """A model that names each expression, and their rows among its states and named values."""
-    signature, names, lines = model.signature, {}, list[str]()
-    known = signature.states + signature.outputs
-    stem = "observed"
-    while stem in model.text:
-        stem += "_"
-    for text in dict.fromkeys(texts):
-        names[text] = text
-        if text not in known:
-            if text.isidentifier() and text not in signature.params:
-                raise unknown("state or named expression", text, known)
-            _check_expression(model, text)
-            names[text] = f"{stem}{len(lines)}"
-            lines.append(f"{names[text]} = {text}")
-    if lines:
-        model = Compiled("\n".join([model.text, *lines]), model.label, inputs=model.inputs)
-    rows = model.signature.states + model.signature.outputs
-    for text in (text for text, name in names.items() if name not in rows):
-        raise InputError(f"{text!r} is a number. Give an expression of the model's names.")
-    return model, {text: rows.index(name) for text, name in names.items()}
-
-
-def _check_expression(model: Compiled, text: str) -> None:
-    """On its own, so that an error points into it."""
-    from .._language.resolve import parse_expression
-    from .._language.tokens import Source
-
-    if re.search(r"\b(in|de)crease\s*\(", text):
+    for text in (text for text in texts if re.search(r"\b(in|de)crease\s*\(", text)):
         raise InputError(f"{text!r}: a change goes around the whole, as in increase(A + B).")
-    parse_expression(model.program.system, Source("the expression", text))
+    model = model.showing(texts)
+    rows = model.signature.states + model.signature.outputs
+    for text in (text for text in texts if text not in rows):
+        raise unknown("state or named expression", text, rows)
+    return model, {text: rows.index(text) for text in texts}

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import chdtri
 
 from .._progress import progress_bar
 from .._runtime.library import Array
@@ -19,6 +20,7 @@ from .starts import other_starts
 
 _FALLBACK_STARTS = 24
 _CONFIRMATIONS = 5  # other starts that reach an optimum before it is believed
+_SIGNIFICANT = 0.01
 _SAME = 1e-3  # log-likelihoods this close belong to one optimum
 
 
@@ -68,6 +70,24 @@ def search(
     best = _restore_idle(problem, space, best)
     settled = _settle_on_bounds(problem, space, best)
     return polish(problem, space, best) if settled is best else settled
+
+
+def simplest(
+    problem: Problem,
+    space: Space,
+    found: Optimum,
+    pooled: Noise,
+    examine: Callable[[Optimum], Misfit],
+) -> Optimum:
+    """The optimum with pooled spreads, unless their likelihood ratio shows that they differ."""
+    fewer = len(found.noise.estimated) - len(pooled.estimated)
+    if not fewer or found.noise.is_exact(found.mean):
+        return found
+    other = search(problem, replace(space, start=found.x), pooled, examine, 1, 0, False)
+    if other is None or not other.converged:
+        return found
+    ratio = 2 * (found.log_likelihood - other.log_likelihood)
+    return other if ratio <= chdtri(fewer, _SIGNIFICANT) else found
 
 
 def _restore_idle(problem: Problem, space: Space, found: Optimum) -> Optimum:

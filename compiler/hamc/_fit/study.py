@@ -66,7 +66,8 @@ class Study:
 
 def set_up(
     compiled: Compiled, solver: Solver, data: Any, reading: Reading, question: Question
-) -> tuple[Study, Problem, Space, Noise]:
+) -> tuple[Study, Problem, Space, Noise, Noise]:
+    """The last two give each column a spread of its own, and pool the spreads."""
     signature = solver.signature
     names = tuple(dict.fromkeys(map(signature.name, question.fitted)))
     if not (names or reading.fits_origin) or not question.observe:
@@ -104,7 +105,7 @@ def set_up(
     space = find_space(solver, names, given, question.bounds, own)
     if own and not own.keys() & (question.params or {}).keys():
         space = _with_likeliest_lead(problem, space, noise)
-    return study, problem, space, noise
+    return study, problem, space, noise, choice.pooled().noise(observations, len(space.start))
 
 
 def _with_lead(
