@@ -4058,6 +4058,7 @@ typedef struct {
     double floor;       /* the size that it counts as having while it rises from 0 */
     double rate_noise;  /* the rounding error of f, when last looked at */
     double allowed;     /* the error allowed at the end of the piece in hand */
+    double disturbed;   /* |u| when a check last gave it an error */
     int has_moved;      /* else it is exact */
     int is_signed;      /* it has been clearly below 0 */
 } track;
@@ -4886,6 +4887,9 @@ typedef struct {
 typedef struct {
     double *peak, *difference; /* by state: the answer's, and the largest so far */
     size_t trusted;            /* how many of the times have passed */
+    int *is_swamped; /* by state: it was given a value, and atol is not small beside its peak */
+    int is_second, first_state;
+    size_t first_trusted; /* what the first check found, during the second */
     /* The answer where its drift last grew. Two passes that differ there may yet end alike, and wrong. */
     double landmark_time[LANDMARKS], *landmark; /* [LANDMARKS][states] */
     size_t landmarks;                           /* how many there have been */
@@ -5056,6 +5060,7 @@ INTERNAL double excused_noise(const solver *s, int i, double peak);
 
 /* check.c */
 INTERNAL int needs_check(solver *s);
+INTERNAL int needs_second_check(solver *s, hamc_status *status);
 INTERNAL void keep_landmark(solver *s);
 INTERNAL hamc_status check_landmarks(solver *s);
 INTERNAL void disturb(solver *s);
@@ -5921,7 +5926,9 @@ INTERNAL hamc_status throw_switch(solver *s) {
     own->level = 0;
     if (entry->is_timed) return HAMC_OK;
     const double share = smaller(s->tolerance.rtol, LOOSEST_RTOL) + NODES * DBL_EPSILON;
-    const double error = share * largest(rounding_of_level(s, &s->nodes, k));
+    const double left = fabs(s->nodes.level[k].at[LAST]); /* not 0 if the switch was blocked */
+    const double error = larger(share * largest(rounding_of_level(s, &s->nodes, k)),
+                                left < BLOCKED * s->stops.state[k].peak ? 2 * left : 0);
     own->allowance = larger(error <= DBL_MAX ? error : 0, 2 * entry->is_kink * own->allowance);
     s->drift.is_in_doubt |= !entry->is_kink; /* an error in its time is not followed */
     if (++own->returns <= RETURN_LIMIT) return HAMC_OK;
@@ -6145,12 +6152,22 @@ INTERNAL void add_drift(solver *s, double error) {
 #define AGREEMENT 40       /* tolerances, where 100 are promised and both passes may be off */
 #define CLOSE_AGREEMENT 10 /* between passes so tight that their errors may be alike */
 #define RESTING 1e3        /* a state that moves by fewer of the errors given to it is at rest */
+#define GROWN 16           /* times its size at the last of them, when it is given another */
+#define NOTABLE 0.01       /* of the accepted difference */
 #define GROSS 10
 #define SPOILED 0.01 /* of a state's size: an error that no atol excuses */
 
-INLINE int is_swamped(const solver *s, int i) {
-    return s->tracks[i].initial != 0 && s->tracks[i].has_moved
-           && AGREEMENT * s->request.options.atol > SPOILED * s->check.peak[i];
+/* The difference between the passes that state i may have. */
+static double accepted(const solver *s, int i, double peak) {
+    const hamc_solve_options *asked = &s->request.options;
+    const double agreement = s->report.was_refined ? CLOSE_AGREEMENT : AGREEMENT;
+    const double most = agreement * (asked->atol + asked->rtol * peak + TINY);
+    return (s->check.is_swamped[i] ? smaller(most, SPOILED * peak) : most)
+           + excused_noise(s, i, peak);
+}
+
+INLINE int is_close(const solver *s, int i, double peak) {
+    return s->check.difference[i] <= accepted(s, i, peak);
 }
 
 /* After a pass that wrote the answer. */
@@ -6161,41 +6178,56 @@ INTERNAL int needs_check(solver *s) {
     for (int i = 0; i < s->model->states; i++) {
         s->check.peak[i] = s->tracks[i].peak;
         s->check.difference[i] = 0;
-        s->drift.is_in_doubt |= is_swamped(s, i);
+        s->check.is_swamped[i] = s->tracks[i].initial != 0 && s->tracks[i].has_moved
+                                 && AGREEMENT * r->options.atol > SPOILED * s->check.peak[i];
+        s->drift.is_in_doubt |= s->check.is_swamped[i];
     }
-    s->check.trusted = 0;
+    s->check.trusted = s->check.is_second = 0;
     s->report.was_in_doubt = s->drift.is_in_doubt;
     return s->drift.is_in_doubt || r->options.checks == HAMC_CHECK_ALWAYS;
 }
 
+/* After a check. Where errors grow, two passes may be off by about as much, and the same way. So a
+ * check that has seen any growth is made again, and the worse of the two counts. */
+INTERNAL int needs_second_check(solver *s, hamc_status *status) {
+    comparison *check = &s->check;
+    if (check->is_second
+        && check->first_trusted < (*status == HAMC_OK ? s->request.times : check->trusted)) {
+        if (*status == HAMC_OK) *status = HAMC_UNTRUSTED;
+        check->trusted = check->first_trusted;
+        s->report.state = check->first_state;
+    }
+    if (check->is_second || (*status != HAMC_OK && *status != HAMC_UNTRUSTED)) return 0;
+    int has_grown = s->report.was_refined;
+    for (int i = 0; i < s->model->states; i++) {
+        has_grown |= check->difference[i] > NOTABLE * accepted(s, i, check->peak[i]);
+        check->difference[i] = 0;
+    }
+    if (!has_grown || (*status != HAMC_OK && s->report.culprit != HAMC_NO_CULPRIT)) return 0;
+    check->first_trusted = *status == HAMC_OK ? s->request.times : check->trusted;
+    check->first_state = s->report.state;
+    check->trusted = 0;
+    return check->is_second = 1;
+}
+
 /* Two passes may make the same error where it is below both their tolerances, as when a state comes
- * to rest on an unstable value. So the check is given errors of its own, of about that size: at the
- * start, and to states at rest. Not with memory, where a jump would be a singularity. */
+ * to rest on an unstable value. So the check is given errors of its own, of about that size: when a
+ * state first moves, as it grows, and while it rests. The last not with memory, where each jump is a
+ * singularity. A second check turns every other one round. */
 INTERNAL void disturb(solver *s) {
     const double size = CONVERGED * s->tolerance.rtol + 8 * DBL_EPSILON;
-    const int is_start = elapsed(s) == 0;
     for (int i = 0; i < s->model->components; i++) {
         track *own = &s->tracks[i];
         const uint32_t draw = (uint32_t)(s->request.attempts + 13 * (size_t)i) * 2654435761u;
+        const int has_grown = fabs(own->value) > GROWN * own->disturbed;
         const int is_resting =
             fabs(own->rate) * s->piece.length < RESTING * size * fabs(own->value);
-        if (!own->has_moved || !(is_start || (is_resting && s->history.order[i] == 1))) continue;
-        const double factor = 1 + (draw >> 31 ? size : -size);
-        own->value *= factor;
-        if (is_start) own->initial *= factor;
+        if (!own->has_moved || !(has_grown || (is_resting && s->history.order[i] == 1))) continue;
+        const int is_up = (int)(draw >> 31) != (s->check.is_second && i % 2 == 0);
+        const double error = (is_up ? size : -size) * own->value;
+        own->value += error;
+        if (has_grown) own->initial += error, own->disturbed = fabs(own->value);
     }
-}
-
-/* The difference between the passes that state i may have. */
-static double accepted(const solver *s, int i, double peak) {
-    const hamc_solve_options *asked = &s->request.options;
-    const double agreement = s->report.was_refined ? CLOSE_AGREEMENT : AGREEMENT;
-    const double most = agreement * (asked->atol + asked->rtol * peak + TINY);
-    return (is_swamped(s, i) ? smaller(most, SPOILED * peak) : most) + excused_noise(s, i, peak);
-}
-
-INLINE int is_close(const solver *s, int i, double peak) {
-    return s->check.difference[i] <= accepted(s, i, peak);
 }
 
 /* The end of the piece in hand. */
@@ -7240,7 +7272,8 @@ INTERNAL hamc_status start_march(solver *s) {
     s->at = start;
     for (int i = 0; i < model->components; i++) {
         const double initial = LANE(s->c[model->component[i].initial], 0);
-        const track first = {initial, initial, 0, 0, fabs(initial), 0, 0, 0, 0, initial < 0};
+        const track first = {
+            .initial = initial, .value = initial, .peak = fabs(initial), .is_signed = initial < 0};
         s->tracks[i] = first;
     }
     for (int k = 0; k < model->watches; k++) s->watches.peak[k] = 0;
@@ -7483,8 +7516,9 @@ INTERNAL hamc_status step_forward(solver *s) {
 
 #define PAUSE_EFFORT 1e8 /* about so many vector operations between pauses */
 #define TIGHTER 1e-3
-#define TIGHTEST 1e-13 /* rtol: past this, only the pieces can be made to differ */
-#define NEWTON_TURNS 8 /* and two factorisations: the usual cost of a stiff piece */
+#define TIGHTEST 1e-13   /* rtol: past this, only the pieces can be made to differ */
+#define OTHER_PIECES 0.6 /* a factor of rtol that makes them differ */
+#define NEWTON_TURNS 8   /* and two factorisations: the usual cost of a stiff piece */
 
 static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     const int n = model->components;
@@ -7526,6 +7560,7 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     TAKE(&memory, s->check.landmark, LANDMARKS * model->states);
     TAKE(&memory, s->check.peak, model->states);
     TAKE(&memory, s->check.difference, model->states);
+    TAKE(&memory, s->check.is_swamped, model->states);
     if (base) memset(base + sizeof *s, 0, memory.used - sizeof *s);
     /* Pages of these that go unused are never touched. */
     lay_out_history(&s->history, &s->piece, n, &memory);
@@ -7626,6 +7661,11 @@ static int next_pass(solver *s, hamc_status *status) {
         const int may_refine = *status == HAMC_UNTRUSTED && s->report.culprit == HAMC_NO_CULPRIT
                                && !s->report.was_refined && r->options.atol == 0
                                && rtol < r->options.rtol;
+        if (!may_refine && needs_second_check(s, status)) {
+            s->tolerance.rtol *= rtol > 2 * TIGHTEST ? OTHER_PIECES : 1 / OTHER_PIECES;
+            *status = start_pass(s);
+            return 1;
+        }
         if (!may_refine) {
             if (*status != HAMC_OK && *status != HAMC_SMALL_WORKSPACE) *status = HAMC_UNTRUSTED;
             if (*status == HAMC_SMALL_WORKSPACE) r->next = s->check.trusted;

@@ -80,8 +80,10 @@ def test_a_remainder_is_zero_once_in_each_period(period):
 
 
 def test_a_branch_may_be_undefined_past_its_switch():
-    found = hamc.parse("x' = -1; y' = if(x > 0, x*log(x), 0); x(0) = 1; y(0) = 0").solve(3)
-    assert_allclose(found["y"], -1 / 4, rtol=1e-9)
+    model = hamc.parse("x' = -1; y' = if(x > 0, x*log(x), 0); x(0) = 1; y(0) = 0")
+    x = np.linspace(0.5, 1.5, 21)
+    true = x**2 * (np.log(x) / 2 - 1 / 4)
+    assert_allclose(model.solve(3, {"x(0)": x})["y"][:, 0], true, rtol=1e-9)
 
 
 def test_events_on_the_command_line(cli):

@@ -3,7 +3,6 @@
 A warning is an error in these tests, so each also shows that a healthy solve is quiet.
 """
 
-import decimal
 import math
 import warnings
 from functools import cache
@@ -234,31 +233,53 @@ def solve_or_warn(model, t, params, rtol):
     return solution
 
 
-@cache
 def lorenz_by_taylor(start, steps=2000, order=24):
-    """At t = 1/50, 2/50, ..., by Taylor's method in 28 digits: doubles would not last."""
-    found, now = [], [decimal.Decimal(value) for value in start]
+    """At t = 1/50, 2/50, ..., by Taylor's method in long doubles. Starts may come as columns."""
+    c, found = np.zeros((order + 1, *np.shape(start)), np.longdouble), []
+    c[0] = start
     for _ in range(steps):
-        x, y, z = ([value] for value in now)
-        for n in range(1, order + 1):
-            xz, xy = (sum(a * b for a, b in zip(x, u[::-1], strict=True)) for u in (z, y))
-            slopes = 10 * (y[-1] - x[-1]), 28 * x[-1] - y[-1] - xz, xy - 8 * z[-1] / 3
-            for terms, slope in zip((x, y, z), slopes, strict=True):
-                terms.append(slope / (50 * n))
-        now = sum(x), sum(y), sum(z)
-        found.append(now)
-    return np.arange(1, steps + 1) / 50, np.array(found, float).T
+        for k in range(order):
+            (x, y, z), (xy, xz) = c[k], (c[: k + 1, :1] * c[k::-1, 1:]).sum(axis=0)
+            c[k + 1] = np.array([10 * (y - x), 28 * x - xz - y, xy - 8 * z / 3]) / (50 * (k + 1))
+        c[0] = c[::-1].sum(axis=0)
+        found.append(c[0].astype(float))
+    return np.arange(1, steps + 1) / 50, np.array(found).T
+
+
+lorenz_path = cache(lorenz_by_taylor)
 
 
 @pytest.mark.parametrize("rtol", [1e-4, 1e-7, RTOL, 1e-12])
 @pytest.mark.parametrize("start", [(1, 1, 1), (-5.5, 3.25, 30)])
 def test_chaos_is_right_up_to_the_time_named(load, start, rtol):
-    t, true = lorenz_by_taylor(start)
+    t, true = lorenz_path(start)
     params = dict(zip(["x(0)", "y(0)", "z(0)"], start, strict=True))
     for count in (250, 750, 1250, 2000):
         solution = solve_or_warn(load("lorenz"), t[:count], params, rtol)
         assert_promised(solution.y, true[:, :count], rtol, solution.t <= solution.reach)
         assert solution.reach > 2
+
+
+@pytest.mark.parametrize("phase", [0, 0.5, np.pi / 2])
+def test_a_repelling_path_with_a_delay_that_starts_at_rest_or_at_0(phase):
+    model = hamc.parse(
+        "x' = 2*(x(t - 1) - cos(t - 1 + p)) - sin(t + p)\n"
+        "x(0) = cos(p); x(t < 0) = cos(t + p); p = 0"
+    )
+    t = np.arange(1.0, 27)
+    solution = solve_or_warn(model, t, {"p": phase}, RTOL)
+    assert_promised(solution["x"], np.cos(t + phase), RTOL, t <= solution.reach)
+    assert solution.reach > 10
+
+
+def test_no_start_of_a_chaotic_flow_slips_past_the_check(load):
+    """Where the answer and one check happen to be off alike."""
+    starts = np.random.default_rng(0).uniform(0.5, 10, (3, 200)).round(2)
+    t, true = lorenz_by_taylor(starts, 1100, 20)
+    for start, path in zip(starts.T.tolist(), true[..., 7::8], strict=True):
+        params = dict(zip(["x(0)", "y(0)", "z(0)"], start, strict=True))
+        solution = solve_or_warn(load("lorenz"), t[7::8], params, RTOL)
+        assert_promised(solution.y, path, RTOL, solution.t <= solution.reach)
 
 
 @pytest.mark.parametrize("rtol", [1e-5, RTOL])

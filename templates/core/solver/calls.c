@@ -5,8 +5,9 @@
 
 #define PAUSE_EFFORT 1e8 /* about so many vector operations between pauses */
 #define TIGHTER 1e-3
-#define TIGHTEST 1e-13 /* rtol: past this, only the pieces can be made to differ */
-#define NEWTON_TURNS 8 /* and two factorisations: the usual cost of a stiff piece */
+#define TIGHTEST 1e-13   /* rtol: past this, only the pieces can be made to differ */
+#define OTHER_PIECES 0.6 /* a factor of rtol that makes them differ */
+#define NEWTON_TURNS 8   /* and two factorisations: the usual cost of a stiff piece */
 
 static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     const int n = model->components;
@@ -48,6 +49,7 @@ static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
     TAKE(&memory, s->check.landmark, LANDMARKS * model->states);
     TAKE(&memory, s->check.peak, model->states);
     TAKE(&memory, s->check.difference, model->states);
+    TAKE(&memory, s->check.is_swamped, model->states);
     if (base) memset(base + sizeof *s, 0, memory.used - sizeof *s);
     /* Pages of these that go unused are never touched. */
     lay_out_history(&s->history, &s->piece, n, &memory);
@@ -148,6 +150,11 @@ static int next_pass(solver *s, hamc_status *status) {
         const int may_refine = *status == HAMC_UNTRUSTED && s->report.culprit == HAMC_NO_CULPRIT
                                && !s->report.was_refined && r->options.atol == 0
                                && rtol < r->options.rtol;
+        if (!may_refine && needs_second_check(s, status)) {
+            s->tolerance.rtol *= rtol > 2 * TIGHTEST ? OTHER_PIECES : 1 / OTHER_PIECES;
+            *status = start_pass(s);
+            return 1;
+        }
         if (!may_refine) {
             if (*status != HAMC_OK && *status != HAMC_SMALL_WORKSPACE) *status = HAMC_UNTRUSTED;
             if (*status == HAMC_SMALL_WORKSPACE) r->next = s->check.trusted;

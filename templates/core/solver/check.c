@@ -4,12 +4,22 @@
 #define AGREEMENT 40       /* tolerances, where 100 are promised and both passes may be off */
 #define CLOSE_AGREEMENT 10 /* between passes so tight that their errors may be alike */
 #define RESTING 1e3        /* a state that moves by fewer of the errors given to it is at rest */
+#define GROWN 16           /* times its size at the last of them, when it is given another */
+#define NOTABLE 0.01       /* of the accepted difference */
 #define GROSS 10
 #define SPOILED 0.01 /* of a state's size: an error that no atol excuses */
 
-INLINE int is_swamped(const solver *s, int i) {
-    return s->tracks[i].initial != 0 && s->tracks[i].has_moved
-           && AGREEMENT * s->request.options.atol > SPOILED * s->check.peak[i];
+/* The difference between the passes that state i may have. */
+static double accepted(const solver *s, int i, double peak) {
+    const hamc_solve_options *asked = &s->request.options;
+    const double agreement = s->report.was_refined ? CLOSE_AGREEMENT : AGREEMENT;
+    const double most = agreement * (asked->atol + asked->rtol * peak + TINY);
+    return (s->check.is_swamped[i] ? smaller(most, SPOILED * peak) : most)
+           + excused_noise(s, i, peak);
+}
+
+INLINE int is_close(const solver *s, int i, double peak) {
+    return s->check.difference[i] <= accepted(s, i, peak);
 }
 
 /* After a pass that wrote the answer. */
@@ -20,41 +30,56 @@ INTERNAL int needs_check(solver *s) {
     for (int i = 0; i < s->model->states; i++) {
         s->check.peak[i] = s->tracks[i].peak;
         s->check.difference[i] = 0;
-        s->drift.is_in_doubt |= is_swamped(s, i);
+        s->check.is_swamped[i] = s->tracks[i].initial != 0 && s->tracks[i].has_moved
+                                 && AGREEMENT * r->options.atol > SPOILED * s->check.peak[i];
+        s->drift.is_in_doubt |= s->check.is_swamped[i];
     }
-    s->check.trusted = 0;
+    s->check.trusted = s->check.is_second = 0;
     s->report.was_in_doubt = s->drift.is_in_doubt;
     return s->drift.is_in_doubt || r->options.checks == HAMC_CHECK_ALWAYS;
 }
 
+/* After a check. Where errors grow, two passes may be off by about as much, and the same way. So a
+ * check that has seen any growth is made again, and the worse of the two counts. */
+INTERNAL int needs_second_check(solver *s, hamc_status *status) {
+    comparison *check = &s->check;
+    if (check->is_second
+        && check->first_trusted < (*status == HAMC_OK ? s->request.times : check->trusted)) {
+        if (*status == HAMC_OK) *status = HAMC_UNTRUSTED;
+        check->trusted = check->first_trusted;
+        s->report.state = check->first_state;
+    }
+    if (check->is_second || (*status != HAMC_OK && *status != HAMC_UNTRUSTED)) return 0;
+    int has_grown = s->report.was_refined;
+    for (int i = 0; i < s->model->states; i++) {
+        has_grown |= check->difference[i] > NOTABLE * accepted(s, i, check->peak[i]);
+        check->difference[i] = 0;
+    }
+    if (!has_grown || (*status != HAMC_OK && s->report.culprit != HAMC_NO_CULPRIT)) return 0;
+    check->first_trusted = *status == HAMC_OK ? s->request.times : check->trusted;
+    check->first_state = s->report.state;
+    check->trusted = 0;
+    return check->is_second = 1;
+}
+
 /* Two passes may make the same error where it is below both their tolerances, as when a state comes
- * to rest on an unstable value. So the check is given errors of its own, of about that size: at the
- * start, and to states at rest. Not with memory, where a jump would be a singularity. */
+ * to rest on an unstable value. So the check is given errors of its own, of about that size: when a
+ * state first moves, as it grows, and while it rests. The last not with memory, where each jump is a
+ * singularity. A second check turns every other one round. */
 INTERNAL void disturb(solver *s) {
     const double size = CONVERGED * s->tolerance.rtol + 8 * DBL_EPSILON;
-    const int is_start = elapsed(s) == 0;
     for (int i = 0; i < s->model->components; i++) {
         track *own = &s->tracks[i];
         const uint32_t draw = (uint32_t)(s->request.attempts + 13 * (size_t)i) * 2654435761u;
+        const int has_grown = fabs(own->value) > GROWN * own->disturbed;
         const int is_resting =
             fabs(own->rate) * s->piece.length < RESTING * size * fabs(own->value);
-        if (!own->has_moved || !(is_start || (is_resting && s->history.order[i] == 1))) continue;
-        const double factor = 1 + (draw >> 31 ? size : -size);
-        own->value *= factor;
-        if (is_start) own->initial *= factor;
+        if (!own->has_moved || !(has_grown || (is_resting && s->history.order[i] == 1))) continue;
+        const int is_up = (int)(draw >> 31) != (s->check.is_second && i % 2 == 0);
+        const double error = (is_up ? size : -size) * own->value;
+        own->value += error;
+        if (has_grown) own->initial += error, own->disturbed = fabs(own->value);
     }
-}
-
-/* The difference between the passes that state i may have. */
-static double accepted(const solver *s, int i, double peak) {
-    const hamc_solve_options *asked = &s->request.options;
-    const double agreement = s->report.was_refined ? CLOSE_AGREEMENT : AGREEMENT;
-    const double most = agreement * (asked->atol + asked->rtol * peak + TINY);
-    return (is_swamped(s, i) ? smaller(most, SPOILED * peak) : most) + excused_noise(s, i, peak);
-}
-
-INLINE int is_close(const solver *s, int i, double peak) {
-    return s->check.difference[i] <= accepted(s, i, peak);
 }
 
 /* The end of the piece in hand. */

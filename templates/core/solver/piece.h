@@ -22,6 +22,7 @@ typedef struct {
     double floor;       /* the size that it counts as having while it rises from 0 */
     double rate_noise;  /* the rounding error of f, when last looked at */
     double allowed;     /* the error allowed at the end of the piece in hand */
+    double disturbed;   /* |u| when a check last gave it an error */
     int has_moved;      /* else it is exact */
     int is_signed;      /* it has been clearly below 0 */
 } track;

@@ -101,7 +101,8 @@ INTERNAL hamc_status start_march(solver *s) {
     s->at = start;
     for (int i = 0; i < model->components; i++) {
         const double initial = LANE(s->c[model->component[i].initial], 0);
-        const track first = {initial, initial, 0, 0, fabs(initial), 0, 0, 0, 0, initial < 0};
+        const track first = {
+            .initial = initial, .value = initial, .peak = fabs(initial), .is_signed = initial < 0};
         s->tracks[i] = first;
     }
     for (int k = 0; k < model->watches; k++) s->watches.peak[k] = 0;

@@ -120,6 +120,9 @@ typedef struct {
 typedef struct {
     double *peak, *difference; /* by state: the answer's, and the largest so far */
     size_t trusted;            /* how many of the times have passed */
+    int *is_swamped; /* by state: it was given a value, and atol is not small beside its peak */
+    int is_second, first_state;
+    size_t first_trusted; /* what the first check found, during the second */
     /* The answer where its drift last grew. Two passes that differ there may yet end alike, and wrong. */
     double landmark_time[LANDMARKS], *landmark; /* [LANDMARKS][states] */
     size_t landmarks;                           /* how many there have been */
@@ -290,6 +293,7 @@ INTERNAL double excused_noise(const solver *s, int i, double peak);
 
 /* check.c */
 INTERNAL int needs_check(solver *s);
+INTERNAL int needs_second_check(solver *s, hamc_status *status);
 INTERNAL void keep_landmark(solver *s);
 INTERNAL hamc_status check_landmarks(solver *s);
 INTERNAL void disturb(solver *s);

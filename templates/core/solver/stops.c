@@ -154,7 +154,9 @@ INTERNAL hamc_status throw_switch(solver *s) {
     own->level = 0;
     if (entry->is_timed) return HAMC_OK;
     const double share = smaller(s->tolerance.rtol, LOOSEST_RTOL) + NODES * DBL_EPSILON;
-    const double error = share * largest(rounding_of_level(s, &s->nodes, k));
+    const double left = fabs(s->nodes.level[k].at[LAST]); /* not 0 if the switch was blocked */
+    const double error = larger(share * largest(rounding_of_level(s, &s->nodes, k)),
+                                left < BLOCKED * s->stops.state[k].peak ? 2 * left : 0);
     own->allowance = larger(error <= DBL_MAX ? error : 0, 2 * entry->is_kink * own->allowance);
     s->drift.is_in_doubt |= !entry->is_kink; /* an error in its time is not followed */
     if (++own->returns <= RETURN_LIMIT) return HAMC_OK;
