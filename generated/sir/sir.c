@@ -3726,19 +3726,22 @@ INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a);
 
 /* out[k] = matrix * x[k] for k < count, which is 1 or TOGETHER. The matrix is stored by column.
  * Several share its loads, and one alone is summed in two halves, to keep the multipliers busy. */
+#define STRIP 4
+#define STRIP 4 /* columns at a time: unrolled further, the sums are spilled */
 #define TOGETHER (LANES >= 4 ? 3 : 1)
 INLINE void transform_some(nodal *out, const nodal *matrix, const nodal *x, const int count) {
+    const int halves = count * SPAN > 4 ? 1 : 2;
     vec sum[TOGETHER][2][SPAN];
-    FOR_UNROLLED (int j = 0; j < NODES; j++)
-        FOR_UNROLLED (int k = 0; k < count; k++)
-            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-                const int half = count * SPAN > 8 ? 0 : j % 2;
-                const vec term = matrix[j].v[b] * x[k].at[j];
-                sum[k][half][b] = j == half ? term : sum[k][half][b] + term;
-            }
+    FOR_UNROLLED (int k = 0; k < count; k++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) sum[k][0][b] = sum[k][1][b] = splat(0);
+    for (int first = 0; first < NODES; first += STRIP)
+        FOR_UNROLLED (int j = 0; j < STRIP; j++)
+            FOR_UNROLLED (int k = 0; k < count; k++)
+                FOR_UNROLLED (int b = 0; b < SPAN; b++)
+                    sum[k][j % halves][b] += matrix[first + j].v[b] * x[k].at[first + j];
     FOR_UNROLLED (int k = 0; k < count; k++)
         FOR_UNROLLED (int b = 0; b < SPAN; b++)
-            out[k].v[b] = count * SPAN > 8 ? sum[k][0][b] : sum[k][0][b] + sum[k][1][b];
+            out[k].v[b] = halves == 1 ? sum[k][0][b] : sum[k][0][b] + sum[k][1][b];
 }
 
 INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x);
@@ -3897,6 +3900,8 @@ INLINE double ladder(int rung) {
     return ldexp(rung % 2 ? 1.4142135623730951 : 1, (rung - (rung % 2 != 0)) / 2);
 }
 
+typedef double modes[RUNGS];
+
 /* What a piece does to modes with the given z = lambda h. */
 typedef struct {
     nodal decay[RUNGS];          /* exp(-z s) at the nodes */
@@ -3925,9 +3930,9 @@ INTERNAL void slide_modes(double *mode, int count);
 INTERNAL void sum_modes(nodal *out, double start, double scale, const double *weight,
                         const double *mode, const nodal *decay, int count);
 
-/* Carries the modes over a piece of length h on which f has these Legendre coefficients. */
-INTERNAL void advance_modes(double *mode, const nodal *f, double h, const mode_table *table,
-                            int from, int count);
+/* Carries the modes over a piece of length h on which some functions have these Legendre coefficients. */
+INTERNAL void advance_modes(modes *mode, const nodal *f, int functions, double h,
+                            const mode_table *table, int from, int count);
 
 /* ---- The modes of a fractional kernel ---- */
 
@@ -4024,18 +4029,31 @@ INTERNAL void sum_modes(nodal *out, double start, double scale, const double *we
     FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = start + scale * (even[b] + odd[b]);
 }
 
-INTERNAL void advance_modes(double *mode, const nodal *f, double h, const mode_table *table,
-                            int from, int count) {
+INLINE void advance_some(modes *mode, const nodal *f, const int functions, double h,
+                         const mode_table *table, int from, int count) {
     for (int n = 0; n < count; n += LANES) {
-        const vec before = vec_load(mode + n);
-        vec even = splat(0), odd = splat(0);
-        FOR_UNROLLED (int j = NODES - 2; j >= 0; j -= 2) {
-            even += f->at[j] * vec_load(table->moment[j] + from + n);
-            odd += f->at[j + 1] * vec_load(table->moment[j + 1] + from + n);
+        vec sum[TOGETHER][2];
+        FOR_UNROLLED (int k = 0; k < functions; k++) sum[k][0] = sum[k][1] = splat(0);
+        for (int first = NODES - STRIP; first >= 0; first -= STRIP)
+            FOR_UNROLLED (int j = STRIP - 1; j >= 0; j--) {
+                const vec moment = vec_load(table->moment[first + j] + from + n);
+                FOR_UNROLLED (int k = 0; k < functions; k++)
+                    sum[k][j % 2] += f[k].at[first + j] * moment;
+            }
+        const vec loss = vec_load(table->loss + from + n);
+        FOR_UNROLLED (int k = 0; k < functions; k++) {
+            const vec before = vec_load(mode[k] + n);
+            vec_store(mode[k] + n, before + (h * (sum[k][0] + sum[k][1]) - loss * before));
         }
-        vec_store(mode + n,
-                  before + (h * (even + odd) - vec_load(table->loss + from + n) * before));
     }
+}
+
+INTERNAL void advance_modes(modes *mode, const nodal *f, int functions, double h,
+                            const mode_table *table, int from, int count) {
+    int k = 0;
+    for (; k + TOGETHER <= functions; k += TOGETHER)
+        advance_some(mode + k, f + k, TOGETHER, h, table, from, count);
+    for (; k < functions; k++) advance_some(mode + k, f + k, 1, h, table, from, count);
 }
 
 /* ---- The piece in hand, and where the solve stands before it ---- */
@@ -4100,7 +4118,7 @@ INLINE int padded(int count) { return (count + 7) / 8 * 8; }
 typedef struct trace {
     const nodal *legendre; /* on the piece in hand */
     nodal *last_legendre;
-    double (*mode)[MODES + GROUP];
+    modes *mode;
     struct trace *next;
 } trace;
 
@@ -4279,11 +4297,13 @@ INTERNAL void remember_piece(history *past, const piece *done) {
     if (done->is_last)
         tabulate_moments(past->off_ladder, ladder(past->lowest_mode) * done->length, past->needed);
     for (trace *of = &past->own; of; of = of->next)
-        for (int i = 0; i < past->components; i++) {
-            if (past->order[i] == 1) continue;
-            if (!past->modes) memset(of->mode[i], 0, (size_t)past->needed * sizeof(double));
-            advance_modes(of->mode[i], &of->legendre[i], done->length, table, from, past->needed);
-            of->last_legendre[i] = of->legendre[i];
+        for (int first = 0, i = 0; first < past->components; first = ++i) {
+            for (; i < past->components && past->order[i] < 1; i++) {
+                if (!past->modes) memset(of->mode[i], 0, (size_t)past->needed * sizeof(double));
+                of->last_legendre[i] = of->legendre[i];
+            }
+            advance_modes(of->mode + first, of->legendre + first, i - first, done->length, table,
+                          from, past->needed);
         }
     past->modes = past->needed;
     past->last_length = done->length;
@@ -5259,8 +5279,12 @@ static outcome iterate(solver *s, const collocation *system) {
             return solved(s, moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
             return turn > 2 ? STALLED : UNDEFINED;
-        if (turn >= DIVERGENT_TURNS && moved * system->relative > 1 && moved > 0.9 * before) break;
-        if (turn % TURNS_PER_DIGIT == 0) {
+        /* A perturbation may swell before it settles, so it gets the turns that the solution took. */
+        const int may_give_up = !system->linearised || turn >= s->iteration.turns;
+        if (may_give_up && turn >= DIVERGENT_TURNS && moved * system->relative > 1
+            && moved > 0.9 * before)
+            break;
+        if (may_give_up && turn % TURNS_PER_DIGIT == 0) {
             const int is_gaining = moved < 0.1 * earlier;
             if (!is_gaining && (moved > 2 * earlier || !allow_for_noise(s, system))) break;
             earlier = is_gaining ? moved : earlier;
@@ -6286,8 +6310,8 @@ INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride
 
 /* ---- Carrying the tangents ---- */
 
-#define SETTLING 1 /* of rtol: the share of a tangent that its iteration may leave unsolved */
-#define UNRESOLVED_OWN 300  /* tolerances of a tangent's size, past which its piece was too long, */
+#define SETTLING 0.3 /* of rtol: the share of a tangent that its iteration may leave unsolved */
+#define UNRESOLVED_OWN 100  /* tolerances of a tangent's size, past which its piece was too long, */
 #define UNRESOLVED_STATE 10 /* and of its state's, over the parameter's size */
 
 /* The two passes differ in all that could be wrong. Their neighbours lie to opposite sides, so that
@@ -6295,7 +6319,7 @@ INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride
 static const struct {
     double rtol, step;
     int checks;
-} TANGENT_PASSES[] = {{1e-10, -0x1.8p-11, HAMC_CHECK_IN_DOUBT}, {1e-11, 0x1p-11, HAMC_CHECK_NEVER}};
+} TANGENT_PASSES[] = {{1e-8, -0x1.8p-11, HAMC_CHECK_IN_DOUBT}, {1e-10, 0x1p-11, HAMC_CHECK_NEVER}};
 
 /* A derivative of fourth order, from the changes at so many steps. */
 static const double NEIGHBOUR_AT[NEIGHBOURS] = {-1, 1, 2, 3};
@@ -6521,7 +6545,7 @@ static int carry_tangent(solver *s, tangent *one) {
         recall_tangent(s, one, i, &all->past[i]);
         fill(&all->v[i], one->value[i]);
         fill(&all->g[i], one->rate[i]);
-        all->absolute[i] = CONVERGED * s->tracks[i].allowed / one->unit;
+        all->absolute[i] = 3 * CONVERGED * s->tracks[i].allowed / one->unit;
     }
     if (settle_linearised(s, &system) != SOLVED) return 0;
     if (has_memory(&s->history)) transform_all(one->g_legendre, s->rule.to_legendre, all->g, n);

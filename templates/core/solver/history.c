@@ -134,11 +134,13 @@ INTERNAL void remember_piece(history *past, const piece *done) {
     if (done->is_last)
         tabulate_moments(past->off_ladder, ladder(past->lowest_mode) * done->length, past->needed);
     for (trace *of = &past->own; of; of = of->next)
-        for (int i = 0; i < past->components; i++) {
-            if (past->order[i] == 1) continue;
-            if (!past->modes) memset(of->mode[i], 0, (size_t)past->needed * sizeof(double));
-            advance_modes(of->mode[i], &of->legendre[i], done->length, table, from, past->needed);
-            of->last_legendre[i] = of->legendre[i];
+        for (int first = 0, i = 0; first < past->components; first = ++i) {
+            for (; i < past->components && past->order[i] < 1; i++) {
+                if (!past->modes) memset(of->mode[i], 0, (size_t)past->needed * sizeof(double));
+                of->last_legendre[i] = of->legendre[i];
+            }
+            advance_modes(of->mode + first, of->legendre + first, i - first, done->length, table,
+                          from, past->needed);
         }
     past->modes = past->needed;
     past->last_length = done->length;

@@ -9,7 +9,7 @@
 typedef struct trace {
     const nodal *legendre; /* on the piece in hand */
     nodal *last_legendre;
-    double (*mode)[MODES + GROUP];
+    modes *mode;
     struct trace *next;
 } trace;
 

@@ -114,8 +114,12 @@ static outcome iterate(solver *s, const collocation *system) {
             return solved(s, moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
             return turn > 2 ? STALLED : UNDEFINED;
-        if (turn >= DIVERGENT_TURNS && moved * system->relative > 1 && moved > 0.9 * before) break;
-        if (turn % TURNS_PER_DIGIT == 0) {
+        /* A perturbation may swell before it settles, so it gets the turns that the solution took. */
+        const int may_give_up = !system->linearised || turn >= s->iteration.turns;
+        if (may_give_up && turn >= DIVERGENT_TURNS && moved * system->relative > 1
+            && moved > 0.9 * before)
+            break;
+        if (may_give_up && turn % TURNS_PER_DIGIT == 0) {
             const int is_gaining = moved < 0.1 * earlier;
             if (!is_gaining && (moved > 2 * earlier || !allow_for_noise(s, system))) break;
             earlier = is_gaining ? moved : earlier;

@@ -94,16 +94,29 @@ INTERNAL void sum_modes(nodal *out, double start, double scale, const double *we
     FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = start + scale * (even[b] + odd[b]);
 }
 
-INTERNAL void advance_modes(double *mode, const nodal *f, double h, const mode_table *table,
-                            int from, int count) {
+INLINE void advance_some(modes *mode, const nodal *f, const int functions, double h,
+                         const mode_table *table, int from, int count) {
     for (int n = 0; n < count; n += LANES) {
-        const vec before = vec_load(mode + n);
-        vec even = splat(0), odd = splat(0);
-        FOR_UNROLLED (int j = NODES - 2; j >= 0; j -= 2) {
-            even += f->at[j] * vec_load(table->moment[j] + from + n);
-            odd += f->at[j + 1] * vec_load(table->moment[j + 1] + from + n);
+        vec sum[TOGETHER][2];
+        FOR_UNROLLED (int k = 0; k < functions; k++) sum[k][0] = sum[k][1] = splat(0);
+        for (int first = NODES - STRIP; first >= 0; first -= STRIP)
+            FOR_UNROLLED (int j = STRIP - 1; j >= 0; j--) {
+                const vec moment = vec_load(table->moment[first + j] + from + n);
+                FOR_UNROLLED (int k = 0; k < functions; k++)
+                    sum[k][j % 2] += f[k].at[first + j] * moment;
+            }
+        const vec loss = vec_load(table->loss + from + n);
+        FOR_UNROLLED (int k = 0; k < functions; k++) {
+            const vec before = vec_load(mode[k] + n);
+            vec_store(mode[k] + n, before + (h * (sum[k][0] + sum[k][1]) - loss * before));
         }
-        vec_store(mode + n,
-                  before + (h * (even + odd) - vec_load(table->loss + from + n) * before));
     }
+}
+
+INTERNAL void advance_modes(modes *mode, const nodal *f, int functions, double h,
+                            const mode_table *table, int from, int count) {
+    int k = 0;
+    for (; k + TOGETHER <= functions; k += TOGETHER)
+        advance_some(mode + k, f + k, TOGETHER, h, table, from, count);
+    for (; k < functions; k++) advance_some(mode + k, f + k, 1, h, table, from, count);
 }

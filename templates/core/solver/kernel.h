@@ -27,6 +27,8 @@ INLINE double ladder(int rung) {
     return ldexp(rung % 2 ? 1.4142135623730951 : 1, (rung - (rung % 2 != 0)) / 2);
 }
 
+typedef double modes[RUNGS];
+
 /* What a piece does to modes with the given z = lambda h. */
 typedef struct {
     nodal decay[RUNGS];          /* exp(-z s) at the nodes */
@@ -55,8 +57,8 @@ INTERNAL void slide_modes(double *mode, int count);
 INTERNAL void sum_modes(nodal *out, double start, double scale, const double *weight,
                         const double *mode, const nodal *decay, int count);
 
-/* Carries the modes over a piece of length h on which f has these Legendre coefficients. */
-INTERNAL void advance_modes(double *mode, const nodal *f, double h, const mode_table *table,
-                            int from, int count);
+/* Carries the modes over a piece of length h on which some functions have these Legendre coefficients. */
+INTERNAL void advance_modes(modes *mode, const nodal *f, int functions, double h,
+                            const mode_table *table, int from, int count);
 
 #endif

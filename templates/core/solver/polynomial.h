@@ -20,19 +20,22 @@ INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a);
 
 /* out[k] = matrix * x[k] for k < count, which is 1 or TOGETHER. The matrix is stored by column.
  * Several share its loads, and one alone is summed in two halves, to keep the multipliers busy. */
+#define STRIP 4
+#define STRIP 4 /* columns at a time: unrolled further, the sums are spilled */
 #define TOGETHER (LANES >= 4 ? 3 : 1)
 INLINE void transform_some(nodal *out, const nodal *matrix, const nodal *x, const int count) {
+    const int halves = count * SPAN > 4 ? 1 : 2;
     vec sum[TOGETHER][2][SPAN];
-    FOR_UNROLLED (int j = 0; j < NODES; j++)
-        FOR_UNROLLED (int k = 0; k < count; k++)
-            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-                const int half = count * SPAN > 8 ? 0 : j % 2;
-                const vec term = matrix[j].v[b] * x[k].at[j];
-                sum[k][half][b] = j == half ? term : sum[k][half][b] + term;
-            }
+    FOR_UNROLLED (int k = 0; k < count; k++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) sum[k][0][b] = sum[k][1][b] = splat(0);
+    for (int first = 0; first < NODES; first += STRIP)
+        FOR_UNROLLED (int j = 0; j < STRIP; j++)
+            FOR_UNROLLED (int k = 0; k < count; k++)
+                FOR_UNROLLED (int b = 0; b < SPAN; b++)
+                    sum[k][j % halves][b] += matrix[first + j].v[b] * x[k].at[first + j];
     FOR_UNROLLED (int k = 0; k < count; k++)
         FOR_UNROLLED (int b = 0; b < SPAN; b++)
-            out[k].v[b] = count * SPAN > 8 ? sum[k][0][b] : sum[k][0][b] + sum[k][1][b];
+            out[k].v[b] = halves == 1 ? sum[k][0][b] : sum[k][0][b] + sum[k][1][b];
 }
 
 INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x);

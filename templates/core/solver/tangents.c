@@ -1,8 +1,8 @@
 /* ---- Carrying the tangents ---- */
 #include "solver.h"
 
-#define SETTLING 1 /* of rtol: the share of a tangent that its iteration may leave unsolved */
-#define UNRESOLVED_OWN 300  /* tolerances of a tangent's size, past which its piece was too long, */
+#define SETTLING 0.3 /* of rtol: the share of a tangent that its iteration may leave unsolved */
+#define UNRESOLVED_OWN 100  /* tolerances of a tangent's size, past which its piece was too long, */
 #define UNRESOLVED_STATE 10 /* and of its state's, over the parameter's size */
 
 /* The two passes differ in all that could be wrong. Their neighbours lie to opposite sides, so that
@@ -10,7 +10,7 @@
 static const struct {
     double rtol, step;
     int checks;
-} TANGENT_PASSES[] = {{1e-10, -0x1.8p-11, HAMC_CHECK_IN_DOUBT}, {1e-11, 0x1p-11, HAMC_CHECK_NEVER}};
+} TANGENT_PASSES[] = {{1e-8, -0x1.8p-11, HAMC_CHECK_IN_DOUBT}, {1e-10, 0x1p-11, HAMC_CHECK_NEVER}};
 
 /* A derivative of fourth order, from the changes at so many steps. */
 static const double NEIGHBOUR_AT[NEIGHBOURS] = {-1, 1, 2, 3};
@@ -236,7 +236,7 @@ static int carry_tangent(solver *s, tangent *one) {
         recall_tangent(s, one, i, &all->past[i]);
         fill(&all->v[i], one->value[i]);
         fill(&all->g[i], one->rate[i]);
-        all->absolute[i] = CONVERGED * s->tracks[i].allowed / one->unit;
+        all->absolute[i] = 3 * CONVERGED * s->tracks[i].allowed / one->unit;
     }
     if (settle_linearised(s, &system) != SOLVED) return 0;
     if (has_memory(&s->history)) transform_all(one->g_legendre, s->rule.to_legendre, all->g, n);
