@@ -4067,6 +4067,12 @@ typedef struct {
 
 INLINE double time_of(const position *at) { return at->origin + at->offset; }
 
+/* The last time that a piece holds. Rounded up, it could lie many lengths past a short one. */
+INLINE double time_within(double origin, double offset) {
+    const double t = origin + offset;
+    return t - origin > offset ? nextafter(t, -HUGE_VAL) : t;
+}
+
 /* One component, between two pieces. */
 typedef struct {
     double initial;     /* with the jumps so far */
@@ -4701,7 +4707,7 @@ INTERNAL void choose_length(const controller *c, const position *at, double stop
     next->rung = c->order < 1 ? floor(rung) : rung;
     next->length = c->order < 1 ? ladder((int)next->rung) : exp2(rung / 2);
     next->is_last = next->length * (c->rejections || rung + 1 > c->longest ? 1 : STRETCH) >= left;
-    next->end = smaller(at->origin + (at->offset + (next->length + at->carry)), stop);
+    next->end = smaller(time_within(at->origin, at->offset + (next->length + at->carry)), stop);
     if (!next->is_last) return;
     next->length = left;
     next->rung = rung_of(left);
@@ -5900,6 +5906,8 @@ INTERNAL int find_switch(solver *s, int is_timed) {
         if (crossing > end && is_timed && can_jump(s->model)
             && is_across(s, k, s->nodes.level[k].at[LAST]))
             crossing = end;
+        /* With memory, even the rounding of t/20 before t = 60 would show. */
+        if (is_timed) crossing = larger(crossing, nearest_wanted(s, crossing));
         /* In a tie, rising goes first, so that x == 1 holds for an instant. */
         const int yields = ahead->pending >= 0 && ahead->side[k] >= ahead->side[ahead->pending];
         if (crossing > ahead->next || (crossing == ahead->next && yields)) continue;
@@ -6025,8 +6033,9 @@ INTERNAL int choose_sides(solver *s, int thrown, int has_jumped) {
     for (int k = 0; k < model->switches; k++) {
         switch_state *own = &s->stops.state[k];
         own->level = s->nodes.level[k].at[0];
-        /* However slight a bounce, it must arm the event again. */
-        if (model->events && !model->switch_at[k].is_kink && 2 * fabs(own->level) < own->allowance)
+        /* However slight a bounce, it must arm the event again. A leap's own error must not. */
+        if (model->events && !model->has_leaps && !model->switch_at[k].is_kink
+            && 2 * fabs(own->level) < own->allowance)
             own->allowance = 2 * fabs(own->level);
     }
     return rounds > 1;
@@ -6788,7 +6797,7 @@ HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void 
         end += 0x1p-45 * fabs(end);
         if (n + 1 < count) {
             const hamc_piece after = kept_piece(model, pieces, n + 1);
-            end = after.origin + after.offset;
+            end = time_within(after.origin, after.offset);
             stop = after.offset == 0 ? end : HUGE_VAL;
         }
         const char *legendre = (const char *)pieces + n * piece_size(model) + sizeof place;

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import hamc
 from oracles import scaled_error
@@ -61,3 +62,22 @@ def test_a_mix(kinds):
         found = model.solve(TIMES, {"a": a, "b": b, "k": k, "tau": tau}).y
         coarse, fine = (by_rectangles(kinds, (a, b), k, tau, steps) for steps in (256, 512))
         assert scaled_error(found, 2 * fine - coarse) < 2e-5
+
+
+@pytest.mark.parametrize("order", [0.2, 0.5, 0.8])
+def test_times_on_and_just_after_a_switch(order):
+    model = hamc.parse("D^a x = floor(t/20); x(0) = 0; a = 1")
+    t = np.array([20, 40 + 2e-13, 40 + 1e-11, 60, 60 + 1e-12, 61])
+    true = np.sum(np.maximum(t[:, None] - [20, 40, 60], 0) ** order, axis=1) / math.gamma(1 + order)
+    assert_allclose(model.solve(t[[0, 3, 5]], {"a": order})["x"], true[[0, 3, 5]], 1e-9)
+    exact = hamc.parse("D^a x = step(t - 20) + step(t - 40) + step(t - 60); x(0) = 0; a = 1")
+    assert_allclose(exact.solve(t, {"a": order})["x"], true, 1e-9)
+    assert_allclose(exact.solve(61, {"a": order})(t)[0], true, 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.* leaps at the start")
+@pytest.mark.parametrize("rtol", [1e-8, 1e-10, 1e-12])
+def test_rising_through_a_threshold_does_not_fire_the_event_for_falling(rtol):
+    model = hamc.parse("D_CF^a x = k*x; when x < c: k = 0; x(0) = 1; k = 0.5; a = 0.8; c = 2")
+    found = model.solve(6, {"c": np.linspace(1.5, 10, 200)}, rtol=rtol, check=False)
+    assert_allclose(found["x"], np.exp(6 * 0.4 / 0.9) / 0.9, 100 * rtol)

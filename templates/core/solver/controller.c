@@ -46,7 +46,7 @@ INTERNAL void choose_length(const controller *c, const position *at, double stop
     next->rung = c->order < 1 ? floor(rung) : rung;
     next->length = c->order < 1 ? ladder((int)next->rung) : exp2(rung / 2);
     next->is_last = next->length * (c->rejections || rung + 1 > c->longest ? 1 : STRETCH) >= left;
-    next->end = smaller(at->origin + (at->offset + (next->length + at->carry)), stop);
+    next->end = smaller(time_within(at->origin, at->offset + (next->length + at->carry)), stop);
     if (!next->is_last) return;
     next->length = left;
     next->rung = rung_of(left);

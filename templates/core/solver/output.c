@@ -176,7 +176,7 @@ HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void 
         end += 0x1p-45 * fabs(end);
         if (n + 1 < count) {
             const hamc_piece after = kept_piece(model, pieces, n + 1);
-            end = after.origin + after.offset;
+            end = time_within(after.origin, after.offset);
             stop = after.offset == 0 ? end : HUGE_VAL;
         }
         const char *legendre = (const char *)pieces + n * piece_size(model) + sizeof place;

@@ -13,6 +13,12 @@ typedef struct {
 
 INLINE double time_of(const position *at) { return at->origin + at->offset; }
 
+/* The last time that a piece holds. Rounded up, it could lie many lengths past a short one. */
+INLINE double time_within(double origin, double offset) {
+    const double t = origin + offset;
+    return t - origin > offset ? nextafter(t, -HUGE_VAL) : t;
+}
+
 /* One component, between two pieces. */
 typedef struct {
     double initial;     /* with the jumps so far */

@@ -104,6 +104,8 @@ INTERNAL int find_switch(solver *s, int is_timed) {
         if (crossing > end && is_timed && can_jump(s->model)
             && is_across(s, k, s->nodes.level[k].at[LAST]))
             crossing = end;
+        /* With memory, even the rounding of t/20 before t = 60 would show. */
+        if (is_timed) crossing = larger(crossing, nearest_wanted(s, crossing));
         /* In a tie, rising goes first, so that x == 1 holds for an instant. */
         const int yields = ahead->pending >= 0 && ahead->side[k] >= ahead->side[ahead->pending];
         if (crossing > ahead->next || (crossing == ahead->next && yields)) continue;
@@ -229,8 +231,9 @@ INTERNAL int choose_sides(solver *s, int thrown, int has_jumped) {
     for (int k = 0; k < model->switches; k++) {
         switch_state *own = &s->stops.state[k];
         own->level = s->nodes.level[k].at[0];
-        /* However slight a bounce, it must arm the event again. */
-        if (model->events && !model->switch_at[k].is_kink && 2 * fabs(own->level) < own->allowance)
+        /* However slight a bounce, it must arm the event again. A leap's own error must not. */
+        if (model->events && !model->has_leaps && !model->switch_at[k].is_kink
+            && 2 * fabs(own->level) < own->allowance)
             own->allowance = 2 * fabs(own->level);
     }
     return rounds > 1;
