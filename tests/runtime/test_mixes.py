@@ -81,3 +81,11 @@ def test_rising_through_a_threshold_does_not_fire_the_event_for_falling(rtol):
     model = hamc.parse("D_CF^a x = k*x; when x < c: k = 0; x(0) = 1; k = 0.5; a = 0.8; c = 2")
     found = model.solve(6, {"c": np.linspace(1.5, 10, 200)}, rtol=rtol, check=False)
     assert_allclose(found["x"], np.exp(6 * 0.4 / 0.9) / 0.9, 100 * rtol)
+
+
+@pytest.mark.parametrize("early", [1e-9, 1e-6, 1e-3])
+def test_an_early_time_of_a_continuous_state_that_starts_at_0_raises_no_doubt(early):
+    model = hamc.parse("D_CF0^a x = -x; D_CF0^a y = x; x(0) = 1; y(0) = 0; a = 0.6")
+    t, orders = np.array([early, 3]), np.linspace(0.3, 0.9, 13)
+    true = -np.expm1(-np.outer(orders / (2 - orders), t))
+    assert scaled_error(model.solve(t, {"a": orders}, check=True)["y"], true) < 1e-9

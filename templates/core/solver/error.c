@@ -7,6 +7,7 @@
 #define LEAST_TOLERANCE 2e-14 /* relative: what rounding alone may take */
 #define NOISE_SHARE 0.02
 #define NOISE_MARGIN 4
+#define LEAP_NOISE 8
 #define KERNEL_ERROR 4e-13 /* of the integral over one piece, where the modes take it over */
 #define DENSE_SHARE 0.25   /* of a polynomial's tail, which shows between its nodes */
 #define ROUGH 16           /* tolerances of error, past which a piece is no use as dense output */
@@ -30,10 +31,13 @@ INTERNAL double noise_of_rate(const solver *s, int i) {
     return s->iteration.is_stiff ? added / (1 + s->matrix.damping[i]) : added;
 }
 
-/* What all rounding may do. With memory, the component is a sum over its whole past. */
+/* What all rounding may do. With memory, the component is a sum over its whole past. If its first
+ * leap is taken off, it is the difference of two, which errors in the other states upset too. */
 INTERNAL double noise_of(const solver *s, int i, double size) {
     const double summed =
         s->history.order[i] < 1 ? s->tracks[i].peak + fabs(s->piece.past[i].at[0]) : 0;
+    const int is_difference = s->piece.leap[i] && s->model->component[i].is_continuous;
+    size += is_difference ? LEAP_NOISE * fabs(s->piece.past[i].at[0]) : 0;
     return 4 * DBL_EPSILON * (size + summed) + noise_of_rate(s, i);
 }
 
