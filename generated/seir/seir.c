@@ -6390,6 +6390,7 @@ INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride
 /* ---- Carrying the tangents ---- */
 
 #define SETTLING 0.3 /* of rtol: the share of a tangent that its iteration may leave unsolved */
+#define FARTHEST 1e3 /* of a component's size, from it to a neighbour */
 #define UNRESOLVED_OWN 100  /* tolerances of a tangent's size, past which its piece was too long, */
 #define UNRESOLVED_STATE 10 /* and of its state's, over the parameter's size */
 
@@ -6648,12 +6649,17 @@ INTERNAL void carry_tangents(solver *s) {
     }
 }
 
-/* Of the named outputs, which are in `named`, where the components change by `v`. */
-static void differentiate_outputs(solver *s, const tangent *one) {
+/* Of the named outputs, which are in `named`, where the components change by `v`. Returns 0 if a
+ * neighbour lies so far off that the derivative would drown in the curvature's rounding. */
+static int differentiate_outputs(solver *s, const tangent *one) {
     const hamc_model *model = s->model;
     hamc_tangents *all = s->tangents;
     moment beside = s->probe.now;
     beside.side = NULL;
+    for (int i = 0; i < model->components; i++) {
+        const double size = larger(s->tracks[i].peak, largest(&s->probe.u[i]));
+        if (size > 0 && fabs(one->step) * largest(&all->v[i]) > FARTHEST * size) return 0;
+    }
     for (int m = 0; m < NEIGHBOURS; m++) {
         for (int i = 0; i < model->components; i++)
             FOR_UNROLLED (int b = 0; b < SPAN; b++)
@@ -6663,6 +6669,7 @@ static void differentiate_outputs(solver *s, const tangent *one) {
         model->name_values(&beside, all->past, all->beside);
         add_neighbour(all->sum, all->beside, s->named, model->outputs, m, one->step);
     }
+    return 1;
 }
 
 /* At the wanted times from `first` on, which the probe holds: within the piece, or after it. */
@@ -6682,8 +6689,8 @@ INTERNAL void deliver_tangents(solver *s, size_t first, size_t count, int is_wit
             for (int b = 0; b < SPAN; b++)
                 all->v[i].v[b] =
                     is_within ? legendre_sum(one->v_legendre[i].at, p[b]) : splat(one->value[i]);
-        if (rows > model->states) differentiate_outputs(s, one);
-        for (int row = 0; row < rows; row++)
+        if (rows > model->states && !differentiate_outputs(s, one)) lose_tangent(s, one);
+        for (int row = 0; row < rows && !one->is_lost; row++)
             memcpy(one->values + (size_t)row * s->request.times + first,
                    row < model->states ? &all->v[row] : &all->sum[row - model->states],
                    count * sizeof(double));
