@@ -32,7 +32,7 @@ def only_hbar(state: str) -> str:
 
 def cannot_expand(obstacle: str) -> ComputationError:
     return ComputationError(
-        f"cannot expand {obstacle} as a series at t = 0 and the initial values. {USE_SOLVE}"
+        f"cannot expand {obstacle} as a series at the start. `solve` needs no series."
     )
 
 

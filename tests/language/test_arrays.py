@@ -98,3 +98,14 @@ def test_text_as_people_type_it(typed, plain):
         return equation.operator, equation.order, rate
 
     assert meaning(typed) == meaning(plain)
+
+
+def test_check_prints_a_line_once_for_all_its_elements():
+    summary = hamc.parse("index i = 1..3; x[i]' = -f[i]; f[i] = i*x[i]; x[i](0) = 1").check()
+    assert (summary.count("x[i]' = -f[i]"), summary.count("f[i] = i*x[i]")) == (1, 1)
+    assert "x[3](0) = 1" in summary
+
+
+def test_the_end_of_a_range_is_no_parameter():
+    with pytest.raises(hamc.InputError, match="ends the range of an index"):
+        hamc.parse("index i = 1..n; n = 2; x[i]' = 1; x[i](0) = 0").with_params({"n": 3})

@@ -111,6 +111,7 @@ def test_from_sympy_in_both_forms():
         assert terms(model) == terms(hamc.parse(CLEAN))
 
 
+@pytest.mark.filterwarnings("ignore:the terms hold only")
 def test_from_sympy_knows_every_function():
     x, t = sympy.symbols("x t")
     rate = sympy.Abs(x) + sympy.Max(x, 2) + sympy.Min(x, 0) + sympy.gamma(x) + sympy.E
@@ -123,3 +124,9 @@ def test_from_sympy_knows_every_function():
 def test_from_sympy_refuses_text_and_what_the_language_lacks(rate):
     with pytest.raises(hamc.InputError):
         hamc.from_sympy({"x": rate}, {"x": 1})
+
+
+def test_from_sympy_wants_a_value_for_every_case():
+    x = sympy.Symbol("x")
+    with pytest.raises(hamc.InputError, match="needs a last case"):
+        hamc.from_sympy({x: sympy.Piecewise((1, x < 1))}, {x: 0})

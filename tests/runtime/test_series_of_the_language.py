@@ -58,7 +58,7 @@ def test_against_the_reference_solutions(load, name):
 
 @pytest.mark.parametrize("name", [*TEXTS, *FILES])
 @pytest.mark.parametrize("method", ["ladm", "ham"])
-@pytest.mark.filterwarnings("ignore:functions of t are replaced")
+@pytest.mark.filterwarnings("ignore:functions of t are replaced", "ignore:the terms hold only")
 def test_the_printed_terms_sum_to_the_compiled_series(model, name, method):
     found = model(name)
     hbars = list(np.linspace(-0.8, -1.1, len(found.states))) if method == "ham" else -1.0
@@ -140,6 +140,35 @@ def test_a_singular_term_must_start_finite(load):
             call(1, params={"y'(0)": 1})
 
 
+def test_a_singular_term_that_leaves_the_solution_open_is_refused():
+    """With k = -2, both cos t + t sin t and that plus sin t - t cos t start from 1 and 0."""
+    model = hamc.parse("y'' + k/t*y' + y = 0; y(0) = 1; y'(0) = 0; k = 2")
+    for call, first in ((model.series(3), 1), (model.solve, 1), (model.terms, 2)):
+        for factor in (-1, -2):
+            with pytest.raises(hamc.InputError, match="need not determine the solution"):
+                call(first, params={"k": factor})
+
+
+def test_a_start_too_singular_to_solve_is_named():
+    with pytest.raises(hamc.ComputationError, match="infinite at the start"):
+        hamc.parse("y' + y/t = 1; y(0) = 1").solve(1)
+
+
+def test_a_table_gives_its_decimals_to_the_terms():
+    model = hamc.parse("y' = linear(t, 0: 1, 0.3: 0.94); y(0) = 0")
+    with pytest.warns(hamc.HamcWarning, match="has a kink"):
+        assert model.terms(1, "adm")["y"][1] == t - t**2 / 10
+
+
+def test_check_states_the_leap_to_the_digits_that_are_right():
+    """x leaps to 1/(1 + 0.7), and the memory has moved it by 1e-4 at the next double."""
+    model = hamc.parse(
+        "D_AB^0.3 x = -x; D_CF0^0.3 y = x; z' = 1; x(2020) = 1; y(2020) = z(2020) = 0"
+    )
+    assert model.check().endswith("Leap at the start:\n  x from 1 to 0.5882")
+    assert hamc.parse("D_AB^0.5 x = t; x(0) = 0").check().endswith("start:\n  none")
+
+
 @pytest.mark.parametrize(
     ("lines", "end"),
     [
@@ -158,6 +187,8 @@ def test_the_reach_ends_at_the_first_break(lines, end):
     with pytest.warns(hamc.ReachWarning, match=rf"up to t = {int(end - 0.05)}|{end}"):
         reach = series(end + 0.4).reach
     assert end - 0.01 < reach < end + 0.03
+    with pytest.warns(hamc.HamcWarning, match="the terms hold only until"):
+        model.terms(1)
 
 
 @pytest.mark.parametrize(

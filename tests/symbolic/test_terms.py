@@ -101,6 +101,7 @@ p = 1.5
         ("brusselator", {"method": "dtm"}, -1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the terms hold only")
 def test_the_printed_terms_sum_to_the_compiled_series(load, name, choices, hbar):
     model, times = load(name) if name else hamc.parse(MIXED), [0.1, 0.4]
     order = 2 if choices.get("method") == "vim" else 3

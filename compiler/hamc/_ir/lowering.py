@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Container
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from functools import reduce
 from itertools import pairwise
@@ -30,6 +31,14 @@ from .nodes import (
     reachable,
     varies,
 )
+
+
+def _slopes(table: Table) -> list[float]:
+    """Of the decimals as they were typed, so that from 1 to 0.8 is -0.2 in the terms."""
+    rows = zip(table.knots, table.values, strict=True)
+    points = pairwise((Decimal(repr(x)), Decimal(repr(y))) for x, y in rows)
+    with localcontext(Context()):
+        return [float((y1 - y0) / (x1 - x0)) for (x0, y0), (x1, y1) in points]
 
 
 class Lowering(Graph):
@@ -157,8 +166,7 @@ class Lowering(Graph):
         value = self.apply(Entry, (row,), (table.values[0], *table.values))
         if expression.name == "steps":
             return value
-        points = pairwise(zip(table.knots, table.values, strict=True))
-        slopes = (0.0, *((y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in points), 0.0)
+        slopes = (0.0, *_slopes(table), 0.0)
         past_knot = self.difference(x, self.apply(Entry, (row,), (table.knots[0], *table.knots)))
         return self.sum([(1, value), (1, self.times(self.apply(Entry, (row,), slopes), past_knot))])
 

@@ -41,7 +41,14 @@ class SingularTerm(NamedTuple):
         return self.rest - self.factor * self.derivative / power
 
     def requirements(self) -> Iterator[Requirement]:
-        """There is no solution unless the singular term starts finite."""
+        """There is no solution unless the singular term starts finite, and with a negative factor
+        there are many: y'' - 2/t*y' = 0 leaves any multiple of t^3 free."""
+        yield Requirement(
+            call(">=", self.factor, _ZERO),
+            self.equation.statement.subject,
+            "the term that is singular at t = 0 has a negative factor, "
+            "so the initial values need not determine the solution",
+        )
         for depth, name in enumerate(self.equation.initial[1:], 1):
             is_used = 1 - call("step", depth - self.equation.order)
             pole = call("step", depth - self.order) * is_used * self.factor * sympy.Symbol(name)

@@ -207,10 +207,10 @@ def read_input(cursor: Cursor, with_column: bool) -> tuple[Sequence[Sequence[flo
             'Write linear(t, "mobility.csv", "retail") or matrix("contacts.csv").',
         )
     rows = cursor.source.inputs.get(
-        "\n".join(name.text[1:-1] for name in names), "it was not read."
+        "\n".join(name.text[1:-1] for name in names), "It was not read."
     )
     if isinstance(rows, str):
-        raise cursor.source.error(names[0], "this file cannot be used", rows[0].upper() + rows[1:])
+        raise cursor.source.error(names[0], "this file cannot be used", rows)
     return rows, names[-1].text[1:-1]
 
 

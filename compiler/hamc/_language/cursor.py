@@ -168,7 +168,9 @@ class Cursor(ABC):
 
     def stray(self) -> InputError:
         before, token = self.peek(-1), self.peek()
-        if token.text == "," and before.kind == self.peek(1).kind == "number":
+        if token.text == "," and self._is_list():
+            problem, fix = _LIST
+        elif token.text == "," and before.kind == self.peek(1).kind == "number":
             whole, part = before.text, self.peek(1).text
             thousands = f", or {whole}{part} for thousands" if len(part) == 3 else ""
             problem, fix = (
@@ -176,10 +178,7 @@ class Cursor(ABC):
                 f"Write {whole}.{part} with a decimal point{thousands}.",
             )
             if "." in whole or "." in part:
-                problem, fix = (
-                    "a list where one value belongs",
-                    "An array has a line of its own: g = [0.2, 0.1].",
-                )
+                problem, fix = _LIST
         elif token.text == "=":
             problem, fix = "unexpected '='", "Compare with ==, and close each statement's brackets."
         elif token.kind in ("sign", "end") and token.text != "(":
@@ -191,6 +190,10 @@ class Cursor(ABC):
             problem = "an operator is missing"
             fix = f"For a product, write {before.text[:40]}*{token.text[:40]}."
         return self.source.error(token, problem, fix)
+
+    def _is_list(self) -> bool:
+        """Whether the right side is one square bracket, as in x(0) = [1, 2]."""
+        return self.tokens[0].is_square and self.closing(1) == len(self.tokens) - 2
 
     def _bounded(self, value: Expr, at: Token) -> Expr:
         """The value, with its numeric factors short and within the range of a double."""
@@ -213,6 +216,10 @@ class Cursor(ABC):
         )
 
 
+_LIST = (
+    "a list where one value belongs",
+    "An array has a line of its own: g = [0.2, 0.1]. Use it by element, as in S[i](0) = g[i].",
+)
 NOISE = (
     "hamc does not solve stochastic equations",
     "Leave out the noise, and write the rest as dS/dt = ... A sweep can vary the parameters.",

@@ -99,7 +99,9 @@ def find_equations(
 
 
 def defined_twice(source: Source, line: Statement, first: Statement) -> Exception:
-    if {line.kind, first.kind} != {"equation", "definition"}:
+    if line.line is first.line and line.kind == "equation":
+        fix = "An index on the right is not on the left. Sum over it, as in sum(j, C[i,j]*I[j])."
+    elif {line.kind, first.kind} != {"equation", "definition"}:
         fix = "Remove or rename one of the two."
         if line.name in ("rho", "pi", "phi", "theta", "epsilon"):
             fix += " Two forms of one Greek letter are one name: write varrho for ϱ, and so on."

@@ -90,6 +90,9 @@ class _Writer:
             ) from None
         if expression.has(sympy.I, sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
             raise InputError(f"from_sympy: {expression} is not real and finite.")
+        for choice in expression.atoms(sympy.Piecewise):
+            if choice.args[-1].cond is not sympy.true:
+                raise InputError(f"from_sympy: {choice} needs a last case, (value, True).")
         derivatives = expression.atoms(sympy.Derivative)
         if any({_name(v) for v in one.variables} != {self._time} for one in derivatives):
             raise InputError("from_sympy: hamc has derivatives by time only, not in space.")

@@ -7,7 +7,7 @@ A delayed value is `delayed(value, delay)`.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from fractions import Fraction
 
 import sympy
@@ -78,6 +78,14 @@ def read_target(cursor: Cursor, token: Token) -> tuple[Token, int]:
         while cursor.accept(","):
             index.append(_read_index(cursor))
         cursor.expect(")")
+        if (
+            cursor.peek().is_square
+            and cursor.peek().text == "("
+            and cursor.peek(1).text in cursor.scope.indices
+        ):
+            raise cursor.source.error(
+                cursor.peek(), "indices share one bracket", f"Write {token.text}[i,j]."
+            )
         token = token._replace(text=element_name(token.text, index), end=cursor.peek(-1).end)
         primes += cursor.primes()
     if primes and token.text + "'" * primes in cursor.scope.primed:
@@ -293,13 +301,22 @@ def _not_a_function(cursor: Cursor, token: Token) -> InputError:
         nearest(name, PUBLIC) if len(name) > 2 else None
     )
     if not likely and cursor.peek().text == "t" and name not in cursor.scope.defined:
-        return undefined(cursor.source, Use(name, token), cursor.scope.defined)
+        return undefined(cursor.source, Use(name, token, timed=True), cursor.scope.defined)
     hint = f"Did you mean {likely}? " if likely else ""
     return cursor.source.error(
         token,
         f"{name!r} is not a function",
         f"{hint}For a product, write {name}*(...). The functions are {', '.join(PUBLIC)}.",
     )
+
+
+def out_of_scope(source: Source, use: Use, known: Container[str]) -> InputError | None:
+    """The error for an undefined name that stands for noise, or for a derivative in space."""
+    if _RANDOM.fullmatch(use.name):
+        return source.error(use.at, *NOISE)
+    if re.fullmatch(r"(\w+)_(x|xx|yy)", use.name) and use.name.partition("_")[0] in known:
+        return source.error(use.at, *SPACE)
+    return None
 
 
 def undefined(source: Source, use: Use, known: Iterable[str]) -> InputError:
@@ -315,10 +332,8 @@ def undefined(source: Source, use: Use, known: Iterable[str]) -> InputError:
             else "Give it an index, or sum over one."
         )
         return source.error(use.at, f"{name[:40]} is not defined", f"{has} {cure}")
-    if _RANDOM.fullmatch(name):
-        return source.error(use.at, *NOISE)
-    if re.fullmatch(r"(\w+)_(x|xx|yy)", name) and name.partition("_")[0] in names:
-        return source.error(use.at, *SPACE)
+    if refusal := out_of_scope(source, use, names):
+        return refusal
     longest_first = sorted(names, key=len, reverse=True)[:2000]
     parts = re.findall("|".join(map(re.escape, longest_first)), name[:100])
     if "".join(parts) == name:
@@ -328,5 +343,6 @@ def undefined(source: Source, use: Use, known: Iterable[str]) -> InputError:
     else:
         likely = nearest(name, sorted(names))
         fix = f"Did you mean {likely}? If not, add" if likely else "Add"
-        fix += f" a line `{name[:40]} = ...`."
+        fix += f" a line `{name[:40]} = ...`"
+        fix += f", or for a state its initial value, `{name[:40]}(0) = ...`." if use.timed else "."
     return source.error(use.at, f"{name[:40]!r} is not defined", fix)

@@ -17,7 +17,7 @@ from .events import Event, Schedule, read_events
 from .expressions import Parser
 from .functions import Expr, call, is_call
 from .printing import to_text
-from .references import undefined
+from .references import out_of_scope, undefined
 from .statements import Statement, read_statements
 from .survey import Line, survey
 from .system import LowerDerivative, System
@@ -29,6 +29,9 @@ def parse_system(source: Source) -> System:
     plain = [line for line in written if line.form not in ("event", "index")]
     equations, lines = find_equations(source, scope, read_statements(source, scope, plain))
     if not equations:
+        for use in (use for line in lines for use in line.uses if use.name not in scope.defined):
+            if refusal := out_of_scope(source, use, scope.defined):
+                raise refusal
         raise InputError(f"{source.name}: no equation. Add one, such as `D^alpha y = -y`.")
     events = tuple(_events(source, scope, written))
     lines = sorted(

@@ -14,12 +14,13 @@ import sympy
 
 from .. import _limits
 from .cursor import Scope
-from .functions import RESERVED
+from .functions import PUBLIC, RESERVED
 from .tokens import Source, Token, has_keyword, spelled, split, statements
 
 Form = Literal["definition", "initial", "history", "equation", "zero", "event", "index"]
 
 _FORMS = "A statement is `D^alpha S = ...`, `S' = ...`, `S(0) = ...`, `name = ...` or `0 = ...`."
+_EVENTS = "An event is `when t >= 30: beta = 0.1` or `every 365 from 30: S = 0.7*S`."
 # On the shape of a left side: n is a name, 9 a number, and all within an index is one dot.
 _SHAPES: dict[Form, re.Pattern[str]] = {
     "definition": re.compile(r"n\.?(\(t\))?"),
@@ -66,6 +67,8 @@ def survey(source: Source) -> tuple[list[Line], Scope]:
     ]
     lines.sort(key=lambda line: line.left[0].start)
     _collect_names(source, scope, lines)
+    for line in lines:
+        _check_argument(source, line)
     return _with_primed_names(scope, lines), scope
 
 
@@ -75,12 +78,14 @@ def _sides(
     *lefts, right = split(tokens, "=")
     if not lefts:
         is_event = tokens[0].text in ("when", "every", "at")
-        fix = "An event is `when I > 100: beta = 0.1` or `every 365 from 30: S = 0.7*S`."
         raise source.error(
             tokens[0],
             "this line has no '='",
-            fix if is_event else f"{_FORMS} To continue a line, end it with an operator.",
+            _EVENTS if is_event else f"{_FORMS} To continue a line, end it with an operator.",
         )
+    *trigger, action = split([token for left in lefts for token in left], ":")
+    if trigger and action:
+        raise source.error(tokens[0], "an event starts with `when` or `every`", _EVENTS)
     if not all(lefts) or not right:
         at = tokens[-1] if all(lefts) else tokens[0]
         raise source.error(
@@ -168,6 +173,18 @@ def _form(left: list[Token], scope: Scope) -> Form:
             is_time = token.text == "t" and bool(shape)
             shape += {"name": "t" if is_time else "n", "number": "9"}.get(token.kind, token.text)
     return next((form for form, rule in _SHAPES.items() if rule.fullmatch(shape)), "equation")
+
+
+def _check_argument(source: Source, line: Line) -> None:
+    """`x(t0) = 1` and `f(x) = x^2` look alike, and neither is a statement."""
+    found = re.fullmatch(r"(\w+)'*\(([^\W\d]\w*)\)", spelled(line.left))
+    if found and line.form == "equation" and found[1] not in (*PUBLIC, "ln") and found[2] != "t":
+        raise source.error(
+            line.left[-2],
+            "only t or a number can stand here",
+            f"The start is a number, as in {found[1]}(2020) = ... "
+            "A named expression takes no argument, and t is the only variable.",
+        )
 
 
 def time_in(line: Line) -> Fraction:

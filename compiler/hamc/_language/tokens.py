@@ -213,6 +213,10 @@ def _fix_for(character: str) -> str:
         return "hamc does not solve equations in space. Divide it into patches, with an `index`."
     if character in "&|":
         return "Join conditions with `and` and `or`. Write an absolute value as abs(x)."
+    if character == ".":
+        return 'A file\'s name stands in double quotes, as in "data.csv". A product takes *.'
+    if character == "?":
+        return "Write a choice as if(t < 30, a, b)."
     if character == "!":
         return "Write a factorial as Gamma(n + 1), and the opposite of a condition with `not`."
     return "Use names, numbers, brackets and + - * / ^. Comments start with #."

@@ -148,9 +148,11 @@ class Signature:
         plain = canonical(str(name))
         if plain in self._positions:
             return plain
-        if plain in self.definitions:
+        if text := self.definitions.get(plain):
             raise InputError(
-                f"{plain} cannot be set: it follows from `{self.definitions[plain]}`. "
+                f"{plain} cannot be set: it ends the range of an index. Edit `{text}` in the model."
+                if text.rpartition("= ")[2].isdecimal()
+                else f"{plain} cannot be set: it follows from `{text}`. "
                 "Set the parameters that it uses."
             )
         if plain in self.states:

@@ -182,6 +182,9 @@ class Run:
             cure = "" if report["status"] == library.NOT_FINITE else cure
         if report["status"] == library.CHATTER and culprit in self.signature.events:
             cure = "The event fires again at once. Let it move the state clear of its condition."
+        is_at_start = report["time"] == self.signature.start and accuracy.rtol >= RTOL
+        if report["status"] == library.UNREACHABLE_TOLERANCE and is_at_start:
+            cure = "Look for a term that is infinite at the start, such as y/t."
         if accuracy.atol or accuracy.rtol > RTOL:
             usual = accuracy._replace(rtol=RTOL, atol=ATOL, check=False)
             if not self._again(self._times.max(keepdims=True), binding, usual)[1]["status"][0]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -104,12 +105,18 @@ class Solver:
         if not self.signature.has_leaps:
             return ""
         start, binding = self.signature.start, self.signature.bind(params)
-        times = np.array([start, max(np.nextafter(start, np.inf), start + 1e-300)])
+        # The memory moves a state even by the next double, so a later time shows the right digits.
+        times = start + max(math.ulp(start), 1e-195) * np.array([0, 1, 16])
         y, reports, _ = self.integrator.run(times, binding, self.integrator.options(_TRUTH), 1)
         Run(self, times, binding, _TRUTH, reports).report_failures()
-        pairs = zip(self.signature.states, y, strict=True)
-        lines = (f"{state} from {old:.10g} to {new:.6g}" for state, (old, new) in pairs)
-        return "\n  ".join(["\nLeap at the start:", *lines])
+        lines = []
+        for state in self.signature.leaping:
+            old, new, later = y[self.signature.states.index(state)]
+            doubt = abs(later - new)
+            digits = next((n for n in range(6, 1, -1) if doubt * 10**n <= abs(new)), 1)
+            if not math.isclose(new, old, rel_tol=1e-12, abs_tol=10 * doubt):
+                lines.append(f"{state} from {old:.10g} to {new:.{digits}g}")
+        return "\n  ".join(["\nLeap at the start:", *(lines or ["none"])])
 
     def rates(self, t: ArrayLike, u: ArrayLike, params: Params | None = None) -> Array:
         """f in D^a u = f(t, u), by component."""

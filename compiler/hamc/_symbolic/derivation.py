@@ -299,9 +299,11 @@ class Derivation:
     ) -> dict[str, list[Expr]]:
         self._check_size(table)
         if any(used.has_expanded_time for used in self._used):
+            start = self._program.system.start
+            time = f"(t {'+-'[start > 0]} {abs(start):.15g})" if start else "t"
             warn(
                 "functions of t are replaced by their Taylor series, so the terms hold up to "
-                f"t^{self._degree:g}. `degree` sets that power."
+                f"{time}^{self._degree:g}. `degree` sets that power."
             )
         self._degree = math.inf
         return {state: list(map(convert, terms)) for state, terms in table.items()}

@@ -20,11 +20,12 @@ def summarise(program: Program, params: Mapping[str, float]) -> str:
 
     used = {use.name for owner in system.owners for use in owner.uses}
     named = [name for name, line in system.parameters.items() if line.kind != "initial"]
-    equations = [
-        f"{equation.statement.text}    [order {float(constants[order]):.10g}, "
-        f"{', '.join(map(value, equation.initial))}]"
-        for equation, order in zip(system.equations, program.orders, strict=True)
-    ]
+    equations, last = [], ""
+    for equation, order in zip(system.equations, program.orders, strict=True):
+        text, initial = equation.statement.text, ", ".join(map(value, equation.initial))
+        shown = " " * len(text) if text == last else text  # once for all of an array's elements
+        equations.append(f"{shown}    [order {float(constants[order]):.10g}, {initial}]")
+        last = text
     expressions = [
         system.definitions[name].text
         + ("" if varies(program.named[name]) else f"    [{value(name)}]")
@@ -41,5 +42,7 @@ def summarise(program: Program, params: Mapping[str, float]) -> str:
     for problem in broken_invariants(program, params):
         warn(problem)
     return "\n".join(
-        "\n  ".join([f"{title}:", *lines]) for title, lines in sections.items() if lines
+        "\n  ".join([f"{title}:", *dict.fromkeys(lines)])
+        for title, lines in sections.items()
+        if lines
     )

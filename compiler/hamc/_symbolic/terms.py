@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import sympy
 
 from .. import _limits
-from .._errors import InputError
+from .._errors import InputError, warn
+from .._ir.nodes import Call, Delayed, is_stepped, reachable, varies
 from .._ir.program import Program
-from .._language.functions import Expr, activate
+from .._language.functions import FUNCTIONS, Expr, activate
 from .._language.system import TIME
 from .._names import latex_name
 from .derivation import Derivation, Table
@@ -76,6 +77,8 @@ def derive_terms(program: Program, numbers: Numbers, request: Request) -> Terms:
         with _within_depth():
             terms = (_resummed if request.pade else _plain)(program, derivation, request)
         terms.definitions.keep_for([term for listed in terms.values() for term in listed])
+        if breaks := _breaks(program, numbers.given):
+            warn(f"the terms hold only until {breaks}. `reach` finds how far the series holds.")
         return _in_real_time(program, numbers.rounded(terms))
 
     if request.named is None and not request.pade:
@@ -89,6 +92,19 @@ def derive_adomian(program: Program, numbers: Numbers, order: int) -> Terms:
     with _within_depth():
         found = derivation.adomian(lambda state, m: _fresh(f"{state}_{m}", program))
     return _in_real_time(program, numbers.rounded(AdomianPolynomials(found)))
+
+
+def _breaks(program: Program, params: Mapping[str, float]) -> str:
+    """What ends the equations as they stand at the start."""
+    nodes = list(filter(varies, reachable(program.rates)))
+    delays = [node.args[0] for node in nodes if isinstance(node, Delayed)]
+    kinks = [node for node in nodes if isinstance(node, Call) and FUNCTIONS[node.function].branches]
+    found = {
+        "the shortest delay has passed": delays and any(map(program.constants(params).get, delays)),
+        "an event fires": program.events,
+        "a right-hand side jumps or has a kink": kinks or any(map(is_stepped, nodes)),
+    }
+    return " or ".join(text for text, is_there in found.items() if is_there)
 
 
 def _in_real_time(program: Program, terms: Terms) -> Terms:
