@@ -1972,8 +1972,11 @@ INTERNAL hamc_status read_exponents(series *w) {
     for (int g = 0; g < w->expansion->guess_terms; g++)
         if (exponent_at(w, w->expansion->guess[g].exponent).key < 0) return HAMC_BAD_GUESS;
     for (int i = 0; i < w->states; i++) read_equation(w, i);
-    for (int j = w->states; j < w->unknowns; j++)
-        w->order[j] = exponent_at(w, lower_of(w, j)->order);
+    for (int j = w->states; j < w->unknowns; j++) {
+        const exponent order = exponent_at(w, lower_of(w, j)->order);
+        /* A whole derivative is idle once its equation's order has fallen to it. */
+        w->order[j] = order.key < w->order[state_of(w, j)].key ? order : exponent_of(0);
+    }
     if (has_negative_power(w)) {
         w->obstacle = "a negative power of t";
         return HAMC_CANNOT_EXPAND;
@@ -3425,6 +3428,7 @@ static mask may_hide_a_feature(series *w, int n) {
         const mask dips = WHERE(least < bend) & WHERE(first != 0.0);
         w->earlier[k][1] = last;
         w->earlier[k][0] = x;
+        if (w->model->delayed_values) may |= not_finite(x); /* past a delay, it is unknown */
         if (!watch) may |= dips | (WHERE(x >= 0.0) ^ WHERE(last >= 0.0));
         else if (is_by_value) may |= WHERE(bend > vec_max(high, -low)) & WHERE(first != 0.0);
         else if (watch->kind == BY_SATURATION)
@@ -3443,6 +3447,15 @@ static mask may_hide_a_feature(series *w, int n) {
         may |= WHERE(counts[k].v[0] != w->first_counts[k]);
     }
     return may;
+}
+
+/* The first sample, just evaluated at t = 0. A leap may cross a level on its way there. */
+static mask may_hide_at_the_start(series *w) {
+    if (!w->model->has_leaps) return may_hide_a_feature(w, 0);
+    for (int i = 0; i < w->states; i++) w->point[component_of(w, i)].v[0] = row(w, i)[0];
+    const mask before = may_hide_a_feature(w, 0);
+    for (int i = 0; i < w->states; i++) w->point[component_of(w, i)].v[0] = w->u[i][0];
+    return before | may_hide_a_feature(w, 1);
 }
 
 static mask has_met_a_schedule(const series *w, double latest) {
@@ -3478,7 +3491,8 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, doub
                                : times->earliest;
         if (n == 0 && t >= 0.5 * times->latest) continue;
         evaluate_time(w, CAPUTO, t);
-        if (has_features && n != 0) crossed |= may_hide_a_feature(w, n < 0 ? 0 : n);
+        if (has_features && n != 0)
+            crossed |= n < 0 ? may_hide_at_the_start(w) : may_hide_a_feature(w, n);
         if (n < 0) continue;
         for (int i = 0; i < w->unknowns; i++) {
             const linear_part *part = &w->linear[state_of(w, i)];

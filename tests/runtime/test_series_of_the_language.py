@@ -68,6 +68,16 @@ def test_the_printed_terms_sum_to_the_compiled_series(model, name, method):
     assert_allclose(sums, found.series(3)(found.start + 0.01, hbars, rtol=0).y[:, 0], 1e-11)
 
 
+@pytest.mark.parametrize("order", [0.8, 1, 1.6])
+@pytest.mark.filterwarnings("ignore:.*is not used")
+def test_a_lower_derivative_where_the_order_falls_below_an_initial_value(order):
+    """D^a x = 1 - D^c x from rest is the sum of (-1)^m t^p/Gamma(p + 1), p = a + m (a - c)."""
+    model = hamc.parse("D^a x = 1 - D^c x; x(0) = x'(0) = 0; a = 1.6; c = 0.3")
+    powers = order + np.arange(60) * (order - 0.3)
+    true = sum((-1) ** m * 0.2**p / math.gamma(p + 1) for m, p in enumerate(powers))
+    assert model.series(25)(0.2, params={"a": order})["x"] == pytest.approx(true, rel=1e-12)
+
+
 def test_the_terms_of_each_kernel():
     gamma = sympy.gamma
     first = {
@@ -111,6 +121,17 @@ def test_the_residual_under_a_leap_is_that_of_the_equation(hbars):
 def test_a_leap_too_large_for_its_series_warns():
     with pytest.warns(hamc.ReachWarning, match="up to t = 0:"):
         relaxing("D_AB^a").series(10)(0.01, params={"k": 6})
+
+
+@pytest.mark.parametrize("operator", ["D_AB", "D_CF"])
+@pytest.mark.parametrize("pade", [False, True])
+def test_an_event_that_the_leap_fires_ends_the_series(operator, pade):
+    """x leaps from 1 to 1.2, after which the series has no residual and meets no level."""
+    model = hamc.parse(f"{operator}^0.8 x = 1; x(0) = 1; when x > level: x = 2; level = 1.1")
+    series = model.series(4, pade=pade)
+    with pytest.warns(hamc.ReachWarning, match="up to t = 0:"):
+        series(0.1)
+    assert series(1e-20, params={"level": 1.5})["x"] == pytest.approx(1.2)
 
 
 def test_lane_and_emden(load):
@@ -177,6 +198,9 @@ def test_check_states_the_leap_to_the_digits_that_are_right():
         ("y' = steps(y, 0: 1, 3.5: 9)\ny(0) = 1", 2.5),
         ("y' = 1\ny(0) = 1\nevery 5 from 1.5: y = 0", 1.5),
         ("y' = 1\ny(0) = 1\nwhen y > 3: y = 0", 2),
+        ("y'' = 0\ny(0) = 1\ny'(0) = 1\nwhen t*y' > 2: y = 0", 2),
+        ("y' = 1\ny(0) = 1\nwhen D^0.5 y > sqrt(8/pi): y = 0", 2),
+        ("y' = 1\ny(0) = 1\nwhen y(t - 1) >= 2: y = 0", 2),
         ("y' = 1 + floor(t - 2020)\ny(2020) = 1", 2021),
     ],
 )

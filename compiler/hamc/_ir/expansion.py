@@ -65,12 +65,12 @@ class Form(NamedTuple):
 
 
 class Lower(NamedTuple):
-    """A lower derivative that the equations use."""
+    """A lower derivative that the equations or the events' conditions use."""
 
     name: str
     state: str
     order: Node
-    is_in_rates: bool  # and not in a singular term alone
+    is_in_rates: bool  # and not in a singular term or a condition alone
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,8 @@ def plan_expansion(program: Program) -> Expansion:
     rates = [form.rate for form in forms]
     lowering.differentiate(rates)
     nodes = reachable(rates, lowering.slopes)
-    lowers = _lowers(program, lowering, {*nodes}, {*reachable(map(near_start, program.rates))})
+    watched = [*program.rates, *(event.condition for event in program.events if event.condition)]
+    lowers = _lowers(program, lowering, {*nodes}, {*reachable(map(near_start, watched))})
     exponents = {state: set(powers) for state, powers in guess.items()}
     for lower in lowers:
         c = lowering.expression(lower.order)
@@ -161,7 +162,7 @@ def _form(program: Program, index: int, lowering: Lowering) -> Form:
 
 
 def _lowers(
-    program: Program, lowering: Lowering, in_rates: set[Node], in_equations: set[Node]
+    program: Program, lowering: Lowering, in_rates: set[Node], in_use: set[Node]
 ) -> tuple[Lower, ...]:
     system = program.system
     found = [
@@ -174,7 +175,7 @@ def _lowers(
     return tuple(
         Lower(name, state, order, program.named[name] in in_rates)
         for name, state, order in found
-        if program.named[name] in in_equations
+        if program.named[name] in in_use
     )
 
 

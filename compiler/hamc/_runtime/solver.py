@@ -106,7 +106,7 @@ class Solver:
             return ""
         start, binding = self.signature.start, self.signature.bind(params)
         # The memory moves a state even by the next double, so a later time shows the right digits.
-        times = start + max(math.ulp(start), 1e-195) * np.array([0, 1, 16])
+        times = start + max(math.ulp(start), 1e-300) * np.array([0, 1, 16])
         y, reports, _ = self.integrator.run(times, binding, self.integrator.options(_TRUTH), 1)
         Run(self, times, binding, _TRUTH, reports).report_failures()
         lines = []
@@ -114,7 +114,7 @@ class Solver:
             old, new, later = y[self.signature.states.index(state)]
             doubt = abs(later - new)
             digits = next((n for n in range(6, 1, -1) if doubt * 10**n <= abs(new)), 1)
-            if not math.isclose(new, old, rel_tol=1e-12, abs_tol=10 * doubt):
+            if not math.isclose(new, old, rel_tol=1e-12, abs_tol=10 * doubt + 1e-100):
                 lines.append(f"{state} from {old:.10g} to {new:.{digits}g}")
         return "\n  ".join(["\nLeap at the start:", *(lines or ["none"])])
 

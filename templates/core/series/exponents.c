@@ -64,8 +64,11 @@ INTERNAL hamc_status read_exponents(series *w) {
     for (int g = 0; g < w->expansion->guess_terms; g++)
         if (exponent_at(w, w->expansion->guess[g].exponent).key < 0) return HAMC_BAD_GUESS;
     for (int i = 0; i < w->states; i++) read_equation(w, i);
-    for (int j = w->states; j < w->unknowns; j++)
-        w->order[j] = exponent_at(w, lower_of(w, j)->order);
+    for (int j = w->states; j < w->unknowns; j++) {
+        const exponent order = exponent_at(w, lower_of(w, j)->order);
+        /* A whole derivative is idle once its equation's order has fallen to it. */
+        w->order[j] = order.key < w->order[state_of(w, j)].key ? order : exponent_of(0);
+    }
     if (has_negative_power(w)) {
         w->obstacle = "a negative power of t";
         return HAMC_CANNOT_EXPAND;

@@ -73,6 +73,7 @@ static mask may_hide_a_feature(series *w, int n) {
         const mask dips = WHERE(least < bend) & WHERE(first != 0.0);
         w->earlier[k][1] = last;
         w->earlier[k][0] = x;
+        if (w->model->delayed_values) may |= not_finite(x); /* past a delay, it is unknown */
         if (!watch) may |= dips | (WHERE(x >= 0.0) ^ WHERE(last >= 0.0));
         else if (is_by_value) may |= WHERE(bend > vec_max(high, -low)) & WHERE(first != 0.0);
         else if (watch->kind == BY_SATURATION)
@@ -91,6 +92,15 @@ static mask may_hide_a_feature(series *w, int n) {
         may |= WHERE(counts[k].v[0] != w->first_counts[k]);
     }
     return may;
+}
+
+/* The first sample, just evaluated at t = 0. A leap may cross a level on its way there. */
+static mask may_hide_at_the_start(series *w) {
+    if (!w->model->has_leaps) return may_hide_a_feature(w, 0);
+    for (int i = 0; i < w->states; i++) w->point[component_of(w, i)].v[0] = row(w, i)[0];
+    const mask before = may_hide_a_feature(w, 0);
+    for (int i = 0; i < w->states; i++) w->point[component_of(w, i)].v[0] = w->u[i][0];
+    return before | may_hide_a_feature(w, 1);
 }
 
 static mask has_met_a_schedule(const series *w, double latest) {
@@ -126,7 +136,8 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, doub
                                : times->earliest;
         if (n == 0 && t >= 0.5 * times->latest) continue;
         evaluate_time(w, CAPUTO, t);
-        if (has_features && n != 0) crossed |= may_hide_a_feature(w, n < 0 ? 0 : n);
+        if (has_features && n != 0)
+            crossed |= n < 0 ? may_hide_at_the_start(w) : may_hide_a_feature(w, n);
         if (n < 0) continue;
         for (int i = 0; i < w->unknowns; i++) {
             const linear_part *part = &w->linear[state_of(w, i)];
