@@ -6429,7 +6429,7 @@ static void add_neighbour(nodal *sum, const nodal *beside, const nodal *centre, 
 static double moved_constant(const solver *s, const tangent *one, int index) {
     double sum = 0;
     for (int m = 0; m < NEIGHBOURS; m++)
-        sum += NEIGHBOUR_WEIGHT[m] * LANE(one->c[m][index] - s->c[index], 0);
+        sum += NEIGHBOUR_WEIGHT[m] * (LANE(one->c[m][index], 0) - LANE(s->c[index], 0));
     return sum / one->step;
 }
 
