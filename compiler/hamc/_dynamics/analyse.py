@@ -19,11 +19,13 @@ from .._language.tokens import Source
 from .algebra import attempt, expressions
 from .balance import counters, with_counters
 from .continuation import Tracer
+from .doubts import named, on_emptied, on_states, on_terms
 from .elimination import formulas
 from .field import Field
-from .groups import Guess, infer_infected, siphons
-from .infection import Infection, healthy_point, infer_gains, sources
+from .groups import Guess, imported, infer_infected, siphons
+from .infection import Infection, healthy_point, infer_gains
 from .matrices import Indices, Mask
+from .proportions import in_proportions
 from .reproduction import NoThreshold, Reproduction
 from .request import Request
 from .result import Analysis, Equilibrium
@@ -39,6 +41,15 @@ _MOST_SYMBOLIC = 24  # infected states
 _NO_EPIDEMIC = (
     "There is no R0: no states were recognised as infected. If some are, name them, "
     "and their new infections if need be."
+)
+_IMPORTED = (
+    "Not taken for infected, since a steady inflow keeps them from 0: {}. If they are infected, "
+    "there is no disease-free state: set the imported cases to 0."
+)
+_PROPORTIONS = (
+    "Births and deaths do not balance, so R0 is that of the proportions, as derived at order 1: V "
+    "has the population's rate of growth added. It says whether the infected share grows, not "
+    "their number. The equilibria are still those of the numbers."
 )
 
 
@@ -67,8 +78,10 @@ def _threshold(
     field: Field, absent: list[Mask], request: Request
 ) -> tuple[Analysis, Reproduction | None]:
     """R0. A doubtful guess that gives none is dropped, as for a predator and its prey."""
-    no_epidemic = Analysis(field.states, notes=[_NO_EPIDEMIC]), None
     infection, guess = _infection(field, absent, request)
+    inflow = named(field, imported(field, guess.infected)) if guess else ""
+    why_none = f"There is no R0. {_IMPORTED.format(inflow)}" if inflow else _NO_EPIDEMIC
+    no_epidemic = Analysis(field.states, notes=[why_none]), None
     if infection is None:
         return no_epidemic
     given = {"infected": request.infected, "new_infections": request.new_infections}
@@ -76,27 +89,18 @@ def _threshold(
     found, reproduction = _with_infection(Analysis(field.states), field, infection, inferred), None
     try:
         reproduction = disease_free(field, infection, absent)
-        found = _with_r0(found, reproduction)
+        found = _with_r0(found, reproduction, field)
     except NoThreshold as why:
         if guess and guess.is_doubtful:
             return no_epidemic
-        found.notes.append(f"There is no R0: {why}. Check the infected and new infections.")
-    found.notes.extend(_doubts(field, guess) if guess else ())
+        if found.new_infections and (shares := in_proportions(field, infection, absent)):
+            found = _with_r0(found, shares, field)
+            found.notes.append(_PROPORTIONS)
+        else:
+            found.notes.append(f"There is no R0: {why}. Check the infected and new infections.")
+    found.notes.extend(on_states(field, guess) if guess else ())
+    found.notes.extend([_IMPORTED.format(inflow)] if inflow else ())
     return found, reproduction
-
-
-def _doubts(field: Field, guess: Guess) -> Iterator[str]:
-    infected, predators = (", ".join(field.states[i] for i in group) for group in guess[:2])
-    if guess.is_doubtful:
-        yield (
-            f"No state for the susceptible loses what goes to {infected}. If the model is no "
-            "epidemic, R0 only says whether they can grow from 0."
-        )
-    if predators:
-        yield (
-            f"Taken for predators or immune cells, since no state loses what they gain: "
-            f"{predators}. If they are infected, name the infected states."
-        )
 
 
 def _infection(
@@ -117,7 +121,7 @@ def _infection(
 def _checked(field: Field, infected: Indices, terms: Mapping[int, str] | None) -> Infection:
     rates = field.values(field.rates, healthy_point(field, infected))[0]
     for state in infected[np.abs(rates[infected]) > 0]:
-        names = ", ".join(field.states[i] for i in infected)
+        names = named(field, infected)
         raise InputError(
             f"there is no disease-free state: {field.states[state]} changes even when {names} "
             f"{'are all' if len(infected) > 1 else 'is'} 0. Name all the infected states, "
@@ -163,7 +167,7 @@ def _with_infection(
     return replace(found, infected=names, new_infections=terms, inferred=inferred)
 
 
-def _with_r0(found: Analysis, reproduction: Reproduction) -> Analysis:
+def _with_r0(found: Analysis, reproduction: Reproduction, own: Field) -> Analysis:
     field = reproduction.balance.field
     point = with_counters(reproduction.balance, reproduction.point)
     new, moves = reproduction.matrices()
@@ -178,7 +182,9 @@ def _with_r0(found: Analysis, reproduction: Reproduction) -> Analysis:
         V=moves,
         disease_free_state={name: state.get(name, x) for name, x in numbers.items()},
     )
-    found.notes.extend(_emptied(reproduction))
+    found.notes.extend(on_emptied(reproduction))
+    if "new_infections" in found.inferred:
+        found.notes.extend(on_terms(reproduction, own))
     if len(field.params) <= _MOST_INDICES:
         found = replace(found, indices=reproduction.indices() if found.R0 else {})
     else:
@@ -195,18 +201,6 @@ def _with_r0(found: Analysis, reproduction: Reproduction) -> Analysis:
     else:
         found.notes.append("R0 is given as a number alone: no formula was found in a few seconds.")
     return found
-
-
-def _emptied(reproduction: Reproduction) -> Iterator[str]:
-    """As when all are vaccinated in the end. R0 then says little of the outbreak at the start."""
-    field, start = reproduction.balance.field, reproduction.balance.anchor[0]
-    is_gone = (start > 0) & (reproduction.point == 0)
-    is_gone &= sources(field, reproduction.infection).any(axis=0)
-    if names := ", ".join(field.states[i] for i in np.flatnonzero(is_gone)):
-        yield (
-            f"Even without the disease nobody stays in {names}, and R0 is for the state after "
-            f"that. At the start it is {replace(reproduction, point=start).number()[0]:.10g}."
-        )
 
 
 def _with_equilibria(found: Analysis, survey: Survey) -> Analysis:

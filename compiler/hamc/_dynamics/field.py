@@ -77,6 +77,12 @@ class Field:
         other.params, other._constants = {**self.params, **params}, {}
         return other
 
+    def with_rates(self, rates: Nodes) -> Field:
+        """The same with other rates, which use no other unknowns."""
+        other = self.at({})
+        other.rates = list(rates)
+        return other
+
     def guarded(self) -> Field:
         """The same where a factor of 0 always gives 0: an empty population has no contacts."""
         other = self.at({})

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._ir.nodes import Delayed
-from .balance import scatter
+from .balance import scatter, usual_sizes
 from .field import Field
-from .infection import healthy_point, infer_gains, sick_point, terms_of
+from .infection import healthy_point, infer_gains, is_taken_from, lost_outside, sick_point
 from .matrices import Indices, Mask
+from .terms import all_terms, terms_of
 
 
 class Growth(IntEnum):
@@ -26,6 +27,8 @@ class Growth(IntEnum):
 class Guess(NamedTuple):
     infected: Indices
     predators: Indices  # passed over for a likelier group
+    rivals: Indices  # infected, though they gain only a share of what the susceptible lose
+    contagions: list[Indices]  # the groups that each spread without the others
     is_doubtful: bool  # no susceptibles are seen to fall ill
 
 
@@ -42,9 +45,11 @@ def siphons(field: Field, without: Mask | None = None) -> list[Mask]:
             present = grown
 
     # Row j takes in every state that it can without giving rise to state j. The order matters:
-    # mostly the susceptible are the largest states, but they may be the smallest.
+    # mostly the susceptible are the largest states, but they may be the smallest, and
+    # on their own they give rise to the fewest others.
     rows, order = [], np.argsort(-field.initial[0], kind="stable")
-    for states in (order, order[::-1]):
+    offspring = spread(np.eye(n, dtype=bool)).sum(axis=1)
+    for states in (order, order[::-1], order[np.argsort(offspring[order], kind="stable")]):
         present = spread(np.zeros((n, n), bool))
         for state in states:
             trial = spread(present | (others & (np.arange(n) == state)))
@@ -59,17 +64,36 @@ def infer_infected(field: Field, groups: list[Mask]) -> Guess:
 
     A mutant strain, or a second species that the first infects, stays at 0 only once those do.
     """
-    infected, predators = np.zeros((2, len(field)), bool)
-    best = Growth.ALONE
+    infected, predators, rivals = np.zeros((3, len(field)), bool)
+    best, contagions = Growth.ALONE, list[Indices]()
     while True:
         kinds = [(group, _growth(field, group, infected)) for group in groups]
         best = max([best, *(kind for _, kind in kinds)])
-        predators |= np.any([group for group, kind in kinds if kind == Growth.PREDATION], axis=0)
-        if not (chosen := [group for group, kind in kinds if kind == best]):
-            found = np.flatnonzero(infected), np.flatnonzero(predators & ~infected)
-            return Guess(*found, is_doubtful=best < Growth.CONTACT)
+        chosen = [group for group, kind in kinds if kind == best]
+        known = infected | np.any(chosen, axis=0)
+        for group in (group for group, kind in kinds if kind == Growth.PREDATION):
+            if best == Growth.CONTACT and _is_rival(field, group, known):
+                chosen.append(group)
+                rivals |= group
+            predators |= group
+        if not chosen:
+            ill, passed, shared = map(np.flatnonzero, (infected, predators & ~infected, rivals))
+            return Guess(ill, passed, shared, contagions, best < Growth.CONTACT)
+        contagions = contagions or list(map(np.flatnonzero, chosen))
         infected = infected | np.any(chosen, axis=0)
         groups = [g for g in siphons(field, infected) if not _is_host(field, g, infected)]
+
+
+def imported(field: Field, infected: Indices) -> Indices:
+    """The other states that would be infected, but for a steady inflow."""
+    parts = [list(terms_of(field, rate)) for rate in field.rates]
+    if all(term.moving for terms in parts for term in terms):
+        return infected[:0]
+    closed = field.with_rates(
+        [field.graph.sum([(t.sign, t.node) for t in terms if t.moving]) for terms in parts]
+    )
+    guess = infer_infected(closed, siphons(closed))
+    return infected[:0] if guess.is_doubtful else np.setdiff1d(guess.infected, infected)
 
 
 def _growth(field: Field, group: Mask, infected: Mask) -> Growth:
@@ -80,10 +104,30 @@ def _growth(field: Field, group: Mask, infected: Mask) -> Growth:
     if not new.any() or _is_mirrored(field, group):
         return Growth.NONE
     if (field.slopes(gains, sick_point(field, members))[0][:, ~(group | infected)] > 0).any():
-        is_predator = len(own) == 1 and not _takes_what_is_lost(field, own[0], members)
-        return Growth.PREDATION if is_predator else Growth.CONTACT
+        if len(own) == 1:
+            is_contact = _takes_what_is_lost(field, own[0], members)
+        else:
+            lost = lost_outside(field, members)
+            terms = (term for gain in gains for term in terms_of(field, gain))
+            is_contact = any(is_taken_from(field, term, lost) for term in terms)
+        return Growth.CONTACT if is_contact else Growth.PREDATION
     net = field.slopes(field.rates, healthy)[0][own, own]
     return Growth.ALONE if (new.diagonal() > net).all() else Growth.NONE
+
+
+def _is_rival(field: Field, group: Mask, infected: Mask) -> bool:
+    """Whether it lives only on the susceptible, and they, unlike prey, do not breed."""
+
+    def food(states: Mask) -> Mask:
+        members = np.flatnonzero(states)
+        slopes = field.slopes(infer_gains(field, members), sick_point(field, members))[0]
+        return np.asarray((slopes > 0).any(axis=0) & ~states)
+
+    eaten, hosts = food(group), food(infected)
+    healthy = healthy_point(field, np.flatnonzero(group | infected))
+    few = healthy * np.where(eaten, 1e-9, 1)
+    breeds = field.slopes(field.rates, few)[0].diagonal()[eaten] > 0
+    return not ((eaten & ~hosts).any() or (group & hosts).any() or breeds.any())
 
 
 def _is_mirrored(field: Field, group: Mask) -> bool:
@@ -95,8 +139,9 @@ def _is_mirrored(field: Field, group: Mask) -> bool:
 
 def _takes_what_is_lost(field: Field, state: int, infected: Indices) -> bool:
     """Whether a gain, or all of them, or one with its shares elsewhere, is another state's loss."""
-    terms = [(i, term) for i, rate in enumerate(field.rates) for term in terms_of(field, rate)]
-    slopes = field.slopes([term.node for _, term in terms], healthy_point(field, infected))[0]
+    terms = all_terms(field)
+    point = healthy_point(field, infected) * scatter(field, 1, 1) / usual_sizes(field)
+    slopes = field.slopes([term.node for _, term in terms], point)[0]
     slopes = slopes[:, state] * [term.sign for _, term in terms]
     is_own = np.array([i == state for i, _ in terms])
     shapes = [set(term.moving) for _, term in terms]

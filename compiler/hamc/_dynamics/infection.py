@@ -2,25 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from .._ir import nodes as ir
-from .._ir.nodes import Node, Stage
+from .._ir.nodes import Node
 from .._runtime.library import Array
-from .balance import conserved, scatter, usual_sizes
+from .balance import usual_sizes
 from .field import Field
-from .matrices import Indices, Mask, reach
-
-
-class Term(NamedTuple):
-    sign: int
-    node: Node
-    moving: tuple[Node, ...]  # its factors that hold a state
+from .matrices import Indices, Mask
+from .terms import Placed, Shape, Term, all_terms, shapes, terms_of
 
 
 @dataclass(frozen=True)
@@ -30,7 +22,55 @@ class Infection:
 
 
 def infer_gains(field: Field, infected: Indices) -> list[Node]:
-    """The terms that add to an infected state, are not linear, and are no mere transfer.
+    return _totals(field, infected, _sorted_terms(field, infected)[0])
+
+
+def other_readings(field: Field, infected: Indices) -> list[tuple[Mask, Infection]]:
+    """Where papers differ on what is new: the states concerned, and the other choice.
+
+    The first leaves out what no susceptible loses, and the second takes in infected births.
+    """
+    new, rest = _sorted_terms(field, infected)
+    lost = lost_outside(field, infected)
+    unmatched = [(i, term) for i, term in new if not is_taken_from(field, term, lost)]
+    born = [
+        (i, term)
+        for i, term in rest
+        if _is_linear(field, term)
+        and (term.moving[0] is field.program.named[field.states[i]] or shapes(field, term) <= lost)
+    ]
+    choices = (unmatched, [pair for pair in new if pair not in unmatched]), (born, new + born)
+    return [
+        (
+            np.isin(range(len(field)), [i for i, _ in moved]),
+            Infection(infected, _totals(field, infected, kept)),
+        )
+        for moved, kept in choices
+    ]
+
+
+def lost_outside(field: Field, infected: Indices) -> set[Shape]:
+    """The shapes that a gain has if an uninfected state loses it."""
+    terms = (term for i, term in all_terms(field) if i not in infected)
+    return {shape for term in terms for shape in shapes(field, term, -1) if shape[0] > 0}
+
+
+def is_taken_from(field: Field, term: Term, lost: set[Shape]) -> bool:
+    """A delayed term is given the benefit of the doubt: it was lost earlier."""
+    is_delayed = any(isinstance(node, ir.Delayed) for node in ir.reachable([term.node]))
+    return is_delayed or not lost.isdisjoint(shapes(field, term))
+
+
+def _totals(field: Field, infected: Indices, terms: Placed) -> list[Node]:
+    return [field.graph.sum([(t.sign, t.node) for j, t in terms if j == i]) for i in infected]
+
+
+def _is_linear(field: Field, term: Term) -> bool:
+    return len(term.moving) == 1 and term.moving[0] in field.unknowns
+
+
+def _sorted_terms(field: Field, infected: Indices) -> tuple[Placed, Placed]:
+    """The new infections, which are neither linear nor a mere transfer; and the other gains.
 
     Those who leave a fixed time after their infection are taken off, since V has no place for them.
     """
@@ -39,32 +79,34 @@ def infer_gains(field: Field, infected: Indices) -> list[Node]:
     slopes = field.slopes(nodes, healthy_point(field, infected))[0][:, infected].sum(axis=1)
     signs = [term.sign * slope for (_, term), slope in zip(terms, slopes, strict=True)]
     losses = [(i, t) for (i, t), sign in zip(terms, signs, strict=True) if sign < 0]
-    others = (rate for i, rate in enumerate(field.rates) if i not in infected)
-    outside = {frozenset(term.moving) for rate in others for term in terms_of(field, rate)}
-    gains: dict[int, list[Term]] = {i: [] for i in infected}
-    departed: list[tuple[int, Term]] = []
+    outside = lost_outside(field, infected)
+    departed: Placed = []
+    given_up = [
+        (pair, shapes(field, pair[1], -1))
+        for pair, sign in zip(terms, signs, strict=True)
+        if sign <= 0
+    ]
 
     def is_new(state: int, term: Term) -> bool:
-        is_linear = len(term.moving) == 1 and term.moving[0] in field.unknowns
-        is_transfer = any(
-            i != state and set(lost.moving) == set(term.moving) and (i, lost) not in departed
-            for i, lost in losses
-        )
+        if _is_linear(field, term):
+            return False
+        own = shapes(field, term)
         # A virion is used up as it infects, but the cell is lost too.
-        is_contact = frozenset(term.moving) in outside and any(
+        if own <= outside and any(
             field.position[factor.name] not in infected
             for factor in term.moving
             if isinstance(factor, ir.State | ir.Delayed)
-        )
-        return not is_linear and (is_contact or not is_transfer)
+        ):
+            return True
+        moved = (lost for pair, lost in given_up if pair[0] != state and pair not in departed)
+        return not own <= set().union(*moved)
 
     rising = [pair for pair, sign in zip(terms, signs, strict=True) if sign > 0]
     for state, lost in losses:
         if any(i == state and _is_later(lost, t) and is_new(i, t) for i, t in rising):
             departed.append((state, lost))
-    for state, term in [*(pair for pair in rising if is_new(*pair)), *departed]:
-        gains[state].append(term)
-    return [field.graph.sum([(term.sign, term.node) for term in gains[i]]) for i in infected]
+    new = [pair for pair in rising if is_new(*pair)]
+    return new + departed, [pair for pair in rising if pair not in new]
 
 
 def _is_later(loss: Term, gain: Term) -> bool:
@@ -79,8 +121,14 @@ def _is_later(loss: Term, gain: Term) -> bool:
 
 def sources(field: Field, infection: Infection) -> Mask:
     """For each infected state, the states that make for more new infections in it."""
-    slopes = field.slopes(infection.gains, sick_point(field, infection.infected))
-    return np.asarray(slopes[0] > 0)
+    found = field.slopes(infection.gains, sick_point(field, infection.infected))[0] > 0
+    # In (S + 3*R)/N, more S may make for fewer.
+    for row, gain in zip(found, infection.gains, strict=True):
+        for sign, factors in shapes(field, Term(1, gain, ())):
+            for node, power in factors:
+                if sign > 0 and power > 0 and isinstance(node, ir.State | ir.Delayed):
+                    row[field.position[node.name]] = True
+    return np.asarray(found)
 
 
 def healthy_point(field: Field, infected: Indices) -> Array:
@@ -94,82 +142,3 @@ def sick_point(field: Field, infected: Indices) -> Array:
     point = healthy_point(field, infected)
     point[:, infected] = 1e-6 * usual_sizes(field)[infected]
     return point
-
-
-def terms_of(field: Field, node: Node, is_opened: bool = True) -> Iterator[Term]:
-    """A sum within a product stays whole, as in y*(1 - x), unless it is like (beta*S - gamma)."""
-    if node.stage < Stage.STATE:
-        yield Term(1, node, ())
-    elif isinstance(node, ir.Sum) and (is_opened or _is_gain_less_loss(node)):
-        for sign, arg in zip(node.signs, node.args, strict=True):
-            yield from (t._replace(sign=sign * t.sign) for t in terms_of(field, arg, is_opened))
-    elif isinstance(node, ir.Product | ir.Guarded):
-        is_scaled = is_opened and node.args[0].stage < Stage.STATE
-        left, right = (list(terms_of(field, arg, is_scaled)) for arg in node.args)
-        for a, b in product(left, right):
-            whole = field.graph.times(a.node, b.node, isinstance(node, ir.Guarded))
-            yield Term(a.sign * b.sign, whole, a.moving + b.moving)
-    elif isinstance(node, ir.Quotient):
-        share = field.graph.over(field.graph.number(1), node.args[1])
-        moving = (share,) if share.stage == Stage.STATE else ()
-        for term in terms_of(field, node.args[0], is_opened and not moving):
-            yield Term(term.sign, field.graph.over(term.node, node.args[1]), term.moving + moving)
-    else:
-        yield Term(1, node, (node,))
-
-
-def _is_gain_less_loss(node: ir.Sum) -> bool:
-    kinds = {(s, arg.stage == Stage.STATE) for s, arg in zip(node.signs, node.args, strict=True)}
-    return {(1, True), (-1, False)} <= kinds
-
-
-def undo_infection(field: Field, infection: Infection) -> Array:
-    """The matrix that takes the initial values to a population that has never been infected.
-
-    The infected, and all who can only have been, go back to the susceptible state they came from.
-    """
-    n, infected = len(field), infection.infected
-    is_infected = np.isin(np.arange(n), infected)
-    healthy = healthy_point(field, infected)
-    flows = field.slopes(field.rates, healthy)[0]
-    flows[infected] -= field.slopes(infection.gains, healthy)[0]
-    paths = reach((flows > 0) & is_infected[:, np.newaxis] & is_infected)
-    feeds = sources(field, infection)
-    rises, falls = _links(field, healthy)
-    is_susceptible = feeds.any(axis=0) & ~is_infected & falls[:, infected].any(axis=1)
-    # The recovered count as susceptible only where nobody else does, as in SIS.
-    recovers = rises[:, infected].any(axis=1)
-    has_others = feeds[:, is_susceptible & ~recovers].any(axis=1)
-    is_susceptible &= ~(recovers & feeds[has_others].any(axis=0))
-    laws = _lasting_laws(field)
-    origin, is_placed = np.diag(1.0 * ~is_infected), is_susceptible.copy()
-    after = reach(rises & ~is_susceptible[:, np.newaxis])[:, infected].any(axis=1)
-    for source in sorted(np.flatnonzero(is_susceptible), key=lambda i: -healthy[0, i]):
-        members = paths[:, infected[feeds[:, source]]].any(axis=1) | (np.arange(n) == source)
-        total = np.linalg.lstsq(laws[:, members].T, np.ones(members.sum()), rcond=None)[0] @ laws
-        if np.allclose(total[members], 1):
-            members = np.isclose(total, 1)
-        members &= after & ~is_placed
-        origin[:, members], is_placed = 0, is_placed | members
-        origin[source, members] = 1
-    return np.asarray(origin, float)
-
-
-def _links(field: Field, point: Array) -> tuple[Mask, Mask]:
-    """Whether a term of rate i rises with state j, and whether one falls. Their sum may hide it."""
-    terms = [(i, term) for i, rate in enumerate(field.rates) for term in terms_of(field, rate)]
-    rises, falls = np.zeros((2, len(field), len(field)), bool)
-    slopes = field.slopes([term.node for _, term in terms], point)[0]
-    for (i, term), row in zip(terms, slopes, strict=True):
-        rises[i] |= term.sign * row > 0
-        falls[i] |= term.sign * row < 0
-    return rises, falls
-
-
-def _lasting_laws(field: Field) -> Array:
-    """The totals that are conserved whatever the parameters."""
-    count, random = 2 * len(field) + 8, np.random.default_rng(0)
-    shaken: Mapping[str, Array] = {
-        name: value * random.uniform(0.9, 1, count) for name, value in field.params.items()
-    }
-    return conserved(field.at(shaken), np.arange(len(field)), scatter(field, count, 1))[0]

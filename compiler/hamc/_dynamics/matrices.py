@@ -63,7 +63,9 @@ def relations(samples: Array, sizes: Array) -> tuple[Array, list[int]]:
     rows, own = [], []
     for column in range(samples.shape[1]):
         mix = np.linalg.lstsq(scaled[:, basis], scaled[:, column], rcond=None)[0]
-        if np.abs(scaled[:, basis] @ mix - scaled[:, column]).max(initial=0) > 1e-13:
+        # A small rate may be the difference of large ones, and has their rounding errors then.
+        rounding = min(1e-13 + 4e-15 * np.abs(mix).sum(), 1e-8)
+        if np.abs(scaled[:, basis] @ mix - scaled[:, column]).max(initial=0) > rounding:
             basis.append(column)
             continue
         row = np.zeros(samples.shape[1])

@@ -12,8 +12,9 @@ from .algebra import TooHard, attempt
 from .balance import Balance, counters, distinct, is_same, scatter
 from .elimination import all_solutions
 from .field import Field
-from .infection import Infection, undo_infection
+from .infection import Infection
 from .matrices import Mask
+from .origin import undo_infection
 from .reproduction import NoThreshold, Reproduction
 
 _PROOF_SECONDS = 1.0
@@ -130,7 +131,7 @@ def _is_isolated(balance: Balance, point: Array) -> bool:
     is_steep = ~np.isfinite(matrix).all(axis=0)  # as a root is at 0, so such a state is held
     matrix = np.concatenate([np.where(is_steep, 0, matrix), np.diag(1.0 * is_steep)])
     units = np.where(point > 0, point, point.max() or 1.0)[balance.free]
-    scaled = matrix * units
+    scaled = matrix * (units / units.max())
     rows = np.abs(scaled).max(axis=1, keepdims=True)
     moved = np.repeat(u, 2, axis=0)
     direction = np.linalg.svd(scaled / np.where(rows, rows, 1))[2][-1]

@@ -65,11 +65,25 @@ def _text(formula: Expr) -> str:
     return to_text(_shown(formula))
 
 
+class _GainsFirst(sympy.Add):  # type: ignore[misc]
+    """A sum that prints as r - d, where sympy's alphabet has -d + r."""
+
+    def as_ordered_terms(self, order: str | None = None) -> list[Expr]:
+        terms = super().as_ordered_terms(order)
+        return sorted(terms, key=lambda term: term.could_extract_minus_sign())
+
+
 def _shown(formula: Expr) -> Expr:
     """The halves of a quadratic's root stay fractions."""
-    return (
-        with_decimals(formula) if any(x.q > 2 for x in formula.atoms(sympy.Rational)) else formula
-    )
+    has_decimals = any(x.q > 2 for x in formula.atoms(sympy.Rational))
+    return _gains_first(with_decimals(formula) if has_decimals else formula)
+
+
+def _gains_first(formula: Expr) -> Expr:
+    if not formula.has(sympy.Add):
+        return formula
+    kind = _GainsFirst if formula.is_Add else formula.func
+    return kind(*map(_gains_first, formula.args), evaluate=False)
 
 
 def _valued(name: str, formula: Expr | None, value: float) -> str:
@@ -223,12 +237,12 @@ def _latex_rows(found: Analysis, totals: dict[str, Expr]) -> Iterator[str]:
         yield _words(f"Infected{inferred}: ") + ", ".join(map(latex_name, found.infected))
         state = [(latex_name(n), x) for n, x in found.disease_free_state.items() if not x.is_zero]
         if state:
-            values = (f"{name} = {to_latex(with_decimals(x))}" for name, x in state)
+            values = (f"{name} = {to_latex(_shown(x))}" for name, x in state)
             yield _words("At ") + r",\quad ".join(values)
         for name, formula, x in (("F", found.F_formula, found.F), ("V", found.V_formula, found.V)):
             if len(x) <= _MOST_SHOWN:
                 matrix = sympy.Matrix(x).evalf(7) if formula is None else formula
-                yield f"{name} = {to_latex(matrix.applyfunc(with_decimals))}"
+                yield f"{name} = {to_latex(matrix.applyfunc(_shown))}"
     indices = [(name, x) for name, x in _ranked_indices(found) if not math.isnan(x)]
     for first in range(0, len(indices), 4):
         yield r",\quad ".join(

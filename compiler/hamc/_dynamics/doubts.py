@@ -1,0 +1,76 @@
+"""Notes on an R0 whose equations can be read in another way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from .field import Field
+from .groups import Guess
+from .infection import other_readings, sources
+from .matrices import Indices
+from .reproduction import NoThreshold, Reproduction
+
+_MOST_NAMED = 4  # contagions
+_READINGS = (
+    "No susceptible state loses some of what {} gain{}, such as growth or shedding. It is taken "
+    "for new infections. If it goes into V, R0 is {:.10g}; either passes 1 at the same point.",
+    "What {} gain{} by birth or growth goes into V. Taken for new infections, it makes R0 "
+    "{:.10g}; either passes 1 at the same point.",
+)
+
+
+def named(field: Field, states: Indices) -> str:
+    return ", ".join(field.states[i] for i in states)
+
+
+def on_states(field: Field, guess: Guess) -> Iterator[str]:
+    if guess.is_doubtful:
+        yield (
+            f"No state for the susceptible loses what goes to {named(field, guess.infected)}. "
+            "If the model is no epidemic, R0 only says whether they can grow from 0."
+        )
+    if len(guess.predators):
+        yield (
+            "Taken for predators, immune cells or hosts, since no state loses what they gain: "
+            f"{named(field, guess.predators)}. If they are infected, name the infected states."
+        )
+    if len(guess.rivals):
+        yield (
+            "Taken for a strain, though the susceptible lose something other than it gains: "
+            f"{named(field, guess.rivals)}. If it is a predator, name the infected states."
+        )
+    elif 1 < len(guess.contagions) <= _MOST_NAMED:
+        groups = "; ".join(named(field, group) for group in guess.contagions)
+        yield (
+            f"These each spread on their own, and all are taken for infected: {groups}. If one "
+            "is no disease, as with awareness or an antivirus, name the infected states."
+        )
+
+
+def on_terms(reproduction: Reproduction, field: Field) -> Iterator[str]:
+    """`field` has the model's own rates."""
+    readings = other_readings(field, reproduction.infection.infected)
+    for (states, infection), words in zip(readings, _READINGS, strict=True):
+        if states.any():
+            with suppress(NoThreshold):
+                (other := replace(reproduction, infection=infection)).matrices()
+                value = other.number()[0]
+                if value and not np.isclose(value, reproduction.number()[0], rtol=1e-9, atol=0):
+                    ending = "s" * int(states.sum() == 1)
+                    yield words.format(named(field, np.flatnonzero(states)), ending, value)
+
+
+def on_emptied(reproduction: Reproduction) -> Iterator[str]:
+    """As when all are vaccinated in the end. R0 then says little of the outbreak at the start."""
+    field, start = reproduction.balance.field, reproduction.balance.anchor[0]
+    is_gone = (start > 0) & (reproduction.point == 0)
+    is_gone &= sources(field, reproduction.infection).any(axis=0)
+    if names := named(field, np.flatnonzero(is_gone)):
+        yield (
+            f"Even without the disease nobody stays in {names}, and R0 is for the state after "
+            f"that. At the start it is {replace(reproduction, point=start).number()[0]:.10g}."
+        )
