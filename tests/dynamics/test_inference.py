@@ -94,6 +94,12 @@ DOUBTS = {
         2,
         "makes R0 1.75;",
     ),
+    "a second disease, written without its susceptibles": (
+        OPEN + "I' = b*S*I - I; x' = 5*x*(1 - x) - x",
+        "b=0.3",
+        3,
+        "what they gain: x.",
+    ),
     "imported cases": (OPEN + "I' = 0.1 + b*S*I - I", "b=1", None, "keeps them from 0: I."),
     "two species that grow apart": (
         "S' = b*(S + I) - S*W/(M + W); I' = S*W/(M + W) - I;"

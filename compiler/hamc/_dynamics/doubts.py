@@ -35,7 +35,7 @@ def on_states(field: Field, guess: Guess) -> Iterator[str]:
         )
     if len(guess.predators):
         yield (
-            "Taken for predators, immune cells or hosts, since no state loses what they gain: "
+            "Taken for other species or immune cells, since no state loses what they gain: "
             f"{named(field, guess.predators)}. If they are infected, name the infected states."
         )
     if len(guess.rivals):

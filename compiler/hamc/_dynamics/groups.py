@@ -10,9 +10,17 @@ import numpy as np
 from .._ir.nodes import Delayed
 from .balance import scatter, usual_sizes
 from .field import Field
-from .infection import healthy_point, infer_gains, is_taken_from, lost_outside, sick_point
+from .infection import (
+    Infection,
+    healthy_point,
+    infer_gains,
+    is_taken_from,
+    lost_outside,
+    sick_point,
+    sources,
+)
 from .matrices import Indices, Mask
-from .terms import all_terms, terms_of
+from .terms import all_terms, terms_of, totals
 
 
 class Growth(IntEnum):
@@ -77,6 +85,7 @@ def infer_infected(field: Field, groups: list[Mask]) -> Guess:
                 rivals |= group
             predators |= group
         if not chosen:
+            predators |= np.any([group for group, kind in kinds if kind == Growth.ALONE], axis=0)
             ill, passed, shared = map(np.flatnonzero, (infected, predators & ~infected, rivals))
             return Guess(ill, passed, shared, contagions, best < Growth.CONTACT)
         contagions = contagions or list(map(np.flatnonzero, chosen))
@@ -86,12 +95,13 @@ def infer_infected(field: Field, groups: list[Mask]) -> Guess:
 
 def imported(field: Field, infected: Indices) -> Indices:
     """The other states that would be infected, but for a steady inflow."""
-    parts = [list(terms_of(field, rate)) for rate in field.rates]
-    if all(term.moving for terms in parts for term in terms):
+    terms = all_terms(field)
+    inflows = {i for i, term in terms if not term.moving}
+    hosts = sources(field, Infection(infected, infer_gains(field, infected))).any(axis=0)
+    if inflows <= set(np.flatnonzero(hosts)):
         return infected[:0]
-    closed = field.with_rates(
-        [field.graph.sum([(t.sign, t.node) for t in terms if t.moving]) for terms in parts]
-    )
+    kept = [(i, term) for i, term in terms if term.moving]
+    closed = field.with_rates(totals(field, np.arange(len(field)), kept))
     guess = infer_infected(closed, siphons(closed))
     return infected[:0] if guess.is_doubtful else np.setdiff1d(guess.infected, infected)
 

@@ -12,7 +12,7 @@ from .._runtime.library import Array
 from .balance import usual_sizes
 from .field import Field
 from .matrices import Indices, Mask
-from .terms import Placed, Shape, Term, all_terms, shapes, terms_of
+from .terms import Placed, Shape, Term, all_terms, shapes, terms_of, totals
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Infection:
 
 
 def infer_gains(field: Field, infected: Indices) -> list[Node]:
-    return _totals(field, infected, _sorted_terms(field, infected)[0])
+    return totals(field, infected, _sorted_terms(field, infected)[0])
 
 
 def other_readings(field: Field, infected: Indices) -> list[tuple[Mask, Infection]]:
@@ -43,7 +43,7 @@ def other_readings(field: Field, infected: Indices) -> list[tuple[Mask, Infectio
     return [
         (
             np.isin(range(len(field)), [i for i, _ in moved]),
-            Infection(infected, _totals(field, infected, kept)),
+            Infection(infected, totals(field, infected, kept)),
         )
         for moved, kept in choices
     ]
@@ -59,10 +59,6 @@ def is_taken_from(field: Field, term: Term, lost: set[Shape]) -> bool:
     """A delayed term is given the benefit of the doubt: it was lost earlier."""
     is_delayed = any(isinstance(node, ir.Delayed) for node in ir.reachable([term.node]))
     return is_delayed or not lost.isdisjoint(shapes(field, term))
-
-
-def _totals(field: Field, infected: Indices, terms: Placed) -> list[Node]:
-    return [field.graph.sum([(t.sign, t.node) for j, t in terms if j == i]) for i in infected]
 
 
 def _is_linear(field: Field, term: Term) -> bool:

@@ -11,6 +11,7 @@ from .._ir import nodes as ir
 from .._ir.graph import is_number
 from .._ir.nodes import Node, Stage
 from .field import Field
+from .matrices import Indices
 
 Shape = tuple[int, frozenset[tuple[Node, int]]]  # a sign, and the moving factors with their powers
 
@@ -26,6 +27,10 @@ Placed = list[tuple[int, Term]]  # each with the state in whose rate it stands
 
 def all_terms(field: Field) -> Placed:
     return [(i, term) for i, rate in enumerate(field.rates) for term in terms_of(field, rate)]
+
+
+def totals(field: Field, states: Indices, terms: Placed) -> list[Node]:
+    return [field.graph.sum([(t.sign, t.node) for j, t in terms if j == i]) for i in states]
 
 
 def terms_of(field: Field, node: Node, is_opened: bool = True, sign: int = 1) -> Iterator[Term]:
