@@ -417,12 +417,12 @@ class Model:
         """R0 is that of the next-generation matrix, in a model with no such name of its own."""
         if name != "R0" or name in (*self.states, *self.params, *self.outputs):
             return name
-        from ._language.printing import to_text
+        from ._dynamics.analyse import r0_as_text
+        from ._dynamics.request import Request
 
         own = {key: x for key, x in (params or {}).items() if canonical(key) in self.params}
-        if (formula := self.analyse(own).R0_formula) is None:
-            raise InputError("no formula was found for R0. Add a line `R0 = ...` to the model.")
-        return to_text(formula)
+        request = Request.checked(self._signature, own, None, None, None)
+        return r0_as_text(self._compiled.program, request)
 
     def _numbers(
         self, params: Params | None, numbers: bool, keep: Collection[str], digits: int | None

@@ -67,6 +67,12 @@ def test_r0_of_a_model_that_does_not_name_it(load):
     assert fit.derived()["R0"].estimate == pytest.approx(beta / gamma, rel=2e-3)  # S(0)/N is near 1
 
 
+def test_r0_keeps_the_doubts_of_the_analysis():
+    model = hamc.parse("S' = -b*S*I; I' = b*S*I - (1 + t)*I; S(0) = 1; I(0) = 0.01; b = 3")
+    with pytest.warns(hamc.HamcWarning, match="R0 is for the rates at t = 0"):
+        model.fit((T / 10, model.solve(T / 10)["I"]), "b", "I", show="R0")
+
+
 @pytest.mark.filterwarnings("ignore:c is on its lower bound")
 def test_counts_that_are_all_zero_and_a_value_that_is_infinite_on_the_bound(line):
     fit = line.fit((T, 0 * T), "c", "z", loss="poisson", show="1/c", starts=1)

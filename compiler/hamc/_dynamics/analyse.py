@@ -11,9 +11,10 @@ import numpy as np
 import sympy
 
 from .. import _limits
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._ir.nodes import Node, Stage
 from .._ir.program import Program
+from .._language.printing import to_text
 from .._language.resolve import parse_expression
 from .._language.tokens import Source
 from .algebra import attempt, expressions
@@ -46,6 +47,7 @@ _IMPORTED = (
     "Not taken for infected, since a steady inflow keeps them from 0: {}. If they are infected, "
     "there is no disease-free state: set the imported cases to 0."
 )
+_FROZEN = "R0 is for the rates at t = {:g}, so it may be no threshold."
 _PROPORTIONS = (
     "Births and deaths do not balance, so R0 is that of the proportions, as derived at order 1: V "
     "has the population's rate of growth added. It says whether the infected share grows, not "
@@ -55,23 +57,37 @@ _PROPORTIONS = (
 
 @np.errstate(all="ignore")  # trial points overflow, and what is kept is checked to be finite
 def analyse(program: Program, request: Request) -> Analysis:
-    params, *_, along = request
+    field = _field(program, request)
+    absent = siphons(field)
+    found, reproduction = _threshold(field, absent, request)
+    if cause := _why_never_at_rest(field):
+        frozen = f" {_FROZEN.format(field.start)}" * (found.R0 is not None)
+        found.notes.append(f"No equilibria are sought, since {cause}.{frozen}")
+    else:
+        found = _with_equilibria(found, Survey.of(field, absent, reproduction))
+    return _with_branches(found, field, request, *request.along) if request.along else found
+
+
+@np.errstate(all="ignore")
+def r0_as_text(program: Program, request: Request) -> str:
+    """For other commands, which warn of each doubt about it."""
+    field = _field(program, request)
+    found, _ = _threshold(field, siphons(field), request)
+    if found.R0_formula is None:
+        raise InputError("no formula was found for R0. Add a line `R0 = ...` to the model.")
+    for note in found.notes + [_FROZEN.format(field.start)] * bool(_why_never_at_rest(field)):
+        warn(f"R0 is that of `analyse`, which notes: {note}")
+    return to_text(found.R0_formula)
+
+
+def _field(program: Program, request: Request) -> Field:
     if len(program.system.states) > _limits.ANALYSED_STATES:
         raise InputError(
             f"the model is past the limit of {_limits.ANALYSED_STATES} states for an analysis. "
             "Merge some groups."
         )
-    program.check(params)
-    field = Field(program, params)
-    absent = siphons(field)
-    found, reproduction = _threshold(field, absent, request)
-    if cause := _why_never_at_rest(field):
-        frozen = f" R0 is for the rates at t = {field.start:g}, so it may be no threshold."
-        frozen *= found.R0 is not None
-        found.notes.append(f"No equilibria are sought, since {cause}.{frozen}")
-    else:
-        found = _with_equilibria(found, Survey.of(field, absent, reproduction))
-    return _with_branches(found, field, request, *along) if along else found
+    program.check(request.params)
+    return Field(program, request.params)
 
 
 def _threshold(
