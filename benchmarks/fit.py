@@ -78,7 +78,7 @@ def three_orders():
 
     true = solve(truth, 500)
     per_day = next(n for n in range(1, 100) if error(solve(truth, n), true) < 1e-4)
-    data = true * np.random.default_rng(0).normal(1, 0.01, true.shape)
+    data = np.random.default_rng(0).normal(true, 0.01 * true.mean())
     bounds = [0.01, 0.01, 0.01, 0, 0], [1, 1, 1, np.inf, np.inf]
 
     def ours():

@@ -24,16 +24,32 @@ SAMPLE = slice(None, None, 50_000)
 UNRELATED = {"alpha1": 0.9513, "alpha2": 0.8147, "alpha3": 0.7029}
 
 
-@numba.njit(fastmath=True)
-def numba_horner(s, c):
-    """The coefficients are tuples, so the inner loop is unrolled and the outer one vectorised."""
-    x, y, z = out = np.empty((3, len(s)))
-    for j in range(len(s)):
-        u = v = w = 0.0
-        for k in range(len(c[0])):
-            u, v, w = u * s[j] + c[0][k], v * s[j] + c[1][k], w * s[j] + c[2][k]
-        x[j], y[j], z[j] = u, v, w
-    return out
+def numba_horner(c):
+    """With the coefficients frozen in, the inner loop is unrolled and the outer vectorised."""
+    falling = np.ascontiguousarray(c[:, ::-1])
+
+    def of_state(row):
+        @numba.njit(fastmath=True)
+        def fill(s, out):
+            for j in range(len(s)):
+                total = 0.0
+                for k in range(21):
+                    total = total * s[j] + row[k]
+                out[j] = total
+
+        return fill
+
+    fills = [of_state(row) for row in falling]
+
+    def evaluate(t):
+        out = np.empty((3, len(t)))
+        for first in range(0, len(t), BLOCK):
+            s = t[first : first + BLOCK] ** 0.9
+            for fill, row in zip(fills, out, strict=True):
+                fill(s, row[first : first + BLOCK])
+        return out
+
+    return evaluate
 
 
 def many_times():
@@ -68,11 +84,11 @@ def many_times():
         "Series, order 20, one fractional order, 10⁶ times",
         error(ours()[:, SAMPLE], true),
     )
-    falling = tuple(tuple(row[::-1]) for row in c.tolist())
+    by_numba = numba_horner(c)
     for peer, call, target in (
         (
             "NumPy's power, then Horner's rule in Numba",
-            lambda: numba_horner(TIMES**0.9, falling),
+            lambda: by_numba(TIMES),
             None,
         ),
         ("Horner's rule in blocked NumPy", by_horner_in_blocks, 10),

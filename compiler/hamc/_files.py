@@ -39,7 +39,8 @@ def read_text(path: StrPath, limit: int, encoding: str | None = None) -> str:
 
 def plain_lines(text: str) -> str:
     """The text without a byte-order mark or a DOS end mark, its lines ending in \\n."""
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _encoding(data: bytes) -> str:
@@ -47,9 +48,11 @@ def _encoding(data: bytes) -> str:
         if data.startswith(mark):
             return name
     # UTF-16 with no mark: mostly Latin text has a zero in every other byte.
-    even, odd = data[0::2].count(0), data[1::2].count(0)
+    even, odd = (data[0::2].count(0), data[1::2].count(0)) if 0 in data else (0, 0)
     if max(even, odd) > len(data) // 4 and min(even, odd) <= len(data) // 20:
         return "utf-16-le" if odd > even else "utf-16-be"
+    if data.isascii():
+        return "ascii"
     for name in ("utf-8", "cp1252"):
         try:
             data.decode(name)

@@ -1,6 +1,7 @@
 """What is observed, each column's law, and what the residuals give away."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -126,6 +127,14 @@ def test_a_near_start_needs_no_trust_region(load, monkeypatch):
 def test_noise_alone_causes_no_restart(line, monkeypatch):
     monkeypatch.setattr("hamc._fit.search.other_starts", None)
     assert line.fit(DATA, "c", {"z": "rough"}).params["c"] == pytest.approx(DATA["rough"].mean())
+
+
+def test_uneven_noise_is_seldom_taken_for_a_pattern(line):
+    t, generator = np.arange(60.0), np.random.default_rng(0)
+    data = 5 + np.exp(-t / 8) * generator.normal(size=(200, 60))
+    with warnings.catch_warnings(action="ignore"):
+        notes = [line.fit((t, one), "c", "z", starts=1).notes for one in data]
+    assert sum("correlated" in " ".join(some) for some in notes) <= 8
 
 
 def test_a_rate_many_decades_below_its_start(load):

@@ -69,8 +69,12 @@ def _lines_with(lines: list[str], numbers: Sequence[int], keys: frozenset[str]) 
     """Those that hold some key's longest run of plain characters, which every spelling shares."""
     found: set[int] = set()
     chosen = lines if len(numbers) == len(lines) else [lines[number - 1] for number in numbers]
-    for word in (max(re.findall(r"[ !#-~]*", key), key=len) for key in keys):
-        found.update(compress(numbers, map(contains, map(str.lower, chosen), repeat(word))))
+    for key in keys:
+        word = max(re.findall(r"[ !#-~]*", key), key=len)
+        ending = r"(?![0-9a-z])" if word and key.endswith(word) else ""  # 7 is not 70
+        is_whole = re.compile(re.escape(word) + ending).search
+        likely = compress(numbers, map(contains, map(str.lower, chosen), repeat(word)))
+        found.update(number for number in likely if is_whole(lines[number - 1].lower()))
     return sorted(found)
 
 

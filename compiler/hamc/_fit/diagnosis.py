@@ -16,6 +16,7 @@ from .quantities import Observed
 
 # The correlation of neighbouring residuals, in its standard errors of 1/sqrt(n).
 _HINT, _EVIDENCE = 1.3, 2.8
+_PLAIN = 0.7  # a correlation that uneven noise does not explain
 _HARMLESS = 0.25  # a correlation that narrows the intervals by less than a quarter
 
 
@@ -53,7 +54,7 @@ def examine(observed: Sequence[Observed], observations: Observations, found: Opt
                     f"{said} A running total carries its errors on: fit its increases, with "
                     f'--observe "increase({one.expression})=increase({one.request.column})".'
                 )
-        elif evidence > _EVIDENCE and correlation > _HARMLESS:
+        elif evidence > _EVIDENCE * _unevenness(misfit, correlation) and correlation > _HARMLESS:
             is_suspect = True
             notes.append(f"{said} The model misses a pattern, or a better optimum lies elsewhere.")
             if is_total and fall_of(data.values) > 0.5:
@@ -66,6 +67,17 @@ def examine(observed: Sequence[Observed], observations: Observations, found: Opt
 def _correlation(residuals: Array) -> float:
     """About 0 and not about their mean, so that a bias counts."""
     return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals or 1))
+
+
+def _unevenness(residuals: Array, correlation: float) -> float:
+    """How much further chance moves the correlation, where a few rows have most of the noise.
+
+    The noise is read from the differences, which a smooth misfit hardly enters.
+    """
+    squares = np.diff(residuals) ** 2
+    if correlation > _PLAIN or not squares.any():
+        return 1.0
+    return math.sqrt(max(1.0, float(np.mean((squares / squares.mean()) ** 2)) / 3))
 
 
 def _falls(one: Observed, heading: str) -> str:
