@@ -151,6 +151,9 @@ class Run:
         between = np.linspace(report["time"], times[times > report["time"]].min(), _REFINING_TIMES)
         finer, checked = np.append(between[:-1], times.max()), self._accuracy._replace(check=True)
         closer = self._again(finer, self.binding.single(worst), checked)[1][0]
+        if closer["status"] > untrusted and len(sooner := finer[finer < closer["time"]]):
+            # On other pieces, the same errors have led to a failure.
+            closer = self._again(sooner, self.binding.single(worst), checked)[1][0]
         reach = float(closer["time"] if closer["status"] == untrusted else report["time"])
         reach = max(reach, float(report["time"]))
         where = f" in set {worst}, and {len(doubted)} of {sets} sets fall short"
