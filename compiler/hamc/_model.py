@@ -26,6 +26,7 @@ from ._runtime.solver import ATOL, RTOL, Solver
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+    from datetime import date
 
     from distributed import Client
 
@@ -349,7 +350,20 @@ class Model:
         rtol: float | None = None,
         atol: float = 0.0,
         max_step: float | None = None,
-        **reading: Any,
+        where: Mapping[str, Any] | None = None,
+        since: str | float | date | None = None,
+        until: str | float | date | None = None,
+        time: str | None = None,
+        origin: str | float | date | None = None,
+        time_unit: str | None = None,
+        period: str | float | None = None,
+        repeats: str | None = None,
+        negative: str | None = None,
+        missing: str | None = None,
+        sheet: str | None = None,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
     ) -> Fit[Model]:
         """Estimates the parameters named in `fit`, and the derived values in `show`.
 
@@ -361,7 +375,8 @@ class Model:
 
         The other keywords say how to read the data, as the command's options do: `where`
         ({column: value or values}), `since` (for --from), `until`, `time`, `origin` (or "fit"),
-        `time_unit`, `period`, `repeats`, `negative`, `sheet`, `date_order`, `decimal`, `encoding`.
+        `time_unit`, `period`, `repeats`, `negative`, `missing`, `sheet`, `date_order`, `decimal`
+        and `encoding`.
         """
         from ._data.reading import Reading
         from ._fit.fit import run_fit
@@ -379,7 +394,22 @@ class Model:
             variance=variance,
             accuracy=Accuracy.checked(FIT_RTOL if rtol is None else rtol, atol, max_step),
         )
-        form = Reading.of(reading)
+        form = Reading(
+            where=where,
+            since=since,
+            until=until,
+            time=time,
+            origin=origin,
+            time_unit=time_unit,
+            period=period,
+            repeats=repeats,
+            negative=negative,
+            missing=missing,
+            sheet=sheet,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+        )
         return run_fit(
             self._compiled, self._solver, Model, data, form, question, starts, seed, progress
         )

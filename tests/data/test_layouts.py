@@ -124,7 +124,10 @@ def test_a_running_total_by_its_increases(read):
     ("data", "options", "said"),
     [
         (LONG, {}, "column 'state' holds 'Ohio'.*--where state=Ohio"),
-        (rows("t,age", "1,10", "1,20", "2,10", "2,20"), {}, "--where age=10"),
+        (rows("t,age", "1,10", "1,20", "2,10", "2,20"), {"change": True}, "--where age=10"),
+        (rows("t", 1, 3, 6), {"missing": "zero", "period": 2}, "line 4.*whole number of periods"),
+        (rows("t", 1, 2), {"missing": "zero", "total": True}, "running total"),
+        (rows("t", 1, 2, 10**9), {"missing": "zero"}, "limit"),
         (rows("t,country", "1,Peru", "2,Chile"), {}, "--where country=Peru"),
         (LONG, {"where": {"state": "Ohoi"}}, "Did you mean 'Ohio'"),
         (LONG, {"where": {"state": "Ohio", "fips": 9}}, "among the rows chosen"),
@@ -152,13 +155,11 @@ def test_a_running_total_by_its_increases(read):
         (rows("week", 51, 52, 1), {}, "line 4.*new year"),
         (rows("Datum", "31.03", "01.04"), {}, "line 2.*'31.03'.*no year"),
         (rows("date", 200331, 200401), {"origin": 200331}, "no separators"),
-        (rows("date", 1583020800), {"origin": 1583020800}, "seconds since 1970"),
         (rows("week", 2020.52, 2021.01), {"origin": 2020}, "a year and a week"),
         (rows("x", "2016-17", "2017-18", "2018-19"), {}, "a season"),
         (rows("x", "Jan-20", "Feb-20"), {}, "a day or a month.*--period month"),
         ("t,in_bed\n1,850\n2,1.200\n", {}, "line 3.*1.2 or 1200.*--decimal"),
         ("день,боль\n1,2\n".encode("cp1251"), {"column": "боль"}, "--encoding"),
-        (rows("year", 1990, 1991), {}, "--origin 1990"),
         ("t,x,x\n1,2,3\n", {"column": "x"}, "position: 2 or 3"),
         (b"PK\x03\x04 and no more", {}, "cannot be read as a workbook"),
         (b"\xd0\xcf\x11\xe0", {}, "Save it as .xlsx"),
@@ -173,7 +174,13 @@ def test_a_doubt_is_named_with_its_option(read, data, options, said):
 @pytest.mark.parametrize(
     ("data", "options", "said", "last"),
     [
-        (rows("t", 7, 14, 21, 35), {}, "line 5.*cover 14.*--period 7", 35),
+        (rows("t", 7, 14, 21, 35), {}, "line 5.*cover 14.*--missing zero.*--period 7", 35),
+        ("t,in_bed\n1,2\n3,1\n6,1\n", {"period": 1}, "line 3.*--missing zero", 6),
+        (rows("t", 2, 4, 8), {"missing": "zero"}, "taken to be 2.*--period 2", 8),
+        (rows("x", "2020-W11"), {"period": "month"}, "--period month is not used", 7),
+        (rows("t", 1, 2), {"date_order": "dmy"}, "--date-order is not used", 2),
+        (rows("x", "2020-01-30", "Feb 2020"), {}, "some times are dates", 60),
+        ({"t": [1, 2], "in_bed": [3, 1]}, {"sheet": "a"}, "`sheet` is not used", 2),
         (rows("x", "201652", "201701"), {}, "taken as ISO's.*--period mmwr", 14),
         (rows("x", "12/21/68", "12/28/68", "1/4/69"), {"period": 7}, "out of order", 36525),
         (rows("id,fecha", "1,2020-03-01", "2,2020-03-05"), {}, "--time fecha", 2),
@@ -226,3 +233,93 @@ def test_workbooks(read):
     ):
         with pytest.raises(hamc.InputError, match=said):
             read(data)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "said", "t"),
+    [
+        (rows("t,flask", "1,A", "1,B", "2,A", "2,B"), {}, "flask.*replicates", [1, 1, 2, 2]),
+        (rows("year", 1990, 1991), {}, "--origin 1990", [1990, 1991]),
+        (rows("t", 200101, 200120), {}, "plain number|--origin 200101", [200101, 200120]),
+        (rows("x", 200101, 200102), {}, "plain number|--origin 200101", [200101, 200102]),
+        (rows("date", 200101, 200102, 200105), {"origin": 200100}, "no separators", [1, 2, 5]),
+        (rows("date", 1583020800), {"origin": 1583020790}, "seconds since 1970", [10]),
+    ],
+)
+def test_doubtful_numbers_are_read_as_they_stand(read, data, options, said, t):
+    with pytest.warns(hamc.HamcWarning, match=said):
+        assert read(data, **options).t.tolist() == t
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_group_that_is_the_sum_of_the_others(read, copies):
+    generator = random.Random(copies)
+    parts = [f"{t},{name},{generator.randrange(50)}\n" for t in range(1, 9) for name in "abc"]
+    text = "t,group,in_bed\n" + "".join(parts)
+    totals = read(text, repeats="sum").values
+    text += "".join(part.replace(",", ",sub", 1) for part in parts) * (copies - 1)
+    text += "".join(f"{t},Land,{total}\n" for t, total in enumerate(totals, 1))
+    with pytest.warns(hamc.HamcWarning, match="'Land'.*sum of the other groups"):
+        read(text, repeats="sum")
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "t", "values"),
+    [
+        ("t,in_bed\n4,2\n1,3\n2,\n", {}, [1, 2, 3, 4], [3, 0, 0, 2]),
+        (rows("t", 2, 3), {"since": 1, "until": 4}, [1, 2, 3, 4], [0, 9, 8, 0]),
+        (rows("t", 1, 2, 5), {"since": 3}, [3, 4, 5], [0, 0, 9]),
+        (rows("x", "2020-03-01", "2020-03-03"), {"period": 1}, [1, 2, 3], [9, 0, 8]),
+        (rows("x", "2020-W11", "2020-W13"), {}, [7, 14, 21], [9, 0, 8]),
+        (rows("x", "Jan 2020", "Mar 2020"), {"until": "Apr 2020"}, [31, 60, 91, 121], [9, 0, 8, 0]),
+        (rows("t,g", "1,a", "1,b", "2,a", "4,b"), {"repeats": "sum"}, [1, 2, 3, 4], [17, 9, 0, 8]),
+    ],
+)
+def test_absent_rows_as_zeros(read, data, options, t, values):
+    found = read(data, change=True, missing="zero", **options)
+    assert (found.t.tolist(), found.values.tolist()) == (t, values)
+    assert found.before[1:].tolist() == t[:-1]
+
+
+@pytest.mark.parametrize("other", ["Sao Tome", "SÃO-TOMÉ", "São  Tomé", "Sao_Tome.", "SaoTome"])
+def test_another_spelling_of_a_chosen_value(read, other):
+    text = rows("t,town", "1,São Tomé", "1,Ely", f"2,{other}", "3,São Tomé")
+    with pytest.warns(hamc.HamcWarning, match=f"spelled '{other}'"):
+        assert read(text, where={"town": "São Tomé"}).t.tolist() == [1, 3]
+    assert read(text, where={"town": ["São Tomé", other]}).t.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("rest", ["1,85,\n2,1,200,\n", "1,85\n2,1,200\n", "1,850,\n2,1,200\n"])
+def test_a_number_that_spills_into_an_empty_column(read, rest):
+    with pytest.warns(hamc.HamcWarning, match="line 3: 1,200 is read as two cells"):
+        read("t,in_bed,note\n" + rest)
+    assert read("t,in_bed,tests\n1,3,\n2,5,200\n").values.tolist() == [3, 5]
+
+
+def test_hours_with_an_offset_pass_midnight(read):
+    start = datetime.datetime.fromisoformat("2021-07-01T22:00-03:00")
+    times = [(start + datetime.timedelta(hours=n)).isoformat() for n in range(4)]
+    assert read(rows("x", *times), time_unit="hours").t == pytest.approx([0, 1, 2, 3])
+    with pytest.warns(hamc.HamcWarning, match="UTC"):
+        assert read(rows("x", *times), since=times[2]).values.tolist() == [9, 8]
+
+
+def test_what_a_workbook_holds_beside_its_values(read):
+    def edited(cells, edit):
+        book, saved = openpyxl.load_workbook(io.BytesIO(workbook(a=cells))), io.BytesIO()
+        edit(book)
+        book.save(saved)
+        return saved.getvalue()
+
+    header = ["date", "in_bed"]
+    weekly = [[datetime.datetime(2021, 4, 24) + datetime.timedelta(7 * n), 1] for n in range(3)]
+    assert read(workbook(monthly=[header, *weekly])).t.tolist() == [0, 7, 14]
+    mac = edited([header, [42000, 1]], lambda b: setattr(b, "epoch", datetime.datetime(1904, 1, 1)))
+    assert read(mac).origin == "2018-12-28"
+    with pytest.warns(hamc.HamcWarning, match="formulas in A3, B3 have no stored value"):
+        read(workbook(a=[header, [1, 2], ["=A2+1", "=B2*2"]]))
+    towns = [["town", "t", "in_bed"], ["Ayr", 1, 5], [None, 2, 6], ["Ely", 1, 7], [None, 2, None]]
+    merged = edited(towns, lambda b: [b["a"].merge_cells(r) for r in ("A2:A3", "A4:A5", "C4:C5")])
+    assert read(merged, time="t", where={"town": "Ayr"}).values.tolist() == [5, 6]
+    with pytest.warns(hamc.HamcWarning, match="missing, and left out, in line 5"):
+        assert read(merged, time="t", where={"town": "Ely"}).values.tolist() == [7]

@@ -167,7 +167,6 @@ def test_a_cycle_that_a_trend_hides():
         ({"loss": "poisson", "variance": 2}, "variance of its own"),
         ({"weights": "rough"}, "column 'rough'.*no weight"),
         ({"weights": -1}, "above 0"),
-        ({"untill": 3}, "Did you mean 'until'"),
     ],
 )
 def test_bad_requests(line, options, said):

@@ -24,7 +24,7 @@ _REPORTED = (
 _PASSED_ON = (
     *("show", "starts", "seed", "rtol", "atol", "max_step", "time", "origin", "time_unit"),
     *("period", "since", "until", "repeats", "negative", "sheet", "date_order", "decimal"),
-    "encoding",
+    *("encoding", "missing"),
 )
 
 
@@ -171,6 +171,7 @@ def _add_reading(parser: ArgumentParser) -> None:
     add("--period", metavar="P", help="what a row covers: week, mmwr, month, N or next:N")
     add("--repeats", metavar="HOW", help="sum or keep the rows that have one time")
     add("--negative", metavar="HOW", help="drop, zero or merge the negative values")
+    add("--missing", metavar="HOW", help="zero: an absent row or an empty cell is a count of 0")
     add("--sheet", metavar="NAME", help="a workbook's sheet")
     add("--date-order", metavar="ORDER", help="dmy, mdy or ymd, where the dates leave it open")
     options.add_file_form(parser)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from contextlib import suppress
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
 ORDERS = ("ymd", "dmy", "mdy")
@@ -15,7 +15,6 @@ _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?")
 _CLOCK = re.compile(
     r"[t\s]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(am|pm)?\s*(?:z|utc|gmt|\+00:?0*)?$"
 )
-_SPREADSHEET_ZERO = datetime(1899, 12, 30)
 _YEAR = r"(?P<year>(?:1[6-9]|2[01])\d\d)"
 _WEEK = r"(?:w|wk|kw|cw|week)\.? ?(?P<number>\d\d?)"
 _WEEKS = [
@@ -104,23 +103,25 @@ def _plain(cell: Any) -> str:
 
 
 def read_date(cell: Any, order: str) -> datetime | None:
-    """A date in that order, or in a form that needs none."""
+    """A date in that order, or in a form that needs none. It keeps any offset from UTC."""
     text = _plain(cell)
     if re.fullmatch(r"\d{4}-?W\d\d", text):
         return None  # a whole week, which Python would take for its Monday
     with suppress(ValueError, OverflowError):
-        moment = datetime.fromisoformat(text)
-        # A date at local midnight stays that date, whatever daylight saving does to its offset.
-        if moment.tzinfo and moment.time() != time():
-            moment = moment.astimezone(UTC)
-        return moment.replace(tzinfo=None)
+        return datetime.fromisoformat(text)
     with suppress(ValueError, OverflowError):
         return _spelled_date(text.lower(), order)
     return None
 
 
-def from_spreadsheet(serial: float) -> datetime:
-    return _SPREADSHEET_ZERO + timedelta(days=serial)
+def has_zoned_time(moment: datetime) -> bool:
+    """A date at local midnight is only a date, whatever daylight saving does to its offset."""
+    return moment.tzinfo is not None and moment.time() != time()
+
+
+def without_zone(moment: datetime, to_utc: bool) -> datetime:
+    offset = moment.utcoffset() if to_utc else None
+    return moment.replace(tzinfo=None) - (offset or timedelta())
 
 
 def _spelled_date(text: str, order: str) -> datetime:

@@ -12,6 +12,7 @@ from .dates import looks_dated
 
 WITHIN = 200  # rows
 WIDE_VALUES = "value"  # what a wide table's counts are called
+_UNSPLIT = re.compile(r"[-+.\deE ]+([;\t][-+.\deE ]+)+")
 
 
 class Header(NamedTuple):
@@ -19,6 +20,7 @@ class Header(NamedTuple):
 
     has_wanted: bool
     has_data_below: bool
+    splits_data: bool  # into several cells, none of which holds two numbers
     is_delimited: bool  # by something other than spaces
     has_names: bool  # or else it is the first row of data, and columns go by position
     width: int
@@ -58,7 +60,9 @@ def candidates(rows: list[list[str]], wanted: Sequence[str], separator: str) -> 
             has_data = True
         elif not has_names or not (has_wanted or has_data):
             continue
-        merits = has_wanted, has_data, separator != " ", has_names, len(cells), -index
+        data = next(filter(holds_data, below), cells)
+        splits = len(data) > 1 and not any(map(_UNSPLIT.fullmatch, data))
+        merits = has_wanted, has_data, splits, separator != " ", has_names, len(cells), -index
         yield Header(*merits, separator)
 
 

@@ -16,7 +16,7 @@ from .dates import looks_dated
 from .headers import plain_heading
 from .numbers import is_missing, looks_numeric
 from .reading import Reading
-from .sources import key_of
+from .sources import MergedCell, key_of
 from .table import ROW_NAMES, Table, listed, read_table
 
 _TIME = re.compile(
@@ -36,9 +36,16 @@ def long_table(data: Any, columns: Sequence[str], reading: Reading) -> Table:
     if isinstance(data, str | os.PathLike):
         table = read_table(data, columns, reading.encoding, reading.choices, reading.sheet)
     else:
+        for name in (name for name in ("sheet", "encoding") if getattr(reading, name) is not None):
+            warn(f"the data is not a file, so `{name}` is not used.")
         table = _from_arrays(data, columns).where(reading.choices)
     times = headers.wide_columns(table.header, columns)
-    return _lengthened(table, times) if times else table
+    table = _lengthened(table, times) if times else table
+    cells = list(table.columns)
+    for column in map(table.find, columns) if table.separator else ():
+        # A label holds for all the rows that it is merged over, but a count only once.
+        cells[column] = ["" if isinstance(cell, MergedCell) else cell for cell in cells[column]]
+    return replace(table, columns=cells)
 
 
 def _from_arrays(data: Any, columns: Sequence[str]) -> Table:
@@ -196,8 +203,10 @@ def _joined(table: Table, columns: Sequence[int]) -> str:
     return ",".join(table.header[column] for column in columns)
 
 
-def refuse_pooling(table: Table, times: Sequence[float], used: Sequence[int]) -> None:
-    """Rows of several places or groups are not one series, unless the user says so."""
+def doubt_pooling(
+    table: Table, times: Sequence[float], used: Sequence[int], has_changes: bool
+) -> None:
+    """Labelled rows may be replicates. Those of several places, or with increases, cannot be."""
     has_repeats, found = len(set(times)) < len(times), []
     for column in (column for column in range(len(table.header)) if column not in used):
         cells = list(map(str, table.columns[column]))
@@ -209,11 +218,14 @@ def refuse_pooling(table: Table, times: Sequence[float], used: Sequence[int]) ->
         if (divides and is_label) or (is_place and len(set(map(key_of, values)) - {""}) > 1):
             found.append((not is_place, not is_text, len(values), column, values))
     if found:
-        *_, column, values = min(found)
+        may_repeat, *_, column, values = min(found)
         choice = f"{table.header[column]}={values[0]}"
         choice = choice if re.fullmatch(r"[\w=./-]+", choice) else f'"{choice}"'
-        raise InputError(
+        said = (
             f"{table.label} has several series: the column {table.header[column]!r} holds "
             f"{listed([repr(value[:40]) for value in values])}. Choose one, as with --where "
             f"{choice}, or pool them with --repeats sum or --repeats keep."
         )
+        if has_changes or table.headings or not may_repeat:
+            raise InputError(said)
+        warn(f"{said} They are now kept, as replicates of one series.")

@@ -16,6 +16,7 @@ from .._files import StrPath
 from . import doubts, layouts
 from .clock import Clock, moved, remembered
 from .dates import looks_dated
+from .gaps import doubt_absent_zeros, with_zeros
 from .headers import plain_heading
 from .numbers import Array, is_missing, looks_numeric, read_numbers
 from .reading import UNITS, Reading
@@ -58,15 +59,20 @@ def read_observations(
     clocks = layouts.time_columns(table, reading.time, columns)
     table = _timed_rows(table, clocks, columns[: len(requests)])
     times, numbers = _read(table, clocks, columns, reading)
-    if reading.repeats is None and len(table.header) > len({*clocks, *columns}):
-        layouts.refuse_pooling(table, times.end.tolist(), [*clocks, *columns])
-    if reading.repeats == "sum":
-        doubts.doubt_totals(table, [*clocks, *columns])
-    if reading.where and len(table) == 1:
-        warn(
-            f"{table.place(0)}: --where chooses only this row. If a label stands for the rows "
-            "below it, as a merged cell does, repeat it in each."
-        )
+    used, has_changes = [*clocks, *columns], any(request.is_change for request in requests)
+    if reading.repeats is None:
+        layouts.doubt_pooling(table, times.end.tolist(), used, has_changes)
+    else:
+        doubts.doubt_totals(table, used, times.end, numbers[: len(requests)])
+    if reading.missing:
+        if extras or any(request.is_differenced for request in requests):
+            raise InputError(
+                "--missing zero cannot fill in a running total, or a column of weights or "
+                "variances. Add the rows to the file, or leave out --missing."
+            )
+        table, times, numbers = with_zeros(table, times, numbers, reading)
+    elif looks_numeric(reading.period) and reading.period is not None and not has_changes:
+        warn(f"no increase is observed, so --period {reading.period} does not affect the fit.")
     series = [
         _series(table, times, clocks, column, values, request, reading)
         for request, column, values in zip(requests, columns, numbers, strict=False)
@@ -169,7 +175,7 @@ def _series(
     if reading.negative is None:
         doubts.doubt_marks(table, column, values)
     if reading.repeats == "sum":
-        series = _summed(table, series)
+        series = series.summed() if reading.missing else _summed(table, series)
     series = series.only(~np.isnan(series.values))
     if request.is_change or request.is_differenced:
         _check_changes(table, series.only(series.t <= last), request)
@@ -178,6 +184,8 @@ def _series(
     series = series.only((first <= series.t) & (series.t <= last))
     if request.is_change and not request.is_differenced and times.before is None:
         _doubt_periods(table, clocks[0], series, times)
+    elif request.is_change and not request.is_differenced:
+        doubt_absent_zeros(table, series)
     if reading.negative == "merge" and not request.is_change:
         raise InputError("--negative merge is for increases. Give --negative drop or zero.")
     series = series.corrected(reading.negative) if reading.negative else series
@@ -260,7 +268,8 @@ def _doubt_periods(table: Table, clock: int, series: Series, times: Times) -> No
         warn(
             f"{table.place(series.rows[lengths.argmax()])}: this row is taken to cover "
             f"{lengths.max():g} since the row before, where most cover {usual:g}. "
-            f"If rows are missing, give --period {usual:g}."
+            "If the absent rows had a count of 0, give --missing zero. "
+            f"If their counts are unknown, give --period {usual:g}."
         )
 
 
@@ -305,14 +314,12 @@ def _zero(
         opens = [one.before[0] for one, r in zip(series, requests, strict=True) if r.is_change]
         return float(min([first, *filter(math.isfinite, opens)]))
     lead = first - start / scale
-    said = f"{table.label}: the times begin at {first:g}, the model at {start:g}."
-    if lead > max(1000, 3 * (last - first)):
-        raise InputError(
-            f"{said} Say which time is the model's start, as with --origin {first:g}, "
-            f"or confirm with --origin {start:g}."
-        )
     if lead > max(100, 3 * (last - first)):
-        warn(f"{said} --origin shifts them.")
+        warn(
+            f"{table.label}: the times begin at {first:g}, the model at {start:g}. If the model "
+            f"starts with the data, give --origin {first:g}. "
+            f"If not, confirm with --origin {start:g}."
+        )
     return start / scale
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
 from .._errors import InputError, unknown
 from .dates import ORDERS
+from .numbers import looks_numeric
 from .table import Where
 
 UNITS = {
@@ -18,7 +19,7 @@ UNITS = {
     "months": timedelta(days=365.25 / 12),
     "years": timedelta(days=365.25),
 }
-_CHOICES = {"repeats": ("sum", "keep"), "negative": ("drop", "zero", "merge")}
+_CHOICES = {"repeats": ("sum", "keep"), "negative": ("drop", "zero", "merge"), "missing": ("zero",)}
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Reading:
     until: Any = None
     repeats: str | None = None
     negative: str | None = None
+    missing: str | None = None
     sheet: str | None = None
     date_order: str | None = None
     decimal: str | None = None
@@ -52,13 +54,6 @@ class Reading:
         if not isinstance(self.where or {}, Mapping):
             raise InputError("where must map columns to values, such as {'state': 'Ohio'}.")
 
-    @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> Reading:
-        known = [field.name for field in fields(cls)]
-        for name in (name for name in keywords if name not in known):
-            raise unknown("keyword", name, known)
-        return cls(**keywords)
-
     @property
     def unit(self) -> str | None:
         return None if self.time_unit is None else str(self.time_unit).removesuffix("s") + "s"
@@ -66,6 +61,11 @@ class Reading:
     @property
     def fits_origin(self) -> bool:
         return isinstance(self.origin, str) and self.origin == "fit"
+
+    @property
+    def names_a_date(self) -> bool:
+        given = (None if self.fits_origin else self.origin, self.since, self.until)
+        return any(not (one is None or looks_numeric(one)) for one in given)
 
     @property
     def choices(self) -> Where:

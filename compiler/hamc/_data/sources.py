@@ -1,4 +1,4 @@
-"""Rows of cells, from delimited text or from a workbook's sheets."""
+"""Rows of cells from delimited text, and the comparison of cells that chooses rows."""
 
 from __future__ import annotations
 
@@ -6,30 +6,24 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
-from datetime import datetime, time
 from functools import cache
 from itertools import compress, repeat
 from operator import contains
-from pathlib import Path
 from typing import Any
 
-from .. import _limits
-from .._errors import ComputationError, InputError
-from .._files import StrPath
-
 Row = tuple[int, list[str]]  # its line, and its cells
-Choices = Mapping[int, frozenset[str]]  # by column, the keys of the cells to keep
+Choices = Mapping[int, frozenset[str]]  # by column, the loose keys of the cells to keep
 
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_SHEET_ROWS = 2**20  # the format's limit
-_SAVE_AS = "Save it as .xlsx or as CSV."
+_PUNCTUATION = bytes(code for code in range(128) if not chr(code).isalnum() and code != ord("\n"))
 
 
 class StoredNumber(str):
     """A workbook's number, whose decimal mark is never in doubt."""
+
+
+class MergedCell(StoredNumber):
+    """A copy of the cell above, with which a workbook merges it."""
 
 
 def key_of(cell: Any) -> str:
@@ -39,42 +33,57 @@ def key_of(cell: Any) -> str:
     return whole[1] if whole else text
 
 
+def loose_key_of(cell: Any) -> str:
+    """What the spellings of a label share: its key without accents, spaces and punctuation."""
+    key = key_of(cell)
+    if re.fullmatch(r"-?[.\d]*", key):
+        return key
+    letters = unicodedata.normalize("NFKD", key.casefold())
+    return re.sub(r"(?<=\d)(\W)+(?=\d)|[^\w+<>]|_", lambda gap: "-" * bool(gap[1]), letters) or key
+
+
 def text_rows(text: str, separator: str) -> Iterator[Row]:
     """Each row that is not empty, with its line and without its empty last cells."""
-    return map(_trimmed, _records(io.StringIO(text), separator))
+    return ((line, trimmed(cells)) for line, cells in _records(io.StringIO(text), separator))
 
 
 def chosen_rows(text: str, separator: str, header: Row, choices: Choices) -> Iterator[Row]:
-    """The rows below the header that have the chosen cells, or more cells than it has."""
-    lines, key, (start, headings) = text.split("\n"), cache(key_of), header
+    """The rows below the header that have the chosen cells in any spelling, or more cells than it
+    has. So that a label which stands for several rows is noticed, each brings the next row."""
+    lines, key, (start, headings) = text.split("\n"), cache(loose_key_of), header
     numbers: Sequence[int] = range(1, len(lines) + 1)
     if '"' in text and any(line.count('"') % 2 for line in lines):
         lines = [line + "\n" for line in lines]  # a cell may run over several
     else:  # most of a long file can be passed over unparsed
         for keys in choices.values():
             numbers = _lines_with(lines, numbers, keys)
+        numbers = sorted({*numbers, *(number + 1 for number in numbers if number < len(lines))})
         lines = [lines[number - 1] for number in numbers]
+    follows = False
     for index, cells in _records(lines, separator):
-        for column, keys in choices.items():
-            if key(cells[column] if column < len(cells) else "") not in keys:
-                is_chosen = any(map(str.strip, cells[len(headings) :]))
-                break
-        else:
-            is_chosen = True
-        if is_chosen and numbers[index - 1] > start:
-            yield _trimmed((numbers[index - 1], cells))
+        found = [(key(cells[c] if c < len(cells) else ""), keys) for c, keys in choices.items()]
+        is_chosen = all(cell in keys for cell, keys in found)
+        is_unlabelled = follows and all(not cell or cell in keys for cell, keys in found)
+        is_long = any(map(str.strip, cells[len(headings) :]))
+        if (is_chosen or is_unlabelled or is_long) and numbers[index - 1] > start:
+            yield numbers[index - 1], trimmed(cells)
+        follows = is_chosen
 
 
 def _lines_with(lines: list[str], numbers: Sequence[int], keys: frozenset[str]) -> list[int]:
-    """Those that hold some key's longest run of plain characters, which every spelling shares."""
+    """Those that hold some key's plain letters and digits, which every spelling shares."""
+
+    def plain(text: str) -> bytes:
+        letters = unicodedata.normalize("NFKD", text.casefold())
+        return letters.encode("ascii", "ignore").translate(None, _PUNCTUATION)
+
     found: set[int] = set()
     chosen = lines if len(numbers) == len(lines) else [lines[number - 1] for number in numbers]
+    bare = plain("\n".join(chosen)).split(b"\n")
     for key in keys:
-        word = max(re.findall(r"[ !#-~]*", key), key=len)
-        ending = r"(?![0-9a-z])" if word and key.endswith(word) else ""  # 7 is not 70
-        is_whole = re.compile(re.escape(word) + ending).search
-        likely = compress(numbers, map(contains, map(str.lower, chosen), repeat(word)))
-        found.update(number for number in likely if is_whole(lines[number - 1].lower()))
+        is_whole = re.compile(rf"{key}(?!\d)" if key.isdecimal() else "").search  # 7 is not 70
+        likely = compress(numbers, map(contains, bare, repeat(plain(key))))
+        found.update(number for number in likely if is_whole(lines[number - 1]))
     return sorted(found)
 
 
@@ -90,64 +99,8 @@ def _records(lines: Iterable[str], separator: str) -> Iterator[Row]:
         line = reader.line_num + 1
 
 
-def _trimmed(row: Row) -> Row:
-    line, raw = row
+def trimmed(raw: list[str]) -> list[str]:
     cells = [c if isinstance(c, StoredNumber) else c.strip().strip("\ufeff\u200b") for c in raw]
     while len(cells) > 1 and not cells[-1]:
         cells.pop()
-    return line, cells
-
-
-def is_workbook(path: StrPath) -> bool:
-    """By its first bytes. A pipe is taken for text, since it can be read only once."""
-    start = b""
-    with suppress(OSError, ValueError, TypeError):
-        if Path(path).is_file():
-            with Path(path).open("rb") as file:
-                start = file.read(4)
-    if start == _OLD_OFFICE:
-        raise InputError(f"{path} is in Office's old format, or has a password. {_SAVE_AS}")
-    return start == _ZIP
-
-
-def read_sheets(path: StrPath) -> dict[str, list[Row]]:
-    """Each sheet's rows that are not empty. A formula gives the value that was saved with it."""
-    from zipfile import ZipFile
-
-    try:
-        from openpyxl import load_workbook
-    except ImportError:
-        raise ComputationError(
-            f"{path} is a workbook, which needs openpyxl. Install hamc's extra `xlsx`."
-        ) from None
-    try:
-        with Path(path).open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
-            if sum(part.file_size for part in ZipFile(file).infolist()) > _limits.DATA_BYTES:
-                raise ValueError(f"unpacked, it passes the limit of {_limits.DATA_BYTES:,} bytes")
-            with closing(load_workbook(file, read_only=True, data_only=True)) as book:
-                return {sheet.title: list(_sheet_rows(sheet)) for sheet in book.worksheets}
-    except Exception as error:  # a damaged file fails in zip, XML or openpyxl, each in many ways
-        raise InputError(f"{path} cannot be read as a workbook: {error}. {_SAVE_AS}") from None
-
-
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs state too few rows
-    rows: Iterable[Sequence[Any]] = sheet.iter_rows()
-    for line, cells in enumerate(rows, 1):
-        if line > _SHEET_ROWS:
-            raise ValueError(f"a row's number passes {_SHEET_ROWS:,}")
-        if cells and any((row := _trimmed((line, list(map(_cell_text, cells)))))[1]):
-            yield row
-
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime):
-        shown = re.sub(r'\[.*?\]|".*?"', "", cell.number_format).lower()
-        if value.day == 1 and "m" in shown and "y" in shown and "d" not in shown:
-            return f"{value.year}M{value.month:02}"  # shown as a month, stored as its first day
-        return value.date().isoformat() if value.time() == time() else value.isoformat()
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return StoredNumber(repr(value).removesuffix(".0"))
-    return "" if value is None else str(value)
+    return cells

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import islice
+from datetime import datetime
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,8 @@ import numpy as np
 from .. import _limits
 from .._errors import InputError, unknown, warn
 from .._files import StrPath, read_text
-from . import headers, sources
-from .sources import Choices, Row, key_of
+from . import headers, sources, workbooks
+from .sources import Choices, Row, key_of, loose_key_of
 
 Where = Mapping[str, Sequence[Any]]  # by column, the values to keep
 
@@ -23,6 +25,7 @@ ROW_NAMES = "(row names)"
 _SEPARATORS = ",;\t| "
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _UNIT = re.compile(r"\D*|[\[(]?(1\s*/\s*[^\W\d]|per\b|/).*|[^\W\d]+\^?-[12]")  # days, 1/day, d^-1
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}(\.\d+)?")
 _SUMMARY = re.compile(r"(?i)\W*(grand )?(totals?|sum|mean|average|source|notes?)\b")
 
 
@@ -36,6 +39,7 @@ class Table:
     lines: Sequence[int] | None = None  # of each row, in its source
     separator: str | None = None  # None: not from a file
     headings: Sequence[str] | None = None  # of a table that was wide: each row's former column
+    epoch: datetime = datetime(1899, 12, 30)  # the date that a spreadsheet stores as 0
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -82,7 +86,22 @@ class Table:
                 among = "" if table is self else " among the rows chosen so far"
                 error = unknown("value", value, keys)
                 raise InputError(f"{self.label}, column {name!r}{among}: {error}")
-            table = table.select(r for r, cell in enumerate(cells) if keys[str(cell)] in wanted)
+            rows = [row for row, cell in enumerate(cells) if keys[str(cell)] in wanted]
+            loose = set(map(loose_key_of, values))
+            if others := [c for c in keys if keys[c] not in wanted and loose_key_of(c) in loose]:
+                warn(
+                    f"{self.label}: the rows whose {name} is spelled "
+                    f"{listed(list(map(repr, others)))} are left out. To use them too, repeat "
+                    "--where for each spelling."
+                )
+            below = {keys[str(cells[row + 1])] for row in rows if row + 1 < len(cells)}
+            is_wide = headers.wide_columns(self.header, [headers.WIDE_VALUES])
+            if below == {""} and "" not in wanted and not is_wide:
+                warn(
+                    f"{table.place(rows[0])}: --where leaves out the rows below, which have no "
+                    f"{name}. If a label stands for them, as a merged cell does, repeat it in each."
+                )
+            table = table.select(rows)
         return table
 
     def line(self, row: int) -> str:
@@ -108,26 +127,55 @@ def read_table(
     sheet: str | None = None,
 ) -> Table:
     """The table whose header has the `wanted` columns. No row with data is left out unsaid."""
-    if sources.is_workbook(path):
-        return _read_workbook(path, wanted, sheet).where(where or {})
+    if workbooks.is_workbook(path):
+        if encoding is not None:
+            warn(f"{path} is a workbook, which states its own encoding. --encoding is not used.")
+        label, found, header = _locate_sheet(path, wanted, sheet)
+        table = replace(_table(label, found.rows, header, wanted), epoch=found.epoch)
+        return table.where(where or {})
     if sheet is not None:
         raise InputError(f"{path} is not a workbook, so it has no sheets. Leave out --sheet.")
-    text = read_text(path, _limits.DATA_BYTES, encoding)
+    with _delimited(path, encoding) as text:
+        table = _read_delimited(text, str(path), wanted, where or {})
+    _doubt_thousands(table, text)
+    return table.where(where or {})
+
+
+def read_rows(path: StrPath) -> tuple[str, list[Row], str]:
+    """A label, the rows but for comments, and the separator of a table that may have no header."""
+    if workbooks.is_workbook(path):
+        label, (rows, *_), header = _locate_sheet(path, ["#1"], None)
+    else:
+        with _delimited(path, None) as text:
+            label, header = str(path), _locate(text, str(path), ["#1"])[0]
+            rows = list(sources.text_rows(text, header.separator))
+    return label, [row for row in rows if not _COMMENT.match(row[1][0])], header.separator
+
+
+@contextmanager
+def _delimited(path: StrPath, encoding: str | None) -> Iterator[str]:
     try:
-        return _read_delimited(text, str(path), wanted, where or {})
+        yield read_text(path, _limits.DATA_BYTES, encoding)
     except csv.Error as error:
         raise InputError(f"{path} cannot be read as CSV: {error}. Check its quotes.") from None
 
 
-def _read_workbook(path: StrPath, wanted: Sequence[str], name: str | None) -> Table:
-    sheets = sources.read_sheets(path)
+def _locate_sheet(
+    path: StrPath, wanted: Sequence[str], name: str | None
+) -> tuple[str, workbooks.Sheet, headers.Header]:
+    sheets = workbooks.read_sheets(path)
     if name is not None:
         titles = [list(sheets)[index] for index in headers.matches(list(sheets), name)]
         if len(titles) != 1:
             raise InputError(f"{path}: {unknown('sheet', name, sheets)}")
         sheets = {titles[0]: sheets[titles[0]]}
     found = {}
-    for title, rows in sheets.items():
+    for title, (rows, _, uncalculated) in sheets.items():
+        if uncalculated:
+            warn(
+                f"{path}, sheet {title!r}: the formulas in {listed(uncalculated)} have no stored "
+                "value, and are read as empty. Open the workbook in a spreadsheet and save it."
+            )
         # As between semicolons, a number that was typed as text may have either decimal mark.
         first_rows = [cells for _, cells in rows[: headers.WITHIN]]
         if header := max(headers.candidates(first_rows, wanted, ";"), default=None):
@@ -141,7 +189,7 @@ def _read_workbook(path: StrPath, wanted: Sequence[str], name: str | None) -> Ta
             f"{path}: the sheets {listed(list(map(repr, fitting)))} each have such a table. "
             "Choose one with --sheet."
         )
-    return _table(f"{path}, sheet {title!r}", sheets[title], found[title], wanted)
+    return f"{path}, sheet {title!r}", sheets[title], found[title]
 
 
 def _read_delimited(text: str, label: str, wanted: Sequence[str], where: Where) -> Table:
@@ -150,14 +198,14 @@ def _read_delimited(text: str, label: str, wanted: Sequence[str], where: Where) 
     has_row_names = _has_row_names(text, header, first_rows, wanted)
     if where and header.has_names and not has_row_names:
         find = Table(label, _names(above[-1][1]), []).find
-        choices: Choices = {find(n): frozenset(map(key_of, v)) for n, v in where.items()}
+        choices: Choices = {find(n): frozenset(map(loose_key_of, v)) for n, v in where.items()}
         if rows := list(sources.chosen_rows(text, separator, above[-1], choices)):
-            return _table(label, above + rows, header, wanted).where(where)
+            return _table(label, above + rows, header, wanted)
     rows = list(sources.text_rows(text, separator))
     if has_row_names:
         warn(f"{label}: the rows are one cell longer than the header, so the first is a row name.")
         rows[header.index_of_row][1].insert(0, ROW_NAMES)
-    return _table(label, rows, header, wanted).where(where)
+    return _table(label, rows, header, wanted)
 
 
 def _locate(text: str, label: str, wanted: Sequence[str]) -> tuple[headers.Header, list[Row]]:
@@ -218,16 +266,21 @@ def _table(label: str, rows: list[Row], header: headers.Header, wanted: Sequence
     strays = [row for row in rows[:start] if len(row[1]) > 1 and headers.is_data(row[1])]
     below = rows[start + header.has_names :]
     rows = _data_rows(below)
-    if strays or len(rows) < len(below):
-        used = {line for line, _ in rows}
-        left_out = [
-            f"{line} ({cells[0][:20]!r})" for line, cells in strays + below if line not in used
-        ]
-        warn(f"{label}: not taken as data, and left out: line {listed(left_out)}.")
+    used = {line for line, _ in rows}
+    warn_left_out(label, [row for row in strays + below if row[0] not in used])
     if not rows:
         raise InputError(f"{label} has a header but no rows of data.")
     if separator == " ":
         _doubt_gaps(label, rows)
+    return table_of(label, names, rows, separator)
+
+
+def warn_left_out(label: str, rows: list[Row]) -> None:
+    if places := [f"{line} ({cells[0][:20]!r})" for line, cells in rows]:
+        warn(f"{label}: not taken as data, and left out: line {listed(places)}.")
+
+
+def table_of(label: str, names: list[str], rows: list[Row], separator: str) -> Table:
     for line, cells in rows:
         if len(cells) > len(names):
             raise InputError(
@@ -237,6 +290,28 @@ def _table(label: str, rows: list[Row], header: headers.Header, wanted: Sequence
         cells += [""] * (len(names) - len(cells))
     columns = list(zip(*(cells for _, cells in rows), strict=True))
     return Table(label, names, columns, [line for line, _ in rows], separator)
+
+
+def _doubt_thousands(table: Table, text: str) -> None:
+    """An unquoted 1,200 is two cells, and an empty last column has room for the second."""
+    if table.separator != "," or not table.lines:
+        return
+    last = table.columns[-1]
+    full = [row for row, cell in enumerate(last) if cell]
+    for left, right in pairwise(table.columns):
+        rows = [row for row in full if right[row][:1].isdigit()]
+        if not rows or not all(_THOUSANDS.fullmatch(f"{left[r]},{right[r]}") for r in rows):
+            continue
+        commas = [line.count(",") for line in text.split("\n")]
+        usual = min(len(table.header) - 1, *(commas[line - 1] for line in table.lines))
+        hundreds = any(re.fullmatch(r"\d{3}", left[r]) for r, cell in enumerate(last) if not cell)
+        for row in rows:
+            if commas[table.lines[row] - 1] > usual or (hundreds and len(left[row]) == 1):
+                warn(
+                    f"{table.place(row)}: {left[row]},{right[row]} is read as two cells. "
+                    "If it is one number, put it in quotes or remove the comma."
+                )
+                return
 
 
 def _doubt_gaps(label: str, rows: list[Row]) -> None:

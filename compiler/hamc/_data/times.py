@@ -18,7 +18,7 @@ import numpy as np
 from .._errors import InputError, warn
 from . import dates
 from .dates import DAY, Period
-from .doubts import refuse_coded_times
+from .doubts import doubt_coded_times
 from .headers import plain_heading
 from .layouts import calendar_part
 from .numbers import Array, is_missing, looks_numeric, read_numbers
@@ -26,6 +26,7 @@ from .reading import Reading
 from .table import Table
 
 _CALENDARS = ("week", "mmwr", "month")
+_PLAIN_TIMES = ("t", "time", "day", "days", "hour", "hours")
 _SATURDAY = 5
 _SHORT_MONTH = re.compile(r"(?i)([a-z]{3,9})[-' ]+(\d\d)")  # Jan-20, as spreadsheets save a month
 _SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119
@@ -37,6 +38,7 @@ class Times:
     before: Array | None  # where each row's period opens, if the rows say so
     reference: datetime | None  # the date that is 0, or None for numbers
     calendar: str | None = None  # of the rows' weeks or months
+    is_utc: bool = False  # the rows' offsets from UTC were applied
 
     def read(self, given: Any, what: str, order: str | None) -> float:
         """A date or a number of the user's, in these terms."""
@@ -74,7 +76,8 @@ class Times:
         found = list(filter(None, periods))
         if len(found) != 1:
             raise InputError(f"{what} {given!r} must be a date such as 2020-03-24.")
-        return found[0]
+        end, before = found[0]
+        return Period(dates.without_zone(end, self.is_utc or dates.has_zoned_time(end)), before)
 
 
 def holds_numbers(table: Table, columns: Sequence[int], reading: Reading) -> bool:
@@ -83,24 +86,40 @@ def holds_numbers(table: Table, columns: Sequence[int], reading: Reading) -> boo
     is_compact = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", str(cell)) for cell in cells)
     if len(columns) > 1 or is_compact:
         return False
-    is_shifted = reading.origin is not None and looks_numeric(reading.origin)
-    is_named = any(word in plain_heading(table.header[columns[0]]) for word in ("week", "month"))
-    if (is_named or not is_shifted) and all(map(dates.year_and_number, cells)):
-        return False
+    if all(map(dates.year_and_number, cells)):
+        return all(map(looks_numeric, cells)) and _counts_plainly(table, columns[0], reading)
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
         return True
     return 2 * sum(map(looks_numeric, cells[:20])) > len(cells[:20])
 
 
+def _counts_plainly(table: Table, column: int, reading: Reading) -> bool:
+    """Whether 200101 is a number. It is a week or a month if anything points to a calendar."""
+    heading, origin = plain_heading(table.header[column]), reading.origin
+    is_named = "week" in heading or "month" in heading or reading.period in _CALENDARS
+    if origin is not None and looks_numeric(origin):
+        return not (is_named and dates.year_and_number(origin))
+    years, numbers = zip(
+        *filter(None, map(dates.year_and_number, table.columns[column])), strict=True
+    )
+    is_named |= calendar_part(heading) in ("week", "month") or reading.names_a_date
+    if is_named or len(set(years)) > 1 or (max(numbers) > 12 and heading not in _PLAIN_TIMES):
+        return False
+    problem = (
+        "is taken as a plain number. For a week or a month, give --period week, mmwr or month."
+    )
+    warn(str(table.error(0, column, problem)))
+    return True
+
+
 def from_numbers(table: Table, column: int, numbers: Array, reading: Reading) -> Times:
     heading = table.header[column]
-    refuse_coded_times(table, column, numbers)
-    given = (None if reading.fits_origin else reading.origin, reading.since, reading.until)
-    is_dated = "dat" in plain_heading(heading) or any(
-        not (one is None or looks_numeric(one)) for one in given
-    )
+    doubt_coded_times(table, column, numbers)
+    is_dated = "dat" in plain_heading(heading) or reading.names_a_date
     if is_dated and _SPREADSHEET_DAYS[0] < numbers.min() and numbers.max() < _SPREADSHEET_DAYS[1]:
-        return _dated([Period(dates.from_spreadsheet(n)) for n in numbers.tolist()], reading)
+        return _dated([Period(table.epoch + n * DAY) for n in numbers.tolist()], reading)
+    if reading.date_order and not reading.names_a_date:
+        warn(f"{table.label}: the times are numbers, so --date-order is not used.")
     if reading.period in _CALENDARS:
         raise InputError(f"--period {reading.period} needs dates. For numbers, give a length.")
     return _with_length(Times(numbers, None, None), reading.period)
@@ -122,15 +141,24 @@ def from_dates(table: Table, columns: Sequence[int], reading: Reading) -> Times:
 
 
 def _dated(periods: list[Period], reading: Reading) -> Times:
+    is_utc = any(dates.has_zoned_time(period.end) for period in periods)
+    if is_utc and reading.names_a_date and any(period.end.utcoffset() for period in periods):
+        warn("the rows are put in UTC, and so is any time in an option that states no offset.")
+    periods = [Period(dates.without_zone(end, is_utc), before) for end, before in periods]
     if reading.period in _CALENDARS:
         periods = [p if p.before else _holding(p.end, str(reading.period)) for p in periods]
     reference = min(period.end for period in periods)
     end = np.array([(period.end - reference) / DAY for period in periods])
     before = np.array([(p.before - reference) / DAY for p in periods if p.before])
-    times = Times(end, None, reference)
+    times = Times(end, None, reference, is_utc=is_utc)
     if len(before) == len(end):
         weeks = "mmwr" if reference.weekday() == _SATURDAY else "week"
         times = replace(times, before=before, calendar="month" if end[0] - before[0] > 7 else weeks)
+        is_monthly = times.calendar == "month"
+        if reading.period in _CALENDARS and is_monthly != (reading.period == "month"):
+            warn(f"the rows state other periods, so --period {reading.period} is not used.")
+    elif len(before):
+        warn("some times are dates, and others are weeks or months, which count as their last day.")
     return times if reading.period in _CALENDARS else _with_length(times, reading.period)
 
 
