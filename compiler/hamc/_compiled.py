@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from ._build import cache as store
 from ._build.library import bindings, build_library, open_library
 from ._core import Amalgam, core_declarations, templates_folder
-from ._errors import InputError
+from ._errors import InputError, warn
 from ._names import canonical
 from ._runtime.library import Half, Library
 from ._runtime.parameters import Signature
@@ -74,6 +74,11 @@ class Compiled:
                 f"{self.label}: an expression is nested past the limit that sympy can follow. "
                 "Give its inner parts names of their own."
             ) from None
+
+    def warn_of_notes(self) -> None:
+        """The notes on the text are cached with its description, so a warm start has them too."""
+        for note in self.description["notes"]:
+            warn(f"{self.label}, {note}")
 
     def with_freedoms(
         self, choice: Choice, auxiliary: str | float | None, guess: Mapping[str, str | float] | None
@@ -154,6 +159,7 @@ def _describe(program: Program) -> dict[str, Any]:
         "outputs_need_solver": program.outputs_need_solver,
         "leaping": [e.state for e in system.equations if e.operator != "D"],
         "is_polynomial": program.degree is not None,
+        "notes": list(system.scope.notes),
     }
 
 

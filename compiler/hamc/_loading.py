@@ -17,11 +17,14 @@ from ._sbml.source import read_model
 
 
 def _model_of(text: str, label: str, folder: Path) -> Model:
-    if '"' not in text and "“" not in text:
-        return Model(Compiled(text, label))
-    from ._data.inputs import read_inputs
+    inputs = {}
+    if '"' in text or "“" in text:
+        from ._data.inputs import read_inputs
 
-    return Model(Compiled(text, label, inputs=json.dumps(read_inputs(text, folder))))
+        inputs = read_inputs(text, folder)
+    compiled = Compiled(text, label, inputs=json.dumps(inputs))
+    compiled.warn_of_notes()
+    return Model(compiled)
 
 
 def load(path: StrPath, *, order: str | None = None) -> Model:

@@ -63,7 +63,7 @@ def test_arrays_on_the_command_line(cli):
 )
 def test_a_matrix_from_a_file(write, content):
     write(content, "m.csv")
-    params = hamc.load(write('x\' = C[2,1]; x(0) = 0\nC = matrix("m.csv")')).params
+    params = hamc.load(write('x\' = C[2,1]*C[1,2]; x(0) = 0\nC = matrix("m.csv")')).params
     assert params == {"C[1,1]": 1, "C[1,2]": 2, "C[2,1]": 3, "C[2,2]": 4, "x(0)": 0}
 
 

@@ -49,6 +49,7 @@ class Requirement(NamedTuple):
 class Scope:
     defined: set[str] = field(default_factory=set)  # an array by its own name
     states: set[str] = field(default_factory=set)  # those that have an initial value
+    without_left_side: set[str] = field(default_factory=set)  # states, as x in `0 = dx/dt + x`
     arrays: set[str] = field(default_factory=set)
     primed: set[str] = field(default_factory=set)  # such as beta', where that is no derivative
     indices: dict[str, range] = field(default_factory=dict)
@@ -58,6 +59,10 @@ class Scope:
     requirements: list[Requirement] = field(default_factory=list)
     memo: dict[Any, Any] = field(default_factory=dict)  # of what many elements share
     elements: int = 0
+    notes: dict[str, None] = field(default_factory=dict)  # warnings about the text, each once
+
+    def note(self, source: Source, at: Token, message: str) -> None:
+        self.notes[f"line {source.line(at)}: {message}"] = None
 
     def spend(self, source: Source, at: Token, count: int) -> None:
         self.elements += count
@@ -80,6 +85,7 @@ class Cursor(ABC):
         self.scope = scope
         self.bound = bound
         self.position = 0
+        self.is_left_side = False
         self.uses: list[Use] = []
 
     @abstractmethod

@@ -8,10 +8,12 @@ from typing import Any
 import sympy
 from sympy.core.function import AppliedUndef
 
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._names import canonical, initial_name
 from .functions import Expr, call
 from .printing import to_text
+
+_PLAIN_ONLY = "An order applies only where the derivative stands alone on the left."
 
 
 def model_text(
@@ -24,23 +26,27 @@ def model_text(
 ) -> str:
     writer, general = _Writer(_name(time)), []
     if isinstance(equations, Mapping):
-        triples = [(_name(state), 1, rate) for state, rate in equations.items()]
+        triples = [(writer.state(state), 1, rate) for state, rate in equations.items()]
     else:
         listed = equations if isinstance(equations, Iterable) else [equations]
         listed = list(map(_checked, listed))
         triples = [
-            (_name(e.lhs.expr), e.lhs.derivative_count, e.rhs) for e in listed if _is_plain(e)
+            (writer.state(e.lhs), e.lhs.derivative_count, e.rhs) for e in listed if _is_plain(e)
         ]
         general = [
             f"{writer.text(e.lhs)} = {writer.text(e.rhs)}" for e in listed if not _is_plain(e)
         ]
     states = [state for state, _, _ in triples]
+    if general and orders is not None and not isinstance(orders, Mapping):
+        warn(f"from_sympy: `orders` is not used for {general[0]}. {_PLAIN_ONLY}")
     if isinstance(orders, Mapping):
         orders = {_name(state): order for state, order in orders.items()}
     else:
         orders = {} if orders is None else dict.fromkeys(states, orders)
     if strangers := orders.keys() - states:
-        raise InputError(f"from_sympy: {min(strangers)!r} has an order but no equation.")
+        raise InputError(
+            f"from_sympy: {min(strangers)!r} has an order but no equation. {_PLAIN_ONLY}"
+        )
 
     lines = [
         f"D^({writer.text(orders.get(state, order))}) {state} = {writer.text(rate)}"
@@ -48,8 +54,9 @@ def model_text(
     ]
     lines += general
     for state, given in initial.items():
+        name = writer.state(state, start)
         for k, value in enumerate(given if isinstance(given, list | tuple) else [given]):
-            lines.append(f"{initial_name(_name(state), k, start)} = {writer.text(value)}")
+            lines.append(f"{initial_name(name, k, start)} = {writer.text(value)}")
     lines += [f"{_name(name)} = {writer.text(value)}" for name, value in params.items()]
     return "\n".join(lines) + "\n"
 
@@ -80,6 +87,21 @@ class _Writer:
     def __init__(self, time: str) -> None:
         self._time = time
 
+    def state(self, given: Any, start: float | None = None) -> str:
+        """The name in x, x(t) or a derivative of x(t). For an initial value, also in x(start)."""
+        is_derivative = isinstance(given, sympy.Derivative) and start is None
+        function = given.expr if is_derivative else given
+        name, times = _name(function), list(given.variables if is_derivative else ())
+        times += function.args if isinstance(function, AppliedUndef) else ()
+        for time in times:
+            if canonical(str(time)) != self._time and not (time.is_Number and float(time) == start):
+                warn(
+                    f"from_sympy: {time} in {given} is not used. The time is {self._time}, and the "
+                    "initial values are at the start. Change these with `t=` and `start=`."
+                )
+                break
+        return name
+
     def text(self, value: Any) -> str:
         try:
             expression = sympy.sympify(value, strict=True)  # strict: text is never evaluated
@@ -97,7 +119,7 @@ class _Writer:
         if any({_name(v) for v in one.variables} != {self._time} for one in derivatives):
             raise InputError("from_sympy: hamc has derivatives by time only, not in space.")
         primed = {
-            one: call("D", sympy.Symbol(_name(one.expr)), sympy.S(one.derivative_count))
+            one: call("D", sympy.Symbol(self.state(one)), sympy.S(one.derivative_count))
             for one in derivatives
         }
         expression = expression.xreplace(primed)

@@ -41,7 +41,7 @@ _OTHER_KERNELS = {
     "Hadamard": "Hadamard's derivative",
     "conformable": "the conformable derivative, which is t^(1 - a)*x',",
 }
-_OPERATOR_NAME = re.compile(r"D_?(\w*)|_?(\w+?)_?D")
+_OPERATOR_NAME = re.compile(r"(?:_0)?D_?(\w*)|_?(\w+?)_?D")
 _OTHER_SPELLINGS = {
     "heaviside": "step",
     "arctan": "atan",
@@ -178,7 +178,8 @@ def _read_operator(cursor: Cursor) -> Expr | None:
     sign = -1 if cursor.accept("-") else 1
     past = cursor.closing(cursor.position + 1) if cursor.peek().text == "(" else cursor.position
     after = cursor.peek(past + 1 - cursor.position)
-    if not (after.text == "(" or (after.kind == "name" and after.text not in ("and", "or"))):
+    joins = after.text in ("and", "or") and after.text not in cursor.scope.states
+    if joins or not (after.text == "(" or after.kind == "name"):
         return None  # a power
     if after.text == "(" and cursor.peek().kind == "name" and not _holds_a_state(cursor, past + 2):
         return None  # a power whose exponent is a call, or an initial value
@@ -228,7 +229,8 @@ def _read_orders(cursor: Cursor) -> list[Expr]:
         orders = [read_symbol(cursor, read_target(cursor, token)[0] if is_element else token)]
     else:
         orders = [cursor.atom()]
-    cursor.accept("_t")
+    if "_t" not in cursor.scope.states:
+        cursor.accept("_t")
     return orders
 
 
@@ -255,9 +257,11 @@ def _at_its_time(cursor: Cursor, derivative: Expr) -> Expr:
 
 
 def _read_leibniz(cursor: Cursor) -> Expr | None:
-    """`dS/dt`, `d^2x/dt^2` or `d^a S/dt^a`. Beside the user's own `dt`, only first on a line."""
-    if "dt" in cursor.scope.defined and cursor.position > 0:
-        return None
+    """`dS/dt`, `d^2x/dt^2` or `d^a S/dt^a`.
+
+    If the user defines both `dS` and `dt`, it is their quotient, unless it makes the equation of S.
+    """
+    scope, starts_line = cursor.scope, cursor.is_left_side and cursor.position == 0
     token, power, order = cursor.take(), [], sympy.S.One
     if token.text == "d" and cursor.peek(1).kind in ("number", "name") and cursor.accept("^"):
         power = ["^", cursor.peek().text]
@@ -274,7 +278,17 @@ def _read_leibniz(cursor: Cursor) -> Expr | None:
         return None
     state = _read_state(cursor, name)
     if cursor.accept("/", "dt", *power):
-        return call("D", state, order)
+        is_needed = starts_line or name.text in scope.without_left_side
+        if is_needed or token.text == "d" or not {token.text, "dt"} <= scope.defined:
+            return call("D", state, order)
+        if name.text in scope.states:
+            scope.note(
+                cursor.source,
+                token,
+                f"{token.text}/dt is read as your {token.text} divided by your dt. For the "
+                f"derivative, write {name.text}'. For the quotient, write ({token.text})/dt.",
+            )
+        return None
     is_spatial = cursor.peek(1).text in ("dx", "dy", "dz", "da") and cursor.peek().text == "/"
     if is_spatial and cursor.peek(1).text not in cursor.scope.defined:
         raise cursor.source.error(cursor.peek(1), *SPACE)

@@ -22,6 +22,7 @@ from .statements import Statement, read_statements
 from .survey import Line, survey
 from .system import LowerDerivative, System
 from .tokens import Source, statements
+from .unused import note_arrays, note_events, note_histories
 
 
 def parse_system(source: Source) -> System:
@@ -78,7 +79,10 @@ def parse_system(source: Source) -> System:
     )
     _check_constants(system)
     _check_events(system)
-    _check_delays(system)
+    note_histories(system, _check_delays(system))
+    note_arrays(system)
+    targets = (one.name for event in events for one in event.assignments)
+    note_events(system, _following(system, ["t", *system.states, *targets], ["definition"]))
     return system
 
 
@@ -87,7 +91,7 @@ def parse_expression(system: System, source: Source) -> Expr:
     lines = list(statements(source))
     if len(lines) != 1:
         raise InputError(f"{source.name} must be one expression, not {source.text[:80]!r}.")
-    parser = Parser(source, lines[0], replace(system.scope, memo={}, requirements=[]), {})
+    parser = Parser(source, lines[0], replace(system.scope, memo={}, requirements=[], notes={}), {})
     value = parser.rest()
     _check_defined(source, parser.uses, {line.name: line for line in system.statements})
     if not system.derivatives.keys() >= set(derivatives_in(value)):
@@ -304,8 +308,8 @@ def _check_events(system: System) -> None:
                 )
 
 
-def _check_delays(system: System) -> None:
-    """The solver keeps the past of the states and of their whole lower derivatives alone."""
+def _check_delays(system: System) -> set[str]:
+    """The delayed names. The solver keeps the past of states and whole lower derivatives alone."""
     whole = set(map(sympy.Symbol, system.components)) - {
         sympy.Symbol(d.name) for d in system.lower_derivatives
     }
@@ -337,7 +341,7 @@ def _check_delays(system: System) -> None:
         if is_call(part, "delayed")
     ]
     if not delayed:
-        return
+        return set()
     unkept = {
         one.name for event in system.events for one in event.assignments
     } & system.parameters.keys()
@@ -351,3 +355,4 @@ def _check_delays(system: System) -> None:
                 "a derivative, or a parameter that an event sets, cannot be delayed",
                 "Write it in terms of states. A parameter can be a state with the rate 0.",
             )
+    return {symbol.name for _, value in delayed for symbol in value.free_symbols}

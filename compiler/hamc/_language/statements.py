@@ -96,7 +96,18 @@ def read_statements(source: Source, scope: Scope, lines: Sequence[Line]) -> list
                 for bound in each
                 if is_free(line.form, _element(source, scope, line, bound))
             )
+        count = len(found)
         found += ((line.left[0].start, one) for one in made)
+        name = line.left[0]
+        if len(found) == count and any(
+            level
+            for (_, other), level in taken.items()
+            if other.startswith(f"{name.text}[")
+            if level < generality
+        ):
+            scope.note(
+                source, name, "this line is not used, because a line with an index overrides it."
+            )
 
     # The elements of an array stand together, in order.
     places: dict[tuple[str, str], int] = {}
@@ -150,6 +161,7 @@ def _read(source: Source, scope: Scope, line: Line, bound: Mapping[str, int] | N
         name = initial_name(subject.text, primes, float(scope.start))
     elif kind in ("equation", "zero"):
         _check_order_is_bracketed(source, line.left)
+        parser.is_left_side = True
         name, left = "", parser.rest()
     right = Parser(source, ended(line.right), scope, bound)
     value = right.rest()

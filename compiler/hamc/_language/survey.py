@@ -209,6 +209,8 @@ def _collect_names(source: Source, scope: Scope, lines: list[Line]) -> None:
         scope.defined.add(name.text)
     initial = [line for line in named if line.form == "initial"]
     scope.states = {line.left[0].text for line in initial}
+    left = {token.text for line in lines if line.form == "equation" for token in line.left}
+    scope.without_left_side = {name for name in scope.states if not {name, f"d{name}"} & left}
     if len(scope.states) > _limits.STATES:
         raise too_many_states(source, initial[_limits.STATES].left[0])
     scope.start = min(map(time_in, initial), default=scope.start)

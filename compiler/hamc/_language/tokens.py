@@ -173,7 +173,7 @@ def _tokens(source: Source) -> Iterator[Token]:
         may_be_operator = not follows_value and source.text[position] in "{_^D"
         if may_be_operator and (typeset := _OPERATOR.match(source.text, position)):
             kernel = typeset[1] or typeset[2]
-            is_plain = typeset[0] in ("D", "D_t")
+            is_plain = typeset[0].isidentifier()  # it may be a name of the user's
             found = [
                 Token("name", typeset[0] if is_plain else f"D_{kernel or 'C'}", *typeset.span())
             ]
