@@ -44,17 +44,23 @@ def context() -> mpmath.MPContext:
     return _this_thread.context
 
 
-def evaluate(nodes: Iterable[Node], names: Mapping[str, Any]) -> dict[Node, mpmath.mpf]:
+def evaluate(nodes: Iterable[Node], names: Mapping[Any, Any]) -> dict[Node, mpmath.mpf]:
     """Each node's value, or NaN where a double would hold none.
 
     `nodes` come arguments first. `names` has the parameters, and states and t if any are used.
+    A delayed value is under (name, delay). A node that is itself in `names` takes that value.
     """
     mp = context()
     values: dict[Node, mpmath.mpf] = {}
     for node in nodes:
+        if node in names:
+            values[node] = mp.mpf(names[node])
+            continue
         args = [values[arg] for arg in node.args]
         if is_choice(node):
             args[1:] = [args[1] if args[0] == 1 else args[2]] * 2
+        elif isinstance(node, Guarded) and 0 in args:
+            args = [mp.zero] * 2
         try:
             value = mp.nan if any(map(mp.isnan, args)) else _apply(mp, node, args, names)
         except (ArithmeticError, ValueError):
@@ -66,7 +72,7 @@ def evaluate(nodes: Iterable[Node], names: Mapping[str, Any]) -> dict[Node, mpma
 
 
 def _apply(
-    mp: mpmath.MPContext, node: Node, args: list[mpmath.mpf], names: Mapping[str, Any]
+    mp: mpmath.MPContext, node: Node, args: list[mpmath.mpf], names: Mapping[Any, Any]
 ) -> mpmath.mpf:
     match node:
         case Number():
@@ -75,8 +81,8 @@ def _apply(
             return +mp.pi
         case Parameter() | State():
             return mp.mpf(names[node.name])
-        case Delayed():  # some other value, so that nothing holds only by its being the same
-            return mp.mpf(names[node.name]) * (1 + mp.atan(args[0]) / 7)
+        case Delayed():
+            return mp.mpf(names[(node.name, float(args[0])) if args[0] else node.name])
         case Row():
             return mp.mpf(bisect_right(node.knots, args[0]))
         case Entry():
