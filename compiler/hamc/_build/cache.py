@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._errors import ComputationError
+from .._signals import unwinding_on_signals
 
 _CAPACITY = 512 * 2**20
 _ABANDONED_AFTER = 24 * 3600  # seconds until a killed build's folder is swept up
@@ -97,7 +98,10 @@ def _publish(root: Path, key: str, make: Callable[[Path], Path]) -> Path:
     import tempfile
 
     root.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="hamc-build-", dir=root) as scratch:
+    with (
+        unwinding_on_signals(),
+        tempfile.TemporaryDirectory(prefix="hamc-build-", dir=root) as scratch,
+    ):
         made = make(Path(scratch))
         entry = root / key / (digest(made.read_bytes()) + made.suffix)
         entry.parent.mkdir(exist_ok=True)

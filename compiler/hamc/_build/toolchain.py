@@ -6,7 +6,9 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import sys
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -35,19 +37,17 @@ class Compiler(NamedTuple):
     identity: str  # changes when its output may
 
     def build(self, source: Path, library: Path) -> None:
-        import subprocess
-
         # Not every compiler knows its machine under the first spelling.
         for native in [[]] if chosen_target() else [["-march=native"], ["-mcpu=native"], []]:
             options = [*_FLAGS, *native]
             command = [*self.command, *options, str(source), "-o", str(library), "-lm"]
             try:
-                done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
+                status, messages = _run(command)
             except OSError as error:
                 raise self._failure(f"cannot be run: {error.strerror}. ") from None
-            if done.returncode == 0 and library.exists():
+            if status == 0 and library.exists():
                 return
-        said = done.stderr.decode(errors="replace").strip()[-2000:]
+        said = messages.decode(errors="replace").strip()[-2000:]
         raise self._failure(f"failed:\n{said}\n" if said else "failed. ")
 
     def _failure(self, what: str) -> ComputationError:
@@ -85,6 +85,25 @@ def chosen_target() -> list[str]:
 def machine() -> str:
     """What a library depends on, whichever compiler builds it."""
     return "\n".join((*_FLAGS, _processor()))
+
+
+def _run(command: list[str]) -> tuple[int, bytes]:
+    """The exit status and standard error. An interrupt also ends the programs that cc started."""
+    from subprocess import DEVNULL, PIPE, Popen, TimeoutExpired
+
+    with Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=PIPE, start_new_session=True) as cc:
+        try:
+            messages = cc.communicate()[1]
+        except BaseException:
+            if sys.platform == "win32":
+                cc.kill()
+                raise
+            for stop in (signal.SIGTERM, signal.SIGKILL):  # the first lets cc delete its files
+                with suppress(OSError, TimeoutExpired):
+                    os.killpg(cc.pid, stop)
+                    cc.wait(timeout=1)
+            raise
+    return cc.returncode, messages
 
 
 def _chosen() -> list[str]:
