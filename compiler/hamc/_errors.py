@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_CONTROL = re.compile(r"[\x00-\x08\r-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelled out, so that a terminal does not obey them."""
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
 
 class HamcError(Exception):
     """The base of every error that hamc raises."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(HamcError, ValueError):
@@ -53,7 +64,16 @@ def warn(message: str, category: type[HamcWarning] = HamcWarning) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(printable(message), category, stacklevel=level)
+
+
+def warn_unused(what: str, circumstance: str) -> None:
+    """Say that something which the user gave has no effect."""
+    warn(f"{what} is not used {circumstance}.")
+
+
+def warn_repeated(what: str) -> None:
+    warn(f"{what} is given more than once. Only its last value is used.")
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -4,6 +4,12 @@ from __future__ import annotations
 
 import codecs
 import os
+import select
+import stat
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from ._errors import InputError
@@ -17,13 +23,39 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WRITER_WITHIN = 3  # seconds in which a program must open a named pipe for writing
+_outputs: ContextVar[Mapping[str, str] | None] = ContextVar("outputs", default=None)
+
+
+class _InputAtRisk(Exception):
+    """No InputError, since a reader may keep those until it knows that the file is needed."""
+
+
+@contextmanager
+def guarding_inputs(outputs: Mapping[str, str]) -> Iterator[None]:
+    """In this block no input may be one of the outputs, which are paths by option."""
+    token = _outputs.set(outputs)
+    try:
+        yield
+    except _InputAtRisk as error:
+        raise InputError(f"{error}, which this command reads. Choose another path.") from None
+    finally:
+        _outputs.reset(token)
+
+
+def check_input(path: StrPath) -> None:
+    """Every reader of users' files calls this first."""
+    for option, output in (_outputs.get() or {}).items():
+        with suppress(OSError, ValueError):
+            if Path(path).is_file() and Path(path).samefile(output):
+                raise _InputAtRisk(f"{option} {output} would overwrite {path}")
 
 
 def read_text(path: StrPath, limit: int, encoding: str | None = None) -> str:
     """The file's text, whatever its encoding and line ends."""
+    check_input(path)
     try:
-        with Path(path).open("rb") as file:
-            data = file.read(limit + 1)
+        data = _read_bytes(Path(path), limit + 1)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot read {path}: {reason(error)}. Check the path.") from None
     if len(data) > limit:
@@ -41,6 +73,21 @@ def plain_lines(text: str) -> str:
     """The text without a byte-order mark or a DOS end mark, its lines ending in \\n."""
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _read_bytes(path: Path, count: int) -> bytes:
+    if sys.platform == "win32" or not stat.S_ISFIFO(path.stat().st_mode):
+        with path.open("rb") as file:
+            return file.read(count)
+    # A plain open would wait for ever if the pipe has no writer. A read does not.
+    with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
+        waiting = select.poll()
+        waiting.register(pipe, select.POLLIN)
+        waiting.poll(1000 * _WRITER_WITHIN)
+        os.set_blocking(pipe.fileno(), True)
+        if data := pipe.read(count):
+            return data
+    raise OSError("it is a pipe, and no program writes to it")
 
 
 def _encoding(data: bytes) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from . import _limits
 from ._analysis.convergence import Series
 from ._compiled import Compiled
-from ._errors import InputError
+from ._errors import InputError, printable, warn_unused
 from ._files import StrPath
 from ._names import canonical, split_names
 from ._runtime.arguments import as_count, as_number, as_times
@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 
 Guesses = Mapping[str, str | float]
 
+_IN_FLIGHT = 32
+
 
 class Model:
     """A system of equations with its initial values and parameters. It never changes."""
@@ -51,7 +53,7 @@ class Model:
         return type(self), (self._compiled,)
 
     def __repr__(self) -> str:
-        return f"<Model {self._compiled.label} of {', '.join(self.states)}>"
+        return f"<Model {printable(self._compiled.label)} of {', '.join(self.states)}>"
 
     def _repr_latex_(self) -> str:
         return f"$$\n{self.latex()}\n$$"
@@ -203,6 +205,8 @@ class Model:
         if hbar is not None and set(hbars) != {-1.0}:
             choice.require_ham("hbar")
         degree = None if degree is None else as_number(degree, "degree", 0)
+        if degree is not None and choice.method == "dtm":
+            warn_unused("degree", "by dtm, whose order sets the highest power")
         request = Request(
             order, choice.method, hbars, choice.operator, degree, transform, pade, named
         )
@@ -237,7 +241,7 @@ class Model:
         max_step: float | None = None,
         threads: int | None = None,
         executor: Executor | Client | None = None,
-        in_flight: int = 32,
+        in_flight: int = _IN_FLIGHT,
     ) -> Iterator[Solution]:
         """Solves for each row of `sets` with every combination of `grid`, in bounded memory.
 
@@ -261,8 +265,9 @@ class Model:
         method: Callable[..., Solution] = self.solve if order is None else self.series(order)
         evaluate = partial(method, times, **{k: v for k, v in given.items() if v is not None})
         size = part_size(len(times), len(self.states))
-        parts = (fixed | part for part in Design.of(self._signature, grid, sets).parts(size))
-        return run_sweep(evaluate, parts, executor, as_count(in_flight, "in_flight", 1, 10**6))
+        design = Design.of(self._signature, grid, sets, params)
+        parts = (fixed | part for part in design.parts(size))
+        return run_sweep(evaluate, parts, executor, _in_flight(in_flight, executor))
 
     def analyse(
         self,
@@ -302,7 +307,7 @@ class Model:
         max_step: float | None = None,
         threads: int | None = None,
         executor: Executor | Client | None = None,
-        in_flight: int = 32,
+        in_flight: int = _IN_FLIGHT,
         progress: bool = True,
     ) -> Sensitivity:
         """How the states, or the expressions in `show`, depend on parameters.
@@ -319,6 +324,9 @@ class Model:
         if by is not None and (method, ranges, samples, executor) == (None,) * 4:
             from ._sensitivity.derivatives import derivatives
 
+            given = {"seed": seed, "threads": threads, "in_flight": in_flight != _IN_FLIGHT}
+            for name in filter(given.get, given):
+                warn_unused(name, "for derivatives, which draw no samples")
             return derivatives(study, _listed(by))
         if by is not None or method is None:
             raise InputError(
@@ -328,8 +336,7 @@ class Model:
         from ._sensitivity.sampling import Sampler
 
         threads = 1 if executor and threads is None else threads
-        in_flight = as_count(in_flight, "in_flight", 1, 10**6)
-        sampler = Sampler(study, threads, executor, in_flight, progress)
+        sampler = Sampler(study, threads, executor, _in_flight(in_flight, executor), progress)
         return sampler.indices(method, ranges or {}, samples, seed)
 
     def fit(
@@ -461,7 +468,13 @@ class Model:
 
         kept = [self._signature.name(name) for name in _listed(keep)]
         digits = None if digits is None else as_count(digits, "digits", 1, sys.float_info.dig)
-        return Numbers(self._signature.numbers(params), numbers, kept, digits)
+        given = self._signature.numbers(params)
+        for name in kept:
+            if name in given:
+                warn_unused(f"keep {name}", f"because {name} is also given a value")
+            elif not numbers and "(" not in name:  # an initial value is a number unless it is kept
+                warn_unused(f"keep {name}", "without `numbers`: every parameter stays a symbol")
+        return Numbers(given, numbers, kept, digits)
 
 
 def solver_of(model: Model) -> Solver:
@@ -472,6 +485,13 @@ def showing(model: Model, expressions: Iterable[str] | None) -> Model:
     """The model, with any expression among these as one of its outputs."""
     compiled = model._compiled.showing(expressions or ())
     return model if compiled is model._compiled else Model(compiled)
+
+
+def _in_flight(count: int, executor: object) -> int:
+    count = as_count(count, "in_flight", 1, 10**6)
+    if executor is None and count != _IN_FLIGHT:
+        warn_unused("in_flight", "without an executor")
+    return count
 
 
 def _listed(names: str | Iterable[str]) -> list[str]:

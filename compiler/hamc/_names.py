@@ -60,7 +60,7 @@ def split_names(text: str, mark: str = ",") -> list[str]:
 
 
 def _is_compound(name: str) -> bool:
-    return bool(re.search(r"[-+*/^ ]", re.sub(r"\[.*?]|\([-+\d.e]+\)$", "", name)))
+    return bool(re.search(r"[-+*/^%<> ]", re.sub(r"\[.*?]|\([-+\d.e]+\)$", "", name)))
 
 
 def bracketed(name: str) -> str:
@@ -72,6 +72,7 @@ def latex_name(name: str) -> str:
     """`alpha1` as \\alpha_{1}, `S_h(0)` as S_{h}(0), `contact` upright, and each name in `I+H`."""
     if _is_compound(name):
         words = re.sub(r"[^\W\d]\w*", lambda word: f"{{{latex_name(word[0])}}}", name)
+        words = re.sub("[%#&$]", r"\\\g<0>", words)
         return re.sub(r"\^|\*\*", r"{}^{\\wedge}", words).replace("*", r"\,")
     if element := re.fullmatch(r"(\w+)\[(.*)\](.*)", name):
         return f"{{{latex_name(element[1])}}}_{{{element[2].replace('*', ' ')}}}{element[3]}"

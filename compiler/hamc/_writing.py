@@ -30,7 +30,8 @@ def writing(path: StrPath) -> Iterator[BinaryIO]:
     with worded_errors(path):
         target = _target(path)
         if _is_stream(target):
-            with _open_stream(target) as file:
+            # A reader that leaves early has all that it wants.
+            with suppress(BrokenPipeError), _open_stream(target) as file:
                 yield file
             return
         with _draft_for(target) as draft:

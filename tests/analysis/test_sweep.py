@@ -63,7 +63,6 @@ def test_a_series_sweep_warns_at_the_tolerance_asked_for(cli):
 
 
 def test_a_parameter_given_twice_is_refused(cli, write, sir):
-    assert "beta is given twice" in cli("sweep", SIR, "--at 1 --grid beta=1 --grid beta=2").err
     sets = write("β,beta\n1,2\n", "sets.csv")
     assert "beta is given twice" in cli("sweep", SIR, "--at 1 --sets", sets).err
     with pytest.raises(hamc.InputError, match="beta is given twice"):

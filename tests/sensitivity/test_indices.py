@@ -109,7 +109,6 @@ def test_the_command(cli, tmp_path):
         ("--method morris --range beta=0:1", "unknown method"),
         ("--method prcc", "at least one parameter"),
         ("--method prcc --range beta=1:1", "the lower one first"),
-        ("--method prcc --range beta=0:1 --range beta=0:2", "given twice"),
         ("--method prcc --range beta=0:1 --set beta=1", "both a value and a range"),
         ("--method prcc --range beta=0:1 --samples 3", "samples"),
         ("--method sobol --range beta=0:1 --samples 9000000", "limit"),

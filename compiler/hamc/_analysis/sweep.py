@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import Collected, ComputationError, InputError, collected_warnings, warn
-from .._runtime.arguments import as_finite, as_vector
+from .._errors import Collected, ComputationError, InputError, collected_warnings, warn, warn_unused
+from .._runtime.arguments import as_finite, as_vector, by_plain_name
 from .._runtime.library import Array
 from .._runtime.parameters import Params, Signature
 from .._runtime.solution import Solution
@@ -35,7 +35,9 @@ class Design:
     axes: list[dict[str, Array]]
 
     @classmethod
-    def of(cls, signature: Signature, grid: Params | None, sets: Params | None) -> Design:
+    def of(
+        cls, signature: Signature, grid: Params | None, sets: Params | None, fixed: Params | None
+    ) -> Design:
         def columns(given: Params) -> dict[str, Array]:
             if not hasattr(given, "items"):
                 raise InputError("a sweep's grid and sets map names to arrays of values.")
@@ -51,6 +53,9 @@ class Design:
             raise InputError("a sweep needs a grid or sets, and each parameter in only one place.")
         if any(len({len(column) for column in axis.values()}) != 1 for axis in axes):
             raise InputError("the columns of a sweep's sets must have one length.")
+        for name in by_plain_name({} if fixed is None else fixed):
+            if name in names:
+                warn_unused(f"the fixed value of {name}", f"in a sweep that varies {name}")
         design = cls(axes)
         if math.prod(design.shape) >= 2**62:
             raise InputError("the grid passes the limit of 2^62 sets. Make it coarser.")

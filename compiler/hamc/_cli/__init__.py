@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import argparse
 import atexit
 import gc
-import io
-import os
-import re
 import signal
 import sys
 import warnings
@@ -15,9 +11,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from .._errors import HamcError, HamcWarning, InputError
+from .._files import guarding_inputs
 from .._version import __version__
 from . import analyse, evaluate, export, fit, hbar, importing, sensitivity, sweep, symbolic
-from .options import check_outputs, say
+from .options import check_outputs, outputs_of, say
+from .parser import Parser, with_negatives_joined
+from .streams import discard_output, prepare_streams
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,17 +25,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     Without `argv` this is the program, and Ctrl-C ends the process. With it, Ctrl-C returns 130.
     """
     gc.set_threshold(100_000)  # importing sympy makes many objects, and little garbage
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    args = _parser().parse_args(_with_negatives_joined(sys.argv[1:] if argv is None else argv))
+    has_stdout = sys.stdout is not None
+    prepare_streams(is_program=argv is None)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", HamcWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            check_outputs(args)
-            status: int = args.run(args) or 0
-        sys.stdout.flush()
+            words = sys.argv[1:] if argv is None else argv
+            args = _parser().parse_args(with_negatives_joined(words))
+            with guarding_inputs(outputs_of(args)):
+                check_outputs(args, has_stdout)
+                status: int = args.run(args) or 0
     except HamcError as error:
         say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
@@ -50,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except OSError as error:
         if argv is None:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the flush at exit fails again
+            discard_output()
         if isinstance(error, BrokenPipeError):
             return 0  # the reader has all that it wants
         say(f"error: {error}")
@@ -70,8 +69,8 @@ def _die_of_interrupt() -> None:
         signal.raise_signal(signal.SIGINT)
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+def _parser() -> Parser:
+    parser = Parser(
         prog="hamc",
         description="Series solutions of fractional and ordinary differential equations.",
         epilog="`hamc COMMAND --help` lists a command's options.",
@@ -81,15 +80,3 @@ def _parser() -> argparse.ArgumentParser:
     for module in (symbolic, evaluate, hbar, sweep, analyse, sensitivity, fit, export, importing):
         module.add_commands(commands)
     return parser
-
-
-def _with_negatives_joined(words: Sequence[str]) -> list[str]:
-    """`--hbar -1,-0.9` as `--hbar=-1,-0.9`, which argparse does not take for an option."""
-    joined: list[str] = []
-    for word in words:
-        word = word.replace("−", "-") if word.startswith("−") else word
-        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-(?!-|h$).", word):
-            joined[-1] += f"={word}"
-        else:
-            joined.append(word)
-    return joined

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from typing import TYPE_CHECKING
 
 from .._errors import InputError
 from .._loading import load
 from . import options
+
+if TYPE_CHECKING:
+    from .._dynamics.result import Analysis
 
 
 def analyse(args: Namespace) -> None:
@@ -15,38 +19,50 @@ def analyse(args: Namespace) -> None:
         raise InputError(
             "--show picks the states of a diagram, so it goes with --along and --plot."
         )
-    found = load(args.model).analyse(
-        dict(args.set),
-        infected=args.infected,
-        new_infections=dict(args.new_infections) or None,
-        along=dict([args.along]) if args.along else None,
-    )
+    model = load(args.model)
+    analyses = [
+        model.analyse(
+            dict(args.set),
+            infected=args.infected,
+            new_infections=dict(args.new_infections) or None,
+            along=pair and dict([pair]),
+        )
+        for pair in args.along or [None]
+    ]
+    first, *later = analyses
     if args.json:
-        options.write_json(args, found.to_dict())
+        options.write_json(args, [one.to_dict() for one in analyses] if later else first.to_dict())
     else:
+        parts = [first, *(_added_by(one, first) for one in later)]
         with options.output(args) as file:
-            print(found.latex() if args.latex else found, file=file)
-    if args.plot:
-        found.plot(args.plot, args.show)
+            print("\n\n".join(one.latex() if args.latex else str(one) for one in parts), file=file)
+    if args.plot and args.along:
+        from .._dynamics.plots import diagram
+
+        diagram(analyses, args.plot, args.show)
+    elif args.plot:
+        first.plot(args.plot)
+
+
+def _added_by(found: Analysis, first: Analysis) -> Analysis:
+    """Only the bifurcations and the new notes, since R0 and the equilibria are the same."""
+    from .._dynamics.result import Analysis
+
+    notes = [note for note in found.notes if note not in first.notes]
+    return Analysis(found.states, along=found.along, bifurcations=found.bifurcations, notes=notes)
 
 
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "analyse", analyse, aliases=["analyze"])
     add = parser.add_argument
-    add(
-        "--infected", type=options.names, metavar="E,I", help="the infected states, if not inferred"
-    )
+    options.add_names(parser, "--infected", "the infected states, if not inferred", "E,I")
     options.add_repeatable(
         parser, "--new-infections", str, "STATE=RATE", "the rate of new infections in a state"
     )
-    add(
-        "--along",
-        type=options.named(options.span),
-        metavar="NAME=LOW:HIGH",
-        help="follow the equilibria along a parameter",
-    )
+    purpose = "follow the equilibria along a parameter"
+    options.add_repeatable(parser, "--along", options.span, "NAME=LOW:HIGH", purpose, "append")
     add("--plot", metavar="FILE", help="the indices and eigenvalues; with --along, the diagram")
-    add("--show", metavar="A,B", help="the diagram's states (default: the infected)")
+    options.add_names(parser, "--show", "the diagram's states (default: the infected)")
     which = parser.add_mutually_exclusive_group().add_argument
     which("--json", action="store_true", help="print JSON")
     which("--latex", action="store_true", help="print LaTeX")

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError, warn
+from .. import _limits
+from .._errors import InputError, warn, warn_repeated, warn_unused
 from .._loading import load
 from .._model import Model, showing, solver_of
 from .._names import canonical, latex_name
@@ -19,12 +19,13 @@ from .._runtime.library import Array
 from .._runtime.series import RTOL
 from .._runtime.solution import Solution, source_of
 from . import options
+from .parser import joined_by_name, set_aside
 
 Columns = list[tuple[str, Array]]
 
 
 class Case(NamedTuple):
-    """One value of --vary, or the only run."""
+    """One combination of the values of --vary, or the only run."""
 
     label: str
     varied: dict[str, float]
@@ -38,11 +39,14 @@ def series(args: Namespace) -> None:
     evaluator = options.series_of(model, args)
     if args.derivative and (args.error or args.plot):
         raise InputError("--error and --plot show values, so they do not go with --derivative.")
-    if args.vary and "hbar" in args.vary[0].split(",") and "hbar" in model.params:
-        raise InputError("--vary hbar is ambiguous: the model has a parameter of that name.")
+    cases = _cases(args)
+    if "hbar" in cases[0].varied:
+        if "hbar" in model.params:
+            raise InputError("--vary hbar is ambiguous: the model has a parameter of that name.")
+        set_aside(args, "--hbar", "with --vary hbar")
     runs: list[Columns] = []
     drawn: dict[str, Solution] = {}
-    for case in _cases(args):
+    for case in cases:
         hbar = case.params.pop("hbar") if "hbar" in case.varied else args.hbar
         if hbar == "auto":
             hbar = (
@@ -50,7 +54,7 @@ def series(args: Namespace) -> None:
                 if t.max() > model.start
                 else -1.0
             )
-            print(f"hamc: hbar = {hbar:.8g}", file=sys.stderr)
+            options.say(f"hbar = {hbar:.8g}")
         call: dict[str, Any] = {"hbar": hbar, "params": case.params}
         if args.derivative:
             solution = evaluator.derivative(t, args.derivative, rtol=args.rtol, **call)
@@ -64,6 +68,8 @@ def series(args: Namespace) -> None:
             drawn[case.label] = evaluator.residual(np.linspace(model.start, t.max(), 801), **call)
     if args.plot and args.residual:
         states = [name for name in _names(args, model) if name in model.states]
+        if others := [name for name in _names(args, model) if name not in states]:
+            warn_unused(f"--show {','.join(others)}", "in the figure: only states have residuals")
         time_plots.residuals(drawn, args.plot, names=states)
     elif args.plot:
         time_plots.solutions(drawn, args.plot, names=_names(args, model))
@@ -76,6 +82,11 @@ def solve(args: Namespace) -> None:
     t = options.times_of(args, model)
     if args.events and (args.latex or args.error):
         raise InputError("--events does not go with --latex or --error.")
+    if args.events:
+        circumstance = "with --events, which prints every event up to the last time"
+        set_aside(args, "--step", circumstance)
+        if len(set(args.at or ())) > 1:
+            warn_unused("any earlier time in --at", circumstance)
     runs, drawn = [], {}
     for case in _cases(args):
         solution = model.solve(
@@ -90,20 +101,34 @@ def solve(args: Namespace) -> None:
         _report_drift(solution, args.rtol)
         runs.append((_events if args.events else _columns)(args, case, solution))
         drawn[case.label] = solution
-    if args.plot:  # first, since a reader such as `head` may end the command
+    if args.plot:
         time_plots.solutions(drawn, args.plot, names=_names(args, model))
     _write(args, runs, max(2, round(-math.log10(100 * args.rtol + 1e-12))))
 
 
-def _cases(args: Namespace) -> Iterator[Case]:
-    if args.vary is None:
-        yield Case("", {}, dict(args.set))
-        return
-    names = [canonical(name) for name in options.names(args.vary[0])]
-    for value in args.vary[1]:
-        varied = dict.fromkeys(names, value)
-        label = f"${' = '.join(map(latex_name, names))} = {value:g}$"
-        yield Case(label, varied, dict(args.set) | varied)
+def _cases(args: Namespace) -> list[Case]:
+    """Every combination of the --vary options, the last one fastest."""
+    fixed = {canonical(name): value for name, value in args.set}
+    given = joined_by_name(args.vary)
+    owners: dict[str, str] = {}  # for each name, the NAMES of the --vary that gives its values
+    for text in given:
+        for name in options.names(text):
+            if fixed.pop(name, None) is not None:
+                warn_unused(f"--set {name}", f"with --vary {name}")
+            if owners.get(name, text) != text:
+                warn_repeated(f"--vary {name}")
+            owners[name] = text
+    axes = {text: values.tolist() for text, values in given.items() if text in owners.values()}
+    if math.prod(map(len, axes.values())) > _limits.VARIED_RUNS:
+        raise InputError(f"--vary passes the limit of {_limits.VARIED_RUNS:,} runs. Use `sweep`.")
+    symbols = [" = ".join(latex_name(n) for n in owners if owners[n] == axis) for axis in axes]
+    cases = []
+    for values in product(*axes.values()):
+        chosen = dict(zip(axes, values, strict=True))
+        varied = {name: chosen[text] for name, text in owners.items()}
+        label = ", ".join(f"${s} = {x:g}$" for s, x in zip(symbols, values, strict=True))
+        cases.append(Case(label, varied, fixed | varied))
+    return cases
 
 
 def _names(args: Namespace, model: Model) -> list[str]:
@@ -156,14 +181,10 @@ def _report_drift(solution: Solution, rtol: float) -> None:
 def _add_shared(parser: ArgumentParser) -> None:
     options.add_times(parser)
     add = parser.add_argument
-    add("--show", type=options.names, metavar="A,B", help="these states, or any expressions")
+    options.add_names(parser, "--show", "these states, or any expressions")
     add("--error", action="store_true", help="add each state's true error, estimated")
-    add(
-        "--vary",
-        type=options.named(options.numbers),
-        metavar="NAMES=V1,V2",
-        help="one run for each value of these parameters (or of hbar)",
-    )
+    purpose = "one run for each value of these parameters (or of hbar)"
+    options.add_repeatable(parser, "--vary", options.numbers, "NAMES=V1,V2", purpose, "append")
     add("--plot", metavar="FILE", help="draw a .png, .svg or .pdf")
     add("--latex", action="store_true", help="print the table as LaTeX")
 

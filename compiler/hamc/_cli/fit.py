@@ -150,7 +150,7 @@ def _add_question(parser: ArgumentParser) -> None:
         ("--weight", _amount, "W", "a number, or a column of them"),
         ("--variance", _amount, "V", "a known one, a column of them, or shared"),
     ):
-        add(flag, type=read, action="append", default=[], metavar=f"[COLUMN=]{form}", help=purpose)
+        add(flag, type=read, action="assign", default=[], metavar=f"[COLUMN=]{form}", help=purpose)
     add("--starts", type=int, metavar="N", help="search from the values set and N - 1 others")
     add("--seed", type=int, default=0, help="of the other starts (default 0)")
     options.add_tolerances(parser, "1e-11")
@@ -158,7 +158,7 @@ def _add_question(parser: ArgumentParser) -> None:
 
 def _add_reading(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    options.add_repeatable(parser, "--where", str, "COLUMN=VALUE", "use only these rows")
+    options.add_repeatable(parser, "--where", str, "COLUMN=VALUE", "use only these rows", "append")
     add("--from", dest="since", metavar="DATE", help="use no earlier row")
     add("--until", metavar="DATE", help="use no later row")
     add("--time", metavar="COLUMN", help="the time column (default: the first), or YEAR,WEEK")

@@ -12,10 +12,19 @@ from .._analysis.convergence import Series
 from .._loading import load
 from .._report import hbar_plots, tables
 from . import options
+from .parser import set_aside
 
 
 def hbar(args: Namespace) -> None:
     """find the best hbar, and the valid region of the hbar-curves"""
+    if args.json:
+        set_aside(args, "--latex", "with --json")
+    if not (args.plot or args.residual_plot):
+        set_aside(args, "--show", "without --plot or --residual-plot")
+    if args.curves:
+        set_aside(args, "--per-equation", "with --curves")
+    if args.curves and not args.residual_plot:
+        set_aside(args, "--from", "with --curves, unless there is a --residual-plot")
     series, params = options.series_of(load(args.model), args), dict(args.set)
     curve = {"at": args.to if args.at is None else args.at, "derivative": args.derivative}
     curve["params"] = params
@@ -95,8 +104,9 @@ def add_commands(commands: options.Commands) -> None:
     add("--per-equation", action="store_true", help="also find one hbar for each equation")
     add("--at", type=number, metavar="T", help="the time of the hbar-curves (default: --to)")
     add("--derivative", type=int, default=0, metavar="N", help="curves of the Nth derivative")
-    add("--compare", type=_orders, default=[], metavar="M1,M2", help="other orders, and crossings")
-    add("--show", type=options.names, metavar="A,B", help="the states to draw")
+    add("--compare", type=_orders, action="extend", metavar="M1,M2", help="other orders too")
+    parser.set_defaults(compare=[])
+    options.add_names(parser, "--show", "the states to draw")
     add("--plot", metavar="FILE", help="draw the hbar-curves")
     add("--residual-plot", metavar="FILE", help="draw the squared residual against hbar")
     add("--latex", action="store_true", help="print the table as LaTeX")

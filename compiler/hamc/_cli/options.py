@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import argparse
 import io
+import json
 import math
 import os
 import re
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from fractions import Fraction
 from itertools import chain
-from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from .. import _limits
 from .._analysis.convergence import Series
-from .._errors import InputError
+from .._errors import InputError, printable
 from .._model import Model
 from .._names import split_names
 from .._report import canvas, tables
@@ -28,9 +29,11 @@ from .._runtime.parameters import Elements
 from .._runtime.series_options import METHODS
 from .._runtime.solver import ATOL
 from .._writing import check_writable, is_stream, writing
+from .parser import Parser
+from .streams import Printable, discard_output
 
 if TYPE_CHECKING:
-    Commands: TypeAlias = argparse._SubParsersAction[ArgumentParser]
+    Commands: TypeAlias = argparse._SubParsersAction[Parser]
 else:
     Commands = Any
 
@@ -113,16 +116,25 @@ def add_command(
 
 
 def add_repeatable(
-    parser: ArgumentParser, flag: str, read: Callable[[str], Any], form: str, purpose: str
+    parser: ArgumentParser,
+    flag: str,
+    read: Callable[[str], Any],
+    form: str,
+    purpose: str,
+    action: str = "assign",
 ) -> None:
     parser.add_argument(
         flag,
         type=named(read),
-        action="append",
+        action=action,
         default=[],
         metavar=form,
         help=f"{purpose}; repeatable",
     )
+
+
+def add_names(parser: ArgumentParser, flag: str, purpose: str, form: str = "A,B") -> None:
+    parser.add_argument(flag, type=names, action="extend", metavar=form, help=purpose)
 
 
 def add_times(parser: ArgumentParser) -> None:
@@ -130,7 +142,7 @@ def add_times(parser: ArgumentParser) -> None:
     which.add_argument(
         "--to", type=number, metavar="T", help="times from the start to T, T included"
     )
-    which.add_argument("--at", type=numbers, metavar="T1,T2", help="these times")
+    which.add_argument("--at", type=numbers, action="extend", metavar="T1,T2", help="these times")
     parser.add_argument("--step", type=number, help="the spacing, with --to (default 1)")
 
 
@@ -153,6 +165,13 @@ def add_tolerances(parser: ArgumentParser, rtol: str = "1e-10") -> None:
     parser.add_argument("--rtol", type=number, default=rtol, help=f"relative (default {rtol})")
     parser.add_argument("--atol", type=number, default=ATOL, help="absolute (default 0)")
     parser.add_argument("--max-step", type=number, metavar="H", help="the longest piece")
+
+
+def add_workers(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--threads", type=int, metavar="N", help="default: one for each processor")
+    add("--scheduler", metavar="ADDRESS", help="run the sets on this Dask cluster")
+    add("--in-flight", type=int, default=32, metavar="N", help="parts on it at once (default 32)")
 
 
 def add_file_form(parser: ArgumentParser) -> None:
@@ -196,19 +215,31 @@ def times_of(args: Namespace, model: Model) -> Array:
     return np.append(times, args.to)
 
 
-def check_outputs(args: Namespace) -> None:
-    """No output takes the place of an input or of another, and each can be written."""
-    given = vars(args)
-    taken = [given[name] for name in ("model", "data", "sets") if given.get(name)]
-    for name in ("out", "plot", "residual_plot", "profile_plot", "save_model", "save_forecast"):
-        if (path := given.get(name)) is None:
-            continue
+def outputs_of(args: Namespace) -> dict[str, str]:
+    """The files to be written, by option. Such an option is --out, --save... or --...plot."""
+    return {
+        "--" + name.replace("_", "-"): path
+        for name, path in vars(args).items()
+        if path is not None and re.fullmatch("out|save.*|.*plot", name)
+    }
+
+
+def check_outputs(args: Namespace, has_stdout: bool) -> None:
+    """No output takes the place of another, and each can be written."""
+    outputs, prints = outputs_of(args), getattr(args, "out", "") is None
+    if prints and not has_stdout and not outputs:
+        raise InputError("standard output is closed. Name a file for the result with --out.")
+    taken = {"standard output": "/dev/stdout"} if prints else {}
+    for option, path in outputs.items():
         check_writable(path)
-        if any(_clash(path, other) for other in taken):
-            raise InputError(f"--{name.replace('_', '-')} {path} would overwrite a file in use.")
-        if name.endswith("plot"):
+        for other in taken:
+            if _clash(path, taken[other]):
+                raise InputError(
+                    f"{option} {path} would overwrite the file of {other}. Choose another path."
+                )
+        if option.endswith("plot"):
             canvas.check_target(path)
-        taken.append(path)
+        taken[option] = path
 
 
 def _clash(path: str, other: str) -> bool:
@@ -217,17 +248,24 @@ def _clash(path: str, other: str) -> bool:
 
 
 def say(message: str) -> None:
-    with suppress(OSError):  # Ctrl-C also ends the reader of a pipe, and a hang-up the terminal
-        print(f"hamc: {message}", file=sys.stderr)
+    print(f"hamc: {printable(message)}", file=sys.stderr)
 
 
 @contextmanager
-def output(args: Namespace) -> Iterator[TextIO]:
-    if args.out is None:
-        yield sys.stdout
+def output(args: Namespace) -> Iterator[Printable]:
+    """If the reader leaves, as `head` does, the block ends and the command goes on to its files."""
+    if args.out is not None:
+        with (
+            writing(args.out) as file,
+            io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="") as text,
+        ):
+            yield Printable(text)
         return
-    with writing(args.out) as file, io.TextIOWrapper(file, encoding="utf-8", newline="") as text:
-        yield text
+    try:
+        yield Printable(sys.stdout)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        discard_output()
 
 
 def write_table(
@@ -243,9 +281,7 @@ def write_table(
             tables.write_csv(file, chain([header], rows))
 
 
-def write_json(args: Namespace, record: dict[str, Any]) -> None:
-    import json
-
+def write_json(args: Namespace, record: object) -> None:
     # JSON has no NaN or infinity, so these become null.
     plain = json.loads(json.dumps(record), parse_constant=lambda _: None)
     with output(args) as file:

@@ -22,6 +22,7 @@ from .._runtime.library import Array
 from .._runtime.solution import Solution
 from .._writing import writing_parts
 from . import options
+from .parser import joined_by_name, set_aside
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -35,13 +36,14 @@ def sweep(args: Namespace) -> None:
     """solve for a grid or a file of parameter sets"""
     model = showing(load(args.model), args.show)
     t = options.times_of(args, model)
+    if not args.sets:
+        set_aside(args, "--decimal --encoding", "without --sets")
     sets = _read_sets(model, args) if args.sets else None
-    axes = solver_of(model).signature.distinct((name for name, _ in args.grid), "--grid")
-    grid = dict(zip(axes, (values for _, values in args.grid), strict=True))
+    grid = joined_by_name(args.grid)
     varied = [*(sets or ()), *grid]
     names = solver_of(model).signature.elements(args.show or model.states)
     total = math.prod(map(len, [*grid.values(), *list((sets or {}).values())[:1]]))
-    with dask_client(args.scheduler) as client, _output(args.out) as write:
+    with dask_client(args) as client, _output(args.out) as write:
         parts = model.sweep(
             t,
             grid,
@@ -90,14 +92,15 @@ def _output(out: str | None) -> AbstractContextManager[Callable[[str], None]]:
 
 
 @contextmanager
-def dask_client(address: str | None) -> Iterator[Client | None]:
-    if address is None:
+def dask_client(args: Namespace) -> Iterator[Client | None]:
+    if args.scheduler is None:
+        set_aside(args, "--in-flight", "without --scheduler")
         yield None
         return
     import logging
     from asyncio import CancelledError
 
-    client, logged = _connect(address), logging.root.manager.disable
+    client, logged = _connect(args.scheduler), logging.root.manager.disable
     logging.disable(logging.ERROR)  # Dask logs tracebacks for what hamc puts in words
     try:
         yield client
@@ -136,14 +139,13 @@ def _axis(text: str) -> Array:
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "sweep", sweep)
     options.add_times(parser)
-    options.add_repeatable(parser, "--grid", _axis, "NAME=VALUES", "FIRST:LAST:COUNT, or V1,V2")
+    purpose = "FIRST:LAST:COUNT, or V1,V2"
+    options.add_repeatable(parser, "--grid", _axis, "NAME=VALUES", purpose, "append")
     add = parser.add_argument
     add("--sets", metavar="FILE", help="a CSV file with a column for each parameter")
     options.add_file_form(parser)
-    add("--show", type=options.names, metavar="A,B", help="these states, or any expressions")
+    options.add_names(parser, "--show", "these states, or any expressions")
     add("--order", type=int, metavar="M", help="use the series, which warns past --rtol (1e-4)")
     options.add_tolerances(parser)
     parser.set_defaults(rtol=None, atol=None)  # the solver and the series each have their own
-    add("--threads", type=int, metavar="N", help="default: one for each processor")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add("--in-flight", type=int, default=32, metavar="N", help="parts on it at once (default 32)")
+    options.add_workers(parser)

@@ -7,12 +7,15 @@ from argparse import Namespace
 from .._errors import InputError
 from .._loading import load
 from . import options
+from .parser import set_aside
 
 
 def check(args: Namespace) -> None:
     """summarise a model, and test its invariants"""
     model = load(args.model)
     summary = model.check(dict(args.set))
+    if args.latex and args.set:
+        model = model.with_params(dict(args.set))
     with options.output(args) as file:
         print(model.latex() if args.latex else summary, file=file)
 
@@ -23,12 +26,18 @@ def terms(args: Namespace) -> None:
     values = {
         "params": dict(args.set),
         "numbers": args.numbers,
-        "keep": args.keep,
+        "keep": args.keep or (),
         "digits": args.digits,
     }
     if args.adomian and (args.pade or args.named):
         raise InputError("--adomian prints polynomials, so it does not go with --pade or --named.")
+    if args.pade:
+        set_aside(args, "--expanded", "with --pade, whose coefficients are always named")
     if args.adomian:
+        flags = "--hbar --operator --auxiliary --guess --degree" + " --method" * (
+            args.method != "adm"
+        )
+        set_aside(args, flags, "with --adomian, whose polynomials depend only on the equations")
         found = model.adomian(args.order, **values)
     else:
         found = model.terms(
@@ -61,7 +70,7 @@ def add_commands(commands: options.Commands) -> None:
         "--hbar", type=options.numbers_or("each"), help="a number, H1,H2,..., or `each` for symbols"
     )
     add("--numbers", action="store_true", help="put in the parameters' values")
-    add("--keep", type=options.names, default=[], metavar="A,B", help="leave these as symbols")
+    options.add_names(parser, "--keep", "leave these as symbols")
     add("--degree", type=options.number, help="the highest power of t to keep")
     add("--digits", type=int, metavar="N", help="evaluate the numbers, to N significant digits")
     add("--latex", action="store_true", help="print LaTeX")

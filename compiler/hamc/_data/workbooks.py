@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from .. import _limits
 from .._errors import ComputationError, InputError
-from .._files import StrPath
+from .._files import StrPath, check_input
 from .sources import MergedCell, Row, StoredNumber, trimmed
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -30,6 +30,7 @@ class Sheet(NamedTuple):
 
 def is_workbook(path: StrPath) -> bool:
     """By its first bytes. A pipe is taken for text, since it can be read only once."""
+    check_input(path)
     start = b""
     with suppress(OSError, ValueError, TypeError):
         if Path(path).is_file():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import TYPE_CHECKING
 
@@ -77,17 +78,14 @@ def _spectrum(axes: Axes, one: Equilibrium) -> None:
     axes.set_box_aspect(1)
 
 
-def diagram(found: Analysis, path: StrPath | None, show: str | None) -> Figure:
-    if not found.branches:
-        raise InputError(f"there is nothing to plot: no equilibrium was found along {found.along}.")
-    resting = [n for n, y in zip(found.states, found.branches[0].y, strict=True) if y[0] >= 0]
-    names = [name for name in found.infected or resting if name in resting][: canvas.MOST_PANELS]
-    if show is not None:
-        names = [canonical(name.strip()) for name in show.split(",")]
-    for name in set(names) - set(resting):
-        raise unknown("state of the diagram", name, resting)
-    figure, columns = canvas.panels(len(names))
-    for (axes,), name in zip(columns, names, strict=True):
+def diagram(
+    analyses: Sequence[Analysis], path: StrPath | None, show: Sequence[str] | None
+) -> Figure:
+    """A panel for each state along each analysis' parameter."""
+    most = max(1, canvas.MOST_PANELS // len(analyses))
+    subjects = [(found, name) for found in analyses for name in _drawn_states(found, show, most)]
+    figure, columns = canvas.panels(len(subjects))
+    for (axes,), (found, name) in zip(columns, subjects, strict=True):
         for branch in found.branches:
             _branch(axes, branch, found.states.index(name))
         for one in found.bifurcations:
@@ -96,6 +94,18 @@ def diagram(found: Analysis, path: StrPath | None, show: str | None) -> Figure:
             axes.plot(one.value, one.state[name], marker, color="k", markersize=5, label=label)
         axes.set(xlabel=canvas.symbol(found.along or ""), ylabel=canvas.symbol(name, "^*"))
     return canvas.finish(figure, path)
+
+
+def _drawn_states(found: Analysis, show: Sequence[str] | None, most: int) -> list[str]:
+    if not found.branches:
+        raise InputError(f"there is nothing to plot: no equilibrium was found along {found.along}.")
+    resting = [n for n, y in zip(found.states, found.branches[0].y, strict=True) if y[0] >= 0]
+    if show is None:
+        return [name for name in found.infected or resting if name in resting][:most]
+    names = list(map(canonical, show))
+    for name in set(names) - set(resting):
+        raise unknown("state of the diagram", name, resting)
+    return names
 
 
 def _branch(axes: Axes, branch: Branch, state: int) -> None:

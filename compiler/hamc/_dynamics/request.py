@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from .._analysis.ranges import Ranges, checked_ranges
 from .._errors import InputError
+from .._runtime.arguments import by_plain_name
 from .._runtime.parameters import Params, Signature
 
 
@@ -30,7 +31,8 @@ class Request(NamedTuple):
             raise InputError("name each infected state once, or leave them to be inferred.")
         if not isinstance(new_infections or {}, Mapping):
             raise InputError("new_infections must map states to text, such as {'E': 'beta*S*I'}.")
-        terms = {signature.state(name): str(text) for name, text in (new_infections or {}).items()}
+        given = by_plain_name(new_infections or {})
+        terms = {signature.state(name): str(text) for name, text in given.items()}
         ranges = {} if along is None else checked_ranges(signature, along, "along")
         if along is not None and len(ranges) != 1:
             raise InputError("along takes one parameter, such as {'beta': (0.1, 2)}.")

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from .._errors import warn_unused
 from .._files import StrPath
 from .._language.functions import Expr
+from .._names import split_names
 from .._runtime.library import Array
 from .characteristic import Complex
 from .continuation import Bifurcation, Branch
@@ -93,5 +95,7 @@ class Analysis:
         from . import plots
 
         if self.along is None:
+            if show is not None:
+                warn_unused("show", "without `along`, since it picks the states of the diagram")
             return plots.overview(self, path)
-        return plots.diagram(self, path, show)
+        return plots.diagram([self], path, None if show is None else split_names(show))

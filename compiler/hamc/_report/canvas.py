@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import ComputationError, InputError
+from .._errors import ComputationError, InputError, printable
 from .._files import StrPath
 from .._names import bracketed, latex_name
 from .._runtime.library import Array
@@ -39,7 +39,10 @@ def style(index: int, dashed: bool = True) -> dict[str, Any]:
 
 def symbol(name: str, suffix: str = "") -> str:
     name = bracketed(name) if suffix else name
-    return f"${latex_name(name)}{suffix}$" if name.isascii() else name + suffix
+    formula = f"${latex_name(name)}{suffix}$"
+    if name.isascii() and "$" not in name and _can_typeset(formula):
+        return formula
+    return (name + suffix).replace("$", r"\$")
 
 
 def check_target(path: StrPath | None) -> None:
@@ -103,7 +106,9 @@ def finish(figure: Figure, path: StrPath | None) -> Figure:
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
-        entries.update(zip(labels, handles, strict=True))
+        entries.update(zip(map(_legible, labels), handles, strict=True))
+        for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
+            text.set_text(_legible(text.get_text()))
     for across in range(len(entries), 0, -1):  # in as few rows as fit
         legend = figure.legend(
             list(entries.values()),
@@ -126,6 +131,23 @@ def finish(figure: Figure, path: StrPath | None) -> Figure:
         with writing(path) as file:
             file.write(drawn.getvalue())
     return figure
+
+
+def _legible(label: str) -> str:
+    """A label whose mathematics matplotlib cannot read is drawn as plain text."""
+    label = printable(label)
+    return label if _can_typeset(label) else label.replace("$", r"\$")
+
+
+def _can_typeset(label: str) -> bool:
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        for line in label.split("\n") if label.count("$") > 1 else ():
+            MathTextParser("path").parse(line)
+    except (ValueError, RecursionError):
+        return False
+    return True
 
 
 @cache

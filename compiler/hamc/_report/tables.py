@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
-from typing import TextIO
+from typing import Protocol
 
 import numpy as np
 
+from .._errors import printable
 from .._names import latex_name
 from .._runtime.library import Array
 
 Cell = float | str | None
 Row = Sequence[Cell]
+
+
+class Writable(Protocol):
+    def write(self, text: str, /) -> int: ...
 
 
 def rows_of(columns: Sequence[Array]) -> Iterator[list[float]]:
@@ -22,8 +28,8 @@ def rows_of(columns: Sequence[Array]) -> Iterator[list[float]]:
         yield from np.stack([column[first : first + 4096] for column in columns], axis=1).tolist()
 
 
-def write_csv(file: TextIO, rows: Iterable[Row]) -> None:
-    """Numbers round-trip. Text starts with a name or a word, so no spreadsheet runs it."""
+def write_csv(file: Writable, rows: Iterable[Row]) -> None:
+    """Numbers round-trip. Text that a spreadsheet would run, such as -I, is put in brackets."""
     for row in rows:
         if type(row[0]) is type(row[-1]) is float and str not in map(type, row):
             file.write((",".join(map(repr, row)) + ",").replace(".0,", ",")[:-1] + "\n")
@@ -31,7 +37,7 @@ def write_csv(file: TextIO, rows: Iterable[Row]) -> None:
             file.write(",".join(map(_csv_cell, row)) + "\n")
 
 
-def write_aligned(file: TextIO, header: Sequence[str], rows: Iterable[Row], digits: int) -> None:
+def write_aligned(file: Writable, header: Sequence[str], rows: Iterable[Row], digits: int) -> None:
     """A time keeps its digits, and an error needs two. The first rows set the widths."""
     forms = [
         ".12g"
@@ -54,7 +60,7 @@ def write_aligned(file: TextIO, header: Sequence[str], rows: Iterable[Row], digi
         file.write("  ".join(map(str.rjust, cells, widths)) + "\n")
 
 
-def write_latex(file: TextIO, header: Sequence[str], rows: Iterable[Row]) -> None:
+def write_latex(file: Writable, header: Sequence[str], rows: Iterable[Row]) -> None:
     file.write(f"\\begin{{tabular}}{{{'r' * len(header)}}}\n\\hline\n")
     file.write(" & ".join(f"${_latex_heading(name)}$" for name in header) + " \\\\\n\\hline\n")
     for row in rows:
@@ -65,7 +71,9 @@ def write_latex(file: TextIO, header: Sequence[str], rows: Iterable[Row]) -> Non
 def _csv_cell(cell: Cell) -> str:
     if not isinstance(cell, str):
         return "" if cell is None else repr(float(cell)).removesuffix(".0")
-    return '"' + cell.replace('"', '""') + '"' if "," in cell or '"' in cell else cell
+    if (cell := printable(cell)).lstrip().startswith(("=", "+", "-", "@")):
+        cell = f"({cell})"
+    return '"' + cell.replace('"', '""') + '"' if re.search(r'[,;"\t\n]', cell) else cell
 
 
 def _latex_heading(name: str) -> str:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import operator
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import _limits
-from .._errors import InputError
+from .._errors import InputError, warn_repeated
+from .._names import canonical
 from .library import Array
 
 _DOUBLE = np.dtype(np.float64)
@@ -61,6 +63,16 @@ def as_vector(array: Array, label: str) -> Array:
     if sum(length != 1 for length in array.shape) > 1:
         raise InputError(f"{label} must have one dimension, not the shape {array.shape}.")
     return array.reshape(-1)
+
+
+def by_plain_name(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Of two spellings of one name, such as β and beta, the last wins, with a warning."""
+    found = {}
+    for name, value in given.items():
+        if (plain := canonical(str(name))) in found:
+            warn_repeated(plain)
+        found[plain] = value
+    return found
 
 
 def read_times(t: Any) -> Array:

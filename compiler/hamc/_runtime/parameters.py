@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError, unknown, warn
 from .._names import canonical, initial_name, split_element
 from .._refusals import BAD_CONSTANT, order_problem
-from .arguments import as_finite, as_vector
+from .arguments import as_finite, as_vector, by_plain_name
 from .library import Array, Library
 
 Params = Mapping[str, ArrayLike]
@@ -95,9 +95,9 @@ class Signature:
         """An array's value is one number, all its elements, or those for each set of a batch."""
         wholes: dict[str, Any] = {}
         singles: dict[str, Any] = {}
-        for name, value in params.items():
-            if not (names := self.arrays.get(plain := canonical(str(name)))):
-                singles[name] = value
+        for plain, value in by_plain_name(params).items():
+            if not (names := self.arrays.get(plain)):
+                singles[self.name(plain)] = value
                 continue
             given, shape = as_finite(value, f"the array {plain}"), self.shape(plain)
             if given.ndim == 0 or (isinstance(value, Elements) and given.size == len(names)):
@@ -117,10 +117,10 @@ class Signature:
         if not hasattr(params, "items"):
             raise InputError("params must map names to values, such as {'beta': 0.02}.")
         values, columns = list(self.defaults.values), {}
-        for name, value in (self._by_element(params) if self.arrays else params).items():
+        for name, value in params.items():
             position = self._positions.get(name)
-            if position is None:
-                position = self._positions[self.name(name)]
+            if position is None:  # an array, or another spelling
+                return self.bind(self._by_element(params))
             if isinstance(value, float) and math.isfinite(value):
                 values[position] = value
             elif isinstance(value, Elements):
@@ -135,13 +135,12 @@ class Signature:
 
     def numbers(self, params: Params | None) -> dict[str, float]:
         """The parameters given, where a batch makes no sense."""
+        if params is not None and hasattr(params, "items"):
+            params = self._by_element(params)
         binding = self.bind(params)
         if binding.sets is not None:
             raise InputError("this takes one value for each parameter, not an array.")
-        return {
-            name: binding.values[self._positions[name]]
-            for name in map(self.name, self._by_element(params or {}))
-        }
+        return {name: binding.values[self._positions[name]] for name in params or ()}
 
     def name(self, name: object) -> str:
         """A parameter's name in its plain spelling."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _limits
 from .._errors import InputError, unknown
 from .._refusals import only_hbar
-from .arguments import as_count, as_finite
+from .arguments import as_count, as_finite, by_plain_name
 from .library import Array, Library
 from .parameters import Binding, Signature
 
@@ -124,7 +124,7 @@ def by_equation(signature: Signature, value: ByEquation, label: str, default: fl
     """One value for all, one for each equation, or some by state; or rows of such, for a batch."""
     count = len(signature.states)
     if isinstance(value, Mapping):
-        named = {signature.state(name): number for name, number in value.items()}
+        named = {signature.state(name): number for name, number in by_plain_name(value).items()}
         value = [named.get(index, default) for index in range(count)]
     array = np.atleast_1d(as_finite(value, label))
     if array.ndim > 2 or array.shape[-1] not in (1, count):
