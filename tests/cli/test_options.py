@@ -154,10 +154,15 @@ def test_of_two_values_for_one_name_one_is_used_with_a_warning(cli, write, optio
 )
 def test_an_option_with_no_effect_gets_a_warning(cli, write, options, idle):
     command, rest = options.split(" ", 1)
-    without, run = (cli(command, write(DECAY), rest, extra) for extra in ("", idle))
+    model = write(DECAY + "\nwhen x < 0.5: x = 1" * ("--events" in rest))
+    without, run = (cli(command, model, rest, extra) for extra in ("", idle))
     assert (run.code, run.out, without.err) == (0, without.out, "")
     assert run.err.count("\n") == 1 and " is not used " in run.err
     assert idle.split()[0].strip("-") in run.err
+
+
+def test_events_of_a_model_that_has_none(cli, write):
+    assert "the model has no events" in cli("solve", write(DECAY), "--to 1 --events").err
 
 
 def test_only_states_are_in_the_figure_of_the_residuals(cli, write, tmp_path):

@@ -83,6 +83,8 @@ def solve(args: Namespace) -> None:
     if args.events and (args.latex or args.error):
         raise InputError("--events does not go with --latex or --error.")
     if args.events:
+        if not solver_of(model).signature.events:
+            warn("--events prints no rows, because the model has no events.")
         circumstance = "with --events, which prints every event up to the last time"
         set_aside(args, "--step", circumstance)
         if len(set(args.at or ())) > 1:

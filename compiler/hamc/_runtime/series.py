@@ -39,7 +39,9 @@ class _Sum(NamedTuple):
 
     def named(self, times: Array, y: Array) -> Array:
         if self.evaluator is None:
-            raise InputError("only a series' values have named expressions, not its residuals.")
+            raise InputError(
+                "only a series' values have named expressions, not its residuals or derivatives."
+            )
         named = self.signature.named(self.kernel.library, self.binding, times, y)
         if self.signature.outputs_need_solver and np.isnan(named).any():
             warn(
