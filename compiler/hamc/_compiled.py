@@ -8,13 +8,14 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._build import cache as store
 from ._build.library import bindings, build_library, open_library
+from ._clock import Clock, read_origin
 from ._core import Amalgam, core_declarations, templates_folder
 from ._errors import InputError, warn
 from ._names import canonical
@@ -75,10 +76,40 @@ class Compiled:
                 "Give its inner parts names of their own."
             ) from None
 
-    def warn_of_notes(self) -> None:
+    @property
+    def clock(self) -> Clock:
+        origin, unit, is_implied = self.description["clock"]
+        return Clock(self.signature.start, read_origin(origin), unit, is_implied)
+
+    def warn_of_notes(self, known: Container[str] = ()) -> None:
         """The notes on the text are cached with its description, so a warm start has them too."""
         for note in self.description["notes"]:
-            warn(f"{self.label}, {note}")
+            if note not in known:
+                warn(f"{self.label}, {note}")
+
+    def on_calendar(self, clock: Clock, has_lead: bool) -> tuple[Compiled, str | None]:
+        """The model with its dated tables placed by this clock. With `has_lead`, also the name of a
+        new parameter, by which they all come later."""
+        inputs, lead = json.loads(self.inputs), None
+        tables = [rows for rows in inputs.values() if isinstance(rows, dict)]
+        if not tables or not clock.is_dated:
+            return self, None
+        from ._language.origin import with_origin
+
+        text = with_origin(self.text, clock)
+        if has_lead:
+            lead = self._free_name("lead")
+            text += f"\n{lead} = 0"
+            for table in tables:
+                table["lead"] = lead
+        placed = Compiled(text, self.label, *self._freedoms, json.dumps(inputs), self._titles)
+        placed.warn_of_notes(self.description["notes"])
+        return placed, lead
+
+    def _free_name(self, stem: str) -> str:
+        while stem in self.text:
+            stem += "_"
+        return stem
 
     def with_freedoms(
         self, choice: Choice, auxiliary: str | float | None, guess: Mapping[str, str | float] | None
@@ -94,7 +125,7 @@ class Compiled:
 
     def showing(self, expressions: Iterable[str]) -> Compiled:
         """The same model, with each expression that is no name of it as an output."""
-        signature, stem = self.signature, "shown"
+        signature, stem = self.signature, self._free_name("shown")
         known = {*signature.states, *signature.outputs, *signature.arrays}
         texts = [
             text
@@ -109,8 +140,6 @@ class Compiled:
         for text in texts:  # each by itself, so that an error points into it
             if parse_expression(self.program.system, Source("the expression", text)).is_number:
                 raise InputError(f"{text!r} is a number. Give an expression of the model's names.")
-        while stem in self.text:
-            stem += "_"
         titles = tuple((f"{stem}{k}", text) for k, text in enumerate(texts))
         longer = "\n".join([self.text, *map(" = ".join, titles)])
         return Compiled(longer, self.label, *self._freedoms, self.inputs, self._titles + titles)
@@ -143,7 +172,7 @@ def _revived(*arguments: Any) -> Compiled:
 
 
 def _describe(program: Program) -> dict[str, Any]:
-    system = program.system
+    system, clock = program.system, program.system.scope.clock
     return {
         "states": system.states,
         "initial_counts": [len(equation.initial) for equation in system.equations],
@@ -153,6 +182,7 @@ def _describe(program: Program) -> dict[str, Any]:
         "definitions": {name: line.text[:200] for name, line in system.definitions.items()},
         "components": system.components,
         "start": system.start,
+        "clock": [str(clock.origin), clock.unit, clock.is_implied],
         "events": [event.text for event in system.events],
         "has_delays": program.has_delays,
         "has_leaps": any(equation.operator in ("D_AB", "D_CF") for equation in system.equations),

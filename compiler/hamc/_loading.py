@@ -17,12 +17,12 @@ from ._sbml.source import read_model
 
 
 def _model_of(text: str, label: str, folder: Path) -> Model:
-    inputs = {}
+    inputs = "{}"
     if '"' in text or "“" in text:
         from ._data.inputs import read_inputs
 
-        inputs = read_inputs(text, folder)
-    compiled = Compiled(text, label, inputs=json.dumps(inputs))
+        inputs = json.dumps(read_inputs(text, folder))
+    compiled = Compiled(text, label, inputs=inputs)
     compiled.warn_of_notes()
     return Model(compiled)
 

@@ -393,7 +393,8 @@ class Model:
         question = Question(
             fitted=_listed(fit),
             observe=observe if isinstance(observe, Mapping) else dict.fromkeys(_listed(observe)),
-            show={name: self._expression(name, params) for name in map(str, _listed(show))},
+            show=list(map(str, _listed(show))),
+            spell=partial(self._expression, params),
             params=params,
             bounds=bounds or {},
             loss=loss,
@@ -440,17 +441,22 @@ class Model:
         also a pip-installable package. `order`, `method`, `operator` and `pade` are its defaults.
         """
         from ._export.bundle import bundle, export_name
+        from ._export.embedded import without_unused_files
         from ._export.folder import write_folder
 
         choice = choose(self._signature, order, method, operator, pade)
-        compiled = self._compiled.with_freedoms(choice, auxiliary, guess)
+        compiled = self._compiled
+        text = without_unused_files(compiled.program.system, f"{auxiliary} {guess}")
+        if text != compiled.text:
+            compiled = Compiled(text, compiled.label, inputs=compiled.inputs)
+        compiled = compiled.with_freedoms(choice, auxiliary, guess)
         name = export_name(Path(compiled.label).stem if name is None else str(name), python)
         write_folder(
             Path(out), bundle(compiled.program, compiled.description, name, choice, python)
         )
         return name
 
-    def _expression(self, name: str, params: Params | None) -> str:
+    def _expression(self, params: Params | None, compiled: Compiled, name: str) -> str:
         """R0 is that of the next-generation matrix, in a model with no such name of its own."""
         if name != "R0" or name in (*self.states, *self.params, *self.outputs):
             return name
@@ -459,7 +465,7 @@ class Model:
 
         own = {key: x for key, x in (params or {}).items() if canonical(key) in self.params}
         request = Request.checked(self._signature, own, None, None, None)
-        return r0_as_text(self._compiled.program, request)
+        return r0_as_text(compiled.program, request)
 
     def _numbers(
         self, params: Params | None, numbers: bool, keep: Collection[str], digits: int | None

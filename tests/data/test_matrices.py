@@ -108,3 +108,31 @@ def test_random_matrices_in_random_layouts(write):
         text = end.join(generator.choice([[], ["Contacts per day"]]) + lines)
         found = read_matrix(write(text.encode(generator.choice(["utf-8-sig", "utf-16"])), "c.csv"))
         assert found.tolist() == values.tolist(), text
+
+
+ROW_SUMS = 'index i, j = 1..{}\nx[i]\' = sum(j, C[i,j]); x[i](0) = 0\nC = matrix("c.csv")'
+
+
+@pytest.mark.parametrize(
+    ("text", "said", "sums"),
+    [
+        ("0,1,2\n" + PLAIN, "first row are taken as labels", [10.5, 9.5, 21]),
+        ("5,18,70\n" + PLAIN, "first row are taken as labels", [10.5, 9.5, 21]),
+        (labelled("", 0, 1, 2), "first column are taken as labels", [10.5, 9.5, 21]),
+        (labelled("0,0,18,70\n", 0, 18, 70), "row and column are taken", [10.5, 9.5, 21]),
+        (PLAIN + "1,1,1\n", "does not use row 4", [10.5, 9.5, 21]),
+        ("1,2,3\n4,5,6\n7,8,9\n1,1,1\n", "does not use row 4", [6, 15, 24]),
+    ],
+)
+def test_a_surplus_row_or_column_is_said_on_a_warm_start_too(write, text, said, sums):
+    write(text, "c.csv")
+    for _ in range(2):
+        with pytest.warns(hamc.HamcWarning, match=said):
+            found = hamc.load(write(ROW_SUMS.format(3))).solve(1)
+        assert found.y.ravel() == pytest.approx(sums)
+
+
+def test_a_first_row_that_the_model_needs_is_kept(write):
+    write("0,1,2\n" + PLAIN, "c.csv")
+    model = hamc.load(write("index j = 1..3\n" + ROW_SUMS.format(4).replace("i, j", "i")))
+    assert model.solve(1).y.ravel() == pytest.approx([3, 10.5, 9.5, 21])

@@ -8,18 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError, collected_warnings, warn
+from .._language.tokens import DatedRows, Inputs, Rows
 from .matrices import read_matrix
 from .observations import read_column
-
-Rows = list[list[float]]
 
 _QUOTED = r'["“]([^"”\n]*)["”]'
 _NAMED = re.compile(rf"#[^\n]*|{_QUOTED}(?:\s*,\s*{_QUOTED})?")
 
 
-def read_inputs(text: str, folder: Path) -> dict[str, Rows | str]:
+def read_inputs(text: str, folder: Path) -> Inputs:
     """By file, or by file and column on two lines: the rows, or why they cannot be read."""
-    found: dict[str, Rows | str] = {}
+    found: dict[str, Rows | DatedRows | str] = {}
     for match in _NAMED.finditer(text):
         file, column = match.groups()
         key = file if column is None else f"{file}\n{column}"
@@ -36,8 +35,10 @@ def read_inputs(text: str, folder: Path) -> dict[str, Rows | str]:
     return found
 
 
-def _table(path: Path, column: str) -> Rows:
-    return sorted(np.column_stack(read_column(path, column)).tolist())
+def _table(path: Path, column: str) -> Rows | DatedRows:
+    t, values, since = read_column(path, column)
+    rows = sorted(np.column_stack([t, values]).tolist())
+    return rows if since is None else DatedRows(rows=rows, since=since.isoformat())
 
 
 def _without_options(message: str) -> str:

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._clock import Clock, moved
 from .._errors import InputError, warn
 from .._files import StrPath
 from . import doubts, layouts
-from .clock import Clock, moved, remembered
+from .calendars import scale_of, with_model_clock
 from .dates import looks_dated
 from .gaps import doubt_absent_zeros, with_zeros
 from .headers import plain_heading
 from .numbers import Array, is_missing, looks_numeric, read_numbers
-from .reading import UNITS, Reading
+from .reading import Reading
 from .series import Series, fall_of, looks_cumulative
 from .table import Table, listed
 from .times import Times, from_dates, from_numbers, holds_numbers
+
+_UNDATED = Clock(0.0, None, None)
 
 
 class Request(NamedTuple):
@@ -40,6 +43,7 @@ class Observations:
     extras: dict[str, Array]  # other columns of numbers, by row of the table
     clock: Clock
     scale: float  # the model's time in a day, or in 1 of the data's numbers
+    has_dates: bool  # whether the rows have; if not, the model may still have a calendar
     has_periods: bool  # whether the rows are weeks, months or of a stated length
     fits_origin: bool
 
@@ -49,21 +53,27 @@ def read_observations(
     requests: Sequence[Request],
     reading: Reading,
     extras: Sequence[str] = (),
-    start: float = 0.0,
-    model_text: str = "",
+    own: Clock = _UNDATED,
 ) -> Observations:
-    """`start` is the model's first time. If the origin is to be fitted, it is the first row's."""
+    """`own` is the model's clock. If the origin is to be fitted, it is put at the first row."""
     names = [*(request.column for request in requests), *extras]
     table = layouts.long_table(data, names, reading)
     columns = list(map(table.find, names))
     clocks = layouts.time_columns(table, reading.time, columns)
     table = _timed_rows(table, clocks, columns[: len(requests)])
     times, numbers = _read(table, clocks, columns, reading)
+    heading, start = table.header[clocks[0]], own.start
+    reading, shared = with_model_clock(reading, own, times, heading)
     used, has_changes = [*clocks, *columns], any(request.is_change for request in requests)
     if reading.repeats is None:
         layouts.doubt_pooling(table, times.end.tolist(), used, has_changes)
     else:
         doubts.doubt_totals(table, used, times.end, numbers[: len(requests)])
+    if reading.repeats == "sum" and extras and len(set(times.end.tolist())) < len(table):
+        warn(
+            f"{table.label}: --repeats sum takes {listed(list(map(repr, extras)))} from the first "
+            "row of each time, and does not use the other rows. Write the value for the sum there."
+        )
     if reading.missing:
         if extras or any(request.is_differenced for request in requests):
             raise InputError(
@@ -77,13 +87,12 @@ def read_observations(
         _series(table, times, clocks, column, values, request, reading)
         for request, column, values in zip(requests, columns, numbers, strict=False)
     ]
-    reading = _with_memory(reading, model_text, times)
-    scale = _scale(times, table.header[clocks[0]], reading.unit)
+    scale = scale_of(times, heading, reading.unit)
     zero = _zero(table, times, series, requests, reading, start, scale)
     origin = moved(times.reference, zero) if times.reference else zero
     is_shifted = times.reference or reading.origin is not None
     unit = reading.unit or ("days" if times.reference else None)
-    clock = Clock(start, origin if is_shifted else None, unit)
+    clock = shared or Clock(start, origin if is_shifted else None, unit)
     for index, (one, request) in enumerate(zip(series, requests, strict=True)):
         t, before = (start + scale * (values - zero) for values in (one.t, one.before))
         one = replace(one, t=t, before=before)
@@ -93,25 +102,26 @@ def read_observations(
     others = dict(zip(extras, numbers[len(requests) :], strict=True))
     rows, has_periods = _rows_within(times, reading), times.before is not None
     t = start + scale * (times.end[rows] - zero)
+    has_dates = times.reference is not None
     return Observations(
-        table, series, rows, t, others, clock, scale, has_periods, reading.fits_origin
+        table, series, rows, t, others, clock, scale, has_dates, has_periods, reading.fits_origin
     )
 
 
-def read_column(path: StrPath, name: str) -> tuple[Array, Array]:
-    """The times and values that a table in a model takes. Dates count in days from the first."""
+def read_column(path: StrPath, name: str) -> tuple[Array, Array, datetime | None]:
+    """The times and values of a table in a model, and the date from which the times count days."""
     reading = Reading()
     table = layouts.long_table(path, [name], reading)
     columns = [table.find(name)]
     clocks = layouts.time_columns(table, None, columns)
     table = _timed_rows(table, clocks, columns)
     times, (values,) = _read(table, clocks, columns, reading)
-    t, is_given = times.end - (times.end.min() if times.reference else 0), ~np.isnan(values)
+    is_given = ~np.isnan(values)
     if not is_given.any():
         raise InputError(f"{table.label}: the column {name!r} has no values.")
     if gaps := [table.line(row) for row in np.flatnonzero(~is_given).tolist()]:
         warn(f"{table.label}: {name!r} is missing, and left out, in {listed(gaps)}.")
-    return t[is_given], values[is_given]
+    return times.end[is_given], values[is_given], times.reference
 
 
 def _timed_rows(table: Table, clocks: list[int], observed: list[int]) -> Table:
@@ -271,23 +281,6 @@ def _doubt_periods(table: Table, clock: int, series: Series, times: Times) -> No
             "If the absent rows had a count of 0, give --missing zero. "
             f"If their counts are unknown, give --period {usual:g}."
         )
-
-
-def _with_memory(reading: Reading, model_text: str, times: Times) -> Reading:
-    """A saved model's origin and unit hold, unless others are given or the times are unlike."""
-    origin, unit = remembered(model_text)
-    if origin is None or looks_numeric(origin) != (times.reference is None):
-        return reading
-    origin = origin if reading.origin is None else reading.origin
-    return replace(reading, origin=origin, time_unit=reading.time_unit or unit)
-
-
-def _scale(times: Times, heading: str, unit: str | None) -> float:
-    """Numbers change their unit only if both the model's and the column's are named."""
-    own = "days" if times.reference else plain_heading(heading).removesuffix("s") + "s"
-    with suppress(KeyError):
-        return UNITS[own] / UNITS[unit or own]
-    return 1.0
 
 
 def _zero(

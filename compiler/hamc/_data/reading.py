@@ -4,21 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
+from .._clock import UNITS
 from .._errors import InputError, unknown
 from .dates import ORDERS
 from .numbers import looks_numeric
 from .table import Where
 
-UNITS = {
-    "hours": timedelta(hours=1),
-    "days": timedelta(days=1),
-    "weeks": timedelta(weeks=1),
-    "months": timedelta(days=365.25 / 12),
-    "years": timedelta(days=365.25),
-}
 _CHOICES = {"repeats": ("sum", "keep"), "negative": ("drop", "zero", "merge"), "missing": ("zero",)}
 
 

@@ -195,6 +195,9 @@ def _from_cells(table: Table, column: int, reading: Reading) -> list[Period]:
         known = {cell: dates.read_period(cell, one, weeks) for cell in set(cells)}
         readings[one] = [known[cell] for cell in cells]
     whole = {o: list(filter(None, found)) for o, found in readings.items() if None not in found}
+    is_stated = all(re.match(r"\d{4}\D", cell) for cell in cells)
+    if order not in (None, "ymd") and is_stated and not reading.names_a_date:
+        warn(f"{table.label}: the dates begin with the year, so --date-order {order} is not used.")
     if not whole:
         row = max(found.index(None) for found in readings.values())
         if any(dates.read_date(cells[row], other) for other in dates.ORDERS):

@@ -15,6 +15,7 @@ from .._core import core_declarations
 from .._ir.program import Program
 from .._names import canonical
 from .._runtime.series_options import Choice
+from .embedded import files_in
 
 # NAME.h would hide a system header, NAME.c would be the example, or CMake keeps the target's name.
 _TAKEN_IN_C = (
@@ -60,6 +61,11 @@ def bundle(
     found = {f"{name}.h": sources.header, f"{name}.c": sources.code}
     for file in ("example.c", "CMakeLists.txt", "README.md"):
         found[file] = render(f"export/{file}.j2", **context)
+    if embedded := files_in(program.system.lines):
+        listed = "".join(f"    {file}\n" for file in embedded)
+        found["README.md"] += (
+            f"\n## Embedded data\n\nThe C holds values from these files:\n\n{listed}"
+        )
     found[f"{name}.pc.in"] = render("export/pkg-config.j2", **context)
     if not python:
         return found

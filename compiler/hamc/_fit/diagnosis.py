@@ -34,7 +34,10 @@ def examine(observed: Sequence[Observed], observations: Observations, found: Opt
     residuals, means = np.split(noise.residuals(found.mean), ends), np.split(found.mean, ends)
     flat = noise.deviance(np.concatenate([np.full(len(s.t), s.values.mean()) for s in series]))
     is_poor = found.deviance > 0.5 * flat > 0
-    notes = ["the model follows the data poorly. Try more starts, or other parameters."] * is_poor
+    count = len(found.mean)  # a known variance, such as Poisson's, may explain all that is left
+    is_noise = not noise.estimated and found.deviance < count + 3 * math.sqrt(2 * count)
+    poorly = "the model follows the data poorly. Try more starts, or other parameters."
+    notes = [poorly] * (is_poor and not is_noise)
     has_hint = is_suspect = False
     for one, data, misfit, mean in zip(observed, series, residuals, means, strict=True):
         if np.abs(mean - data.values).max() <= 1e-6 * np.abs(data.values).max():

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._compiled import Compiled
 from .._data.reading import Reading
-from .._errors import ComputationError, collected_warnings, warn
+from .._errors import ComputationError, collected_warnings, warn, warn_unused
 from .._runtime.arguments import as_count
 from .._runtime.library import Array
 from .._runtime.solver import Solver
@@ -36,6 +36,8 @@ def run_fit(
 ) -> Fit[M]:
     starts = starts if starts is None else as_count(starts, "starts", 1, 100_000)
     seed = as_count(seed, "the seed", 0, 2**63)
+    if seed and starts == 1:
+        warn_unused("the seed", "with one start, since nothing is drawn")
     study, problem, space, noise, pooled = set_up(compiled, solver, data, reading, question)
     judge = partial(examine, study.observed, study.observations)
     optimum = search(problem, space, noise, judge, starts, seed, progress)

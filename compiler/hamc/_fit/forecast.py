@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._data.clock import Clock
+from .._clock import Clock
 from .._data.dates import DAY, numbered_period
 from .._data.series import Series
 from .._errors import ComputationError, InputError
@@ -36,7 +36,7 @@ class Forecast:
     `new_high` for a new observation."""
 
     t: Array
-    #: In ISO's form, if the data had dates.
+    #: In ISO's form, if the data or the model has dates.
     dates: list[str] | None
     bands: dict[str, Band] = field(repr=False)
     level: float
@@ -76,7 +76,7 @@ class Forecast:
 
 def make_forecast(study: Study, estimate: Estimate, horizon: float, level: float) -> Forecast:
     clock, noise = study.observations.clock, estimate.uncertainty.noise
-    t, before = _rows_ahead(study, horizon * (clock.day if clock.is_dated else 1))
+    t, before = _rows_ahead(study, horizon * (clock.day if study.observations.has_dates else 1))
     curves: dict[str, tuple[Targets, Part | None]] = {
         one.label: (study.targets(column, t, before), study.law_ahead(noise, column))
         for column, one in enumerate(study.observed)
@@ -100,13 +100,14 @@ def _rows_ahead(study: Study, horizon: float) -> tuple[Array, Array]:
     changes = [series for series, one in pairs if one.sign]
     series, last = (changes or observations.series)[0], max(s.t[-1] for s in observations.series)
     step = _usual_period(series, horizon)
-    if clock.is_dated and not changes and not observations.has_periods:
+    if observations.has_dates and not changes and not observations.has_periods:
         step = min(step, clock.day)
     count = math.ceil(horizon / step * (1 - 1e-9))
     if count > _MOST_ROWS:
         raise InputError(f"that forecast passes the limit of {_MOST_ROWS:,} rows. Make it shorter.")
     t = last + step * np.arange(count + 1)
-    if clock.is_dated and 27.9 < step / clock.day < 31.1 and (clock.moment(last) + DAY).day == 1:
+    is_monthly = observations.has_dates and 27.9 < step / clock.day < 31.1
+    if is_monthly and (clock.moment(last) + DAY).day == 1:
         t = _month_ends(clock, last, max(1, round(horizon / clock.day / 30.44)))
     return t[1:], t[:-1]
 

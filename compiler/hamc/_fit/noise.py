@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._data.headers import matches
 from .._data.observations import Observations
 from .._data.series import Series
-from .._errors import InputError, unknown
+from .._errors import InputError, unknown, warn, warn_unused
 from .._runtime.arguments import as_number
 from .._runtime.library import Array
 from .losses import LOSSES, Loss
@@ -182,7 +182,7 @@ def _by_column(observed: Sequence[Observed], given: Any) -> list[Any]:
     """One choice for all, or some by column or by what is observed. None is the key of the rest."""
     if not isinstance(given, Mapping):
         return [given] * len(observed)
-    found = [given.get(None)] * len(observed)
+    found, chosen = [given.get(None)] * len(observed), set[int]()
     labels, columns = [one.label for one in observed], [one.request.column for one in observed]
     for key in (key for key in given if key is not None):
         named = [index for index, label in enumerate(labels) if label == str(key).strip()]
@@ -190,7 +190,12 @@ def _by_column(observed: Sequence[Observed], given: Any) -> list[Any]:
         if not named:
             raise unknown("observed column", key, columns)
         for index in named:
+            if index in chosen and found[index] != given[key]:
+                warn(f"{labels[index]} is given {found[index]} and {given[key]}. The last is used.")
             found[index] = given[key]
+        chosen.update(named)
+    if given.get(None) is not None and len(chosen) == len(observed):
+        warn_unused(str(given[None]), "where each observed column has a choice of its own")
     return found
 
 

@@ -61,6 +61,7 @@ class Problem:
     start: float  # of the model, which is at its initial values until then
     has_lead: bool
     targets: Targets
+    lead_name: str | None = None  # the model's own parameter for the lead, which moves its tables
 
     def of(self, *targets: Targets) -> Problem:
         """The same model, asked for other values."""
@@ -68,7 +69,7 @@ class Problem:
 
     def params(self, x: Array) -> dict[str, float]:
         """All that differs from the model's defaults."""
-        return {**self.fixed, **dict(zip(self.names, x.tolist(), strict=False))}
+        return {**self.fixed, **dict(zip(self._varied, x.tolist(), strict=False))}
 
     def lead(self, x: Array) -> float:
         return float(x[-1]) if self.has_lead else 0.0
@@ -87,7 +88,7 @@ class Problem:
         found = np.empty((len(sets), len(self.targets.t)))
         for lead in np.unique(sets[:, -1]).tolist():
             chosen = sets[:, -1] == lead
-            found[chosen] = self._predict(sets[chosen, :-1], self.times(lead))
+            found[chosen] = self._predict(sets[chosen, : len(self._varied)], self.times(lead))
         return found
 
     def scaled_about(self, x: Array, centre: Array, space: Space) -> Space:
@@ -158,6 +159,10 @@ class Problem:
                 found = np.where(signs, signs * (found - y[:, sources, opens]), found)
         return np.where(np.abs(found) < 1e100, found, np.nan)
 
+    @property
+    def _varied(self) -> tuple[str, ...]:
+        return (*self.names, self.lead_name) if self.lead_name else self.names
+
     @cached_property
     def _needs_named(self) -> bool:
         return bool(self.targets.sources.max() >= len(self.solver.signature.states))
@@ -179,4 +184,4 @@ class Problem:
     def _binding(self) -> tuple[list[float], list[int]]:
         signature = self.solver.signature
         order = list(signature.params)
-        return list(signature.bind(self.fixed).values), [order.index(name) for name in self.names]
+        return list(signature.bind(self.fixed).values), [order.index(name) for name in self._varied]

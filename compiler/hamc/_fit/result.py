@@ -109,9 +109,15 @@ class Fit(Generic[M]):
 
     @cached_property
     def model(self) -> M:
-        """The model with the estimates as its defaults. Its first line remembers the origin."""
-        params = self._estimate.problem.params(self._estimate.optimum.x)
-        text = self._clock.stamped(self._compiled.program.system.text_with(params))
+        """The model with the estimates as its defaults, and the fit's origin as its own."""
+        from .._language.origin import with_origin
+
+        params, clock = {**self._estimate.problem.fixed, **self.params}, self._clock
+        text, own = self._compiled.program.system.text_with(params), self._compiled.clock
+        if clock.origin is not None and own.is_dated and not (clock.is_dated or own.is_implied):
+            warn(f"the model keeps its `{own.line}`. To fit it again, give --origin {self.origin}.")
+        elif clock.origin is not None:
+            text = with_origin(text, clock)
         return self._make_model(Compiled(text, self._compiled.label, inputs=self._compiled.inputs))
 
     @cached_property

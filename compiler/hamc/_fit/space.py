@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._runtime.arguments import as_array
 from .._runtime.library import Array
 from .._runtime.solver import Solver
@@ -65,6 +65,11 @@ def find_space(
             _pair(name, asked[name]) if name in asked else (0 if value > 0 else -math.inf, math.inf)
         )
         least, most = (0, math.inf) if name in own else _order_limits(solver, values, name)
+        if name in asked and (
+            -math.inf < low < least - 2 * _ORDER_MARGIN or most < high < math.inf
+        ):
+            kind = "the lead" if name in own else "an order with these initial values"
+            warn(f"the bounds of {name} are narrowed: {kind} lies from {least:g} to {most:g}.")
         low, high = max(low, min(least, value)), min(high, most)
         if not low < high:
             raise InputError(

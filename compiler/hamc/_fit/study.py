@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._compiled import Compiled
 from .._data.observations import Observations, read_observations
 from .._data.reading import Reading
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._names import canonical
 from .._runtime.arguments import as_number
 from .._runtime.integrator import Accuracy
@@ -32,7 +32,8 @@ class Question:
 
     fitted: Sequence[str]
     observe: Mapping[str, str | None]
-    show: Mapping[str, str]  # each label's expression
+    show: Sequence[str]
+    spell: Callable[[Compiled, str], str]  # the expression of something shown, such as R0
     params: Params | None
     bounds: Bounds
     loss: Any
@@ -73,18 +74,23 @@ def set_up(
     if not (names or reading.fits_origin) or not question.observe:
         raise InputError("a fit needs at least one parameter to fit and one thing observed.")
     observed = [Observed.read(str(text), column) for text, column in question.observe.items()]
-    shown = {canonical(label): canonical(text) for label, text in question.show.items()}
     choice = NoiseChoice.read(observed, question.loss, question.weights, question.variance)
+    start, requests = signature.start, [one.request for one in observed]
+    observations = read_observations(data, requests, reading, choice.extra_columns, compiled.clock)
+
+    placed, _ = compiled.on_calendar(observations.clock, False)
+    shown = {canonical(label): canonical(question.spell(placed, label)) for label in question.show}
+    placed, lead_name = placed.on_calendar(observations.clock, reading.fits_origin)
+    for label in (label for label, text in shown.items() if lead_name and text != label):
+        warn(
+            f"{label} takes the tables' values at the first row, not at the fitted origin. "
+            "For those, save the model and analyse it."
+        )
     extended, sources = with_expressions(
-        compiled, [*(one.expression for one in observed), *shown.values()]
+        placed, [*(one.expression for one in observed), *shown.values()]
     )
     if extended is not compiled:
         solver = Solver(extended.signature, extended)
-
-    start, requests = signature.start, [one.request for one in observed]
-    observations = read_observations(
-        data, requests, reading, choice.extra_columns, start, compiled.text
-    )
     study = Study(
         observed, {label: sources[text] for label, text in shown.items()}, sources, observations
     )
@@ -101,7 +107,7 @@ def set_up(
 
     given = signature.numbers(params)
     solver.solve(start, given)  # refuses values that make no model
-    problem = Problem(solver, question.accuracy, names, given, start, bool(own), targets)
+    problem = Problem(solver, question.accuracy, names, given, start, bool(own), targets, lead_name)
     space = find_space(solver, names, given, question.bounds, own)
     if own and not own.keys() & (question.params or {}).keys():
         space = _with_likeliest_lead(problem, space, noise)

@@ -12,9 +12,10 @@ from itertools import pairwise
 import sympy
 
 from .. import _limits
-from .cursor import Cursor, Requirement, Table
+from .cursor import Cursor, Requirement, Table, Use
 from .functions import FUNCTIONS, PUBLIC, RESERVED, Expr, call
-from .tokens import Token, split
+from .origin import place_table
+from .tokens import DatedRows, Rows, Token, split
 
 _CONSTRUCTS = ("if", "sum", "linear", "steps", "ln", "matrix")
 _LONG_SUM = 12  # terms, from which a sum of products is kept as one operation
@@ -161,12 +162,17 @@ def _read_table(cursor: Cursor, token: Token) -> Expr:
             f'Write {token.text}(t, 0: 1, 30: 0.4) or {token.text}(t, "file.csv", "column").',
         )
     key, label = ("table", token.start), ""
-    if key in cursor.scope.memo:
-        cursor.position = cursor.closing(cursor.position)
-        return call(token.text, x, cursor.scope.memo[key])
-    first = cursor.position
+    first, rows = cursor.position, None
     if cursor.peek().kind == "text":
         rows, label = read_input(cursor, with_column=True)
+        if isinstance(rows, dict) and "lead" in rows:
+            cursor.uses.append(Use(rows["lead"], token))
+            x -= sympy.Symbol(rows["lead"])
+    if key in cursor.scope.memo:
+        cursor.position = cursor.closing(first)
+        return call(token.text, x, cursor.scope.memo[key])
+    if rows is not None:
+        rows = place_table(cursor, token, x, rows) if isinstance(rows, dict) else rows
         knots, values = [row[0] for row in rows], [row[1] for row in rows]
     else:
         pairs = _read_rows(cursor)
@@ -195,7 +201,7 @@ def _read_table(cursor: Cursor, token: Token) -> Expr:
     return call(token.text, x, number)
 
 
-def read_input(cursor: Cursor, with_column: bool) -> tuple[Sequence[Sequence[float]], str]:
+def read_input(cursor: Cursor, with_column: bool) -> tuple[Rows | DatedRows, str]:
     """The rows of the file named next, and a label for them."""
     names = [cursor.take()]
     if cursor.peek(1).kind == "text" and cursor.accept(","):

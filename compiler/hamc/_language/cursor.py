@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from .. import _limits
+from .._clock import Clock
 from .._errors import InputError
 from .functions import CONDITIONS, Expr, call, is_call
 from .tokens import Source, Token
@@ -55,6 +56,7 @@ class Scope:
     indices: dict[str, range] = field(default_factory=dict)
     sizes: dict[Expr, Expr] = field(default_factory=dict)  # the names in the ranges of indices
     start: Fraction = Fraction(0)
+    clock: Clock = field(default=Clock(0.0, None, None))
     tables: list[Table] = field(default_factory=list)
     requirements: list[Requirement] = field(default_factory=list)
     memo: dict[Any, Any] = field(default_factory=dict)  # of what many elements share

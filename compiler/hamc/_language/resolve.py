@@ -22,12 +22,22 @@ from .statements import Statement, read_statements
 from .survey import Line, survey
 from .system import LowerDerivative, System
 from .tokens import Source, statements
-from .unused import note_arrays, note_events, note_histories
+from .unused import note_arrays, note_events, note_histories, without_labels
 
 
 def parse_system(source: Source) -> System:
+    system = _read_system(source)
+    if inputs := without_labels(system):
+        notes = system.scope.notes
+        system = _read_system(replace(source, inputs={**source.inputs, **inputs}))
+        system.scope.notes.update(notes)
+    note_arrays(system)
+    return system
+
+
+def _read_system(source: Source) -> System:
     written, scope = survey(source)
-    plain = [line for line in written if line.form not in ("event", "index")]
+    plain = [line for line in written if line.right]
     equations, lines = find_equations(source, scope, read_statements(source, scope, plain))
     if not equations:
         for use in (use for line in lines for use in line.uses if use.name not in scope.defined):
@@ -80,7 +90,6 @@ def parse_system(source: Source) -> System:
     _check_constants(system)
     _check_events(system)
     note_histories(system, _check_delays(system))
-    note_arrays(system)
     targets = (one.name for event in events for one in event.assignments)
     note_events(system, _following(system, ["t", *system.states, *targets], ["definition"]))
     return system

@@ -155,7 +155,7 @@ def _read(source: Source, scope: Scope, line: Line, bound: Mapping[str, int] | N
     parser, left = Parser(source, ended(line.left), scope, bound), sympy.S.Zero
     subject, primes = _subject(parser, line)
     name, kind = subject.text + "'" * primes, line.form
-    assert kind not in ("event", "index")
+    assert kind not in ("event", "index", "origin")
     parser.position, parser.uses = 0, []
     if kind == "initial":
         name = initial_name(subject.text, primes, float(scope.start))
@@ -218,6 +218,7 @@ def _read_array(source: Source, scope: Scope, line: Line) -> Iterator[Statement]
     lengths: dict[int, int] = {}
     if parser.accept("matrix", "("):
         rows = read_input(parser, with_column=False)[0]
+        assert not isinstance(rows, dict)
         scope.spend(source, array, len(rows) * len(rows[0]))
         for i, row in enumerate(rows, 1):
             for j, number in enumerate(row, 1):

@@ -15,9 +15,10 @@ import sympy
 from .. import _limits
 from .cursor import Scope
 from .functions import PUBLIC, RESERVED
-from .tokens import Source, Token, has_keyword, spelled, split, statements
+from .origin import find_clock
+from .tokens import Source, Token, keyword_of, spelled, split, statements
 
-Form = Literal["definition", "initial", "history", "equation", "zero", "event", "index"]
+Form = Literal["definition", "initial", "history", "equation", "zero", "event", "index", "origin"]
 
 _FORMS = "A statement is `D^alpha S = ...`, `S' = ...`, `S(0) = ...`, `name = ...` or `0 = ...`."
 _EVENTS = "An event is `when t >= 30: beta = 0.1` or `every 365 from 30: S = 0.7*S`."
@@ -39,9 +40,9 @@ class Line(NamedTuple):
 
 def survey(source: Source) -> tuple[list[Line], Scope]:
     scope, whole = Scope(), list(statements(source))
-    sides = [pair for tokens in whole if not has_keyword(tokens) for pair in _sides(source, tokens)]
+    sides = [pair for tokens in whole if not keyword_of(tokens) for pair in _sides(source, tokens)]
     for tokens in whole:
-        if has_keyword(tokens) and tokens[0].text == "index":
+        if keyword_of(tokens) == "index":
             _declare_indices(source, scope, tokens, sides)
     for left, right, _ in sides:
         scope.arrays.update(_arrays_in(left, right, scope))
@@ -56,19 +57,18 @@ def survey(source: Source) -> tuple[list[Line], Scope]:
         for left, right, chain in sides
     ]
     lines += [
-        Line("event", tokens[:-1], [], spelled(tokens[:-1]))
+        Line(form, tokens[:-1], [], spelled(tokens[:-1]))
         for tokens in whole
-        if has_keyword(tokens) and tokens[0].text != "index"
-    ]
-    lines += [
-        Line("index", tokens[:-1], [], spelled(tokens[:-1]))
-        for tokens in whole
-        if has_keyword(tokens) and tokens[0].text == "index"
+        if (form := keyword_of(tokens))
     ]
     lines.sort(key=lambda line: line.left[0].start)
     _collect_names(source, scope, lines)
+    scope.clock = find_clock(source, scope, [line.left for line in lines if line.form == "origin"])
     for line in lines:
         _check_argument(source, line)
+        if re.fullmatch(r"origin = \d{4}-\d\d-\d\d", line.text):
+            message = "this defines a parameter by a subtraction. For a date, leave out the `=`."
+            scope.note(source, line.left[0], message)
     return _with_primed_names(scope, lines), scope
 
 

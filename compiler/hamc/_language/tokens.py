@@ -6,15 +6,24 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from .. import _limits
 from .._errors import InputError
 from .._names import PRIMES, canonical
 
 Kind = Literal["number", "name", "sign", "text", "end"]
-# What each "file" or "file", "column" in a model holds: rows of numbers, or why it cannot be read.
-Inputs = Mapping[str, Sequence[Sequence[float]] | str]
+Rows = Sequence[Sequence[float]]
+
+
+class DatedRows(TypedDict):
+    rows: Rows  # whose times are days from the first date
+    since: str  # that date
+    lead: NotRequired[str]  # a parameter by which the table comes later, while an origin is fitted
+
+
+# What each "file" or "file", "column" in a model holds, or why it cannot be read.
+Inputs = Mapping[str, Rows | DatedRows | str]
 
 
 class Token(NamedTuple):
@@ -89,15 +98,19 @@ def statements(source: Source) -> Iterator[list[Token]]:
     """Each statement's tokens, closed by an `end` token."""
     for line in _lines(source):
         parts = split(line, ",")
-        is_list = not has_keyword(line) and all(len(split(part, "=")) > 1 for part in parts if part)
+        is_list = not keyword_of(line) and all(len(split(part, "=")) > 1 for part in parts if part)
         yield from map(ended, filter(None, parts if is_list else [line]))
 
 
-def has_keyword(tokens: Sequence[Token]) -> bool:
-    """No word is reserved, but nothing else starts with two names or has a colon of its own."""
+def keyword_of(tokens: Sequence[Token]) -> Literal["index", "origin", "event"] | None:
+    """No word is reserved. But no other statement starts with two names, lacks an `=`, or has a
+    colon of its own."""
     if tokens[0].text == "index":
-        return len(tokens) > 1 and tokens[1].kind == "name"
-    return tokens[0].text in ("when", "every") and len(split(tokens, ":")) > 1
+        return "index" if len(tokens) > 1 and tokens[1].kind == "name" else None
+    if tokens[0].text == "origin":
+        parts = split(tokens, "=")
+        return "origin" if len(parts) == 1 and len(parts[0]) > 1 else None
+    return "event" if tokens[0].text in ("when", "every") and len(split(tokens, ":")) > 1 else None
 
 
 def split(tokens: Sequence[Token], *signs: str) -> list[list[Token]]:

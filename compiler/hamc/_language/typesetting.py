@@ -37,6 +37,8 @@ def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:
         names = [name[0].text for name in split(split(line.left[1:], "=")[0], ",")]
         values = scope.indices[names[0]]
         return ", ".join(map(latex_name, names)), rf"{values[0]}, \dots, {values[-1]}"
+    if line.form == "origin":
+        return r"\text{origin}", rf"\text{{{line.text.removeprefix('origin').strip()}}}"
     if line.form == "event":
         event = next(read_events(system.source, scope, line, as_written=True))
         if isinstance(event.trigger, Schedule):

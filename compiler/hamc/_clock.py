@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-import re
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 
-from .._errors import InputError
-from .reading import UNITS
+from ._errors import InputError
 
-_REMARK = re.compile(r"(?m)^# t = \S+ is ([-+.:\w]+)(?:, and t is in (\w+))?\n")
+UNITS = {
+    "hours": timedelta(hours=1),
+    "days": timedelta(days=1),
+    "weeks": timedelta(weeks=1),
+    "months": timedelta(days=365.25 / 12),
+    "years": timedelta(days=365.25),
+}
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,7 @@ class Clock:
     start: float  # the model's first time
     origin: datetime | float | None  # what that time is in the data, if it is not itself
     unit: str | None
+    is_implied: bool = False  # by the model's tables, with no statement
 
     @property
     def is_dated(self) -> bool:
@@ -29,6 +36,12 @@ class Clock:
         return None if self.origin is None else f"{self.origin:.10g}"
 
     @property
+    def line(self) -> str:
+        """The statement by which a model keeps this clock."""
+        origin = self.origin_text if self.is_dated else f"{self.origin:.15g}"
+        return f"origin {origin}" + (f" in {self.unit}" if self.unit else "")
+
+    @property
     def day(self) -> float:
         """In the model's time."""
         return timedelta(days=1) / UNITS[self.unit or "days"]
@@ -36,6 +49,10 @@ class Clock:
     def moment(self, t: float) -> datetime:
         assert isinstance(self.origin, datetime)
         return moved(self.origin, (t - self.start) / self.day)
+
+    def time(self, moment: datetime) -> float:
+        assert isinstance(self.origin, datetime)
+        return self.start + (moment - self.origin) / UNITS[self.unit or "days"]
 
     def date(self, t: float) -> str:
         moment = self.moment(t)
@@ -46,13 +63,6 @@ class Clock:
         if isinstance(self.origin, datetime):
             return replace(self, origin=moved(self.origin, -lead / scale))
         return self if self.origin is None else replace(self, origin=self.origin - lead / scale)
-
-    def stamped(self, text: str) -> str:
-        """A model's text, with a first line by which it remembers this clock."""
-        if self.origin is None:
-            return text
-        unit = f", and t is in {self.unit}" if self.unit else ""
-        return f"# t = {self.start:g} is {self.origin_text}{unit}\n{_REMARK.sub('', text)}"
 
 
 def moved(moment: datetime, days: float) -> datetime:
@@ -66,7 +76,11 @@ def moved(moment: datetime, days: float) -> datetime:
     return later.replace(microsecond=0)
 
 
-def remembered(text: str) -> tuple[str | None, str | None]:
-    """The origin and the unit of time that a saved model states."""
-    found = _REMARK.search(text)
-    return (found[1], found[2]) if found else (None, None)
+def read_origin(text: str) -> datetime | float | None:
+    """A number, or a date in ISO's form with no zone. None for anything else."""
+    with suppress(ValueError):
+        return float(text) if math.isfinite(float(text)) else None
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(text)
+        return None if moment.tzinfo or "W" in text else moment
+    return None
