@@ -152,6 +152,13 @@ def test_no_cell_starts_a_formula(cli, write, command):
     assert (columns["(-x)"], columns["(+x)"]) == (-1, 1)
 
 
+def test_no_cell_of_a_forecast_starts_a_formula(cli, write, tmp_path):
+    files = write("x' = k; x(0) = 0; k = 1"), write("t,y\n1,-1.1\n2,-1.9\n3,-3\n", "data.csv")
+    cli("fit", *files, "--fit k --observe=-x=y --forecast 1 --save-forecast", tmp_path / "ahead")
+    t, name, estimate, *_ = (tmp_path / "ahead").read_text().split()[1].split(",")
+    assert (t, name, float(estimate)) == ("4", "(-x)", pytest.approx(-4 * 13.9 / 14))
+
+
 @pytest.mark.parametrize(
     "command",
     [

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import math
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ from .._data.dates import DAY, numbered_period
 from .._data.series import Series
 from .._errors import ComputationError, InputError
 from .._files import StrPath
+from .._report.tables import Cell, write_csv
 from .._runtime.library import Array
 from .._writing import write_text
 from . import plots
@@ -49,7 +49,7 @@ class Forecast:
     def save(self, path: StrPath) -> None:
         """Write the table as CSV."""
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(self._rows(""))
+        write_csv(text, self._rows())
         write_text(path, text.getvalue())
 
     def plot(self, path: StrPath | None = None) -> Figure:
@@ -58,19 +58,16 @@ class Forecast:
         return plots.forecast(self._study, self._estimate, ahead, self.bands, self.level, path)
 
     def __str__(self) -> str:
-        rows = self._rows(".6g")
+        rows = [[f"{x:.6g}" if isinstance(x, float) else x or "" for x in r] for r in self._rows()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
 
-    def _rows(self, form: str) -> list[list[str]]:
-        def written(value: float) -> str:
-            return "" if math.isnan(value) else format(value, form).removesuffix(".0")
-
-        rows = [["date"] * bool(self.dates) + ["t", "output", *Band._fields]]
+    def _rows(self) -> list[list[Cell]]:
+        rows: list[list[Cell]] = [[*["date"] * bool(self.dates), "t", "output", *Band._fields]]
         for name, band in self.bands.items():
             for index, (t, *values) in enumerate(np.transpose([self.t, *band]).tolist()):
                 date = [self.dates[index]] if self.dates else []
-                rows.append([*date, written(t), name, *map(written, values)])
+                rows.append([*date, t, name, *(None if math.isnan(x) else x for x in values)])
         return rows
 
 
