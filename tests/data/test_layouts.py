@@ -123,12 +123,11 @@ def test_a_running_total_by_its_increases(read):
 @pytest.mark.parametrize(
     ("data", "options", "said"),
     [
-        (LONG, {}, "column 'state' holds 'Ohio'.*--where state=Ohio"),
+        (LONG, {"change": True}, "column 'state' holds 'Ohio'.*--where state=Ohio"),
         (rows("t,age", "1,10", "1,20", "2,10", "2,20"), {"change": True}, "--where age=10"),
         (rows("t", 1, 3, 6), {"missing": "zero", "period": 2}, "line 4.*whole number of periods"),
         (rows("t", 1, 2), {"missing": "zero", "total": True}, "running total"),
         (rows("t", 1, 2, 10**9), {"missing": "zero"}, "limit"),
-        (rows("t,country", "1,Peru", "2,Chile"), {}, "--where country=Peru"),
         (LONG, {"where": {"state": "Ohoi"}}, "Did you mean 'Ohio'"),
         (LONG, {"where": {"state": "Ohio", "fips": 9}}, "among the rows chosen"),
         (LONG, {"where": {"fips": 9}, "since": "2021-01-01"}, "no row lies between"),
@@ -239,6 +238,12 @@ def test_workbooks(read):
     ("data", "options", "said", "t"),
     [
         (rows("t,flask", "1,A", "1,B", "2,A", "2,B"), {}, "flask.*replicates", [1, 1, 2, 2]),
+        (rows("t,location", "1,A", "1,B", "2,A"), {}, "location.*replicates", [1, 1, 2]),
+        (rows("t,country", "1,Peru", "2,Chile"), {}, "--where country=Peru", [1, 2]),
+        (rows("time", 200111, 200112, 200201), {}, "plain numbers.*--origin", [0, 31, 62]),
+        (rows("t", 200101, 200201), {}, "a plain number|--origin 200101", [200101, 200201]),
+        (rows("t", 200153, 200253), {}, "a plain number|--origin 200153", [200153, 200253]),
+        (rows("seconds", 200110, 200120), {}, "a plain number|--origin 2001", [200110, 200120]),
         (rows("year", 1990, 1991), {}, "--origin 1990", [1990, 1991]),
         (rows("t", 200101, 200120), {}, "plain number|--origin 200101", [200101, 200120]),
         (rows("x", 200101, 200102), {}, "plain number|--origin 200101", [200101, 200102]),

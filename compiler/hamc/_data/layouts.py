@@ -206,7 +206,7 @@ def _joined(table: Table, columns: Sequence[int]) -> str:
 def doubt_pooling(
     table: Table, times: Sequence[float], used: Sequence[int], has_changes: bool
 ) -> None:
-    """Labelled rows may be replicates. Those of several places, or with increases, cannot be."""
+    """Labelled rows may be replicates. Those of a wide table, or with increases, cannot be."""
     has_repeats, found = len(set(times)) < len(times), []
     for column in (column for column in range(len(table.header)) if column not in used):
         cells = list(map(str, table.columns[column]))
@@ -218,7 +218,7 @@ def doubt_pooling(
         if (divides and is_label) or (is_place and len(set(map(key_of, values)) - {""}) > 1):
             found.append((not is_place, not is_text, len(values), column, values))
     if found:
-        may_repeat, *_, column, values = min(found)
+        *_, column, values = min(found)
         choice = f"{table.header[column]}={values[0]}"
         choice = choice if re.fullmatch(r"[\w=./-]+", choice) else f'"{choice}"'
         said = (
@@ -226,6 +226,6 @@ def doubt_pooling(
             f"{listed([repr(value[:40]) for value in values])}. Choose one, as with --where "
             f"{choice}, or pool them with --repeats sum or --repeats keep."
         )
-        if has_changes or table.headings or not may_repeat:
+        if table.headings or (has_changes and has_repeats):
             raise InputError(said)
         warn(f"{said} They are now kept, as replicates of one series.")

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, warn
+from .._errors import InputError, collected_warnings, warn
 from . import dates
 from .dates import DAY, Period
 from .doubts import doubt_coded_times
@@ -26,7 +26,7 @@ from .reading import Reading
 from .table import Table
 
 _CALENDARS = ("week", "mmwr", "month")
-_PLAIN_TIMES = ("t", "time", "day", "days", "hour", "hours")
+_PLAIN_TIMES = re.compile(r"t|time|(day|hour|minute|second)s?")
 _SATURDAY = 5
 _SHORT_MONTH = re.compile(r"(?i)([a-z]{3,9})[-' ]+(\d\d)")  # Jan-20, as spreadsheets save a month
 _SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119
@@ -99,17 +99,30 @@ def _counts_plainly(table: Table, column: int, reading: Reading) -> bool:
     is_named = "week" in heading or "month" in heading or reading.period in _CALENDARS
     if origin is not None and looks_numeric(origin):
         return not (is_named and dates.year_and_number(origin))
-    years, numbers = zip(
-        *filter(None, map(dates.year_and_number, table.columns[column])), strict=True
-    )
-    is_named |= calendar_part(heading) in ("week", "month") or reading.names_a_date
-    if is_named or len(set(years)) > 1 or (max(numbers) > 12 and heading not in _PLAIN_TIMES):
+    if is_named or calendar_part(heading) in ("week", "month") or reading.names_a_date:
+        return False
+    pairs = list(filter(None, map(dates.year_and_number, table.columns[column])))
+    years, numbers = zip(*pairs, strict=True)
+    is_plain = len(set(years)) == 1
+    if _PLAIN_TIMES.fullmatch(heading):
+        is_plain = is_plain or not _fit_one_calendar(table, column, pairs, reading)
+    elif not is_plain or max(numbers) > 12:
         return False
     problem = (
-        "is taken as a plain number. For a week or a month, give --period week, mmwr or month."
+        f"is taken as {'a plain number' if is_plain else 'a year with a week or month'}. "
+        "For weeks or months, give --period week, mmwr or month. For plain numbers, give the "
+        "number at which the model starts as --origin."
     )
     warn(str(table.error(0, column, problem)))
-    return True
+    return is_plain
+
+
+def _fit_one_calendar(
+    table: Table, column: int, pairs: list[tuple[int, int]], reading: Reading
+) -> bool:
+    with collected_warnings(), suppress(InputError):
+        return bool(_numbered(table, column, pairs, reading))
+    return False
 
 
 def from_numbers(table: Table, column: int, numbers: Array, reading: Reading) -> Times:
