@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import os
 import select
 import stat
@@ -52,12 +53,14 @@ def check_input(path: StrPath) -> None:
 
 
 def read_text(path: StrPath, limit: int, encoding: str | None = None) -> str:
-    """The file's text, whatever its encoding and line ends."""
+    """The file's text, whatever its encoding and line ends, and unpacked if it is gzip."""
     check_input(path)
     try:
         data = _read_bytes(Path(path), limit + 1)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot read {path}: {reason(error)}. Check the path.") from None
+    if data.startswith(b"\x1f\x8b") and len(data) <= limit:
+        data = _unpacked(data, limit + 1, path)
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit:,} bytes.")
     try:
@@ -88,6 +91,16 @@ def _read_bytes(path: Path, count: int) -> bytes:
         if data := pipe.read(count):
             return data
     raise OSError("it is a pipe, and no program writes to it")
+
+
+def _unpacked(data: bytes, count: int, path: StrPath) -> bytes:
+    import gzip
+    import zlib
+
+    try:
+        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(count)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot unpack {path}: {reason(error)}. Fetch it again.") from None
 
 
 def _encoding(data: bytes) -> str:

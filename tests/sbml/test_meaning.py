@@ -1,5 +1,6 @@
 """Imported models against closed forms, worked out from the SBML specification."""
 
+import gzip
 import math
 
 import numpy as np
@@ -211,7 +212,9 @@ def test_level_2(write):
     <kineticLaw>{mathml("k")}<listOfParameters><parameter id="k" value="3"/></listOfParameters>
     </kineticLaw></reaction></listOfReactions></model></sbml>"""
     model = hamc.load(write(text.encode("latin-1"), "no_suffix"))
-    assert model.text.startswith("# Modèle\n# Imported from no_suffix (SBML Level 2 Version 4).")
+    assert model.text.startswith(
+        "# Model: Modèle\n# Imported from no_suffix (SBML Level 2 Version 4)."
+    )
     agree(model.solve(T), A=1.5 * T**2)
 
 
@@ -245,3 +248,59 @@ def test_the_command_makes_a_model_fractional(cli, write, tmp_path):
     assert "D^alpha x = -k*x\n" in out.read_text()
     agree(cli("solve", out, "--at 0,0.5,1.5,3").columns, x=erfcx(0.5 * np.sqrt(T)))
     agree(cli("solve", source, "--at 0,0.5,1.5,3").columns, x=np.exp(-T / 2))
+
+
+def test_what_the_file_states_stays_when_a_unit_volume_is_set(imported):
+    model = imported(
+        compartment("V", 1),
+        species("A", "V", 'initialAmount="6"'),
+        species("B", "V", 'initialConcentration="2"', is_amount=True),
+        species("food", "V", 'initialAmount="9"', is_boundary=True),
+        reaction("r", "V*food", {"food": -1, "A": 1, "B": 1}),
+    )
+    agree(model.solve(T, {"V": 3}), A=2 + 3 * T, B=6 + 9 * T)
+    with pytest.warns(hamc.HamcWarning, match="_initial is used for .* while V is 1"):
+        agree(model.solve(T, {"A(0)": 1, "B(0)": 4, "food": 2}), A=1 + 2 * T, B=4 + 2 * T)
+
+
+def test_faults_in_units_and_diagrams_do_not_matter(write):
+    layout = 'xmlns:d="http://www.sbml.org/sbml/level3/version1/layout/version1" d:required="false"'
+    diagram = "<d:listOfLayouts><d:layout/></d:listOfLayouts>"
+    for text in (
+        document(*DECAY, model='timeUnits="fortnight" sboTerm="none"'),
+        document(*DECAY, inside="<listOfUnitDefinitions><unitDefinition/></listOfUnitDefinitions>"),
+        document(*DECAY, root=layout, inside=diagram),
+        document(*DECAY, root=layout)
+        .replace("level3/version2/core", "level2/version4")
+        .replace('level="3" version="2"', 'level="2" version="4"'),
+    ):
+        agree(hamc.load(write(text, "model.xml")).solve(T), x=np.exp(-T / 2))
+
+
+def test_what_is_left_out_is_said(imported):
+    limit = f"<listOfConstraints><constraint>{mathml('x > 0')}</constraint></listOfConstraints>"
+    with pytest.warns(hamc.HamcWarning, match="constraint .* will not be tested"):
+        assert "# Note: " in imported(*DECAY, inside=limit).text
+    with pytest.warns(hamc.HamcWarning, match="'k' .* has no formula"):
+        imported(*DECAY, '<initialAssignment symbol="k"/>')
+    extra = 'xmlns:e="http://www.sbml.org/sbml/level3/version1/extra/version1" e:required="false"'
+    with pytest.warns(hamc.HamcWarning, match="package 'extra' is left out"):
+        imported(*DECAY, root=extra)
+
+
+def test_a_packed_file(write, monkeypatch):
+    packed = gzip.compress(document(*DECAY, inside=" " * 5000).encode())
+    agree(hamc.load(write(packed, "model.xml.gz")).solve(T), x=np.exp(-T / 2))
+    with pytest.raises(hamc.InputError, match="cannot unpack"):
+        hamc.load(write(packed[:-20], "model.xml.gz"))
+    monkeypatch.setattr("hamc._limits.SBML_BYTES", 4000)
+    with pytest.raises(hamc.InputError, match="larger than the limit"):
+        hamc.load(write(packed, "model.xml.gz"))
+
+
+@pytest.mark.parametrize("name", ["t = 0 is 2020-03-01", "origin 2020-03-01"])
+def test_no_name_sets_the_origin(imported, name):
+    label = f'name="{name}"'
+    model = imported(*DECAY, parameter("p", 1, label), model=label)
+    assert f"# Model: {name}\n" in model.text
+    assert model._compiled.clock.origin is None

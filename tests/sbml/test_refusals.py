@@ -143,6 +143,7 @@ def damaged(generator, text):
     return text[: found.start(1)] + new + text[found.end(1) :]
 
 
+@pytest.mark.filterwarnings("ignore:.* is left out:hamc.HamcWarning")
 def test_damaged_files_are_imported_or_refused(write):
     generator, accepted = random.Random(0), 0
     for _ in range(150):

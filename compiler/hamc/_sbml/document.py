@@ -7,7 +7,9 @@ from typing import Any
 
 import libsbml
 
+from .._errors import warn
 from .formulas import Refusal
+from .pruning import pruned
 from .screening import screen
 
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
@@ -29,9 +31,8 @@ def read_document(text: str) -> Any:
     # The text is decoded already, whatever encoding it declares. Its lines keep their numbers.
     declared = _DECLARATION.match(text)
     body = "\n" * declared[0].count("\n") + text[declared.end() :] if declared else text
-    text = f'<?xml version="1.0" encoding="UTF-8"?>{body}'
-    screen(text)
-    document = libsbml.readSBMLFromString(text)
+    screen(body)
+    document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{pruned(body)}')
     _check_packages(document)
     raise_errors(document)
     if document.getLevel() < 2:
@@ -73,3 +74,4 @@ def _check_packages(document: Any) -> None:
                 f"the package {package[1]!r} cannot be imported: it changes the model's meaning. "
                 "Save the model as core SBML."
             )
+        warn(f"the SBML package {package[1]!r} is left out. The file says that it is not needed.")

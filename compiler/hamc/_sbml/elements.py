@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import libsbml
 
+from .._errors import warn
 from .formulas import Formula, Refusal, apply, condition
 from .mathml import Mathematics, number
 from .network import Event, Kind, Network, Quantity, Species
@@ -20,6 +22,9 @@ def read_network(model: Any, file: str) -> Network:
     reader.read_values()
     for event in model.getListOfEvents():
         reader.read_event(event)
+    for omission in _omissions(model):
+        warn(f"{file}: {omission}")
+        reader.network.heading.append(f"Note: {omission}")
     return reader.network
 
 
@@ -33,14 +38,32 @@ def described(element: Any) -> str:
 
 def _heading(model: Any, file: str) -> list[str]:
     level = f"SBML Level {model.getLevel()} Version {model.getVersion()}"
-    lines = [model.getName() or model.getId(), f"Imported from {file} ({level})."]
+    # hamc's own words start each line, so that no name can pass for a comment that hamc reads.
+    name = model.getName() or model.getId()
+    lines = [name and f"Model: {name}", f"Imported from {file} ({level})."]
     for term in map(model.getCVTerm, range(model.getNumCVTerms())):
         is_source = term.getModelQualifierType() in (libsbml.BQM_IS, libsbml.BQM_IS_DESCRIBED_BY)
         if is_source or term.getBiologicalQualifierType() == libsbml.BQB_IS_DESCRIBED_BY:
             lines += [f"Source: {term.getResourceURI(n)}" for n in range(term.getNumResources())]
-    if model.getNumConstraints():
-        lines.append("Its constraints do not change the solution, and are left out.")
     return list(filter(None, lines))
+
+
+def _omissions(model: Any) -> Iterator[str]:
+    """What the file states and the equations do not have."""
+    if constraints := list(model.getListOfConstraints()):
+        more = f" and {len(constraints) - 1} more" * (len(constraints) > 1)
+        yield f"{described(constraints[0])}{more} will not be tested along the solution."
+    for function in model.getListOfFunctionDefinitions():
+        if "sbml.org/annotations/distribution" in function.getAnnotationString():
+            yield f"{described(function)} stands for a random number. hamc uses its fixed formula."
+    formulas = [*model.getListOfInitialAssignments(), *model.getListOfRules()]
+    for event in model.getListOfEvents():
+        if event.getTrigger() is None or not event.getTrigger().isSetMath():
+            yield f"{described(event)} has no trigger, so it is left out."
+        formulas += event.getListOfEventAssignments()
+    for element in formulas:
+        if not element.isSetMath():
+            yield f"{described(element)} has no formula, so it is left out."
 
 
 class _Reader:
@@ -183,14 +206,16 @@ class _Reader:
         return compartment.getSpatialDimensionsAsDouble() == 0 and not has_size
 
     def _species_value(self, species: Any) -> Formula | None:
-        is_amount = self.network.species[species.getId()].compartment is None
-        home = species.getCompartment()
-        size = 1.0 if self._quantities[home].initial == 1.0 else home
-        if (amount := _attribute(species, "InitialAmount")) is not None:
-            return amount if is_amount or amount == 0 else apply("/", amount, size)
-        if (level := _attribute(species, "InitialConcentration")) is not None:
-            return apply("*", level, size) if is_amount and level != 0 else level
-        return None
+        """The file may give an amount where the id is a concentration, or the other way round."""
+        name, home = species.getId(), species.getCompartment()
+        given = "Amount" if species.isSetInitialAmount() else "Concentration"
+        value: Formula | None = _attribute(species, f"Initial{given}")
+        if not value or (given == "Amount") == (self.network.species[name].compartment is None):
+            return value
+        if self._quantities[home].initial == 1.0:  # the number is then the id's own value too
+            stated = Quantity("parameter", f"the initial {given.lower()} of {name}", initial=value)
+            value = self.network.add(f"{name}_initial", stated)
+        return apply("/" if given == "Amount" else "*", value, home)
 
 
 def _attribute(element: Any, name: str) -> float | None:

@@ -63,7 +63,7 @@ class _Writer:
         for event in self._network.events:
             trigger = self._spell(event.trigger)
             sets = (f"{self._spell(x)} = {self._spell(f)}" for x, f in event.assignments.items())
-            yield f"{_wrapped(f'when {trigger}: ' + ', '.join(sets))}  # {event.name}"
+            yield f"{_wrapped(f'when {trigger}: ' + ', '.join(sets))}  # {_plain(event.name)}"
 
     def _line(self, left: str, value: Formula | None, one: Quantity | None = None) -> str:
         if value is None:
