@@ -36,6 +36,11 @@ def flags():
     }
 
 
+def as_json(record):
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
+    return "{\n" + ",\n".join(lines).replace(']], "', ']],\n  "') + "\n}\n"
+
+
 if __name__ == "__main__":
     model, t = hamc.load("awkward.ham"), [0.25, 3]
     series = model.series(6, guess={"when": "when(0) - t/10"})
@@ -46,7 +51,5 @@ if __name__ == "__main__":
         "solution": model.solve(t).y.tolist(),
         "series": series(0.01, rtol=0).y.tolist(),
     }
-    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
-    text = "{\n" + ",\n".join(lines).replace(']], "', ']],\n  "') + "\n}\n"
-    (HERE / "promises.json").write_text(text)
+    (HERE / "promises.json").write_text(as_json(record))
     (HERE / "model.pickle").write_bytes(pickle.dumps((model, series)))

@@ -1,13 +1,17 @@
-"""What worked with commit 0bf9d6c still does. That release wrote the other files here."""
+"""What worked with each release still does. Commit 0bf9d6c wrote the files here, and 19b0072 those
+in its folder."""
 
 import inspect
 import json
 import pickle
+import runpy
 import shutil
 import subprocess
+import tarfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import hamc
@@ -17,28 +21,36 @@ from released.record import calls, flags
 
 HERE = Path(__file__).parent
 PROMISES = json.loads((HERE / "promises.json").read_text())
+SECOND = HERE / "19b0072"
+LATER = json.loads((SECOND / "promises.json").read_text())
+USES = runpy.run_path(str(SECOND / "record.py"))["USES"]
+each_release = pytest.mark.parametrize("promises", [PROMISES, LATER], ids=["0bf9d6c", "19b0072"])
 # A default may change only to mend a wrong result, or to None for the same meaning.
 CORRECTED = {"atol", "rtol", "start", "starts"}
 
 
-def test_every_call_takes_what_it_took():
+@each_release
+def test_every_call_takes_what_it_took(promises):
     today = calls()
-    for path, parameters in PROMISES["calls"].items():
+    for path, parameters in promises["calls"].items():
         now = {
             name: (place, kind, default) for place, (name, kind, default) in enumerate(today[path])
         }
         if now.pop("reading", None):  # these keywords are gathered
             now |= dict.fromkeys(inspect.signature(Reading).parameters, (None, None, "None"))
         for place, (name, kind, default) in enumerate(parameters):
+            if kind == "VAR_KEYWORD":
+                continue
             if kind == "POSITIONAL_OR_KEYWORD":
                 assert now[name][:2] == (place, kind), (path, name)
             assert now.pop(name)[2] == default or name in CORRECTED, (path, name)
         assert not [name for name, (_, _, default) in now.items() if "_empty" in default], path
 
 
-def test_every_flag_is_there():
+@each_release
+def test_every_flag_is_there(promises):
     today = flags()
-    for command, promised in PROMISES["flags"].items():
+    for command, promised in promises["flags"].items():
         assert set(promised) <= set(today[command]), command
 
 
@@ -69,3 +81,40 @@ def test_a_program_built_with_the_released_header_runs_on_a_new_export(tmp_path,
         lines = subprocess.check_output([tmp_path / "program", kind, "2"], text=True).splitlines()
         t, *y = np.loadtxt(lines[1:], delimiter=",").T
         assert_allclose(y, evaluate(t).y, rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.* leaps at the start")
+@pytest.mark.parametrize("name", USES)
+def test_a_pickle_of_the_second_release_gives_the_same_numbers(name, request):
+    if name in ("fit", "forecast"):
+        reason = "hamc._data.clock has moved, and these Observations lack has_dates"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    revived = pickle.loads((SECOND / f"{name}.pickle").read_bytes())
+    assert_allclose(USES[name](revived), LATER["values"][name], rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:.* leaps at the start")
+@pytest.mark.parametrize("name", LATER["params"])
+def test_a_file_of_the_second_release_means_the_same(name):
+    model = hamc.load(SECOND / f"{name}.ham")
+    assert list(model.params.items()) == list(LATER["params"][name].items())
+    assert_allclose(USES[name](model), LATER["values"][name], rtol=1e-7)
+
+
+def test_a_saved_fit_keeps_its_origin(write):
+    later = write("date,cases\n2021-03-04,26\n2021-03-06,47\n", "later.csv")
+    fit = hamc.load(SECOND / "fitted.ham").fit(later, "r", {"x": "cases"}, loss="poisson")
+    assert fit.t.tolist() == [3, 5]
+
+
+def test_a_released_export_is_replaced_and_its_program_still_runs(tmp_path):
+    old, new, model = tmp_path / "old", tmp_path / "new", hamc.load(SECOND / "scenario.ham")
+    with tarfile.open(SECOND / "export.tar.xz") as archive:
+        archive.extractall(old, filter="data")
+    shutil.copytree(old, new)
+    model.export(new)
+    sources = old / "example.c", new / "scenario.c"
+    subprocess.run(["cc", *sources, "-lm", "-o", tmp_path / "program"], check=True)
+    lines = subprocess.check_output([tmp_path / "program", "solve", "6"], text=True).splitlines()
+    t, *y = np.loadtxt(lines[1:], delimiter=",").T
+    assert_allclose(y, model.solve(t).y, rtol=1e-8)
