@@ -34,6 +34,8 @@ def pairs(header, *labels):
         "Contacts, by age\n" + PLAIN.replace(",", "  "),
         "Contacts, by age\n" + PLAIN.replace(",", ";").replace(".", ","),
         PLAIN.replace(",", ";").replace(".", ","),
+        PLAIN.replace(",", "|").replace(".", ","),
+        PLAIN.replace(",", " ").replace(".", ","),
         "# a remark\na,b,c\n" + PLAIN,
         labelled("", *"abc"),
         labelled("a,b,c\n", *"abc"),
@@ -47,6 +49,9 @@ def pairs(header, *labels):
         pairs("from,to,value\n", *"zya"),
         pairs("", *"zya"),
         pairs("i,j,contacts\n", 0, 18, 70),
+        pairs("from,to,value\n", *"zya").replace(",", ";").replace(".", ","),
+        pairs("", *"zya").replace(",", "\t").replace(".", ","),
+        labelled(",a,b,c\n", *"abc").replace(",", ";").replace(".", ","),
     ],
 )
 def test_layouts(write, text):
@@ -59,6 +64,8 @@ def test_layouts(write, text):
         (",a,b\nb,3,4\na,1,2\n", "order of the columns: a, b", [[1, 2], [3, 4]]),
         (",a,b\nb,3,4\nA.,1,2\n", "different labels", [[3, 4], [1, 2]]),
         ("from,to,n\na,b,2\nb,b,4\n", "taken as 0: 'a,a', 'b,a'", [[0, 2], [0, 4]]),
+        ("to,from,n\na,a,1\nb,a,2\nb,b,4\n", "taken as 0: 'b,a'", [[1, 2], [0, 4]]),
+        ("1,1,5\n1,2,6\n2,1,7\n2,2,8", "from,to", [[1, 1, 5], [1, 2, 6], [2, 1, 7], [2, 2, 8]]),
         (PLAIN + "Source: a survey\n", "left out: line 4", C),
         (PLAIN.replace("7,2.5", "7x,2.5x"), "first row", C[1:]),
         (PLAIN.replace("3", "x"), "first column", [row[1:] for row in C]),
@@ -76,12 +83,17 @@ def test_a_doubtful_layout_is_said(write, text, said, values):
         ("1,2\n3,4,5\n6,7,8\n", "line 1.*no gaps"),
         ("1,2,3\n4,5,6\n7,8,x\n", "line 3.*not a finite number"),
         ("from,to,n\na,b,1\na,b,2\n", "line 3.*twice"),
+        ("n,from,to\n1,a,a\n2,a,b\n", "rows of from,to,value"),
         ("a,b\n", "no table|no row of numbers"),
     ],
 )
 def test_what_is_no_matrix_is_refused(write, text, said):
     with pytest.raises(hamc.InputError, match=said):
         read_matrix(write(text, "c.csv"))
+
+
+def test_a_label_may_end_in_a_number(write):
+    assert read_matrix(write("under 5,3\nover 5,4\n", "c.csv")).tolist() == [[3], [4]]
 
 
 def test_a_labelled_vector_and_a_workbook(write):

@@ -19,7 +19,8 @@ from .table import Table, listed, read_rows, table_of, warn_left_out
 def read_matrix(path: StrPath) -> Array:
     table, names = _grid(path)
     if _is_long(table, names):
-        return _from_pairs(table)
+        is_reversed = list(map(plain_heading, names[:2])) == ["to", "from"]
+        return _from_pairs(table, is_reversed)
     labels = list(table.columns[0])
     is_labelled = len(table.header) > 1 and _has_labels(table, names)
     values = _numbers(table, range(is_labelled, len(table.header)))
@@ -45,7 +46,10 @@ def _grid(path: StrPath) -> tuple[Table, list[str]]:
     label, rows, separator = read_rows(path)
     full = [i for i, (_, cells) in enumerate(rows) if _holds_values(cells)]
     if not full:
-        raise InputError(f"{label} has no row of numbers. Write a row for each row of the matrix.")
+        raise InputError(
+            f"{label} has no row of numbers. Write each row of the matrix with its label first, "
+            "or write rows of from,to,value. Remove any other column of text."
+        )
     width = max(len(rows[i][1]) for i in full)
     first = next(i for i in full if len(rows[i][1]) == width or _is_number(rows[i][1][0]))
     last = max(i for i, (_, cells) in enumerate(rows) if i in full[-1:] or is_data(cells))
@@ -105,12 +109,20 @@ def _is_long(table: Table, names: list[str]) -> bool:
         return True
     sizes, pairs = (len(set(rows)), len(set(columns))), set(zip(rows, columns, strict=True))
     is_complete = min(sizes) > 1 and len(pairs) == len(table) == sizes[0] * sizes[1]
-    return is_complete and (set(rows) == set(columns) or not looks_numeric(rows[0])) and bool(names)
+    if is_complete and names and (set(rows) == set(columns) or not looks_numeric(rows[0])):
+        return True
+    if len(pairs) == len(table) > 3 and set(rows) == set(columns):
+        warn(
+            f"{table.label} is taken as a matrix with three columns. If each row holds two labels "
+            "and a value, write from,to,value as the first line."
+        )
+    return False
 
 
-def _from_pairs(table: Table) -> Array:
+def _from_pairs(table: Table, is_reversed: bool) -> Array:
     """Labels keep the order in which they first appear, and whole numbers ascend."""
     starts, ends = (list(map(key_of, cells)) for cells in table.columns[:2])
+    starts, ends = (ends, starts) if is_reversed else (starts, ends)
     entries: dict[tuple[str, str], float] = {}
     for row, (value,) in enumerate(_numbers(table, [2]).tolist()):
         if (starts[row], ends[row]) in entries:

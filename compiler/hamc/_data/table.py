@@ -23,6 +23,10 @@ Where = Mapping[str, Sequence[Any]]  # by column, the values to keep
 
 ROW_NAMES = "(row names)"
 _SEPARATORS = ",;\t| "
+# The comma of 2,5 beside another separator: `a;2,5`, `2,5|7` or `7 2,5`, but not `under 5,3`.
+_DECIMAL_COMMA = re.compile(
+    r"(?m)((?:[;\t|] ?|(?<=\d) +)-?\d+|(?<!\S)-?\d+(?=,\d+(?:[;\t|]| +-?\d))),(?=\d+(?:[;\t| ]|$))"
+)
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _UNIT = re.compile(r"\D*|[\[(]?(1\s*/\s*[^\W\d]|per\b|/).*|[^\W\d]+\^?-[12]")  # days, 1/day, d^-1
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}(\.\d+)?")
@@ -147,7 +151,8 @@ def read_rows(path: StrPath) -> tuple[str, list[Row], str]:
         label, (rows, *_), header = _locate_sheet(path, ["#1"], None)
     else:
         with _delimited(path, None) as text:
-            label, header = str(path), _locate(text, str(path), ["#1"])[0]
+            plain = _DECIMAL_COMMA.sub(r"\1.", text)
+            label, header = str(path), _locate(plain, str(path), ["#1"])[0]
             rows = list(sources.text_rows(text, header.separator))
     return label, [row for row in rows if not _COMMENT.match(row[1][0])], header.separator
 
