@@ -232,11 +232,17 @@ HELPER vec quick_pow(vec x, vec p) {
     return is_ordinary ? vec_exp_in_range(power) : each2(pow, x, p);
 }
 
+/* The caller's program may have changed the direction, with fesetround. */
+HELPER int rounds_to_nearest(void) {
+    const volatile double one = 1, little = DBL_EPSILON / 8;
+    return one + little == 1 && one - little == 1;
+}
+
 /* Whether the compiler has kept the order of operations. Clang has no macro that tells. */
 HELPER int arithmetic_is_sound(void) {
     const volatile double x = 16.687, infinite = HUGE_VAL;
     const double back = largest_lane(vec_exp(vec_log(splat(x))));
-    return fabs(back - x) < 1e-13 && (x + ROUNDER) - ROUNDER == 17
+    return rounds_to_nearest() && fabs(back - x) < 1e-13 && (x + ROUNDER) - ROUNDER == 17
            && any(not_finite(splat(infinite) * 0.0));
 }
 
@@ -253,7 +259,7 @@ INLINE char *aligned(void *memory) {
 #define NODES 16
 #define SPAN (NODES / LANES)
 
-/* One quantity at several times, such as the nodes of a piece. */
+/* One quantity at several times, such as the nodes of a step. */
 typedef union {
     vec v[SPAN];
     double at[NODES];
@@ -379,7 +385,7 @@ typedef struct {
         count; /* a count has a switch that raises it (1), then one that lowers it (-1) */
 } switch_entry;
 
-/* A function that may change too fast for the nodes of a piece to show it. */
+/* A function that may change too fast for the nodes of a step to show it. */
 typedef struct {
     const char *text;
     int is_timed;
@@ -942,7 +948,7 @@ typedef enum {
     HAMC_NOT_FINITE,
     HAMC_UNREACHABLE_TOLERANCE,
     HAMC_CHATTER,
-    HAMC_TOO_MANY_PIECES,
+    HAMC_TOO_MANY_STEPS,
     HAMC_NO_LEAP
 } hamc_status;
 
@@ -958,6 +964,9 @@ typedef struct {
 HAMC_API const hamc_model *hamc_table(void);
 
 HAMC_API const char *hamc_status_text(hamc_status status);
+
+/* If not, no workspace is made, and those that exist refuse their arguments. */
+HAMC_API int hamc_is_arithmetic_sound(void);
 
 /* The next five need hamc_scratch_size bytes to work in, at any alignment. */
 HAMC_API size_t hamc_scratch_size(const hamc_model *model);
@@ -1019,11 +1028,11 @@ HAMC_API const char *hamc_series_obstacle(const hamc_series *work);
 
 /* ---- The solver ---- */
 
-/* A piece of dense output. In memory, 16 Legendre coefficients for each state follow it. */
+/* One step, as dense output. In memory, 16 Legendre coefficients for each state follow it. */
 typedef struct {
     double origin, offset, length;
     int is_rough;
-} hamc_piece;
+} hamc_step;
 
 typedef struct {
     double time;
@@ -1034,12 +1043,11 @@ typedef struct hamc_tangents hamc_tangents;
 
 typedef struct {
     double rtol, atol;
-    double max_step;   /* the longest piece; 0: any */
-    size_t max_pieces; /* 0: any number */
+    double max_step;   /* the longest step; 0: any */
+    size_t max_steps; /* 0: any number */
     int may_pause;
     int checks;          /* of the answer's error: HAMC_CHECK_... */
-    const int *is_ended; /* NULL, or a flag by which another thread ends the call at once */
-    void *pieces;        /* NULL, or room for `capacity` pieces */
+    void *steps;        /* NULL, or room for `capacity` steps */
     size_t capacity;
     hamc_event *events; /* NULL, or room for the first `event_capacity` events of a single set */
     size_t event_capacity;
@@ -1054,7 +1062,7 @@ typedef struct {
     hamc_status status;
     int state;
     double time;
-    size_t pieces, rejected, evaluations, factorisations;
+    size_t steps, rejected, evaluations, factorisations;
     /* An export's report ends here. */
     int culprit;      /* the part of the model at fault, for hamc_culprit_text; or one of these: */
     int was_in_doubt; /* so times that were not asked for may be wrong */
@@ -1074,8 +1082,9 @@ HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, siz
 HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *options,
                                 const double *params, const hamc_batch *batch, const double *t,
                                 size_t times, double *y, void *reports);
+/* `is_ended` is NULL, or a flag by which another thread ends the call at once. */
 HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended);
-HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *pieces,
+HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *steps,
                                             size_t count, const double *t, size_t times, double *y);
 HAMC_API size_t hamc_solve_events(const hamc_solver *work);
 HAMC_API int hamc_solve_culprit(const hamc_solver *work);
@@ -1314,6 +1323,8 @@ HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const
     return status;
 }
 
+HAMC_API int hamc_is_arithmetic_sound(void) { return arithmetic_is_sound(); }
+
 HAMC_API const char *hamc_status_text(hamc_status status) {
     switch (status) {
     case HAMC_OK: return "done";
@@ -1336,7 +1347,7 @@ HAMC_API const char *hamc_status_text(hamc_status status) {
     case HAMC_NOT_FINITE: return "the right-hand side is NaN or infinite";
     case HAMC_UNREACHABLE_TOLERANCE: return "the tolerance cannot be reached";
     case HAMC_CHATTER: return "a step switches back and forth without end";
-    case HAMC_TOO_MANY_PIECES: return "the limit on the number of pieces is reached";
+    case HAMC_TOO_MANY_STEPS: return "the limit on the number of steps is reached";
     case HAMC_NO_LEAP: return "the leap of D_AB or D_CF has no solution close by";
     }
     return "unknown status";
@@ -3570,7 +3581,8 @@ static int options_are_valid(const hamc_model *model, const hamc_series_options 
 }
 
 static hamc_status check_call(series *w, const hamc_series_options *options) {
-    if (!w || !options_are_valid(w->model, options)) return HAMC_BAD_ARGUMENT;
+    if (!w || !options_are_valid(w->model, options) || !rounds_to_nearest())
+        return HAMC_BAD_ARGUMENT;
     w->obstacle = w->expansion->no_recurrence;
     return *w->obstacle ? HAMC_CANNOT_EXPAND : HAMC_OK;
 }
@@ -3788,8 +3800,8 @@ SEIR_API const char *seir_series_obstacle(const seir_series_work *work) {
 
 #ifndef SEIR_NO_SOLVE
 
-/* ---- Polynomials on one piece ----
- * A piece is scaled to s in [0, 1]. A polynomial on it is given by its values at NODES Radau points,
+/* ---- Polynomials on one step ----
+ * A step is scaled to s in [0, 1]. A polynomial on it is given by its values at NODES Radau points,
  * the last of which is s = 1, or by its coefficients of Legendre's P_j(2s - 1). */
 
 #define LAST (NODES - 1)
@@ -3806,7 +3818,6 @@ INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a);
 
 /* out[k] = matrix * x[k] for k < count, which is 1 or TOGETHER. The matrix is stored by column.
  * Several share its loads, and one alone is summed in two halves, to keep the multipliers busy. */
-#define STRIP 4
 #define STRIP 4 /* columns at a time: unrolled further, the sums are spilled */
 #define TOGETHER (LANES >= 4 ? 3 : 1)
 INLINE void transform_some(nodal *out, const nodal *matrix, const nodal *x, const int count) {
@@ -3960,19 +3971,19 @@ INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a) {
  *     t^(a-1)/Gamma(a) = sin(pi a)/pi * integral of exp(-lambda t) lambda^(1-a) d(log lambda)
  *
  * The trapezoid rule on the rates lambda = 2^(rung/2) gives this to 4e-13. A mode is the integral
- * of exp(-lambda (t - s)) f(s) ds, which one piece updates exactly. Only a window of rungs is kept:
+ * of exp(-lambda (t - s)) f(s) ds, which one step updates exactly. Only a window of rungs is kept:
  *
  * - A mode with lambda t <= 2^-12 is a cubic in lambda to rounding, so all those below the window
  *   follow from four at its foot. The window slides down as t grows.
- * - A mode with lambda h > 2^13 is dead by a piece's first node. If a shorter piece needs it again,
- *   it is made anew from the last piece alone.
+ * - A mode with lambda h > 2^13 is dead by a step's first node. If a shorter step needs it again,
+ *   it is made anew from the last step alone.
  *
- * Pieces' lengths are on the same ladder, so lambda h is too, and one table serves every order. */
+ * Steps' lengths are on the same ladder, so lambda h is too, and one table serves every order. */
 
 #define SLOW_RUNG (-24)
 #define FAST_RUNG 26
 #define GROUP 8   /* the window moves and grows by so many modes: a multiple of LANES */
-#define MODES 272 /* enough for a piece 2^-110 as long as the time before it */
+#define MODES 272 /* enough for a step 2^-110 as long as the time before it */
 #define RUNGS (MODES + GROUP)
 #define LOWEST_RUNG (FAST_RUNG + 1 - MODES)
 
@@ -3982,14 +3993,14 @@ INLINE double ladder(int rung) {
 
 typedef double modes[RUNGS];
 
-/* What a piece does to modes with the given z = lambda h. */
+/* What a step does to modes with the given z = lambda h. */
 typedef struct {
     nodal decay[RUNGS];          /* exp(-z s) at the nodes */
     double loss[RUNGS];          /* 1 - exp(-z), apart so that slow modes keep their digits */
     double moment[NODES][RUNGS]; /* the integral of exp(-z (1 - s)) P_j(2s - 1) over [0, 1] */
 } mode_table;
 
-/* J^a for one order: over the piece in hand, and over the past. */
+/* J^a for one order: over the current step, and over the past. */
 typedef struct {
     double order;
     nodal integral[NODES];
@@ -4010,7 +4021,7 @@ INTERNAL void slide_modes(double *mode, int count);
 INTERNAL void sum_modes(nodal *out, double start, double scale, const double *weight,
                         const double *mode, const nodal *decay, int count);
 
-/* Carries the modes over a piece of length h on which some functions have these Legendre coefficients. */
+/* Carries the modes over a step of length h on which some functions have these Legendre coefficients. */
 INTERNAL void advance_modes(modes *mode, const nodal *f, int functions, double h,
                             const mode_table *table, int from, int count);
 
@@ -4116,9 +4127,9 @@ INLINE void advance_some(modes *mode, const nodal *f, const int functions, doubl
         FOR_UNROLLED (int k = 0; k < functions; k++) sum[k][0] = sum[k][1] = splat(0);
         for (int first = NODES - STRIP; first >= 0; first -= STRIP)
             FOR_UNROLLED (int j = STRIP - 1; j >= 0; j--) {
-                const vec moment = vec_load(table->moment[first + j] + from + n);
+                const vec share = vec_load(table->moment[first + j] + from + n);
                 FOR_UNROLLED (int k = 0; k < functions; k++)
-                    sum[k][j % 2] += f[k].at[first + j] * moment;
+                    sum[k][j % 2] += f[k].at[first + j] * share;
             }
         const vec loss = vec_load(table->loss + from + n);
         FOR_UNROLLED (int k = 0; k < functions; k++) {
@@ -4136,10 +4147,16 @@ INTERNAL void advance_modes(modes *mode, const nodal *f, int functions, double h
     for (; k < functions; k++) advance_some(mode + k, f + k, 1, h, table, from, count);
 }
 
-/* ---- The piece in hand, and where the solve stands before it ---- */
+/* ---- A step, and what is handed from one step to the next ---- */
 
-/* The time is origin + offset. The origin is the start of a segment: of the model, or the last stop. So the
- * short pieces that follow a switch lose nothing to rounding. */
+#define TINY 1e-300 /* no state has digits below this: rtol times it would be subnormal */
+
+typedef struct {
+    double rtol, atol;
+} tolerance;
+
+/* The time is origin + offset. The origin is the start of a segment, which is the start of the model
+ * or the last stop. So the short steps that follow a switch lose nothing to rounding. */
 typedef struct {
     double origin, offset;
     double carry; /* what the sum of the offset has lost */
@@ -4147,46 +4164,41 @@ typedef struct {
 
 INLINE double time_of(const position *at) { return at->origin + at->offset; }
 
-/* The last time that a piece holds. Rounded up, it could lie many lengths past a short one. */
+/* The last time that a step holds. Rounded up, it could lie many lengths past a short step. */
 INLINE double time_within(double origin, double offset) {
     const double t = origin + offset;
     return t - origin > offset ? nextafter(t, -HUGE_VAL) : t;
 }
 
-/* One component, between two pieces. */
+/* One component, between two steps. */
 typedef struct {
-    double initial;     /* with the jumps so far */
+    double initial;     /* u(start), with the jumps so far */
     double value, rate; /* u and f */
     double slope;       /* of f, roughly; 0 at the start of a segment */
     double peak;        /* the largest |u| so far */
     double floor;       /* the size that it counts as having while it rises from 0 */
-    double rate_noise;  /* the rounding error of f, when last looked at */
-    double allowed;     /* the error allowed at the end of the piece in hand */
-    double disturbed;   /* |u| when a check last gave it an error */
-    int has_moved;      /* else it is exact */
+    double rate_noise;  /* the rounding error of f, when last measured */
+    double allowed;     /* the error allowed at the end of the current step */
+    double clipped;     /* the negative value that was put back to 0 at the end of that step */
+    int is_near_zero;   /* on that step, so that its error could give it the wrong sign */
+    int has_moved;      /* if not, it is exact */
     int is_signed;      /* it has been clearly below 0 */
-} track;
+} component_state;
 
-/* The model at 16 times: a piece's nodes, or a closer look. */
-typedef struct {
-    moment now;
-    nodal *u;
-    nodal *level, *argument, *value, *condition, *count; /* from the model's `inspect` */
-    nodal *rounding; /* from the model's `rounding`, if `has_rounding` */
-    int has_rounding;
-} view;
-
+/* The equations of one step are u = past + (leap + gain Q) f at the nodes, where Q is the matrix of
+ * J^a on [0, 1]. The arrays go by component. */
 typedef struct {
     double length, end;
-    double rung;  /* 2 log2 of the length */
-    int is_last;  /* it ends on a stop, and so is not on the ladder */
-    int is_rough; /* right in its effect on later times, but not point by point */
-    double *gain; /* c length^a by component */
-    double *leap; /* b by component, or a share of it while a leap is sought */
-    nodal *past;  /* u less the integral over this piece */
+    double rung;           /* 2 log2 of the length */
+    int is_last;           /* it ends on a stop, and so its rung need not be whole */
+    int is_rough;          /* right in its effect on later times, but not point by point */
+    double *gain;          /* c length^a */
+    double *leap;          /* b, or a share of it while a leap is sought */
+    const double *damping; /* |J_ii| length^a if the step is stiff, or else NULL */
+    nodal *past;
     nodal *u, *f;
     nodal *u_legendre, *f_legendre;
-} piece;
+} time_step;
 
 typedef enum {
     SOLVED,
@@ -4195,14 +4207,25 @@ typedef enum {
     UNRESOLVED, /* something may happen between the nodes */
 } outcome;
 
+INLINE int can_jump(const hamc_model *model) { return model->events || model->has_leaps; }
+
 /* Arrays that are read a vector at a time have this many entries. */
 INLINE int padded(int count) { return (count + 7) / 8 * 8; }
+
+/* A size towards the step's end, from two nodes since the component may cross 0 at one. */
+INLINE double end_size(const nodal *u) {
+    const double inner = fabs(u->at[NODES - 4]), end = fabs(u->at[LAST]);
+    return end > inner ? end : inner;
+}
+
+/* Unequal shares by component, so that a perturbation keeps no symmetry of the model. */
+INLINE double uneven(int i) { return 1 - i % 7 / 16.; }
 
 /* ---- The past of a solve: each component's kernel, and its window of modes ---- */
 
 /* The modes of a function under the kernels, by component: of f, and after it of any others. */
 typedef struct trace {
-    const nodal *legendre; /* on the piece in hand */
+    const nodal *legendre; /* on the current step */
     nodal *last_legendre;
     modes *mode;
     struct trace *next;
@@ -4222,7 +4245,7 @@ typedef struct {
     trace own;
     double *mode_scale;     /* lambda^(1-a) of the lowest mode */
     int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
-    int needed;             /* how many matter to the piece in hand */
+    int needed;             /* how many matter to the current step */
     const nodal *decay;     /* theirs, over it */
     double last_length;
 } history;
@@ -4230,7 +4253,7 @@ typedef struct {
 INLINE int has_memory(const history *past) { return past->lowest_order < 1; }
 
 INTERNAL void lay_out_trace(trace *of, const nodal *legendre, int components, arena *memory);
-INTERNAL void lay_out_history(history *past, const piece *p, int components, arena *memory);
+INTERNAL void lay_out_history(history *past, const time_step *p, int components, arena *memory);
 
 /* Gives each component its order's tables, keeping those of the solve before where they fit. */
 INTERNAL void assign_kernels(history *past, const radau_rule *rule);
@@ -4238,15 +4261,15 @@ INTERNAL void assign_kernels(history *past, const radau_rule *rule);
 /* out = x^a by component, or x^(1 - a). */
 INTERNAL void raise_to_orders(const history *past, double *out, double x, int is_complement);
 
-/* Sums the past at the nodes of a piece that starts at `now`. Returns 0 if it is too short. */
-INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
-                         piece *next);
+/* Sums the past at the nodes of a step that starts at `now`. Returns 0 if it is too short. */
+INTERNAL int recall_past(history *past, const radau_rule *rule, const component_state *components,
+                         double now, time_step *next);
 
 /* After that: out = start + the past of a trace's component i, under this kernel. */
 INTERNAL void recall_trace(const history *past, const trace *of, int i, const kernel *k,
                            double start, nodal *out);
 
-INTERNAL void remember_piece(history *past, const piece *done);
+INTERNAL void remember_step(history *past, const time_step *done);
 
 /* ---- Keeping the past ---- */
 
@@ -4256,7 +4279,7 @@ INTERNAL void lay_out_trace(trace *of, const nodal *legendre, int components, ar
     TAKE(memory, of->mode, components);
 }
 
-INTERNAL void lay_out_history(history *past, const piece *p, int components, arena *memory) {
+INTERNAL void lay_out_history(history *past, const time_step *p, int components, arena *memory) {
     past->components = components;
     TAKE(memory, past->order, padded(components));
     TAKE(memory, past->mode_scale, padded(components));
@@ -4323,7 +4346,7 @@ static void slide_window(history *past, double end) {
         raise_to_orders(past, past->mode_scale, ladder(past->lowest_mode), 1);
 }
 
-/* Makes the fast modes anew, from the last piece. */
+/* Makes the fast modes anew, from the last step. */
 static void widen_window(history *past) {
     for (; past->modes < past->needed; past->modes++) {
         double moments[NODES];
@@ -4338,7 +4361,7 @@ static void widen_window(history *past) {
     }
 }
 
-INLINE int place_on_ladder(const history *past, const piece *p) {
+INLINE int place_on_ladder(const history *past, const time_step *p) {
     return past->lowest_mode + (int)p->rung - LOWEST_RUNG;
 }
 
@@ -4348,8 +4371,8 @@ INTERNAL void recall_trace(const history *past, const trace *of, int i, const ke
               past->modes ? past->needed : 0);
 }
 
-INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
-                         piece *next) {
+INTERNAL int recall_past(history *past, const radau_rule *rule, const component_state *components,
+                         double now, time_step *next) {
     past->decay = past->off_ladder->decay;
     if (has_memory(past)) {
         slide_window(past, now + next->length);
@@ -4368,16 +4391,16 @@ INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tra
         kernel *k = past->kernel_of[i];
         if (k->order == 1 || !past->modes) {
             fill(&next->past[i],
-                 tracks[i].value - (next->leap[i] ? next->leap[i] * tracks[i].rate : 0));
+                 components[i].value - (next->leap[i] ? next->leap[i] * components[i].rate : 0));
             continue;
         }
         if (k->weights < past->needed) extend_weights(k, past->needed);
-        recall_trace(past, &past->own, i, k, tracks[i].initial, &next->past[i]);
+        recall_trace(past, &past->own, i, k, components[i].initial, &next->past[i]);
     }
     return 1;
 }
 
-INTERNAL void remember_piece(history *past, const piece *done) {
+INTERNAL void remember_step(history *past, const time_step *done) {
     const mode_table *table = done->is_last ? past->off_ladder : past->on_ladder;
     const int from = done->is_last ? 0 : place_on_ladder(past, done);
     if (done->is_last)
@@ -4547,14 +4570,15 @@ INTERNAL void diagonalise(eigenbasis *basis, const nodal *matrix) {
 }
 
 /* ---- Newton's matrix, I - J (b + c h^a Q_a) ----
- * Q_a integrates over the nodes, and J is the Jacobian, frozen over the piece. In Q's eigenvectors
+ * Q_a integrates over the nodes, and J is the Jacobian, frozen over the step. In Q's eigenvectors
  * the matrix falls apart into PAIRS complex ones of the model's own size, as in Hairer and Wanner's
  * RADAU. They share J's pattern, so they sit side by side in the lanes and are factored in one fixed
  * order. Unequal orders split too, with (Q_r)^(a/r) standing in for Q_a. None of this need be
- * exact: it only steers an iteration, and a shorter piece mends a poor pivot. */
+ * exact: it only steers an iteration, and a shorter step mends a poor pivot. */
 
 typedef struct {
     const hamc_model *model;
+    const int *is_ended; /* NULL, or a flag by which another thread ends a long factorisation */
     eigenbasis basis;
     double basis_order;
     double mismatch;    /* the contraction that unequal orders cost at worst */
@@ -4572,9 +4596,8 @@ INTERNAL void lay_out_matrix(newton_matrix *m, const hamc_model *model, arena *m
 /* For components of these orders. */
 INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const double *order);
 
-/* For gain = c h^a and leap = b by component. Returns 0 if the matrix is singular, or the flag is raised. */
-INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap,
-                           const int *is_ended);
+/* For gain = c h^a and leap = b by component. Returns 0 if the matrix is singular, or it is ended. */
+INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap);
 
 /* x <- matrix^-1 x */
 INTERNAL void solve_linear(const newton_matrix *m, nodal *x);
@@ -4655,8 +4678,7 @@ INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const doubl
 }
 
 /* Doolittle's elimination, a row at a time. */
-INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap,
-                           const int *is_ended) {
+INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap) {
     const hamc_model *model = m->model;
     const int *start = model->factors.start, *column = model->factors.column;
     const int *diagonal = model->diagonal, *rank = model->rank;
@@ -4664,7 +4686,7 @@ INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *l
     m->stiffness = 0;
     for (int k = 0; k < model->components; k++) {
         const int i = model->pivot[k];
-        if (is_ended && *(const volatile int *)is_ended) return 0;
+        if (m->is_ended && *(const volatile int *)m->is_ended) return 0;
         for (int e = start[k]; e < start[k + 1]; e++) fill(&row[column[e]], 0);
         m->damping[i] = 0;
         for (int e = model->jacobian.start[i]; e < model->jacobian.start[i + 1]; e++) {
@@ -4713,7 +4735,7 @@ INTERNAL void solve_linear(const newton_matrix *m, nodal *x) {
     transform_all(x, m->basis.from_pairs, z, n);
 }
 
-/* ---- The length of the next piece ----
+/* ---- The length of the next step ----
  * The elementary controller, h <- h (TARGET/error)^(1/p), of Hairer, Norsett and Wanner, section
  * II.4. Lengths are counted in rungs, 2 log2 h, since with memory they must be whole ones. */
 
@@ -4726,26 +4748,29 @@ typedef struct {
     double last_rung, last_error; /* of the last rejection */
 } controller;
 
+/* `max_step` is 0 if any length will do. */
+INTERNAL void start_controller(controller *c, double order, double max_step);
+
 /* At the start of a segment. `rate` is the fastest relative rate, `span` the time to the end, and
  * `wanted` that to the next time asked for. */
 INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
                                  double rtol, int is_first);
 
-/* Sets the piece's length, rung and end, when `left` is the time to the next stop. */
+/* Sets the step's length, rung and end, when `left` is the time to the next stop. */
 INTERNAL void choose_length(const controller *c, const position *at, double stop, double left,
-                            double shortest, piece *next);
+                            double shortest, time_step *next);
 
-INTERNAL void note_rejection(controller *c, const position *at, const piece *failed, outcome result,
-                             double error);
+INTERNAL void note_rejection(controller *c, const position *at, const time_step *failed,
+                             outcome result, double error);
 
 /* The length rises by at most `most` rungs. Returns whether that held it back. */
-INTERNAL int note_success(controller *c, const position *at, const piece *done, double error,
+INTERNAL int note_success(controller *c, const position *at, const time_step *done, double error,
                           double most);
 
-/* ---- The controller of the pieces' lengths ---- */
+/* ---- The controller of the steps' lengths ---- */
 
 #define TARGET 0.25     /* the error aimed at, as a share of the tolerance */
-#define RISE_POWER 14   /* the error goes as h^15 in the limit, but pieces are too long for that */
+#define RISE_POWER 14   /* the error goes as h^15 in the limit, but steps are too long for that */
 #define FALL_POWER 12   /* and a rejected one is longer still */
 #define LEAST_POWER 0.5 /* as measured at a singular point, where it may be near 0 */
 
@@ -4759,12 +4784,18 @@ INTERNAL int note_success(controller *c, const position *at, const piece *done, 
 #define LADDER_SLACK 0.3   /* a fall so slight is no step down the ladder */
 #define UNINFORMED_START 6 /* below the whole span, when no state is moving yet */
 
-#define STRETCH 1.1       /* a piece may be this much longer, to reach a stop */
+#define STRETCH 1.1       /* a step may be this much longer, to reach a stop */
 #define GRADED 3          /* so many lengths from the start, the singularity there sets the error */
 #define GRADED_SHARE 0.8  /* of the rise that the distance from it would allow */
-#define GRADING_RTOL 1e-3 /* the tolerance that a first piece of natural length meets */
+#define GRADING_RTOL 1e-3 /* the tolerance that a first step of natural length meets */
 
 INLINE double rung_of(double length) { return 2 * log2(length); }
+
+INTERNAL void start_controller(controller *c, double order, double max_step) {
+    c->order = order;
+    c->longest = max_step > 0 ? rung_of(max_step) : HUGE_VAL;
+    c->last_outcome = SOLVED;
+}
 
 INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
                                  double rtol, int is_first) {
@@ -4772,7 +4803,7 @@ INTERNAL void restart_controller(controller *c, double rate, double span, double
     c->rejections = 0;
     if (a == 1 && !is_first) return;
     c->rung = rate > 0 ? smaller(whole, 1 - rung_of(rate) / a) : whole - UNINFORMED_START;
-    if (a < 1) { /* the solution starts like t^a, and the first piece's error like t^2a */
+    if (a < 1) { /* the solution starts like t^a, and the first step's error like t^2a */
         c->rung += log2(smaller(1, larger(rtol, DBL_EPSILON) / GRADING_RTOL)) / a;
         c->rung = smaller(c->rung, rung_of(wanted / 2));
     }
@@ -4780,7 +4811,7 @@ INTERNAL void restart_controller(controller *c, double rate, double span, double
 }
 
 INTERNAL void choose_length(const controller *c, const position *at, double stop, double left,
-                            double shortest, piece *next) {
+                            double shortest, time_step *next) {
     double rung = smaller(c->rung, c->longest);
     if (!c->rejections && shortest > 0x1p-60 * left)
         rung = larger(rung, smaller(rung_of(shortest) + MOST_RISE, c->longest));
@@ -4799,8 +4830,8 @@ INLINE double most_first_fall(const controller *c) {
     return c->order < 1 ? MOST_GRADING : MOST_FALL * (1 + c->rejections / 2.);
 }
 
-INTERNAL void note_rejection(controller *c, const position *at, const piece *failed, outcome result,
-                             double error) {
+INTERNAL void note_rejection(controller *c, const position *at, const time_step *failed,
+                             outcome result, double error) {
     const int is_first = at->offset == 0;
     double fall = BLIND_FALL * (1 + is_first * c->rejections);
     if (result == SOLVED && error <= DBL_MAX) {
@@ -4818,7 +4849,7 @@ INTERNAL void note_rejection(controller *c, const position *at, const piece *fai
     c->rejections++;
 }
 
-INTERNAL int note_success(controller *c, const position *at, const piece *done, double error,
+INTERNAL int note_success(controller *c, const position *at, const time_step *done, double error,
                           double most) {
     const double h = done->length;
     double rise = rung_of(TARGET / (error + DBL_MIN)) / RISE_POWER;
@@ -4837,12 +4868,3074 @@ INTERNAL int note_success(controller *c, const position *at, const piece *done, 
     return is_held_back;
 }
 
+/* ---- Views: the model's inner parts at 16 times, such as the nodes of a step ---- */
+
+typedef struct {
+    const hamc_model *model;
+    moment now;
+    nodal *u;
+    nodal *level, *argument, *value, *condition, *count; /* from the model's `inspect` */
+    nodal *rounding; /* from the model's `rounding`, if `has_rounding` */
+    int has_rounding;
+} view;
+
+/* It takes the constants and the held switches from `like`. */
+INTERNAL void lay_out_view(view *v, const hamc_model *model, const moment *like, arena *memory);
+
+/* To be called after the view's times have been set. */
+INLINE void move_view(view *v) {
+    if (v->model->timed_parts) v->model->time_values(&v->now);
+    v->has_rounding = 0;
+}
+
+INLINE void inspect_view(view *v) { v->model->inspect(&v->now, v->u, v->level); }
+
+/* Of the rates, then the levels, then the watches' arguments; in units of DBL_EPSILON. */
+INTERNAL const nodal *rounding_in(view *v);
+
+INTERNAL void lay_out_view(view *v, const hamc_model *model, const moment *like, arena *memory) {
+    v->model = model;
+    v->now = *like;
+    v->now.width = SPAN;
+    TAKE(memory, v->now.timed, model->timed_parts);
+    TAKE(memory, v->now.delayed, model->delayed_values);
+    TAKE(memory, v->u, model->components);
+    TAKE(memory, v->level,
+         model->switches + 2 * model->watches + model->conditions + model->counts);
+    TAKE(memory, v->rounding, model->components + model->switches + model->watches);
+    v->argument = v->level ? v->level + model->switches : NULL;
+    v->value = v->level ? v->argument + model->watches : NULL;
+    v->condition = v->level ? v->value + model->watches : NULL;
+    v->count = v->level ? v->condition + model->conditions : NULL;
+}
+
+INTERNAL const nodal *rounding_in(view *v) {
+    if (!v->has_rounding) v->model->rounding(&v->now, v->u, v->rounding);
+    v->has_rounding = 1;
+    return v->rounding;
+}
+
+/* ---- The solution so far, and the step that is being tried ----
+ * This is all that the parts of the solver share. Each keeps the rest of its state to itself. */
+
+/* The times that the caller asked for, in ascending order. */
+typedef struct {
+    const double *t;
+    size_t count, next; /* `next` is the first still to be reached */
+} wanted_times;
+
+typedef struct {
+    size_t rejected, evaluations, factorisations;
+    double effort;        /* since the last pause, in vector operations */
+    double per_iteration; /* the effort of one fixed-point iteration */
+} work_count;
+
+/* What to name if the solve fails. */
+typedef struct {
+    int state;
+    int culprit; /* a switch, a watch or an event, numbered in that order; or HAMC_NO_CULPRIT */
+} fault;
+
+typedef struct {
+    const hamc_model *model;
+    radau_rule rule;
+    vec *c; /* the parameters, then the constants derived from them */
+    tolerance tolerance;
+    wanted_times wanted;
+    position at;
+    component_state *components;
+    history history;
+    time_step step;
+    view nodes;   /* the model at the step's nodes; its u is the step's */
+    nodal *spare; /* by component: room to work in */
+    work_count work;
+    fault fault;
+} solution;
+
+INLINE double constant(const solution *s, int index) { return LANE(s->c[index], 0); }
+
+INLINE double end_time(const solution *s) { return s->wanted.t[s->wanted.count - 1]; }
+INLINE double wanted_time(const solution *s) { return s->wanted.t[s->wanted.next]; }
+INLINE int is_finished(const solution *s) { return s->wanted.next == s->wanted.count; }
+
+INLINE double elapsed(const solution *s) { return (s->at.origin - s->model->start) + s->at.offset; }
+
+/* 0 at the step's start, and 1 at its end. */
+INLINE vec place_in_step(const solution *s, vec t) {
+    return ((t - s->at.origin) - s->at.offset) / s->step.length;
+}
+
+/* So short against the time that its nodes are only some hundred doubles apart. A true singularity
+ * is never resolved, so such a step is left to the error test. */
+INLINE int is_minute(const solution *s) {
+    const double now = larger(elapsed(s), fabs(time_of(&s->at)));
+    return s->step.length <= (now > 0 ? 0x1p-40 * now : 0x1p-64 * wanted_time(s));
+}
+
+/* Times that differ by no more, such as 3 * 0.1 and 0.3, are one. */
+INLINE double time_slack(const solution *s, double t) {
+    return 8 * DBL_EPSILON * larger(fabs(t), fabs(s->model->start));
+}
+
+/* A wanted time that is as good as t, or else t. */
+INLINE double nearest_wanted(const solution *s, double t) {
+    const wanted_times *wanted = &s->wanted;
+    const double slack = time_slack(s, t);
+    size_t low = wanted->next;
+    for (size_t high = wanted->count; low < high;)
+        if (wanted->t[low + (high - low) / 2] < t - slack) low += (high - low) / 2 + 1;
+        else high = low + (high - low) / 2;
+    return t <= DBL_MAX && low < wanted->count && wanted->t[low] <= t + slack ? wanted->t[low] : t;
+}
+
+/* ---- Delays: the recent steps, and the breaks that they hand on ----
+ * Where the solution is not smooth, f is not smooth one delay later, so a segment starts there. Each
+ * such break is smoother by the order, and they are followed until the error test can cope alone
+ * (Bellen and Zennaro, Numerical Methods for Delay Differential Equations, section 2.2). */
+
+/* A component on a past step: the polynomial q(s), or start + s^power q(s) if the power is not 0. */
+typedef struct {
+    double legendre[NODES];
+    double start, power;
+    double allowed; /* its error */
+} past_component;
+
+typedef struct {
+    double origin, offset, length;
+    double smoothness; /* the solution starts like this power of the time since; or infinite */
+    past_component component[]; /* those that are delayed */
+} past_step;
+
+typedef struct {
+    double length;
+    double origin; /* the segment's, less the delay: exactly an earlier one's, if it is so near */
+    size_t source; /* the first step whose start may yet bring a break */
+} lag;
+
+typedef struct {
+    char *ring; /* of past steps */
+    size_t capacity, stride;
+    size_t oldest, newest; /* counted from the start; `newest` is the next to be written */
+    int *place;            /* by component: among those that are kept, or -1 */
+    double *initial;       /* by component */
+    past_component *tried; /* by component, on the current step */
+    nodal *legendre;       /* room for a polynomial of each component, or of each delayed value */
+    lag *lags;             /* by delayed value; the first of each delay's is used */
+    int count;             /* of distinct delays that are not 0 */
+    double shortest, longest;
+    double planned;     /* the end of the segment, as far as it is known in advance */
+    double smoothness;  /* of the current segment, until it has a step */
+    int is_overlapping; /* a delay is shorter than the step */
+} delays;
+
+/* The ring comes last, so that it can take the `spare` bytes that follow. */
+INTERNAL void lay_out_delays(delays *d, const hamc_model *model, arena *memory);
+INTERNAL void open_delays(delays *d, const hamc_model *model, size_t spare);
+INTERNAL void start_delays(delays *d, const solution *s);
+
+/* At the start of a segment: finds how smooth it is, and what each delay looks back to. */
+INTERNAL void pass_breaks(delays *d, const solution *s, int is_switch);
+INTERNAL double next_break(const delays *d, const solution *s);
+
+/* The delayed values at these ascending offsets into the segment. `legendre` has the current step's
+ * polynomials, or is NULL if the offsets do not reach into it. */
+INTERNAL void recall_delayed(const delays *d, const solution *s, view *v, const nodal *offset,
+                             const nodal *legendre);
+
+/* At the nodes: from the past steps, and then from the current iterate. */
+INTERNAL void recall_for_step(delays *d, solution *s);
+INTERNAL void recall_within_step(delays *d, solution *s);
+
+/* Whether the nodes of the solved step show all that the delays read between them. */
+INTERNAL outcome check_delayed(delays *d, const solution *s);
+
+/* The error, in tolerances, with which the solved step will be read by a delay. */
+INTERNAL double fit_for_delays(delays *d, const solution *s);
+
+/* After that, if the step is accepted. */
+INTERNAL hamc_status keep_for_delays(delays *d, const solution *s);
+
+#define KEPT_STEPS 2048       /* in a workspace of the least size; the caller may give more */
+#define LEAST_SMOOTHING 0.125 /* a leap does not smooth a break, but it makes it smaller */
+#define MISSED 16             /* tolerances between a delayed value and the nodes' picture of it */
+#define SINGULAR_TAILS 100    /* at its start, the polynomial of t^a is off by so many tails */
+
+INLINE int opens_delay(const hamc_model *model, int k) {
+    return k == 0 || model->delayed[k].delay != model->delayed[k - 1].delay;
+}
+
+/* The delayed values from `first` up to this one share a delay. */
+INLINE int end_of_delay(const hamc_model *model, int first) {
+    int k = first + 1;
+    while (k < model->delayed_values && !opens_delay(model, k)) k++;
+    return k;
+}
+
+INLINE past_step *kept(const delays *d, size_t index) {
+    return (past_step *)(void *)(d->ring + index % d->capacity * d->stride);
+}
+
+/* Breaks multiply with the number of delays, so with many delays only the worst are followed. */
+INLINE int is_break(const delays *d, double smoothness) {
+    return smoothness < (d->count <= 2 ? 8 : d->count <= 5 ? 4 : 2);
+}
+
+INTERNAL void lay_out_delays(delays *d, const hamc_model *model, arena *memory) {
+    const int values = model->delayed_values, n = values ? model->components : 0;
+    TAKE(memory, d->place, n);
+    TAKE(memory, d->initial, n);
+    TAKE(memory, d->tried, n);
+    TAKE(memory, d->legendre, n);
+    TAKE(memory, d->lags, values);
+    d->stride = sizeof(past_step) + (size_t)(values < n ? values : n) * sizeof(past_component);
+    d->capacity = values ? KEPT_STEPS : 0;
+    d->ring = take(memory, d->capacity, d->stride);
+}
+
+INTERNAL void open_delays(delays *d, const hamc_model *model, size_t spare) {
+    d->capacity += spare / d->stride;
+    for (int i = 0; i < model->components; i++) d->place[i] = -1;
+    for (int k = 0, places = 0; k < model->delayed_values; k++) {
+        const int i = model->delayed[k].component;
+        if (i >= 0 && d->place[i] < 0) d->place[i] = places++;
+    }
+}
+
+INTERNAL void start_delays(delays *d, const solution *s) {
+    const hamc_model *model = s->model;
+    d->oldest = d->newest = 0;
+    d->count = d->is_overlapping = 0;
+    d->smoothness = d->longest = 0;
+    d->shortest = d->planned = HUGE_VAL;
+    for (int i = 0; i < model->components; i++) d->initial[i] = s->components[i].value;
+    for (int k = 0; k < model->delayed_values; k++) {
+        const double length = constant(s, model->delayed[k].delay);
+        const lag first = {length, model->start - length, 0};
+        d->lags[k] = first;
+        if (length == 0) continue; /* the model then uses the present value */
+        d->count += opens_delay(model, k);
+        d->shortest = smaller(d->shortest, length);
+        d->longest = larger(d->longest, length);
+    }
+}
+
+INTERNAL void pass_breaks(delays *d, const solution *s, int is_switch) {
+    const double now = s->at.origin;
+    const double gain =
+        s->model->has_leaps ? LEAST_SMOOTHING : larger(s->history.lowest_order, LEAST_SMOOTHING);
+    if (is_switch) d->smoothness = smaller(d->smoothness, gain);
+    d->planned = HUGE_VAL;
+    for (int k = 0; k < s->model->delayed_values; k = end_of_delay(s->model, k)) {
+        lag *own = &d->lags[k];
+        const double slack = 2 * time_slack(s, larger(fabs(now), own->length));
+        if (own->length == 0) continue;
+        if (fabs(own->origin + own->length - now) > slack) own->origin = now - own->length;
+        if (own->source < d->oldest) own->source = d->oldest;
+        for (; own->source < d->newest; own->source++) {
+            const past_step *p = kept(d, own->source);
+            if (!is_break(d, p->smoothness)) continue;
+            if (p->origin + own->length > now + slack) break;
+            if (p->origin + own->length < now - slack) continue;
+            own->origin = p->origin;
+            d->smoothness = smaller(d->smoothness, p->smoothness + gain);
+        }
+    }
+}
+
+INTERNAL double next_break(const delays *d, const solution *s) {
+    const double now = s->at.origin;
+    double next = HUGE_VAL;
+    for (int k = 0; k < s->model->delayed_values; k = end_of_delay(s->model, k)) {
+        const lag *own = &d->lags[k];
+        if (own->length <= 4 * time_slack(s, now)) continue;
+        if (own->source < d->newest)
+            next = smaller(next, kept(d, own->source)->origin + own->length);
+        else if (is_break(d, d->smoothness)) next = smaller(next, now + own->length);
+    }
+    return next;
+}
+
+/* How many of the steps start before a time, which is `offset` into the delay's segment. A segment
+ * whose break is the next stop does not count, so that a jump is seen from the correct side. */
+static size_t steps_before(const delays *d, const solution *s, const lag *own, double offset,
+                           size_t low) {
+    const double unseen =
+        d->planned - own->length - 2 * time_slack(s, larger(fabs(d->planned), own->length));
+    for (size_t high = d->newest, middle = low; low < high; middle = low + (high - low) / 2) {
+        const past_step *p = kept(d, middle);
+        const int is_unseen = p->origin >= unseen && p->origin > own->origin;
+        if (!is_unseen && (own->origin - p->origin) + offset >= p->offset) low = middle + 1;
+        else high = middle;
+    }
+    return low;
+}
+
+/* `basis` has Legendre's polynomials at `place`. */
+INLINE vec value_of_past(const past_component *own, vec place, const vec *basis) {
+    const vec sum = legendre_sum(own->legendre, basis);
+    if (own->power == 0) return sum;
+    return own->start + quick_pow(vec_max(place, splat(0)), splat(own->power)) * sum;
+}
+
+/* Sets one vector of one delay's values, where `where` holds: from the current step's polynomials,
+ * or else from the past step p, or else from the history. */
+static void read_past(const delays *d, view *v, int first, int b, mask where, const past_step *p,
+                      vec place, const nodal *legendre) {
+    vec basis[NODES];
+    legendre_basis(basis, place);
+    for (int k = first, end = end_of_delay(v->model, first); k < end; k++) {
+        const int i = v->model->delayed[k].component;
+        const vec value = i < 0      ? splat(p || legendre)
+                          : legendre ? legendre_sum(legendre[i].at, basis)
+                          : p        ? value_of_past(&p->component[d->place[i]], place, basis)
+                                     : splat(d->initial[i]);
+        v->now.delayed[k].v[b] = vec_select(where, value, v->now.delayed[k].v[b]);
+    }
+}
+
+/* Where the delay reaches no further than the current step, which has these coefficients. */
+static void read_present(const delays *d, const solution *s, view *v, const nodal *offset,
+                         const nodal *legendre) {
+    const double now = s->at.origin;
+    for (int k = 0; k < s->model->delayed_values; k = end_of_delay(s->model, k)) {
+        const double length = d->lags[k].length;
+        const int is_unseen =
+            s->at.offset == 0 && now + length >= d->planned - 2 * time_slack(s, now + length);
+        if (length == 0 || is_unseen) continue;
+        for (int b = 0; b < SPAN; b++) {
+            const vec place = ((offset->v[b] - s->at.offset) - length) / s->step.length;
+            if (any(WHERE(place > 0.0)))
+                read_past(d, v, k, b, WHERE(place > 0.0), NULL, place, legendre);
+        }
+    }
+}
+
+INTERNAL void recall_delayed(const delays *d, const solution *s, view *v, const nodal *offset,
+                             const nodal *legendre) {
+    for (int k = 0; k < s->model->delayed_values; k = end_of_delay(s->model, k)) {
+        const lag *own = &d->lags[k];
+        size_t before = d->oldest;
+        for (int n = 0; n < NODES; n++) {
+            const size_t found = steps_before(d, s, own, offset->at[n], before);
+            const int b = n / LANES;
+            if (found == before && n % LANES) continue;
+            const past_step *p = found > d->oldest ? kept(d, found - 1) : NULL;
+            const vec place =
+                p ? (((own->origin - p->origin) + offset->v[b]) - p->offset) / p->length : splat(0);
+            const mask where =
+                n % LANES ? WHERE(offset->v[b] >= offset->at[n]) : WHERE(splat(0) == 0.0);
+            read_past(d, v, k, b, where, p, vec_min(place, splat(1)), NULL);
+            before = found;
+        }
+    }
+    if (legendre) read_present(d, s, v, offset, legendre);
+}
+
+INLINE nodal node_offsets(const solution *s) {
+    nodal offset;
+    for (int b = 0; b < SPAN; b++) offset.v[b] = s->at.offset + s->step.length * s->rule.node.v[b];
+    return offset;
+}
+
+INTERNAL void recall_for_step(delays *d, solution *s) {
+    const nodal offset = node_offsets(s);
+    d->is_overlapping = d->shortest < s->step.length;
+    recall_delayed(d, s, &s->nodes, &offset, NULL);
+}
+
+INTERNAL void recall_within_step(delays *d, solution *s) {
+    const nodal offset = node_offsets(s);
+    for (int i = 0; i < s->model->components; i++)
+        if (d->place[i] >= 0) transform(&d->legendre[i], s->rule.to_legendre, &s->step.u[i]);
+    read_present(d, s, &s->nodes, &offset, d->legendre);
+}
+
+/* Whether the polynomials of one delay's values agree with the past step p, which starts `ahead` of
+ * the current step's start when it is delayed. */
+static int shows_past_step(const delays *d, const solution *s, int first, const past_step *p,
+                           double ahead) {
+    const double from = larger(-ahead / p->length, 0);
+    const double to = smaller((s->step.length - ahead) / p->length, 1);
+    for (int b = 0; b < SPAN && from < to; b++) {
+        const vec place = from + (to - from) * s->rule.node.v[b];
+        vec then[NODES], now[NODES];
+        legendre_basis(then, place);
+        legendre_basis(now, (ahead + p->length * place) / s->step.length);
+        for (int k = first, end = end_of_delay(s->model, first); k < end; k++) {
+            const int i = s->model->delayed[k].component;
+            if (i < 0) continue;
+            const past_component *own = &p->component[d->place[i]];
+            const double share = s->tolerance.rtol + NODES * DBL_EPSILON;
+            const double most = MISSED * (share * largest(&s->nodes.now.delayed[k]) + own->allowed)
+                                + (s->step.is_rough && has_memory(&s->history)) * SINGULAR_TAILS
+                                      * tail(&d->legendre[i]);
+            const vec shown = legendre_sum(d->legendre[i].at, now);
+            if (any(WHERE(vec_abs(value_of_past(own, place, then) - shown) > most))) return 0;
+        }
+    }
+    return 1;
+}
+
+/* A brief feature of the past took short steps then, and may fall between the nodes now. So each past
+ * step that is much shorter than this one is compared with what the nodes make of it. */
+INTERNAL outcome check_delayed(delays *d, const solution *s) {
+    const double offset = s->at.offset, h = s->step.length;
+    if (is_minute(s)) return SOLVED;
+    for (int first = 0; first < s->model->delayed_values; first = end_of_delay(s->model, first)) {
+        const lag *own = &d->lags[first];
+        const size_t before = steps_before(d, s, own, offset, d->oldest);
+        const size_t past = own->length > 0 ? steps_before(d, s, own, offset + h, before) : 0;
+        int has_polynomials = 0;
+        for (size_t n = before - (before > d->oldest); n < past; n++) {
+            const past_step *p = kept(d, n);
+            if (2 * p->length > h || p->length <= time_slack(s, s->step.end)) continue;
+            for (int k = first; !has_polynomials && k < end_of_delay(s->model, first); k++)
+                if (s->model->delayed[k].component >= 0)
+                    transform(&d->legendre[s->model->delayed[k].component], s->rule.to_legendre,
+                              &s->nodes.now.delayed[k]);
+            has_polynomials = 1;
+            const double ahead = ((p->origin - own->origin) + p->offset) - offset;
+            if (!shows_past_step(d, s, first, p, ahead)) return UNRESOLVED;
+        }
+    }
+    return SOLVED;
+}
+
+/* With memory, a component starts a segment like a power of the time, which no polynomial follows.
+ * Takes that power out, if it helps. Returns the error that is left. */
+static double fit_first_step(past_component *own, const solution *s, int i) {
+    const nodal *plain = &s->step.u_legendre[i];
+    const double power = s->step.leap[i] ? s->history.lowest_order : s->history.order[i];
+    const double plain_error = larger(tail(plain), fabs(at_start(plain) - own->start));
+    nodal quotient, legendre;
+    for (int b = 0; b < SPAN; b++)
+        quotient.v[b] =
+            (s->step.u[i].v[b] - own->start) * quick_pow(s->rule.node.v[b], splat(-power));
+    transform(&legendre, s->rule.to_legendre, &quotient);
+    if (!(tail(&legendre) < plain_error)) return plain_error;
+    memcpy(own->legendre, &legendre, sizeof legendre);
+    own->power = power;
+    return tail(&legendre);
+}
+
+/* The error test has judged the polynomials of all steps but the rough ones. A step that is shorter
+ * than the rounding of the delayed time can be read only at its start. */
+INTERNAL double fit_for_delays(delays *d, const solution *s) {
+    const int is_singular = has_memory(&s->history) && s->at.offset == 0;
+    const int is_read = s->step.length > DBL_EPSILON * larger(fabs(s->at.origin), d->shortest);
+    double worst = 0;
+    for (int i = 0; i < s->model->components; i++) {
+        past_component *own = &d->tried[i];
+        if (d->place[i] < 0) continue;
+        memcpy(own->legendre, &s->step.u_legendre[i], sizeof(nodal));
+        own->start = s->components[i].value;
+        own->allowed = s->components[i].allowed;
+        own->power = 0;
+        if (is_singular) worst = larger(worst, fit_first_step(own, s, i) / (MISSED * own->allowed));
+    }
+    return is_read ? worst : 0;
+}
+
+INTERNAL hamc_status keep_for_delays(delays *d, const solution *s) {
+    const double now = time_of(&s->at);
+    const double needed = now - d->longest - 4 * time_slack(s, fabs(now) + d->longest);
+    while (d->newest - d->oldest > 1) {
+        const past_step *second = kept(d, d->oldest + 1);
+        if (second->origin + second->offset >= needed) break;
+        d->oldest++;
+    }
+    if (d->newest - d->oldest == d->capacity) return HAMC_SMALL_WORKSPACE;
+    past_step *p = kept(d, d->newest++);
+    p->origin = s->at.origin, p->offset = s->at.offset, p->length = s->step.length;
+    p->smoothness = d->smoothness;
+    d->smoothness = HUGE_VAL;
+    for (int i = 0; i < s->model->components; i++)
+        if (d->place[i] >= 0) p->component[d->place[i]] = d->tried[i];
+    return HAMC_OK;
+}
+
+/* ---- The probe: a view of the model at other times than the nodes ---- */
+
+typedef struct {
+    view view;
+    const delays *delays;
+} probe;
+
+/* To the view's times, which lie within the step. What depends on t alone needs no states. */
+INTERNAL void move_probe(probe *p, solution *s, int is_timed);
+
+/* Fills all of a view with the components as they stand between two steps. */
+INTERNAL void stand_still(view *v, const delays *d, const solution *s);
+
+INTERNAL void move_probe(probe *p, solution *s, int is_timed) {
+    view *v = &p->view;
+    nodal offset;
+    for (int b = 0; b < SPAN; b++) offset.v[b] = v->now.t.v[b] - s->at.origin;
+    if (!is_timed) recall_delayed(p->delays, s, v, &offset, s->step.u_legendre);
+    for (int b = 0; b < SPAN && !is_timed; b++) {
+        vec basis[NODES];
+        legendre_basis(basis, place_in_step(s, v->now.t.v[b]));
+        for (int i = 0; i < s->model->components; i++)
+            v->u[i].v[b] = legendre_sum(s->step.u_legendre[i].at, basis);
+    }
+    move_view(v);
+    s->work.effort += 2 * s->work.per_iteration;
+}
+
+INTERNAL void stand_still(view *v, const delays *d, const solution *s) {
+    fill(&v->now.t, time_of(&s->at));
+    for (int i = 0; i < s->model->components; i++) fill(&v->u[i], s->components[i].value);
+    if (s->model->delayed_values) {
+        nodal offset;
+        fill(&offset, s->at.offset);
+        recall_delayed(d, s, v, &offset, NULL);
+    }
+    move_view(v);
+}
+
+/* ---- Solving one step: u = past + (b + c h^a Q) f, and f = f(t, u), at the nodes ----
+ * Fixed-point iteration serves while the steps are short against the fastest rate, and a simplified
+ * Newton's method beyond that (Hairer and Wanner, section IV.8). */
+
+#define CONVERGED 0.01 /* of the tolerance, since the iterations' errors add up over the steps */
+
+/* The equations of a step, for the solution or for a perturbation of it. */
+typedef struct {
+    const nodal *past;
+    nodal *u, *f;
+    double *absolute, relative; /* a smaller change of u is as good as none */
+    /* NULL, or what stands for the model's f. It is given the `owner`. */
+    void (*linearised)(void *owner, solution *s, nodal *f);
+    void *owner;
+} collocation;
+
+typedef struct {
+    delays *delays; /* one that is shorter than the step reads the iterate */
+    newton_matrix matrix;
+    view middle; /* where the Jacobian is frozen */
+    nodal *change;
+    double *absolute;
+    int has_split; /* the matrix fits the present orders */
+
+    /* What the last step showed. */
+    int count;       /* of iterations */
+    double unsolved; /* what was left to move, where 1 is the most allowed */
+    double coupling; /* the second move over the first, about |J| h^a / 2; or infinite */
+
+    /* The choice between the two methods. */
+    int is_stiff;
+    double digits;                     /* to which each step is solved */
+    double factor_effort, newton_cost; /* of a factorisation; of a stiff step, in iterations */
+    double wasted; /* the iterations that stiffness has cost since Newton's method was last used */
+    int patience;  /* doublings of the wait, one for each needless change */
+    int easy_steps;
+} iteration;
+
+INTERNAL void lay_out_iteration(iteration *it, const solution *s, arena *memory);
+
+/* Estimates the effort of each method, for this model. */
+INTERNAL void open_iteration(iteration *it, solution *s, delays *d);
+INTERNAL void start_iteration(iteration *it, const solution *s);
+
+INTERNAL void guess_step(iteration *it, solution *s);
+
+/* It leaves the rounding of f measured, at the solution. */
+INTERNAL outcome solve_step(iteration *it, solution *s);
+
+/* A perturbation of the solved step, to about one digit, from u = past and f = 0. */
+INTERNAL outcome estimate_linearised(iteration *it, solution *s, const collocation *system);
+
+/* The same to its tolerance, from a guess of f. */
+INTERNAL outcome settle_linearised(iteration *it, solution *s, const collocation *system);
+
+/* After an iteration has failed, as had the `rejections` steps before it. */
+INTERNAL void note_stall(iteration *it, const solution *s, int rejections);
+
+/* How many rungs longer the next step may be, before its iteration costs more than it gains. */
+INTERNAL double most_rise(const iteration *it);
+
+/* After a step is accepted. The next is `rise` rungs longer. */
+INTERNAL void review_iteration(iteration *it, double rise, int was_held_back);
+
+/* ---- Noise: what rounding does to a step, and no shorter step would avoid ---- */
+
+#define LEAP_NOISE 8 /* a leap is solved for, to a few roundings of the values that it joins */
+
+/* Where f is a small difference of large terms, its rounding outweighs that of u. */
+INLINE void measure_noise(solution *s) {
+    const nodal *size = rounding_in(&s->nodes);
+    for (int i = 0; i < s->model->components; i++) {
+        nodal finite;
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) finite.v[b] = finite_or_zero(size[i].v[b]);
+        s->components[i].rate_noise = DBL_EPSILON * largest(&finite);
+    }
+}
+
+/* What the rounding of f adds to component i over this step, unless that decays at once. */
+INLINE double noise_of_rate(const solution *s, int i) {
+    const double added = s->components[i].rate_noise * (s->step.gain[i] + s->step.leap[i]);
+    return s->step.damping ? added / (1 + s->step.damping[i]) : added;
+}
+
+/* What all rounding may do. With memory, the component is a sum over its whole past. If its first
+ * leap is taken off, it is the difference of two sums, which errors in other states upset too. */
+INLINE double noise_of(const solution *s, int i, double size) {
+    const double past = fabs(s->step.past[i].at[0]);
+    const double summed = s->history.order[i] < 1 ? s->components[i].peak + past : 0;
+    const int is_difference = s->step.leap[i] && s->model->component[i].is_continuous;
+    size += is_difference ? LEAP_NOISE * past : 0;
+    return 4 * DBL_EPSILON * (size + summed) + noise_of_rate(s, i);
+}
+
+#define STEEPEST_GUESS 12 /* e-folds of decay, past which the guess's formula is no exponential */
+
+/* Fixed-point iteration. Its error falls like (|J| h)^k / k!, so it may swell before it settles. */
+#define ITERATION_LIMIT 60      /* about twice what a step of the best length takes */
+#define ITERATIONS_PER_DIGIT 8  /* an iteration that is slower than this has stalled */
+#define DIVERGENT_ITERATIONS 10 /* by which the leading digits must have begun to settle */
+#define BEST_ITERATIONS 22      /* and one for each digit: past that, shorter steps are cheaper */
+#define STUCK 8                 /* a change within so many CONVERGED that stays is rounding */
+
+/* Newton's method. */
+#define NEWTON_LIMIT 32        /* enough for 14 digits at the slowest contraction that is kept */
+#define NEWTON_PACE 1.8        /* iterations for each digit, at the cheapest length of step */
+#define SLOW_CONTRACTION 0.3   /* past this, a fresh Jacobian is cheaper than going on */
+#define LEAST_CONTRACTION 0.01 /* the first iterations remove smooth errors, and flatter the rest */
+#define HOPELESS 0.7           /* a contraction that would not reach the tolerance in time */
+#define JACOBIAN_LIMIT 3       /* for one step: at the guess, at the first iterate, and one more */
+#define MIDDLE (NODES / 2)     /* the node at which it is frozen, the nearest to all the others */
+
+/* Changing between them. */
+#define NEWTON_ITERATIONS 8 /* and two factorisations: the usual cost of a stiff step */
+#define STUBBORN 4          /* rejections in a row that show that shorter steps do not help */
+#define EASY 0.1            /* a stiffness at which fixed-point iteration is the cheaper */
+#define EASY_STEPS 2        /* in a row, so that one short step before a stop changes nothing */
+#define MOST_PATIENCE 8     /* the wait for Newton's method doubles at most so often */
+
+INTERNAL void lay_out_iteration(iteration *it, const solution *s, arena *memory) {
+    TAKE(memory, it->absolute, s->model->components);
+    TAKE(memory, it->change, s->model->components);
+    lay_out_view(&it->middle, s->model, &s->nodes.now, memory);
+}
+
+/* A matrix product takes 2 NODES operations, and a complex one 4. */
+INTERNAL void open_iteration(iteration *it, solution *s, delays *d) {
+    const hamc_model *model = s->model;
+    const int n = model->components, *start = model->factors.start;
+    const double plain = s->work.per_iteration = 2. * NODES * n + 2. * model->jacobian.start[n];
+    it->delays = d;
+    it->factor_effort = (1 + model->colours / NODES) * plain + 8. * start[n];
+    for (int k = 0; k < n; k++) { /* as many updates as a symmetric pattern would have */
+        const double entries = start[k + 1] - model->diagonal[k];
+        it->factor_effort += 8 * entries * entries;
+    }
+    const double stiff = 3 * plain + 4. * start[n];
+    it->newton_cost = (NEWTON_ITERATIONS * stiff + 2 * it->factor_effort) / plain;
+}
+
+INTERNAL void start_iteration(iteration *it, const solution *s) {
+    it->is_stiff = it->patience = 0;
+    it->wasted = 0;
+    it->digits = -log10(CONVERGED * s->tolerance.rtol + DBL_EPSILON);
+}
+
+/* Sets u from f for `count` components of one order, and adds to `moved` how far that moved them. */
+INLINE vec integrate_some(const solution *s, const collocation *system, int first, const int count,
+                          const int has_leaps, vec moved) {
+    const double gain = s->step.gain[first];
+    nodal integral[TOGETHER];
+    transform_some(integral, s->history.kernel_of[first]->integral, system->f + first, count);
+    FOR_UNROLLED (int k = 0; k < count; k++) {
+        nodal *u = &system->u[first + k];
+        const double weight = 1 / (system->absolute[first + k] + system->relative * end_size(u));
+        vec change = splat(0);
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+            vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
+            if (has_leaps) next += s->step.leap[first + k] * system->f[first + k].v[b];
+            change += vec_abs(next - u->v[b]);
+            u->v[b] = next;
+        }
+        moved += change * weight;
+    }
+    return moved;
+}
+
+static vec integrate_with_leaps(const solution *s, const collocation *system) {
+    vec moved = splat(0);
+    for (int i = 0; i < s->model->components; i++)
+        moved = integrate_some(s, system, i, 1, 1, moved);
+    return moved;
+}
+
+/* Returns how far u moved: under 1 is as good as still. NaN passes. */
+INLINE double integrate(const solution *s, const collocation *system) {
+    const int *alike = s->history.alike;
+    vec moved = splat(0);
+    if (s->model->has_leaps) return largest_lane(integrate_with_leaps(s, system));
+    for (int i = 0, n = s->model->components; i < n;)
+        if (alike[i] >= TOGETHER)
+            moved = integrate_some(s, system, i, TOGETHER, 0, moved), i += TOGETHER;
+        else moved = integrate_some(s, system, i++, 1, 0, moved);
+    return largest_lane(moved);
+}
+
+INLINE void evaluate_f(iteration *it, solution *s, const collocation *system, nodal *f) {
+    s->work.effort += s->work.per_iteration;
+    if (system->linearised) {
+        system->linearised(system->owner, s, f);
+        return;
+    }
+    if (it->delays->is_overlapping) recall_within_step(it->delays, s);
+    s->model->rates(&s->nodes.now, system->u, f);
+    s->work.evaluations += NODES;
+}
+
+INLINE double least_change(const solution *s, int i) {
+    const component_state *own = &s->components[i];
+    return CONVERGED * (s->tolerance.atol + s->tolerance.rtol * own->floor + TINY)
+           + noise_of(s, i, fabs(own->value));
+}
+
+static void set_convergence(iteration *it, const solution *s) {
+    for (int i = 0; i < s->model->components; i++) it->absolute[i] = least_change(s, i);
+}
+
+/* What is left to move, if each iteration moves `contraction` times as far as the one before. */
+INLINE double left_to_move(double moved, double contraction) {
+    return moved == 0 ? 0 : contraction < 1 ? moved * contraction / (1 - contraction) : HUGE_VAL;
+}
+
+INLINE outcome solved(iteration *it, double unsolved) {
+    it->unsolved = unsolved;
+    return SOLVED;
+}
+
+/* The rounding of f is measured once, when the iteration first fails to gain. */
+static int allow_for_noise(iteration *it, solution *s, const collocation *system) {
+    if (system->linearised || s->nodes.has_rounding) return 0;
+    measure_noise(s);
+    set_convergence(it, s);
+    return 1;
+}
+
+static outcome iterate(iteration *it, solution *s, const collocation *system) {
+    const int is_solution = !system->linearised;
+    double before = 0, earlier = HUGE_VAL;
+    for (int k = 1; k <= ITERATION_LIMIT; k++) {
+        evaluate_f(it, s, system, system->f);
+        const double moved = integrate(s, system);
+        if (!is_solution && moved <= 1) return SOLVED;
+        if (is_solution) it->count = k;
+        if (is_solution && k == 2 && before > 1 / CONVERGED) it->coupling = moved / before;
+        if (moved <= 1 && left_to_move(moved, moved / before) <= 1)
+            return solved(it, left_to_move(moved, moved / before));
+        if (is_solution && moved <= STUCK && k > ITERATIONS_PER_DIGIT && moved >= before)
+            return solved(it, moved);
+        if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
+            return k > 2 ? STALLED : UNDEFINED;
+        /* A perturbation gets at least the iterations that the solution took. */
+        const int may_give_up = is_solution || k >= it->count;
+        if (may_give_up && k >= DIVERGENT_ITERATIONS && moved * system->relative > 1
+            && moved > 0.9 * before)
+            break;
+        if (may_give_up && k % ITERATIONS_PER_DIGIT == 0) {
+            const int is_gaining = moved < 0.1 * earlier;
+            if (!is_gaining && (moved > 2 * earlier || !allow_for_noise(it, s, system))) break;
+            earlier = is_gaining ? moved : earlier;
+        }
+        before = moved;
+    }
+    return STALLED;
+}
+
+static void freeze_derivatives(iteration *it, solution *s) {
+    const hamc_model *model = s->model;
+    const moment *nodes = &s->nodes.now;
+    view *middle = &it->middle;
+    double *jacobian = it->matrix.jacobian;
+    fill(&middle->now.t, nodes->t.at[MIDDLE]);
+    for (int k = 0; k < model->timed_parts; k++)
+        fill(&middle->now.timed[k], nodes->timed[k].at[MIDDLE]);
+    for (int k = 0; k < model->delayed_values; k++)
+        fill(&middle->now.delayed[k], nodes->delayed[k].at[MIDDLE]);
+    for (int i = 0; i < model->components; i++) fill(&middle->u[i], s->step.u[i].at[MIDDLE]);
+    find_jacobian(model, &middle->now, middle->u, s->spare, it->change, jacobian);
+    for (int k = 0; k < model->jacobian.start[model->components]; k++)
+        if (!(fabs(jacobian[k]) <= DBL_MAX)) jacobian[k] = 0;
+}
+
+/* Where the determinant is negative, the step would pass over a growing mode, and so damp it or land
+ * on a spurious root. A state too small for the error test to notice is judged by itself. */
+static int skips_growth(const iteration *it, const solution *s) {
+    int is_negative = 0;
+    for (int i = 0; i < s->model->components; i++) {
+        const component_state *own = &s->components[i];
+        if (it->matrix.pivot[i] > 0 || (own->value == 0 && !own->has_moved)) continue;
+        if (fabs(own->value) < (s->tolerance.atol + TINY) / CONVERGED) return 1;
+        is_negative = !is_negative;
+    }
+    return is_negative;
+}
+
+static int factor_newton(iteration *it, solution *s) {
+    if (!it->has_split) split_matrix(&it->matrix, &s->rule, s->history.order);
+    it->has_split = 1;
+    s->work.factorisations++;
+    s->work.effort += it->factor_effort;
+    return factor_matrix(&it->matrix, s->step.gain, s->step.leap) && !skips_growth(it, s);
+}
+
+/* The unknown is f, not u: recomputing f from u would multiply u's rounding by the stiffness. */
+static double newton_iteration(iteration *it, solution *s, const collocation *system) {
+    const int n = s->model->components;
+    nodal *change = it->change, *f = system->f;
+    evaluate_f(it, s, system, change);
+    for (int i = 0; i < n; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) change[i].v[b] -= f[i].v[b];
+    solve_linear(&it->matrix, change);
+    for (int i = 0; i < n; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) f[i].v[b] += change[i].v[b];
+    s->work.effort += 2 * s->work.per_iteration + 4. * s->model->factors.start[n];
+    return integrate(s, system);
+}
+
+static outcome newton(iteration *it, solution *s, const collocation *system) {
+    double before = HUGE_VAL;
+    int jacobians = 0, is_stale = 1;
+    for (int k = 1; k <= NEWTON_LIMIT; k++) {
+        if (is_stale) {
+            jacobians++;
+            freeze_derivatives(it, s);
+            if (!factor_newton(it, s)) break;
+            if (jacobians > 2) allow_for_noise(it, s, system);
+            set_convergence(it, s);
+        }
+        const double moved = newton_iteration(it, s, system), contraction = moved / before;
+        const double least = it->matrix.mismatch + LEAST_CONTRACTION;
+        const double left = k > 2 ? left_to_move(moved, larger(contraction, least)) : moved;
+        it->count = k;
+        if (smaller(left, moved) <= 1) return solved(it, smaller(left, moved));
+        /* Within the tolerance, and no fresh Jacobian helps: what moves is rounding. */
+        if (moved <= 1 / CONVERGED && jacobians > 2 && contraction >= HOPELESS)
+            return solved(it, moved);
+        if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components)) return UNDEFINED;
+        const int is_slow = !is_stale && contraction > SLOW_CONTRACTION + it->matrix.mismatch;
+        if (is_slow && jacobians == JACOBIAN_LIMIT && contraction > HOPELESS) break;
+        is_stale = (k == 1 || is_slow) && jacobians < JACOBIAN_LIMIT;
+        before = moved;
+    }
+    return STALLED;
+}
+
+/* f goes on as it was heading: along its tangent, or about exponentially if that leads towards 0. Over
+ * a stiff step this would overshoot, so there f stays as it is, or without memory u does. */
+INTERNAL void guess_step(iteration *it, solution *s) {
+    time_step *step = &s->step;
+    for (int i = 0; i < s->model->components; i++) {
+        const component_state *own = &s->components[i];
+        const double rise = own->slope * step->length, decay = rise / own->rate;
+        const int is_ordinary = s->history.order[i] == 1;
+        nodal *f = &step->f[i];
+        if (it->is_stiff) fill(f, is_ordinary && !step->leap[i] ? 0 : own->rate);
+        else if (decay < 0 && decay > -STEEPEST_GUESS)
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+                const vec x = -decay / 4 * s->rule.node.v[b];
+                const vec root = 1.0 / (1.0 + x * (1.0 + (is_ordinary ? 0.55 : 0) * x));
+                f->v[b] = own->rate * (root * root) * (root * root);
+            }
+        else
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) f->v[b] = own->rate + rise * s->rule.node.v[b];
+    }
+    const collocation system = {step->past, step->u, step->f, it->absolute, 1, NULL, NULL};
+    integrate(s, &system);
+    s->nodes.has_rounding = 0;
+}
+
+/* Whether the rounding that the iteration allowed for came from a wild iterate. */
+static int was_too_lenient(const iteration *it, const solution *s, double relative) {
+    for (int i = 0; i < s->model->components; i++) {
+        const double own = relative * end_size(&s->step.u[i]);
+        if (CONVERGED * it->absolute[i] > own + least_change(s, i)) return 1;
+    }
+    return 0;
+}
+
+INTERNAL outcome solve_step(iteration *it, solution *s) {
+    time_step *step = &s->step;
+    const double relative = CONVERGED * s->tolerance.rtol + 4 * DBL_EPSILON;
+    const collocation system = {step->past, step->u, step->f, it->absolute, relative, NULL, NULL};
+    step->damping = it->is_stiff ? it->matrix.damping : NULL;
+    guess_step(it, s);
+    if (it->delays->is_overlapping) recall_within_step(it->delays, s);
+    it->coupling = HUGE_VAL;
+    for (int round = 0; round < 2; round++) {
+        if (!it->is_stiff) set_convergence(it, s);
+        const outcome result = it->is_stiff ? newton(it, s, &system) : iterate(it, s, &system);
+        const int has_measured = s->nodes.has_rounding;
+        if (result != SOLVED) return result;
+        s->nodes.has_rounding = 0;
+        measure_noise(s);
+        if (!has_measured || !was_too_lenient(it, s, relative)) return SOLVED;
+    }
+    return STALLED;
+}
+
+INTERNAL outcome estimate_linearised(iteration *it, solution *s, const collocation *system) {
+    if (!it->is_stiff) return iterate(it, s, system);
+    /* One iteration does, unless the solution itself was too still to show that the Jacobian fits. */
+    for (int k = 1; k <= ITERATIONS_PER_DIGIT; k++)
+        if (newton_iteration(it, s, system) <= 1 || it->count > 2) return SOLVED;
+    return STALLED;
+}
+
+/* The step is not tried again for its sake, so this has more patience. */
+INTERNAL outcome settle_linearised(iteration *it, solution *s, const collocation *system) {
+    integrate(s, system);
+    for (int k = 1; k <= 2 * ITERATION_LIMIT; k++) {
+        if (!it->is_stiff) evaluate_f(it, s, system, system->f);
+        const double moved = it->is_stiff ? newton_iteration(it, s, system) : integrate(s, system);
+        if (moved <= 1) return SOLVED;
+    }
+    return STALLED;
+}
+
+/* Newton's method is tried once stiffness has cost about as much as one of its steps would. */
+static void count_waste(iteration *it, double share, int is_urgent) {
+    it->wasted += share * it->count;
+    it->is_stiff = is_urgent || it->wasted > ldexp(it->newton_cost, it->patience);
+    it->easy_steps = 0;
+}
+
+/* A leap's part of the equations does not shrink with the step. */
+INTERNAL void note_stall(iteration *it, const solution *s, int rejections) {
+    if (!it->is_stiff) count_waste(it, 1, rejections >= STUBBORN || s->model->has_leaps);
+}
+
+/* The iterations grow about as the length does. Under an eighth of the best number, no rise that the
+ * controller allows could reach it. */
+INTERNAL double most_rise(const iteration *it) {
+    const double best = it->is_stiff ? it->digits * (NEWTON_PACE + 8 * it->matrix.mismatch)
+                                     : BEST_ITERATIONS + it->digits;
+    return 8 * it->count < best ? HUGE_VAL : larger(2 * log2(best / it->count), -1);
+}
+
+INTERNAL void review_iteration(iteration *it, double rise, int was_held_back) {
+    if (!it->is_stiff) {
+        if (was_held_back && it->count > BEST_ITERATIONS) count_waste(it, 0.5, 0);
+        return;
+    }
+    it->easy_steps = it->matrix.stiffness * exp2(rise / 2) < EASY ? it->easy_steps + 1 : 0;
+    if (it->matrix.stiffness > 1) it->patience = 0;
+    if (it->easy_steps < EASY_STEPS) return;
+    it->patience += it->patience < MOST_PATIENCE;
+    it->is_stiff = 0;
+    it->wasted = 0;
+}
+
+/* ---- The error test: a step's error, as a multiple of the tolerance ----
+ * Each component is measured against its own size at the step's end, however small, since that is
+ * what later times inherit. Only rounding and underflow set a limit to this. */
+
+typedef struct {
+    int has_outputs;      /* the caller wants named outputs, which may use any component */
+    int needs_polynomial; /* something reads u between the nodes, even on a rough step */
+    double horizon;       /* how long an error may be counted on to fade */
+    int is_fading;        /* the step counts by its effect on later times, */
+    double *fading;       /* which is less by this factor, by component */
+    double floors_end;    /* the offset up to which the components' floors hold, or 0 */
+} error_test;
+
+/* At the start of a segment. `growth` is the fastest relative growth, in units of time^-a. */
+INTERNAL void restart_error_test(error_test *test, const solution *s, double growth);
+
+/* Sets each component's allowed error, and the step's polynomials. Returns -1 if rounding alone
+ * passes the tolerance. */
+INTERNAL double judge_step(error_test *test, solution *s);
+
+/* What the polynomial of a rate leaves out, in its effect on component i. */
+INTERNAL double left_out_of_rate(const error_test *test, const solution *s, int i,
+                                 const nodal *legendre);
+
+/* After a step has failed the test. */
+INTERNAL void set_floors(error_test *test, solution *s);
+
+#define LEAST_TOLERANCE 2e-14 /* relative: what rounding alone may take, about 100 roundings */
+#define NOISE_MARGIN 4        /* the bound on the noise leaves out factors of two or three */
+#define NOISE_SHARE 0.02      /* of an error within the noise still counts, to steady the lengths */
+#define KERNEL_ERROR 4e-13    /* of the integral over one step, when the modes take it: kernel.h */
+#define DENSE_SHARE 0.25      /* of a polynomial's tail shows between its nodes, as measured */
+#define ROUGH 16              /* tolerances, past which a step is no use as dense output */
+#define RISING 1e-6           /* a component with a smaller share of noise has digits to lose */
+
+#define LENIENCY 256       /* the margin on an error's fading, whose constant is not known */
+#define FADING_TIMES 16    /* of growth, after which an early error has grown more than it faded */
+#define LEAST_HORIZON 1e-6 /* of the time to the next wanted value, since fast growth soon ends */
+
+#define FLOOR_NODE 3   /* an eighth of the way along: too early for much exponential growth */
+#define NEAR_ZERO 1e-8 /* of its size at that node, under which a component starts from 0 */
+
+/* Events and delays read values, so for them an error may fade only over a time that a double cannot
+ * tell from the origin. */
+INTERNAL void restart_error_test(error_test *test, const solution *s, double growth) {
+    const double wanted = wanted_time(s) - s->at.origin;
+    test->floors_end = 0;
+    if (!has_memory(&s->history)) return;
+    test->horizon = s->model->events || s->model->delayed_values
+                        ? LENIENCY * DBL_EPSILON * larger(fabs(s->at.origin), DBL_EPSILON * wanted)
+                        : larger(FADING_TIMES * pow(growth, -1 / s->history.lowest_order),
+                                 LEAST_HORIZON * wanted);
+}
+
+/* J^a smooths the last Legendre polynomial: by 0.02 at order 1, and by about 0.2 near order 0. */
+INTERNAL double left_out_of_rate(const error_test *test, const solution *s, int i,
+                                 const nodal *legendre) {
+    const double error = tail(legendre) * s->step.gain[i] * (0.2 - 0.18 * s->history.order[i]);
+    return test->is_fading ? error * test->fading[i] : error;
+}
+
+static double error_of_rate(const error_test *test, solution *s, int i) {
+    nodal *legendre = &s->step.f_legendre[i];
+    transform(legendre, s->rule.to_legendre, &s->step.f[i]);
+    return left_out_of_rate(test, s, i, legendre);
+}
+
+/* What u's polynomial leaves out between the nodes. */
+INLINE double error_of_value(solution *s, int i) {
+    const double start = s->components[i].value;
+    nodal change, *legendre = &s->step.u_legendre[i]; /* the change keeps a large state's digits */
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) change.v[b] = s->step.u[i].v[b] - start;
+    transform(legendre, s->rule.to_legendre, &change);
+    const double error = larger(DENSE_SHARE * tail(legendre), fabs(at_start(legendre)));
+    legendre->at[0] += start;
+    return error;
+}
+
+/* The last node that is not past the next wanted time, or -1. */
+static int node_before_wanted(const solution *s) {
+    int node = -1;
+    while (node < LAST && s->nodes.now.t.at[node + 1] <= wanted_time(s)) node++;
+    return node;
+}
+
+/* An error in f on [t, t + h] has faded by (h/d)^(1-a) at a distance d. So a step at the start of
+ * a segment, long before the next wanted time, need not be right point by point. For small orders
+ * it could not be: t^a is not smooth on any step that a double can hold. Returns that h/d, with a
+ * margin. A step that is minute against its segment, as at a singularity, counts by itself. */
+static double nearness_of_wanted(const error_test *test, const solution *s) {
+    const double h = s->step.length, offset = s->at.offset;
+    const double done = h < 1e-9 * offset ? h : offset + h;
+    if (!has_memory(&s->history)) return 1;
+    return LENIENCY * done / smaller(wanted_time(s) - s->at.origin, test->horizon);
+}
+
+INLINE double beyond_noise(double error, double noise) {
+    return larger(error - noise, NOISE_SHARE * error);
+}
+
+/* What component i may be off by without any fault of the step's length. */
+INLINE double noise_in_test(const solution *s, int i, double size) {
+    const double rate = fabs(s->step.f[i].at[LAST]);
+    const double of_kernel = KERNEL_ERROR * smaller(s->step.gain[i] * rate, s->components[i].peak);
+    /* Where it passes 0 at a singularity, it is known only as well as the time is. */
+    const int is_singular = s->step.length < 0x1p-30 * s->at.offset;
+    const double of_time = is_singular ? DBL_EPSILON * s->at.offset * rate : 0;
+    return NOISE_MARGIN * noise_of(s, i, size) + (s->history.order[i] < 1 ? of_kernel : of_time);
+}
+
+/* Component i between the nodes. It may grow by decades within the step, so a wanted value, which
+ * comes after the node `front`, gets digits of its own. Marks a step that is unfit for others. */
+INLINE double judge_values(solution *s, int i, double noise, int is_wanted, int front) {
+    const component_state *own = &s->components[i];
+    const nodal *u = &s->step.u[i];
+    const double rtol = s->tolerance.rtol, least = s->tolerance.atol + TINY;
+    const double start = fabs(own->value), end = end_size(u), between = error_of_value(s, i);
+    const double drowned = DBL_EPSILON * larger(start, end); /* the polynomial's own rounding */
+    if (i < s->model->states)
+        s->step.is_rough |= between + drowned > ROUGH * (least + rtol * smaller(start, end));
+    if (!is_wanted) {
+        const int hands_on_only_f = s->history.order[i] < 1 && !s->model->delayed_values;
+        return hands_on_only_f ? 0 : beyond_noise(between, noise) / own->allowed;
+    }
+    const double early = front < 0 ? start : larger(start, fabs(u->at[front]));
+    const double local = larger(smaller(early, end), own->floor);
+    const double error = beyond_noise(between, noise) / (least + noise + rtol * local);
+    if (start >= end || noise > RISING * end) return error;
+    return larger(error, drowned / (least + (rtol + LEAST_TOLERANCE) * local));
+}
+
+INTERNAL double judge_step(error_test *test, solution *s) {
+    time_step *step = &s->step;
+    const double rtol = s->tolerance.rtol, atol = s->tolerance.atol;
+    const double nearness = nearness_of_wanted(test, s);
+    const int is_wanted = wanted_time(s) <= step->end;
+    const int front = is_wanted ? node_before_wanted(s) : -1;
+    const int is_rough =
+        !is_wanted && has_memory(&s->history) && (nearness < 1 || s->at.offset == 0);
+    double worst = 0;
+    test->is_fading = nearness < 1;
+    if (test->is_fading) raise_to_orders(&s->history, test->fading, nearness, 1);
+    step->is_rough = is_rough;
+    for (int i = 0; i < s->model->components; i++) {
+        component_state *own = &s->components[i];
+        const double end = end_size(&step->u[i]), size = larger(fabs(own->value), end);
+        const double noise = noise_in_test(s, i, size);
+        const int is_shown = is_wanted && (i < s->model->states || test->has_outputs);
+        double error = 0;
+        own->allowed = atol + TINY + noise + rtol * larger(end, own->floor);
+        if (s->history.order[i] < 1 || is_rough)
+            error = beyond_noise(error_of_rate(test, s, i), noise) / own->allowed;
+        if (!is_rough) error = larger(error, judge_values(s, i, noise, is_shown, front));
+        else if (test->needs_polynomial) error_of_value(s, i);
+        const int is_unreachable = atol < (LEAST_TOLERANCE - rtol) * size;
+        if (is_unreachable || !(error <= worst)) {
+            worst = error;
+            s->fault.state = s->model->component[i].state;
+        }
+        if (is_unreachable) return -1;
+    }
+    return worst;
+}
+
+/* A component that rises from 0 like a power of t has the same relative error on a first step of any
+ * length. So while the steps shrink and grow again, it is measured against a size that it reached on
+ * the first one that failed. */
+INTERNAL void set_floors(error_test *test, solution *s) {
+    if (s->at.offset > 0 || test->floors_end > 0) return;
+    const int before = node_before_wanted(s), node = before < FLOOR_NODE ? before : FLOOR_NODE;
+    if (node < 0) return;
+    test->floors_end = s->step.length * s->rule.node.at[node];
+    for (int i = 0; i < s->model->components; i++) {
+        const double reached = fabs(s->step.u[i].at[node]);
+        if (fabs(s->components[i].value) <= NEAR_ZERO * reached) s->components[i].floor = reached;
+    }
+}
+
+/* ---- Watches: nothing brief hides between the nodes ----
+ * A short pulse could fall between two nodes, so that f looks smooth. Its parts cannot hide so: the
+ * edges of tanh(a) - tanh(b) show in each tanh, and a Gaussian that is 0 at every node has an argument
+ * that is plainly a parabola. So each function within f is checked, on the premise that its argument
+ * passed the same checks. */
+
+/* By watch. */
+typedef struct {
+    double *start;     /* its value at the start of the step */
+    double *peak;      /* its argument's largest size */
+    double *slack;     /* how far below 0 a root's argument may be, */
+    double *any_slack; /* and how far during the iteration: without limit */
+} watches;
+
+INTERNAL void lay_out_watches(watches *w, const hamc_model *model, arena *memory);
+INTERNAL void start_watches(watches *w, const hamc_model *model);
+
+/* These three judge the step, whose view has been inspected. `calm_rate` is the largest |f| when the
+ * steps were last of ordinary length. */
+INTERNAL outcome check_watches(const watches *w, solution *s, int is_timed);
+INTERNAL outcome check_roots(watches *w, solution *s);
+INTERNAL outcome check_poles(const watches *w, solution *s, double calm_rate);
+
+/* To the end of the nodes' view. */
+INTERNAL void advance_watches(watches *w, const solution *s);
+
+/* The innermost function that is not finite on the step, or HAMC_NO_CULPRIT. */
+INTERNAL int find_undefined(const watches *w, solution *s);
+
+/* A negative power whose argument has all but vanished, or HAMC_NO_CULPRIT. */
+INTERNAL int find_pole(const watches *w, const solution *s);
+INTERNAL int is_root_vanishing(const watches *w, const solution *s);
+
+#define RESOLUTION 1e-3 /* a tail this small shows every feature, so the error test can take over */
+#define NOISY 100       /* an argument that moves by fewer roundings than this is still */
+#define POWER_SPAN 24   /* of the log of a power over one step: ten decades, which the nodes show */
+#define DEEP_DIP 16     /* the factor by which a root's argument may fall below its samples */
+#define POLE_STEP 1e3   /* tolerances by which no minute step may move a state */
+#define ROOT_SLACK 100  /* tolerances, as promised, by which a root's argument may be below 0 */
+
+INTERNAL void lay_out_watches(watches *w, const hamc_model *model, arena *memory) {
+    TAKE(memory, w->start, model->watches);
+    TAKE(memory, w->peak, model->watches);
+    TAKE(memory, w->slack, model->watches);
+    TAKE(memory, w->any_slack, model->watches);
+}
+
+INTERNAL void start_watches(watches *w, const hamc_model *model) {
+    for (int k = 0; k < model->watches; k++) w->peak[k] = 0, w->any_slack[k] = HUGE_VAL;
+}
+
+INLINE double exponent_of_watch(const solution *s, int k) {
+    return constant(s, s->model->watch[k].exponent);
+}
+
+static int is_resolved(const watches *w, const solution *s, int k) {
+    const nodal *value = &s->nodes.value[k];
+    nodal legendre;
+    transform(&legendre, s->rule.to_legendre, value);
+    const double start = w->start[k], most = RESOLUTION * largest(value) + TINY;
+    const double jump = fabs(start) <= DBL_MAX ? fabs(at_start(&legendre) - start) : 0;
+    return !(tail(&legendre) > most || jump > NODES * most);
+}
+
+/* A root is all but a kink where its argument dips towards 0 and comes back. */
+static int has_no_dip(const nodal *argument, const nodal *legendre, double low) {
+    const double least = lowest(argument);
+    if (least <= 0 || low > least / DEEP_DIP) return 1;
+    if (least == argument->at[LAST]) return slope_at(legendre, 1) <= 0;
+    if (least > argument->at[LAST] || least < argument->at[0]) return 0;
+    return slope_at(legendre, -1) >= 0 || at_start(legendre) <= least;
+}
+
+/* Its argument has these coefficients, and stays between `low` and `high`. */
+static int power_is_seen(const watches *w, const solution *s, int k, const nodal *legendre,
+                         double low, double high) {
+    const double p = exponent_of_watch(s, k), size = largest(&s->nodes.value[k]);
+    if (p >= 0 && p <= TAME_POWER)
+        return p == floor(p) || has_no_dip(&s->nodes.argument[k], legendre, low);
+    if (size > TINY && size <= DBL_MAX) return is_resolved(w, s, k);
+    /* It underflows or overflows at the nodes. Between them it must too, or else change slowly. */
+    const double near = p * log(larger(larger(low, -high), 0)), far = p * log(larger(high, -low));
+    return larger(near, far) < log(TINY) || smaller(near, far) > -log(TINY)
+           || fabs(far - near) <= POWER_SPAN;
+}
+
+static int is_seen(const watches *w, solution *s, int k) {
+    const hamc_model *model = s->model;
+    const watch_entry *watch = &model->watch[k];
+    nodal legendre;
+    if (watch->kind == BY_VALUE && is_resolved(w, s, k)) return 1;
+    transform(&legendre, s->rule.to_legendre, &s->nodes.argument[k]);
+    const double spread = radius(&legendre);
+    const double low = legendre.at[0] - spread, high = legendre.at[0] + spread;
+    if (!(spread <= DBL_MAX)) return 1; /* the part that overflows has a watch of its own */
+    if (watch->kind == BY_POWER && power_is_seen(w, s, k, &legendre, low, high)) return 1;
+    if (watch->kind == BY_SATURATION
+        && (high < watch->low || low > watch->high || high - low <= watch->span))
+        return 1;
+    const nodal *rounding = &rounding_in(&s->nodes)[model->components + model->switches + k];
+    return spread <= NOISY * DBL_EPSILON * lowest(rounding);
+}
+
+INTERNAL outcome check_watches(const watches *w, solution *s, int is_timed) {
+    if (is_minute(s)) return SOLVED;
+    for (int k = 0; k < s->model->watches; k++)
+        if (s->model->watch[k].is_timed == is_timed && !is_seen(w, s, k)) return UNRESOLVED;
+    return SOLVED;
+}
+
+/* The iteration takes the root of any negative number for 0. Once it has converged, only an argument
+ * within its own error of 0 may be negative, unless the term is switched off. */
+INTERNAL outcome check_roots(watches *w, solution *s) {
+    const hamc_model *model = s->model;
+    int culprit = -1;
+    for (int k = model->watches - 1; k >= 0; k--) {
+        const nodal *argument = &s->nodes.argument[k];
+        if (model->watch[k].kind != BY_POWER) continue;
+        const double p = exponent_of_watch(s, k);
+        if (p == floor(p)) continue;
+        const double share = DBL_EPSILON + (model->watch[k].is_timed ? 0 : s->tolerance.rtol);
+        w->slack[k] = ROOT_SLACK * share * larger(w->peak[k], largest(argument));
+        if (lowest(argument) < -w->slack[k]) culprit = k;
+    }
+    if (culprit < 0) return SOLVED;
+    s->nodes.now.slack = w->slack;
+    model->time_values(&s->nodes.now);
+    model->rates(&s->nodes.now, s->step.u, s->spare);
+    s->nodes.now.slack = w->any_slack;
+    if (is_finite(s->spare, model->components)) return SOLVED;
+    s->fault.culprit = model->switches + culprit;
+    return UNDEFINED;
+}
+
+INTERNAL void advance_watches(watches *w, const solution *s) {
+    for (int k = 0; k < s->model->watches; k++) {
+        const double size = fabs(s->nodes.argument[k].at[LAST]);
+        w->start[k] = s->nodes.value[k].at[LAST];
+        if (size > w->peak[k] && size <= DBL_MAX) w->peak[k] = size;
+    }
+}
+
+/* One that has just become so is preferred. */
+INTERNAL int find_undefined(const watches *w, solution *s) {
+    int culprit = HAMC_NO_CULPRIT;
+    inspect_view(&s->nodes);
+    for (int k = 0; k < s->model->watches; k++) {
+        if (is_finite(&s->nodes.value[k], 1)) continue;
+        if (fabs(w->start[k]) <= DBL_MAX) return s->model->switches + k;
+        if (culprit == HAMC_NO_CULPRIT) culprit = s->model->switches + k;
+    }
+    return culprit;
+}
+
+/* The first power with an exponent in (low, high) whose argument has all but vanished, or -1. */
+static int find_vanishing(const watches *w, const solution *s, double low, double high) {
+    for (int k = 0; k < s->model->watches; k++) {
+        const double p = s->model->watch[k].kind == BY_POWER ? exponent_of_watch(s, k) : high;
+        if (!(p > low && p < high)) continue;
+        if (pow(fabs(w->start[k]), 1 / p) < RESOLUTION * w->peak[k]) return k;
+    }
+    return -1;
+}
+
+INTERNAL int is_root_vanishing(const watches *w, const solution *s) {
+    return find_vanishing(w, s, 0, 1) >= 0;
+}
+
+INTERNAL int find_pole(const watches *w, const solution *s) {
+    const int k = find_vanishing(w, s, -HUGE_VAL, 0);
+    return k < 0 ? HAMC_NO_CULPRIT : s->model->switches + k;
+}
+
+/* So near to a pole, the rounding of its distance would excuse a step across it. */
+INTERNAL outcome check_poles(const watches *w, solution *s, double calm_rate) {
+    if (s->step.length > 0x1p-36 * s->at.offset || find_pole(w, s) == HAMC_NO_CULPRIT)
+        return SOLVED;
+    for (int i = 0; i < s->model->components; i++) {
+        const double most = s->tolerance.atol + s->tolerance.rtol * s->components[i].peak;
+        if (largest(&s->step.f[i]) * s->step.gain[i] <= POLE_STEP * most) continue;
+        if (largest(&s->step.f[i]) <= calm_rate / RESOLUTION) continue;
+        s->fault.culprit = find_pole(w, s);
+        return UNDEFINED;
+    }
+    return SOLVED;
+}
+
+/* ---- Switches: where f changes its branch ----
+ * Every step function, abs, min and max is held on one branch for a whole step, so f stays smooth.
+ * Where its level changes sign, the step is cut short to end there, and the switch is thrown. */
+
+#define NO_SWITCH (-1)
+#define NO_EVENT (-1)
+
+/* Where the steps must end next. */
+typedef struct {
+    double time;    /* the last wanted time, the planned stop, or a crossing that was found ahead */
+    double planned; /* the next periodic event or break of a delay; or infinite */
+    int pending;    /* the switch that crosses, or NO_SWITCH */
+} stop;
+
+INLINE int ends_segment(const stop *next) {
+    return next->pending != NO_SWITCH || next->time == next->planned;
+}
+
+/* The way in which a level crosses 0. At 0 itself, it counts as above. */
+typedef enum { STAYING, RISING_ACROSS, FALLING_ACROSS } crossing;
+
+typedef struct {
+    double allowance; /* how far its level may be back across, just after it was thrown */
+    double peak;      /* the largest |level| so far */
+    double level;     /* when its side was chosen, at this instant; or NaN */
+    double slope;     /* of the level at the end of the last step; 0 if it is lost in rounding */
+    int returns;      /* throws since the level was last clear of 0 */
+    crossing crosses; /* at this instant */
+    int is_put_back;  /* an event has undone that crossing */
+    int pinned_by;    /* the event that last did so by setting the level to 0, or NO_EVENT */
+} switch_state;
+
+typedef struct {
+    probe *probe;
+    double *side, *count; /* at which they are held */
+    switch_state *state;
+} switches;
+
+/* A level times this is positive on the side at which the switch is held. */
+INLINE double sign_of_side(const switches *w, int k) { return w->side[k] != 0 ? 1 : -1; }
+
+INTERNAL void lay_out_switches(switches *w, const hamc_model *model, arena *memory);
+INTERNAL void start_switches(switches *w, const hamc_model *model);
+
+/* crossings.c. Makes the first crossing in the step the next stop. Returns whether the step is too
+ * long. */
+INTERNAL int find_crossing(const switches *w, solution *s, stop *next, int is_timed);
+
+/* The step ended where a longer attempt crossed. The time by which it is still short of the crossing:
+ * 0 if it is there, and HUGE_VAL if there is none after all. */
+INTERNAL double distance_to_crossing(const switches *w, solution *s, int k);
+
+/* switches.c. After a step is accepted. */
+INTERNAL void settle_switches(switches *w, solution *s);
+
+/* A switch whose level has all but vanished where the steps have stalled, or NO_SWITCH. */
+INTERNAL int find_blocked_switch(const switches *w, solution *s);
+
+/* At a stop: marks the switch `pending`, and those that cross at the same instant. Returns one that
+ * is thrown back and forth without end, or NO_SWITCH. */
+INTERNAL int mark_crossings(switches *w, solution *s, int pending);
+INTERNAL int has_crossing(const switches *w, const hamc_model *model, crossing way);
+INTERNAL void throw_switches(switches *w, const hamc_model *model, crossing way);
+INTERNAL void put_switches_back(switches *w, const hamc_model *model);
+
+/* At the start of a segment, which all of the nodes' view holds. Returns whether any has changed. */
+INTERNAL int choose_sides(switches *w, solution *s, int thrown, int has_jumped);
+
+/* What the two files share. */
+
+#define LOOSEST_RTOL 1e-7 /* for a level: a looser tolerance would let narrow windows pass */
+
+INLINE int is_across(const switches *w, int k, double level) {
+    return w->side[k] != 0 ? level < 0 : level >= 0;
+}
+
+INLINE const nodal *rounding_of_level(view *v, int k) {
+    return &rounding_in(v)[v->model->components + k];
+}
+
+/* ---- Finding where a level crosses 0 within a step ---- */
+
+#define LEVEL_SHARE 0.1 /* of the tolerance: how well a level in the states is known */
+#define PROBE_LIMIT 256 /* enough to narrow a window to rounding, and widen it again, twice */
+#define ZOOM_LIMIT 16   /* each zoom gains four bits */
+
+/* A level that starts at 0 has no size of its own yet, and its sign is at first that of an error. */
+static double error_near_start(const switches *w, const solution *s, int k, double share) {
+    nodal legendre;
+    if (w->state[k].peak > 0 || w->state[k].level != 0 || s->model->switch_at[k].is_timed) return 0;
+    transform(&legendre, s->rule.to_legendre, &s->nodes.level[k]);
+    const double mismatch = has_memory(&s->history) ? 0 : 2 * fabs(at_start(&legendre));
+    return share * largest(&s->nodes.level[k]) + mismatch;
+}
+
+/* How far a level must be across to count, so that its own error throws no switch. */
+static double leeway(const switches *w, const solution *s, view *v, int k) {
+    const double rtol = s->model->switch_at[k].is_timed ? 0 : s->tolerance.rtol;
+    const double share = LEVEL_SHARE * smaller(rtol, LOOSEST_RTOL) + 4 * DBL_EPSILON;
+    const double own = share * lowest(rounding_of_level(v, k)) + error_near_start(w, s, k, share);
+    return w->state[k].allowance + (own <= DBL_MAX ? own : 0)
+           + 2 * NODES * DBL_EPSILON * largest(&v->level[k]);
+}
+
+static const nodal *probe_level(const switches *w, solution *s, int k) {
+    move_probe(w->probe, s, s->model->switch_at[k].is_timed);
+    inspect_view(&w->probe->view);
+    return &w->probe->view.level[k];
+}
+
+/* The first double that is across, after the last time before `high` that is not. */
+static double locate(const switches *w, solution *s, int k, double low, double high) {
+    nodal *t = &w->probe->view.now.t;
+    const double start = low;
+    for (int zoom = 0; zoom < ZOOM_LIMIT && nextafter(low, high) < high; zoom++) {
+        int n = LAST;
+        for (int m = 0; m < NODES; m++) t->at[m] = high - (high - low) * (LAST - m) / NODES;
+        const nodal *level = probe_level(w, s, k);
+        while (n > 0 && is_across(w, k, level->at[n - 1])) n--;
+        high = t->at[n];
+        if (n > 0) low = t->at[n - 1];
+    }
+    return low == start && nextafter(low, high) < high ? start : high;
+}
+
+/* The first sample that is decidedly across, or NODES. */
+static int first_across(const switches *w, const solution *s, view *v, int k, int from) {
+    const double sign = sign_of_side(w, k);
+    int n = from;
+    while (n < NODES && !(sign * v->level[k].at[n] < 0)) n++;
+    if (n == NODES) return n;
+    for (const double most = leeway(w, s, v, k); n < NODES; n++)
+        if (sign * v->level[k].at[n] < -most) break;
+    return n;
+}
+
+/* Whether the samples tell all: the level stays clear of 0 between them, or is monotone. */
+static int is_plain(const switches *w, const solution *s, view *v, int k) {
+    nodal legendre;
+    transform(&legendre, s->rule.to_legendre, &v->level[k]);
+    const double least = sign_of_side(w, k) * legendre.at[0] - radius(&legendre);
+    return !(least < 0) || is_monotone(&legendre) || least >= -leeway(w, s, v, k);
+}
+
+/* The first crossing within the step, or HUGE_VAL. A window slides along the step, narrowing until
+ * it is plain. A step that starts a memory has no polynomial worth the name, only its nodes. */
+static double first_crossing(const switches *w, solution *s, int k) {
+    const int is_timed = s->model->switch_at[k].is_timed;
+    const int is_singular = !is_timed && has_memory(&s->history) && s->at.offset == 0;
+    const double start = time_of(&s->at), end = s->step.end;
+    double low = start, high = end;
+    view *v = &s->nodes;
+    for (int probes = 0;; probes++) {
+        const int is_narrowest =
+            high - low <= NODES * DBL_EPSILON * fabs(high) || probes > PROBE_LIMIT;
+        if (is_singular || is_narrowest || is_plain(w, s, v, k)) {
+            /* A level that falls is lowest at the end; one that rises is leaving its last crossing. */
+            const int is_leaving = !is_singular && first_across(w, s, v, k, LAST) == NODES;
+            const int n = is_leaving ? NODES : first_across(w, s, v, k, 0);
+            if (n < NODES) return locate(w, s, k, start, v->now.t.at[n]);
+            if (high >= end) return HUGE_VAL;
+            const double width = 2 * (high - low);
+            low = high;
+            high = smaller(low + width, end);
+        } else high = low + (high - low) / 2;
+        v = &w->probe->view;
+        for (int b = 0; b < SPAN; b++) v->now.t.v[b] = low + (high - low) * s->rule.node.v[b];
+        probe_level(w, s, k);
+    }
+}
+
+INTERNAL int find_crossing(const switches *w, solution *s, stop *next, int is_timed) {
+    const double end = s->step.end;
+    int is_cut = 0;
+    for (int k = 0; k < s->model->switches; k++) {
+        if (s->model->switch_at[k].is_timed != is_timed) continue;
+        double time = first_crossing(w, s, k);
+        /* An event's own time counts, though its level is not yet decidedly across. */
+        if (time > end && is_timed && can_jump(s->model)
+            && is_across(w, k, s->nodes.level[k].at[LAST]))
+            time = end;
+        /* With memory, even the rounding of t/20 before t = 60 would show. */
+        if (is_timed) time = larger(time, nearest_wanted(s, time));
+        /* In a tie, rising goes first, so that x == 1 holds for an instant. */
+        const int yields = next->pending != NO_SWITCH && w->side[k] >= w->side[next->pending];
+        if (time > next->time || (time == next->time && yields)) continue;
+        next->time = time;
+        next->pending = k;
+        is_cut |= time < end;
+    }
+    return is_cut;
+}
+
+/* By one iteration of Newton's method. */
+INTERNAL double distance_to_crossing(const switches *w, solution *s, int k) {
+    const nodal *level = &s->nodes.level[k];
+    nodal legendre;
+    if (s->model->switch_at[k].is_timed || is_across(w, k, level->at[LAST])) return 0;
+    if (fabs(level->at[LAST]) <= leeway(w, s, &s->nodes, k)) return 0;
+    transform(&legendre, s->rule.to_legendre, level);
+    const double distance = -s->step.length * level->at[LAST] / slope_at(&legendre, 1);
+    if (!(distance >= 0 && distance < 2 * s->step.length)) return HUGE_VAL;
+    return distance > 2 * DBL_EPSILON * fabs(s->step.end) ? distance : 0;
+}
+
+/* ---- Throwing the switches ---- */
+
+#define CLEAR 4           /* allowances from 0, at which a thrown switch has settled */
+#define CHATTER_SIZE 1e-8 /* of a level's peak: a smaller excursion is no way out of chatter */
+#define BLOCKED 1e-11     /* of a level's peak: about how near the shortest steps come to a root */
+#define RETURN_LIMIT 24   /* a kink's allowance doubles each time, so it has grown 1e7 times */
+#define TIED 4            /* errors of a level, since it and the stop each have one, either way */
+#define WELL_TIMED 1e-4   /* of the segment: a level that only creeps towards 0 ties with nothing */
+
+INTERNAL void lay_out_switches(switches *w, const hamc_model *model, arena *memory) {
+    TAKE(memory, w->side, model->switches);
+    TAKE(memory, w->count, model->switches);
+    TAKE(memory, w->state, model->switches);
+}
+
+INTERNAL void start_switches(switches *w, const hamc_model *model) {
+    for (int k = 0; k < model->switches; k++) {
+        const switch_state unthrown = {.level = (double)NAN, .pinned_by = NO_EVENT};
+        w->state[k] = unthrown;
+        w->side[k] = model->switch_at[k].direction < 0;
+        w->count[k] = 0;
+    }
+}
+
+/* From the last two nodes. */
+static double slope_of_level(solution *s, int k) {
+    const double change = s->nodes.level[k].at[LAST] - s->nodes.level[k].at[LAST - 1];
+    const double rounding = NODES * DBL_EPSILON * rounding_of_level(&s->nodes, k)->at[LAST];
+    const double gap = s->step.length * (1 - s->rule.node.at[LAST - 1]);
+    return fabs(change) > rounding ? change / gap : (double)NAN;
+}
+
+INTERNAL void settle_switches(switches *w, solution *s) {
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_entry *entry = &s->model->switch_at[k];
+        switch_state *own = &w->state[k];
+        const double size = largest(&s->nodes.level[k]);
+        own->level = (double)NAN;
+        own->is_put_back = 0;
+        if (entry->is_timed || !(size <= DBL_MAX)) continue;
+        const double slope = s->model->events ? slope_of_level(s, k) : 0;
+        if (slope == slope) own->slope = slope; /* a minute step shows none */
+        own->peak = larger(own->peak, size);
+        if (size <= CLEAR * own->allowance) continue;
+        own->allowance = 0;
+        if (entry->is_kink || size > CHATTER_SIZE * own->peak) own->returns = 0;
+    }
+}
+
+/* A branch may be undefined just past its switch, so that no step can cross. */
+INTERNAL int find_blocked_switch(const switches *w, solution *s) {
+    stand_still(&s->nodes, w->probe->delays, s);
+    inspect_view(&s->nodes);
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_state *own = &w->state[k];
+        if (!own->returns && fabs(s->nodes.level[k].at[0]) < BLOCKED * own->peak) return k;
+    }
+    return NO_SWITCH;
+}
+
+INLINE double level_tolerance(const solution *s) {
+    return smaller(s->tolerance.rtol, LOOSEST_RTOL) + NODES * DBL_EPSILON;
+}
+
+/* How far the time of a crossing may be off, if the probe stands near it. */
+static double error_of_time(const switches *w, const solution *s, int k) {
+    const double rounding = rounding_of_level(&w->probe->view, k)->at[0];
+    const double error = level_tolerance(s) * rounding + NODES * DBL_EPSILON * w->state[k].peak;
+    return TIED * error / fabs(w->state[k].slope);
+}
+
+/* An event may take another level away just before it crosses, where only their errors put one
+ * before the other, as with I > 500 and I/N > 0.05. So such levels cross together. */
+static int is_tied(const switches *w, const solution *s, int k, int pending) {
+    const view *here = &w->probe->view;
+    const double slope = w->state[k].slope, most = WELL_TIMED * s->at.offset;
+    if (!(sign_of_side(w, k) * slope < 0)) return 0;
+    double error = error_of_time(w, s, k) + time_slack(s, time_of(&s->at));
+    if (pending != NO_SWITCH && error_of_time(w, s, pending) <= most)
+        error += error_of_time(w, s, pending);
+    return error <= most && -here->level[k].at[0] / slope <= error;
+}
+
+/* The level's error must not throw the switch straight back, so it gets an allowance until it is
+ * clear. A kink may lie along the solution, lost in that error, so its allowance keeps growing. */
+static void allow_for_error(switch_state *own, solution *s, int k, double short_by) {
+    const double error = level_tolerance(s) * largest(rounding_of_level(&s->nodes, k));
+    const double least = larger(error <= DBL_MAX ? error : 0, 2 * short_by);
+    own->allowance = larger(least, 2 * s->model->switch_at[k].is_kink * own->allowance);
+    own->returns++;
+}
+
+INTERNAL int mark_crossings(switches *w, solution *s, int pending) {
+    const hamc_model *model = s->model;
+    view *here = &w->probe->view;
+    int restless = NO_SWITCH;
+    if (model->events && model->switches) {
+        stand_still(here, w->probe->delays, s);
+        inspect_view(here);
+    }
+    for (int k = 0; k < model->switches; k++) {
+        const int crosses = k == pending || (model->events && is_tied(w, s, k, pending));
+        w->state[k].crosses = !crosses ? STAYING : w->side[k] != 0 ? FALLING_ACROSS : RISING_ACROSS;
+        if (!crosses || model->switch_at[k].is_timed) continue;
+        switch_state *back = &w->state[k + model->switch_at[k].direction]; /* it could undo this */
+        const double left = fabs(k == pending ? s->nodes.level[k].at[LAST] : here->level[k].at[0]);
+        allow_for_error(back, s, k, k != pending || left < BLOCKED * w->state[k].peak ? left : 0);
+        if (back->returns > RETURN_LIMIT) restless = k;
+    }
+    for (int k = 0; k < model->switches; k++) w->state[k].slope = 0;
+    return restless;
+}
+
+INTERNAL int has_crossing(const switches *w, const hamc_model *model, crossing way) {
+    for (int k = 0; k < model->switches; k++)
+        if (w->state[k].crosses == way) return 1;
+    return 0;
+}
+
+INTERNAL void throw_switches(switches *w, const hamc_model *model, crossing way) {
+    for (int k = 0; k < model->switches; k++) {
+        const int direction = model->switch_at[k].direction;
+        if (w->state[k].crosses != way) continue;
+        if (direction) w->count[k - (direction < 0)] += direction;
+        else w->side[k] = way == RISING_ACROSS;
+        w->state[k + direction].level = 0;
+        w->state[k].is_put_back = 0;
+    }
+}
+
+INTERNAL void put_switches_back(switches *w, const hamc_model *model) {
+    for (int k = 0; k < model->switches; k++) {
+        switch_state *own = &w->state[k];
+        if (!own->is_put_back || own->crosses == STAYING) continue;
+        w->side[k] = own->crosses == FALLING_ACROSS;
+        own->crosses = STAYING;
+    }
+}
+
+/* Whether a level may overrule its side. Timed switches may fall together with the one just `thrown`,
+ * or depend on it. Others go by their levels only where a jump has moved those. */
+static int is_free(const switches *w, solution *s, int k, int thrown, int has_jumped) {
+    const switch_state *own = &w->state[k];
+    const double level = s->nodes.level[k].at[0], moved = sign_of_side(w, k) * (own->level - level);
+    const double rounding = NODES * DBL_EPSILON * rounding_of_level(&s->nodes, k)->at[0];
+    const int is_clear = level == 0 || fabs(level) > own->allowance;
+    if (own->is_put_back && fabs(level) <= own->allowance + rounding) return 0;
+    if (has_jumped && level != own->level
+        && (is_clear || (moved > rounding && !s->model->has_leaps)))
+        return 1;
+    return s->model->switch_at[k].is_timed && k != thrown && (level != 0 || own->level != 0);
+}
+
+/* A remainder has just become 0, though rounding may not let it be. */
+static void snap_levels(solution *s) {
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_entry *entry = &s->model->switch_at[k];
+        const double rounding = 2 * DBL_EPSILON * rounding_of_level(&s->nodes, k)->at[0];
+        if (entry->is_timed && !entry->direction && fabs(s->nodes.level[k].at[0]) <= rounding)
+            fill(&s->nodes.level[k], 0);
+    }
+}
+
+INTERNAL int choose_sides(switches *w, solution *s, int thrown, int has_jumped) {
+    const hamc_model *model = s->model;
+    int rounds = 0;
+    for (int has_changed = 1; has_changed && rounds <= model->switches; rounds++) {
+        has_changed = 0;
+        if (rounds) move_view(&s->nodes);
+        inspect_view(&s->nodes);
+        if (thrown != NO_SWITCH && model->switch_at[thrown].direction && model->events)
+            snap_levels(s);
+        for (int k = 0; k < model->switches; k++) {
+            const switch_entry *entry = &model->switch_at[k];
+            const double level = s->nodes.level[k].at[0];
+            if (!is_across(w, k, level) || !is_free(w, s, k, thrown, has_jumped)) continue;
+            if (!entry->direction) w->side[k] = level >= 0;
+            else w->count[k - (entry->direction < 0)] = s->nodes.count[entry->count].at[0];
+            has_changed = 1;
+        }
+    }
+    for (int k = 0; k < model->switches; k++) {
+        switch_state *own = &w->state[k];
+        own->level = s->nodes.level[k].at[0];
+        /* However slight a bounce, it must arm the event again. A leap's own error must not. */
+        if (model->events && !model->has_leaps && !model->switch_at[k].is_kink
+            && 2 * fabs(own->level) < own->allowance)
+            own->allowance = 2 * fabs(own->level);
+    }
+    return rounds > 1;
+}
+
+/* ---- Events: when they are due, and what they set ----
+ * A condition is made of switches, so it can turn true only at a stop. */
+
+typedef struct {
+    int holds; /* its condition, when last looked at */
+    int is_due;
+    double periods; /* of a periodic event: how many lie between its first time and its next */
+    double fired;   /* when it last did */
+} event_state;
+
+typedef struct {
+    event_state *state;
+    nodal *assigned; /* by target */
+    vec *trial_c;    /* the constants, while an event is tried out */
+    hamc_event *log; /* NULL, or room for the first `capacity` events */
+    size_t capacity, count;
+} events;
+
+INTERNAL void lay_out_events(events *e, const hamc_model *model, arena *memory);
+
+/* The others read the conditions from the nodes' view, which stands at the start of a segment. */
+INTERNAL void start_events(events *e, const solution *s);
+INTERNAL double next_periodic_event(const events *e, const solution *s);
+
+/* The first in the file, or NO_EVENT. One that has become due stays so, whatever the others do. */
+INTERNAL int find_due_event(events *e, const solution *s);
+INTERNAL hamc_status fire_event(events *e, switches *w, solution *s, int k);
+
+#define RESTLESS 0x1p-40 /* of the time: a condition that turns true again so soon never rests */
+#define TRIAL_SHIFT 1e-6 /* of a state's size: far above its rounding, and below its curvature */
+#define PINNED 1e-6 /* of a level's value on trial: what rounding leaves of it, with a margin */
+
+INTERNAL void lay_out_events(events *e, const hamc_model *model, arena *memory) {
+    TAKE(memory, e->state, model->events);
+    TAKE(memory, e->assigned, model->targets);
+    TAKE(memory, e->trial_c, model->events ? model->constants : 0);
+}
+
+INLINE int condition_holds(const solution *s, const event_entry *entry) {
+    return entry->condition >= 0 && s->nodes.condition[entry->condition].at[0] == 1;
+}
+
+static double time_due(const events *e, const solution *s, int k) {
+    const event_entry *entry = &s->model->event[k];
+    if (entry->condition >= 0) return HUGE_VAL;
+    const double due = constant(s, entry->from) + e->state[k].periods * constant(s, entry->period);
+    return due - time_slack(s, due) <= constant(s, entry->until) ? due : HUGE_VAL;
+}
+
+/* If a condition is already true at the start, its event does not fire. */
+INTERNAL void start_events(events *e, const solution *s) {
+    const double start = s->model->start;
+    for (int k = 0; k < s->model->events; k++) {
+        const event_entry *entry = &s->model->event[k];
+        event_state first = {condition_holds(s, entry), 0, 0, -HUGE_VAL};
+        if (entry->condition < 0) {
+            const double missed = (start - constant(s, entry->from)) / constant(s, entry->period);
+            first.periods = larger(0, ceil(missed - 1e-9));
+        }
+        e->state[k] = first;
+    }
+}
+
+INTERNAL double next_periodic_event(const events *e, const solution *s) {
+    double next = HUGE_VAL;
+    for (int k = 0; k < s->model->events; k++) next = smaller(next, time_due(e, s, k));
+    return next;
+}
+
+INTERNAL int find_due_event(events *e, const solution *s) {
+    const double now = s->at.origin, latest = now + 2 * time_slack(s, now);
+    int first = NO_EVENT;
+    for (int k = s->model->events - 1; k >= 0; k--) {
+        event_state *own = &e->state[k];
+        const int holds = condition_holds(s, &s->model->event[k]);
+        own->is_due |= (holds && !own->holds) || time_due(e, s, k) <= latest;
+        own->holds = holds;
+        if (own->is_due) first = k;
+    }
+    return first;
+}
+
+/* Sets the event's targets in a view, and in the constants `c`. Returns whether all are finite. */
+static int assign_targets(const events *e, view *v, vec *c, const event_entry *entry) {
+    const hamc_model *model = v->model;
+    int has_set_parameters = 0;
+    model->assign(&v->now, v->u, e->assigned);
+    for (int n = entry->first; n < entry->first + entry->targets; n++) {
+        const double value = e->assigned[n].at[0];
+        if (!(fabs(value) <= DBL_MAX)) return 0;
+        if (model->target[n].is_parameter) c[model->target[n].index] = splat(value);
+        else fill(&v->u[model->target[n].index], value);
+        has_set_parameters |= model->target[n].is_parameter;
+    }
+    if (has_set_parameters) model->derive_constants(c);
+    return 1;
+}
+
+/* The share of a level that is left after the event, if the states are first shifted across it.
+ * It is 0 if the event pins the level, negative if it sends it back, and NaN if there is no telling. */
+static double share_left(const events *e, const switches *w, solution *s, const event_entry *entry,
+                         int k, double shift) {
+    view *trial = &w->probe->view;
+    double share = (double)NAN;
+    stand_still(trial, w->probe->delays, s);
+    for (int i = 0; i < s->model->components; i++)
+        fill(&trial->u[i], s->components[i].value + shift * uneven(i) * s->components[i].peak);
+    inspect_view(trial);
+    const double before = trial->level[k].at[0];
+    if (!(sign_of_side(w, k) * before > 0)) return share;
+    memcpy(e->trial_c, s->c, (size_t)s->model->constants * sizeof(vec));
+    trial->now.c = e->trial_c;
+    if (assign_targets(e, trial, e->trial_c, entry)) {
+        move_view(trial);
+        inspect_view(trial);
+        share = trial->level[k].at[0] / before;
+    }
+    trial->now.c = s->c;
+    return share;
+}
+
+/* With `when S < 0: S = 0`, the level is 0 to rounding both before and after, yet the condition is
+ * false again. So the event is tried a little further on. S <= 0 would stay true, and then only an
+ * event that does nothing else is taken for a clamp. */
+static void find_undone_crossings(const events *e, switches *w, solution *s, int event) {
+    const event_entry *entry = &s->model->event[event];
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_entry *at = &s->model->switch_at[k];
+        if (w->state[k].crosses == STAYING || at->is_timed || at->direction) continue;
+        double share = share_left(e, w, s, entry, k, TRIAL_SHIFT);
+        if (share != share) share = share_left(e, w, s, entry, k, -TRIAL_SHIFT);
+        const int is_strict = w->state[k].crosses == FALLING_ACROSS;
+        const int is_pinned = fabs(share) <= PINNED && (is_strict || entry->targets == 1);
+        if (is_pinned) w->state[k].pinned_by = event;
+        w->state[k].is_put_back = is_pinned || share < -PINNED;
+    }
+}
+
+/* The jump adds to the constant of the integral form, so the memory is kept. */
+static void jump(component_state *own, double value) {
+    own->initial += value - own->value;
+    own->value = value;
+    own->peak = larger(own->peak, fabs(value));
+    own->is_signed |= value < 0;
+}
+
+INTERNAL hamc_status fire_event(events *e, switches *w, solution *s, int k) {
+    const hamc_model *model = s->model;
+    const event_entry *entry = &model->event[k];
+    event_state *own = &e->state[k];
+    const double now = s->at.origin;
+    if (now > own->fired && now - own->fired <= RESTLESS * fabs(now)) return HAMC_CHATTER;
+    if (entry->condition < 0
+        && constant(s, entry->period) < RESTLESS * (end_time(s) - model->start))
+        return HAMC_CHATTER;
+    own->fired = now;
+    own->is_due = 0;
+    own->periods++;
+
+    if (entry->condition >= 0) find_undone_crossings(e, w, s, k);
+    if (!assign_targets(e, &s->nodes, s->c, entry)) return HAMC_NOT_FINITE;
+    put_switches_back(w, model);
+    for (int n = entry->first; n < entry->first + entry->targets; n++)
+        if (!model->target[n].is_parameter)
+            jump(&s->components[model->target[n].index], e->assigned[n].at[0]);
+
+    const hamc_event record = {now, k};
+    if (e->log && e->count < e->capacity) memcpy(e->log + e->count, &record, sizeof record);
+    e->count++;
+    return HAMC_OK;
+}
+
+/* ---- Leaps: u = base + b f(u), at the start of a segment ----
+ * A leap is solved as a step of no length. The equation may have several solutions, and the one meant
+ * is that which the states reach as the leap is turned on by degrees. */
+
+typedef struct {
+    double *before, *base; /* by component: u, and u less its last leap */
+    double *first;         /* by state: its leap at the start */
+} leaps;
+
+INTERNAL void lay_out_leaps(leaps *l, const hamc_model *model, arena *memory);
+INTERNAL hamc_status take_leap(leaps *l, iteration *it, solution *s, int is_start);
+
+/* After the last step: which state leapt furthest at the start. */
+INTERNAL void report_leap(const leaps *l, const solution *s, hamc_solve_report *report);
+
+#define LONGEST_STRIDE 0.125 /* of the whole leap, so that the iteration stays on one branch */
+#define SHORTEST_STRIDE 1e-7 /* about the root of the rounding: the branch has come to a fold */
+
+INTERNAL void lay_out_leaps(leaps *l, const hamc_model *model, arena *memory) {
+    TAKE(memory, l->before, model->components);
+    TAKE(memory, l->base, model->components);
+    TAKE(memory, l->first, model->states);
+}
+
+/* b, unless the component is to be continuous here. */
+INLINE double leap_of(const solution *s, int i, int is_start) {
+    const component_entry *entry = &s->model->component[i];
+    return entry->has_leap && !(is_start && entry->is_continuous) ? constant(s, entry->leap) : 0;
+}
+
+/* From the components' values, which it moves if it succeeds. */
+static int solve_leap(const leaps *l, iteration *it, solution *s, double share, int is_start) {
+    time_step *step = &s->step;
+    for (int i = 0; i < s->model->components; i++) {
+        component_state *own = &s->components[i];
+        const double before = l->before[i], base = l->base[i];
+        const double past = share == 1 ? base : before + share * (base - before);
+        fill(&step->past[i], past);
+        step->gain[i] = own->slope = own->rate_noise = 0;
+        step->leap[i] = share * leap_of(s, i, is_start);
+        if (step->leap[i]) own->rate = (own->value - past) / step->leap[i];
+    }
+    if (solve_step(it, s) != SOLVED) return 0;
+    for (int i = 0; i < s->model->components; i++) {
+        if (step->leap[i]) s->components[i].value = step->u[i].at[LAST];
+        if (leap_of(s, i, 0)) s->components[i].rate = step->f[i].at[LAST];
+    }
+    return 1;
+}
+
+INTERNAL hamc_status take_leap(leaps *l, iteration *it, solution *s, int is_start) {
+    const int n = s->model->components;
+    for (int i = 0; i < n; i++) {
+        const double leap = leap_of(s, i, is_start);
+        l->before[i] = s->components[i].value;
+        l->base[i] = l->before[i] - (leap ? leap * s->components[i].rate : 0);
+    }
+    fill(&s->nodes.now.t, s->at.origin + 1e-200); /* another rate may be infinite at 0 itself */
+    move_view(&s->nodes);
+    s->step.length = 0;
+    it->delays->is_overlapping = it->is_stiff = 0;
+    double done = solve_leap(l, it, s, 1, is_start), stride = LONGEST_STRIDE, furthest = 0;
+    it->is_stiff = !done;
+    while (done < 1 && stride > SHORTEST_STRIDE) {
+        const double share = smaller(done + stride, 1);
+        if (!solve_leap(l, it, s, share, is_start)) stride /= 4;
+        else done = share, stride = smaller(2 * stride, LONGEST_STRIDE);
+    }
+    for (int i = 0; i < n; i++) {
+        component_state *own = &s->components[i];
+        const double moved = fabs(own->value - l->before[i]);
+        s->step.leap[i] = leap_of(s, i, 0);
+        own->peak = larger(own->peak, fabs(own->value));
+        own->is_signed |= own->value < 0;
+        if (is_start && i < s->model->states) l->first[i] = own->value - own->initial;
+        if (done < 1 && moved > furthest)
+            furthest = moved, s->fault.state = s->model->component[i].state;
+    }
+    return done < 1 ? HAMC_NO_LEAP : HAMC_OK;
+}
+
+INTERNAL void report_leap(const leaps *l, const solution *s, hamc_solve_report *report) {
+    for (int i = 0; i < s->model->states && elapsed(s) > 0; i++) {
+        const double share = fabs(l->first[i]) / s->components[i].peak;
+        if (share > report->leap) report->leap = share, report->leaper = i;
+    }
+}
+
+/* ---- The stepper: Radau collocation, one step at a time ----
+ * It holds the parts that take a step, and knows nothing of what becomes of the values or of how they
+ * are checked. pass.c drives it:
+ *
+ *     start_stepper, leap_at_start, set_out;
+ *     try_step, and then reject_step, or close_step and accept_step;
+ *     at a stop, cross_stop and set_out. */
+
+#define SHORTEST 1e-150 /* of all steps: its square is still a normal number */
+
+typedef struct {
+    solution solution;
+    controller controller;
+    iteration iteration;
+    error_test test;
+    watches watches;
+    switches switches;
+    events events;
+    leaps leaps;
+    delays delays;
+    probe probe;
+
+    stop stop;
+    int has_timed, has_untimed; /* watches or switches of each kind */
+    int has_jumped;             /* an event has fired, or f has jumped where the states said */
+    double calm_rate;           /* the largest |f| when the steps were last of ordinary length */
+    struct {
+        double time;
+        int attempts, thrown; /* since that time; the last switch among them, or NO_SWITCH */
+    } progress;
+} stepper;
+
+typedef struct {
+    enum {
+        TRY_AGAIN,
+        PASSED,    /* the step met every test */
+        NEAR_STOP, /* no step fits before the stop, so the states stay as they are */
+        AT_STOP,
+        FAILED,
+    } kind;
+    double error;       /* of a step that passed, in tolerances */
+    hamc_status status; /* of one that failed */
+} attempt;
+
+/* A time too short to move the states, unless their order is near 0. */
+INLINE int is_instant(const solution *s, double time) {
+    return pow(time, s->history.lowest_order) <= 1e-14;
+}
+
+/* stepper.c. The delays' ring comes last in the memory, and takes the `spare` bytes after it. */
+INTERNAL void lay_out_stepper(stepper *m, const hamc_model *model, arena *memory);
+INTERNAL void open_stepper(stepper *m, size_t spare);
+INTERNAL void take_orders(stepper *m);
+
+/* segments.c. The first fires the events of the starting time. */
+INTERNAL hamc_status start_stepper(stepper *m, double max_step);
+INTERNAL hamc_status leap_at_start(stepper *m);
+INTERNAL hamc_status cross_stop(stepper *m);
+INTERNAL void set_out(stepper *m, int is_first);
+
+/* march.c */
+INTERNAL attempt try_step(stepper *m);
+INTERNAL void reject_step(stepper *m, outcome result, double error);
+
+/* Makes the values of a step that has passed final. */
+INTERNAL void close_step(stepper *m);
+INTERNAL hamc_status accept_step(stepper *m, double error);
+
+/* After that. If the step fell short of a crossing, this moves the stop on. */
+INTERNAL int has_reached_stop(stepper *m);
+
+/* failure.c: why the steps have shrunk to nothing. */
+INTERNAL hamc_status explain_failure(stepper *m);
+INTERNAL double largest_rate(const solution *s);
+
+/* The switch, or the event that holds its level at 0. */
+INTERNAL hamc_status blame_chatter(stepper *m, int thrown);
+
+/* ---- Putting a stepper together ---- */
+
+static void lay_out_solution(solution *s, const hamc_model *model, arena *memory) {
+    const int n = model->components;
+    s->model = model;
+    TAKE(memory, s->c, model->constants);
+    TAKE(memory, s->components, n);
+    TAKE(memory, s->step.gain, padded(n));
+    TAKE(memory, s->step.leap, n);
+    TAKE(memory, s->step.past, n);
+    TAKE(memory, s->step.f, n);
+    TAKE(memory, s->step.u_legendre, n);
+    TAKE(memory, s->step.f_legendre, n);
+    TAKE(memory, s->spare, n);
+}
+
+INTERNAL void lay_out_stepper(stepper *m, const hamc_model *model, arena *memory) {
+    solution *s = &m->solution;
+    const size_t start = memory->used;
+    lay_out_solution(s, model, memory);
+    lay_out_switches(&m->switches, model, memory);
+    lay_out_watches(&m->watches, model, memory);
+    const moment held = {.c = s->c,
+                         .side = m->switches.side,
+                         .count = m->switches.count,
+                         .slack = m->watches.any_slack};
+    lay_out_view(&s->nodes, model, &held, memory);
+    lay_out_view(&m->probe.view, model, &held, memory);
+    lay_out_iteration(&m->iteration, s, memory);
+    lay_out_events(&m->events, model, memory);
+    lay_out_leaps(&m->leaps, model, memory);
+    TAKE(memory, m->test.fading, padded(model->components));
+    if (memory->base) memset(memory->base + start, 0, memory->used - start);
+    /* Pages of these that go unused are never touched. */
+    lay_out_history(&s->history, &s->step, model->components, memory);
+    lay_out_matrix(&m->iteration.matrix, model, memory);
+    lay_out_delays(&m->delays, model, memory);
+}
+
+INTERNAL void open_stepper(stepper *m, size_t spare) {
+    solution *s = &m->solution;
+    const hamc_model *model = s->model;
+    s->step.u = s->nodes.u;
+    m->probe.delays = &m->delays;
+    m->switches.probe = &m->probe;
+    for (int k = 0; k < model->switches; k++)
+        *(model->switch_at[k].is_timed ? &m->has_timed : &m->has_untimed) = 1;
+    for (int k = 0; k < model->watches; k++)
+        *(model->watch[k].is_timed ? &m->has_timed : &m->has_untimed) = 1;
+    if (model->delayed_values) open_delays(&m->delays, model, spare);
+    make_rule(&s->rule);
+    open_iteration(&m->iteration, s, &m->delays);
+}
+
+/* After the constants have changed. */
+INTERNAL void take_orders(stepper *m) {
+    solution *s = &m->solution;
+    for (int i = 0; i < s->model->components; i++) {
+        const component_entry *entry = &s->model->component[i];
+        const double order = constant(s, entry->order);
+        m->iteration.has_split = m->iteration.has_split && order == s->history.order[i];
+        s->history.order[i] = order;
+        s->history.scale[i] = entry->has_leap ? constant(s, entry->scale) : 1;
+    }
+    assign_kernels(&s->history, &s->rule);
+}
+
+/* ---- Why a solve cannot go on ---- */
+
+#define OVERFLOWING 1e290 /* a few more steps of growth would overflow */
+#define RUNAWAY 16 /* the growth of f, since the last ordinary step, that shows a singularity */
+
+static int fastest_component(const solution *s) {
+    int fastest = 0;
+    for (int i = 1; i < s->model->components; i++)
+        if (fabs(s->components[i].rate) > fabs(s->components[fastest].rate)) fastest = i;
+    return fastest;
+}
+
+INTERNAL double largest_rate(const solution *s) {
+    return fabs(s->components[fastest_component(s)].rate);
+}
+
+/* Evaluates f on a fresh guess, to name the function and the equation that are not finite. */
+static void find_not_finite(stepper *m) {
+    solution *s = &m->solution;
+    const int has_culprit = s->fault.culprit != HAMC_NO_CULPRIT;
+    m->iteration.is_stiff = 0;
+    guess_step(&m->iteration, s);
+    s->nodes.now.slack = has_culprit ? NULL : m->watches.any_slack;
+    move_view(&s->nodes);
+    if (!has_culprit) s->fault.culprit = find_undefined(&m->watches, s);
+    s->model->rates(&s->nodes.now, s->step.u, s->spare);
+    s->nodes.now.slack = m->watches.any_slack;
+    for (int i = s->model->components - 1; i >= 0; i--)
+        if (!is_finite(&s->spare[i], 1)) s->fault.state = s->model->component[i].state;
+}
+
+INTERNAL hamc_status explain_failure(stepper *m) {
+    solution *s = &m->solution;
+    int is_running_away = largest_rate(s) > RUNAWAY * m->calm_rate, is_leaping = 0;
+    for (int i = 0; i < s->model->components; i++) {
+        is_running_away |= fabs(s->components[i].value) > OVERFLOWING;
+        is_leaping |= s->step.leap[i] != 0;
+    }
+    if (!is_running_away && m->controller.last_outcome != UNDEFINED)
+        return is_leaping ? HAMC_NO_LEAP : HAMC_UNREACHABLE_TOLERANCE;
+    s->fault.state = s->model->component[fastest_component(s)].state;
+    if (is_running_away) s->fault.culprit = find_pole(&m->watches, s);
+    else find_not_finite(m);
+    return is_running_away && s->fault.culprit == HAMC_NO_CULPRIT ? HAMC_BLOW_UP : HAMC_NOT_FINITE;
+}
+
+INTERNAL hamc_status blame_chatter(stepper *m, int thrown) {
+    const hamc_model *model = m->solution.model;
+    const int event = m->switches.state[thrown].pinned_by;
+    m->solution.fault.culprit =
+        event == NO_EVENT ? thrown : model->switches + model->watches + event;
+    return HAMC_CHATTER;
+}
+
+/* ---- Segments: from the start, a switch, an event or the break of a delay ----
+ * There f may jump, and with memory the solution goes on like t^a. */
+
+#define CASCADE 8 /* rounds at one instant, for each event and switch: past that it is a loop */
+
+static void look_around(stepper *m, int thrown, int has_jumped) {
+    solution *s = &m->solution;
+    stand_still(&s->nodes, &m->delays, s);
+    if (s->model->switches || s->model->watches || s->model->events)
+        choose_sides(&m->switches, s, thrown, has_jumped);
+}
+
+/* Events fire one at a time, in the order of the file. Each may make others due. */
+static hamc_status fire_events(stepper *m, int thrown) {
+    solution *s = &m->solution;
+    for (int k, round = 0; (k = find_due_event(&m->events, s)) != NO_EVENT; round++) {
+        s->fault.culprit = s->model->switches + s->model->watches + k;
+        if (round == CASCADE * s->model->events) return HAMC_CHATTER;
+        const hamc_status status = fire_event(&m->events, &m->switches, s, k);
+        if (status != HAMC_OK) return status;
+        s->fault.culprit = HAMC_NO_CULPRIT;
+        m->has_jumped = 1;
+        m->delays.smoothness = 0;
+        look_around(m, thrown, 1);
+    }
+    return HAMC_OK;
+}
+
+/* A leap may throw switches and fire events, and each of those calls for another. */
+static hamc_status leap_until_settled(stepper *m, int thrown, int is_start) {
+    solution *s = &m->solution;
+    if (!s->model->has_leaps) return HAMC_OK;
+    for (int round = 0; round < CASCADE * (1 + s->model->switches); round++) {
+        const size_t fired = m->events.count;
+        hamc_status status = take_leap(&m->leaps, &m->iteration, s, is_start);
+        if (status != HAMC_OK) return status;
+        stand_still(&s->nodes, &m->delays, s);
+        const int has_thrown = choose_sides(&m->switches, s, thrown, 1);
+        status = fire_events(m, thrown);
+        if (status != HAMC_OK || (!has_thrown && fired == m->events.count)) return status;
+    }
+    return HAMC_NO_LEAP;
+}
+
+INTERNAL hamc_status start_stepper(stepper *m, double max_step) {
+    solution *s = &m->solution;
+    const hamc_model *model = s->model;
+    for (int i = 0; i < model->components; i++) {
+        const double initial = constant(s, model->component[i].initial);
+        const component_state first = {
+            .initial = initial, .value = initial, .peak = fabs(initial), .is_signed = initial < 0};
+        s->components[i] = first;
+    }
+    s->history.modes = 0;
+    m->has_jumped = 0;
+    m->calm_rate = HUGE_VAL;
+    m->progress.time = -1;
+    start_watches(&m->watches, model);
+    start_iteration(&m->iteration, s);
+    start_controller(&m->controller, s->history.lowest_order, max_step);
+    start_switches(&m->switches, model);
+    if (model->delayed_values) start_delays(&m->delays, s);
+    look_around(m, NO_SWITCH, 1);
+    start_events(&m->events, s);
+    return fire_events(m, NO_SWITCH);
+}
+
+INTERNAL hamc_status leap_at_start(stepper *m) { return leap_until_settled(m, NO_SWITCH, 1); }
+
+/* Rising levels cross first, so that a condition such as x == 1 holds for an instant. */
+INTERNAL hamc_status cross_stop(stepper *m) {
+    solution *s = &m->solution;
+    const hamc_model *model = s->model;
+    switches *w = &m->switches;
+    const int thrown = m->progress.thrown = m->stop.pending;
+    const int restless = mark_crossings(w, s, thrown);
+    if (restless != NO_SWITCH) return blame_chatter(m, restless);
+    const int rises = has_crossing(w, model, RISING_ACROSS);
+    const int falls = has_crossing(w, model, FALLING_ACROSS);
+    const position start = {larger(m->stop.time, s->at.origin), 0, 0};
+    s->at = start;
+    if (thrown != NO_SWITCH)
+        m->has_jumped |= !model->switch_at[thrown].is_timed && !model->switch_at[thrown].is_kink;
+    if (model->delayed_values) pass_breaks(&m->delays, s, rises || falls);
+    throw_switches(w, model, RISING_ACROSS);
+    if (rises && falls) {
+        look_around(m, thrown, 0);
+        find_due_event(&m->events, s);
+    }
+    throw_switches(w, model, FALLING_ACROSS);
+    look_around(m, thrown, 0);
+    const hamc_status status = fire_events(m, thrown);
+    return status == HAMC_OK ? leap_until_settled(m, thrown, 0) : status;
+}
+
+static void plan_stop(stepper *m) {
+    const solution *s = &m->solution;
+    double planned = HUGE_VAL;
+    if (s->model->events || s->model->delayed_values)
+        planned = nearest_wanted(
+            s, smaller(next_periodic_event(&m->events, s), next_break(&m->delays, s)));
+    const stop next = {smaller(planned, end_time(s)), planned, NO_SWITCH};
+    m->stop = next;
+    m->delays.planned = planned;
+}
+
+/* With the nodes' view at the start of the segment. */
+INTERNAL void set_out(stepper *m, int is_first) {
+    solution *s = &m->solution;
+    plan_stop(m);
+    advance_watches(&m->watches, s);
+    s->model->rates(&s->nodes.now, s->step.u, s->step.f);
+    s->work.evaluations += NODES;
+
+    double fastest = 0, growth = 0; /* relative rates, and so in units of time^-a */
+    for (int i = 0; i < s->model->components; i++) {
+        component_state *own = &s->components[i];
+        const double rate = s->step.f[i].at[0], relative = rate / own->value;
+        own->floor = own->slope = 0;
+        own->has_moved |= rate != 0;
+        if (s->history.order[i] == 1 && !s->step.leap[i])
+            own->rate = fabs(rate) <= DBL_MAX ? rate : 0;
+        if (!(fabs(relative) <= DBL_MAX) || fabs(own->value) <= s->tolerance.atol) continue;
+        fastest = larger(fastest, fabs(relative));
+        growth = larger(growth, relative);
+    }
+    restart_error_test(&m->test, s, growth);
+    restart_controller(&m->controller, fastest, end_time(s) - s->at.origin,
+                       wanted_time(s) - s->at.origin, s->tolerance.rtol, is_first);
+}
+
+/* ---- Trying a step, and going on from it ---- */
+
+#define STUCK_ATTEMPTS 20000 /* at steps, in which the time must grow by this share: */
+#define LEAST_PROGRESS 1e-6  /* at a slower pace, doubling it would take 1e10 attempts */
+#define ORDINARY 0x1p-12     /* of its segment so far: the length of a step that is in no trouble */
+#define EMPTYING 1e-9        /* of the time so far: a state that empties so soon is as good as 0 */
+#define NEAR_ZERO_ERRORS 4   /* allowed errors within which a value may have the wrong sign */
+
+INLINE attempt attempt_of(int kind) {
+    const attempt result = {kind, 0, HAMC_OK};
+    return result;
+}
+
+INLINE attempt failed(hamc_status status) {
+    const attempt result = {FAILED, 0, status};
+    return result;
+}
+
+/* A root's slope is infinite at 0, so the steps would only near the time at which a state under one
+ * empties. Once that time is as good as there, the state is set to 0. Returns whether any was. */
+static int empty_states(solution *s) {
+    int has_emptied = 0;
+    for (int i = 0; i < s->model->components; i++) {
+        component_state *own = &s->components[i];
+        const int is_due = own->value > 0 && own->value < -own->rate * EMPTYING * elapsed(s);
+        if (!is_due || own->value > DBL_EPSILON * own->peak || s->history.order[i] < 1) continue;
+        own->value = own->rate = 0;
+        has_emptied = 1;
+    }
+    return has_emptied;
+}
+
+INTERNAL void reject_step(stepper *m, outcome result, double error) {
+    solution *s = &m->solution;
+    if (is_root_vanishing(&m->watches, s) && empty_states(s)) return;
+    for (int i = 0; i < s->model->components; i++) s->components[i].rate_noise = 0;
+    if (result == SOLVED) set_floors(&m->test, s);
+    if (result == STALLED || result == UNDEFINED)
+        note_stall(&m->iteration, s, m->controller.rejections);
+    note_rejection(&m->controller, &s->at, &s->step, result, error);
+    s->work.rejected++;
+}
+
+INLINE attempt rejected(stepper *m, outcome result, double error) {
+    reject_step(m, result, error);
+    return attempt_of(TRY_AGAIN);
+}
+
+/* However each step fares, time must move on. */
+static int is_stuck(stepper *m, double now) {
+    if (now - m->progress.time > LEAST_PROGRESS * now) {
+        m->progress.time = now;
+        m->progress.attempts = 0;
+        m->progress.thrown = NO_SWITCH;
+    }
+    return ++m->progress.attempts > STUCK_ATTEMPTS;
+}
+
+/* The steps have shrunk to nothing. If f is undefined ahead, a switch may yet take that branch away. */
+static attempt cross_or_fail(stepper *m) {
+    const int may_cross = m->controller.last_outcome == UNDEFINED;
+    const hamc_status failure = explain_failure(m);
+    if (!may_cross) return failed(failure);
+    m->stop.pending = find_blocked_switch(&m->switches, &m->solution);
+    m->stop.time = time_of(&m->solution.at);
+    return m->stop.pending == NO_SWITCH ? failed(failure) : attempt_of(AT_STOP);
+}
+
+static void place_nodes(solution *s) {
+    nodal *t = &s->nodes.now.t;
+    for (int b = 0; b < SPAN; b++)
+        t->v[b] = s->at.origin + (s->at.offset + s->step.length * s->rule.node.v[b]);
+    t->at[LAST] = s->step.end;
+    move_view(&s->nodes);
+}
+
+/* All of the step's equations that the past fixes. Returns 0 if the step is too short for that. */
+static int set_up_equations(stepper *m) {
+    solution *s = &m->solution;
+    if (!recall_past(&s->history, &s->rule, s->components, elapsed(s), &s->step)) return 0;
+    raise_to_orders(&s->history, s->step.gain, s->step.length, 0);
+    for (int i = 0; s->model->has_leaps && i < s->model->components; i++)
+        s->step.gain[i] *= s->history.scale[i];
+    if (s->model->delayed_values) recall_for_step(&m->delays, s);
+    return 1;
+}
+
+/* What depends on t alone is looked at first, since that needs no solution. */
+static attempt solve_and_judge(stepper *m) {
+    solution *s = &m->solution;
+    const int has_delays = s->model->delayed_values > 0;
+    place_nodes(s);
+    if (m->has_timed) {
+        inspect_view(&s->nodes);
+        if (check_watches(&m->watches, s, 1) != SOLVED) return rejected(m, UNRESOLVED, 0);
+        if (find_crossing(&m->switches, s, &m->stop, 1)) return attempt_of(TRY_AGAIN);
+    }
+
+    if (!set_up_equations(m)) return failed(explain_failure(m));
+    outcome result = solve_step(&m->iteration, s);
+    if (result != SOLVED) return rejected(m, result, 0);
+    attempt passed = {PASSED, judge_step(&m->test, s), HAMC_OK};
+    if (passed.error < 0) return failed(HAMC_UNREACHABLE_TOLERANCE);
+    if (has_delays && passed.error <= 1)
+        passed.error = larger(passed.error, fit_for_delays(&m->delays, s));
+    if (!(passed.error <= 1)) return rejected(m, SOLVED, passed.error);
+    if (has_delays && check_delayed(&m->delays, s) != SOLVED) return rejected(m, UNRESOLVED, 0);
+
+    if (m->has_untimed) {
+        inspect_view(&s->nodes);
+        if (check_watches(&m->watches, s, 0) != SOLVED) return rejected(m, UNRESOLVED, 0);
+        if (find_crossing(&m->switches, s, &m->stop, 0)) {
+            s->work.rejected++;
+            return attempt_of(TRY_AGAIN);
+        }
+    }
+    result = check_poles(&m->watches, s, m->calm_rate);
+    if (result == SOLVED) result = check_roots(&m->watches, s);
+    return result == SOLVED ? passed : rejected(m, result, 0);
+}
+
+INTERNAL attempt try_step(stepper *m) {
+    solution *s = &m->solution;
+    const position *at = &s->at;
+    const double left = (m->stop.time - at->origin) - at->offset - at->carry, now = elapsed(s);
+    /* The nodes must be distinct doubles, and the window of modes must reach. */
+    const double shortest = larger(larger(0x1p-46 * at->offset, 0x1p-90 * now), SHORTEST);
+    if (is_stuck(m, now)) {
+        const int thrown = m->progress.thrown;
+        s->fault.culprit = HAMC_NO_CULPRIT;
+        return failed(thrown == NO_SWITCH ? explain_failure(m) : blame_chatter(m, thrown));
+    }
+    if (left < shortest) {
+        const int is_whole_segment = !ends_segment(&m->stop) && at->offset == 0 && left > 0;
+        return is_whole_segment && !is_instant(s, left) ? failed(HAMC_UNREACHABLE_TOLERANCE)
+                                                        : attempt_of(NEAR_STOP);
+    }
+    choose_length(&m->controller, at, m->stop.time, left, shortest, &s->step);
+    if (s->step.length < shortest) return cross_or_fail(m);
+    s->fault.culprit = HAMC_NO_CULPRIT;
+    return solve_and_judge(m);
+}
+
+/* A component that has never been clearly negative is not allowed to be so by its error. */
+static void keep_sign(component_state *own, nodal *u, double rtol, int is_rough) {
+    const double error = NEAR_ZERO_ERRORS * (own->allowed + rtol * fabs(own->value));
+    mask near = {0};
+    own->clipped = own->is_near_zero = 0;
+    if (own->is_signed) return;
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) near |= WHERE(u->v[b] < error);
+    if (!any(near) && own->value >= error) return;
+    if (lowest(u) < -error) {
+        own->is_signed = !is_rough || u->at[LAST] < -error;
+        return;
+    }
+    own->clipped = smaller(u->at[LAST], 0);
+    u->at[LAST] = larger(u->at[LAST], 0);
+    own->is_near_zero = own->value != 0 || largest(u) != 0;
+}
+
+INTERNAL void close_step(stepper *m) {
+    solution *s = &m->solution;
+    for (int i = 0; i < s->model->components; i++) {
+        component_state *own = &s->components[i];
+        keep_sign(own, &s->step.u[i], s->tolerance.rtol, s->step.is_rough);
+        own->has_moved |= s->step.u[i].at[LAST] != own->value || s->step.f[i].at[LAST] != 0;
+    }
+}
+
+static void move_on(solution *s, double floors_end) {
+    const time_step *done = &s->step;
+    position *at = &s->at;
+    const double added = done->length + at->carry, offset = at->offset + added;
+    at->carry = added - (offset - at->offset);
+    at->offset = offset;
+    const double per_gap = 1 / (done->length * (1 - s->rule.node.at[LAST - 2]));
+    for (int i = 0; i < s->model->components; i++) {
+        component_state *own = &s->components[i];
+        const nodal *u = &done->u[i];
+        const int has_underflowed =
+            !done->leap[i] && fabs(u->at[LAST]) < TINY && fabs(u->at[LAST]) <= fabs(own->value);
+        own->value = has_underflowed ? 0 : u->at[LAST];
+        own->rate = has_underflowed ? 0 : done->f[i].at[LAST];
+        own->slope = has_underflowed ? 0 : (own->rate - done->f[i].at[LAST - 2]) * per_gap;
+        own->peak = larger(own->peak, larger(end_size(u), fabs(u->at[NODES / 2])));
+        if (offset >= floors_end) own->floor = 0;
+    }
+}
+
+INTERNAL hamc_status accept_step(stepper *m, double error) {
+    solution *s = &m->solution;
+    const time_step *done = &s->step;
+    const hamc_status status = s->model->delayed_values ? keep_for_delays(&m->delays, s) : HAMC_OK;
+    if (status != HAMC_OK) return status;
+    const int was_held_back =
+        note_success(&m->controller, &s->at, done, error, most_rise(&m->iteration));
+    review_iteration(&m->iteration, m->controller.rung - done->rung, was_held_back);
+    settle_switches(&m->switches, s);
+    advance_watches(&m->watches, s);
+    move_on(s, m->test.floors_end);
+    if (done->length >= ORDINARY * s->at.offset) m->calm_rate = largest_rate(s);
+    if (has_memory(&s->history) && !is_finished(s)) remember_step(&s->history, done);
+    return HAMC_OK;
+}
+
+INTERNAL int has_reached_stop(stepper *m) {
+    solution *s = &m->solution;
+    stop *next = &m->stop;
+    if (s->step.end != next->time) return 0;
+    if (next->pending == NO_SWITCH) return 1;
+    const double distance = distance_to_crossing(&m->switches, s, next->pending);
+    if (distance == 0) return 1;
+    const double latest = smaller(next->planned, end_time(s));
+    if (!(next->time + distance < latest)) next->pending = NO_SWITCH;
+    next->time = smaller(next->time + distance, latest);
+    return 0;
+}
+
+/* ---- Drift: how the steps' errors add up and grow ----
+ * One perturbation is carried along by the linearised equations, and each step adds its own error
+ * to it, with the worse sign. It forgets the memory at each step. That is all too rough to measure
+ * the answer's error, but good enough to say when it needs measuring. */
+
+typedef struct {
+    nodal scale, inverse, rate; /* u/u(start), its reciprocal, and f/u */
+    int is_used;
+} frame;
+
+typedef struct {
+    double *error;
+    double *noise;  /* the sum of the rounding errors, which no tolerance lowers */
+    int sums_noise; /* if not, it keeps the sums of the pass before */
+    int *has_faded; /* by component: it has come near to underflow */
+    nodal *past, *u, *f;
+    frame *frames;
+    double *absolute;
+    int has_grown;  /* past the tolerance, in this pass */
+    double lost_at; /* when a state that had underflowed may have mattered again */
+    int lost_state;
+} drift;
+
+INTERNAL void lay_out_drift(drift *d, const hamc_model *model, arena *memory);
+INTERNAL void start_drift(drift *d, const solution *s, int sums_noise);
+
+/* Over a step that has passed. It stalls where a fast mode is at rest in the solution. */
+INTERNAL outcome carry_drift(drift *d, iteration *it, solution *s);
+
+/* Adds the error of that step, once it is closed. Returns whether the sum passes the tolerance. */
+INTERNAL int add_drift(drift *d, const iteration *it, const solution *s, double error);
+
+/* The error that a state may have because it is nothing but rounding. */
+INTERNAL double excused_noise(const drift *d, int i, double peak);
+
+#define ADDED 0.01          /* of a step's estimated error: at order 1 its end is its best point */
+#define ADDED_BY_MEMORY 0.2 /* with memory it is no better than the others */
+#define PURE_NOISE 16 /* a state within so many of its rounding errors has no size of its own */
+#define DOUBTFUL 10   /* tolerances, where 100 are promised */
+#define SLIGHT 0.1    /* a coupling under which the worst growth may stand for the true one */
+#define ACCURACY 0.2  /* of the perturbation on one step: only its order of magnitude matters */
+#define DEEPEST_DECAY 1e-6 /* over one step, past which the shape of the decay is mostly error */
+#define UNDERFLOWED (1e20 * TINY) /* a step takes a state down by fewer decades than this */
+
+INTERNAL void lay_out_drift(drift *d, const hamc_model *model, arena *memory) {
+    const int n = model->components;
+    TAKE(memory, d->error, n);
+    TAKE(memory, d->noise, n);
+    TAKE(memory, d->has_faded, n);
+    TAKE(memory, d->absolute, n);
+    TAKE(memory, d->past, n);
+    TAKE(memory, d->u, n);
+    TAKE(memory, d->f, n);
+    TAKE(memory, d->frames, n);
+}
+
+INTERNAL void start_drift(drift *d, const solution *s, int sums_noise) {
+    d->sums_noise = sums_noise;
+    d->has_grown = 0;
+    for (int i = 0; i < s->model->components; i++) {
+        const component_state *own = &s->components[i];
+        d->error[i] = own->has_moved * uneven(i) * DBL_EPSILON * own->value;
+        d->has_faded[i] = 0;
+        if (sums_noise) d->noise[i] = 0;
+    }
+}
+
+/* A state that decays takes its perturbation with it, so that is carried as a share of the state:
+ * w = d/e with e = u/u(start), and w' = (J d)/e - (f/u) w. Iteration then has no decay to work off.
+ * A state that heads for 0 faster than a Gaussian does is about to cross it, and f/u has a pole. */
+static void choose_frame(frame *own, const solution *s, int i) {
+    const nodal *u = &s->step.u[i];
+    const double start = s->components[i].value;
+    mask is_apart = {0};
+    own->is_used = 0;
+    if (s->step.damping || s->history.order[i] < 1 || s->step.leap[i]
+        || !(2 * end_size(u) < fabs(start)))
+        return;
+    FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+        own->scale.v[b] = u->v[b] * (1 / start);
+        own->inverse.v[b] = 1.0 / own->scale.v[b];
+        own->rate.v[b] = s->step.f[i].v[b] * own->inverse.v[b] * (1 / start);
+        is_apart |= ~WHERE(own->scale.v[b] > DEEPEST_DECAY)
+                    | WHERE(own->rate.v[b] * s->step.length < 2 * log(DEEPEST_DECAY));
+    }
+    own->is_used = !any(is_apart);
+}
+
+static void linearised_rates(void *owner, solution *s, nodal *f) {
+    const drift *d = owner;
+    const int n = s->model->components;
+    for (int i = 0; i < n; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++)
+            s->spare[i].v[b] =
+                d->frames[i].is_used ? d->u[i].v[b] * d->frames[i].scale.v[b] : d->u[i].v[b];
+    s->model->rate_changes(&s->nodes.now, s->step.u, s->spare, f);
+    for (int i = 0; i < n; i++) {
+        const frame *own = &d->frames[i];
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+            const vec change = finite_or_zero(f[i].v[b]); /* as where a root's slope is infinite */
+            f[i].v[b] =
+                own->is_used ? change * own->inverse.v[b] - own->rate.v[b] * d->u[i].v[b] : change;
+        }
+    }
+}
+
+INTERNAL outcome carry_drift(drift *d, iteration *it, solution *s) {
+    const int n = s->model->components;
+    const collocation system = {d->past, d->u, d->f, d->absolute, ACCURACY, linearised_rates, d};
+    double size = 0; /* in allowed errors */
+    if (it->coupling < SLIGHT) {
+        for (int i = 0; i < n; i++) d->u[i].at[LAST] = d->error[i] * (1 + 2 * it->coupling);
+        return SOLVED;
+    }
+    for (int i = 0; i < n; i++) {
+        const double own = fabs(d->error[i]) / s->components[i].allowed;
+        size = own > size ? own : size;
+    }
+    for (int i = 0; i < n; i++) {
+        choose_frame(&d->frames[i], s, i);
+        fill(&d->past[i], d->error[i]);
+        fill(&d->u[i], d->error[i]);
+        fill(&d->f[i], 0);
+        d->absolute[i] = ACCURACY * (size < 1 ? size : 1) * s->components[i].allowed + DBL_MIN;
+        if (d->frames[i].is_used) d->absolute[i] *= d->frames[i].inverse.at[LAST];
+    }
+    const outcome result = estimate_linearised(it, s, &system);
+    for (int i = 0; i < n; i++) {
+        if (d->frames[i].is_used) d->u[i].at[LAST] *= d->frames[i].scale.at[LAST];
+        d->u[i].at[LAST] -= s->step.leap[i] * d->f[i].at[LAST]; /* the next step adds it again */
+    }
+    return result;
+}
+
+INLINE double error_added(const iteration *it, const solution *s, int i, double error) {
+    const double size = end_size(&s->step.u[i]);
+    const double share =
+        2 * CONVERGED * it->unsolved + (s->history.order[i] < 1 ? ADDED_BY_MEMORY : ADDED) * error;
+    return uneven(i) * (share * s->components[i].allowed + noise_of(s, i, size) + CONVERGED * TINY);
+}
+
+/* A second solve would lose a state that has underflowed just as the first did, so if its error
+ * has grown to matter, the answer is beyond checking. */
+static void note_growth(drift *d, const solution *s, int i) {
+    const component_state *own = &s->components[i];
+    const int is_lost = s->tolerance.atol == 0 && d->has_faded[i] && own->peak > UNDERFLOWED
+                        && fabs(s->step.u[i].at[LAST]) < UNDERFLOWED && own->rate == 0;
+    d->has_grown = 1;
+    d->error[i] = 0;
+    if (!is_lost || d->lost_at < time_of(&s->at)) return;
+    d->lost_at = time_of(&s->at);
+    d->lost_state = s->model->component[i].state;
+}
+
+INTERNAL double excused_noise(const drift *d, int i, double peak) {
+    return peak <= PURE_NOISE * d->noise[i] ? PURE_NOISE * d->noise[i] : 0;
+}
+
+INTERNAL int add_drift(drift *d, const iteration *it, const solution *s, double error) {
+    int has_grown = 0;
+    for (int i = 0; i < s->model->components; i++) {
+        const component_state *own = &s->components[i];
+        const double carried = d->u[i].at[LAST], size = end_size(&s->step.u[i]);
+        const double peak = larger(own->peak, size);
+        const double added = own->has_moved * error_added(it, s, i, error) - own->clipped;
+        d->error[i] = carried + copysign(added, carried);
+        d->has_faded[i] |= size > 0 && size < UNDERFLOWED && own->peak > UNDERFLOWED;
+        if (d->sums_noise) d->noise[i] += noise_of_rate(s, i);
+        const double tolerated = s->tolerance.atol + s->tolerance.rtol * larger(peak, own->floor)
+                                 + excused_noise(d, i, peak) + TINY;
+        if (fabs(d->error[i]) <= DOUBTFUL * tolerated) continue;
+        note_growth(d, s, i);
+        has_grown = 1;
+    }
+    return has_grown;
+}
+
+/* ---- Dense output: values between the nodes, from a step's polynomials ---- */
+
+INLINE size_t kept_step_size(const hamc_model *model) {
+    return sizeof(hamc_step) + (size_t)model->states * sizeof(nodal);
+}
+
+INLINE size_t first_after(const double *t, size_t from, size_t times, double end) {
+    while (from < times && t[from] <= end) from++;
+    return from;
+}
+
+/* Fills y[state][j] for j in [first, past). Lanes after that are written too, up to `times`: the
+ * next step mends them. */
+INTERNAL void interpolate(const hamc_step *place, const void *legendre, int states, const double *t,
+                          size_t first, size_t past, size_t times, double *y, size_t stride);
+
+INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times);
+
+INTERNAL void interpolate(const hamc_step *place, const void *legendre, int states, const double *t,
+                          size_t first, size_t past, size_t times, double *y, size_t stride) {
+    const double *rows = legendre;
+    for (size_t j = first; j < past; j += LANES) {
+        const vec since = (vec_load_some(t + j, times - j) - place->origin) - place->offset;
+        vec p[NODES];
+        legendre_basis(p, since / place->length);
+        for (int i = 0; i < states; i++)
+            vec_store_some(y + i * stride + j, legendre_sum(rows + i * NODES, p), times - j);
+    }
+}
+
+INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times) {
+    int is_valid = 1, is_sorted = 1;
+    for (size_t j = 1; j < times; j++) is_sorted &= t[j - 1] <= t[j];
+    if (is_sorted && (!times || (t[0] >= model->start && t[times - 1] <= DBL_MAX))) return HAMC_OK;
+    for (size_t j = 0; j < times; j++) is_valid &= t[j] >= model->start && t[j] <= DBL_MAX;
+    return is_valid ? HAMC_UNSORTED_TIMES : HAMC_BAD_TIME;
+}
+
+INLINE hamc_step kept_step(const hamc_model *model, const void *steps, size_t index) {
+    hamc_step place;
+    memcpy(&place, (const char *)steps + index * kept_step_size(model), sizeof place);
+    return place;
+}
+
+HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *steps,
+                                            size_t count, const double *t, size_t times,
+                                            double *y) {
+    if (times && (!steps || !count || !t || !y)) return HAMC_BAD_ARGUMENT;
+    hamc_status status = check_times(model, t, times);
+    if (status != HAMC_OK) return status;
+    for (size_t next = 0, n = 0; next < times; n++) {
+        if (n == count) return HAMC_BAD_TIME;
+        for (size_t past = count; past - n > 1;) { /* the last step that starts before t[next] */
+            const size_t middle = n + (past - n) / 2;
+            const hamc_step place = kept_step(model, steps, middle);
+            if (t[next] - place.origin > place.offset) n = middle;
+            else past = middle;
+        }
+        const hamc_step place = kept_step(model, steps, n);
+        double end = place.origin + (place.offset + place.length), jump = end;
+        end += 0x1p-45 * fabs(end);
+        if (n + 1 < count) {
+            const hamc_step after = kept_step(model, steps, n + 1);
+            end = time_within(after.origin, after.offset);
+            jump = after.offset == 0 ? end : HUGE_VAL;
+        }
+        const char *legendre = (const char *)steps + n * kept_step_size(model) + sizeof place;
+        const size_t past = first_after(t, next, times, end);
+        interpolate(&place, legendre, model->states, t, next, past, times, y, times);
+        if (past > next && place.is_rough) status = HAMC_UNTRUSTED;
+        if (past > next && can_jump(model)
+            && (t[next] <= model->start || t[past - 1] + 0x1p-45 * fabs(t[past - 1]) >= jump))
+            status = HAMC_UNTRUSTED;
+        next = past;
+    }
+    return status;
+}
+
+/* ---- Comparing a tighter pass with the answer ---- */
+
+#define LANDMARKS 4 /* the last few suffice, since an error that has grown stays large */
+
+typedef struct {
+    const drift *drift;
+    const double *answer; /* [state][stride] */
+    size_t stride;
+    tolerance asked;
+    int is_close_pair; /* the answer is itself from a tighter pass */
+
+    double *peak, *difference; /* by state: the answer's, and the largest so far */
+    int *is_swamped;   /* by state: it was given a value, and atol is not small beside its peak */
+    size_t trusted;    /* how many of the times have passed */
+    double *disturbed; /* by component: its size when it was last given an error for growing */
+
+    /* The answer where its drift last grew. Passes that differ there may yet end alike, and wrong. */
+    double landmark_time[LANDMARKS], *landmark; /* [LANDMARKS][states] */
+    size_t landmarks;                           /* how many there have been */
+} comparison;
+
+INTERNAL void lay_out_comparison(comparison *c, const hamc_model *model, arena *memory);
+
+/* While the answer is written: keeps the end of the current step. */
+INTERNAL void keep_landmark(comparison *c, const solution *s);
+
+/* When it has been. Returns whether atol swamps a state. */
+INTERNAL int note_answer(comparison *c, const solution *s);
+
+INTERNAL void start_comparison(comparison *c, const hamc_model *model);
+
+/* Gives the components small errors, between two steps. `draw` picks their signs. */
+INTERNAL void disturb(comparison *c, solution *s, size_t draw, int is_second);
+
+/* At the wanted times up to `end`: with the current step, or with the states as they stand. */
+INTERNAL hamc_status compare_step(comparison *c, solution *s, double end);
+INTERNAL hamc_status compare_constant(comparison *c, solution *s, double end);
+
+/* Whether the passes have differed by enough to show that errors grow. */
+INTERNAL int shows_growth(const comparison *c, const hamc_model *model);
+
+#define AGREEMENT 40       /* tolerances, where 100 are promised and both passes may be off */
+#define CLOSE_AGREEMENT 10 /* between passes so tight that their errors may be alike */
+#define RESTING 1e3        /* a state that moves by fewer of the errors given to it is at rest */
+#define GROWN 16           /* times its size at the last of them, which by then is negligible */
+#define NOTABLE 0.01       /* of the accepted difference: the error of an ordinary solve */
+#define GROSS 10           /* accepted differences, at a time for which nothing was promised */
+#define SPOILED 0.01       /* of a state's size: an error that no atol excuses */
+
+INTERNAL void lay_out_comparison(comparison *c, const hamc_model *model, arena *memory) {
+    TAKE(memory, c->landmark, LANDMARKS * model->states);
+    TAKE(memory, c->peak, model->states);
+    TAKE(memory, c->difference, model->states);
+    TAKE(memory, c->is_swamped, model->states);
+    TAKE(memory, c->disturbed, model->components);
+}
+
+INTERNAL void keep_landmark(comparison *c, const solution *s) {
+    if (s->step.is_last || (has_memory(&s->history) && s->step.is_rough)) return;
+    const size_t slot = c->landmarks++ % LANDMARKS, states = (size_t)s->model->states;
+    c->landmark_time[slot] = s->step.end;
+    for (size_t i = 0; i < states; i++) c->landmark[slot * states + i] = s->step.u[i].at[LAST];
+}
+
+INTERNAL int note_answer(comparison *c, const solution *s) {
+    int is_any_swamped = 0;
+    for (int i = 0; i < s->model->states; i++) {
+        const component_state *own = &s->components[i];
+        c->peak[i] = own->peak;
+        c->is_swamped[i] =
+            own->initial != 0 && own->has_moved && AGREEMENT * c->asked.atol > SPOILED * own->peak;
+        is_any_swamped |= c->is_swamped[i];
+    }
+    return is_any_swamped;
+}
+
+INTERNAL void start_comparison(comparison *c, const hamc_model *model) {
+    c->trusted = 0;
+    for (int i = 0; i < model->states; i++) c->difference[i] = 0;
+    for (int i = 0; i < model->components; i++) c->disturbed[i] = 0;
+}
+
+/* Two passes may make the same error where it is below both their tolerances, as when a state comes
+ * to rest on an unstable value. So the check is given errors of its own, of about that size: when a
+ * state first moves, as it grows, and while it rests. The last not with memory, where each jump is a
+ * singularity. A second check turns every other one round. */
+INTERNAL void disturb(comparison *c, solution *s, size_t draw, int is_second) {
+    const double size = CONVERGED * s->tolerance.rtol + 8 * DBL_EPSILON;
+    for (int i = 0; i < s->model->components; i++) {
+        component_state *own = &s->components[i];
+        const uint32_t hash = (uint32_t)(draw + 13 * (size_t)i) * 2654435761u; /* Knuth's */
+        const int has_grown = fabs(own->value) > GROWN * c->disturbed[i];
+        const int is_resting = fabs(own->rate) * s->step.length < RESTING * size * fabs(own->value);
+        if (!own->has_moved || !(has_grown || (is_resting && s->history.order[i] == 1))) continue;
+        const int is_up = (int)(hash >> 31) != (is_second && i % 2 == 0);
+        const double error = (is_up ? size : -size) * own->value;
+        own->value += error;
+        if (has_grown) own->initial += error, c->disturbed[i] = fabs(own->value);
+    }
+}
+
+/* The difference between the passes that state i may have. */
+static double accepted(const comparison *c, int i, double peak) {
+    const double agreement = c->is_close_pair ? CLOSE_AGREEMENT : AGREEMENT;
+    const double most = agreement * (c->asked.atol + c->asked.rtol * peak + TINY);
+    return (c->is_swamped[i] ? smaller(most, SPOILED * peak) : most)
+           + excused_noise(c->drift, i, peak);
+}
+
+INTERNAL int shows_growth(const comparison *c, const hamc_model *model) {
+    for (int i = 0; i < model->states; i++)
+        if (c->difference[i] > NOTABLE * accepted(c, i, c->peak[i])) return 1;
+    return 0;
+}
+
+INLINE hamc_status distrust(solution *s, int state, int culprit) {
+    const fault found = {state, culprit};
+    s->fault = found;
+    return HAMC_UNTRUSTED;
+}
+
+/* Those within the current step. */
+static hamc_status compare_landmarks(const comparison *c, solution *s) {
+    const int states = s->model->states;
+    if (has_memory(&s->history) && s->step.is_rough) return HAMC_OK;
+    for (size_t slot = 0; slot < LANDMARKS && slot < c->landmarks; slot++) {
+        const double t = c->landmark_time[slot], *answer = c->landmark + slot * (size_t)states;
+        vec p[NODES];
+        if (t <= time_of(&s->at) || t > s->step.end || t >= end_time(s)) continue;
+        legendre_basis(p, place_in_step(s, splat(t)));
+        for (int i = 0; i < states; i++) {
+            const vec value = legendre_sum(s->step.u_legendre[i].at, p);
+            if (!(fabs(LANE(value, 0) - answer[i]) <= GROSS * accepted(c, i, c->peak[i])))
+                return distrust(s, i, HAMC_NO_CULPRIT);
+        }
+    }
+    return HAMC_OK;
+}
+
+/* At the next wanted time. If the answer is wrong, so may its peaks be, and then the times to trust
+ * are those that passed against the peaks so far. */
+static hamc_status compare_values(comparison *c, solution *s, const double *values, size_t stride) {
+    int is_trusted = 1;
+    if (wanted_time(s) > c->drift->lost_at)
+        return distrust(s, c->drift->lost_state, HAMC_UNDERFLOW);
+    for (int i = 0; i < s->model->states; i++) {
+        const double value = values[i * stride], answer = c->answer[i * c->stride + s->wanted.next];
+        const double most = c->difference[i] = larger(c->difference[i], fabs(value - answer));
+        is_trusted &= most <= accepted(c, i, larger(s->components[i].peak, fabs(value)));
+        if (!(most <= accepted(c, i, c->peak[i]))) return distrust(s, i, HAMC_NO_CULPRIT);
+    }
+    s->wanted.next++;
+    if (is_trusted) c->trusted = s->wanted.next;
+    return HAMC_OK;
+}
+
+INTERNAL hamc_status compare_step(comparison *c, solution *s, double end) {
+    const wanted_times *wanted = &s->wanted;
+    const hamc_step place = {s->at.origin, s->at.offset, s->step.length, 0};
+    const size_t past = first_after(wanted->t, wanted->next, wanted->count, end);
+    double *values = (double *)(void *)s->spare; /* [state][LANES] */
+    hamc_status status = compare_landmarks(c, s);
+    for (size_t lane = 0; status == HAMC_OK && wanted->next < past; lane = (lane + 1) % LANES) {
+        if (lane == 0)
+            interpolate(&place, s->step.u_legendre, s->model->states, wanted->t + wanted->next, 0,
+                        1, past - wanted->next, values, LANES);
+        status = compare_values(c, s, values + lane, LANES);
+    }
+    return status;
+}
+
+INTERNAL hamc_status compare_constant(comparison *c, solution *s, double end) {
+    double *values = (double *)(void *)s->spare;
+    hamc_status status = HAMC_OK;
+    for (int i = 0; i < s->model->states; i++) values[i] = s->components[i].value;
+    while (status == HAMC_OK && !is_finished(s) && wanted_time(s) <= end)
+        status = compare_values(c, s, values, 1);
+    return status;
+}
+
+/* ---- The policy of checking: which pass over the times comes next ----
+ *
+ *     ANSWER        is in doubt               -> CHECK, at a tighter tolerance
+ *     CHECK         agrees, but errors grow   -> SECOND_CHECK, on other steps
+ *     either check  disagrees                 -> ANSWER at that tolerance, once
+ *
+ * In every other case the solve is over. */
+
+#define TIGHTEST 1e-13 /* rtol: past this, only the steps can be made to differ */
+
+typedef enum { ANSWER, CHECK, SECOND_CHECK, NO_PASS } pass_kind;
+
+typedef struct {
+    int checks; /* HAMC_CHECK_... */
+    tolerance asked;
+    pass_kind pass;
+    tolerance tolerance; /* of that pass */
+    int was_in_doubt, was_refined;
+    size_t first_trusted; /* what the first check found, during the second */
+    int first_state;
+} policy;
+
+INTERNAL void start_policy(policy *p, int checks, tolerance asked);
+
+/* After a pass that ended with `status`: chooses the next. If that is NO_PASS, returns the status of
+ * the whole solve. `is_in_doubt` says that the drift could not vouch for the pass. */
+INTERNAL hamc_status choose_pass(policy *p, comparison *c, solution *s, hamc_status status,
+                                 int is_in_doubt);
+
+#define TIGHTER 1e-3    /* so that the check's own error is small beside the 100 tolerances */
+#define OTHER_STEPS 0.6 /* a factor of rtol that makes the steps differ, at little cost */
+
+INTERNAL void start_policy(policy *p, int checks, tolerance asked) {
+    const policy first = {.checks = checks, .asked = asked, .pass = ANSWER, .tolerance = asked};
+    *p = first;
+}
+
+static pass_kind after_answer(policy *p, comparison *c, const solution *s, int is_in_doubt) {
+    const double rtol = p->tolerance.rtol;
+    if (p->checks == HAMC_CHECK_NEVER || !s->wanted.count || end_time(s) == s->model->start)
+        return NO_PASS;
+    c->asked = p->asked;
+    c->is_close_pair = p->was_refined;
+    p->was_in_doubt |= note_answer(c, s) || is_in_doubt;
+    if (!p->was_in_doubt && p->checks != HAMC_CHECK_ALWAYS) return NO_PASS;
+    p->tolerance.atol = 0;
+    p->tolerance.rtol =
+        rtol > 2 * TIGHTEST ? larger(TIGHTER * rtol, TIGHTEST) : 3 * larger(rtol, TIGHTEST);
+    return CHECK;
+}
+
+/* Where errors grow, two passes may be off by about as much, and the same way. So a check that has
+ * seen any growth is made again. An atol asks for less, and then the answer is not refined. */
+static pass_kind after_check(policy *p, const comparison *c, const solution *s,
+                             hamc_status status) {
+    const double rtol = p->tolerance.rtol;
+    const int differs = status == HAMC_UNTRUSTED && s->fault.culprit == HAMC_NO_CULPRIT;
+    if (differs && !p->was_refined && p->asked.atol == 0 && rtol < p->asked.rtol) {
+        p->was_refined = p->was_in_doubt = 1;
+        return ANSWER;
+    }
+    if (p->pass == SECOND_CHECK || !(status == HAMC_OK || differs)) return NO_PASS;
+    if (!p->was_refined && !shows_growth(c, s->model)) return NO_PASS;
+    p->first_trusted = status == HAMC_OK ? s->wanted.count : c->trusted;
+    p->first_state = s->fault.state;
+    p->tolerance.rtol *= rtol > 2 * TIGHTEST ? OTHER_STEPS : 1 / OTHER_STEPS;
+    return SECOND_CHECK;
+}
+
+/* Of two checks, the worse counts. One that fails on its own leaves the answer unconfirmed. */
+static hamc_status verdict_of_checks(const policy *p, pass_kind last, comparison *c, solution *s,
+                                     hamc_status status) {
+    const size_t trusted = status == HAMC_OK ? s->wanted.count : c->trusted;
+    if (last == SECOND_CHECK && p->first_trusted < trusted) {
+        c->trusted = p->first_trusted;
+        s->fault.state = p->first_state;
+    } else if (status == HAMC_OK) return HAMC_OK;
+    if (status != HAMC_SMALL_WORKSPACE) return HAMC_UNTRUSTED;
+    s->wanted.next = c->trusted;
+    return status;
+}
+
+INTERNAL hamc_status choose_pass(policy *p, comparison *c, solution *s, hamc_status status,
+                                 int is_in_doubt) {
+    const pass_kind last = p->pass;
+    if (last == ANSWER) {
+        p->pass = status == HAMC_OK ? after_answer(p, c, s, is_in_doubt) : NO_PASS;
+        return status;
+    }
+    p->pass = after_check(p, c, s, status);
+    return p->pass == NO_PASS ? verdict_of_checks(p, last, c, s, status) : status;
+}
+
 /* ---- Tangents: derivatives by parameters that ride along with a solve ----
- * On each piece that the solve accepts, v = du/dp solves the collocation equations differentiated,
+ * On each step that the solve accepts, v = du/dp solves the collocation equations differentiated,
  *
  *     v = v(start) + (b + c J^a) g + what the changes of a, b and c do to f,   g = f_u v + f_p.
  *
- * They have no say in the pieces. One that cannot be trusted on them is lost: its values become NaN,
+ * They have no say in the steps. One that cannot be trusted on them is lost: its values become NaN,
  * and slopes.c takes over. So it is with jumps that move, and with an order of 1 that does. */
 
 /* What depends on p directly is differenced over so many neighbours of it. */
@@ -4860,1552 +7953,41 @@ typedef struct {
     vec *c[NEIGHBOURS]; /* their constants */
     double *values;     /* [states + outputs][times] */
     moved_constants *moved;
-    double *value, *rate; /* by component: v and g, between two pieces */
+    double *value, *rate; /* by component: v and g, between two steps */
     double *carried;      /* v less its leap, which is what a component of order 1 goes on from */
     nodal *v_legendre, *g_legendre;
     trace trace; /* of g */
 } tangent;
 
 struct hamc_tangents {
+    stepper *stepper;
     int count;
     double step; /* to the neighbours, as a share of a parameter */
     tangent *each;
     kernel *by_order; /* the derivative of each of the history's kernels; of order 0 until needed */
 
-    /* Room for the piece in hand. */
+    /* Room for the current step. */
     nodal *past, *v, *g, *forcing;
     nodal *centre, *beside, *sum; /* a function at p, at a neighbour, and its derivative */
     double *absolute;
 };
 
-/* ---- The solver: its parts, by job ----
- * It marches over pieces by Radau collocation (march.c). On each, iteration.c solves for f at the
- * nodes, error.c judges the result, and watches.c and stops.c look for what lies between the nodes.
- * A stop starts a segment (segments.c), where events.c and leaps.c may move the states; delays.c keeps
- * their past. drift.c follows the growth of errors, and check.c solves again where that raises a doubt.
- * tangents.c carries derivatives by parameters along. */
-
-#define TINY 1e-300     /* no state has digits below this */
-#define SHORTEST 1e-150 /* of all pieces */
-#define CONVERGED 0.01 /* of the tolerance, for an iteration: these errors add up over the pieces */
-
-typedef struct {
-    double rtol, atol;
-} tolerance;
-
-/* The equations u = past + (b + c h^a Q) f on one piece, and when they count as solved. */
-typedef struct {
-    const nodal *past;
-    nodal *u, *f;
-    double *absolute, relative;                   /* a smaller change of u is as good as none */
-    void (*linearised)(hamc_solver *s, nodal *f); /* NULL, or what stands for the model's f */
-} collocation;
-
-/* The choice between fixed-point iteration and Newton's method. */
-typedef struct {
-    int is_stiff;
-    int turns;          /* taken on the last piece */
-    double unsolved;    /* what was left to move then, where 1 is the most allowed */
-    double coupling;    /* its second move over its first, about |J| h^a / 2; or infinite */
-    double digits;      /* to which it solves */
-    double newton_cost; /* of a piece, in turns of fixed-point iteration */
-    double wasted;      /* the turns that stiffness has cost since Newton's method was last used */
-    int patience;       /* doublings of the wait, one for each needless change */
-    int easy_pieces;
-    int has_split;
-} iteration;
-
-typedef struct {
-    double allowance; /* how far its level may be back across, just after it was thrown */
-    double peak;      /* the largest |level| so far */
-    int returns;      /* throws since the level was last clear of 0 */
-    double level;     /* when its side was chosen, at this instant; or NaN */
-} switch_state;
-
-typedef struct {
-    double next;    /* the end, the planned stop, or a switch found ahead */
-    double planned; /* the next periodic event or break of a delay; or infinite */
-    int pending;    /* that switch, or -1 */
-    double *side, *count;
-    switch_state *state;
-} stops;
-
-typedef struct {
-    int holds; /* its condition, when last looked at */
-    int is_due;
-    double turn;  /* of a periodic one: how many periods its next time is after its first */
-    double fired; /* when it last did */
-} event_state;
-
-/* A piece that a delay may look back to. Legendre coefficients follow, by delayed component. */
-typedef struct {
-    double origin, offset, length;
-    double smoothness; /* the solution starts like this power of the time since; or infinite */
-} past_piece;
-
-typedef struct {
-    double length;
-    double origin; /* the segment's, less the delay: exactly an earlier one's, if it is so near */
-    size_t source; /* the first piece whose start may yet bring a break */
-} lag;
-
-typedef struct {
-    char *ring;
-    size_t capacity, stride;
-    size_t oldest, newest; /* counted from the start; `newest` is the next to be written */
-    int *place;            /* by component: among those that are kept, or -1 */
-    double *initial;       /* by component */
-    nodal *legendre;       /* by component, of the iterate in hand */
-    lag *lags;             /* by delayed value; the first of each delay's is used */
-    int delays;
-    double shortest, longest;
-    double smoothness;  /* of the segment in hand, until it has a piece */
-    int is_overlapping; /* a delay is shorter than the piece */
-} delays;
-
-typedef struct {
-    double *start;              /* each value at the start of the piece */
-    double *peak;               /* each argument's largest size */
-    double *slack, *any_slack;  /* for the roots: what is allowed, and what iteration is given */
-    int has_timed, has_untimed; /* watches or switches of each kind */
-} watches;
-
-typedef struct {
-    nodal scale, inverse, rate; /* u/u(start), its reciprocal, and f/u */
-    int is_used;
-} frame;
-
-/* An estimate of the solution's error. */
-typedef struct {
-    double *error;
-    double *noise; /* the sum of the rounding errors, which no tolerance lowers */
-    nodal *past, *u, *f;
-    frame *frames;
-    double *absolute;
-    int is_in_doubt;
-    double lost_at; /* when a state that had underflowed may have mattered again */
-    int lost_state;
-} drift;
-
-#define LANDMARKS 4
-
-/* The comparison of the answer with a tighter pass. */
-typedef struct {
-    double *peak, *difference; /* by state: the answer's, and the largest so far */
-    size_t trusted;            /* how many of the times have passed */
-    int *is_swamped; /* by state: it was given a value, and atol is not small beside its peak */
-    int is_second, first_state;
-    size_t first_trusted; /* what the first check found, during the second */
-    /* The answer where its drift last grew. Two passes that differ there may yet end alike, and wrong. */
-    double landmark_time[LANDMARKS], *landmark; /* [LANDMARKS][states] */
-    size_t landmarks;                           /* how many there have been */
-} comparison;
-
-/* The caller's request, and the pass over it that is under way. */
-typedef struct {
-    hamc_solve_options options;
-    const double *params, *t;
-    hamc_batch batch;
-    double *y; /* of the set in hand */
-    char *reports;
-    size_t times, set;
-    hamc_status verdict;
-    int culprit, is_paused, is_marching;
-
-    size_t next;           /* the first time still to be reached */
-    size_t attempts;       /* at pieces, in this pass */
-    size_t checked_events; /* those fired by checks, which are not reported */
-    int is_check;          /* it compares its values with y */
-} request;
-
-struct hamc_solver {
-    const hamc_model *model;
-    radau_rule rule;
-    vec *c;
-    int has_constants;
-    tolerance tolerance;
-    position at;
-    track *tracks;
-    piece piece;
-    view nodes, probe;
-    nodal *spare, *change; /* room to work in, by component */
-    double *absolute, *fading;
-    int is_fading;     /* the piece counts by its effect on later times, which is so much less */
-    double floors_end; /* the offset up to which the tracks' floors hold; 0 before they are set */
-    double horizon;    /* how long an error may be counted on to fade */
-    double calm_rate;  /* the largest |f| when pieces were last of ordinary length */
-    struct {
-        double time;
-        int attempts, thrown; /* since that time; the last switch among them, or -1 */
-    } progress;
-    double effort, turn_effort, factor_effort; /* in vector operations */
-
-    history history;
-    controller controller;
-    iteration iteration;
-    newton_matrix matrix;
-    stops stops;
-    event_state *events;
-    nodal *assigned, *named; /* by target, and by output */
-    double *first_leap;      /* by state */
-    double *leap_base;       /* by component */
-    delays delays;
-    watches watches;
-    drift drift;
-    hamc_tangents *tangents; /* NULL, or those of this pass */
-    comparison check;
-    request request;
-    hamc_solve_report report;
-};
-typedef hamc_solver solver;
-
-INLINE double end_time(const solver *s) { return s->request.t[s->request.times - 1]; }
-INLINE double wanted_time(const solver *s) { return s->request.t[s->request.next]; }
-
-INLINE double elapsed(const solver *s) { return (s->at.origin - s->model->start) + s->at.offset; }
-
-INLINE vec place_in_piece(const solver *s, vec t) {
-    return ((t - s->at.origin) - s->at.offset) / s->piece.length;
-}
-
-/* A time too short to move the states, unless their order is near 0. */
-INLINE int is_instant(const solver *s, double time) {
-    return pow(time, s->history.lowest_order) <= 1e-14;
-}
-
-INLINE int can_jump(const hamc_model *model) { return model->events || model->has_leaps; }
-INLINE int ends_segment(const solver *s) {
-    return s->stops.pending >= 0 || s->stops.next == s->stops.planned;
-}
-
-/* Times that differ by no more, such as 3 * 0.1 and 0.3, are one. */
-INLINE double time_slack(const solver *s, double t) {
-    return 8 * DBL_EPSILON * larger(fabs(t), fabs(s->model->start));
-}
-
-/* A size towards the piece's end, from two nodes since the component may cross 0 at one. */
-INLINE double end_size(const nodal *u) {
-    const double inner = fabs(u->at[NODES - 4]), end = fabs(u->at[LAST]);
-    return end > inner ? end : inner;
-}
-
-/* views.c */
-INTERNAL void lay_out_view(view *v, const hamc_model *model, arena *memory);
-INTERNAL void move_view(const solver *s, view *v);
-INTERNAL void inspect_view(const solver *s, view *v);
-INTERNAL const nodal *rounding_in(const solver *s, view *v);
-INTERNAL void stand_still(solver *s, view *v);
-INTERNAL void move_probe(solver *s, int is_timed);
-INTERNAL void probe_piece(solver *s, int is_timed);
-
-/* iteration.c */
-INTERNAL void guess_piece(solver *s);
-INTERNAL outcome solve_piece(solver *s);
-INTERNAL outcome solve_linearised(solver *s, const collocation *system);
-INTERNAL outcome settle_linearised(solver *s, const collocation *system);
-INTERNAL void note_stall(solver *s);
-INTERNAL double most_rise(const solver *s);
-INTERNAL void review_iteration(solver *s, int was_held_back);
-
-/* error.c */
-INTERNAL void measure_noise(solver *s);
-INTERNAL double noise_of_rate(const solver *s, int i);
-INTERNAL double noise_of(const solver *s, int i, double size);
-INTERNAL double left_out_of_rate(const solver *s, int i, const nodal *legendre);
-INTERNAL double judge_piece(solver *s);
-INTERNAL void set_floors(solver *s);
-
-/* watches.c */
-INTERNAL outcome check_watches(solver *s, int is_timed);
-INTERNAL outcome check_roots(solver *s);
-INTERNAL outcome check_poles(solver *s);
-INTERNAL void advance_watches(solver *s);
-INTERNAL int find_undefined(solver *s);
-INTERNAL int is_root_vanishing(const solver *s);
-INTERNAL int find_pole(const solver *s);
-
-/* stops.c */
-INTERNAL int find_switch(solver *s, int is_timed);
-INTERNAL void settle_switches(solver *s);
-INTERNAL double distance_to_switch(solver *s);
-INTERNAL hamc_status throw_switch(solver *s);
-INTERNAL int find_blocked_switch(solver *s);
-INTERNAL void start_switches(solver *s);
-INTERNAL int choose_sides(solver *s, int thrown, int has_jumped);
-
-/* events.c */
-INTERNAL void start_events(solver *s);
-INTERNAL double next_periodic_event(const solver *s);
-INTERNAL int find_due_event(solver *s);
-INTERNAL hamc_status fire_event(solver *s, int k);
-
-/* leaps.c */
-INTERNAL hamc_status take_leap(solver *s, int is_start);
-INTERNAL void report_leap(solver *s);
-
-/* delays.c */
-INTERNAL void lay_out_delays(delays *d, const hamc_model *model, arena *memory);
-INTERNAL void open_delays(solver *s, size_t spare);
-INTERNAL void start_delays(solver *s);
-INTERNAL void pass_breaks(solver *s, int is_switch);
-INTERNAL double next_break(const solver *s);
-INTERNAL void recall_delayed(solver *s, view *v, const nodal *offset, const nodal *legendre);
-INTERNAL void recall_for_piece(solver *s);
-INTERNAL void recall_within_piece(solver *s);
-INTERNAL hamc_status keep_for_delays(solver *s);
-
-/* segments.c */
-INTERNAL hamc_status start_march(solver *s);
-INTERNAL hamc_status start_segment(solver *s, double origin, int thrown);
-
-/* drift.c */
-INTERNAL void start_drift(solver *s);
-INTERNAL outcome carry_drift(solver *s);
-INTERNAL void add_drift(solver *s, double error);
-INTERNAL double excused_noise(const solver *s, int i, double peak);
-
-/* check.c */
-INTERNAL int needs_check(solver *s);
-INTERNAL int needs_second_check(solver *s, hamc_status *status);
-INTERNAL void keep_landmark(solver *s);
-INTERNAL hamc_status check_landmarks(solver *s);
-INTERNAL void disturb(solver *s);
-INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride);
-
-/* tangents.c */
-INTERNAL void start_tangents(solver *s);
-INTERNAL void carry_tangents(solver *s);
-INTERNAL void deliver_tangents(solver *s, size_t first, size_t count, int is_within);
-
-/* output.c */
-INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times);
-INTERNAL double nearest_wanted(const solver *s, double t);
-INTERNAL hamc_status deliver_piece(solver *s);
-INTERNAL hamc_status deliver_constant(solver *s, double end);
-
-/* march.c */
-INTERNAL hamc_status step_forward(solver *s);
-
-/* ---- Looking at the model's inner parts, at 16 times ---- */
-
-INTERNAL void lay_out_view(view *v, const hamc_model *model, arena *memory) {
-    v->now.width = SPAN;
-    TAKE(memory, v->now.timed, model->timed_parts);
-    TAKE(memory, v->now.delayed, model->delayed_values);
-    TAKE(memory, v->u, model->components);
-    TAKE(memory, v->level,
-         model->switches + 2 * model->watches + model->conditions + model->counts);
-    TAKE(memory, v->rounding, model->components + model->switches + model->watches);
-    v->argument = v->level ? v->level + model->switches : NULL;
-    v->value = v->level ? v->argument + model->watches : NULL;
-    v->condition = v->level ? v->value + model->watches : NULL;
-    v->count = v->level ? v->condition + model->conditions : NULL;
-}
-
-/* After its times have been set. */
-INTERNAL void move_view(const solver *s, view *v) {
-    if (s->model->timed_parts) s->model->time_values(&v->now);
-    v->has_rounding = 0;
-}
-
-INTERNAL void inspect_view(const solver *s, view *v) { s->model->inspect(&v->now, v->u, v->level); }
-
-/* Of the rates, then the levels, then the watches' arguments. */
-INTERNAL const nodal *rounding_in(const solver *s, view *v) {
-    if (!v->has_rounding) s->model->rounding(&v->now, v->u, v->rounding);
-    v->has_rounding = 1;
-    return v->rounding;
-}
-
-/* To its times, which lie within the piece. What is timed needs no states. */
-INTERNAL void move_probe(solver *s, int is_timed) {
-    view *v = &s->probe;
-    nodal offset;
-    for (int b = 0; b < SPAN; b++) offset.v[b] = v->now.t.v[b] - s->at.origin;
-    if (!is_timed) recall_delayed(s, v, &offset, s->piece.u_legendre);
-    for (int b = 0; b < SPAN && !is_timed; b++) {
-        vec p[NODES];
-        legendre_basis(p, place_in_piece(s, v->now.t.v[b]));
-        for (int i = 0; i < s->model->components; i++)
-            v->u[i].v[b] = legendre_sum(s->piece.u_legendre[i].at, p);
-    }
-    move_view(s, v);
-    s->effort += 2 * s->turn_effort;
-}
-
-INTERNAL void probe_piece(solver *s, int is_timed) {
-    move_probe(s, is_timed);
-    inspect_view(s, &s->probe);
-}
-
-/* All of the view holds the components as they stand between two pieces. */
-INTERNAL void stand_still(solver *s, view *v) {
-    fill(&v->now.t, time_of(&s->at));
-    for (int i = 0; i < s->model->components; i++) fill(&v->u[i], s->tracks[i].value);
-    if (s->model->delayed_values) {
-        nodal offset;
-        fill(&offset, s->at.offset);
-        recall_delayed(s, v, &offset, NULL);
-    }
-    move_view(s, v);
-}
-
-/* ---- Solving one piece: u = past + (b + c h^a Q) f, and f = f(t, u), at the nodes ----
- * Fixed-point iteration serves while the pieces are short against the fastest rate, and a simplified
- * Newton's method beyond that (Hairer and Wanner, section IV.8). */
-
-#define STUCK 8 /* a change within this many CONVERGED that does not shrink is rounding */
-
-#define STEEPEST_GUESS 12
-#define TURN_LIMIT 60
-#define TURNS_PER_DIGIT 8  /* iteration that is slower than this has stalled */
-#define DIVERGENT_TURNS 10 /* by which the leading digits must have begun to settle */
-#define BEST_TURNS 22      /* and one more for each digit */
-#define STUBBORN 4         /* rejections in a row that show that shorter pieces do not help */
-
-#define NEWTON_LIMIT 32
-#define NEWTON_PACE 1.8      /* turns for each digit, at the best length */
-#define SLOW_CONTRACTION 0.3 /* past this, the Jacobian is evaluated again */
-#define LEAST_CONTRACTION 0.01
-#define HOPELESS 0.7       /* a contraction */
-#define JACOBIAN_LIMIT 3   /* for one piece */
-#define MIDDLE (NODES / 2) /* the node at which it is frozen */
-#define EASY 0.1           /* a stiffness at which fixed-point iteration is the cheaper */
-#define EASY_PIECES 2
-#define MOST_PATIENCE 8
-
-/* Sets u from f for `count` components of one order, and adds to `moved` how far that moved them. */
-INLINE vec integrate_some(const solver *s, const collocation *system, int first, const int count,
-                          const int has_leaps, vec moved) {
-    const double gain = s->piece.gain[first];
-    nodal integral[TOGETHER];
-    transform_some(integral, s->history.kernel_of[first]->integral, system->f + first, count);
-    FOR_UNROLLED (int k = 0; k < count; k++) {
-        nodal *u = &system->u[first + k];
-        const double weight = 1 / (system->absolute[first + k] + system->relative * end_size(u));
-        vec change = splat(0);
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
-            if (has_leaps) next += s->piece.leap[first + k] * system->f[first + k].v[b];
-            change += vec_abs(next - u->v[b]);
-            u->v[b] = next;
-        }
-        moved += change * weight;
-    }
-    return moved;
-}
-
-static vec integrate_with_leaps(const solver *s, const collocation *system) {
-    vec moved = splat(0);
-    for (int i = 0; i < s->model->components; i++)
-        moved = integrate_some(s, system, i, 1, 1, moved);
-    return moved;
-}
-
-/* Returns how far u moved: under 1 is as good as still. NaN passes. */
-INLINE double integrate(const solver *s, const collocation *system) {
-    const int *alike = s->history.alike;
-    vec moved = splat(0);
-    if (s->model->has_leaps) return largest_lane(integrate_with_leaps(s, system));
-    for (int i = 0, n = s->model->components; i < n;)
-        if (alike[i] >= TOGETHER)
-            moved = integrate_some(s, system, i, TOGETHER, 0, moved), i += TOGETHER;
-        else moved = integrate_some(s, system, i++, 1, 0, moved);
-    return largest_lane(moved);
-}
-
-INLINE void evaluate_rates(solver *s, const collocation *system, nodal *f) {
-    if (s->delays.is_overlapping && !system->linearised) recall_within_piece(s);
-    if (system->linearised) system->linearised(s, f);
-    else s->model->rates(&s->nodes.now, system->u, f);
-    s->report.evaluations += system->linearised ? 0 : NODES;
-    s->effort += s->turn_effort;
-}
-
-INLINE double least_change(const solver *s, int i) {
-    const track *own = &s->tracks[i];
-    return CONVERGED * (s->tolerance.atol + s->tolerance.rtol * own->floor + TINY)
-           + noise_of(s, i, fabs(own->value));
-}
-
-static void set_convergence(solver *s) {
-    for (int i = 0; i < s->model->components; i++) s->absolute[i] = least_change(s, i);
-}
-
-/* What is left to move, if each turn moves `contraction` times as far as the one before. */
-INLINE double left_to_move(double moved, double contraction) {
-    return moved == 0 ? 0 : contraction < 1 ? moved * contraction / (1 - contraction) : HUGE_VAL;
-}
-
-INLINE outcome solved(solver *s, double unsolved) {
-    s->iteration.unsolved = unsolved;
-    return SOLVED;
-}
-
-/* The rounding of f is measured once, when the iteration first fails to gain. */
-static int allow_for_noise(solver *s, const collocation *system) {
-    if (system->linearised || s->nodes.has_rounding) return 0;
-    measure_noise(s);
-    set_convergence(s);
-    return 1;
-}
-
-static outcome iterate(solver *s, const collocation *system) {
-    double before = 0, earlier = HUGE_VAL;
-    for (int turn = 1; turn <= TURN_LIMIT; turn++) {
-        evaluate_rates(s, system, system->f);
-        const double moved = integrate(s, system);
-        if (system->linearised && moved <= 1) return SOLVED;
-        if (!system->linearised) s->iteration.turns = turn;
-        if (!system->linearised && turn == 2 && before > 1 / CONVERGED)
-            s->iteration.coupling = moved / before;
-        if (moved <= 1 && left_to_move(moved, moved / before) <= 1)
-            return solved(s, left_to_move(moved, moved / before));
-        if (moved <= STUCK && turn > TURNS_PER_DIGIT && moved >= before && !system->linearised)
-            return solved(s, moved);
-        if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
-            return turn > 2 ? STALLED : UNDEFINED;
-        /* A perturbation may swell before it settles, so it gets the turns that the solution took. */
-        const int may_give_up = !system->linearised || turn >= s->iteration.turns;
-        if (may_give_up && turn >= DIVERGENT_TURNS && moved * system->relative > 1
-            && moved > 0.9 * before)
-            break;
-        if (may_give_up && turn % TURNS_PER_DIGIT == 0) {
-            const int is_gaining = moved < 0.1 * earlier;
-            if (!is_gaining && (moved > 2 * earlier || !allow_for_noise(s, system))) break;
-            earlier = is_gaining ? moved : earlier;
-        }
-        before = moved;
-    }
-    return STALLED;
-}
-
-static void freeze_jacobian(solver *s) {
-    const hamc_model *model = s->model;
-    view *point = &s->probe;
-    fill(&point->now.t, s->nodes.now.t.at[MIDDLE]);
-    for (int k = 0; k < model->timed_parts; k++)
-        fill(&point->now.timed[k], s->nodes.now.timed[k].at[MIDDLE]);
-    for (int k = 0; k < model->delayed_values; k++)
-        fill(&point->now.delayed[k], s->nodes.now.delayed[k].at[MIDDLE]);
-    for (int i = 0; i < model->components; i++) fill(&point->u[i], s->piece.u[i].at[MIDDLE]);
-    find_jacobian(model, &point->now, point->u, s->spare, s->change, s->matrix.jacobian);
-    for (int k = 0; k < model->jacobian.start[model->components]; k++)
-        if (!(fabs(s->matrix.jacobian[k]) <= DBL_MAX)) s->matrix.jacobian[k] = 0;
-}
-
-/* The piece would leap a growing mode, and so damp it or land on a spurious root, where the
- * determinant is negative. A state too small for the error test to notice is judged by itself. */
-static int leaps_growth(const solver *s) {
-    int is_negative = 0;
-    for (int i = 0; i < s->model->components; i++) {
-        const track *own = &s->tracks[i];
-        if (s->matrix.pivot[i] > 0 || (own->value == 0 && own->rate == 0 && s->drift.error[i] == 0))
-            continue;
-        if (fabs(own->value) < (s->tolerance.atol + TINY) / CONVERGED) return 1;
-        is_negative = !is_negative;
-    }
-    return is_negative;
-}
-
-static int factor_newton(solver *s) {
-    iteration *it = &s->iteration;
-    if (!it->has_split) split_matrix(&s->matrix, &s->rule, s->history.order);
-    it->has_split = 1;
-    s->report.factorisations++;
-    s->effort += s->factor_effort;
-    return factor_matrix(&s->matrix, s->piece.gain, s->piece.leap, s->request.options.is_ended)
-           && !leaps_growth(s);
-}
-
-/* The unknown is f, not u: recomputing f from u would multiply u's rounding by the stiffness. */
-static double newton_turn(solver *s, const collocation *system) {
-    const int n = s->model->components;
-    nodal *change = s->change, *f = system->f;
-    evaluate_rates(s, system, change);
-    for (int i = 0; i < n; i++)
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) change[i].v[b] -= f[i].v[b];
-    solve_linear(&s->matrix, change);
-    for (int i = 0; i < n; i++)
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) f[i].v[b] += change[i].v[b];
-    s->effort += 2 * s->turn_effort + 4. * s->model->factors.start[n];
-    return integrate(s, system);
-}
-
-static outcome newton(solver *s, const collocation *system) {
-    double before = HUGE_VAL;
-    int jacobians = 0, is_stale = 1;
-    for (int turn = 1; turn <= NEWTON_LIMIT; turn++) {
-        if (is_stale) {
-            jacobians++;
-            freeze_jacobian(s);
-            if (!factor_newton(s)) break;
-            if (jacobians > 2) allow_for_noise(s, system);
-            set_convergence(s);
-        }
-        const double moved = newton_turn(s, system), contraction = moved / before;
-        /* The first turns remove the smooth part of the error, which flatters the contraction. */
-        const double least = s->matrix.mismatch + LEAST_CONTRACTION;
-        const double left = turn > 2 ? left_to_move(moved, larger(contraction, least)) : moved;
-        s->iteration.turns = turn;
-        if (smaller(left, moved) <= 1) return solved(s, smaller(left, moved));
-        if (moved <= 1 / CONVERGED && jacobians > 2 && contraction >= 0.7) return solved(s, moved);
-        if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components)) return UNDEFINED;
-        const int is_slow = !is_stale && contraction > SLOW_CONTRACTION + s->matrix.mismatch;
-        if (is_slow && jacobians == JACOBIAN_LIMIT && contraction > HOPELESS) break;
-        is_stale = (turn == 1 || is_slow) && jacobians < JACOBIAN_LIMIT;
-        before = moved;
-    }
-    return STALLED;
-}
-
-/* f goes on as it was heading: along its tangent, or exponentially if that leads towards 0. Over a
- * stiff piece this would overshoot, so there f stays as it is, or without memory u does. */
-INTERNAL void guess_piece(solver *s) {
-    piece *p = &s->piece;
-    const int n = s->model->components;
-    for (int i = 0; i < n; i++) {
-        const track *own = &s->tracks[i];
-        const double rise = own->slope * p->length, decay = rise / own->rate;
-        nodal *f = &p->f[i];
-        if (s->iteration.is_stiff) fill(f, s->history.order[i] == 1 && !p->leap[i] ? 0 : own->rate);
-        else if (decay < 0 && decay > -STEEPEST_GUESS)
-            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-                const vec x = -decay / 4 * s->rule.node.v[b];
-                const vec root =
-                    1.0 / (1.0 + x * (1.0 + (s->history.order[i] == 1 ? 0.55 : 0) * x));
-                f->v[b] = own->rate * (root * root) * (root * root);
-            }
-        else
-            FOR_UNROLLED (int b = 0; b < SPAN; b++) f->v[b] = own->rate + rise * s->rule.node.v[b];
-    }
-    const collocation system = {p->past, p->u, p->f, s->absolute, 1, NULL};
-    integrate(s, &system);
-    s->nodes.has_rounding = 0;
-}
-
-/* Whether the rounding that the iteration allowed for came from a wild iterate. */
-static int was_too_lenient(solver *s, double relative) {
-    for (int i = 0; i < s->model->components; i++) {
-        const double used = s->absolute[i], own = relative * end_size(&s->piece.u[i]);
-        if (CONVERGED * used > own + least_change(s, i)) return 1;
-    }
-    return 0;
-}
-
-/* It leaves the rounding of f measured, at the solution. */
-INTERNAL outcome solve_piece(solver *s) {
-    const double relative = CONVERGED * s->tolerance.rtol + 4 * DBL_EPSILON;
-    const collocation system = {s->piece.past, s->piece.u, s->piece.f, s->absolute, relative, NULL};
-    guess_piece(s);
-    if (s->delays.is_overlapping) recall_within_piece(s);
-    s->iteration.coupling = HUGE_VAL;
-    for (int round = 0; round < 2; round++) {
-        if (!s->iteration.is_stiff) set_convergence(s);
-        const outcome result = s->iteration.is_stiff ? newton(s, &system) : iterate(s, &system);
-        const int has_measured = s->nodes.has_rounding;
-        if (result != SOLVED) return result;
-        s->nodes.has_rounding = 0;
-        measure_noise(s);
-        if (!has_measured || !was_too_lenient(s, relative)) return SOLVED;
-    }
-    return STALLED;
-}
-
-/* To about one digit, from u = past and f = 0. */
-INTERNAL outcome solve_linearised(solver *s, const collocation *system) {
-    if (!s->iteration.is_stiff) return iterate(s, system);
-    /* One turn does, unless the solution itself was too still to show that the Jacobian fits. */
-    for (int turn = 1; turn <= TURNS_PER_DIGIT; turn++)
-        if (newton_turn(s, system) <= 1 || s->iteration.turns > 2) return SOLVED;
-    return STALLED;
-}
-
-/* To its tolerance, from a guess of f. The piece is not tried again, so this has more patience. */
-INTERNAL outcome settle_linearised(solver *s, const collocation *system) {
-    integrate(s, system);
-    for (int turn = 1; turn <= 2 * TURN_LIMIT; turn++) {
-        if (!s->iteration.is_stiff) evaluate_rates(s, system, system->f);
-        const double moved = s->iteration.is_stiff ? newton_turn(s, system) : integrate(s, system);
-        if (moved <= 1) return SOLVED;
-    }
-    return STALLED;
-}
-
-/* Newton's method is tried once stiffness has cost about as much as one of its pieces would. */
-static void count_waste(solver *s, double share, int is_urgent) {
-    iteration *it = &s->iteration;
-    it->wasted += share * it->turns;
-    it->is_stiff = is_urgent || it->wasted > ldexp(it->newton_cost, it->patience);
-    it->easy_pieces = 0;
-}
-
-INTERNAL void note_stall(solver *s) {
-    if (!s->iteration.is_stiff)
-        count_waste(s, 1, s->controller.rejections >= STUBBORN || s->model->has_leaps);
-}
-
-/* In rungs. The turns grow about as the length does, so past some number shorter pieces are cheaper. */
-INTERNAL double most_rise(const solver *s) {
-    const iteration *it = &s->iteration;
-    const double best = it->is_stiff ? it->digits * (NEWTON_PACE + 8 * s->matrix.mismatch)
-                                     : BEST_TURNS + it->digits;
-    return 8 * it->turns < best ? HUGE_VAL : larger(2 * log2(best / it->turns), -1);
-}
-
-/* After a piece is accepted. */
-INTERNAL void review_iteration(solver *s, int was_held_back) {
-    iteration *it = &s->iteration;
-    if (!it->is_stiff) {
-        if (was_held_back && it->turns > BEST_TURNS) count_waste(s, 0.5, 0);
-        return;
-    }
-    const double growth = exp2((s->controller.rung - s->piece.rung) / 2);
-    it->easy_pieces = s->matrix.stiffness * growth < EASY ? it->easy_pieces + 1 : 0;
-    if (s->matrix.stiffness > 1) it->patience = 0;
-    if (it->easy_pieces < EASY_PIECES) return;
-    it->patience += it->patience < MOST_PATIENCE;
-    it->is_stiff = 0;
-    it->wasted = 0;
-}
-
-/* ---- The error of a piece, as a multiple of the tolerance ----
- * Each component is measured against its own size at the piece's end, however small, since that is
- * what later times inherit. Only rounding and underflow set a limit to this. */
-
-#define LENIENCY 256 /* how far ahead the next wanted time must lie for a piece to be rough */
-#define LEAST_TOLERANCE 2e-14 /* relative: what rounding alone may take */
-#define NOISE_SHARE 0.02
-#define NOISE_MARGIN 4
-#define LEAP_NOISE 8
-#define KERNEL_ERROR 4e-13 /* of the integral over one piece, where the modes take it over */
-#define DENSE_SHARE 0.25   /* of a polynomial's tail, which shows between its nodes */
-#define ROUGH 16           /* tolerances of error, past which a piece is no use as dense output */
-#define FLOOR_NODE 3       /* an eighth of the way along: too early for much exponential growth */
-#define RISING 1e-6        /* a component with a smaller share of noise has digits to lose */
-#define NEAR_ZERO 1e-8     /* of its size at that node, under which a component starts from 0 */
-
-/* Where f is a small difference of large terms, its rounding outweighs that of u. */
-INTERNAL void measure_noise(solver *s) {
-    const nodal *size = rounding_in(s, &s->nodes);
-    for (int i = 0; i < s->model->components; i++) {
-        nodal finite;
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) finite.v[b] = finite_or_zero(size[i].v[b]);
-        s->tracks[i].rate_noise = DBL_EPSILON * largest(&finite);
-    }
-}
-
-/* What that adds to component i over this piece, unless it decays at once. */
-INTERNAL double noise_of_rate(const solver *s, int i) {
-    const double added = s->tracks[i].rate_noise * (s->piece.gain[i] + s->piece.leap[i]);
-    return s->iteration.is_stiff ? added / (1 + s->matrix.damping[i]) : added;
-}
-
-/* What all rounding may do. With memory, the component is a sum over its whole past. If its first
- * leap is taken off, it is the difference of two, which errors in the other states upset too. */
-INTERNAL double noise_of(const solver *s, int i, double size) {
-    const double summed =
-        s->history.order[i] < 1 ? s->tracks[i].peak + fabs(s->piece.past[i].at[0]) : 0;
-    const int is_difference = s->piece.leap[i] && s->model->component[i].is_continuous;
-    size += is_difference ? LEAP_NOISE * fabs(s->piece.past[i].at[0]) : 0;
-    return 4 * DBL_EPSILON * (size + summed) + noise_of_rate(s, i);
-}
-
-/* What a rate's polynomial leaves out. J^a smooths it, by about the factor here. */
-INTERNAL double left_out_of_rate(const solver *s, int i, const nodal *legendre) {
-    const double error = tail(legendre) * s->piece.gain[i] * (0.2 - 0.18 * s->history.order[i]);
-    return s->is_fading ? error * s->fading[i] : error;
-}
-
-static double error_of_rate(solver *s, int i) {
-    nodal *legendre = &s->piece.f_legendre[i];
-    transform(legendre, s->rule.to_legendre, &s->piece.f[i]);
-    return left_out_of_rate(s, i, legendre);
-}
-
-/* What u's polynomial leaves out between the nodes. */
-INLINE double error_of_value(solver *s, int i) {
-    const double start = s->tracks[i].value;
-    nodal change, *legendre = &s->piece.u_legendre[i]; /* the change keeps a large state's digits */
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) change.v[b] = s->piece.u[i].v[b] - start;
-    transform(legendre, s->rule.to_legendre, &change);
-    const double error = larger(DENSE_SHARE * tail(legendre), fabs(at_start(legendre)));
-    legendre->at[0] += start;
-    return error;
-}
-
-/* The last node that is not past the next wanted time, or -1. */
-static int node_before_wanted(const solver *s) {
-    int node = -1;
-    while (node < LAST && s->nodes.now.t.at[node + 1] <= wanted_time(s)) node++;
-    return node;
-}
-
-/* An error in f on [t, t + h] has faded by (h/d)^(1-a) at a distance d. So a piece at the start of
- * a segment, long before the next wanted time, need not be right point by point. For small orders
- * it could not be: t^a is not smooth on any piece that a double can hold. Returns that h/d, with a
- * margin. A piece that is minute against its segment, as at a singularity, counts by itself. */
-static double nearness_of_wanted(const solver *s) {
-    const double h = s->piece.length, offset = s->at.offset;
-    const double done = h < 1e-9 * offset ? h : offset + h;
-    if (!has_memory(&s->history)) return 1;
-    return LENIENCY * done / smaller(wanted_time(s) - s->at.origin, s->horizon);
-}
-
-/* A shorter piece would have the noise too. A small share of it counts, to steady the lengths. */
-INLINE double beyond_noise(double error, double noise) {
-    return larger(error - noise, NOISE_SHARE * error);
-}
-
-/* What component i may be off by without any fault of the piece's length. */
-INLINE double noise_in_test(const solver *s, int i, double size) {
-    const double integral = fabs(s->piece.gain[i] * s->piece.f[i].at[LAST]);
-    const double of_kernel = KERNEL_ERROR * smaller(integral, s->tracks[i].peak);
-    /* Where it passes 0 at a singularity, it is known only as well as the time is. */
-    const int is_minute = s->piece.length < 0x1p-30 * s->at.offset;
-    const double of_time =
-        is_minute ? DBL_EPSILON * s->at.offset * fabs(s->piece.f[i].at[LAST]) : 0;
-    return NOISE_MARGIN * noise_of(s, i, size) + (s->history.order[i] < 1 ? of_kernel : of_time);
-}
-
-/* Component i between the nodes. It may grow by decades within the piece, so a wanted value, which
- * comes after the node `front`, gets digits of its own. Marks a piece that is unfit for others. */
-INLINE double judge_values(solver *s, int i, double noise, int is_wanted, int front) {
-    const track *own = &s->tracks[i];
-    const nodal *u = &s->piece.u[i];
-    const double rtol = s->tolerance.rtol, least = s->tolerance.atol + TINY;
-    const double start = fabs(own->value), end = end_size(u), between = error_of_value(s, i);
-    const double drowned = DBL_EPSILON * larger(start, end); /* the polynomial's own rounding */
-    if (i < s->model->states)
-        s->piece.is_rough |= between + drowned > ROUGH * (least + rtol * smaller(start, end));
-    if (!is_wanted || (i >= s->model->states && !s->request.options.outputs)) {
-        const int hands_on_only_f = s->history.order[i] < 1 && !s->model->delayed_values;
-        return hands_on_only_f ? 0 : beyond_noise(between, noise) / own->allowed;
-    }
-    const double early = front < 0 ? start : larger(start, fabs(u->at[front]));
-    const double local = larger(smaller(early, end), own->floor);
-    const double error = beyond_noise(between, noise) / (least + noise + rtol * local);
-    if (start >= end || noise > RISING * end) return error;
-    return larger(error, drowned / (least + (rtol + LEAST_TOLERANCE) * local));
-}
-
-/* Returns -1 if rounding alone passes the tolerance. */
-INTERNAL double judge_piece(solver *s) {
-    piece *p = &s->piece;
-    const double rtol = s->tolerance.rtol, atol = s->tolerance.atol;
-    const double nearness = nearness_of_wanted(s);
-    const int is_wanted = wanted_time(s) <= p->end, front = is_wanted ? node_before_wanted(s) : -1;
-    const int is_rough =
-        !is_wanted && has_memory(&s->history) && (nearness < 1 || s->at.offset == 0);
-    double worst = 0;
-    s->is_fading = nearness < 1;
-    if (s->is_fading) raise_to_orders(&s->history, s->fading, nearness, 1);
-    p->is_rough = is_rough;
-    for (int i = 0; i < s->model->components; i++) {
-        track *own = &s->tracks[i];
-        const double end = end_size(&p->u[i]), size = larger(fabs(own->value), end);
-        const double noise = noise_in_test(s, i, size);
-        double error = 0;
-        own->allowed = atol + TINY + noise + rtol * larger(end, own->floor);
-        if (s->history.order[i] < 1 || is_rough)
-            error = beyond_noise(error_of_rate(s, i), noise) / own->allowed;
-        if (!is_rough) error = larger(error, judge_values(s, i, noise, is_wanted, front));
-        else if (s->watches.has_untimed || s->model->delayed_values) error_of_value(s, i);
-        const int is_unreachable = atol < (LEAST_TOLERANCE - rtol) * size;
-        if (is_unreachable || !(error <= worst)) {
-            worst = error;
-            s->report.state = s->model->component[i].state;
-        }
-        if (is_unreachable) return -1;
-    }
-    return worst;
-}
-
-/* After the first piece of a segment is rejected. A component that rises from 0 like a power of t
- * has the same relative error on a piece of any length. So while the pieces shrink and grow again,
- * it is measured against a size that it reached on this one. */
-INTERNAL void set_floors(solver *s) {
-    if (s->at.offset > 0 || s->floors_end > 0) return;
-    const int before = node_before_wanted(s), node = before < FLOOR_NODE ? before : FLOOR_NODE;
-    if (node < 0) return;
-    s->floors_end = s->piece.length * s->rule.node.at[node];
-    for (int i = 0; i < s->model->components; i++) {
-        const double reached = fabs(s->piece.u[i].at[node]);
-        if (fabs(s->tracks[i].value) <= NEAR_ZERO * reached) s->tracks[i].floor = reached;
-    }
-}
-
-/* ---- Watches: nothing brief hides between the nodes ----
- * A pulse can hide in f, but not in all of its parts. The edges of tanh(a) - tanh(b) show in each
- * tanh, and a Gaussian that is 0 at every node has an argument that is plainly a parabola. So each
- * function within f is checked, on the premise that its argument passed the same checks. */
-
-#define RESOLUTION 1e-3 /* the tail of a resolved function, as a share of its size */
-#define NOISY 100       /* an argument that moves by fewer roundings than this is still */
-#define POWER_SPAN 24   /* of the log of a power over one piece */
-#define DEEP_DIP 16     /* how far a root's argument may fall below its samples */
-#define POLE_STEP 1e3   /* tolerances by which no minute piece may move a state */
-#define ROOT_SLACK 100  /* tolerances by which a root's argument may be below 0 */
-
-INLINE double exponent_of_watch(const solver *s, int k) {
-    return LANE(s->c[s->model->watch[k].exponent], 0);
-}
-
-static int is_resolved(const solver *s, int k) {
-    const nodal *value = &s->nodes.value[k];
-    nodal legendre;
-    transform(&legendre, s->rule.to_legendre, value);
-    const double start = s->watches.start[k], most = RESOLUTION * largest(value) + TINY;
-    const double jump = fabs(start) <= DBL_MAX ? fabs(at_start(&legendre) - start) : 0;
-    return !(tail(&legendre) > most || jump > NODES * most);
-}
-
-/* A root is all but a kink where its argument dips towards 0 and comes back. */
-static int has_no_dip(const nodal *argument, const nodal *legendre, double low) {
-    const double least = lowest(argument);
-    if (least <= 0 || low > least / DEEP_DIP) return 1;
-    if (least == argument->at[LAST]) return slope_at(legendre, 1) <= 0;
-    if (least > argument->at[LAST] || least < argument->at[0]) return 0;
-    return slope_at(legendre, -1) >= 0 || at_start(legendre) <= least;
-}
-
-static int power_is_seen(const solver *s, int k, const nodal *legendre, double low, double high) {
-    const double p = exponent_of_watch(s, k), size = largest(&s->nodes.value[k]);
-    if (p >= 0 && p <= TAME_POWER)
-        return p == floor(p) || has_no_dip(&s->nodes.argument[k], legendre, low);
-    if (size > TINY && size <= DBL_MAX) return is_resolved(s, k);
-    /* It underflows or overflows at the nodes. Between them it must too, or else change slowly. */
-    const double near = p * log(larger(larger(low, -high), 0)), far = p * log(larger(high, -low));
-    return larger(near, far) < log(TINY) || smaller(near, far) > -log(TINY)
-           || fabs(far - near) <= POWER_SPAN;
-}
-
-static int is_seen(solver *s, int k) {
-    const hamc_model *model = s->model;
-    const watch_entry *watch = &model->watch[k];
-    nodal legendre;
-    if (watch->kind == BY_VALUE && is_resolved(s, k)) return 1;
-    transform(&legendre, s->rule.to_legendre, &s->nodes.argument[k]);
-    const double spread = radius(&legendre);
-    const double low = legendre.at[0] - spread, high = legendre.at[0] + spread;
-    if (!(spread <= DBL_MAX)) return 1; /* the part that overflows has a watch of its own */
-    if (watch->kind == BY_POWER && power_is_seen(s, k, &legendre, low, high)) return 1;
-    if (watch->kind == BY_SATURATION
-        && (high < watch->low || low > watch->high || high - low <= watch->span))
-        return 1;
-    const nodal *rounding = &rounding_in(s, &s->nodes)[model->components + model->switches + k];
-    return spread <= NOISY * DBL_EPSILON * lowest(rounding);
-}
-
-INLINE int is_minute(const solver *s) {
-    const double now = larger(elapsed(s), fabs(time_of(&s->at)));
-    return s->piece.length <= (now > 0 ? 0x1p-40 * now : 0x1p-64 * wanted_time(s));
-}
-
-/* A true singularity is never resolved, so the shortest pieces are left to the error test. */
-INTERNAL outcome check_watches(solver *s, int is_timed) {
-    if (is_minute(s)) return SOLVED;
-    for (int k = 0; k < s->model->watches; k++)
-        if (s->model->watch[k].is_timed == is_timed && !is_seen(s, k)) return UNRESOLVED;
-    return SOLVED;
-}
-
-/* Iteration takes the root of any negative number for 0. Once it has converged, only an argument
- * within its own error of 0 may be, unless the term is switched off. */
-INTERNAL outcome check_roots(solver *s) {
-    const hamc_model *model = s->model;
-    watches *w = &s->watches;
-    int culprit = -1;
-    for (int k = model->watches - 1; k >= 0; k--) {
-        const nodal *argument = &s->nodes.argument[k];
-        if (model->watch[k].kind != BY_POWER) continue;
-        const double p = exponent_of_watch(s, k);
-        if (p == floor(p)) continue;
-        const double share = DBL_EPSILON + (model->watch[k].is_timed ? 0 : s->tolerance.rtol);
-        w->slack[k] = ROOT_SLACK * share * larger(w->peak[k], largest(argument));
-        if (lowest(argument) < -w->slack[k]) culprit = k;
-    }
-    if (culprit < 0) return SOLVED;
-    s->nodes.now.slack = w->slack;
-    model->time_values(&s->nodes.now);
-    model->rates(&s->nodes.now, s->piece.u, s->spare);
-    s->nodes.now.slack = w->any_slack;
-    if (is_finite(s->spare, model->components)) return SOLVED;
-    s->report.culprit = model->switches + culprit;
-    return UNDEFINED;
-}
-
-INTERNAL void advance_watches(solver *s) {
-    for (int k = 0; k < s->model->watches; k++) {
-        const double size = fabs(s->nodes.argument[k].at[LAST]);
-        s->watches.start[k] = s->nodes.value[k].at[LAST];
-        if (size > s->watches.peak[k] && size <= DBL_MAX) s->watches.peak[k] = size;
-    }
-}
-
-/* The innermost function that is not finite on the piece: one that has just become so, if any. */
-INTERNAL int find_undefined(solver *s) {
-    int culprit = HAMC_NO_CULPRIT;
-    inspect_view(s, &s->nodes);
-    for (int k = 0; k < s->model->watches; k++) {
-        if (is_finite(&s->nodes.value[k], 1)) continue;
-        if (fabs(s->watches.start[k]) <= DBL_MAX) return s->model->switches + k;
-        if (culprit == HAMC_NO_CULPRIT) culprit = s->model->switches + k;
-    }
-    return culprit;
-}
-
-/* The first power with an exponent in (low, high) whose argument has all but vanished, or -1. */
-static int find_vanishing(const solver *s, double low, double high) {
-    for (int k = 0; k < s->model->watches; k++) {
-        const double p = s->model->watch[k].kind == BY_POWER ? exponent_of_watch(s, k) : high;
-        if (!(p > low && p < high)) continue;
-        if (pow(fabs(s->watches.start[k]), 1 / p) < RESOLUTION * s->watches.peak[k]) return k;
-    }
-    return -1;
-}
-
-INTERNAL int is_root_vanishing(const solver *s) { return find_vanishing(s, 0, 1) >= 0; }
-
-INTERNAL int find_pole(const solver *s) {
-    const int k = find_vanishing(s, -HUGE_VAL, 0);
-    return k < 0 ? HAMC_NO_CULPRIT : s->model->switches + k;
-}
-
-/* So near to a pole, the rounding of its distance would excuse a piece that steps across it. */
-INTERNAL outcome check_poles(solver *s) {
-    if (s->piece.length > 0x1p-36 * s->at.offset || find_pole(s) == HAMC_NO_CULPRIT) return SOLVED;
-    for (int i = 0; i < s->model->components; i++) {
-        const double most = s->tolerance.atol + s->tolerance.rtol * s->tracks[i].peak;
-        if (largest(&s->piece.f[i]) * s->piece.gain[i] <= POLE_STEP * most) continue;
-        if (largest(&s->piece.f[i]) <= s->calm_rate / RESOLUTION) continue;
-        s->report.culprit = find_pole(s);
-        return UNDEFINED;
-    }
-    return SOLVED;
-}
-
-/* ---- Stops: where a switch is thrown ----
- * Every step, abs, min and max is held on one branch for a whole piece, so f stays smooth. Where its
- * level changes sign, the piece is cut short to end there. */
-
-#define LEVEL_SHARE 0.1   /* of the tolerance: how well a level in the states is known */
-#define LOOSEST_RTOL 1e-7 /* a looser tolerance would let narrow windows pass */
-#define CLEAR 4           /* allowances from 0, at which a thrown switch has settled */
-#define CHATTER_SIZE 1e-8 /* of a level's peak: a smaller excursion is no way out of chatter */
-#define BLOCKED 1e-11     /* of a level's peak */
-#define RETURN_LIMIT 24
-#define PROBE_LIMIT 256
-#define ZOOM_LIMIT 16 /* each zoom gains four bits */
-
-INLINE double sign_of_side(const solver *s, int k) { return s->stops.side[k] != 0 ? 1 : -1; }
-
-INLINE int is_across(const solver *s, int k, double level) {
-    return s->stops.side[k] != 0 ? level < 0 : level >= 0;
-}
-
-INLINE const nodal *rounding_of_level(const solver *s, view *v, int k) {
-    return &rounding_in(s, v)[s->model->components + k];
-}
-
-/* How far a level must be across to count, so that its own error throws no switch. */
-static double leeway(const solver *s, view *v, int k) {
-    const double rtol = s->model->switch_at[k].is_timed ? 0 : s->tolerance.rtol;
-    const double share = LEVEL_SHARE * smaller(rtol, LOOSEST_RTOL) + 4 * DBL_EPSILON;
-    const double own = share * lowest(rounding_of_level(s, v, k));
-    return s->stops.state[k].allowance + (own <= DBL_MAX ? own : 0)
-           + 2 * NODES * DBL_EPSILON * largest(&v->level[k]);
-}
-
-/* The first double that is across, after the last time before `high` that is not. */
-static double locate(solver *s, int k, double low, double high) {
-    nodal *t = &s->probe.now.t;
-    const double start = low;
-    for (int zoom = 0; zoom < ZOOM_LIMIT && nextafter(low, high) < high; zoom++) {
-        int n = LAST;
-        for (int m = 0; m < NODES; m++) t->at[m] = high - (high - low) * (LAST - m) / NODES;
-        probe_piece(s, s->model->switch_at[k].is_timed);
-        while (n > 0 && is_across(s, k, s->probe.level[k].at[n - 1])) n--;
-        high = t->at[n];
-        if (n > 0) low = t->at[n - 1];
-    }
-    return low == start && nextafter(low, high) < high ? start : high;
-}
-
-/* The first sample that is decidedly across, or NODES. */
-static int first_across(const solver *s, view *v, int k, int from) {
-    const double sign = sign_of_side(s, k);
-    int n = from;
-    while (n < NODES && !(sign * v->level[k].at[n] < 0)) n++;
-    if (n == NODES) return n;
-    for (const double most = leeway(s, v, k); n < NODES; n++)
-        if (sign * v->level[k].at[n] < -most) break;
-    return n;
-}
-
-/* Whether the samples tell all: the level stays clear of 0 between them, or is monotone. */
-static int is_plain(const solver *s, view *v, int k) {
-    nodal legendre;
-    transform(&legendre, s->rule.to_legendre, &v->level[k]);
-    const double least = sign_of_side(s, k) * legendre.at[0] - radius(&legendre);
-    return !(least < 0) || is_monotone(&legendre) || least >= -leeway(s, v, k);
-}
-
-/* The first crossing within the piece, or HUGE_VAL. A window slides along the piece, narrowing until
- * it is plain. A piece that starts a memory has no polynomial worth the name, only its nodes. */
-static double first_crossing(solver *s, int k) {
-    const int is_timed = s->model->switch_at[k].is_timed;
-    const int is_singular = !is_timed && has_memory(&s->history) && s->at.offset == 0;
-    const double start = time_of(&s->at), end = s->piece.end;
-    double low = start, high = end;
-    view *v = &s->nodes;
-    for (int probes = 0;; probes++) {
-        const int is_narrowest =
-            high - low <= NODES * DBL_EPSILON * fabs(high) || probes > PROBE_LIMIT;
-        if (is_singular || is_narrowest || is_plain(s, v, k)) {
-            /* A level that falls is lowest at the end; one that rises is leaving its last crossing. */
-            const int is_leaving = !is_singular && first_across(s, v, k, LAST) == NODES;
-            const int n = is_leaving ? NODES : first_across(s, v, k, 0);
-            if (n < NODES) return locate(s, k, start, v->now.t.at[n]);
-            if (high >= end) return HUGE_VAL;
-            const double width = 2 * (high - low);
-            low = high;
-            high = smaller(low + width, end);
-        } else high = low + (high - low) / 2;
-        v = &s->probe;
-        for (int b = 0; b < SPAN; b++) v->now.t.v[b] = low + (high - low) * s->rule.node.v[b];
-        probe_piece(s, is_timed);
-    }
-}
-
-/* Makes the first crossing in the piece the next stop. Returns whether the piece is too long. */
-INTERNAL int find_switch(solver *s, int is_timed) {
-    stops *ahead = &s->stops;
-    const double end = s->piece.end;
-    int is_cut = 0;
-    for (int k = 0; k < s->model->switches; k++) {
-        if (s->model->switch_at[k].is_timed != is_timed) continue;
-        double crossing = first_crossing(s, k);
-        /* An event's own time counts, though its level is not yet decidedly across. */
-        if (crossing > end && is_timed && can_jump(s->model)
-            && is_across(s, k, s->nodes.level[k].at[LAST]))
-            crossing = end;
-        /* With memory, even the rounding of t/20 before t = 60 would show. */
-        if (is_timed) crossing = larger(crossing, nearest_wanted(s, crossing));
-        /* In a tie, rising goes first, so that x == 1 holds for an instant. */
-        const int yields = ahead->pending >= 0 && ahead->side[k] >= ahead->side[ahead->pending];
-        if (crossing > ahead->next || (crossing == ahead->next && yields)) continue;
-        ahead->next = crossing;
-        ahead->pending = k;
-        is_cut |= crossing < end;
-    }
-    return is_cut;
-}
-
-/* After a piece is accepted. */
-INTERNAL void settle_switches(solver *s) {
-    for (int k = 0; k < s->model->switches; k++) {
-        const switch_entry *entry = &s->model->switch_at[k];
-        switch_state *own = &s->stops.state[k];
-        const double size = largest(&s->nodes.level[k]);
-        own->level = (double)NAN;
-        if (entry->is_timed || !(size <= DBL_MAX)) continue;
-        own->peak = larger(own->peak, size);
-        if (size <= CLEAR * own->allowance) continue;
-        own->allowance = 0;
-        if (entry->is_kink || size > CHATTER_SIZE * own->peak) own->returns = 0;
-    }
-}
-
-/* The piece ended where its longer forerunner crossed. The time by which it is still short of the
- * crossing, by Newton's method: 0 if it is there, and HUGE_VAL if there is none after all. */
-INTERNAL double distance_to_switch(solver *s) {
-    const int k = s->stops.pending;
-    const nodal *level = &s->nodes.level[k];
-    nodal legendre;
-    if (s->model->switch_at[k].is_timed || is_across(s, k, level->at[LAST])) return 0;
-    if (fabs(level->at[LAST]) <= leeway(s, &s->nodes, k)) return 0;
-    transform(&legendre, s->rule.to_legendre, level);
-    const double distance = -s->piece.length * level->at[LAST] / slope_at(&legendre, 1);
-    if (!(distance >= 0 && distance < 2 * s->piece.length)) return HUGE_VAL;
-    return distance > 2 * DBL_EPSILON * fabs(s->piece.end) ? distance : 0;
-}
-
-/* The level's error must not throw the switch straight back, so it gets an allowance until it is
- * clear. A kink may lie along the solution, lost in that error, so its allowance keeps growing. */
-INTERNAL hamc_status throw_switch(solver *s) {
-    const int k = s->stops.pending;
-    const switch_entry *entry = &s->model->switch_at[k];
-    switch_state *own = &s->stops.state[k + entry->direction]; /* the one that could undo this */
-    if (entry->direction) s->stops.count[k - (entry->direction < 0)] += entry->direction;
-    else s->stops.side[k] = s->stops.side[k] == 0;
-    own->level = 0;
-    if (entry->is_timed) return HAMC_OK;
-    const double share = smaller(s->tolerance.rtol, LOOSEST_RTOL) + NODES * DBL_EPSILON;
-    const double left = fabs(s->nodes.level[k].at[LAST]); /* not 0 if the switch was blocked */
-    const double error = larger(share * largest(rounding_of_level(s, &s->nodes, k)),
-                                left < BLOCKED * s->stops.state[k].peak ? 2 * left : 0);
-    own->allowance = larger(error <= DBL_MAX ? error : 0, 2 * entry->is_kink * own->allowance);
-    s->drift.is_in_doubt |= !entry->is_kink; /* an error in its time is not followed */
-    if (++own->returns <= RETURN_LIMIT) return HAMC_OK;
-    s->report.culprit = k;
-    return HAMC_CHATTER;
-}
-
-INTERNAL void start_switches(solver *s) {
-    for (int k = 0; k < s->model->switches; k++) {
-        const switch_state unthrown = {0, 0, 0, (double)NAN};
-        s->stops.state[k] = unthrown;
-        s->stops.side[k] = s->model->switch_at[k].direction < 0;
-        s->stops.count[k] = 0;
-    }
-}
-
-/* Whether a level may overrule its side. Timed switches may fall together with the one just `thrown`,
- * or depend on it. Others go by their levels only where a jump has moved those. */
-static int is_free(solver *s, int k, int thrown, int has_jumped) {
-    const switch_state *own = &s->stops.state[k];
-    const double level = s->nodes.level[k].at[0], moved = sign_of_side(s, k) * (own->level - level);
-    const double rounding = NODES * DBL_EPSILON * rounding_of_level(s, &s->nodes, k)->at[0];
-    const int is_clear = level == 0 || fabs(level) > own->allowance;
-    if (has_jumped && level != own->level
-        && (is_clear || (moved > rounding && !s->model->has_leaps)))
-        return 1;
-    return s->model->switch_at[k].is_timed && k != thrown && (level != 0 || own->level != 0);
-}
-
-/* A remainder has just become 0, though rounding may not let it be. */
-static void snap_levels(solver *s) {
-    for (int k = 0; k < s->model->switches; k++) {
-        const switch_entry *entry = &s->model->switch_at[k];
-        const double rounding = 2 * DBL_EPSILON * rounding_of_level(s, &s->nodes, k)->at[0];
-        if (entry->is_timed && !entry->direction && fabs(s->nodes.level[k].at[0]) <= rounding)
-            fill(&s->nodes.level[k], 0);
-    }
-}
-
-/* A branch may be undefined just past its switch, so that no piece can cross. Returns a switch whose
- * level has all but vanished, or -1. */
-INTERNAL int find_blocked_switch(solver *s) {
-    stand_still(s, &s->nodes);
-    inspect_view(s, &s->nodes);
-    for (int k = 0; k < s->model->switches; k++) {
-        const switch_state *own = &s->stops.state[k];
-        if (!own->returns && fabs(s->nodes.level[k].at[0]) < BLOCKED * own->peak) return k;
-    }
-    return -1;
-}
-
-/* At the start of a segment, which all of the nodes' view holds. Returns whether any has changed. */
-INTERNAL int choose_sides(solver *s, int thrown, int has_jumped) {
-    const hamc_model *model = s->model;
-    int rounds = 0;
-    for (int has_changed = 1; has_changed && rounds <= model->switches; rounds++) {
-        has_changed = 0;
-        if (rounds) move_view(s, &s->nodes);
-        inspect_view(s, &s->nodes);
-        if (thrown >= 0 && model->switch_at[thrown].direction && model->events) snap_levels(s);
-        for (int k = 0; k < model->switches; k++) {
-            const switch_entry *entry = &model->switch_at[k];
-            const double level = s->nodes.level[k].at[0];
-            if (!is_across(s, k, level) || !is_free(s, k, thrown, has_jumped)) continue;
-            if (!entry->direction) s->stops.side[k] = level >= 0;
-            else s->stops.count[k - (entry->direction < 0)] = s->nodes.count[entry->count].at[0];
-            has_changed = 1;
-        }
-    }
-    for (int k = 0; k < model->switches; k++) {
-        switch_state *own = &s->stops.state[k];
-        own->level = s->nodes.level[k].at[0];
-        /* However slight a bounce, it must arm the event again. A leap's own error must not. */
-        if (model->events && !model->has_leaps && !model->switch_at[k].is_kink
-            && 2 * fabs(own->level) < own->allowance)
-            own->allowance = 2 * fabs(own->level);
-    }
-    return rounds > 1;
-}
-
-/* ---- Drift: how the pieces' errors add up and grow ----
- * One perturbation is carried along by the linearised equations, and each piece adds its own error
- * to it, with the worse sign. It forgets the memory at each piece. That is all too rough to measure
- * the answer's error, but good enough to say when it needs measuring. */
-
-#define ADDED 0.01 /* of a piece's estimated error: at order 1 its end is its best point */
-#define ADDED_BY_MEMORY 0.2
-#define PURE_NOISE 16 /* a state within so many of its rounding errors has no size of its own */
-#define DOUBTFUL 10   /* tolerances, where 100 are promised */
-#define SLIGHT 0.1    /* a coupling under which the worst growth may stand for the true one */
-#define ACCURACY 0.2  /* of the perturbation on one piece */
-#define UNDERFLOWED (1e20 * TINY)
-
-/* Unequal shares, or the perturbation would keep any symmetry of the model. */
-INLINE double uneven(int i) { return 1 - i % 7 / 16.; }
-
-INLINE double error_added(const solver *s, int i, double error) {
-    const track *own = &s->tracks[i];
-    const double size = end_size(&s->piece.u[i]);
-    const double share = 2 * CONVERGED * s->iteration.unsolved
-                         + (s->history.order[i] < 1 ? ADDED_BY_MEMORY : ADDED) * error;
-    return uneven(i) * (share * own->allowed + noise_of(s, i, size) + CONVERGED * TINY);
-}
-
-INTERNAL void start_drift(solver *s) {
-    if (!s->request.is_check) s->check.landmarks = 0;
-    s->drift.is_in_doubt |= s->model->delayed_values > 0; /* nor is it carried through delays */
-    for (int i = 0; i < s->model->components; i++) {
-        const track *own = &s->tracks[i];
-        s->drift.error[i] = own->has_moved * uneven(i) * DBL_EPSILON * own->value;
-        if (!s->request.is_check) s->drift.noise[i] = 0;
-    }
-}
-
-/* A state that decays takes its perturbation with it, so that is carried as a share of the state:
- * w = d/e with e = u/u(start), and w' = (J d)/e - (f/u) w. Iteration then has no decay to work off. */
-static void choose_frame(solver *s, int i) {
-    const nodal *u = &s->piece.u[i];
-    const double start = s->tracks[i].value;
-    frame *own = &s->drift.frames[i];
-    mask is_apart = {0};
-    own->is_used = 0;
-    if (s->iteration.is_stiff || s->history.order[i] < 1 || s->piece.leap[i]
-        || !(2 * end_size(u) < fabs(start)))
-        return;
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-        own->scale.v[b] = u->v[b] * (1 / start);
-        own->inverse.v[b] = 1.0 / own->scale.v[b];
-        own->rate.v[b] = s->piece.f[i].v[b] * own->inverse.v[b] * (1 / start);
-        is_apart |= ~WHERE(own->scale.v[b] > 1e-6);
-    }
-    own->is_used = !any(is_apart);
-}
-
-static void linearised_rates(solver *s, nodal *f) {
-    const drift *d = &s->drift;
-    const int n = s->model->components;
-    for (int i = 0; i < n; i++)
-        FOR_UNROLLED (int b = 0; b < SPAN; b++)
-            s->spare[i].v[b] =
-                d->frames[i].is_used ? d->u[i].v[b] * d->frames[i].scale.v[b] : d->u[i].v[b];
-    s->model->rate_changes(&s->nodes.now, s->piece.u, s->spare, f);
-    for (int i = 0; i < n; i++) {
-        const frame *own = &d->frames[i];
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            const vec change = finite_or_zero(f[i].v[b]); /* as where a root's slope is infinite */
-            f[i].v[b] =
-                own->is_used ? change * own->inverse.v[b] - own->rate.v[b] * d->u[i].v[b] : change;
-        }
-    }
-}
-
-/* It stalls where a fast mode is at rest in the solution, so that only this sees it. */
-INTERNAL outcome carry_drift(solver *s) {
-    drift *d = &s->drift;
-    const collocation system = {d->past, d->u, d->f, d->absolute, ACCURACY, linearised_rates};
-    double size = 0; /* in allowed errors */
-    if (s->iteration.coupling < SLIGHT) {
-        for (int i = 0; i < s->model->components; i++)
-            d->u[i].at[LAST] = d->error[i] * (1 + 2 * s->iteration.coupling);
-        return SOLVED;
-    }
-    for (int i = 0; i < s->model->components; i++) {
-        const double own = fabs(d->error[i]) / s->tracks[i].allowed;
-        size = own > size ? own : size;
-    }
-    for (int i = 0; i < s->model->components; i++) {
-        choose_frame(s, i);
-        fill(&d->past[i], d->error[i]);
-        fill(&d->u[i], d->error[i]);
-        fill(&d->f[i], 0);
-        d->absolute[i] = ACCURACY * (size < 1 ? size : 1) * s->tracks[i].allowed + DBL_MIN;
-        if (d->frames[i].is_used) d->absolute[i] *= d->frames[i].inverse.at[LAST];
-    }
-    const outcome result = solve_linearised(s, &system);
-    for (int i = 0; i < s->model->components; i++) {
-        if (d->frames[i].is_used) d->u[i].at[LAST] *= d->frames[i].scale.at[LAST];
-        d->u[i].at[LAST] -= s->piece.leap[i] * d->f[i].at[LAST]; /* the next piece adds it again */
-    }
-    return result;
-}
-
-/* A second solve would lose a state that has underflowed just as the first did, so if its error
- * has grown to matter, the answer is beyond checking. */
-static void raise_doubt(solver *s, int i) {
-    drift *d = &s->drift;
-    const int is_lost = s->tolerance.atol == 0 && s->tracks[i].peak > UNDERFLOWED
-                        && fabs(s->piece.u[i].at[LAST]) < UNDERFLOWED && s->tracks[i].rate == 0;
-    d->is_in_doubt = 1;
-    d->error[i] = 0;
-    if (!is_lost || d->lost_at < time_of(&s->at)) return;
-    d->lost_at = time_of(&s->at);
-    d->lost_state = s->model->component[i].state;
-}
-
-INTERNAL double excused_noise(const solver *s, int i, double peak) {
-    return peak <= PURE_NOISE * s->drift.noise[i] ? PURE_NOISE * s->drift.noise[i] : 0;
-}
-
-/* After a piece is accepted, and before the tracks move on. */
-INTERNAL void add_drift(solver *s, double error) {
-    drift *d = &s->drift;
-    int has_grown = 0;
-    for (int i = 0; i < s->model->components; i++) {
-        track *own = &s->tracks[i];
-        const nodal *u = &s->piece.u[i];
-        const double carried = d->u[i].at[LAST], peak = larger(own->peak, end_size(u));
-        own->has_moved |= u->at[LAST] != own->value || s->piece.f[i].at[LAST] != 0;
-        d->error[i] = carried + own->has_moved * copysign(error_added(s, i, error), carried);
-        if (!s->request.is_check) d->noise[i] += noise_of_rate(s, i);
-        const double tolerated = s->tolerance.atol + s->tolerance.rtol * larger(peak, own->floor)
-                                 + excused_noise(s, i, peak) + TINY;
-        if (fabs(d->error[i]) <= DOUBTFUL * tolerated) continue;
-        raise_doubt(s, i);
-        has_grown = 1;
-    }
-    if (has_grown) keep_landmark(s);
-}
-
-/* ---- The check of an answer against a second, tighter pass ---- */
-
-#define AGREEMENT 40       /* tolerances, where 100 are promised and both passes may be off */
-#define CLOSE_AGREEMENT 10 /* between passes so tight that their errors may be alike */
-#define RESTING 1e3        /* a state that moves by fewer of the errors given to it is at rest */
-#define GROWN 16           /* times its size at the last of them, when it is given another */
-#define NOTABLE 0.01       /* of the accepted difference */
-#define GROSS 10
-#define SPOILED 0.01 /* of a state's size: an error that no atol excuses */
-
-/* The difference between the passes that state i may have. */
-static double accepted(const solver *s, int i, double peak) {
-    const hamc_solve_options *asked = &s->request.options;
-    const double agreement = s->report.was_refined ? CLOSE_AGREEMENT : AGREEMENT;
-    const double most = agreement * (asked->atol + asked->rtol * peak + TINY);
-    return (s->check.is_swamped[i] ? smaller(most, SPOILED * peak) : most)
-           + excused_noise(s, i, peak);
-}
-
-INLINE int is_close(const solver *s, int i, double peak) {
-    return s->check.difference[i] <= accepted(s, i, peak);
-}
-
-/* After a pass that wrote the answer. */
-INTERNAL int needs_check(solver *s) {
-    const request *r = &s->request;
-    if (r->options.checks == HAMC_CHECK_NEVER || !r->times || end_time(s) == s->model->start)
-        return 0;
-    for (int i = 0; i < s->model->states; i++) {
-        s->check.peak[i] = s->tracks[i].peak;
-        s->check.difference[i] = 0;
-        s->check.is_swamped[i] = s->tracks[i].initial != 0 && s->tracks[i].has_moved
-                                 && AGREEMENT * r->options.atol > SPOILED * s->check.peak[i];
-        s->drift.is_in_doubt |= s->check.is_swamped[i];
-    }
-    s->check.trusted = s->check.is_second = 0;
-    s->report.was_in_doubt = s->drift.is_in_doubt;
-    return s->drift.is_in_doubt || r->options.checks == HAMC_CHECK_ALWAYS;
-}
-
-/* After a check. Where errors grow, two passes may be off by about as much, and the same way. So a
- * check that has seen any growth is made again, and the worse of the two counts. */
-INTERNAL int needs_second_check(solver *s, hamc_status *status) {
-    comparison *check = &s->check;
-    if (check->is_second
-        && check->first_trusted < (*status == HAMC_OK ? s->request.times : check->trusted)) {
-        if (*status == HAMC_OK) *status = HAMC_UNTRUSTED;
-        check->trusted = check->first_trusted;
-        s->report.state = check->first_state;
-    }
-    if (check->is_second || (*status != HAMC_OK && *status != HAMC_UNTRUSTED)) return 0;
-    int has_grown = s->report.was_refined;
-    for (int i = 0; i < s->model->states; i++) {
-        has_grown |= check->difference[i] > NOTABLE * accepted(s, i, check->peak[i]);
-        check->difference[i] = 0;
-    }
-    if (!has_grown || (*status != HAMC_OK && s->report.culprit != HAMC_NO_CULPRIT)) return 0;
-    check->first_trusted = *status == HAMC_OK ? s->request.times : check->trusted;
-    check->first_state = s->report.state;
-    check->trusted = 0;
-    return check->is_second = 1;
-}
-
-/* Two passes may make the same error where it is below both their tolerances, as when a state comes
- * to rest on an unstable value. So the check is given errors of its own, of about that size: when a
- * state first moves, as it grows, and while it rests. The last not with memory, where each jump is a
- * singularity. A second check turns every other one round. */
-INTERNAL void disturb(solver *s) {
-    const double size = CONVERGED * s->tolerance.rtol + 8 * DBL_EPSILON;
-    for (int i = 0; i < s->model->components; i++) {
-        track *own = &s->tracks[i];
-        const uint32_t draw = (uint32_t)(s->request.attempts + 13 * (size_t)i) * 2654435761u;
-        const int has_grown = fabs(own->value) > GROWN * own->disturbed;
-        const int is_resting =
-            fabs(own->rate) * s->piece.length < RESTING * size * fabs(own->value);
-        if (!own->has_moved || !(has_grown || (is_resting && s->history.order[i] == 1))) continue;
-        const int is_up = (int)(draw >> 31) != (s->check.is_second && i % 2 == 0);
-        const double error = (is_up ? size : -size) * own->value;
-        own->value += error;
-        if (has_grown) own->initial += error, own->disturbed = fabs(own->value);
-    }
-}
-
-/* The end of the piece in hand. */
-INTERNAL void keep_landmark(solver *s) {
-    if (s->request.is_check || s->piece.is_last || (has_memory(&s->history) && s->piece.is_rough))
-        return;
-    const size_t slot = s->check.landmarks++ % LANDMARKS, states = (size_t)s->model->states;
-    s->check.landmark_time[slot] = s->piece.end;
-    for (size_t i = 0; i < states; i++)
-        s->check.landmark[slot * states + i] = s->piece.u[i].at[LAST];
-}
-
-/* Those within the piece in hand. They are not promised to anyone, so only a gross error counts. */
-INTERNAL hamc_status check_landmarks(solver *s) {
-    const size_t states = (size_t)s->model->states;
-    if (has_memory(&s->history) && s->piece.is_rough) return HAMC_OK;
-    for (size_t slot = 0; slot < LANDMARKS && slot < s->check.landmarks; slot++) {
-        const double t = s->check.landmark_time[slot];
-        vec p[NODES];
-        if (t <= time_of(&s->at) || t > s->piece.end || t >= end_time(s)) continue;
-        legendre_basis(p, place_in_piece(s, splat(t)));
-        for (size_t i = 0; i < states; i++) {
-            const vec value = legendre_sum(s->piece.u_legendre[i].at, p);
-            const double difference = fabs(LANE(value, 0) - s->check.landmark[slot * states + i]);
-            if (difference <= GROSS * accepted(s, (int)i, s->check.peak[i])) continue;
-            s->report.state = (int)i;
-            return HAMC_UNTRUSTED;
-        }
-    }
-    return HAMC_OK;
-}
-
-/* At the next wanted time. If the answer is wrong, so may its peaks be, and then the times to trust
- * are those that passed against the peaks so far. */
-INTERNAL hamc_status check_values(solver *s, const double *values, size_t stride) {
-    request *r = &s->request;
-    int is_trusted = 1;
-    if (r->t[r->next] > s->drift.lost_at) {
-        s->report.state = s->drift.lost_state;
-        s->report.culprit = HAMC_UNDERFLOW;
-        return HAMC_UNTRUSTED;
-    }
-    for (int i = 0; i < s->model->states; i++) {
-        const double value = values[i * stride], answer = r->y[i * r->batch.stride + r->next];
-        s->check.difference[i] = larger(s->check.difference[i], fabs(value - answer));
-        is_trusted &= is_close(s, i, larger(s->tracks[i].peak, fabs(value)));
-        if (is_close(s, i, s->check.peak[i])) continue;
-        s->report.state = i;
-        s->report.culprit = HAMC_NO_CULPRIT;
-        return HAMC_UNTRUSTED;
-    }
-    r->next++;
-    if (is_trusted) s->check.trusted = r->next;
-    return HAMC_OK;
-}
+/* At the start of a pass. `all` is NULL if it has none. */
+INTERNAL void start_tangents(hamc_tangents *all, stepper *m);
+
+/* Over the current step, once it has passed. */
+INTERNAL void carry_tangents(hamc_tangents *all);
+
+/* At the wanted times from `first` on, which the probe holds: within the step, or after it. `named`
+ * is NULL, or has the outputs there. */
+INTERNAL void write_tangents(hamc_tangents *all, const nodal *named, size_t first, size_t count,
+                             int is_within);
 
 /* ---- Carrying the tangents ---- */
 
 #define SETTLING 0.3 /* of rtol: the share of a tangent that its iteration may leave unsolved */
 #define FARTHEST 1e3 /* of a component's size, from it to a neighbour */
-#define UNRESOLVED_OWN 100  /* tolerances of a tangent's size, past which its piece was too long, */
+#define UNRESOLVED_OWN 100  /* tolerances of a tangent's size, past which its step was too long, */
 #define UNRESOLVED_STATE 10 /* and of its state's, over the parameter's size */
 
 /* The two passes differ in all that could be wrong. Their neighbours lie to opposite sides, so that
@@ -6452,7 +8034,7 @@ HAMC_API size_t hamc_tangents_size(const hamc_model *model, int count) {
     return lay_out_tangents(&counted, model, count, NULL) + ALIGNMENT;
 }
 
-/* Whether the solution's pieces join in a way that no parameter can move. */
+/* Whether the solution's steps join in a way that no parameter can move. */
 static int can_carry(const hamc_model *model) {
     int is_plain = !model->events && !model->delayed_values;
     for (int k = 0; k < model->switches; k++) is_plain &= model->switch_at[k].is_timed;
@@ -6477,8 +8059,8 @@ HAMC_API int hamc_tangents_ask(const hamc_model *model, void *memory, const int 
     return 1;
 }
 
-static void lose_tangent(const solver *s, tangent *one) {
-    const size_t count = (size_t)(s->model->states + s->model->outputs) * s->request.times;
+static void lose_tangent(const solution *s, tangent *one) {
+    const size_t count = (size_t)(s->model->states + s->model->outputs) * s->wanted.count;
     for (size_t e = 0; e < count; e++) one->values[e] = (double)NAN;
     one->is_lost = 1;
 }
@@ -6492,7 +8074,7 @@ static void add_neighbour(nodal *sum, const nodal *beside, const nodal *centre, 
             sum[i].v[b] = (m ? sum[i].v[b] : splat(0)) + weight * (beside[i].v[b] - centre[i].v[b]);
 }
 
-static double moved_constant(const solver *s, const tangent *one, int index) {
+static double moved_constant(const solution *s, const tangent *one, int index) {
     double sum = 0;
     for (int m = 0; m < NEIGHBOURS; m++)
         sum += NEIGHBOUR_WEIGHT[m] * (LANE(one->c[m][index], 0) - LANE(s->c[index], 0));
@@ -6500,8 +8082,7 @@ static double moved_constant(const solver *s, const tangent *one, int index) {
 }
 
 /* Returns 0 if the order is too near 1, where the past is not kept. */
-static int differentiate_kernel(solver *s, const kernel *own) {
-    hamc_tangents *all = s->request.options.tangents;
+static int differentiate_kernel(hamc_tangents *all, solution *s, const kernel *own) {
     kernel *slope = &all->by_order[own - s->history.kernels], centre, beside;
     const double step = all->step * own->order;
     if (own->order + NEIGHBOURS * fabs(step) >= 1) return 0;
@@ -6519,11 +8100,11 @@ static int differentiate_kernel(solver *s, const kernel *own) {
     return 1;
 }
 
-static int start_tangent(solver *s, tangent *one) {
+static int start_tangent(hamc_tangents *all, solution *s, tangent *one) {
     const hamc_model *model = s->model;
     const double p = LANE(s->c[one->by], 0);
     one->unit = p == 0 ? 1 : fabs(p);
-    one->step = s->request.options.tangents->step * one->unit;
+    one->step = all->step * one->unit;
     for (int m = 0; m < NEIGHBOURS; m++) {
         memcpy(one->c[m], s->c, (size_t)model->parameters * sizeof(vec));
         one->c[m][one->by] = splat(p + NEIGHBOUR_AT[m] * one->step);
@@ -6538,162 +8119,162 @@ static int start_tangent(solver *s, tangent *one) {
         moved->leap = entry->has_leap ? moved_constant(s, one, entry->leap) : 0;
         moved->scale =
             entry->has_leap ? moved_constant(s, one, entry->scale) / s->history.scale[i] : 0;
-        if (moved->order != 0 && !differentiate_kernel(s, s->history.kernel_of[i])) return 0;
+        if (moved->order != 0 && !differentiate_kernel(all, s, s->history.kernel_of[i])) return 0;
         one->value[i] = one->carried[i] = moved->initial;
         one->rate[i] = 0;
     }
     return 1;
 }
 
-/* At the start of a pass. A check has none. */
-INTERNAL void start_tangents(solver *s) {
-    hamc_tangents *all = s->tangents = s->request.is_check ? NULL : s->request.options.tangents;
+INTERNAL void start_tangents(hamc_tangents *all, stepper *m) {
+    solution *s = &m->solution;
+    if (all) all->stepper = m;
     trace *last = &s->history.own;
     for (int i = 0; all && i < s->model->components; i++) all->by_order[i].order = 0;
     for (int k = 0; all && k < all->count; k++) {
         tangent *one = &all->each[k];
         one->is_lost = 0;
-        if (start_tangent(s, one)) last = last->next = &one->trace;
+        if (start_tangent(all, s, one)) last = last->next = &one->trace;
         else lose_tangent(s, one);
     }
     last->next = NULL;
 }
 
 /* f_p at the nodes. Returns 0 if p moves a switch. */
-static int find_forcing(solver *s, const tangent *one) {
+static int find_forcing(hamc_tangents *all, solution *s, const tangent *one) {
     const hamc_model *model = s->model;
-    hamc_tangents *all = s->tangents;
-    view *beside = &s->probe;
+    view *beside = &all->stepper->probe.view;
     int is_still = 1;
     beside->now.t = s->nodes.now.t;
     for (int m = 0; m < NEIGHBOURS; m++) {
         beside->now.c = one->c[m];
-        move_view(s, beside);
-        model->rates(&beside->now, s->piece.u, all->beside);
+        move_view(beside);
+        model->rates(&beside->now, s->step.u, all->beside);
         add_neighbour(all->forcing, all->beside, all->centre, model->components, m, one->step);
         if (!model->switches) continue;
-        model->inspect(&beside->now, s->piece.u, beside->level);
+        model->inspect(&beside->now, s->step.u, beside->level);
         is_still &= !memcmp(beside->level, s->nodes.level, (size_t)model->switches * sizeof(nodal));
     }
     beside->now.c = s->c;
     return is_still;
 }
 
-/* Adds the change of c J^a f with the order, whose kernel is h^a Q on the piece, and the weights
+/* Adds the change of c J^a f with the order, whose kernel is h^a Q on the step, and the weights
  * times lambda^(1-a) before it. */
-static void add_change_of_order(solver *s, int i, double by, nodal *sum) {
+static void add_change_of_order(hamc_tangents *all, solution *s, int i, double by, nodal *sum) {
     const history *past = &s->history;
-    const piece *p = &s->piece;
-    const kernel *slope = &s->tangents->by_order[past->kernel_of[i] - past->kernels];
+    const time_step *p = &s->step;
+    const kernel *slope = &all->by_order[past->kernel_of[i] - past->kernels];
     const double log_length = log(p->length), log_rate = past->lowest_mode * (LN2 / 2);
     nodal before, within;
     recall_trace(past, &past->own, i, slope, 0, &before);
     transform(&within, slope->integral, &p->f[i]);
     FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-        const vec old = past->modes ? p->past[i].v[b] - s->tracks[i].initial : splat(0);
+        const vec old = past->modes ? p->past[i].v[b] - s->components[i].initial : splat(0);
         const vec fresh = p->u[i].v[b] - p->past[i].v[b] - p->leap[i] * p->f[i].v[b];
         sum->v[b] +=
             by * (before.v[b] - log_rate * old + p->gain[i] * within.v[b] + log_length * fresh);
     }
 }
 
-/* All of v that does not depend on this piece's g. */
-static void recall_tangent(solver *s, const tangent *one, int i, nodal *sum) {
-    const piece *p = &s->piece;
+/* All of v that does not depend on this step's g. */
+static void recall_tangent(hamc_tangents *all, solution *s, const tangent *one, int i, nodal *sum) {
+    const time_step *p = &s->step;
     const moved_constants *moved = &one->moved[i];
     const int is_ordinary = s->history.order[i] == 1;
     if (is_ordinary) fill(sum, one->carried[i]);
     else recall_trace(&s->history, &one->trace, i, s->history.kernel_of[i], moved->initial, sum);
-    if (moved->order != 0) add_change_of_order(s, i, moved->order, sum);
+    if (moved->order != 0) add_change_of_order(all, s, i, moved->order, sum);
     if (moved->leap == 0 && moved->scale == 0) return;
-    const double base = is_ordinary ? p->past[i].at[0] : s->tracks[i].initial;
+    const double base = is_ordinary ? p->past[i].at[0] : s->components[i].initial;
     FOR_UNROLLED (int b = 0; b < SPAN; b++)
         sum->v[b] += moved->leap * p->f[i].v[b]
                      + moved->scale * (p->u[i].v[b] - base - p->leap[i] * p->f[i].v[b]);
 }
 
-static void tangent_rates(solver *s, nodal *g) {
-    const hamc_tangents *all = s->tangents;
-    s->model->rate_changes(&s->nodes.now, s->piece.u, all->v, g);
+static void tangent_rates(void *owner, solution *s, nodal *g) {
+    const hamc_tangents *all = owner;
+    s->model->rate_changes(&s->nodes.now, s->step.u, all->v, g);
     for (int i = 0; i < s->model->components; i++)
         FOR_UNROLLED (int b = 0; b < SPAN; b++) g[i].v[b] += all->forcing[i].v[b];
 }
 
-/* Where the states rest, the pieces of both passes may be alike, and too long for a tangent. */
-static int fits_piece(const solver *s, const tangent *one, int i) {
+/* Where the states rest, the steps of both passes may be alike, and too long for a tangent. */
+static int fits_step(hamc_tangents *all, const solution *s, const tangent *one, int i) {
     const int has_memory = s->history.order[i] < 1;
-    const double size = larger(fabs(one->value[i]), end_size(&s->tangents->v[i]));
-    const double error = has_memory || s->is_fading ? left_out_of_rate(s, i, &one->g_legendre[i])
-                                                    : tail(&one->v_legendre[i]);
+    const double size = larger(fabs(one->value[i]), end_size(&all->v[i]));
+    const double error = has_memory || all->stepper->test.is_fading
+                             ? left_out_of_rate(&all->stepper->test, s, i, &one->g_legendre[i])
+                             : tail(&one->v_legendre[i]);
     return error <= UNRESOLVED_OWN * s->tolerance.rtol * size
-                        + UNRESOLVED_STATE * s->tracks[i].allowed / one->unit;
+                        + UNRESOLVED_STATE * s->components[i].allowed / one->unit;
 }
 
-static int carry_tangent(solver *s, tangent *one) {
-    hamc_tangents *all = s->tangents;
+static int carry_tangent(hamc_tangents *all, solution *s, tangent *one) {
     const int n = s->model->components;
     const double relative = SETTLING * s->tolerance.rtol;
-    const collocation system = {all->past, all->v, all->g, all->absolute, relative, tangent_rates};
-    if (!find_forcing(s, one)) return 0;
+    const collocation system = {all->past, all->v,        all->g, all->absolute,
+                                relative,  tangent_rates, all};
+    if (!find_forcing(all, s, one)) return 0;
     for (int i = 0; i < n; i++) {
-        recall_tangent(s, one, i, &all->past[i]);
+        recall_tangent(all, s, one, i, &all->past[i]);
         fill(&all->v[i], one->value[i]);
         fill(&all->g[i], one->rate[i]);
-        all->absolute[i] = 3 * CONVERGED * s->tracks[i].allowed / one->unit;
+        all->absolute[i] = 3 * CONVERGED * s->components[i].allowed / one->unit;
     }
-    if (settle_linearised(s, &system) != SOLVED) return 0;
+    if (settle_linearised(&all->stepper->iteration, s, &system) != SOLVED) return 0;
     if (has_memory(&s->history)) transform_all(one->g_legendre, s->rule.to_legendre, all->g, n);
     transform_all(one->v_legendre, s->rule.to_legendre, all->v, n);
     for (int i = 0; i < n; i++) {
-        if (!fits_piece(s, one, i)) return 0;
+        if (!fits_step(all, s, one, i)) return 0;
         one->value[i] = all->v[i].at[LAST];
         one->rate[i] = all->g[i].at[LAST];
-        one->carried[i] = one->value[i] - s->piece.leap[i] * one->rate[i]
-                          - one->moved[i].leap * s->piece.f[i].at[LAST];
+        one->carried[i] = one->value[i] - s->step.leap[i] * one->rate[i]
+                          - one->moved[i].leap * s->step.f[i].at[LAST];
     }
     return 1;
 }
 
-/* Over the piece in hand, once it is accepted. */
-INTERNAL void carry_tangents(solver *s) {
-    s->model->rates(&s->nodes.now, s->piece.u, s->tangents->centre);
-    for (int k = 0; k < s->tangents->count; k++) {
-        tangent *one = &s->tangents->each[k];
-        if (!one->is_lost && !carry_tangent(s, one)) lose_tangent(s, one);
+INTERNAL void carry_tangents(hamc_tangents *all) {
+    solution *s = &all->stepper->solution;
+    s->model->rates(&s->nodes.now, s->step.u, all->centre);
+    for (int k = 0; k < all->count; k++) {
+        tangent *one = &all->each[k];
+        if (!one->is_lost && !carry_tangent(all, s, one)) lose_tangent(s, one);
     }
 }
 
 /* Of the named outputs, which are in `named`, where the components change by `v`. Returns 0 if a
  * neighbour lies so far off that the derivative would drown in the curvature's rounding. */
-static int differentiate_outputs(solver *s, const tangent *one) {
+static int differentiate_outputs(hamc_tangents *all, solution *s, const tangent *one,
+                                 const nodal *named) {
     const hamc_model *model = s->model;
-    hamc_tangents *all = s->tangents;
-    moment beside = s->probe.now;
+    moment beside = all->stepper->probe.view.now;
     beside.side = NULL;
     for (int i = 0; i < model->components; i++) {
-        const double size = larger(s->tracks[i].peak, largest(&s->probe.u[i]));
+        const double size = larger(s->components[i].peak, largest(&all->stepper->probe.view.u[i]));
         if (size > 0 && fabs(one->step) * largest(&all->v[i]) > FARTHEST * size) return 0;
     }
     for (int m = 0; m < NEIGHBOURS; m++) {
         for (int i = 0; i < model->components; i++)
             FOR_UNROLLED (int b = 0; b < SPAN; b++)
-                all->past[i].v[b] =
-                    s->probe.u[i].v[b] + NEIGHBOUR_AT[m] * one->step * all->v[i].v[b];
+                all->past[i].v[b] = all->stepper->probe.view.u[i].v[b]
+                                    + NEIGHBOUR_AT[m] * one->step * all->v[i].v[b];
         beside.c = one->c[m];
         model->name_values(&beside, all->past, all->beside);
-        add_neighbour(all->sum, all->beside, s->named, model->outputs, m, one->step);
+        add_neighbour(all->sum, all->beside, named, model->outputs, m, one->step);
     }
     return 1;
 }
 
-/* At the wanted times from `first` on, which the probe holds: within the piece, or after it. */
-INTERNAL void deliver_tangents(solver *s, size_t first, size_t count, int is_within) {
+INTERNAL void write_tangents(hamc_tangents *all, const nodal *named, size_t first, size_t count,
+                             int is_within) {
+    solution *s = &all->stepper->solution;
     const hamc_model *model = s->model;
-    hamc_tangents *all = s->tangents;
-    const int rows = model->states + (s->request.options.outputs ? model->outputs : 0);
+    const int rows = model->states + (named ? model->outputs : 0);
     vec p[SPAN][NODES];
     for (int b = 0; b < SPAN && is_within; b++)
-        legendre_basis(p[b], place_in_piece(s, s->probe.now.t.v[b]));
+        legendre_basis(p[b], place_in_step(s, all->stepper->probe.view.now.t.v[b]));
     for (int k = 0; k < all->count; k++) {
         tangent *one = &all->each[k];
         if (!is_within && model->has_leaps && wanted_time(s) > model->start)
@@ -6703,1190 +8284,425 @@ INTERNAL void deliver_tangents(solver *s, size_t first, size_t count, int is_wit
             for (int b = 0; b < SPAN; b++)
                 all->v[i].v[b] =
                     is_within ? legendre_sum(one->v_legendre[i].at, p[b]) : splat(one->value[i]);
-        if (rows > model->states && !differentiate_outputs(s, one)) lose_tangent(s, one);
+        if (rows > model->states && !differentiate_outputs(all, s, one, named))
+            lose_tangent(s, one);
         for (int row = 0; row < rows && !one->is_lost; row++)
-            memcpy(one->values + (size_t)row * s->request.times + first,
+            memcpy(one->values + (size_t)row * s->wanted.count + first,
                    row < model->states ? &all->v[row] : &all->sum[row - model->states],
                    count * sizeof(double));
     }
 }
 
-/* ---- The wanted times: written, compared with what was written, or kept for later ---- */
+/* ---- Writing the answer at the wanted times ---- */
 
-#define NEAR_ZERO_ERRORS 4 /* allowed errors within which a value may have the wrong sign */
+/* The caller's arrays, for one set of parameters. */
+typedef struct {
+    double *y; /* [state][stride] */
+    size_t stride;
+    double *named;           /* NULL, or [output][time] */
+    hamc_tangents *tangents; /* or NULL */
+    char *kept;              /* NULL, or room for the first `capacity` steps */
+    size_t capacity, steps;
+    probe *probe;
+    nodal *values; /* by output: room to work in */
+} output;
 
-INLINE size_t piece_size(const hamc_model *model) {
-    return sizeof(hamc_piece) + (size_t)model->states * sizeof(nodal);
-}
+/* At the wanted times up to `end`: from the current step, or from the states as they stand. */
+INTERNAL void write_step(output *o, solution *s, double end);
+INTERNAL void write_constant(output *o, solution *s, double end);
 
-static size_t first_after(const double *t, size_t from, size_t times, double end) {
-    while (from < times && t[from] <= end) from++;
-    return from;
-}
-
-/* A wanted time that is as good as t, or else t. */
-INTERNAL double nearest_wanted(const solver *s, double t) {
-    const request *r = &s->request;
-    const double slack = time_slack(s, t);
-    size_t low = r->next;
-    for (size_t high = r->times; low < high;)
-        if (r->t[low + (high - low) / 2] < t - slack) low += (high - low) / 2 + 1;
-        else high = low + (high - low) / 2;
-    return t <= DBL_MAX && low < r->times && r->t[low] <= t + slack ? r->t[low] : t;
-}
+/* NaN at the times that were not reached. */
+INTERNAL void write_failure(const output *o, const solution *s);
 
 /* The named outputs at the wanted times from `first` on, which the probe holds. */
-static void deliver_outputs(solver *s, size_t first, size_t count) {
-    const request *r = &s->request;
-    const size_t outputs = (size_t)s->model->outputs;
-    s->probe.now.side = NULL;
-    s->model->name_values(&s->probe.now, s->probe.u, s->named);
-    s->probe.now.side = s->stops.side;
-    for (size_t k = 0; k < outputs; k++)
-        memcpy(r->options.outputs + (r->set * outputs + k) * r->times + first, &s->named[k],
-               count * sizeof(double));
+static void write_named(const output *o, const solution *s, size_t first, size_t count) {
+    moment unheld = o->probe->view.now;
+    unheld.side = NULL;
+    s->model->name_values(&unheld, o->probe->view.u, o->values);
+    for (size_t k = 0; k < (size_t)s->model->outputs; k++)
+        memcpy(o->named + k * s->wanted.count + first, &o->values[k], count * sizeof(double));
 }
 
-/* Fills y[state][j] for j in [first, past). Lanes after that are written too, up to `times`: the
- * next piece mends them. */
-static void interpolate(const hamc_piece *place, const double *legendre, int states,
-                        const double *t, size_t first, size_t past, size_t times, double *y,
-                        size_t stride) {
-    for (size_t j = first; j < past; j += LANES) {
-        const vec since = (vec_load_some(t + j, times - j) - place->origin) - place->offset;
-        vec p[NODES];
-        legendre_basis(p, since / place->length);
-        for (int i = 0; i < states; i++)
-            vec_store_some(y + i * stride + j, legendre_sum(legendre + i * NODES, p), times - j);
-    }
-}
-
-/* A component that has never been clearly negative is not allowed to be so by its error. Returns
- * whether it is near enough to 0 for that. */
-static int keep_sign(solver *s, int i) {
-    track *own = &s->tracks[i];
-    nodal *u = &s->piece.u[i];
-    const double error = NEAR_ZERO_ERRORS * (own->allowed + s->tolerance.rtol * fabs(own->value));
-    mask near = {0};
-    if (own->is_signed) return 0;
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) near |= WHERE(u->v[b] < error);
-    if (!any(near) && own->value >= error) return 0;
-    const double least = lowest(u);
-    if (least < -error) {
-        own->is_signed = !s->piece.is_rough || u->at[LAST] < -error;
-        return 0;
-    }
-    s->drift.u[i].at[LAST] += copysign(smaller(u->at[LAST], 0), s->drift.u[i].at[LAST]);
-    u->at[LAST] = larger(u->at[LAST], 0);
-    return own->value != 0 || largest(u) != 0;
-}
-
-static hamc_status check_piece(solver *s, const hamc_piece *place, size_t past) {
-    const request *r = &s->request;
-    double *values = (double *)(void *)s->spare; /* [state][LANES] */
-    hamc_status status = check_landmarks(s);
-    for (size_t lane = 0; status == HAMC_OK && r->next < past; lane = (lane + 1) % LANES) {
-        if (lane == 0)
-            interpolate(place, (const double *)(const void *)s->piece.u_legendre, s->model->states,
-                        r->t + r->next, 0, 1, past - r->next, values, LANES);
-        status = check_values(s, values + lane, LANES);
-    }
-    return status;
-}
-
-INTERNAL hamc_status deliver_piece(solver *s) {
-    request *r = &s->request;
+INTERNAL void write_step(output *o, solution *s, double end) {
     const int states = s->model->states;
-    const double end = s->piece.end;
-    /* At its own time, a state has the value after a jump. */
-    const int may_jump = can_jump(s->model) && end == s->stops.next && ends_segment(s);
-    const size_t first = r->next, past = first_after(r->t, first, r->times,
-                                                     may_jump ? nextafter(end, -HUGE_VAL) : end);
-    const double *legendre = (const double *)(const void *)s->piece.u_legendre;
-    hamc_piece place = {s->at.origin, s->at.offset, s->piece.length, s->piece.is_rough};
-    if (!r->is_check)
-        interpolate(&place, legendre, states, r->t, first, past, r->times, r->y, r->batch.stride);
-    for (int i = 0; i < s->model->components; i++) {
-        if (!keep_sign(s, i) || i >= states || r->is_check) continue;
-        double *y = r->y + i * r->batch.stride;
+    const double *t = s->wanted.t;
+    const size_t first = s->wanted.next, past = first_after(t, first, s->wanted.count, end);
+    hamc_step place = {s->at.origin, s->at.offset, s->step.length, s->step.is_rough};
+    interpolate(&place, s->step.u_legendre, states, t, first, past, s->wanted.count, o->y,
+                o->stride);
+    for (int i = 0; i < states; i++) {
+        double *y = o->y + i * o->stride;
+        if (!s->components[i].is_near_zero) continue;
         for (size_t j = first; j < past; j++) y[j] = larger(y[j], 0);
         place.is_rough = 1;
     }
-    if (r->is_check) return check_piece(s, &place, past);
-    for (size_t j = first; (r->options.outputs || s->tangents) && j < past; j += NODES) {
+    for (size_t j = first; (o->named || o->tangents) && j < past; j += NODES) {
         const size_t count = past - j < NODES ? past - j : NODES;
         for (size_t n = 0; n < NODES; n++)
-            s->probe.now.t.at[n] = r->t[j + n < past ? j + n : past - 1];
-        if (r->options.outputs) {
-            move_probe(s, 0);
-            deliver_outputs(s, j, count);
+            o->probe->view.now.t.at[n] = t[j + n < past ? j + n : past - 1];
+        if (o->named) {
+            move_probe(o->probe, s, 0);
+            write_named(o, s, j, count);
         }
-        if (s->tangents) deliver_tangents(s, j, count, 1);
+        if (o->tangents) write_tangents(o->tangents, o->named ? o->values : NULL, j, count, 1);
     }
-    if (r->options.pieces && s->report.pieces < r->options.capacity) {
-        char *kept = (char *)r->options.pieces + s->report.pieces * piece_size(s->model);
+    if (o->kept && o->steps < o->capacity) {
+        char *kept = o->kept + o->steps * kept_step_size(s->model);
         memcpy(kept, &place, sizeof place);
-        memcpy(kept + sizeof place, legendre, (size_t)states * sizeof(nodal));
+        memcpy(kept + sizeof place, s->step.u_legendre, (size_t)states * sizeof(nodal));
     }
-    s->report.pieces++;
-    r->next = past;
-    return HAMC_OK;
+    o->steps++;
+    s->wanted.next = past;
 }
+
+INTERNAL void write_constant(output *o, solution *s, double end) {
+    for (; !is_finished(s) && wanted_time(s) <= end; s->wanted.next++) {
+        const size_t j = s->wanted.next;
+        for (int i = 0; i < s->model->states; i++) o->y[i * o->stride + j] = s->components[i].value;
+        if (o->named) {
+            stand_still(&o->probe->view, o->probe->delays, s);
+            write_named(o, s, j, 1);
+        }
+        if (o->tangents) write_tangents(o->tangents, o->named ? o->values : NULL, j, 1, 0);
+    }
+}
+
+INTERNAL void write_failure(const output *o, const solution *s) {
+    for (size_t j = s->wanted.next; j < s->wanted.count; j++) {
+        for (int i = 0; i < s->model->states; i++) o->y[i * o->stride + j] = (double)NAN;
+        for (int k = 0; o->named && k < s->model->outputs; k++)
+            o->named[k * s->wanted.count + j] = (double)NAN;
+    }
+}
+
+/* ---- A pass over the wanted times ----
+ * It drives the stepper, and hands each step to the output or to the comparison, as the policy says. */
+
+typedef struct {
+    stepper stepper;
+    policy policy;
+    drift drift;
+    comparison comparison;
+    output output;
+    size_t attempts; /* at steps */
+} pass;
+
+/* The constants must be in place. */
+INTERNAL hamc_status start_pass(pass *p, double max_step);
+
+/* Tries one step. */
+INTERNAL hamc_status advance_pass(pass *p);
+
+/* The drift does not follow an error through a delay, or through the time of a jump. */
+INLINE int is_in_doubt(const pass *p) {
+    return p->drift.has_grown || p->stepper.has_jumped || p->stepper.solution.model->delayed_values;
+}
+
+#define FIRST_STEPS 16 /* times the shortest step: no earlier time can be solved for */
+
+INLINE int is_check(const pass *p) { return p->policy.pass != ANSWER; }
+INLINE int follows_drift(const pass *p) { return p->policy.checks != HAMC_CHECK_NEVER; }
 
 /* The states as they stand, for the wanted times up to `end`. */
-INTERNAL hamc_status deliver_constant(solver *s, double end) {
-    request *r = &s->request;
-    double *values = (double *)(void *)s->spare;
+static hamc_status deliver_constant(pass *p, double end) {
+    if (is_check(p)) return compare_constant(&p->comparison, &p->stepper.solution, end);
+    write_constant(&p->output, &p->stepper.solution, end);
+    return HAMC_OK;
+}
+
+static void disturb_if_check(pass *p) {
+    if (is_check(p))
+        disturb(&p->comparison, &p->stepper.solution, p->attempts, p->policy.pass == SECOND_CHECK);
+}
+
+INTERNAL hamc_status start_pass(pass *p, double max_step) {
+    stepper *m = &p->stepper;
+    solution *s = &m->solution;
+    const double start = s->model->start, first_end = start + FIRST_STEPS * SHORTEST;
+    s->tolerance = p->policy.tolerance;
+    p->attempts = 0;
+    if (is_check(p)) start_comparison(&p->comparison, s->model);
+    else p->output.steps = p->comparison.landmarks = p->drift.has_grown = 0;
+    start_tangents(is_check(p) ? NULL : p->output.tangents, m);
+    if (is_finished(s)) return HAMC_OK;
+
+    hamc_status status = start_stepper(m, max_step);
+    if (status == HAMC_OK) status = deliver_constant(p, start);
+    if (status != HAMC_OK || is_finished(s)) return status;
+    status = leap_at_start(m);
+    if (status == HAMC_OK && wanted_time(s) <= first_end && is_instant(s, FIRST_STEPS * SHORTEST))
+        status = deliver_constant(p, first_end);
+    if (status == HAMC_OK && !is_finished(s)) set_out(m, 1);
+    start_drift(&p->drift, s, !is_check(p));
+    disturb_if_check(p);
+    return status;
+}
+
+static hamc_status start_next_segment(pass *p) {
+    stepper *m = &p->stepper;
+    hamc_status status = cross_stop(m);
+    if (status == HAMC_OK) status = deliver_constant(p, m->solution.at.origin);
+    if (status == HAMC_OK && !is_finished(&m->solution)) set_out(m, 0);
+    return status;
+}
+
+static hamc_status skip_to_stop(pass *p) {
+    const stop *next = &p->stepper.stop;
+    if (!ends_segment(next)) return deliver_constant(p, next->time);
+    const hamc_status status = deliver_constant(p, nextafter(next->time, -HUGE_VAL));
+    return status == HAMC_OK ? start_next_segment(p) : status;
+}
+
+/* At its own time, a state has the value after a jump. */
+static double last_time_of_step(const stepper *m) {
+    const double end = m->solution.step.end;
+    const int may_jump =
+        can_jump(m->solution.model) && end == m->stop.time && ends_segment(&m->stop);
+    return may_jump ? nextafter(end, -HUGE_VAL) : end;
+}
+
+static hamc_status use_step(pass *p, double error) {
+    stepper *m = &p->stepper;
+    solution *s = &m->solution;
     hamc_status status = HAMC_OK;
-    for (int i = 0; i < s->model->states; i++) values[i] = s->tracks[i].value;
-    while (status == HAMC_OK && r->next < r->times && r->t[r->next] <= end) {
-        if (r->is_check) {
-            status = check_values(s, values, 1);
-            continue;
-        }
-        for (int i = 0; i < s->model->states; i++) r->y[i * r->batch.stride + r->next] = values[i];
-        if (r->options.outputs) {
-            stand_still(s, &s->probe);
-            deliver_outputs(s, r->next, 1);
-        }
-        if (s->tangents) deliver_tangents(s, r->next, 1, 0);
-        r->next++;
-    }
-    return status;
-}
-
-INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times) {
-    int is_valid = 1, is_sorted = 1;
-    for (size_t j = 1; j < times; j++) is_sorted &= t[j - 1] <= t[j];
-    if (is_sorted && (!times || (t[0] >= model->start && t[times - 1] <= DBL_MAX))) return HAMC_OK;
-    for (size_t j = 0; j < times; j++) is_valid &= t[j] >= model->start && t[j] <= DBL_MAX;
-    return is_valid ? HAMC_UNSORTED_TIMES : HAMC_BAD_TIME;
-}
-
-INLINE hamc_piece kept_piece(const hamc_model *model, const void *pieces, size_t index) {
-    hamc_piece place;
-    memcpy(&place, (const char *)pieces + index * piece_size(model), sizeof place);
-    return place;
-}
-
-HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *pieces,
-                                            size_t count, const double *t, size_t times,
-                                            double *y) {
-    if (times && (!pieces || !count || !t || !y)) return HAMC_BAD_ARGUMENT;
-    hamc_status status = check_times(model, t, times);
+    if (!is_check(p) && p->output.tangents) carry_tangents(p->output.tangents);
+    close_step(m);
+    if (is_check(p)) status = compare_step(&p->comparison, s, last_time_of_step(m));
+    else write_step(&p->output, s, last_time_of_step(m));
     if (status != HAMC_OK) return status;
-    for (size_t next = 0, n = 0; next < times; n++) {
-        if (n == count) return HAMC_BAD_TIME;
-        for (size_t past = count; past - n > 1;) { /* the last piece that starts before t[next] */
-            const size_t middle = n + (past - n) / 2;
-            const hamc_piece place = kept_piece(model, pieces, middle);
-            if (t[next] - place.origin > place.offset) n = middle;
-            else past = middle;
-        }
-        const hamc_piece place = kept_piece(model, pieces, n);
-        double end = place.origin + (place.offset + place.length), stop = end;
-        end += 0x1p-45 * fabs(end);
-        if (n + 1 < count) {
-            const hamc_piece after = kept_piece(model, pieces, n + 1);
-            end = time_within(after.origin, after.offset);
-            stop = after.offset == 0 ? end : HUGE_VAL;
-        }
-        const char *legendre = (const char *)pieces + n * piece_size(model) + sizeof place;
-        const size_t past = first_after(t, next, times, end);
-        interpolate(&place, (const double *)(const void *)legendre, model->states, t, next, past,
-                    times, y, times);
-        if (past > next && place.is_rough) status = HAMC_UNTRUSTED;
-        if (past > next && can_jump(model)
-            && (t[next] <= model->start || t[past - 1] + 0x1p-45 * fabs(t[past - 1]) >= stop))
-            status = HAMC_UNTRUSTED;
-        next = past;
-    }
-    return status;
+    if (follows_drift(p) && add_drift(&p->drift, &m->iteration, s, error) && !is_check(p))
+        keep_landmark(&p->comparison, s);
+    if ((status = accept_step(m, error)) != HAMC_OK) return status;
+    disturb_if_check(p);
+    return !is_finished(s) && has_reached_stop(m) ? start_next_segment(p) : HAMC_OK;
 }
 
-/* ---- Delays: the recent pieces, and the breaks that they hand on ----
- * Where the solution is not smooth, f is not either one delay later, so a segment starts there. Each
- * such echo is smoother by the order, and they are followed until the error test can cope alone. */
-
-#define KEPT_PIECES 2048      /* in a workspace of the least size */
-#define LEAST_SMOOTHING 0.125 /* a leap does not smooth a break, but it makes it smaller */
-
-INLINE int opens_delay(const hamc_model *model, int k) {
-    return k == 0 || model->delayed[k].delay != model->delayed[k - 1].delay;
-}
-
-INLINE past_piece *kept(const delays *d, size_t index) {
-    return (past_piece *)(void *)(d->ring + index % d->capacity * d->stride);
-}
-
-INLINE double *coefficients_of(past_piece *p, int place) {
-    return (double *)(void *)(p + 1) + place * NODES;
-}
-
-/* Breaks multiply with the number of delays. */
-INLINE int is_break(const delays *d, double smoothness) {
-    return smoothness < (d->delays <= 2 ? 8 : d->delays <= 5 ? 4 : 2);
-}
-
-/* The ring comes last, so that it can take any memory that is left. */
-INTERNAL void lay_out_delays(delays *d, const hamc_model *model, arena *memory) {
-    const int values = model->delayed_values, n = values ? model->components : 0;
-    TAKE(memory, d->place, n);
-    TAKE(memory, d->initial, n);
-    TAKE(memory, d->legendre, n);
-    TAKE(memory, d->lags, values);
-    d->stride = sizeof(past_piece) + (size_t)(values < n ? values : n) * sizeof(nodal);
-    d->capacity = values ? KEPT_PIECES : 0;
-    d->ring = take(memory, d->capacity, d->stride);
-}
-
-INTERNAL void open_delays(solver *s, size_t spare) {
-    delays *d = &s->delays;
-    d->capacity += spare / d->stride;
-    for (int i = 0; i < s->model->components; i++) d->place[i] = -1;
-    for (int k = 0, places = 0; k < s->model->delayed_values; k++) {
-        const int i = s->model->delayed[k].component;
-        if (i >= 0 && d->place[i] < 0) d->place[i] = places++;
-    }
-}
-
-INTERNAL void start_delays(solver *s) {
-    const hamc_model *model = s->model;
-    delays *d = &s->delays;
-    d->oldest = d->newest = 0;
-    d->delays = d->is_overlapping = 0;
-    d->smoothness = d->longest = 0;
-    d->shortest = s->stops.planned = HUGE_VAL;
-    for (int i = 0; i < model->components; i++) d->initial[i] = s->tracks[i].value;
-    for (int k = 0; k < model->delayed_values; k++) {
-        const double length = LANE(s->c[model->delayed[k].delay], 0);
-        const lag first = {length, model->start - length, 0};
-        d->lags[k] = first;
-        if (length == 0) continue; /* the model then uses the present value */
-        d->delays += opens_delay(model, k);
-        d->shortest = smaller(d->shortest, length);
-        d->longest = larger(d->longest, length);
-    }
-}
-
-/* At the start of a segment: finds how smooth it is, and what each delay looks back to. */
-INTERNAL void pass_breaks(solver *s, int is_switch) {
-    delays *d = &s->delays;
-    const double now = s->at.origin;
-    const double gain =
-        s->model->has_leaps ? LEAST_SMOOTHING : larger(s->history.lowest_order, LEAST_SMOOTHING);
-    if (is_switch) d->smoothness = smaller(d->smoothness, gain);
-    s->stops.planned = HUGE_VAL;
-    for (int k = 0; k < s->model->delayed_values; k++) {
-        lag *own = &d->lags[k];
-        const double slack = 2 * time_slack(s, larger(fabs(now), own->length));
-        if (!opens_delay(s->model, k) || own->length == 0) continue;
-        if (fabs(own->origin + own->length - now) > slack) own->origin = now - own->length;
-        if (own->source < d->oldest) own->source = d->oldest;
-        for (; own->source < d->newest; own->source++) {
-            const past_piece *p = kept(d, own->source);
-            if (!is_break(d, p->smoothness)) continue;
-            if (p->origin + own->length > now + slack) break;
-            if (p->origin + own->length < now - slack) continue;
-            own->origin = p->origin;
-            d->smoothness = smaller(d->smoothness, p->smoothness + gain);
-        }
-    }
-}
-
-INTERNAL double next_break(const solver *s) {
-    const delays *d = &s->delays;
-    const double now = s->at.origin;
-    double next = HUGE_VAL;
-    for (int k = 0; k < s->model->delayed_values; k++) {
-        const lag *own = &d->lags[k];
-        if (!opens_delay(s->model, k) || own->length <= 4 * time_slack(s, now)) continue;
-        if (own->source < d->newest)
-            next = smaller(next, kept(d, own->source)->origin + own->length);
-        else if (is_break(d, d->smoothness)) next = smaller(next, now + own->length);
-    }
-    return next;
-}
-
-/* How many of the pieces start before a time, which is `offset` into the delay's segment. A segment
- * whose echo is the next stop does not count, so that a jump is seen from the correct side. */
-static size_t pieces_before(const solver *s, const lag *own, double offset, size_t low) {
-    const delays *d = &s->delays;
-    const double planned = s->stops.planned;
-    const double unseen =
-        planned - own->length - 2 * time_slack(s, larger(fabs(planned), own->length));
-    for (size_t high = d->newest, middle = low; low < high; middle = low + (high - low) / 2) {
-        const past_piece *p = kept(d, middle);
-        const int is_unseen = p->origin >= unseen && p->origin > own->origin;
-        if (!is_unseen && (own->origin - p->origin) + offset >= p->offset) low = middle + 1;
-        else high = middle;
-    }
-    return low;
-}
-
-/* Sets one vector of one delay's values, where `where` holds, from a piece or from the history. */
-static void read_past(const solver *s, view *v, int first, int b, mask where, past_piece *p,
-                      vec place, const nodal *legendre) {
-    const hamc_model *model = s->model;
-    vec basis[NODES];
-    if (p || legendre) legendre_basis(basis, place);
-    for (int k = first; k < model->delayed_values && (k == first || !opens_delay(model, k)); k++) {
-        const int i = model->delayed[k].component;
-        const vec value = i < 0      ? splat(p || legendre)
-                          : legendre ? legendre_sum(legendre[i].at, basis)
-                          : p        ? legendre_sum(coefficients_of(p, s->delays.place[i]), basis)
-                                     : splat(s->delays.initial[i]);
-        v->now.delayed[k].v[b] = vec_select(where, value, v->now.delayed[k].v[b]);
-    }
-}
-
-/* Where the delay reaches no further than the piece in hand, which has these coefficients. */
-static void read_present(const solver *s, view *v, const nodal *offset, const nodal *legendre) {
-    const double now = s->at.origin;
-    for (int k = 0; k < s->model->delayed_values; k++) {
-        const double length = s->delays.lags[k].length;
-        const int is_unseen =
-            s->at.offset == 0 && now + length >= s->stops.planned - 2 * time_slack(s, now + length);
-        if (!opens_delay(s->model, k) || length == 0 || is_unseen) continue;
-        for (int b = 0; b < SPAN; b++) {
-            const vec place = ((offset->v[b] - s->at.offset) - length) / s->piece.length;
-            if (any(WHERE(place > 0.0)))
-                read_past(s, v, k, b, WHERE(place > 0.0), NULL, place, legendre);
-        }
-    }
-}
-
-/* The delayed values at these ascending offsets into the segment. `legendre` may be NULL. */
-INTERNAL void recall_delayed(solver *s, view *v, const nodal *offset, const nodal *legendre) {
-    const delays *d = &s->delays;
-    for (int k = 0; k < s->model->delayed_values; k++) {
-        const lag *own = &d->lags[k];
-        size_t before = d->oldest;
-        for (int n = 0; n < NODES && opens_delay(s->model, k); n++) {
-            const size_t found = pieces_before(s, own, offset->at[n], before);
-            const int b = n / LANES;
-            if (found == before && n % LANES) continue;
-            past_piece *p = found > d->oldest ? kept(d, found - 1) : NULL;
-            const vec place =
-                p ? (((own->origin - p->origin) + offset->v[b]) - p->offset) / p->length : splat(0);
-            const mask where =
-                n % LANES ? WHERE(offset->v[b] >= offset->at[n]) : WHERE(splat(0) == 0.0);
-            read_past(s, v, k, b, where, p, vec_min(place, splat(1)), NULL);
-            before = found;
-        }
-    }
-    if (legendre) read_present(s, v, offset, legendre);
-}
-
-INLINE nodal node_offsets(const solver *s) {
-    nodal offset;
-    for (int b = 0; b < SPAN; b++) offset.v[b] = s->at.offset + s->piece.length * s->rule.node.v[b];
-    return offset;
-}
-
-INTERNAL void recall_for_piece(solver *s) {
-    const nodal offset = node_offsets(s);
-    s->delays.is_overlapping = s->delays.shortest < s->piece.length;
-    recall_delayed(s, &s->nodes, &offset, NULL);
-}
-
-/* From the iterate in hand. */
-INTERNAL void recall_within_piece(solver *s) {
-    const nodal offset = node_offsets(s);
-    for (int i = 0; i < s->model->components; i++)
-        if (s->delays.place[i] >= 0)
-            transform(&s->delays.legendre[i], s->rule.to_legendre, &s->piece.u[i]);
-    read_present(s, &s->nodes, &offset, s->delays.legendre);
-}
-
-/* After a piece is accepted. */
-INTERNAL hamc_status keep_for_delays(solver *s) {
-    delays *d = &s->delays;
-    const double now = time_of(&s->at),
-                 needed = now - d->longest - 4 * time_slack(s, fabs(now) + d->longest);
-    while (d->newest - d->oldest > 1) {
-        const past_piece *second = kept(d, d->oldest + 1);
-        if (second->origin + second->offset >= needed) break;
-        d->oldest++;
-    }
-    if (d->newest - d->oldest == d->capacity) return HAMC_SMALL_WORKSPACE;
-    const past_piece place = {s->at.origin, s->at.offset, s->piece.length, d->smoothness};
-    past_piece *p = kept(d, d->newest++);
-    *p = place;
-    d->smoothness = HUGE_VAL;
-    for (int i = 0; i < s->model->components; i++)
-        if (d->place[i] >= 0)
-            memcpy(coefficients_of(p, d->place[i]), &s->piece.u_legendre[i], sizeof(nodal));
+INTERNAL hamc_status advance_pass(pass *p) {
+    stepper *m = &p->stepper;
+    const attempt tried = try_step(m);
+    p->attempts++;
+    if (tried.kind == NEAR_STOP) return skip_to_stop(p);
+    if (tried.kind == AT_STOP) return start_next_segment(p);
+    if (tried.kind != PASSED) return tried.status;
+    const outcome result =
+        follows_drift(p) ? carry_drift(&p->drift, &m->iteration, &m->solution) : SOLVED;
+    if (result == SOLVED) return use_step(p, tried.error);
+    reject_step(m, result, 0);
     return HAMC_OK;
 }
 
-/* ---- Events: when they are due, and what they set ----
- * A condition is made of switches, so it can turn only at a stop. */
+/* ---- A call of the solver: its workspace, its sets of parameters, and its pauses ---- */
 
-#define RESTLESS 0x1p-40 /* of the time: a condition that turns true again so soon never rests */
+#define PAUSE_EFFORT 1e8 /* vector operations between pauses: a few hundredths of a second */
+#define STEP_EFFORT 8    /* iterations' worth of work that a step takes beside its own */
+#define TIGHTER_STEPS 4  /* times the caller's limit, for a pass at a tighter tolerance */
 
-INLINE double constant(const solver *s, int index) { return LANE(s->c[index], 0); }
+typedef enum { IDLE, PAUSED } call_state;
 
-INLINE int condition_holds(const solver *s, const event_entry *entry) {
-    return entry->condition >= 0 && s->nodes.condition[entry->condition].at[0] == 1;
-}
+struct hamc_solver {
+    pass pass;
+    int has_constants; /* those of the last set, unchanged by events */
 
-static double time_due(const solver *s, int k) {
-    const event_entry *entry = &s->model->event[k];
-    if (entry->condition >= 0) return HUGE_VAL;
-    const double due = constant(s, entry->from) + s->events[k].turn * constant(s, entry->period);
-    return due - time_slack(s, due) <= constant(s, entry->until) ? due : HUGE_VAL;
-}
+    hamc_solve_options options;
+    const double *params;
+    hamc_batch batch;
+    double *y;
+    char *reports;
 
-/* A condition that holds from the start has not turned true. */
-INTERNAL void start_events(solver *s) {
-    const double start = s->model->start;
-    if (!s->request.is_check) s->report.events = 0;
-    for (int k = 0; k < s->model->events; k++) {
-        const event_entry *entry = &s->model->event[k];
-        event_state first = {condition_holds(s, entry), 0, 0, -HUGE_VAL};
-        if (entry->condition < 0) {
-            const double missed = (start - constant(s, entry->from)) / constant(s, entry->period);
-            first.turn = larger(0, ceil(missed - 1e-9));
-        }
-        s->events[k] = first;
-    }
-}
+    call_state state;
+    size_t set;
+    hamc_solve_report report; /* of that set */
+    hamc_status verdict;      /* of all the sets so far, */
+    int culprit;              /* and its cause */
+};
 
-INTERNAL double next_periodic_event(const solver *s) {
-    double next = HUGE_VAL;
-    for (int k = 0; k < s->model->events; k++) next = smaller(next, time_due(s, k));
-    return next;
-}
+INLINE solution *solution_of(hamc_solver *work) { return &work->pass.stepper.solution; }
 
-/* The first, or -1. One that has become due stays so, whatever those before it do. */
-INTERNAL int find_due_event(solver *s) {
-    const double now = s->at.origin;
-    int first = -1;
-    for (int k = s->model->events - 1; k >= 0; k--) {
-        event_state *own = &s->events[k];
-        const int holds = condition_holds(s, &s->model->event[k]);
-        own->is_due |= (holds && !own->holds) || time_due(s, k) <= now + 2 * time_slack(s, now);
-        own->holds = holds;
-        if (own->is_due) first = k;
-    }
-    return first;
-}
-
-/* The jump adds to the constant of the integral form, so the memory is kept. */
-static void jump(solver *s, int i, double value) {
-    track *own = &s->tracks[i];
-    own->initial += value - own->value;
-    own->value = value;
-    own->peak = larger(own->peak, fabs(value));
-    own->is_signed |= value < 0;
-}
-
-INTERNAL hamc_status fire_event(solver *s, int k) {
-    const hamc_model *model = s->model;
-    const event_entry *entry = &model->event[k];
-    event_state *own = &s->events[k];
-    request *r = &s->request;
-    const double now = s->at.origin;
-    if (now > own->fired && now - own->fired <= RESTLESS * fabs(now)) return HAMC_CHATTER;
-    if (entry->condition < 0
-        && constant(s, entry->period) < RESTLESS * (end_time(s) - model->start))
-        return HAMC_CHATTER;
-    own->fired = now;
-    own->is_due = 0;
-    own->turn++;
-
-    int has_set_parameters = 0;
-    model->assign(&s->nodes.now, s->piece.u, s->assigned);
-    for (int n = entry->first; n < entry->first + entry->targets; n++) {
-        const double value = s->assigned[n].at[0];
-        if (!(fabs(value) <= DBL_MAX)) return HAMC_NOT_FINITE;
-        if (model->target[n].is_parameter) s->c[model->target[n].index] = splat(value);
-        else jump(s, model->target[n].index, value);
-        has_set_parameters |= model->target[n].is_parameter;
-    }
-    if (has_set_parameters) {
-        model->derive_constants(s->c);
-        s->has_constants = 0;
-    }
-    s->drift.is_in_doubt = 1; /* an error is not followed through what an event sets */
-
-    const hamc_event record = {now, k};
-    if (!r->is_check && r->options.events && s->report.events < r->options.event_capacity)
-        memcpy(r->options.events + s->report.events, &record, sizeof record);
-    *(r->is_check ? &r->checked_events : &s->report.events) += 1;
-    return HAMC_OK;
-}
-
-/* ---- Leaps: u = base + b f(u), at the start of a segment ----
- * It is a piece of no length. The equation may have several solutions, and the one meant is that
- * which the states reach as the leap is turned on by degrees. */
-
-#define FIRST_SHARE 0.125
-#define LEAST_SHARE_OF_LEAP 1e-7
-
-/* b, unless the component is to be continuous here. */
-INLINE double leap_of(const solver *s, int i, int is_start) {
-    const component_entry *entry = &s->model->component[i];
-    return entry->has_leap && !(is_start && entry->is_continuous) ? LANE(s->c[entry->leap], 0) : 0;
-}
-
-/* From the tracks' values, which it moves if it succeeds. */
-static int solve_leap(solver *s, double share, int is_start) {
-    const int n = s->model->components;
-    const double *before = s->leap_base, *base = s->leap_base + n;
-    piece *p = &s->piece;
-    for (int i = 0; i < n; i++) {
-        track *own = &s->tracks[i];
-        const double past = share == 1 ? base[i] : before[i] + share * (base[i] - before[i]);
-        fill(&p->past[i], past);
-        p->gain[i] = own->slope = own->rate_noise = 0;
-        p->leap[i] = share * leap_of(s, i, is_start);
-        if (p->leap[i]) own->rate = (own->value - past) / p->leap[i];
-    }
-    if (solve_piece(s) != SOLVED) return 0;
-    for (int i = 0; i < n; i++) {
-        if (p->leap[i]) s->tracks[i].value = p->u[i].at[LAST];
-        if (leap_of(s, i, 0)) s->tracks[i].rate = p->f[i].at[LAST];
-    }
-    return 1;
-}
-
-INTERNAL hamc_status take_leap(solver *s, int is_start) {
-    const int n = s->model->components;
-    double *before = s->leap_base, *base = s->leap_base + n;
-    for (int i = 0; i < n; i++) {
-        const double leap = leap_of(s, i, is_start);
-        before[i] = s->tracks[i].value;
-        base[i] = before[i] - (leap ? leap * s->tracks[i].rate : 0);
-    }
-    fill(&s->nodes.now.t, s->at.origin + 1e-200); /* another rate may be infinite at 0 itself */
-    move_view(s, &s->nodes);
-    s->piece.length = 0;
-    s->delays.is_overlapping = 0;
-    s->iteration.is_stiff = 0;
-    double done = solve_leap(s, 1, is_start), step = FIRST_SHARE;
-    s->iteration.is_stiff = !done;
-    while (done < 1 && step > LEAST_SHARE_OF_LEAP) {
-        const double share = smaller(done + step, 1);
-        if (solve_leap(s, share, is_start)) done = share, step = smaller(2 * step, FIRST_SHARE);
-        else step /= 4;
-    }
-    for (int i = 0; i < n; i++) {
-        track *own = &s->tracks[i];
-        s->piece.leap[i] = leap_of(s, i, 0);
-        own->peak = larger(own->peak, fabs(own->value));
-        own->is_signed |= own->value < 0;
-        if (is_start && i < s->model->states) s->first_leap[i] = own->value - own->initial;
-        if (done < 1
-            && fabs(own->value - before[i])
-                   > fabs(s->tracks[s->report.state].value - before[s->report.state]))
-            s->report.state = s->model->component[i].state;
-    }
-    return done < 1 ? HAMC_NO_LEAP : HAMC_OK;
-}
-
-/* After a pass that wrote the answer. */
-INTERNAL void report_leap(solver *s) {
-    for (int i = 0; i < s->model->states && elapsed(s) > 0; i++) {
-        const double share = fabs(s->first_leap[i]) / s->tracks[i].peak;
-        if (share > s->report.leap) s->report.leap = share, s->report.leaper = i;
-    }
-}
-
-/* ---- Segments: from the start, a switch, an event or the break of a delay ----
- * There f may jump, and with memory the solution goes on like t^a. */
-
-#define FADING_TIMES 16    /* of growth, for which an early error may be counted on to fade */
-#define LEAST_HORIZON 1e-6 /* of the time to the next wanted value */
-#define FIRST_PIECES 16    /* times the shortest piece: no earlier time can be solved for */
-#define CASCADE 8          /* rounds at one instant, for each event and switch */
-
-static void look_around(solver *s, int thrown, int has_jumped) {
-    stand_still(s, &s->nodes);
-    if (s->model->switches || s->model->watches || s->model->events)
-        choose_sides(s, thrown, has_jumped);
-}
-
-/* Events fire one at a time, in the order of the file. Each may make others due. */
-static hamc_status fire_events(solver *s, int thrown) {
-    for (int k, round = 0; (k = find_due_event(s)) >= 0; round++) {
-        s->report.culprit = s->model->switches + s->model->watches + k;
-        const hamc_status status =
-            round < CASCADE * s->model->events ? fire_event(s, k) : HAMC_CHATTER;
-        if (status != HAMC_OK) return status;
-        s->report.culprit = HAMC_NO_CULPRIT;
-        s->delays.smoothness = 0;
-        look_around(s, thrown, 1);
-    }
-    return HAMC_OK;
-}
-
-/* A leap may throw switches and fire events, and each of those calls for another. */
-static hamc_status leap_until_settled(solver *s, int thrown, int is_start) {
-    for (int round = 0; round < CASCADE * (1 + s->model->switches); round++) {
-        const size_t fired = s->report.events + s->request.checked_events;
-        hamc_status status = take_leap(s, is_start);
-        if (status != HAMC_OK) return status;
-        stand_still(s, &s->nodes);
-        const int has_thrown = choose_sides(s, thrown, 1);
-        status = fire_events(s, thrown);
-        if (status != HAMC_OK
-            || (!has_thrown && fired == s->report.events + s->request.checked_events))
-            return status;
-    }
-    return HAMC_NO_LEAP;
-}
-
-static void plan_stops(solver *s) {
-    stops *ahead = &s->stops;
-    ahead->pending = -1;
-    ahead->planned = HUGE_VAL;
-    if (s->model->events || s->model->delayed_values)
-        ahead->planned = nearest_wanted(s, smaller(next_periodic_event(s), next_break(s)));
-    ahead->next = smaller(ahead->planned, end_time(s));
-}
-
-/* With the nodes' view at the start of the segment. */
-static void set_out(solver *s, int is_first) {
-    const hamc_model *model = s->model;
-    plan_stops(s);
-    s->floors_end = 0;
-    advance_watches(s);
-    model->rates(&s->nodes.now, s->piece.u, s->piece.f);
-    s->report.evaluations += NODES;
-
-    double fastest = 0, growth = 0; /* relative rates, and so in units of time^-a */
-    for (int i = 0; i < model->components; i++) {
-        track *own = &s->tracks[i];
-        const double rate = s->piece.f[i].at[0], relative = rate / own->value;
-        own->floor = own->slope = 0;
-        own->has_moved |= rate != 0;
-        if (s->history.order[i] == 1 && !s->piece.leap[i])
-            own->rate = fabs(rate) <= DBL_MAX ? rate : 0;
-        if (!(fabs(relative) <= DBL_MAX) || fabs(own->value) <= s->tolerance.atol) continue;
-        fastest = larger(fastest, fabs(relative));
-        growth = larger(growth, relative);
-    }
-    const double origin = s->at.origin, wanted = wanted_time(s) - origin,
-                 a = s->history.lowest_order;
-    const int may_fade = a < 1 && !model->events && !model->delayed_values; /* these use values */
-    s->horizon = may_fade ? larger(FADING_TIMES * pow(growth, -1 / a), LEAST_HORIZON * wanted) : 0;
-    restart_controller(&s->controller, fastest, end_time(s) - origin, wanted, s->tolerance.rtol,
-                       is_first);
-}
-
-/* `thrown` is the switch at this stop, or -1. */
-INTERNAL hamc_status start_segment(solver *s, double origin, int thrown) {
-    const position start = {origin, 0, 0};
-    s->at = start;
-    if (s->model->delayed_values) pass_breaks(s, thrown >= 0);
-    look_around(s, thrown, 0);
-    hamc_status status = fire_events(s, thrown);
-    if (status == HAMC_OK && s->model->has_leaps) status = leap_until_settled(s, thrown, 0);
-    if (status == HAMC_OK) status = deliver_constant(s, origin);
-    if (status == HAMC_OK && s->request.next < s->request.times) set_out(s, 0);
-    return status;
-}
-
-INTERNAL hamc_status start_march(solver *s) {
-    const hamc_model *model = s->model;
-    const double max_step = s->request.options.max_step;
-    const position start = {model->start, 0, 0};
-    s->at = start;
-    for (int i = 0; i < model->components; i++) {
-        const double initial = LANE(s->c[model->component[i].initial], 0);
-        const track first = {
-            .initial = initial, .value = initial, .peak = fabs(initial), .is_signed = initial < 0};
-        s->tracks[i] = first;
-    }
-    for (int k = 0; k < model->watches; k++) s->watches.peak[k] = 0;
-    s->history.modes = 0;
-    s->iteration.is_stiff = s->iteration.patience = 0;
-    s->iteration.wasted = 0;
-    s->iteration.digits = -log10(CONVERGED * s->tolerance.rtol + DBL_EPSILON);
-    s->controller.order = s->history.lowest_order;
-    s->controller.longest = max_step > 0 ? 2 * log2(max_step) : HUGE_VAL;
-    s->controller.last_outcome = SOLVED;
-    s->calm_rate = HUGE_VAL;
-    s->progress.time = -1;
-    s->request.next = s->request.attempts = 0;
-    if (!s->request.times) return HAMC_OK;
-
-    start_switches(s);
-    if (model->delayed_values) start_delays(s);
-    look_around(s, -1, 1);
-    start_events(s);
-    hamc_status status = fire_events(s, -1);
-    if (status == HAMC_OK) status = deliver_constant(s, model->start);
-    if (status != HAMC_OK || s->request.next == s->request.times) return status;
-    if (model->has_leaps && (status = leap_until_settled(s, -1, 1)) != HAMC_OK) return status;
-    const double first_end = model->start + FIRST_PIECES * SHORTEST;
-    if (wanted_time(s) <= first_end && is_instant(s, FIRST_PIECES * SHORTEST)) {
-        status = deliver_constant(s, first_end);
-        if (status != HAMC_OK || s->request.next == s->request.times) return status;
-    }
-    set_out(s, 1);
-    start_drift(s);
-    if (s->request.is_check) disturb(s);
-    return HAMC_OK;
-}
-
-/* ---- Marching from piece to piece ---- */
-
-#define STUCK_ATTEMPTS 20000 /* at pieces, in which the time must grow by this share: */
-#define LEAST_PROGRESS 1e-6
-#define OVERFLOWING 1e290
-#define ORDINARY 0x1p-12 /* of its segment so far: the length of a piece that is in no trouble */
-#define RUNAWAY 16       /* the growth of f, since the last such piece, that shows a singularity */
-#define EMPTYING 1e-9    /* of the time so far: how soon a state must be due to empty */
-
-static double largest_rate(const solver *s) {
-    double top = 0;
-    for (int i = 0; i < s->model->components; i++) top = larger(top, fabs(s->tracks[i].rate));
-    return top;
-}
-
-/* Why the pieces have shrunk to nothing. */
-static hamc_status explain_failure(solver *s) {
-    const hamc_model *model = s->model;
-    double size = 0;
-    int fastest = 0, is_leaping = 0;
-    for (int i = 0; i < model->components; i++) {
-        size = larger(size, fabs(s->tracks[i].value));
-        is_leaping |= s->piece.leap[i] != 0;
-        if (fabs(s->tracks[i].rate) > fabs(s->tracks[fastest].rate)) fastest = i;
-    }
-    if (size > OVERFLOWING || largest_rate(s) > RUNAWAY * s->calm_rate) {
-        s->report.state = model->component[fastest].state;
-        s->report.culprit = find_pole(s);
-        return s->report.culprit == HAMC_NO_CULPRIT ? HAMC_BLOW_UP : HAMC_NOT_FINITE;
-    }
-    if (s->controller.last_outcome != UNDEFINED)
-        return is_leaping ? HAMC_NO_LEAP : HAMC_UNREACHABLE_TOLERANCE;
-    s->iteration.is_stiff = 0;
-    guess_piece(s);
-    s->nodes.now.slack = s->report.culprit == HAMC_NO_CULPRIT ? s->watches.any_slack : NULL;
-    move_view(s, &s->nodes);
-    if (s->report.culprit == HAMC_NO_CULPRIT) s->report.culprit = find_undefined(s);
-    model->rates(&s->nodes.now, s->piece.u, s->spare);
-    s->nodes.now.slack = s->watches.any_slack;
-    s->report.state = model->component[fastest].state;
-    for (int i = model->components - 1; i >= 0; i--)
-        if (!is_finite(&s->spare[i], 1)) s->report.state = model->component[i].state;
-    return HAMC_NOT_FINITE;
-}
-
-static void move_on(solver *s) {
-    const piece *done = &s->piece;
-    position *at = &s->at;
-    const double added = done->length + at->carry, offset = at->offset + added;
-    at->carry = added - (offset - at->offset);
-    at->offset = offset;
-    const double per_gap = 1 / (done->length * (1 - s->rule.node.at[LAST - 2]));
-    for (int i = 0; i < s->model->components; i++) {
-        track *own = &s->tracks[i];
-        const nodal *u = &done->u[i];
-        const int has_underflowed =
-            !done->leap[i] && fabs(u->at[LAST]) < TINY && fabs(u->at[LAST]) <= fabs(own->value);
-        own->value = has_underflowed ? 0 : u->at[LAST];
-        own->rate = has_underflowed ? 0 : done->f[i].at[LAST];
-        own->slope = has_underflowed ? 0 : (own->rate - done->f[i].at[LAST - 2]) * per_gap;
-        own->peak = larger(own->peak, larger(end_size(u), fabs(u->at[NODES / 2])));
-        if (offset >= s->floors_end) own->floor = 0;
-    }
-    if (done->length >= ORDINARY * offset) s->calm_rate = largest_rate(s);
-}
-
-/* At a stop that ends the segment, or so near to it that no piece fits. */
-static hamc_status arrive(solver *s, double distance) {
-    stops *ahead = &s->stops;
-    const int thrown = ahead->pending;
-    if (distance > 0) {
-        const double latest = smaller(ahead->planned, end_time(s));
-        ahead->pending = ahead->next + distance < latest ? thrown : -1;
-        ahead->next = smaller(ahead->next + distance, latest);
-        return HAMC_OK;
-    }
-    const hamc_status status = thrown < 0 ? HAMC_OK : throw_switch(s);
-    s->progress.thrown = thrown;
-    return status == HAMC_OK ? start_segment(s, larger(ahead->next, s->at.origin), thrown) : status;
-}
-
-static hamc_status cross_or_fail(solver *s) {
-    const hamc_status failure = explain_failure(s);
-    if ((s->stops.pending = find_blocked_switch(s)) < 0) return failure;
-    s->stops.next = time_of(&s->at);
-    return arrive(s, 0);
-}
-
-static hamc_status skip_to_stop(solver *s, double left) {
-    const int is_whole_segment = !ends_segment(s) && s->at.offset == 0 && left > 0;
-    if (is_whole_segment && !is_instant(s, left)) return HAMC_UNREACHABLE_TOLERANCE;
-    const double end = s->stops.next;
-    const hamc_status status =
-        deliver_constant(s, ends_segment(s) ? nextafter(end, -HUGE_VAL) : end);
-    return status == HAMC_OK && ends_segment(s) ? arrive(s, 0) : status;
-}
-
-/* A root's slope is infinite at 0, so the pieces would only near the time at which a state under one
- * empties. Once that time is as good as there, the state is set to 0. Returns whether any was. */
-static int empty_states(solver *s) {
-    const double now = elapsed(s);
-    int has_emptied = 0;
-    for (int i = 0; i < s->model->components; i++) {
-        track *own = &s->tracks[i];
-        const int is_due = own->value > 0 && own->value < -own->rate * EMPTYING * now;
-        if (!is_due || own->value > DBL_EPSILON * own->peak || s->history.order[i] < 1) continue;
-        own->value = own->rate = s->drift.error[i] = 0;
-        has_emptied = 1;
-    }
-    return has_emptied;
-}
-
-static hamc_status reject(solver *s, outcome result, double error) {
-    if (is_root_vanishing(s) && empty_states(s)) return HAMC_OK;
-    for (int i = 0; i < s->model->components; i++) s->tracks[i].rate_noise = 0;
-    if (result == SOLVED) set_floors(s);
-    if (result == STALLED || result == UNDEFINED) note_stall(s);
-    note_rejection(&s->controller, &s->at, &s->piece, result, error);
-    s->report.rejected++;
-    return HAMC_OK;
-}
-
-static hamc_status accept(solver *s, double error) {
-    const piece *done = &s->piece;
-    if (s->tangents) carry_tangents(s);
-    hamc_status status = deliver_piece(s);
-    if (status == HAMC_OK && s->model->delayed_values) status = keep_for_delays(s);
-    if (status != HAMC_OK) return status;
-    if (s->request.options.checks != HAMC_CHECK_NEVER) add_drift(s, error);
-    review_iteration(s, note_success(&s->controller, &s->at, done, error, most_rise(s)));
-    settle_switches(s);
-    advance_watches(s);
-    move_on(s);
-    if (s->request.is_check) disturb(s);
-    if (s->request.next == s->request.times) return HAMC_OK;
-    if (has_memory(&s->history)) remember_piece(&s->history, done);
-    if (done->end != s->stops.next) return HAMC_OK;
-    return arrive(s, s->stops.pending < 0 ? 0 : distance_to_switch(s));
-}
-
-/* However each piece fares, time must move on. */
-static int is_stuck(solver *s, double now) {
-    if (now - s->progress.time > LEAST_PROGRESS * now) {
-        s->progress.time = now;
-        s->progress.attempts = 0;
-        s->progress.thrown = -1;
-    }
-    return ++s->progress.attempts > STUCK_ATTEMPTS;
-}
-
-/* Tries one piece. What depends on t alone is looked at first, since that needs no solution. */
-INTERNAL hamc_status step_forward(solver *s) {
-    piece *p = &s->piece;
-    const position *at = &s->at;
-    const double left = (s->stops.next - at->origin) - at->offset - at->carry, now = elapsed(s);
-    /* The nodes must be distinct doubles, and the window of modes must reach. */
-    const double shortest = larger(larger(0x1p-46 * at->offset, 0x1p-90 * now), SHORTEST);
-    if (is_stuck(s, now)) {
-        s->report.culprit = s->progress.thrown;
-        return s->progress.thrown < 0 ? explain_failure(s) : HAMC_CHATTER;
-    }
-    if (left < shortest) return skip_to_stop(s, left);
-    choose_length(&s->controller, at, s->stops.next, left, shortest, p);
-    if (p->length < shortest)
-        return s->controller.last_outcome == UNDEFINED ? cross_or_fail(s) : explain_failure(s);
-    s->report.culprit = HAMC_NO_CULPRIT;
-
-    nodal *t = &s->nodes.now.t;
-    for (int b = 0; b < SPAN; b++)
-        t->v[b] = at->origin + (at->offset + p->length * s->rule.node.v[b]);
-    t->at[LAST] = p->end;
-    move_view(s, &s->nodes);
-    if (s->watches.has_timed) {
-        inspect_view(s, &s->nodes);
-        if (check_watches(s, 1) != SOLVED) return reject(s, UNRESOLVED, 0);
-        if (find_switch(s, 1)) return HAMC_OK;
-    }
-
-    if (!recall_past(&s->history, &s->rule, s->tracks, now, p)) return explain_failure(s);
-    raise_to_orders(&s->history, p->gain, p->length, 0);
-    for (int i = 0; s->model->has_leaps && i < s->model->components; i++)
-        p->gain[i] *= s->history.scale[i];
-    if (s->model->delayed_values) recall_for_piece(s);
-    outcome result = solve_piece(s);
-    if (result != SOLVED) return reject(s, result, 0);
-    const double error = judge_piece(s);
-    if (error < 0) return HAMC_UNREACHABLE_TOLERANCE;
-    if (!(error <= 1)) return reject(s, SOLVED, error);
-
-    if (s->watches.has_untimed) {
-        inspect_view(s, &s->nodes);
-        if (check_watches(s, 0) != SOLVED) return reject(s, UNRESOLVED, 0);
-        if (find_switch(s, 0)) {
-            s->report.rejected++;
-            return HAMC_OK;
-        }
-    }
-    result = check_poles(s) == SOLVED ? check_roots(s) : UNDEFINED;
-    if (result == SOLVED && s->request.options.checks != HAMC_CHECK_NEVER) result = carry_drift(s);
-    return result == SOLVED ? accept(s, error) : reject(s, result, 0);
-}
-
-/* ---- A call of the solver: its workspace, its sets, and the passes over each ----
- * The first pass writes the answer. If that is in doubt, a tighter one is compared with it. Where
- * they differ, and no atol asked for less, the tighter one becomes the answer and is checked in turn. */
-
-#define PAUSE_EFFORT 1e8 /* about so many vector operations between pauses */
-#define TIGHTER 1e-3
-#define TIGHTEST 1e-13   /* rtol: past this, only the pieces can be made to differ */
-#define OTHER_PIECES 0.6 /* a factor of rtol that makes them differ */
-#define NEWTON_TURNS 8   /* and two factorisations: the usual cost of a stiff piece */
-
-static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
-    const int n = model->components;
+static size_t lay_out_solver(hamc_solver *work, const hamc_model *model, char *base) {
     arena memory = {base, 0};
-    take(&memory, 1, sizeof *s);
-    TAKE(&memory, s->c, model->constants);
-    TAKE(&memory, s->tracks, n);
-    TAKE(&memory, s->absolute, n);
-    TAKE(&memory, s->fading, padded(n));
-    TAKE(&memory, s->piece.gain, padded(n));
-    TAKE(&memory, s->piece.leap, n);
-    TAKE(&memory, s->piece.past, n);
-    TAKE(&memory, s->piece.f, n);
-    TAKE(&memory, s->piece.u_legendre, n);
-    TAKE(&memory, s->piece.f_legendre, n);
-    TAKE(&memory, s->spare, n);
-    TAKE(&memory, s->change, n);
-    lay_out_view(&s->nodes, model, &memory);
-    lay_out_view(&s->probe, model, &memory);
-    TAKE(&memory, s->stops.side, model->switches);
-    TAKE(&memory, s->stops.count, model->switches);
-    TAKE(&memory, s->events, model->events);
-    TAKE(&memory, s->assigned, model->targets);
-    TAKE(&memory, s->named, model->outputs);
-    TAKE(&memory, s->first_leap, model->states);
-    TAKE(&memory, s->leap_base, 2 * n);
-    TAKE(&memory, s->stops.state, model->switches);
-    TAKE(&memory, s->watches.start, model->watches);
-    TAKE(&memory, s->watches.peak, model->watches);
-    TAKE(&memory, s->watches.slack, model->watches);
-    TAKE(&memory, s->watches.any_slack, model->watches);
-    TAKE(&memory, s->drift.error, n);
-    TAKE(&memory, s->drift.noise, n);
-    TAKE(&memory, s->drift.absolute, n);
-    TAKE(&memory, s->drift.past, n);
-    TAKE(&memory, s->drift.u, n);
-    TAKE(&memory, s->drift.f, n);
-    TAKE(&memory, s->drift.frames, n);
-    TAKE(&memory, s->check.landmark, LANDMARKS * model->states);
-    TAKE(&memory, s->check.peak, model->states);
-    TAKE(&memory, s->check.difference, model->states);
-    TAKE(&memory, s->check.is_swamped, model->states);
-    if (base) memset(base + sizeof *s, 0, memory.used - sizeof *s);
-    /* Pages of these that go unused are never touched. */
-    lay_out_history(&s->history, &s->piece, n, &memory);
-    lay_out_matrix(&s->matrix, model, &memory);
-    lay_out_delays(&s->delays, model, &memory);
+    take(&memory, 1, sizeof *work);
+    lay_out_drift(&work->pass.drift, model, &memory);
+    lay_out_comparison(&work->pass.comparison, model, &memory);
+    TAKE(&memory, work->pass.output.values, model->outputs);
+    if (base) memset(base + sizeof *work, 0, memory.used - sizeof *work);
+    lay_out_stepper(&work->pass.stepper, model, &memory);
     return memory.used;
 }
 
-/* A matrix product takes 2 NODES operations, and a complex one 4. */
-static void count_effort(solver *s) {
-    const hamc_model *model = s->model;
-    const int n = model->components, *start = model->factors.start;
-    s->turn_effort = 2. * NODES * n + 2. * model->jacobian.start[n];
-    s->factor_effort = (1 + model->colours / NODES) * s->turn_effort + 8. * start[n];
-    for (int k = 0; k < n; k++) { /* as many updates as a symmetric pattern would have */
-        const double entries = start[k + 1] - model->diagonal[k];
-        s->factor_effort += 8 * entries * entries;
-    }
-    const double turn = 3 * s->turn_effort + 4. * start[n];
-    s->iteration.newton_cost = (NEWTON_TURNS * turn + 2 * s->factor_effort) / s->turn_effort;
-}
-
 HAMC_API size_t hamc_solve_size(const hamc_model *model) {
-    solver counted;
+    hamc_solver counted;
     return lay_out_solver(&counted, model, NULL) + ALIGNMENT;
 }
 
 HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, size_t size) {
     if (!memory || size < hamc_solve_size(model) || !arithmetic_is_sound()) return NULL;
-    solver *s = (solver *)(void *)aligned(memory);
-    memset(s, 0, sizeof *s);
-    lay_out_solver(s, model, (char *)s);
-    s->model = model;
-    s->piece.u = s->nodes.u;
-    s->nodes.now.c = s->probe.now.c = s->c;
-    s->nodes.now.side = s->probe.now.side = s->stops.side;
-    s->nodes.now.count = s->probe.now.count = s->stops.count;
-    s->nodes.now.slack = s->probe.now.slack = s->watches.any_slack;
-    for (int k = 0; k < model->switches + model->watches; k++) {
-        const int w = k - model->switches;
-        const int is_timed = w < 0 ? model->switch_at[k].is_timed : model->watch[w].is_timed;
-        *(is_timed ? &s->watches.has_timed : &s->watches.has_untimed) = 1;
-        if (w >= 0) s->watches.any_slack[w] = HUGE_VAL;
-    }
-    s->request.culprit = HAMC_NO_CULPRIT;
-    if (model->delayed_values) open_delays(s, size - hamc_solve_size(model));
-    make_rule(&s->rule);
-    count_effort(s);
-    return s;
+    hamc_solver *work = (hamc_solver *)(void *)aligned(memory);
+    memset(work, 0, sizeof *work);
+    lay_out_solver(work, model, (char *)work);
+    open_stepper(&work->pass.stepper, size - hamc_solve_size(model));
+    work->pass.comparison.drift = &work->pass.drift;
+    work->pass.output.probe = &work->pass.stepper.probe;
+    work->culprit = HAMC_NO_CULPRIT;
+    return work;
 }
 
-/* Events may have changed the constants since the pass before. */
-static hamc_status start_pass(solver *s) {
-    const hamc_model *model = s->model;
-    const request *r = &s->request;
-    if (bind_parameters(model, s->c, r->params, r->batch.params, r->set, 1, s->has_constants)) {
-        const hamc_status status = check_constants(model, s->c);
-        s->has_constants = status == HAMC_OK;
-        if (status != HAMC_OK) return status;
-        for (int i = 0; i < model->components; i++) {
-            const component_entry *entry = &model->component[i];
-            const double order = LANE(s->c[entry->order], 0);
-            s->iteration.has_split = s->iteration.has_split && order == s->history.order[i];
-            s->history.order[i] = order;
-            s->history.scale[i] = entry->has_leap ? LANE(s->c[entry->scale], 0) : 1;
-        }
-        assign_kernels(&s->history, &s->rule);
-    }
-    start_tangents(s);
-    return start_march(s);
+static hamc_status bind_set(hamc_solver *work) {
+    solution *s = solution_of(work);
+    const int is_filled = work->has_constants && !work->pass.stepper.events.count;
+    if (!bind_parameters(s->model, s->c, work->params, work->batch.params, work->set, 1, is_filled))
+        return HAMC_OK;
+    const hamc_status status = check_constants(s->model, s->c);
+    work->has_constants = status == HAMC_OK;
+    if (status == HAMC_OK) take_orders(&work->pass.stepper);
+    return status;
 }
 
-static hamc_status start_set(solver *s) {
-    request *r = &s->request;
-    const hamc_solve_report nothing_yet = {.status = HAMC_OK, .culprit = HAMC_NO_CULPRIT};
-    const tolerance asked = {r->options.rtol, r->options.atol};
+static hamc_status begin_pass(hamc_solver *work) {
+    solution *s = solution_of(work);
+    events *fired = &work->pass.stepper.events;
     const position start = {s->model->start, 0, 0};
-    s->report = nothing_yet;
-    s->tolerance = asked;
     s->at = start;
-    s->drift.is_in_doubt = r->is_check = 0;
-    s->drift.lost_at = HUGE_VAL;
-    r->next = 0;
-    return start_pass(s);
+    s->wanted.next = 0;
+    const hamc_status status = bind_set(work);
+    fired->log = work->pass.policy.pass == ANSWER ? work->options.events : NULL;
+    fired->capacity = work->options.event_capacity;
+    fired->count = 0;
+    return status == HAMC_OK ? start_pass(&work->pass, work->options.max_step) : status;
 }
 
-/* Returns whether another pass has begun. If not, the set ends with this status. */
-static int next_pass(solver *s, hamc_status *status) {
-    request *r = &s->request;
-    const double rtol = s->tolerance.rtol;
-    if (!r->is_check) {
-        if (s->model->has_leaps && *status == HAMC_OK) report_leap(s);
-        if (*status != HAMC_OK || !needs_check(s)) return 0;
-        s->tolerance.rtol =
-            rtol > 2 * TIGHTEST ? larger(TIGHTER * rtol, TIGHTEST) : larger(3 * rtol, 3 * TIGHTEST);
-        s->tolerance.atol = 0;
-    } else {
-        const int may_refine = *status == HAMC_UNTRUSTED && s->report.culprit == HAMC_NO_CULPRIT
-                               && !s->report.was_refined && r->options.atol == 0
-                               && rtol < r->options.rtol;
-        if (!may_refine && needs_second_check(s, status)) {
-            s->tolerance.rtol *= rtol > 2 * TIGHTEST ? OTHER_PIECES : 1 / OTHER_PIECES;
-            *status = start_pass(s);
-            return 1;
-        }
-        if (!may_refine) {
-            if (*status != HAMC_OK && *status != HAMC_SMALL_WORKSPACE) *status = HAMC_UNTRUSTED;
-            if (*status == HAMC_SMALL_WORKSPACE) r->next = s->check.trusted;
-            return 0;
-        }
-        s->report.was_refined = s->drift.is_in_doubt = 1;
-        s->report.pieces = 0;
-    }
-    r->is_check = !r->is_check;
-    *status = start_pass(s);
-    return 1;
+static hamc_status begin_set(hamc_solver *work) {
+    solution *s = solution_of(work);
+    output *o = &work->pass.output;
+    const hamc_solve_options *options = &work->options;
+    const hamc_solve_report nothing_yet = {.status = HAMC_OK};
+    const fault none = {0, HAMC_NO_CULPRIT};
+    const tolerance asked = {options->rtol, options->atol};
+    const size_t times = s->wanted.count, named = (size_t)s->model->outputs * times;
+    work->report = nothing_yet;
+    s->fault = none;
+    s->work.rejected = s->work.evaluations = s->work.factorisations = o->steps = 0;
+    o->y = times ? work->y + work->set * (size_t)s->model->states * work->batch.stride : NULL;
+    o->named = options->outputs ? options->outputs + work->set * named : NULL;
+    work->pass.comparison.answer = o->y;
+    work->pass.drift.lost_at = HUGE_VAL;
+    start_policy(&work->pass.policy, options->checks, asked);
+    return begin_pass(work);
 }
 
-static void finish_set(solver *s, hamc_status status) {
-    request *r = &s->request;
-    hamc_solve_report *report = &s->report;
+/* What only a pass that writes the answer reports. */
+static void report_answer(hamc_solver *work, hamc_status status) {
+    const stepper *m = &work->pass.stepper;
+    work->report.events = m->events.count;
+    if (status == HAMC_OK && m->solution.model->has_leaps)
+        report_leap(&m->leaps, &m->solution, &work->report);
+}
+
+static void finish_set(hamc_solver *work, hamc_status status) {
+    const pass *p = &work->pass;
+    const solution *s = solution_of(work);
+    hamc_solve_report *report = &work->report;
     const int has_values = status == HAMC_OK || status == HAMC_UNTRUSTED;
-    for (size_t j = r->next; j < r->times && !has_values; j++)
-        for (int i = 0; i < s->model->states; i++) r->y[i * r->batch.stride + j] = (double)NAN;
-    for (size_t k = 0, outputs = (size_t)s->model->outputs; k < outputs && r->options.outputs; k++)
-        for (size_t j = r->next; j < r->times && !has_values; j++)
-            r->options.outputs[(r->set * outputs + k) * r->times + j] = (double)NAN;
+    const size_t good = status == HAMC_OK ? s->wanted.count : p->comparison.trusted;
+    if (!has_values) write_failure(&p->output, s);
     report->status = status;
-    const size_t good = status == HAMC_OK ? r->times : s->check.trusted;
-    report->time = !has_values ? time_of(&s->at) : good ? r->t[good - 1] : s->model->start;
-    if (status == HAMC_OK) report->state = 0, report->culprit = HAMC_NO_CULPRIT;
-    if (r->reports)
-        memcpy(r->reports + r->set * r->options.report_size, report, r->options.report_size);
-    if (r->verdict == HAMC_OK || (r->verdict == HAMC_UNTRUSTED && !has_values)
+    report->state = status == HAMC_OK ? 0 : s->fault.state;
+    report->culprit = status == HAMC_OK ? HAMC_NO_CULPRIT : s->fault.culprit;
+    report->time = !has_values ? time_of(&s->at) : good ? s->wanted.t[good - 1] : s->model->start;
+    report->steps = p->output.steps;
+    report->rejected = s->work.rejected;
+    report->evaluations = s->work.evaluations;
+    report->factorisations = s->work.factorisations;
+    report->was_in_doubt = p->policy.was_in_doubt;
+    report->was_refined = p->policy.was_refined;
+    if (work->reports)
+        memcpy(work->reports + work->set * work->options.report_size, report,
+               work->options.report_size);
+    if (work->verdict == HAMC_OK || (work->verdict == HAMC_UNTRUSTED && !has_values)
         || status == HAMC_SMALL_WORKSPACE) {
-        r->verdict = status;
-        r->culprit = report->culprit;
+        work->verdict = status;
+        work->culprit = report->culprit;
     }
-    if (r->times) r->y += (size_t)s->model->states * r->batch.stride;
 }
 
 /* A factorisation that would outlast the wait between pauses is begun only after one. */
-INLINE int is_time_to_pause(const solver *s) {
-    const double ahead = s->iteration.is_stiff && s->effort > 0 ? s->factor_effort : 0;
-    return s->request.options.may_pause && s->effort + ahead > PAUSE_EFFORT;
+INLINE int is_time_to_pause(const stepper *m) {
+    const double effort = m->solution.work.effort;
+    const double ahead = m->iteration.is_stiff && effort > 0 ? m->iteration.factor_effort : 0;
+    return effort + ahead > PAUSE_EFFORT;
 }
 
-static hamc_status run_sets(solver *s) {
-    request *r = &s->request;
-    s->effort = 0;
-    r->is_paused = 0;
-    for (; r->set < r->batch.sets; r->set++) {
-        hamc_status status = r->is_marching ? HAMC_OK : start_set(s);
-        r->is_marching = 1;
-        do {
-            while (status == HAMC_OK && r->next < r->times) {
-                if ((r->is_paused = is_time_to_pause(s))) return HAMC_PAUSED;
-                const size_t limit =
-                    r->options.max_pieces * (r->is_check || s->report.was_refined ? 4 : 1);
-                status = limit && r->attempts++ >= limit ? HAMC_TOO_MANY_PIECES : step_forward(s);
-                s->effort += 8 * s->turn_effort;
-            }
-        } while (next_pass(s, &status));
-        finish_set(s, status);
-        r->is_marching = 0;
+static hamc_status run_pass(hamc_solver *work) {
+    pass *p = &work->pass;
+    solution *s = solution_of(work);
+    const int is_tighter = p->policy.pass != ANSWER || p->policy.was_refined;
+    const size_t limit = work->options.max_steps * (is_tighter ? TIGHTER_STEPS : 1);
+    hamc_status status = HAMC_OK;
+    while (status == HAMC_OK && !is_finished(s)) {
+        if (work->options.may_pause && is_time_to_pause(&p->stepper)) return HAMC_PAUSED;
+        status = limit && p->attempts >= limit ? HAMC_TOO_MANY_STEPS : advance_pass(p);
+        s->work.effort += STEP_EFFORT * s->work.per_iteration;
     }
-    return r->verdict;
+    return status;
+}
+
+/* From a pass that has begun with this status, to the end of the last. */
+static hamc_status run_set(hamc_solver *work, hamc_status status) {
+    pass *p = &work->pass;
+    for (;; status = begin_pass(work)) {
+        if (status == HAMC_OK) status = run_pass(work);
+        if (p->policy.pass == ANSWER) report_answer(work, status);
+        if (status == HAMC_PAUSED) return status;
+        status = choose_pass(&p->policy, &p->comparison, solution_of(work), status, is_in_doubt(p));
+        if (p->policy.pass == NO_PASS) return status;
+    }
+}
+
+static hamc_status run_sets(hamc_solver *work) {
+    solution_of(work)->work.effort = 0;
+    for (; work->set < work->batch.sets; work->set++) {
+        const hamc_status status = run_set(work, work->state == PAUSED ? HAMC_OK : begin_set(work));
+        work->state = status == HAMC_PAUSED ? PAUSED : IDLE;
+        if (status == HAMC_PAUSED) return status;
+        finish_set(work, status);
+    }
+    return work->verdict;
+}
+
+static int are_valid(const hamc_solve_options *options, size_t sets) {
+    const double rtol = options->rtol, atol = options->atol;
+    return rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0
+           && options->max_step >= 0 && !((options->steps || options->events) && sets > 1);
 }
 
 HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *options,
                                 const double *params, const hamc_batch *batch, const double *t,
                                 size_t times, double *y, void *reports) {
     if (!work) return HAMC_BAD_ARGUMENT;
-    request *r = &work->request;
-    r->options = *options;
-    r->params = params;
-    r->batch.sets = batch ? batch->sets : 1;
-    r->batch.params = batch ? batch->params : NULL;
-    r->batch.stride = batch && batch->stride ? batch->stride : times;
-    r->t = t;
-    r->times = times;
-    r->y = y;
-    r->reports = reports;
-    r->set = 0;
-    r->verdict = HAMC_OK;
-    r->culprit = HAMC_NO_CULPRIT;
-    r->is_marching = r->is_paused = 0;
+    const hamc_batch sets = {batch ? batch->sets : 1, batch ? batch->params : NULL,
+                             batch && batch->stride ? batch->stride : times};
+    const wanted_times wanted = {t, times, 0};
+    pass *p = &work->pass;
+    work->options = *options, work->params = params, work->batch = sets;
+    work->y = y, work->reports = reports;
+    work->state = IDLE, work->set = 0;
+    work->verdict = HAMC_OK, work->culprit = HAMC_NO_CULPRIT;
+    p->stepper.solution.wanted = wanted;
+    p->stepper.iteration.matrix.is_ended = NULL;
+    p->output.stride = p->comparison.stride = sets.stride;
+    p->output.tangents = options->tangents;
+    p->output.kept = options->steps, p->output.capacity = options->capacity;
 
-    const double rtol = options->rtol, atol = options->atol;
-    if (!(rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0))
+    if (!are_valid(options, sets.sets) || sets.stride < times
+        || (times && (!t || (!y && sets.sets))))
         return HAMC_BAD_ARGUMENT;
-    if (!(options->max_step >= 0) || ((options->pieces || options->events) && r->batch.sets > 1))
-        return HAMC_BAD_ARGUMENT;
-    if (r->batch.stride < times || (times && (!t || (!y && r->batch.sets))))
-        return HAMC_BAD_ARGUMENT;
-    const hamc_status status = check_times(work->model, t, times);
+    if (!rounds_to_nearest()) return HAMC_BAD_ARGUMENT;
+    const hamc_status status = check_times(p->stepper.solution.model, t, times);
     return status == HAMC_OK ? run_sets(work) : status;
 }
 
 HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended) {
-    if (!work || !work->request.is_paused) return HAMC_BAD_ARGUMENT;
-    work->request.options.is_ended = is_ended;
+    if (!work || work->state != PAUSED) return HAMC_BAD_ARGUMENT;
+    work->pass.stepper.iteration.matrix.is_ended = is_ended;
     return run_sets(work);
 }
 
@@ -7895,7 +8711,7 @@ HAMC_API size_t hamc_solve_events(const hamc_solver *work) {
 }
 
 HAMC_API int hamc_solve_culprit(const hamc_solver *work) {
-    return work ? work->request.culprit : HAMC_NO_CULPRIT;
+    return work ? work->culprit : HAMC_NO_CULPRIT;
 }
 
 HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit) {
@@ -8213,9 +9029,9 @@ SEIR_API seir_status seir_solve(seir_solve_work *work, const seir_solve_options 
     const hamc_solve_options all = {.rtol = given.rtol,
                                     .atol = given.atol,
                                     .max_step = work->max_step,
-                                    .max_pieces = given.max_pieces,
+                                    .max_steps = given.max_pieces,
                                     .may_pause = given.may_pause,
-                                    .pieces = given.pieces,
+                                    .steps = given.pieces,
                                     .capacity = given.capacity,
                                     .events = (hamc_event *)(void *)work->events,
                                     .event_capacity = work->event_capacity,
@@ -8265,7 +9081,7 @@ SEIR_API seir_status seir_derivative(seir_solve_work *work, const seir_solve_opt
     else seir_default_params(moved);
     if (!error) error = centre + count;
 
-    hamc_solve_options all = {.max_step = work->max_step, .max_pieces = options ? options->max_pieces : 0};
+    hamc_solve_options all = {.max_step = work->max_step, .max_steps = options ? options->max_pieces : 0};
     int passes = 0;
     while (passes < 2 && hamc_tangents_ask(&TABLE, rest, &by, 1, passes, times, passes ? dy : error, &all)
            && solve_rows(work, all, moved, t, times, centre) == HAMC_OK)

@@ -29,7 +29,7 @@ typedef enum {
     HAMC_NOT_FINITE,
     HAMC_UNREACHABLE_TOLERANCE,
     HAMC_CHATTER,
-    HAMC_TOO_MANY_PIECES,
+    HAMC_TOO_MANY_STEPS,
     HAMC_NO_LEAP
 } hamc_status;
 
@@ -45,6 +45,9 @@ typedef struct {
 HAMC_API const hamc_model *hamc_table(void);
 
 HAMC_API const char *hamc_status_text(hamc_status status);
+
+/* If not, no workspace is made, and those that exist refuse their arguments. */
+HAMC_API int hamc_is_arithmetic_sound(void);
 
 /* The next five need hamc_scratch_size bytes to work in, at any alignment. */
 HAMC_API size_t hamc_scratch_size(const hamc_model *model);
@@ -106,11 +109,11 @@ HAMC_API const char *hamc_series_obstacle(const hamc_series *work);
 
 /* ---- The solver ---- */
 
-/* A piece of dense output. In memory, 16 Legendre coefficients for each state follow it. */
+/* One step, as dense output. In memory, 16 Legendre coefficients for each state follow it. */
 typedef struct {
     double origin, offset, length;
     int is_rough;
-} hamc_piece;
+} hamc_step;
 
 typedef struct {
     double time;
@@ -121,12 +124,11 @@ typedef struct hamc_tangents hamc_tangents;
 
 typedef struct {
     double rtol, atol;
-    double max_step;   /* the longest piece; 0: any */
-    size_t max_pieces; /* 0: any number */
+    double max_step;   /* the longest step; 0: any */
+    size_t max_steps; /* 0: any number */
     int may_pause;
     int checks;          /* of the answer's error: HAMC_CHECK_... */
-    const int *is_ended; /* NULL, or a flag by which another thread ends the call at once */
-    void *pieces;        /* NULL, or room for `capacity` pieces */
+    void *steps;        /* NULL, or room for `capacity` steps */
     size_t capacity;
     hamc_event *events; /* NULL, or room for the first `event_capacity` events of a single set */
     size_t event_capacity;
@@ -141,7 +143,7 @@ typedef struct {
     hamc_status status;
     int state;
     double time;
-    size_t pieces, rejected, evaluations, factorisations;
+    size_t steps, rejected, evaluations, factorisations;
     /* An export's report ends here. */
     int culprit;      /* the part of the model at fault, for hamc_culprit_text; or one of these: */
     int was_in_doubt; /* so times that were not asked for may be wrong */
@@ -161,8 +163,9 @@ HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, siz
 HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *options,
                                 const double *params, const hamc_batch *batch, const double *t,
                                 size_t times, double *y, void *reports);
+/* `is_ended` is NULL, or a flag by which another thread ends the call at once. */
 HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended);
-HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *pieces,
+HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *steps,
                                             size_t count, const double *t, size_t times, double *y);
 HAMC_API size_t hamc_solve_events(const hamc_solver *work);
 HAMC_API int hamc_solve_culprit(const hamc_solver *work);

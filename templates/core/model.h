@@ -9,7 +9,7 @@
 #define NODES 16
 #define SPAN (NODES / LANES)
 
-/* One quantity at several times, such as the nodes of a piece. */
+/* One quantity at several times, such as the nodes of a step. */
 typedef union {
     vec v[SPAN];
     double at[NODES];
@@ -135,7 +135,7 @@ typedef struct {
         count; /* a count has a switch that raises it (1), then one that lowers it (-1) */
 } switch_entry;
 
-/* A function that may change too fast for the nodes of a piece to show it. */
+/* A function that may change too fast for the nodes of a step to show it. */
 typedef struct {
     const char *text;
     int is_timed;

@@ -215,11 +215,17 @@ HELPER vec quick_pow(vec x, vec p) {
     return is_ordinary ? vec_exp_in_range(power) : each2(pow, x, p);
 }
 
+/* The caller's program may have changed the direction, with fesetround. */
+HELPER int rounds_to_nearest(void) {
+    const volatile double one = 1, little = DBL_EPSILON / 8;
+    return one + little == 1 && one - little == 1;
+}
+
 /* Whether the compiler has kept the order of operations. Clang has no macro that tells. */
 HELPER int arithmetic_is_sound(void) {
     const volatile double x = 16.687, infinite = HUGE_VAL;
     const double back = largest_lane(vec_exp(vec_log(splat(x))));
-    return fabs(back - x) < 1e-13 && (x + ROUNDER) - ROUNDER == 17
+    return rounds_to_nearest() && fabs(back - x) < 1e-13 && (x + ROUNDER) - ROUNDER == 17
            && any(not_finite(splat(infinite) * 0.0));
 }
 

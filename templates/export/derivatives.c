@@ -26,7 +26,7 @@ MODEL_API model_status model_derivative(model_solve_work *work, const model_solv
     else model_default_params(moved);
     if (!error) error = centre + count;
 
-    hamc_solve_options all = {.max_step = work->max_step, .max_pieces = options ? options->max_pieces : 0};
+    hamc_solve_options all = {.max_step = work->max_step, .max_steps = options ? options->max_pieces : 0};
     int passes = 0;
     while (passes < 2 && hamc_tangents_ask(&TABLE, rest, &by, 1, passes, times, passes ? dy : error, &all)
            && solve_rows(work, all, moved, t, times, centre) == HAMC_OK)

@@ -58,7 +58,7 @@ class Integrator:
         self._start = start
         self._idle: list[Workspace] = []
         self._report_array = library.array_of("solve_report")
-        self._piece_size = library.ffi.sizeof("hamc_piece") + states * 16 * 8
+        self._step_size = library.ffi.sizeof("hamc_step") + states * 16 * 8
 
     def options(self, accuracy: Accuracy) -> Any:
         library = self._library
@@ -108,15 +108,15 @@ class Integrator:
     def record(
         self, times: Array, binding: Binding, accuracy: Accuracy, like: np.void
     ) -> tuple[Array, np.void, bytes]:
-        """One set's values, report and pieces, whose number a solve `like` this one tells."""
+        """One set's values, report and steps, whose number a solve `like` this one tells."""
         options, needed = self.options(accuracy), int(like["pieces"]) + 64
         while needed > options.capacity:
-            pieces = self._library.ffi.new("double[]", needed * self._piece_size // 8)
-            options.pieces, options.capacity = pieces, needed
+            steps = self._library.ffi.new("double[]", needed * self._step_size // 8)
+            options.steps, options.capacity = steps, needed
             y, reports, _ = self.run(times, binding, options, 1)
             report = np.frombuffer(reports, REPORT)[0]
             needed = int(report["pieces"])
-        return y, report, self._library.ffi.buffer(pieces, needed * self._piece_size)[:]
+        return y, report, self._library.ffi.buffer(steps, needed * self._step_size)[:]
 
     def outputs(self, times: Array, binding: Binding, accuracy: Accuracy, count: int) -> Array:
         """One set's named outputs, from a solve."""
@@ -135,10 +135,10 @@ class Integrator:
         self.run(times, binding, options, 1)
         return [(event.time, event.event) for event in log]
 
-    def interpolate(self, pieces: bytes, times: Array, out: Array) -> bool:
-        """Whether the pieces gave all the values."""
-        library, count = self._library, len(pieces) // self._piece_size
-        kept, t, y = library.ffi.from_buffer(pieces), library.pointer(times), library.pointer(out)
+    def interpolate(self, steps: bytes, times: Array, out: Array) -> bool:
+        """Whether the steps gave all the values."""
+        library, count = self._library, len(steps) // self._step_size
+        kept, t, y = library.ffi.from_buffer(steps), library.pointer(times), library.pointer(out)
         return not library.solve_interpolate(library.model, kept, count, t, len(times), y)
 
     def _call(self, stop: threading.Event | None, *arguments: Any) -> int:
@@ -153,8 +153,11 @@ class Integrator:
             size = 4 * workspace.memory.size
             if status != library.SMALL_WORKSPACE or size > _limits.DELAY_BYTES:
                 break
-            workspace = self._workspace(size)  # the delays reach back over more pieces
+            workspace = self._workspace(size)  # the delays reach back over more steps
         self._idle.append(workspace)
+        if status and status == library.BAD_ARGUMENT:
+            library.require_sound_arithmetic()
+            raise InputError(f"the solver refused the call: {library.words(status)}.")
         return int(status)
 
     def _workspace(self, size: int) -> Workspace:

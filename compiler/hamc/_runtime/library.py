@@ -8,6 +8,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import ComputationError
+
 Array = NDArray[np.float64]
 Half = Literal["series", "solve"]
 
@@ -46,6 +48,13 @@ class Library:
         into = self.NULL if orders is None else self.pointer(orders)
         return int(self.at_point(self.check_params, values, into))
 
+    def require_sound_arithmetic(self) -> None:
+        if not self.is_arithmetic_sound():
+            raise ComputationError(
+                "hamc needs floating-point arithmetic that rounds to the nearest number. Look for "
+                "a library that has called fesetround, or for -ffast-math among the C flags."
+            )
+
     def culprit(self, index: int) -> str:
         return self.text(self.culprit_text(self.model, index))
 
@@ -70,5 +79,6 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(library: Library, init: Callable[..., Any], size: int, *first: Any) -> Workspace:
+    library.require_sound_arithmetic()
     memory = np.empty(size, np.uint8)  # untouched pages cost nothing
     return Workspace(init(*first, library.ffi.from_buffer(memory), size), memory)

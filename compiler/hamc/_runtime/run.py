@@ -24,8 +24,12 @@ _ADVICE = {
     "UNREACHABLE_TOLERANCE": "Raise rtol or atol; double precision allows an rtol of about 1e-13.",
     "CHATTER": "Each side drives the state to the other. Use a smooth switch, such as tanh.",
     "NO_LEAP": "u changes at once by (1 - a) f(u). Raise the order, or shorten the time unit.",
-    "SMALL_WORKSPACE": "The delays reach back over too many pieces. Shorten them, or raise rtol.",
+    "SMALL_WORKSPACE": "The delays reach back over too many steps. Shorten them, or raise rtol.",
 }
+_RESTLESS_EVENT = (
+    "The event fires again at once. Let it move the state clear of its condition. To hold a state "
+    "x at 0, use no event, and write its equation as x' = if(x > 0, rate, max(rate, 0))."
+)
 
 
 class Engine(Protocol):
@@ -41,7 +45,7 @@ class Engine(Protocol):
 
 
 class Run:
-    __slots__ = ("_accuracy", "_engine", "_pieces", "_recorded", "_times", "binding")
+    _steps: dict[int, tuple[Array, bytes]] | None = None  # by set, with the times wanted
 
     def __init__(
         self, engine: Engine, times: Array, binding: Binding, accuracy: Accuracy, reports: bytearray
@@ -51,7 +55,6 @@ class Run:
         self._times = times
         self._accuracy = accuracy
         self._recorded = reports
-        self._pieces: dict[int, tuple[Array, bytes]] | None = None  # by set, with the times wanted
 
     @property
     def signature(self) -> Signature:
@@ -93,7 +96,7 @@ class Run:
         return {name: column.item() for name, column in found.items()} | {"status": status}
 
     def values(self, times: Array) -> Array:
-        """Interpolates. The pieces are recorded on first use, so a plain solve keeps none."""
+        """Interpolates. The steps are recorded on first use, so a plain solve keeps none."""
         check_times(times, start := self.signature.start)
         if times.max(initial=start) > (end := self._times.max(initial=start)):
             raise InputError(
@@ -106,7 +109,7 @@ class Run:
         return y.take(places, axis=-1)
 
     def estimate_error(self, y: Array, threads: int | None) -> Array:
-        """Against tolerances 1,000 times tighter, or else against other pieces."""
+        """Against tolerances 1,000 times tighter, or else against other steps."""
         rtol = self._accuracy.rtol
         rtol = max(1e-3 * rtol, 1e-13) if self._reports["was_refined"].any() else rtol
         other = 3 * rtol if 2e-14 < rtol < 2e-13 else max(1e-3 * rtol, 1e-13)
@@ -152,7 +155,7 @@ class Run:
         finer, checked = np.append(between[:-1], times.max()), self._accuracy._replace(check=True)
         closer = self._again(finer, self.binding.single(worst), checked)[1][0]
         if closer["status"] > untrusted and len(sooner := finer[finer < closer["time"]]):
-            # On other pieces, the same errors have led to a failure.
+            # On other steps, the same errors have led to a failure.
             closer = self._again(sooner, self.binding.single(worst), checked)[1][0]
         reach = float(closer["time"] if closer["status"] == untrusted else report["time"])
         reach = max(reach, float(report["time"]))
@@ -184,7 +187,7 @@ class Run:
         if culprit := library.culprit(report["culprit"]):
             cure = "" if report["status"] == library.NOT_FINITE else cure
         if report["status"] == library.CHATTER and culprit in self.signature.events:
-            cure = "The event fires again at once. Let it move the state clear of its condition."
+            cure = _RESTLESS_EVENT
         is_at_start = report["time"] == self.signature.start and accuracy.rtol >= RTOL
         if report["status"] == library.UNREACHABLE_TOLERANCE and is_at_start:
             cure = "Look for a term that is infinite at the start, such as y/t."
@@ -212,16 +215,16 @@ class Run:
 
     def _interpolate(self, index: int, times: Array, out: Array) -> None:
         integrator, library = self._engine.integrator, self._engine.library
-        self._pieces = self._pieces or {}
-        wanted, pieces = self._pieces.get(index, (self._times, b""))
-        if integrator.interpolate(pieces, times, out):
+        self._steps = self._steps or {}
+        wanted, steps = self._steps.get(index, (self._times, b""))
+        if integrator.interpolate(steps, times, out):
             return
-        # No pieces yet, or a time where they are rough or in doubt: solve for these times too.
+        # No steps yet, or a time where they are rough or in doubt: solve for these times too.
         wanted, first = np.union1d(wanted, times), self._reports[index]
         binding = self.binding.single(index)
-        y, report, pieces = integrator.record(wanted, binding, self._accuracy, first)
+        y, report, steps = integrator.record(wanted, binding, self._accuracy, first)
         if not report["was_in_doubt"]:
-            self._pieces[index] = wanted, pieces
+            self._steps[index] = wanted, steps
         out[:] = y[:, np.searchsorted(wanted, times)]
         is_news = report["time"] < times.max(initial=-math.inf) and first["status"] == library.OK
         if report["status"] == library.UNTRUSTED and is_news:

@@ -133,6 +133,7 @@ class Kernel:
 
     def _failure(self, status: int, setting: Setting, obstacle: str) -> HamcError:
         library = self.library
+        library.require_sound_arithmetic()
         if status in (library.BAD_PARAMETER, library.BAD_ORDER):
             return self._signature.refusal(library, setting.binding)
         if status == library.CANNOT_EXPAND:

@@ -20,7 +20,7 @@ from .solution import Solution
 __all__ = ["ATOL", "RTOL", "Solver"]
 
 _TRUTH = Accuracy(1e-12, 0.0)
-_TRUTH_PIECES = 20_000
+_TRUTH_STEPS = 20_000
 
 
 class Solver:
@@ -86,7 +86,7 @@ class Solver:
             if accuracy.max_step
             else 0
         )
-        options.max_pieces = _TRUTH_PIECES + int(min(max(needed, 0), 1e15))
+        options.max_steps = _TRUTH_STEPS + int(min(max(needed, 0), 1e15))
         return self.integrator.run(times, binding, options, 1)[0]
 
     def named(self, binding: Binding, times: Array, y: Array, accuracy: Accuracy = _TRUTH) -> Array:

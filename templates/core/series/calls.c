@@ -59,7 +59,8 @@ static int options_are_valid(const hamc_model *model, const hamc_series_options 
 }
 
 static hamc_status check_call(series *w, const hamc_series_options *options) {
-    if (!w || !options_are_valid(w->model, options)) return HAMC_BAD_ARGUMENT;
+    if (!w || !options_are_valid(w->model, options) || !rounds_to_nearest())
+        return HAMC_BAD_ARGUMENT;
     w->obstacle = w->expansion->no_recurrence;
     return *w->obstacle ? HAMC_CANNOT_EXPAND : HAMC_OK;
 }

@@ -1,257 +1,217 @@
-/* ---- A call of the solver: its workspace, its sets, and the passes over each ----
- * The first pass writes the answer. If that is in doubt, a tighter one is compared with it. Where
- * they differ, and no atol asked for less, the tighter one becomes the answer and is checked in turn. */
-#include "solver.h"
+/* ---- A call of the solver: its workspace, its sets of parameters, and its pauses ---- */
+#include "dense.h"
+#include "pass.h"
 
-#define PAUSE_EFFORT 1e8 /* about so many vector operations between pauses */
-#define TIGHTER 1e-3
-#define TIGHTEST 1e-13   /* rtol: past this, only the pieces can be made to differ */
-#define OTHER_PIECES 0.6 /* a factor of rtol that makes them differ */
-#define NEWTON_TURNS 8   /* and two factorisations: the usual cost of a stiff piece */
+#define PAUSE_EFFORT 1e8 /* vector operations between pauses: a few hundredths of a second */
+#define STEP_EFFORT 8    /* iterations' worth of work that a step takes beside its own */
+#define TIGHTER_STEPS 4  /* times the caller's limit, for a pass at a tighter tolerance */
 
-static size_t lay_out_solver(solver *s, const hamc_model *model, char *base) {
-    const int n = model->components;
+typedef enum { IDLE, PAUSED } call_state;
+
+struct hamc_solver {
+    pass pass;
+    int has_constants; /* those of the last set, unchanged by events */
+
+    hamc_solve_options options;
+    const double *params;
+    hamc_batch batch;
+    double *y;
+    char *reports;
+
+    call_state state;
+    size_t set;
+    hamc_solve_report report; /* of that set */
+    hamc_status verdict;      /* of all the sets so far, */
+    int culprit;              /* and its cause */
+};
+
+INLINE solution *solution_of(hamc_solver *work) { return &work->pass.stepper.solution; }
+
+static size_t lay_out_solver(hamc_solver *work, const hamc_model *model, char *base) {
     arena memory = {base, 0};
-    take(&memory, 1, sizeof *s);
-    TAKE(&memory, s->c, model->constants);
-    TAKE(&memory, s->tracks, n);
-    TAKE(&memory, s->absolute, n);
-    TAKE(&memory, s->fading, padded(n));
-    TAKE(&memory, s->piece.gain, padded(n));
-    TAKE(&memory, s->piece.leap, n);
-    TAKE(&memory, s->piece.past, n);
-    TAKE(&memory, s->piece.f, n);
-    TAKE(&memory, s->piece.u_legendre, n);
-    TAKE(&memory, s->piece.f_legendre, n);
-    TAKE(&memory, s->spare, n);
-    TAKE(&memory, s->change, n);
-    lay_out_view(&s->nodes, model, &memory);
-    lay_out_view(&s->probe, model, &memory);
-    TAKE(&memory, s->stops.side, model->switches);
-    TAKE(&memory, s->stops.count, model->switches);
-    TAKE(&memory, s->events, model->events);
-    TAKE(&memory, s->assigned, model->targets);
-    TAKE(&memory, s->named, model->outputs);
-    TAKE(&memory, s->first_leap, model->states);
-    TAKE(&memory, s->leap_base, 2 * n);
-    TAKE(&memory, s->stops.state, model->switches);
-    TAKE(&memory, s->watches.start, model->watches);
-    TAKE(&memory, s->watches.peak, model->watches);
-    TAKE(&memory, s->watches.slack, model->watches);
-    TAKE(&memory, s->watches.any_slack, model->watches);
-    TAKE(&memory, s->drift.error, n);
-    TAKE(&memory, s->drift.noise, n);
-    TAKE(&memory, s->drift.absolute, n);
-    TAKE(&memory, s->drift.past, n);
-    TAKE(&memory, s->drift.u, n);
-    TAKE(&memory, s->drift.f, n);
-    TAKE(&memory, s->drift.frames, n);
-    TAKE(&memory, s->check.landmark, LANDMARKS * model->states);
-    TAKE(&memory, s->check.peak, model->states);
-    TAKE(&memory, s->check.difference, model->states);
-    TAKE(&memory, s->check.is_swamped, model->states);
-    if (base) memset(base + sizeof *s, 0, memory.used - sizeof *s);
-    /* Pages of these that go unused are never touched. */
-    lay_out_history(&s->history, &s->piece, n, &memory);
-    lay_out_matrix(&s->matrix, model, &memory);
-    lay_out_delays(&s->delays, model, &memory);
+    take(&memory, 1, sizeof *work);
+    lay_out_drift(&work->pass.drift, model, &memory);
+    lay_out_comparison(&work->pass.comparison, model, &memory);
+    TAKE(&memory, work->pass.output.values, model->outputs);
+    if (base) memset(base + sizeof *work, 0, memory.used - sizeof *work);
+    lay_out_stepper(&work->pass.stepper, model, &memory);
     return memory.used;
 }
 
-/* A matrix product takes 2 NODES operations, and a complex one 4. */
-static void count_effort(solver *s) {
-    const hamc_model *model = s->model;
-    const int n = model->components, *start = model->factors.start;
-    s->turn_effort = 2. * NODES * n + 2. * model->jacobian.start[n];
-    s->factor_effort = (1 + model->colours / NODES) * s->turn_effort + 8. * start[n];
-    for (int k = 0; k < n; k++) { /* as many updates as a symmetric pattern would have */
-        const double entries = start[k + 1] - model->diagonal[k];
-        s->factor_effort += 8 * entries * entries;
-    }
-    const double turn = 3 * s->turn_effort + 4. * start[n];
-    s->iteration.newton_cost = (NEWTON_TURNS * turn + 2 * s->factor_effort) / s->turn_effort;
-}
-
 HAMC_API size_t hamc_solve_size(const hamc_model *model) {
-    solver counted;
+    hamc_solver counted;
     return lay_out_solver(&counted, model, NULL) + ALIGNMENT;
 }
 
 HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, size_t size) {
     if (!memory || size < hamc_solve_size(model) || !arithmetic_is_sound()) return NULL;
-    solver *s = (solver *)(void *)aligned(memory);
-    memset(s, 0, sizeof *s);
-    lay_out_solver(s, model, (char *)s);
-    s->model = model;
-    s->piece.u = s->nodes.u;
-    s->nodes.now.c = s->probe.now.c = s->c;
-    s->nodes.now.side = s->probe.now.side = s->stops.side;
-    s->nodes.now.count = s->probe.now.count = s->stops.count;
-    s->nodes.now.slack = s->probe.now.slack = s->watches.any_slack;
-    for (int k = 0; k < model->switches + model->watches; k++) {
-        const int w = k - model->switches;
-        const int is_timed = w < 0 ? model->switch_at[k].is_timed : model->watch[w].is_timed;
-        *(is_timed ? &s->watches.has_timed : &s->watches.has_untimed) = 1;
-        if (w >= 0) s->watches.any_slack[w] = HUGE_VAL;
-    }
-    s->request.culprit = HAMC_NO_CULPRIT;
-    if (model->delayed_values) open_delays(s, size - hamc_solve_size(model));
-    make_rule(&s->rule);
-    count_effort(s);
-    return s;
+    hamc_solver *work = (hamc_solver *)(void *)aligned(memory);
+    memset(work, 0, sizeof *work);
+    lay_out_solver(work, model, (char *)work);
+    open_stepper(&work->pass.stepper, size - hamc_solve_size(model));
+    work->pass.comparison.drift = &work->pass.drift;
+    work->pass.output.probe = &work->pass.stepper.probe;
+    work->culprit = HAMC_NO_CULPRIT;
+    return work;
 }
 
-/* Events may have changed the constants since the pass before. */
-static hamc_status start_pass(solver *s) {
-    const hamc_model *model = s->model;
-    const request *r = &s->request;
-    if (bind_parameters(model, s->c, r->params, r->batch.params, r->set, 1, s->has_constants)) {
-        const hamc_status status = check_constants(model, s->c);
-        s->has_constants = status == HAMC_OK;
-        if (status != HAMC_OK) return status;
-        for (int i = 0; i < model->components; i++) {
-            const component_entry *entry = &model->component[i];
-            const double order = LANE(s->c[entry->order], 0);
-            s->iteration.has_split = s->iteration.has_split && order == s->history.order[i];
-            s->history.order[i] = order;
-            s->history.scale[i] = entry->has_leap ? LANE(s->c[entry->scale], 0) : 1;
-        }
-        assign_kernels(&s->history, &s->rule);
-    }
-    start_tangents(s);
-    return start_march(s);
+static hamc_status bind_set(hamc_solver *work) {
+    solution *s = solution_of(work);
+    const int is_filled = work->has_constants && !work->pass.stepper.events.count;
+    if (!bind_parameters(s->model, s->c, work->params, work->batch.params, work->set, 1, is_filled))
+        return HAMC_OK;
+    const hamc_status status = check_constants(s->model, s->c);
+    work->has_constants = status == HAMC_OK;
+    if (status == HAMC_OK) take_orders(&work->pass.stepper);
+    return status;
 }
 
-static hamc_status start_set(solver *s) {
-    request *r = &s->request;
-    const hamc_solve_report nothing_yet = {.status = HAMC_OK, .culprit = HAMC_NO_CULPRIT};
-    const tolerance asked = {r->options.rtol, r->options.atol};
+static hamc_status begin_pass(hamc_solver *work) {
+    solution *s = solution_of(work);
+    events *fired = &work->pass.stepper.events;
     const position start = {s->model->start, 0, 0};
-    s->report = nothing_yet;
-    s->tolerance = asked;
     s->at = start;
-    s->drift.is_in_doubt = r->is_check = 0;
-    s->drift.lost_at = HUGE_VAL;
-    r->next = 0;
-    return start_pass(s);
+    s->wanted.next = 0;
+    const hamc_status status = bind_set(work);
+    fired->log = work->pass.policy.pass == ANSWER ? work->options.events : NULL;
+    fired->capacity = work->options.event_capacity;
+    fired->count = 0;
+    return status == HAMC_OK ? start_pass(&work->pass, work->options.max_step) : status;
 }
 
-/* Returns whether another pass has begun. If not, the set ends with this status. */
-static int next_pass(solver *s, hamc_status *status) {
-    request *r = &s->request;
-    const double rtol = s->tolerance.rtol;
-    if (!r->is_check) {
-        if (s->model->has_leaps && *status == HAMC_OK) report_leap(s);
-        if (*status != HAMC_OK || !needs_check(s)) return 0;
-        s->tolerance.rtol =
-            rtol > 2 * TIGHTEST ? larger(TIGHTER * rtol, TIGHTEST) : larger(3 * rtol, 3 * TIGHTEST);
-        s->tolerance.atol = 0;
-    } else {
-        const int may_refine = *status == HAMC_UNTRUSTED && s->report.culprit == HAMC_NO_CULPRIT
-                               && !s->report.was_refined && r->options.atol == 0
-                               && rtol < r->options.rtol;
-        if (!may_refine && needs_second_check(s, status)) {
-            s->tolerance.rtol *= rtol > 2 * TIGHTEST ? OTHER_PIECES : 1 / OTHER_PIECES;
-            *status = start_pass(s);
-            return 1;
-        }
-        if (!may_refine) {
-            if (*status != HAMC_OK && *status != HAMC_SMALL_WORKSPACE) *status = HAMC_UNTRUSTED;
-            if (*status == HAMC_SMALL_WORKSPACE) r->next = s->check.trusted;
-            return 0;
-        }
-        s->report.was_refined = s->drift.is_in_doubt = 1;
-        s->report.pieces = 0;
-    }
-    r->is_check = !r->is_check;
-    *status = start_pass(s);
-    return 1;
+static hamc_status begin_set(hamc_solver *work) {
+    solution *s = solution_of(work);
+    output *o = &work->pass.output;
+    const hamc_solve_options *options = &work->options;
+    const hamc_solve_report nothing_yet = {.status = HAMC_OK};
+    const fault none = {0, HAMC_NO_CULPRIT};
+    const tolerance asked = {options->rtol, options->atol};
+    const size_t times = s->wanted.count, named = (size_t)s->model->outputs * times;
+    work->report = nothing_yet;
+    s->fault = none;
+    s->work.rejected = s->work.evaluations = s->work.factorisations = o->steps = 0;
+    o->y = times ? work->y + work->set * (size_t)s->model->states * work->batch.stride : NULL;
+    o->named = options->outputs ? options->outputs + work->set * named : NULL;
+    work->pass.comparison.answer = o->y;
+    work->pass.drift.lost_at = HUGE_VAL;
+    start_policy(&work->pass.policy, options->checks, asked);
+    return begin_pass(work);
 }
 
-static void finish_set(solver *s, hamc_status status) {
-    request *r = &s->request;
-    hamc_solve_report *report = &s->report;
+/* What only a pass that writes the answer reports. */
+static void report_answer(hamc_solver *work, hamc_status status) {
+    const stepper *m = &work->pass.stepper;
+    work->report.events = m->events.count;
+    if (status == HAMC_OK && m->solution.model->has_leaps)
+        report_leap(&m->leaps, &m->solution, &work->report);
+}
+
+static void finish_set(hamc_solver *work, hamc_status status) {
+    const pass *p = &work->pass;
+    const solution *s = solution_of(work);
+    hamc_solve_report *report = &work->report;
     const int has_values = status == HAMC_OK || status == HAMC_UNTRUSTED;
-    for (size_t j = r->next; j < r->times && !has_values; j++)
-        for (int i = 0; i < s->model->states; i++) r->y[i * r->batch.stride + j] = (double)NAN;
-    for (size_t k = 0, outputs = (size_t)s->model->outputs; k < outputs && r->options.outputs; k++)
-        for (size_t j = r->next; j < r->times && !has_values; j++)
-            r->options.outputs[(r->set * outputs + k) * r->times + j] = (double)NAN;
+    const size_t good = status == HAMC_OK ? s->wanted.count : p->comparison.trusted;
+    if (!has_values) write_failure(&p->output, s);
     report->status = status;
-    const size_t good = status == HAMC_OK ? r->times : s->check.trusted;
-    report->time = !has_values ? time_of(&s->at) : good ? r->t[good - 1] : s->model->start;
-    if (status == HAMC_OK) report->state = 0, report->culprit = HAMC_NO_CULPRIT;
-    if (r->reports)
-        memcpy(r->reports + r->set * r->options.report_size, report, r->options.report_size);
-    if (r->verdict == HAMC_OK || (r->verdict == HAMC_UNTRUSTED && !has_values)
+    report->state = status == HAMC_OK ? 0 : s->fault.state;
+    report->culprit = status == HAMC_OK ? HAMC_NO_CULPRIT : s->fault.culprit;
+    report->time = !has_values ? time_of(&s->at) : good ? s->wanted.t[good - 1] : s->model->start;
+    report->steps = p->output.steps;
+    report->rejected = s->work.rejected;
+    report->evaluations = s->work.evaluations;
+    report->factorisations = s->work.factorisations;
+    report->was_in_doubt = p->policy.was_in_doubt;
+    report->was_refined = p->policy.was_refined;
+    if (work->reports)
+        memcpy(work->reports + work->set * work->options.report_size, report,
+               work->options.report_size);
+    if (work->verdict == HAMC_OK || (work->verdict == HAMC_UNTRUSTED && !has_values)
         || status == HAMC_SMALL_WORKSPACE) {
-        r->verdict = status;
-        r->culprit = report->culprit;
+        work->verdict = status;
+        work->culprit = report->culprit;
     }
-    if (r->times) r->y += (size_t)s->model->states * r->batch.stride;
 }
 
 /* A factorisation that would outlast the wait between pauses is begun only after one. */
-INLINE int is_time_to_pause(const solver *s) {
-    const double ahead = s->iteration.is_stiff && s->effort > 0 ? s->factor_effort : 0;
-    return s->request.options.may_pause && s->effort + ahead > PAUSE_EFFORT;
+INLINE int is_time_to_pause(const stepper *m) {
+    const double effort = m->solution.work.effort;
+    const double ahead = m->iteration.is_stiff && effort > 0 ? m->iteration.factor_effort : 0;
+    return effort + ahead > PAUSE_EFFORT;
 }
 
-static hamc_status run_sets(solver *s) {
-    request *r = &s->request;
-    s->effort = 0;
-    r->is_paused = 0;
-    for (; r->set < r->batch.sets; r->set++) {
-        hamc_status status = r->is_marching ? HAMC_OK : start_set(s);
-        r->is_marching = 1;
-        do {
-            while (status == HAMC_OK && r->next < r->times) {
-                if ((r->is_paused = is_time_to_pause(s))) return HAMC_PAUSED;
-                const size_t limit =
-                    r->options.max_pieces * (r->is_check || s->report.was_refined ? 4 : 1);
-                status = limit && r->attempts++ >= limit ? HAMC_TOO_MANY_PIECES : step_forward(s);
-                s->effort += 8 * s->turn_effort;
-            }
-        } while (next_pass(s, &status));
-        finish_set(s, status);
-        r->is_marching = 0;
+static hamc_status run_pass(hamc_solver *work) {
+    pass *p = &work->pass;
+    solution *s = solution_of(work);
+    const int is_tighter = p->policy.pass != ANSWER || p->policy.was_refined;
+    const size_t limit = work->options.max_steps * (is_tighter ? TIGHTER_STEPS : 1);
+    hamc_status status = HAMC_OK;
+    while (status == HAMC_OK && !is_finished(s)) {
+        if (work->options.may_pause && is_time_to_pause(&p->stepper)) return HAMC_PAUSED;
+        status = limit && p->attempts >= limit ? HAMC_TOO_MANY_STEPS : advance_pass(p);
+        s->work.effort += STEP_EFFORT * s->work.per_iteration;
     }
-    return r->verdict;
+    return status;
+}
+
+/* From a pass that has begun with this status, to the end of the last. */
+static hamc_status run_set(hamc_solver *work, hamc_status status) {
+    pass *p = &work->pass;
+    for (;; status = begin_pass(work)) {
+        if (status == HAMC_OK) status = run_pass(work);
+        if (p->policy.pass == ANSWER) report_answer(work, status);
+        if (status == HAMC_PAUSED) return status;
+        status = choose_pass(&p->policy, &p->comparison, solution_of(work), status, is_in_doubt(p));
+        if (p->policy.pass == NO_PASS) return status;
+    }
+}
+
+static hamc_status run_sets(hamc_solver *work) {
+    solution_of(work)->work.effort = 0;
+    for (; work->set < work->batch.sets; work->set++) {
+        const hamc_status status = run_set(work, work->state == PAUSED ? HAMC_OK : begin_set(work));
+        work->state = status == HAMC_PAUSED ? PAUSED : IDLE;
+        if (status == HAMC_PAUSED) return status;
+        finish_set(work, status);
+    }
+    return work->verdict;
+}
+
+static int are_valid(const hamc_solve_options *options, size_t sets) {
+    const double rtol = options->rtol, atol = options->atol;
+    return rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0
+           && options->max_step >= 0 && !((options->steps || options->events) && sets > 1);
 }
 
 HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *options,
                                 const double *params, const hamc_batch *batch, const double *t,
                                 size_t times, double *y, void *reports) {
     if (!work) return HAMC_BAD_ARGUMENT;
-    request *r = &work->request;
-    r->options = *options;
-    r->params = params;
-    r->batch.sets = batch ? batch->sets : 1;
-    r->batch.params = batch ? batch->params : NULL;
-    r->batch.stride = batch && batch->stride ? batch->stride : times;
-    r->t = t;
-    r->times = times;
-    r->y = y;
-    r->reports = reports;
-    r->set = 0;
-    r->verdict = HAMC_OK;
-    r->culprit = HAMC_NO_CULPRIT;
-    r->is_marching = r->is_paused = 0;
+    const hamc_batch sets = {batch ? batch->sets : 1, batch ? batch->params : NULL,
+                             batch && batch->stride ? batch->stride : times};
+    const wanted_times wanted = {t, times, 0};
+    pass *p = &work->pass;
+    work->options = *options, work->params = params, work->batch = sets;
+    work->y = y, work->reports = reports;
+    work->state = IDLE, work->set = 0;
+    work->verdict = HAMC_OK, work->culprit = HAMC_NO_CULPRIT;
+    p->stepper.solution.wanted = wanted;
+    p->stepper.iteration.matrix.is_ended = NULL;
+    p->output.stride = p->comparison.stride = sets.stride;
+    p->output.tangents = options->tangents;
+    p->output.kept = options->steps, p->output.capacity = options->capacity;
 
-    const double rtol = options->rtol, atol = options->atol;
-    if (!(rtol >= 0 && rtol < 1 && atol >= 0 && atol <= DBL_MAX && rtol + atol > 0))
+    if (!are_valid(options, sets.sets) || sets.stride < times
+        || (times && (!t || (!y && sets.sets))))
         return HAMC_BAD_ARGUMENT;
-    if (!(options->max_step >= 0) || ((options->pieces || options->events) && r->batch.sets > 1))
-        return HAMC_BAD_ARGUMENT;
-    if (r->batch.stride < times || (times && (!t || (!y && r->batch.sets))))
-        return HAMC_BAD_ARGUMENT;
-    const hamc_status status = check_times(work->model, t, times);
+    if (!rounds_to_nearest()) return HAMC_BAD_ARGUMENT;
+    const hamc_status status = check_times(p->stepper.solution.model, t, times);
     return status == HAMC_OK ? run_sets(work) : status;
 }
 
 HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended) {
-    if (!work || !work->request.is_paused) return HAMC_BAD_ARGUMENT;
-    work->request.options.is_ended = is_ended;
+    if (!work || work->state != PAUSED) return HAMC_BAD_ARGUMENT;
+    work->pass.stepper.iteration.matrix.is_ended = is_ended;
     return run_sets(work);
 }
 
@@ -260,7 +220,7 @@ HAMC_API size_t hamc_solve_events(const hamc_solver *work) {
 }
 
 HAMC_API int hamc_solve_culprit(const hamc_solver *work) {
-    return work ? work->request.culprit : HAMC_NO_CULPRIT;
+    return work ? work->culprit : HAMC_NO_CULPRIT;
 }
 
 HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit) {

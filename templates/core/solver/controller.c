@@ -1,10 +1,10 @@
-/* ---- The controller of the pieces' lengths ---- */
+/* ---- The controller of the steps' lengths ---- */
 #include "controller.h"
 
 #include "kernel.h"
 
 #define TARGET 0.25     /* the error aimed at, as a share of the tolerance */
-#define RISE_POWER 14   /* the error goes as h^15 in the limit, but pieces are too long for that */
+#define RISE_POWER 14   /* the error goes as h^15 in the limit, but steps are too long for that */
 #define FALL_POWER 12   /* and a rejected one is longer still */
 #define LEAST_POWER 0.5 /* as measured at a singular point, where it may be near 0 */
 
@@ -18,12 +18,18 @@
 #define LADDER_SLACK 0.3   /* a fall so slight is no step down the ladder */
 #define UNINFORMED_START 6 /* below the whole span, when no state is moving yet */
 
-#define STRETCH 1.1       /* a piece may be this much longer, to reach a stop */
+#define STRETCH 1.1       /* a step may be this much longer, to reach a stop */
 #define GRADED 3          /* so many lengths from the start, the singularity there sets the error */
 #define GRADED_SHARE 0.8  /* of the rise that the distance from it would allow */
-#define GRADING_RTOL 1e-3 /* the tolerance that a first piece of natural length meets */
+#define GRADING_RTOL 1e-3 /* the tolerance that a first step of natural length meets */
 
 INLINE double rung_of(double length) { return 2 * log2(length); }
+
+INTERNAL void start_controller(controller *c, double order, double max_step) {
+    c->order = order;
+    c->longest = max_step > 0 ? rung_of(max_step) : HUGE_VAL;
+    c->last_outcome = SOLVED;
+}
 
 INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
                                  double rtol, int is_first) {
@@ -31,7 +37,7 @@ INTERNAL void restart_controller(controller *c, double rate, double span, double
     c->rejections = 0;
     if (a == 1 && !is_first) return;
     c->rung = rate > 0 ? smaller(whole, 1 - rung_of(rate) / a) : whole - UNINFORMED_START;
-    if (a < 1) { /* the solution starts like t^a, and the first piece's error like t^2a */
+    if (a < 1) { /* the solution starts like t^a, and the first step's error like t^2a */
         c->rung += log2(smaller(1, larger(rtol, DBL_EPSILON) / GRADING_RTOL)) / a;
         c->rung = smaller(c->rung, rung_of(wanted / 2));
     }
@@ -39,7 +45,7 @@ INTERNAL void restart_controller(controller *c, double rate, double span, double
 }
 
 INTERNAL void choose_length(const controller *c, const position *at, double stop, double left,
-                            double shortest, piece *next) {
+                            double shortest, time_step *next) {
     double rung = smaller(c->rung, c->longest);
     if (!c->rejections && shortest > 0x1p-60 * left)
         rung = larger(rung, smaller(rung_of(shortest) + MOST_RISE, c->longest));
@@ -58,8 +64,8 @@ INLINE double most_first_fall(const controller *c) {
     return c->order < 1 ? MOST_GRADING : MOST_FALL * (1 + c->rejections / 2.);
 }
 
-INTERNAL void note_rejection(controller *c, const position *at, const piece *failed, outcome result,
-                             double error) {
+INTERNAL void note_rejection(controller *c, const position *at, const time_step *failed,
+                             outcome result, double error) {
     const int is_first = at->offset == 0;
     double fall = BLIND_FALL * (1 + is_first * c->rejections);
     if (result == SOLVED && error <= DBL_MAX) {
@@ -77,7 +83,7 @@ INTERNAL void note_rejection(controller *c, const position *at, const piece *fai
     c->rejections++;
 }
 
-INTERNAL int note_success(controller *c, const position *at, const piece *done, double error,
+INTERNAL int note_success(controller *c, const position *at, const time_step *done, double error,
                           double most) {
     const double h = done->length;
     double rise = rung_of(TARGET / (error + DBL_MIN)) / RISE_POWER;

@@ -1,71 +1,127 @@
-/* ---- Events: when they are due, and what they set ----
- * A condition is made of switches, so it can turn only at a stop. */
-#include "solver.h"
+#include "events.h"
 
 #define RESTLESS 0x1p-40 /* of the time: a condition that turns true again so soon never rests */
+#define TRIAL_SHIFT 1e-6 /* of a state's size: far above its rounding, and below its curvature */
+#define PINNED 1e-6 /* of a level's value on trial: what rounding leaves of it, with a margin */
 
-INLINE double constant(const solver *s, int index) { return LANE(s->c[index], 0); }
+INTERNAL void lay_out_events(events *e, const hamc_model *model, arena *memory) {
+    TAKE(memory, e->state, model->events);
+    TAKE(memory, e->assigned, model->targets);
+    TAKE(memory, e->trial_c, model->events ? model->constants : 0);
+}
 
-INLINE int condition_holds(const solver *s, const event_entry *entry) {
+INLINE int condition_holds(const solution *s, const event_entry *entry) {
     return entry->condition >= 0 && s->nodes.condition[entry->condition].at[0] == 1;
 }
 
-static double time_due(const solver *s, int k) {
+static double time_due(const events *e, const solution *s, int k) {
     const event_entry *entry = &s->model->event[k];
     if (entry->condition >= 0) return HUGE_VAL;
-    const double due = constant(s, entry->from) + s->events[k].turn * constant(s, entry->period);
+    const double due = constant(s, entry->from) + e->state[k].periods * constant(s, entry->period);
     return due - time_slack(s, due) <= constant(s, entry->until) ? due : HUGE_VAL;
 }
 
-/* A condition that holds from the start has not turned true. */
-INTERNAL void start_events(solver *s) {
+/* If a condition is already true at the start, its event does not fire. */
+INTERNAL void start_events(events *e, const solution *s) {
     const double start = s->model->start;
-    if (!s->request.is_check) s->report.events = 0;
     for (int k = 0; k < s->model->events; k++) {
         const event_entry *entry = &s->model->event[k];
         event_state first = {condition_holds(s, entry), 0, 0, -HUGE_VAL};
         if (entry->condition < 0) {
             const double missed = (start - constant(s, entry->from)) / constant(s, entry->period);
-            first.turn = larger(0, ceil(missed - 1e-9));
+            first.periods = larger(0, ceil(missed - 1e-9));
         }
-        s->events[k] = first;
+        e->state[k] = first;
     }
 }
 
-INTERNAL double next_periodic_event(const solver *s) {
+INTERNAL double next_periodic_event(const events *e, const solution *s) {
     double next = HUGE_VAL;
-    for (int k = 0; k < s->model->events; k++) next = smaller(next, time_due(s, k));
+    for (int k = 0; k < s->model->events; k++) next = smaller(next, time_due(e, s, k));
     return next;
 }
 
-/* The first, or -1. One that has become due stays so, whatever those before it do. */
-INTERNAL int find_due_event(solver *s) {
-    const double now = s->at.origin;
-    int first = -1;
+INTERNAL int find_due_event(events *e, const solution *s) {
+    const double now = s->at.origin, latest = now + 2 * time_slack(s, now);
+    int first = NO_EVENT;
     for (int k = s->model->events - 1; k >= 0; k--) {
-        event_state *own = &s->events[k];
+        event_state *own = &e->state[k];
         const int holds = condition_holds(s, &s->model->event[k]);
-        own->is_due |= (holds && !own->holds) || time_due(s, k) <= now + 2 * time_slack(s, now);
+        own->is_due |= (holds && !own->holds) || time_due(e, s, k) <= latest;
         own->holds = holds;
         if (own->is_due) first = k;
     }
     return first;
 }
 
+/* Sets the event's targets in a view, and in the constants `c`. Returns whether all are finite. */
+static int assign_targets(const events *e, view *v, vec *c, const event_entry *entry) {
+    const hamc_model *model = v->model;
+    int has_set_parameters = 0;
+    model->assign(&v->now, v->u, e->assigned);
+    for (int n = entry->first; n < entry->first + entry->targets; n++) {
+        const double value = e->assigned[n].at[0];
+        if (!(fabs(value) <= DBL_MAX)) return 0;
+        if (model->target[n].is_parameter) c[model->target[n].index] = splat(value);
+        else fill(&v->u[model->target[n].index], value);
+        has_set_parameters |= model->target[n].is_parameter;
+    }
+    if (has_set_parameters) model->derive_constants(c);
+    return 1;
+}
+
+/* The share of a level that is left after the event, if the states are first shifted across it.
+ * It is 0 if the event pins the level, negative if it sends it back, and NaN if there is no telling. */
+static double share_left(const events *e, const switches *w, solution *s, const event_entry *entry,
+                         int k, double shift) {
+    view *trial = &w->probe->view;
+    double share = (double)NAN;
+    stand_still(trial, w->probe->delays, s);
+    for (int i = 0; i < s->model->components; i++)
+        fill(&trial->u[i], s->components[i].value + shift * uneven(i) * s->components[i].peak);
+    inspect_view(trial);
+    const double before = trial->level[k].at[0];
+    if (!(sign_of_side(w, k) * before > 0)) return share;
+    memcpy(e->trial_c, s->c, (size_t)s->model->constants * sizeof(vec));
+    trial->now.c = e->trial_c;
+    if (assign_targets(e, trial, e->trial_c, entry)) {
+        move_view(trial);
+        inspect_view(trial);
+        share = trial->level[k].at[0] / before;
+    }
+    trial->now.c = s->c;
+    return share;
+}
+
+/* With `when S < 0: S = 0`, the level is 0 to rounding both before and after, yet the condition is
+ * false again. So the event is tried a little further on. S <= 0 would stay true, and then only an
+ * event that does nothing else is taken for a clamp. */
+static void find_undone_crossings(const events *e, switches *w, solution *s, int event) {
+    const event_entry *entry = &s->model->event[event];
+    for (int k = 0; k < s->model->switches; k++) {
+        const switch_entry *at = &s->model->switch_at[k];
+        if (w->state[k].crosses == STAYING || at->is_timed || at->direction) continue;
+        double share = share_left(e, w, s, entry, k, TRIAL_SHIFT);
+        if (share != share) share = share_left(e, w, s, entry, k, -TRIAL_SHIFT);
+        const int is_strict = w->state[k].crosses == FALLING_ACROSS;
+        const int is_pinned = fabs(share) <= PINNED && (is_strict || entry->targets == 1);
+        if (is_pinned) w->state[k].pinned_by = event;
+        w->state[k].is_put_back = is_pinned || share < -PINNED;
+    }
+}
+
 /* The jump adds to the constant of the integral form, so the memory is kept. */
-static void jump(solver *s, int i, double value) {
-    track *own = &s->tracks[i];
+static void jump(component_state *own, double value) {
     own->initial += value - own->value;
     own->value = value;
     own->peak = larger(own->peak, fabs(value));
     own->is_signed |= value < 0;
 }
 
-INTERNAL hamc_status fire_event(solver *s, int k) {
+INTERNAL hamc_status fire_event(events *e, switches *w, solution *s, int k) {
     const hamc_model *model = s->model;
     const event_entry *entry = &model->event[k];
-    event_state *own = &s->events[k];
-    request *r = &s->request;
+    event_state *own = &e->state[k];
     const double now = s->at.origin;
     if (now > own->fired && now - own->fired <= RESTLESS * fabs(now)) return HAMC_CHATTER;
     if (entry->condition < 0
@@ -73,26 +129,17 @@ INTERNAL hamc_status fire_event(solver *s, int k) {
         return HAMC_CHATTER;
     own->fired = now;
     own->is_due = 0;
-    own->turn++;
+    own->periods++;
 
-    int has_set_parameters = 0;
-    model->assign(&s->nodes.now, s->piece.u, s->assigned);
-    for (int n = entry->first; n < entry->first + entry->targets; n++) {
-        const double value = s->assigned[n].at[0];
-        if (!(fabs(value) <= DBL_MAX)) return HAMC_NOT_FINITE;
-        if (model->target[n].is_parameter) s->c[model->target[n].index] = splat(value);
-        else jump(s, model->target[n].index, value);
-        has_set_parameters |= model->target[n].is_parameter;
-    }
-    if (has_set_parameters) {
-        model->derive_constants(s->c);
-        s->has_constants = 0;
-    }
-    s->drift.is_in_doubt = 1; /* an error is not followed through what an event sets */
+    if (entry->condition >= 0) find_undone_crossings(e, w, s, k);
+    if (!assign_targets(e, &s->nodes, s->c, entry)) return HAMC_NOT_FINITE;
+    put_switches_back(w, model);
+    for (int n = entry->first; n < entry->first + entry->targets; n++)
+        if (!model->target[n].is_parameter)
+            jump(&s->components[model->target[n].index], e->assigned[n].at[0]);
 
     const hamc_event record = {now, k};
-    if (!r->is_check && r->options.events && s->report.events < r->options.event_capacity)
-        memcpy(r->options.events + s->report.events, &record, sizeof record);
-    *(r->is_check ? &r->checked_events : &s->report.events) += 1;
+    if (e->log && e->count < e->capacity) memcpy(e->log + e->count, &record, sizeof record);
+    e->count++;
     return HAMC_OK;
 }

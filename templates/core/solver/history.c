@@ -7,7 +7,7 @@ INTERNAL void lay_out_trace(trace *of, const nodal *legendre, int components, ar
     TAKE(memory, of->mode, components);
 }
 
-INTERNAL void lay_out_history(history *past, const piece *p, int components, arena *memory) {
+INTERNAL void lay_out_history(history *past, const time_step *p, int components, arena *memory) {
     past->components = components;
     TAKE(memory, past->order, padded(components));
     TAKE(memory, past->mode_scale, padded(components));
@@ -74,7 +74,7 @@ static void slide_window(history *past, double end) {
         raise_to_orders(past, past->mode_scale, ladder(past->lowest_mode), 1);
 }
 
-/* Makes the fast modes anew, from the last piece. */
+/* Makes the fast modes anew, from the last step. */
 static void widen_window(history *past) {
     for (; past->modes < past->needed; past->modes++) {
         double moments[NODES];
@@ -89,7 +89,7 @@ static void widen_window(history *past) {
     }
 }
 
-INLINE int place_on_ladder(const history *past, const piece *p) {
+INLINE int place_on_ladder(const history *past, const time_step *p) {
     return past->lowest_mode + (int)p->rung - LOWEST_RUNG;
 }
 
@@ -99,8 +99,8 @@ INTERNAL void recall_trace(const history *past, const trace *of, int i, const ke
               past->modes ? past->needed : 0);
 }
 
-INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
-                         piece *next) {
+INTERNAL int recall_past(history *past, const radau_rule *rule, const component_state *components,
+                         double now, time_step *next) {
     past->decay = past->off_ladder->decay;
     if (has_memory(past)) {
         slide_window(past, now + next->length);
@@ -119,16 +119,16 @@ INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tra
         kernel *k = past->kernel_of[i];
         if (k->order == 1 || !past->modes) {
             fill(&next->past[i],
-                 tracks[i].value - (next->leap[i] ? next->leap[i] * tracks[i].rate : 0));
+                 components[i].value - (next->leap[i] ? next->leap[i] * components[i].rate : 0));
             continue;
         }
         if (k->weights < past->needed) extend_weights(k, past->needed);
-        recall_trace(past, &past->own, i, k, tracks[i].initial, &next->past[i]);
+        recall_trace(past, &past->own, i, k, components[i].initial, &next->past[i]);
     }
     return 1;
 }
 
-INTERNAL void remember_piece(history *past, const piece *done) {
+INTERNAL void remember_step(history *past, const time_step *done) {
     const mode_table *table = done->is_last ? past->off_ladder : past->on_ladder;
     const int from = done->is_last ? 0 : place_on_ladder(past, done);
     if (done->is_last)

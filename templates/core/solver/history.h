@@ -3,11 +3,11 @@
 #define HAMC_HISTORY_H
 
 #include "kernel.h"
-#include "piece.h"
+#include "step.h"
 
 /* The modes of a function under the kernels, by component: of f, and after it of any others. */
 typedef struct trace {
-    const nodal *legendre; /* on the piece in hand */
+    const nodal *legendre; /* on the current step */
     nodal *last_legendre;
     modes *mode;
     struct trace *next;
@@ -27,7 +27,7 @@ typedef struct {
     trace own;
     double *mode_scale;     /* lambda^(1-a) of the lowest mode */
     int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
-    int needed;             /* how many matter to the piece in hand */
+    int needed;             /* how many matter to the current step */
     const nodal *decay;     /* theirs, over it */
     double last_length;
 } history;
@@ -35,7 +35,7 @@ typedef struct {
 INLINE int has_memory(const history *past) { return past->lowest_order < 1; }
 
 INTERNAL void lay_out_trace(trace *of, const nodal *legendre, int components, arena *memory);
-INTERNAL void lay_out_history(history *past, const piece *p, int components, arena *memory);
+INTERNAL void lay_out_history(history *past, const time_step *p, int components, arena *memory);
 
 /* Gives each component its order's tables, keeping those of the solve before where they fit. */
 INTERNAL void assign_kernels(history *past, const radau_rule *rule);
@@ -43,14 +43,14 @@ INTERNAL void assign_kernels(history *past, const radau_rule *rule);
 /* out = x^a by component, or x^(1 - a). */
 INTERNAL void raise_to_orders(const history *past, double *out, double x, int is_complement);
 
-/* Sums the past at the nodes of a piece that starts at `now`. Returns 0 if it is too short. */
-INTERNAL int recall_past(history *past, const radau_rule *rule, const track *tracks, double now,
-                         piece *next);
+/* Sums the past at the nodes of a step that starts at `now`. Returns 0 if it is too short. */
+INTERNAL int recall_past(history *past, const radau_rule *rule, const component_state *components,
+                         double now, time_step *next);
 
 /* After that: out = start + the past of a trace's component i, under this kernel. */
 INTERNAL void recall_trace(const history *past, const trace *of, int i, const kernel *k,
                            double start, nodal *out);
 
-INTERNAL void remember_piece(history *past, const piece *done);
+INTERNAL void remember_step(history *past, const time_step *done);
 
 #endif

@@ -101,9 +101,9 @@ INLINE void advance_some(modes *mode, const nodal *f, const int functions, doubl
         FOR_UNROLLED (int k = 0; k < functions; k++) sum[k][0] = sum[k][1] = splat(0);
         for (int first = NODES - STRIP; first >= 0; first -= STRIP)
             FOR_UNROLLED (int j = STRIP - 1; j >= 0; j--) {
-                const vec moment = vec_load(table->moment[first + j] + from + n);
+                const vec share = vec_load(table->moment[first + j] + from + n);
                 FOR_UNROLLED (int k = 0; k < functions; k++)
-                    sum[k][j % 2] += f[k].at[first + j] * moment;
+                    sum[k][j % 2] += f[k].at[first + j] * share;
             }
         const vec loss = vec_load(table->loss + from + n);
         FOR_UNROLLED (int k = 0; k < functions; k++) {

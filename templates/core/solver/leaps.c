@@ -1,76 +1,74 @@
-/* ---- Leaps: u = base + b f(u), at the start of a segment ----
- * It is a piece of no length. The equation may have several solutions, and the one meant is that
- * which the states reach as the leap is turned on by degrees. */
-#include "solver.h"
+#include "leaps.h"
 
-#define FIRST_SHARE 0.125
-#define LEAST_SHARE_OF_LEAP 1e-7
+#define LONGEST_STRIDE 0.125 /* of the whole leap, so that the iteration stays on one branch */
+#define SHORTEST_STRIDE 1e-7 /* about the root of the rounding: the branch has come to a fold */
 
-/* b, unless the component is to be continuous here. */
-INLINE double leap_of(const solver *s, int i, int is_start) {
-    const component_entry *entry = &s->model->component[i];
-    return entry->has_leap && !(is_start && entry->is_continuous) ? LANE(s->c[entry->leap], 0) : 0;
+INTERNAL void lay_out_leaps(leaps *l, const hamc_model *model, arena *memory) {
+    TAKE(memory, l->before, model->components);
+    TAKE(memory, l->base, model->components);
+    TAKE(memory, l->first, model->states);
 }
 
-/* From the tracks' values, which it moves if it succeeds. */
-static int solve_leap(solver *s, double share, int is_start) {
-    const int n = s->model->components;
-    const double *before = s->leap_base, *base = s->leap_base + n;
-    piece *p = &s->piece;
-    for (int i = 0; i < n; i++) {
-        track *own = &s->tracks[i];
-        const double past = share == 1 ? base[i] : before[i] + share * (base[i] - before[i]);
-        fill(&p->past[i], past);
-        p->gain[i] = own->slope = own->rate_noise = 0;
-        p->leap[i] = share * leap_of(s, i, is_start);
-        if (p->leap[i]) own->rate = (own->value - past) / p->leap[i];
+/* b, unless the component is to be continuous here. */
+INLINE double leap_of(const solution *s, int i, int is_start) {
+    const component_entry *entry = &s->model->component[i];
+    return entry->has_leap && !(is_start && entry->is_continuous) ? constant(s, entry->leap) : 0;
+}
+
+/* From the components' values, which it moves if it succeeds. */
+static int solve_leap(const leaps *l, iteration *it, solution *s, double share, int is_start) {
+    time_step *step = &s->step;
+    for (int i = 0; i < s->model->components; i++) {
+        component_state *own = &s->components[i];
+        const double before = l->before[i], base = l->base[i];
+        const double past = share == 1 ? base : before + share * (base - before);
+        fill(&step->past[i], past);
+        step->gain[i] = own->slope = own->rate_noise = 0;
+        step->leap[i] = share * leap_of(s, i, is_start);
+        if (step->leap[i]) own->rate = (own->value - past) / step->leap[i];
     }
-    if (solve_piece(s) != SOLVED) return 0;
-    for (int i = 0; i < n; i++) {
-        if (p->leap[i]) s->tracks[i].value = p->u[i].at[LAST];
-        if (leap_of(s, i, 0)) s->tracks[i].rate = p->f[i].at[LAST];
+    if (solve_step(it, s) != SOLVED) return 0;
+    for (int i = 0; i < s->model->components; i++) {
+        if (step->leap[i]) s->components[i].value = step->u[i].at[LAST];
+        if (leap_of(s, i, 0)) s->components[i].rate = step->f[i].at[LAST];
     }
     return 1;
 }
 
-INTERNAL hamc_status take_leap(solver *s, int is_start) {
+INTERNAL hamc_status take_leap(leaps *l, iteration *it, solution *s, int is_start) {
     const int n = s->model->components;
-    double *before = s->leap_base, *base = s->leap_base + n;
     for (int i = 0; i < n; i++) {
         const double leap = leap_of(s, i, is_start);
-        before[i] = s->tracks[i].value;
-        base[i] = before[i] - (leap ? leap * s->tracks[i].rate : 0);
+        l->before[i] = s->components[i].value;
+        l->base[i] = l->before[i] - (leap ? leap * s->components[i].rate : 0);
     }
     fill(&s->nodes.now.t, s->at.origin + 1e-200); /* another rate may be infinite at 0 itself */
-    move_view(s, &s->nodes);
-    s->piece.length = 0;
-    s->delays.is_overlapping = 0;
-    s->iteration.is_stiff = 0;
-    double done = solve_leap(s, 1, is_start), step = FIRST_SHARE;
-    s->iteration.is_stiff = !done;
-    while (done < 1 && step > LEAST_SHARE_OF_LEAP) {
-        const double share = smaller(done + step, 1);
-        if (solve_leap(s, share, is_start)) done = share, step = smaller(2 * step, FIRST_SHARE);
-        else step /= 4;
+    move_view(&s->nodes);
+    s->step.length = 0;
+    it->delays->is_overlapping = it->is_stiff = 0;
+    double done = solve_leap(l, it, s, 1, is_start), stride = LONGEST_STRIDE, furthest = 0;
+    it->is_stiff = !done;
+    while (done < 1 && stride > SHORTEST_STRIDE) {
+        const double share = smaller(done + stride, 1);
+        if (!solve_leap(l, it, s, share, is_start)) stride /= 4;
+        else done = share, stride = smaller(2 * stride, LONGEST_STRIDE);
     }
     for (int i = 0; i < n; i++) {
-        track *own = &s->tracks[i];
-        s->piece.leap[i] = leap_of(s, i, 0);
+        component_state *own = &s->components[i];
+        const double moved = fabs(own->value - l->before[i]);
+        s->step.leap[i] = leap_of(s, i, 0);
         own->peak = larger(own->peak, fabs(own->value));
         own->is_signed |= own->value < 0;
-        if (is_start && i < s->model->states) s->first_leap[i] = own->value - own->initial;
-        if (done < 1
-            && fabs(own->value - before[i])
-                   > fabs(s->tracks[s->report.state].value - before[s->report.state]))
-            s->report.state = s->model->component[i].state;
+        if (is_start && i < s->model->states) l->first[i] = own->value - own->initial;
+        if (done < 1 && moved > furthest)
+            furthest = moved, s->fault.state = s->model->component[i].state;
     }
     return done < 1 ? HAMC_NO_LEAP : HAMC_OK;
 }
 
-/* After a pass that wrote the answer. */
-INTERNAL void report_leap(solver *s) {
+INTERNAL void report_leap(const leaps *l, const solution *s, hamc_solve_report *report) {
     for (int i = 0; i < s->model->states && elapsed(s) > 0; i++) {
-        const double share = fabs(s->first_leap[i]) / s->tracks[i].peak;
-        if (share > s->report.leap) s->report.leap = share, s->report.leaper = i;
+        const double share = fabs(l->first[i]) / s->components[i].peak;
+        if (share > report->leap) report->leap = share, report->leaper = i;
     }
 }

@@ -75,8 +75,7 @@ INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const doubl
 }
 
 /* Doolittle's elimination, a row at a time. */
-INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap,
-                           const int *is_ended) {
+INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap) {
     const hamc_model *model = m->model;
     const int *start = model->factors.start, *column = model->factors.column;
     const int *diagonal = model->diagonal, *rank = model->rank;
@@ -84,7 +83,7 @@ INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *l
     m->stiffness = 0;
     for (int k = 0; k < model->components; k++) {
         const int i = model->pivot[k];
-        if (is_ended && *(const volatile int *)is_ended) return 0;
+        if (m->is_ended && *(const volatile int *)m->is_ended) return 0;
         for (int e = start[k]; e < start[k + 1]; e++) fill(&row[column[e]], 0);
         m->damping[i] = 0;
         for (int e = model->jacobian.start[i]; e < model->jacobian.start[i + 1]; e++) {

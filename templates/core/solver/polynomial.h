@@ -1,5 +1,5 @@
-/* ---- Polynomials on one piece ----
- * A piece is scaled to s in [0, 1]. A polynomial on it is given by its values at NODES Radau points,
+/* ---- Polynomials on one step ----
+ * A step is scaled to s in [0, 1]. A polynomial on it is given by its values at NODES Radau points,
  * the last of which is s = 1, or by its coefficients of Legendre's P_j(2s - 1). */
 #ifndef HAMC_POLYNOMIAL_H
 #define HAMC_POLYNOMIAL_H
@@ -20,7 +20,6 @@ INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a);
 
 /* out[k] = matrix * x[k] for k < count, which is 1 or TOGETHER. The matrix is stored by column.
  * Several share its loads, and one alone is summed in two halves, to keep the multipliers busy. */
-#define STRIP 4
 #define STRIP 4 /* columns at a time: unrolled further, the sums are spilled */
 #define TOGETHER (LANES >= 4 ? 3 : 1)
 INLINE void transform_some(nodal *out, const nodal *matrix, const nodal *x, const int count) {
