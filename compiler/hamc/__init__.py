@@ -6,10 +6,12 @@ so that a start costs no more than it needs.
 
 from __future__ import annotations
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._errors import ComputationError, HamcError, HamcWarning, InputError, ReachWarning
+from ._moved import MovedModules
 from ._version import __version__
 
 if TYPE_CHECKING:
@@ -55,6 +57,8 @@ _HOMES = {
     "load": "_loading",
     "parse": "_loading",
 }
+
+sys.meta_path.append(MovedModules())
 
 
 def __getattr__(name: str) -> Any:

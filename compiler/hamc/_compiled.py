@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 import sys
 from collections.abc import Container, Iterable, Mapping
 from functools import cache, cached_property, lru_cache
@@ -30,19 +29,6 @@ if TYPE_CHECKING:
 Pairs = tuple[tuple[str, str], ...]
 
 _CORES = {"series": "series/all.c", "solve": "solver/all.c"}
-_SCALED = re.compile(r"\S+ = (\w+_initial(?:_\d+)?)[*/](\S+)")
-
-
-class _ScaledSignature(Signature):
-    """SBML's `A(0) = A_initial/V`, with V = 1, was once imported as a number that could be set."""
-
-    def name(self, name: object) -> str:
-        plain = canonical(str(name))
-        line = _SCALED.fullmatch(self.definitions.get(plain, ""))
-        if line and line[1] in self.params and self.params.get(line[2]) == 1:
-            warn(f"{line[1]} is used for {plain}, as `{line[0]}`. They agree while {line[2]} is 1.")
-            name = line[1]
-        return super().name(name)
 
 
 class Compiled:
@@ -68,7 +54,7 @@ class Compiled:
         )
         self._titles = titles  # what some outputs are known by, in place of their names
         outputs = [dict(titles).get(name, name) for name in self.description["outputs"]]
-        self.signature = _ScaledSignature(self.description | {"outputs": outputs})
+        self.signature = Signature(self.description | {"outputs": outputs})
         self._libraries: dict[Half, Library] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -85,10 +85,7 @@ def test_a_program_built_with_the_released_header_runs_on_a_new_export(tmp_path,
 
 @pytest.mark.filterwarnings("ignore:.* leaps at the start")
 @pytest.mark.parametrize("name", USES)
-def test_a_pickle_of_the_second_release_gives_the_same_numbers(name, request):
-    if name in ("fit", "forecast"):
-        reason = "hamc._data.clock has moved, and these Observations lack has_dates"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_a_pickle_of_the_second_release_gives_the_same_numbers(name):
     revived = pickle.loads((SECOND / f"{name}.pickle").read_bytes())
     assert_allclose(USES[name](revived), LATER["values"][name], rtol=1e-7)
 

@@ -43,9 +43,13 @@ class Observations:
     extras: dict[str, Array]  # other columns of numbers, by row of the table
     clock: Clock
     scale: float  # the model's time in a day, or in 1 of the data's numbers
-    has_dates: bool  # whether the rows have; if not, the model may still have a calendar
     has_periods: bool  # whether the rows are weeks, months or of a stated length
     fits_origin: bool
+    has_plain_times: bool = False  # the rows have numbers, though the model may have a calendar
+
+    @property
+    def has_dates(self) -> bool:
+        return self.clock.is_dated and not self.has_plain_times
 
 
 def read_observations(
@@ -102,9 +106,9 @@ def read_observations(
     others = dict(zip(extras, numbers[len(requests) :], strict=True))
     rows, has_periods = _rows_within(times, reading), times.before is not None
     t = start + scale * (times.end[rows] - zero)
-    has_dates = times.reference is not None
+    is_plain = times.reference is None
     return Observations(
-        table, series, rows, t, others, clock, scale, has_dates, has_periods, reading.fits_origin
+        table, series, rows, t, others, clock, scale, has_periods, reading.fits_origin, is_plain
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,6 +18,9 @@ from .arguments import as_finite, as_vector, by_plain_name
 from .library import Array, Library
 
 Params = Mapping[str, ArrayLike]
+
+# Release 2 imported SBML's `A(0) = A_initial/V`, with V = 1, as a number that could be set.
+_SCALED = re.compile(r"\S+ = (\w+_initial(?:_\d+)?)[*/](\S+)")
 
 
 class Elements(list[float]):
@@ -147,6 +151,10 @@ class Signature:
         plain = canonical(str(name))
         if plain in self._positions:
             return plain
+        line = _SCALED.fullmatch(self.definitions.get(plain, ""))
+        if line and line[1] in self.params and self.params.get(line[2]) == 1:
+            warn(f"{line[1]} is used for {plain}, as `{line[0]}`. They agree while {line[2]} is 1.")
+            return line[1]
         if text := self.definitions.get(plain):
             raise InputError(
                 f"{plain} cannot be set: it ends the range of an index. Edit `{text}` in the model."
