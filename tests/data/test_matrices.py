@@ -148,3 +148,14 @@ def test_a_first_row_that_the_model_needs_is_kept(write):
     write("0,1,2\n" + PLAIN, "c.csv")
     model = hamc.load(write("index j = 1..3\n" + ROW_SUMS.format(4).replace("i, j", "i")))
     assert model.solve(1).y.ravel() == pytest.approx([3, 10.5, 9.5, 21])
+
+
+def test_a_row_of_units_does_not_hide_the_names_of_the_columns(write):
+    path = write("age,young,old\n,per day,per day\nold,3,4\nyoung,1,2\n", "c.csv")
+    with pytest.warns(hamc.HamcWarning, match="order of the columns"):
+        assert read_matrix(path).tolist() == [[1, 2], [3, 4]]
+
+
+def test_three_numbered_pairs_have_two_readings(write):
+    with pytest.warns(hamc.HamcWarning, match="from,to,value"):
+        read_matrix(write("i,j,c\n1,2,0.5\n2,3,0.25\n3,1,4\n", "c.csv"))

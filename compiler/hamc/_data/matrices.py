@@ -56,6 +56,10 @@ def _grid(path: StrPath) -> tuple[Table, list[str]]:
     if first < last and not (first and len(rows[first - 1][1]) == width > 2):
         first += _names_by_numbers([cells for _, cells in rows[first : last + 1]])
     body, names = rows[first : last + 1], rows[first - 1][1] if first else []
+    labels = sorted(key_of(cells[0]) for _, cells in body)
+    for _, cells in rows[:first]:  # a row of units may stand between the names and the numbers
+        if len(labels) > 1 and sorted(map(key_of, cells[-len(labels) :])) == labels:
+            names = cells
     is_square = len(body) == width and all(_is_number(cells[0]) for _, cells in body)
     if len(names) != width and (len(names) != width - 1 or is_square):
         is_numbered = len(names) == width - 1 > 1 and _counts([cells[0] for _, cells in body])
@@ -111,7 +115,8 @@ def _is_long(table: Table, names: list[str]) -> bool:
     is_complete = min(sizes) > 1 and len(pairs) == len(table) == sizes[0] * sizes[1]
     if is_complete and names and (set(rows) == set(columns) or not looks_numeric(rows[0])):
         return True
-    if len(pairs) == len(table) > 3 and set(rows) == set(columns):
+    is_indexed = len(table) == 3 and bool(names) and all(map(str.isdecimal, rows))
+    if len(pairs) == len(table) > 3 - is_indexed and set(rows) == set(columns):
         warn(
             f"{table.label} is taken as a matrix with three columns. If each row holds two labels "
             "and a value, write from,to,value as the first line."
