@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import hamc
-from hamc import _limits
+from hamc._base import limits
 from hamc._cli import _parser
 from manual import follow
 from oracles import ROOT
@@ -42,4 +42,4 @@ def test_the_reference_has_every_public_name_and_limit():
         names |= {*dir(kind), *inspect.get_annotations(kind)}
     assert not [name for name in names if name[0] != "_" and f"`{name}" not in REFERENCE]
     for limit in ("MODEL_BYTES", "STATES", "SERIES_TERMS", "SYMBOLIC_PRODUCTS", "TABLE_ROWS"):
-        assert f"{getattr(_limits, limit):,}" in REFERENCE
+        assert f"{getattr(limits, limit):,}" in REFERENCE

@@ -10,19 +10,19 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._errors import ComputationError, HamcError, HamcWarning, InputError, ReachWarning
+from ._base.errors import ComputationError, HamcError, HamcWarning, InputError, ReachWarning
 from ._moved import MovedModules
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from ._analysis.convergence import OptimalHbar, Series
-    from ._dynamics.result import Analysis
+    from ._analyse.result import Analysis
     from ._fit.result import Fit
     from ._loading import from_sympy, load, parse
     from ._model import Model
     from ._runtime.solution import Solution
     from ._sensitivity.result import Sensitivity
-    from ._symbolic.terms import Terms
+    from ._series.convergence import OptimalHbar, Series
+    from ._terms.terms import Terms
 
 __all__ = [
     "Analysis",
@@ -45,14 +45,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Analysis": "_dynamics.result",
+    "Analysis": "_analyse.result",
     "Fit": "_fit.result",
     "Model": "_model",
-    "OptimalHbar": "_analysis.convergence",
+    "OptimalHbar": "_series.convergence",
     "Sensitivity": "_sensitivity.result",
-    "Series": "_analysis.convergence",
+    "Series": "_series.convergence",
     "Solution": "_runtime.solution",
-    "Terms": "_symbolic.terms",
+    "Terms": "_terms.terms",
     "from_sympy": "_loading",
     "load": "_loading",
     "parse": "_loading",

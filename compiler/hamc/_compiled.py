@@ -13,15 +13,15 @@ from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ._base.clock import Clock, read_origin
+from ._base.errors import InputError, warn
+from ._base.names import canonical
 from ._build import cache as store
 from ._build.library import bindings, build_library, open_library
-from ._clock import Clock, read_origin
-from ._core import Amalgam, core_declarations, templates_folder
-from ._errors import InputError, warn
-from ._names import canonical
+from ._codegen.core import Amalgam, core_declarations, templates_folder
 from ._runtime.library import Half, Library
 from ._runtime.parameters import Signature
-from ._runtime.series_options import Choice
+from ._runtime.series_form import SeriesForm
 
 if TYPE_CHECKING:
     from ._ir.program import Program
@@ -62,14 +62,17 @@ class Compiled:
 
     @cached_property
     def program(self) -> Program:
-        from ._ir.expansion import Freedoms
-        from ._ir.program import build_program
+        from ._ir.expansion import expansion_of
+        from ._ir.program import Freedoms, build_program
         from ._language.resolve import parse_system
         from ._language.tokens import Source
 
         try:
             system = parse_system(Source(self.label, self.text, json.loads(self.inputs)))
-            return build_program(system, Freedoms(*self._freedoms))
+            program = build_program(system, Freedoms(*self._freedoms))
+            if program.freedoms != Freedoms():
+                expansion_of(program)  # a fault in them is reported now
+            return program
         except RecursionError:
             raise InputError(
                 f"{self.label}: an expression is nested past the limit that sympy can follow. "
@@ -112,7 +115,10 @@ class Compiled:
         return stem
 
     def with_freedoms(
-        self, choice: Choice, auxiliary: str | float | None, guess: Mapping[str, str | float] | None
+        self,
+        choice: SeriesForm,
+        auxiliary: str | float | None,
+        guess: Mapping[str, str | float] | None,
     ) -> Compiled:
         if auxiliary is None and not guess:
             return self

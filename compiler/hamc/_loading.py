@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from . import _limits
+from ._base import limits
+from ._base.errors import InputError
 from ._compiled import Compiled
-from ._errors import InputError
-from ._files import StrPath, plain_lines
+from ._files.reading import StrPath, plain_lines
 from ._model import Model
 from ._runtime.arguments import as_number
 from ._sbml.source import read_model
@@ -36,8 +36,8 @@ def parse(text: str) -> Model:
     """The model in a string. Files that it names are found from the working folder."""
     if not isinstance(text, str):
         raise InputError("parse takes a model's text. For a file, use hamc.load.")
-    if len(text) > _limits.MODEL_BYTES:
-        raise InputError(f"the model is larger than the limit of {_limits.MODEL_BYTES:,} bytes.")
+    if len(text) > limits.MODEL_BYTES:
+        raise InputError(f"the model is larger than the limit of {limits.MODEL_BYTES:,} bytes.")
     return _model_of(plain_lines(text), "<model>", Path())
 
 

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from . import _limits
-from ._analysis.convergence import Series
+from ._base import limits
+from ._base.errors import InputError, printable, warn_unused
+from ._base.names import canonical, split_names
 from ._compiled import Compiled
-from ._errors import InputError, printable, warn_unused
-from ._files import StrPath
-from ._names import canonical, split_names
+from ._files.reading import StrPath
 from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.integrator import Accuracy
 from ._runtime.library import Array
 from ._runtime.parameters import Params
-from ._runtime.series_options import ByEquation, by_equation, choose
+from ._runtime.series_form import ByEquation, by_equation, choose
 from ._runtime.solution import Solution
 from ._runtime.solver import ATOL, RTOL, Solver
+from ._series.convergence import Series
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -30,11 +30,11 @@ if TYPE_CHECKING:
 
     from distributed import Client
 
-    from ._dynamics.result import Analysis
+    from ._analyse.result import Analysis
     from ._fit.result import Fit
     from ._fit.space import Bounds
     from ._sensitivity.result import Sensitivity
-    from ._symbolic.terms import Numbers, Terms
+    from ._terms.terms import Numbers, Terms
 
 Guesses = Mapping[str, str | float]
 
@@ -99,7 +99,7 @@ class Model:
 
     def check(self, params: Params | None = None) -> str:
         """A summary, with a warning for each invariant that the equations do not keep."""
-        from ._symbolic.summary import summarise
+        from ._check.summary import summarise
 
         numbers = self._signature.numbers(params)
         return summarise(self._compiled.program, numbers) + self._solver.describe_leap(numbers)
@@ -192,9 +192,9 @@ class Model:
         only where the expanded terms would pass a page. `digits` evaluates and rounds the numbers.
         With `pade`, each state's one term is the rational function that resums its series.
         """
-        from ._symbolic.terms import Request, derive_terms
+        from ._terms.terms import TermsRequest, derive_terms
 
-        order = as_count(order, "the order of symbolic terms", 0, _limits.SYMBOLIC_ORDER)
+        order = as_count(order, "the order of symbolic terms", 0, limits.SYMBOLIC_ORDER)
         choice = choose(self._signature, order, method, operator, pade)
         program = self._compiled.with_freedoms(choice, auxiliary, guess).program
         hbars: str | list[float] = "one"
@@ -207,7 +207,7 @@ class Model:
         degree = None if degree is None else as_number(degree, "degree", 0)
         if degree is not None and choice.method == "dtm":
             warn_unused("degree", "by dtm, whose order sets the highest power")
-        request = Request(
+        request = TermsRequest(
             order, choice.method, hbars, choice.operator, degree, transform, pade, named
         )
         return derive_terms(program, self._numbers(params, numbers, keep, digits), request)
@@ -222,9 +222,9 @@ class Model:
         digits: int | None = None,
     ) -> Terms:
         """The Adomian polynomials 0 to `order` of each right-hand side, in symbols S_0, S_1, ..."""
-        from ._symbolic.terms import derive_adomian
+        from ._terms.terms import derive_adomian
 
-        order = as_count(order, "the order of symbolic terms", 0, _limits.SYMBOLIC_ORDER)
+        order = as_count(order, "the order of symbolic terms", 0, limits.SYMBOLIC_ORDER)
         values = self._numbers(params, numbers, keep, digits)
         return derive_adomian(self._compiled.program, values, order)
 
@@ -248,7 +248,7 @@ class Model:
         Yields batches in order; `solution.params` says which. With `order`, the series is used,
         and warns past `rtol`. An `executor` or Dask client gets `in_flight` batches at a time.
         """
-        from ._analysis.sweep import Design, part_size, run_sweep
+        from ._sweep.sweep import Design, part_size, run_sweep
 
         times, fixed = as_times(t), self._signature.numbers(params)
         threads = 1 if executor and threads is None else threads
@@ -282,11 +282,11 @@ class Model:
         The `infected` states and the `new_infections`, such as {"E": "beta*S*I"}, are inferred
         unless given. `along`, such as {"beta": (0.1, 2)}, adds the branches and bifurcations.
         """
-        from ._dynamics.analyse import analyse
-        from ._dynamics.request import Request
+        from ._analyse.analyse import analyse
+        from ._analyse.request import AnalysisRequest
 
         names = None if infected is None else _listed(infected)
-        request = Request.checked(self._signature, params, names, new_infections, along)
+        request = AnalysisRequest.checked(self._signature, params, names, new_infections, along)
         return analyse(self._compiled.program, request)
 
     analyze = analyse
@@ -316,11 +316,11 @@ class Model:
         `method` "prcc" or "sobol", the indices over `ranges`, such as {"beta": (0.1, 0.5)}. Their
         `samples` run as a sweep does, and its options apply.
         """
-        from ._sensitivity.study import Study
+        from ._sensitivity.study import Experiment
 
         shown = self.states if show is None else _listed(show)
         solver = showing(self, shown)._solver
-        study = Study.checked(solver, t, shown, params, rtol, atol, max_step, by is not None)
+        study = Experiment.checked(solver, t, shown, params, rtol, atol, max_step, by is not None)
         if by is not None and (method, ranges, samples, executor) == (None,) * 4:
             from ._sensitivity.derivatives import derivatives
 
@@ -460,17 +460,17 @@ class Model:
         """R0 is that of the next-generation matrix, in a model with no such name of its own."""
         if name != "R0" or name in (*self.states, *self.params, *self.outputs):
             return name
-        from ._dynamics.analyse import r0_as_text
-        from ._dynamics.request import Request
+        from ._analyse.analyse import r0_as_text
+        from ._analyse.request import AnalysisRequest
 
         own = {key: x for key, x in (params or {}).items() if canonical(key) in self.params}
-        request = Request.checked(self._signature, own, None, None, None)
+        request = AnalysisRequest.checked(self._signature, own, None, None, None)
         return r0_as_text(compiled.program, request)
 
     def _numbers(
         self, params: Params | None, numbers: bool, keep: Collection[str], digits: int | None
     ) -> Numbers:
-        from ._symbolic.terms import Numbers
+        from ._terms.terms import Numbers
 
         kept = [self._signature.name(name) for name in _listed(keep)]
         digits = None if digits is None else as_count(digits, "digits", 1, sys.float_info.dig)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hamc._report import tables
+from hamc._output import tables
 from oracles import model_path
 
 SIR = model_path("sir")

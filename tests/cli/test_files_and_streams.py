@@ -12,7 +12,7 @@ import openpyxl
 import pytest
 
 import hamc
-from hamc import _files
+from hamc._files import reading as _files
 
 DECAY = "x' = -x; x(0) = 1"
 TABLE = "t,rate\n0,2\n9,2\n"

@@ -293,7 +293,7 @@ def test_a_packed_file(write, monkeypatch):
     agree(hamc.load(write(packed, "model.xml.gz")).solve(T), x=np.exp(-T / 2))
     with pytest.raises(hamc.InputError, match="cannot unpack"):
         hamc.load(write(packed[:-20], "model.xml.gz"))
-    monkeypatch.setattr("hamc._limits.SBML_BYTES", 4000)
+    monkeypatch.setattr("hamc._base.limits.SBML_BYTES", 4000)
     with pytest.raises(hamc.InputError, match="larger than the limit"):
         hamc.load(write(packed, "model.xml.gz"))
 

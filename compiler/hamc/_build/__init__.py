@@ -1,1 +1,1 @@
-"""Stage 4: C becomes a library in this process, through a cache on disk."""
+"""C becomes a library in this process, through a cache on disk."""

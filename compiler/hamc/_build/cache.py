@@ -17,8 +17,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from .._errors import ComputationError
-from .._signals import unwinding_on_signals
+from .._base.errors import ComputationError
+from .._files.signals import unwinding_on_signals
 
 _CAPACITY = 512 * 2**20
 _ABANDONED_AFTER = 24 * 3600  # seconds until a killed build's folder is swept up

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from .._errors import ComputationError
+from .._base.errors import ComputationError
 from . import cache
 from .toolchain import NoCompilerError, chosen_target, find_compiler, machine
 

@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from .._errors import ComputationError
+from .._base.errors import ComputationError
 
 _ADVICE = (
     "Install gcc or clang, or get one from PyPI with hamc's extra `cc` "

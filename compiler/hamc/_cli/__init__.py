@@ -10,12 +10,12 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
-from .._errors import HamcError, HamcWarning, InputError
-from .._files import guarding_inputs
+from .._base.errors import HamcError, HamcWarning, InputError
+from .._files.reading import guarding_inputs
 from .._version import __version__
 from . import analyse, evaluate, export, fit, hbar, importing, sensitivity, sweep, symbolic
 from .options import check_outputs, outputs_of, say
-from .parser import Parser, with_negatives_joined
+from .parser import OptionParser, with_negatives_joined
 from .streams import discard_output, prepare_streams
 
 
@@ -69,8 +69,8 @@ def _die_of_interrupt() -> None:
         signal.raise_signal(signal.SIGINT)
 
 
-def _parser() -> Parser:
-    parser = Parser(
+def _parser() -> OptionParser:
+    parser = OptionParser(
         prog="hamc",
         description="Series solutions of fractional and ordinary differential equations.",
         epilog="`hamc COMMAND --help` lists a command's options.",

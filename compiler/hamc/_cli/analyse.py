@@ -5,12 +5,12 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from .._errors import InputError
+from .._base.errors import InputError
 from .._loading import load
 from . import options
 
 if TYPE_CHECKING:
-    from .._dynamics.result import Analysis
+    from .._analyse.result import Analysis
 
 
 def analyse(args: Namespace) -> None:
@@ -37,7 +37,7 @@ def analyse(args: Namespace) -> None:
         with options.output(args) as file:
             print("\n\n".join(one.latex() if args.latex else str(one) for one in parts), file=file)
     if args.plot and args.along:
-        from .._dynamics.plots import diagram
+        from .._analyse.plots import diagram
 
         diagram(analyses, args.plot, args.show)
     elif args.plot:
@@ -46,7 +46,7 @@ def analyse(args: Namespace) -> None:
 
 def _added_by(found: Analysis, first: Analysis) -> Analysis:
     """Only the bifurcations and the new notes, since R0 and the equilibria are the same."""
-    from .._dynamics.result import Analysis
+    from .._analyse.result import Analysis
 
     notes = [note for note in found.notes if note not in first.notes]
     return Analysis(found.states, along=found.along, bifurcations=found.bifurcations, notes=notes)

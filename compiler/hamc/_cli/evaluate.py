@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _limits
-from .._errors import InputError, warn, warn_repeated, warn_unused
+from .._base import limits
+from .._base.errors import InputError, warn, warn_repeated, warn_unused
+from .._base.names import canonical, latex_name
 from .._loading import load
 from .._model import Model, showing, solver_of
-from .._names import canonical, latex_name
-from .._report import tables, time_plots
+from .._output import tables, time_plots
 from .._runtime.library import Array
 from .._runtime.series import RTOL
 from .._runtime.solution import Solution, source_of
@@ -121,8 +121,8 @@ def _cases(args: Namespace) -> list[Case]:
                 warn_repeated(f"--vary {name}")
             owners[name] = text
     axes = {text: values.tolist() for text, values in given.items() if text in owners.values()}
-    if math.prod(map(len, axes.values())) > _limits.VARIED_RUNS:
-        raise InputError(f"--vary passes the limit of {_limits.VARIED_RUNS:,} runs. Use `sweep`.")
+    if math.prod(map(len, axes.values())) > limits.VARIED_RUNS:
+        raise InputError(f"--vary passes the limit of {limits.VARIED_RUNS:,} runs. Use `sweep`.")
     symbols = [" = ".join(latex_name(n) for n in owners if owners[n] == axis) for axis in axes]
     cases = []
     for values in product(*axes.values()):

@@ -7,10 +7,10 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from .._errors import InputError
+from .._base.errors import InputError
+from .._base.names import split_names
 from .._loading import load
 from .._model import Model
-from .._names import split_names
 from . import options
 
 if TYPE_CHECKING:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.convergence import Series
 from .._loading import load
-from .._report import hbar_plots, tables
+from .._output import tables
+from .._series import plots as hbar_plots
+from .._series.convergence import Series
 from . import options
 from .parser import set_aside
 

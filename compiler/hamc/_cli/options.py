@@ -18,22 +18,22 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .. import _limits
-from .._analysis.convergence import Series
-from .._errors import InputError, printable
+from .._base import limits
+from .._base.errors import InputError, printable
+from .._base.names import split_names
+from .._files.writing import check_writable, is_stream, writing
 from .._model import Model
-from .._names import split_names
-from .._report import canvas, tables
+from .._output import canvas, tables
 from .._runtime.library import Array
 from .._runtime.parameters import Elements
-from .._runtime.series_options import METHODS
+from .._runtime.series_form import METHODS
 from .._runtime.solver import ATOL
-from .._writing import check_writable, is_stream, writing
-from .parser import Parser
+from .._series.convergence import Series
+from .parser import OptionParser
 from .streams import Printable, discard_output
 
 if TYPE_CHECKING:
-    Commands: TypeAlias = argparse._SubParsersAction[Parser]
+    Commands: TypeAlias = argparse._SubParsersAction[OptionParser]
 else:
     Commands = Any
 
@@ -207,8 +207,8 @@ def times_of(args: Namespace, model: Model) -> Array:
     count = math.ceil(
         (Fraction(repr(args.to)) - Fraction(repr(start))) / step * (1 - Fraction(1, 10**13))
     )
-    if count >= _limits.TABLE_ROWS:
-        raise InputError(f"that passes the limit of {_limits.TABLE_ROWS:,} times. Raise --step.")
+    if count >= limits.TABLE_ROWS:
+        raise InputError(f"that passes the limit of {limits.TABLE_ROWS:,} times. Raise --step.")
     scale = float(step.denominator) if step.denominator < 2**53 else 1.0
     times = (start * scale + np.arange(count) * float(step * Fraction(scale))) / scale
     times[:1] = start

@@ -19,12 +19,12 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import printable, warn_repeated, warn_unused
-from .._names import canonical
+from .._base.errors import printable, warn_repeated, warn_unused
+from .._base.names import canonical
 from .._runtime.library import Array
 
 
-class Parser(ArgumentParser):
+class OptionParser(ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self.set_defaults(given={})  # the actions of the options that were typed, by flag

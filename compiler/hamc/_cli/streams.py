@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-from .._errors import printable
+from .._base.errors import printable
 
 
 class Printable:

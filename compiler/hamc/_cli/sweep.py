@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _limits
-from .._errors import ComputationError
+from .._base import limits
+from .._base.errors import ComputationError
+from .._base.progress import progress_bar
+from .._files.writing import writing_parts
 from .._loading import load
 from .._model import Model, showing, solver_of
-from .._progress import progress_bar
-from .._report import tables
+from .._output import tables
 from .._runtime.library import Array
 from .._runtime.solution import Solution
-from .._writing import writing_parts
 from . import options
 from .parser import joined_by_name, set_aside
 
@@ -129,9 +129,9 @@ def _axis(text: str) -> Array:
     if ":" not in text:
         return np.array(options.numbers(text))
     *ends, count = text.split(":")
-    if len(ends) != 2 or not count.isdecimal() or not 0 < int(count) <= _limits.TABLE_ROWS:
+    if len(ends) != 2 or not count.isdecimal() or not 0 < int(count) <= limits.TABLE_ROWS:
         raise ArgumentTypeError(
-            f"{text!r} is not FIRST:LAST:COUNT, with 1 to {_limits.TABLE_ROWS:,} values"
+            f"{text!r} is not FIRST:LAST:COUNT, with 1 to {limits.TABLE_ROWS:,} values"
         )
     return np.linspace(options.number(ends[0]), options.number(ends[1]), int(count))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from .._errors import InputError
+from .._base.errors import InputError
 from .._loading import load
 from . import options
 from .parser import set_aside

@@ -1,1 +1,1 @@
-"""Stage 3: a `Program` becomes C, through the templates."""
+"""A `Program` becomes C, through the templates."""

@@ -23,7 +23,7 @@ from .._ir.nodes import (
 )
 from .naming import Naming
 from .spelling import identifiers
-from .writer import Assignment, is_literal, shared
+from .writer import CLine, is_literal, shared
 
 
 class Layout:
@@ -146,12 +146,12 @@ class Layout:
         """The line that defines the node, if one does."""
         return self.program.system.definitions[self.names[node]].text if node in self.names else ""
 
-    def locals(self, roots: Sequence[Node], known: Iterable[Node]) -> dict[Node, Assignment]:
+    def locals(self, roots: Sequence[Node], known: Iterable[Node]) -> dict[Node, CLine]:
         """A variable for each state, each named expression and each operation used twice."""
         nodes = [node for node in reachable(roots, known={*self.slots, *known}) if varies(node)]
         twice = shared(nodes, roots)
         return {
-            node: Assignment(self.variable(node), self._source(node), True, self.note(node))
+            node: CLine(self.variable(node), self._source(node), True, self.note(node))
             for node in nodes
             if node in twice
             or node in self.names

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 from .._ir.nodes import Node, Parameter
 from .layout import Layout
-from .writer import Assignment, Text, Writer, product, signed_sum
+from .writer import CLine, Text, Writer, product, signed_sum
 
 
 @dataclass(frozen=True)
 class PointwiseCode:
-    constants: list[Assignment]
-    time: list[Assignment]
-    rates: list[Assignment]
-    changes: list[Assignment]
-    inspection: list[Assignment]
-    rounding: list[Assignment]
-    outputs: list[Assignment]
-    assignments: list[Assignment]
+    constants: list[CLine]
+    time: list[CLine]
+    rates: list[CLine]
+    changes: list[CLine]
+    inspection: list[CLine]
+    rounding: list[CLine]
+    outputs: list[CLine]
+    assignments: list[CLine]
 
 
 def write_pointwise(layout: Layout) -> PointwiseCode:
@@ -31,7 +31,7 @@ def write_pointwise(layout: Layout) -> PointwiseCode:
 
     def body(
         array: str, places: Sequence[str], roots: Sequence[Node], notes: Sequence[str] = ()
-    ) -> list[Assignment]:
+    ) -> list[CLine]:
         targets = layout.locals(roots, timed)
         writer = Writer(layout.constants | timed, targets, layout.indices)
         writer.compute(targets)
@@ -61,11 +61,11 @@ def output_words(layout: Layout) -> list[str]:
     return named + [f"INVARIANT_{number + 1}" for number in range(len(system.invariants))]
 
 
-def _stored(layout: Layout, places: Mapping[Node, str]) -> dict[Node, Assignment]:
-    return {node: Assignment(place, "", False, layout.note(node)) for node, place in places.items()}
+def _stored(layout: Layout, places: Mapping[Node, str]) -> dict[Node, CLine]:
+    return {node: CLine(place, "", False, layout.note(node)) for node, place in places.items()}
 
 
-def _constants(layout: Layout) -> list[Assignment]:
+def _constants(layout: Layout) -> list[CLine]:
     given = {node: code for node, code in layout.constants.items() if isinstance(node, Parameter)}
     derived = {node: f"c[{name}]" for node, name in layout.slot_names.items() if node not in given}
     writer = Writer(dict(given.items()), _stored(layout, derived), layout.indices)
@@ -73,14 +73,14 @@ def _constants(layout: Layout) -> list[Assignment]:
     return writer.lines
 
 
-def _time(layout: Layout, timed: Mapping[Node, str]) -> list[Assignment]:
+def _time(layout: Layout, timed: Mapping[Node, str]) -> list[CLine]:
     targets = layout.locals(list(timed), ()) | _stored(layout, timed)
     writer = Writer(layout.constants, targets, layout.indices)
     writer.compute(timed)
     return writer.lines
 
 
-def _outputs(layout: Layout) -> list[Assignment]:
+def _outputs(layout: Layout) -> list[CLine]:
     terms = [term for invariant in layout.invariants for term in invariant]
     writer = Writer(layout.constants, layout.locals(layout.outputs + terms * 2, ()), layout.indices)
     targets = iter(f"named[{layout.prefix}_{word}].v[b]" for word in output_words(layout))
@@ -91,5 +91,5 @@ def _outputs(layout: Layout) -> list[Assignment]:
         parts, signs = [writer.texts[term] for term in invariant], [1] * len(invariant)
         sizes = [Text(f"vec_abs({part.vector})") for part in parts] + [Text("DBL_MIN")]
         share = product(signed_sum(signs, parts), signed_sum([*signs, 1], sizes), "/")
-        writer.lines.append(Assignment(next(targets), share.code, False, line.text))
+        writer.lines.append(CLine(next(targets), share.code, False, line.text))
     return writer.lines

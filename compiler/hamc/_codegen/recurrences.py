@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .. import _limits
-from .._ir.expansion import Expansion
+from .._base import limits
+from .._ir.expansion import Expansion, expansion_of
 from .._ir.nodes import (
     Call,
     Choice,
@@ -22,14 +22,14 @@ from .._ir.nodes import (
 )
 from .._ir.program import Program
 from .layout import Layout
-from .writer import Assignment, Text, Writer, function_call, shared, signed_sum
+from .writer import CLine, Text, Writer, function_call, shared, signed_sum
 
 _POWER_ROWS = 7  # x^2 to x^8, for a parameter as the power of a series that starts at 0
 
 
 @dataclass(frozen=True)
 class SeriesCode:
-    assignments: list[Assignment]
+    assignments: list[CLine]
     rows: list[tuple[str, int]]
     counts: dict[str, int]  # by field of the table
     obstacles: list[tuple[int, str]]
@@ -45,9 +45,9 @@ class SeriesCode:
 
 def series_constants(program: Program) -> tuple[list[Node], list[Node]]:
     """Those that the series' tables point to, and the operations whose constants it also needs."""
-    expansion = program.expansion
+    expansion = expansion_of(program)
     powers = [*expansion.auxiliary, *(power for guess in expansion.guess for power in guess)]
-    slopes = [slope for pairs in program.slopes.values() for _, slope in pairs]
+    slopes = [slope for pairs in expansion_of(program).slopes.values() for _, slope in pairs]
     tabled = [*_exponents(expansion), *(power.coefficient for power in powers)]
     return tabled, [*expansion.rates, *slopes]
 
@@ -61,7 +61,7 @@ def _exponents(expansion: Expansion) -> list[Node]:
 
 
 def write_series(layout: Layout) -> SeriesCode:
-    program, expansion, slots = layout.program, layout.program.expansion, layout.slot_names
+    program, expansion, slots = layout.program, expansion_of(layout.program), layout.slot_names
     states, lowers = program.system.states, expansion.lowers
     writer = _RowWriter(layout)
     for equation, rate in zip(program.system.equations, expansion.rates, strict=True):
@@ -92,9 +92,9 @@ def write_series(layout: Layout) -> SeriesCode:
         assignments=writer.lines,
         rows=sorted(rows, key=lambda named: named[1]),
         counts={
-            "level_limit": _limits.SERIES_LEVELS,
-            "term_limit": _limits.SERIES_TERMS,
-            "generator_limit": min(1 + steps * (len(expansion.powers) + 1), _limits.TIME_POWERS),
+            "level_limit": limits.SERIES_LEVELS,
+            "term_limit": limits.SERIES_TERMS,
+            "generator_limit": min(1 + steps * (len(expansion.powers) + 1), limits.TIME_POWERS),
             "rows": writer.row_count,
             "distinct_orders": len(rises),
             "degree": -1 if program.degree is None else program.degree,
@@ -130,12 +130,14 @@ class _RowWriter(Writer):
 
     def __init__(self, layout: Layout) -> None:
         self._layout, program = layout, layout.program
-        rates, lowers = program.expansion.rates, program.expansion.lowers
-        nodes = [node for node in reachable(rates, program.slopes) if varies(node)]
+        rates, lowers = expansion_of(program).rates, expansion_of(program).lowers
+        nodes = [node for node in reachable(rates, expansion_of(program).slopes) if varies(node)]
         kept = shared(nodes, rates) | layout.names.keys()
         for node in nodes:
             if not _is_linear(node):
-                kept.update(node.args, (slope for _, slope in program.slopes.get(node, ())))
+                kept.update(
+                    node.args, (slope for _, slope in expansion_of(program).slopes.get(node, ()))
+                )
             if isinstance(node, Call | Quotient | State):
                 kept.add(node)
         self.rows: dict[Node, int] = {}
@@ -148,7 +150,7 @@ class _RowWriter(Writer):
             )
         places = {node: f"{layout.variable(node)}[k]" for node in self.rows}
         known = {node: place for node, place in places.items() if isinstance(node, State)}
-        targets = {n: Assignment(place, "", False, layout.note(n)) for n, place in places.items()}
+        targets = {n: CLine(place, "", False, layout.note(n)) for n, place in places.items()}
         super().__init__(layout.constants | known, targets)
 
     def _new_rows(self, count: int) -> int:
@@ -156,7 +158,7 @@ class _RowWriter(Writer):
         return self.row_count - count
 
     def _needs(self, roots: Iterable[Node]) -> list[Node]:
-        return reachable(roots, self._layout.program.slopes, self.texts)
+        return reachable(roots, expansion_of(self._layout.program).slopes, self.texts)
 
     def _result(self, root: Node) -> Text:
         text = self.texts[root]
@@ -189,7 +191,7 @@ class _RowWriter(Writer):
     def _call(self, node: Call) -> Text:
         row = self._layout.variable
         firsts = [Text(f"{row(arg)}[0]") if varies(arg) else self.texts[arg] for arg in node.args]
-        slopes = self._layout.program.slopes[node]
+        slopes = expansion_of(self._layout.program).slopes[node]
         later = " + ".join(f"row_chain(at, {row(x)}, {row(slope)})" for x, slope in slopes)
         code = f"k ? {later or 'splat(0)'} : {function_call(node.function, firsts).code}"
         base, power = node.args[0], node.args[-1]

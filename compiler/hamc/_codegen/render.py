@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from .._core import Amalgam, templates_folder
 from .._ir.integral_form import lower_to_integral_form
 from .._ir.nodes import reachable
 from .._ir.program import Program
 from .._version import __version__
 from . import spelling
+from .core import Amalgam, templates_folder
 from .layout import Layout
 from .pointwise import write_pointwise
 from .recurrences import series_constants, write_series

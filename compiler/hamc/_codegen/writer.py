@@ -32,14 +32,14 @@ from .._language.functions import FUNCTIONS
 _TIME = "now->t.v[b]"
 
 
-class Assignment(NamedTuple):
+class CLine(NamedTuple):
     target: str
     value: str
     is_local: bool
     note: str = ""
 
 
-class Binding(IntEnum):
+class Precedence(IntEnum):
     """How tightly a piece of C holds together."""
 
     SUM = 0
@@ -50,26 +50,28 @@ class Binding(IntEnum):
 
 class Text(NamedTuple):
     code: str
-    binding: Binding = Binding.ATOM
+    binding: Precedence = Precedence.ATOM
 
-    def at_least(self, binding: Binding) -> str:
+    def at_least(self, binding: Precedence) -> str:
         return self.code if self.binding >= binding else f"({self.code})"
 
     @property
     def vector(self) -> str:
-        return f"splat({self.code.strip('()')})" if self.binding == Binding.LITERAL else self.code
+        return (
+            f"splat({self.code.strip('()')})" if self.binding == Precedence.LITERAL else self.code
+        )
 
 
 def signed_sum(signs: Iterable[int], parts: list[Text]) -> Text:
     terms = zip(signs, _with_a_vector(parts), strict=True)
-    code = " ".join(f"{'-+'[sign > 0]} {part.at_least(Binding.PRODUCT)}" for sign, part in terms)
-    return Text(code[2:] if code[0] == "+" else "-" + code[2:], Binding.SUM)
+    code = " ".join(f"{'-+'[sign > 0]} {part.at_least(Precedence.PRODUCT)}" for sign, part in terms)
+    return Text(code[2:] if code[0] == "+" else "-" + code[2:], Precedence.SUM)
 
 
 def product(a: Text, b: Text, operator: str = "*") -> Text:
     a, b = _with_a_vector([a, b])
-    code = f"{a.at_least(Binding.PRODUCT)} {operator} {b.at_least(Binding.ATOM)}"
-    return Text(code, Binding.PRODUCT)
+    code = f"{a.at_least(Precedence.PRODUCT)} {operator} {b.at_least(Precedence.ATOM)}"
+    return Text(code, Precedence.PRODUCT)
 
 
 def function_call(function: str, arguments: list[Text], is_quick: bool = False) -> Text:
@@ -84,7 +86,7 @@ def _called(name: str, arguments: list[Text]) -> Text:
 
 
 def _with_a_vector(parts: list[Text]) -> list[Text]:
-    if all(part.binding == Binding.LITERAL for part in parts):
+    if all(part.binding == Precedence.LITERAL for part in parts):
         return [Text(parts[0].vector), *parts[1:]]
     return parts
 
@@ -105,11 +107,11 @@ class Writer:
     def __init__(
         self,
         known: Mapping[Node, str],
-        targets: Mapping[Node, Assignment],
+        targets: Mapping[Node, CLine],
         indices: Mapping[Node, str] | None = None,
     ) -> None:
         """`indices` has C's names for held steps, watched powers, tables and rows of weights."""
-        self.lines: list[Assignment] = []
+        self.lines: list[CLine] = []
         self.texts = {node: Text(code) for node, code in known.items()}
         self._targets = targets
         self._indices = indices or {}
@@ -127,7 +129,7 @@ class Writer:
 
     def assign(self, target: str, root: Node, note: str) -> None:
         self.compute([root])
-        self.lines.append(Assignment(target, self._result(root).vector, False, note))
+        self.lines.append(CLine(target, self._result(root).vector, False, note))
 
     def _needs(self, roots: Iterable[Node]) -> list[Node]:
         return reachable(roots, known=self.texts)
@@ -140,9 +142,9 @@ class Writer:
         match node:
             case Number():
                 code = repr(float(node.value))
-                return Text(f"({code})" if node.value < 0 else code, Binding.LITERAL)
+                return Text(f"({code})" if node.value < 0 else code, Precedence.LITERAL)
             case Pi():
-                return Text("PI", Binding.LITERAL)
+                return Text("PI", Precedence.LITERAL)
             case TimePower() if args[0].code in ("1.0", "2.0"):
                 t = Text(_TIME)
                 return t if args[0].code == "1.0" else product(t, t)

@@ -8,8 +8,8 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from .._clock import UNITS, Clock
-from .._errors import warn
+from .._base.clock import UNITS, Clock
+from .._base.errors import warn
 from .headers import plain_heading
 from .numbers import looks_numeric
 from .reading import Reading

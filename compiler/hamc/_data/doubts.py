@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._errors import warn
+from .._base.errors import warn
 from .headers import plain_heading
 from .layouts import calendar_part
 from .numbers import Array

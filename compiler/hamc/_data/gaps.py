@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _limits
-from .._errors import InputError, warn
+from .._base import limits
+from .._base.errors import InputError, warn
+from .measurements import Measurements
 from .numbers import Array
 from .reading import Reading
-from .series import Series
 from .table import Table
 from .times import Times
 
@@ -59,16 +59,16 @@ def _even_edges(table: Table, times: Times, low: float, high: float) -> Array:
                 f"{table.label}: a period is taken to be {step:g}, the shortest gap between rows. "
                 f"Confirm with --period {step:g}, or give another length."
             )
-    if (high - low) / step > _limits.TABLE_KNOTS:
+    if (high - low) / step > limits.TABLE_KNOTS:
         raise InputError(
-            f"--missing zero passes the limit of {_limits.TABLE_KNOTS:,} periods. "
+            f"--missing zero passes the limit of {limits.TABLE_KNOTS:,} periods. "
             "Check the times, or give a longer --period."
         )
     counts = np.arange(math.floor((low - start) / step) - 1, math.ceil((high - start) / step) + 1)
     return np.asarray(start + step * counts)
 
 
-def doubt_absent_zeros(table: Table, series: Series) -> None:
+def doubt_absent_zeros(table: Table, series: Measurements) -> None:
     """Small counts that are never 0, with gaps between their periods, have lost their zeros."""
     gaps = np.flatnonzero(series.before[1:] > series.t[:-1] + 1e-9)
     if len(gaps) > 1 and series.values.min() == 1:

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from .._names import canonical
+from .._base.names import canonical
 from .dates import looks_dated
 
 WITHIN = 200  # rows

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError, collected_warnings, warn
+from .._base.errors import InputError, collected_warnings, warn
 from .._language.tokens import DatedRows, Inputs, Rows
 from .matrices import read_matrix
 from .observations import read_column

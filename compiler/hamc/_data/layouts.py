@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, warn
+from .._base.errors import InputError, warn
 from . import headers
 from .dates import looks_dated
 from .headers import plain_heading

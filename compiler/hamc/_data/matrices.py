@@ -7,9 +7,9 @@ from itertools import product
 
 import numpy as np
 
-from .. import _limits
-from .._errors import InputError, warn
-from .._files import StrPath
+from .._base import limits
+from .._base.errors import InputError, warn
+from .._files.reading import StrPath
 from .headers import is_data, plain_heading
 from .numbers import Array, is_missing, looks_numeric, read_numbers
 from .sources import key_of
@@ -141,8 +141,8 @@ def _from_pairs(table: Table, is_reversed: bool) -> Array:
 
     is_square = not set(starts).isdisjoint(ends)
     rows, columns = map(ordered, [starts + ends] * 2 if is_square else [starts, ends])
-    if len(rows) * len(columns) > _limits.ARRAY_ELEMENTS:
-        raise InputError(f"{table.label} passes the limit of {_limits.ARRAY_ELEMENTS:,} elements.")
+    if len(rows) * len(columns) > limits.ARRAY_ELEMENTS:
+        raise InputError(f"{table.label} passes the limit of {limits.ARRAY_ELEMENTS:,} elements.")
     if absent := [",".join(pair) for pair in product(rows, columns) if pair not in entries]:
         warn(f"{table.label}: a pair with no row is taken as 0: {listed(list(map(repr, absent)))}.")
     return np.array([[entries.get((row, column), 0.0) for column in columns] for row in rows])

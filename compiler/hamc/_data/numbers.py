@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
+from .._base.errors import InputError
 from .sources import StoredNumber
 from .table import Table
 

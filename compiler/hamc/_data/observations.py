@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._clock import Clock, moved
-from .._errors import InputError, warn
-from .._files import StrPath
+from .._base.clock import Clock, moved
+from .._base.errors import InputError, warn
+from .._files.reading import StrPath
 from . import doubts, layouts
 from .calendars import scale_of, with_model_clock
 from .dates import looks_dated
 from .gaps import doubt_absent_zeros, with_zeros
 from .headers import plain_heading
+from .measurements import Measurements, fall_of, looks_cumulative
 from .numbers import Array, is_missing, looks_numeric, read_numbers
 from .reading import Reading
-from .series import Series, fall_of, looks_cumulative
 from .table import Table, listed
 from .times import Times, from_dates, from_numbers, holds_numbers
 
@@ -37,7 +37,7 @@ class Request(NamedTuple):
 @dataclass(frozen=True)
 class Observations:
     table: Table
-    series: list[Series]  # one for each request
+    series: list[Measurements]  # one for each request
     rows: NDArray[np.intp]  # of the table, within the window, with a value or not
     t: Array  # the model's time at each of those
     extras: dict[str, Array]  # other columns of numbers, by row of the table
@@ -172,11 +172,11 @@ def _series(
     values: Array,
     request: Request,
     reading: Reading,
-) -> Series:
+) -> Measurements:
     """One column's usable values within the window, at the data's own times."""
     heading, rows = table.header[column], np.argsort(times.end, kind="stable")
     before = _row_before(times.end) if times.before is None else times.before
-    series = Series(column, rows, times.end[rows], before[rows], values[rows])
+    series = Measurements(column, rows, times.end[rows], before[rows], values[rows])
     first, last = times.window(reading)
     is_inside = (first <= series.t) & (series.t <= last)
     if not is_inside.any():
@@ -223,7 +223,7 @@ def _row_before(t: Array) -> Array:
     return np.append(first, distinct[:-1])[places]
 
 
-def _summed(table: Table, series: Series) -> Series:
+def _summed(table: Table, series: Measurements) -> Measurements:
     """A time that lacks one of its parts has no sum."""
     counts = np.unique(series.t, return_counts=True)[1]
     summed = series.summed()
@@ -235,7 +235,7 @@ def _summed(table: Table, series: Series) -> Series:
     return summed
 
 
-def _check_changes(table: Table, series: Series, request: Request) -> None:
+def _check_changes(table: Table, series: Measurements, request: Request) -> None:
     heading = table.header[series.column]
     for row in series.rows[1:][np.diff(series.t) == 0]:
         raise InputError(
@@ -254,7 +254,7 @@ def _check_changes(table: Table, series: Series, request: Request) -> None:
         )
 
 
-def _doubt_periods(table: Table, clock: int, series: Series, times: Times) -> None:
+def _doubt_periods(table: Table, clock: int, series: Measurements, times: Times) -> None:
     """Without --period, a row covers the time since the row before. Say where that is unlikely."""
     lengths = series.t - series.before
     if len(lengths) < 3:
@@ -290,7 +290,7 @@ def _doubt_periods(table: Table, clock: int, series: Series, times: Times) -> No
 def _zero(
     table: Table,
     times: Times,
-    series: list[Series],
+    series: list[Measurements],
     requests: Sequence[Request],
     reading: Reading,
     start: float,
@@ -321,8 +321,8 @@ def _zero(
 
 
 def _from_start(
-    table: Table, clocks: list[int], series: Series, request: Request, clock: Clock
-) -> Series:
+    table: Table, clocks: list[int], series: Measurements, request: Request, clock: Clock
+) -> Measurements:
     if series.t[0] < clock.start:
         raise table.error(
             series.rows[0],

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._clock import UNITS
-from .._errors import InputError, unknown
+from .._base.clock import UNITS
+from .._base.errors import InputError, unknown
 from .dates import ORDERS
 from .numbers import looks_numeric
 from .table import Where

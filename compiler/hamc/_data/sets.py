@@ -6,9 +6,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from .._errors import InputError, warn
-from .._files import StrPath
-from .._names import canonical
+from .._base.errors import InputError, warn
+from .._base.names import canonical
+from .._files.reading import StrPath
 from .numbers import Array, looks_numeric, read_numbers
 from .table import listed, read_table
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits
-from .._errors import InputError, unknown, warn
-from .._files import StrPath, read_text
+from .._base import limits
+from .._base.errors import InputError, unknown, warn
+from .._files.reading import StrPath, read_text
 from . import headers, sources, workbooks
 from .sources import Choices, Row, key_of, loose_key_of
 
@@ -160,7 +160,7 @@ def read_rows(path: StrPath) -> tuple[str, list[Row], str]:
 @contextmanager
 def _delimited(path: StrPath, encoding: str | None) -> Iterator[str]:
     try:
-        yield read_text(path, _limits.DATA_BYTES, encoding)
+        yield read_text(path, limits.DATA_BYTES, encoding)
     except csv.Error as error:
         raise InputError(f"{path} cannot be read as CSV: {error}. Check its quotes.") from None
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, collected_warnings, warn
+from .._base.errors import InputError, collected_warnings, warn
 from . import dates
 from .dates import DAY, Period
 from .doubts import doubt_coded_times

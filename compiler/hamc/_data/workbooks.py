@@ -12,9 +12,9 @@ from datetime import datetime, time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import _limits
-from .._errors import ComputationError, InputError
-from .._files import StrPath, check_input
+from .._base import limits
+from .._base.errors import ComputationError, InputError
+from .._files.reading import StrPath, check_input
 from .sources import MergedCell, Row, StoredNumber, trimmed
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -54,8 +54,8 @@ def read_sheets(path: StrPath) -> dict[str, Sheet]:
     try:
         with Path(path).open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which hold no data
-            if sum(part.file_size for part in ZipFile(file).infolist()) > _limits.DATA_BYTES:
-                raise ValueError(f"unpacked, it passes the limit of {_limits.DATA_BYTES:,} bytes")
+            if sum(part.file_size for part in ZipFile(file).infolist()) > limits.DATA_BYTES:
+                raise ValueError(f"unpacked, it passes the limit of {limits.DATA_BYTES:,} bytes")
             with closing(load_workbook(file, read_only=True, data_only=True)) as book:
                 return {sheet.title: _read_sheet(sheet, book.epoch) for sheet in book.worksheets}
     except Exception as error:  # a damaged file fails in zip, XML or openpyxl, each in many ways

@@ -1,1 +1,1 @@
-"""Stage 9: hands over the C, alone or as a Python package."""
+"""Hands over the C, alone or as a Python package."""

@@ -9,12 +9,12 @@ from importlib.resources import files
 from pprint import pformat
 from typing import Any
 
+from .._base.names import canonical
+from .._codegen.core import core_declarations
 from .._codegen.render import Defaults, render, render_sources
 from .._codegen.spelling import ascii_word
-from .._core import core_declarations
 from .._ir.program import Program
-from .._names import canonical
-from .._runtime.series_options import Choice
+from .._runtime.series_form import SeriesForm
 from .embedded import files_in
 
 # NAME.h would hide a system header, NAME.c would be the example, or CMake keeps the target's name.
@@ -32,7 +32,7 @@ _SYSTEM_LIBRARIES = (
     "pthread quadmath readline resolv rt socket ssl ssp ssp_nonshared system tinfo tsan ubsan "
     "ucrt unwind user32 util uuid winpthread z zstd"
 )
-_RUNTIME = ("_errors.py", "_limits.py", "_names.py", "_refusals.py")
+_BASE = [f"_base/{name}.py" for name in ("__init__", "errors", "limits", "names", "refusals")]
 
 
 def export_name(stem: str, python: bool) -> str:
@@ -52,7 +52,7 @@ def _library_name(name: str) -> str:
 
 
 def bundle(
-    program: Program, description: Mapping[str, Any], name: str, choice: Choice, python: bool
+    program: Program, description: Mapping[str, Any], name: str, choice: SeriesForm, python: bool
 ) -> dict[str, str]:
     operator = choice.operator if any(choice.operator) else ()
     sources = render_sources(program, name, Defaults(choice.order, choice.core_method, operator))
@@ -79,6 +79,6 @@ def bundle(
     # The binding code is hamc's own runtime, copied as it stands.
     package = files("hamc")
     runtime = [f"_runtime/{file.name}" for file in package.joinpath("_runtime").iterdir()]
-    for path in (*_RUNTIME, *sorted(path for path in runtime if path.endswith(".py"))):
+    for path in (*_BASE, *sorted(path for path in runtime if path.endswith(".py"))):
         found[f"{name}/{path}"] = package.joinpath(path).read_text(encoding="utf-8")
     return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import pairwise
 
-from .._errors import warn
+from .._base.errors import warn
 from .._language.survey import Line
 from .._language.system import System
 

@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from .._errors import InputError
-from .._signals import unwinding_on_signals
-from .._writing import check_writable, create_like, worded_errors
+from .._base.errors import InputError
+from .._files.signals import unwinding_on_signals
+from .._files.writing import check_writable, create_like, worded_errors
 
 RECORD = ".hamc-export.json"  # the digest of each file as it was written
 

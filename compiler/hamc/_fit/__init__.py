@@ -1,1 +1,1 @@
-"""Stage 8: estimates parameters from data, on the compiled solver."""
+"""Estimates parameters from data, on the compiled solver."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.measurements import fall_of, looks_cumulative
 from .._data.observations import Observations
-from .._data.series import fall_of, looks_cumulative
 from .._runtime.library import Array
 from .descent import Optimum
 from .quantities import Observed

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.errors import ComputationError, collected_warnings, warn, warn_unused
 from .._compiled import Compiled
 from .._data.reading import Reading
-from .._errors import ComputationError, collected_warnings, warn, warn_unused
 from .._runtime.arguments import as_count
 from .._runtime.library import Array
 from .._runtime.solver import Solver

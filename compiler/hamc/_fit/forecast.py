@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._clock import Clock
+from .._base.clock import Clock
+from .._base.errors import ComputationError, InputError
 from .._data.dates import DAY, numbered_period
-from .._data.series import Series
-from .._errors import ComputationError, InputError
-from .._files import StrPath
-from .._report.tables import Cell, write_csv
+from .._data.measurements import Measurements
+from .._files.reading import StrPath
+from .._files.writing import write_text
+from .._output.tables import Cell, write_csv
 from .._runtime.library import Array
-from .._writing import write_text
 from . import plots
 from .bands import Band, find_band
 from .noise import Part
@@ -109,7 +109,7 @@ def _rows_ahead(study: Study, horizon: float) -> tuple[Array, Array]:
     return t[1:], t[:-1]
 
 
-def _usual_period(series: Series, otherwise: float) -> float:
+def _usual_period(series: Measurements, otherwise: float) -> float:
     lengths = np.sort((series.t - series.before)[np.isfinite(series.before)])
     return float(lengths[(len(lengths) - 1) // 2]) if len(lengths) else otherwise
 

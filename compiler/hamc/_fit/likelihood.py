@@ -7,7 +7,7 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
+from .._base.errors import InputError
 from .._runtime.arguments import as_array
 from .._runtime.library import Array
 from .profiles import Estimate

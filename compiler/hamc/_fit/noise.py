@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.errors import InputError, unknown, warn, warn_unused
 from .._data.headers import matches
+from .._data.measurements import Measurements
 from .._data.observations import Observations
-from .._data.series import Series
-from .._errors import InputError, unknown, warn, warn_unused
 from .._runtime.arguments import as_number
 from .._runtime.library import Array
 from .losses import LOSSES, Loss
@@ -199,7 +199,9 @@ def _by_column(observed: Sequence[Observed], given: Any) -> list[Any]:
     return found
 
 
-def _positive_numbers(observations: Observations, series: Series, given: Any, what: str) -> Array:
+def _positive_numbers(
+    observations: Observations, series: Measurements, given: Any, what: str
+) -> Array:
     if not isinstance(given, str):
         number = 1.0 if given is None else as_number(given, f"a {what}")
         if not 1e-100 < number < 1e100:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._files import StrPath
-from .._report import canvas
+from .._files.reading import StrPath
+from .._output import canvas
 from .._runtime.library import Array
 from .bands import Band, find_band
 from .problem import Targets

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._analysis.slopes import find_slopes
 from .._runtime.integrator import Accuracy
 from .._runtime.library import Array
 from .._runtime.parameters import Binding
+from .._runtime.slopes import find_slopes
 from .._runtime.solver import Solver
 from .space import Space
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import ComputationError, warn
+from .._base.errors import ComputationError, warn
 from .._runtime.library import Array
 from .descent import Optimum, refit
 from .losses import Squares

@@ -6,10 +6,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._base.errors import InputError, unknown
+from .._base.names import canonical
 from .._compiled import Compiled
 from .._data.observations import Request
-from .._errors import InputError, unknown
-from .._names import canonical
 
 _CHANGES = {"increase": 1, "decrease": -1}
 

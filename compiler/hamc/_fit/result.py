@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from .._base.errors import InputError, unknown, warn
 from .._compiled import Compiled
-from .._errors import InputError, unknown, warn
-from .._files import StrPath
+from .._files.reading import StrPath
+from .._files.writing import write_text
 from .._runtime.arguments import as_number
 from .._runtime.library import Array
-from .._writing import write_text
 from . import plots
 from .forecast import Forecast, make_forecast
 from .likelihood import LogLikelihood

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtri
 
-from .._progress import progress_bar
+from .._base.progress import progress_bar
 from .._runtime.library import Array
 from .descent import Optimum, descend, polish
 from .diagnosis import Misfit

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError, warn
+from .._base.errors import InputError, warn
 from .._runtime.arguments import as_array
 from .._runtime.library import Array
 from .._runtime.solver import Solver

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.errors import InputError, warn
+from .._base.names import canonical
 from .._compiled import Compiled
 from .._data.observations import Observations, read_observations
 from .._data.reading import Reading
-from .._errors import InputError, warn
-from .._names import canonical
 from .._runtime.arguments import as_number
 from .._runtime.integrator import Accuracy
 from .._runtime.library import Array

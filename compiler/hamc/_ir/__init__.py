@@ -1,1 +1,1 @@
-"""Stage 2: a `System` becomes a `Program` of elementary operations."""
+"""A `System` becomes a `Program` of elementary operations."""

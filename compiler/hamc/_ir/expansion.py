@@ -5,23 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import sympy
 
-from .. import _limits
-from .._errors import InputError, unknown
+from .._base import limits
+from .._base.errors import InputError, unknown
+from .._base.names import canonical
+from .._base.refusals import only_hbar
 from .._language.functions import FUNCTIONS, Expr, call
 from .._language.resolve import parse_expression
 from .._language.system import Equation
 from .._language.tokens import Source
-from .._names import canonical
-from .._refusals import only_hbar
 from .lowering import Lowering
 from .nodes import (
     Call,
     Choice,
-    Delayed,
     Node,
     Product,
     Quotient,
@@ -32,20 +32,11 @@ from .nodes import (
     reachable,
     varies,
 )
+from .program import Program
 from .singular import as_powers
 from .start import NearStart
 
-if TYPE_CHECKING:
-    from .program import Program
-
 _ZERO = sympy.S.Zero
-
-
-class Freedoms(NamedTuple):
-    """The choices of HAM that are compiled in, as the user wrote them."""
-
-    auxiliary: str | None = None
-    guess: tuple[tuple[str, str], ...] = ()
 
 
 class Power(NamedTuple):
@@ -93,7 +84,15 @@ class Expansion:
         return [form.rate for form in self.forms]
 
 
-def plan_expansion(program: Program) -> Expansion:
+_planned: WeakKeyDictionary[Program, Expansion] = WeakKeyDictionary()
+
+
+def expansion_of(program: Program) -> Expansion:
+    """Planned on first use, since only a series needs it."""
+    return _planned.get(program) or _planned.setdefault(program, _plan(program))
+
+
+def _plan(program: Program) -> Expansion:
     system, lowering, freedoms = program.system, program.graph.fork(), program.freedoms
     near_start = NearStart(program, lowering)
 
@@ -216,7 +215,7 @@ def _time_powers(
         parts = [found.get(arg, {_ZERO}) for arg in node.args]
         if isinstance(node, Sum | Choice):
             found[node] = set().union(*parts[isinstance(node, Choice) :])
-        elif isinstance(node, Product) and len(parts[0]) * len(parts[1]) <= _limits.TIME_POWERS:
+        elif isinstance(node, Product) and len(parts[0]) * len(parts[1]) <= limits.TIME_POWERS:
             found[node] = {p + q for p in parts[0] for q in parts[1]}
         elif isinstance(node, Quotient) and parts[1] == {_ZERO}:
             found[node] = parts[0]
@@ -227,20 +226,6 @@ def _time_powers(
         elif node not in leaves:
             return generators, True
         everything |= found[node]
-        if len(everything) > _limits.TIME_POWERS:
+        if len(everything) > limits.TIME_POWERS:
             return generators, True
     return everything, False
-
-
-def degree_in_states(rates: tuple[Node, ...]) -> int | None:
-    """As far as VIM could use it. None if they are no polynomials."""
-    degrees: dict[Node, int] = {}
-    for node in reachable(rates):
-        parts = [degrees[arg] for arg in node.args]
-        if isinstance(node, Call | Quotient) and any(parts[isinstance(node, Quotient) :]):
-            return None
-        combined = sum(parts) if isinstance(node, Product) else max(parts, default=0)
-        degrees[node] = (
-            1 if isinstance(node, State | Delayed) else min(combined, _limits.SERIES_LEVELS)
-        )
-    return max(degrees[rate] for rate in rates)

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import sympy
 
-from .._language.cursor import Table
+from .._language.cursor import Lookup
 from .._language.functions import FUNCTIONS, Expr, call
 from .._language.system import TIME, System
 from .graph import Graph
@@ -33,7 +33,7 @@ from .nodes import (
 )
 
 
-def _slopes(table: Table) -> list[float]:
+def _slopes(table: Lookup) -> list[float]:
     """Of the decimals as they were typed, so that from 1 to 0.8 is -0.2 in the terms."""
     rows = zip(table.knots, table.values, strict=True)
     points = pairwise((Decimal(repr(x)), Decimal(repr(y))) for x, y in rows)
@@ -159,7 +159,7 @@ class Lowering(Graph):
                 )
         return node
 
-    def _table(self, expression: Expr, x: Node, table: Table) -> Node:
+    def _table(self, expression: Expr, x: Node, table: Lookup) -> Node:
         row = self.apply(Row, (x,), table.knots)
         if expression.name == "steps" or row not in self.origin:  # a shared row jumps if any does
             self.origin[row] = expression

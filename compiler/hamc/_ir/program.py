@@ -11,22 +11,24 @@ from typing import NamedTuple
 import mpmath
 import sympy
 
-from .._errors import InputError
+from .._base import limits
+from .._base.errors import InputError
+from .._base.refusals import BAD_CONSTANT, order_problem
 from .._language.cursor import Requirement
-from .._language.events import Event, Schedule
+from .._language.events import EventStatement, Schedule
 from .._language.functions import Expr, call
 from .._language.printing import to_text
 from .._language.statements import Statement
 from .._language.system import TIME, Equation, System
-from .._refusals import BAD_CONSTANT, order_problem
 from .evaluate import evaluate
-from .expansion import Expansion, Freedoms, degree_in_states, plan_expansion
 from .lowering import Lowering
 from .nodes import (
+    Call,
     Delayed,
     Node,
+    Product,
     Quotient,
-    Slopes,
+    State,
     reachable,
     unconditional,
     varies,
@@ -43,7 +45,14 @@ class Trigger(NamedTuple):
     assignments: tuple[tuple[str, Node], ...]
 
 
-@dataclass(frozen=True)
+class Freedoms(NamedTuple):
+    """The choices of HAM that are compiled in, as the user wrote them."""
+
+    auxiliary: str | None = None
+    guess: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     system: System
     graph: Lowering  # a pass adds to a fork of it
@@ -64,17 +73,8 @@ class Program:
         return self.graph.nodes
 
     @cached_property
-    def expansion(self) -> Expansion:
-        """Planned on first use, since only a series needs it."""
-        return plan_expansion(self)
-
-    @property
-    def slopes(self) -> Slopes:
-        return self.expansion.slopes
-
-    @cached_property
     def degree(self) -> int | None:
-        return degree_in_states(self.rates)
+        return _degree_in_states(self.rates)
 
     @cached_property
     def essentials(self) -> frozenset[Node]:
@@ -159,8 +159,6 @@ def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
         {lowering.lower(one.condition): one for one in requirements},
         singular,
     )
-    if program.freedoms != Freedoms():
-        _ = program.expansion  # a fault in them is reported now
     program.check({})
     return program
 
@@ -172,7 +170,7 @@ def _whole_rate(equation: Equation, singular: SingularTerm | None) -> Expr:
     return equation.rate if tau is None else tau * call("pow", TIME, tau - 1) * equation.rate
 
 
-def _trigger(event: Event, lowering: Lowering) -> Trigger:
+def _trigger(event: EventStatement, lowering: Lowering) -> Trigger:
     assignments = tuple((one.name, lowering.lower(one.value)) for one in event.assignments)
     if not isinstance(event.trigger, Schedule):
         return Trigger(event.text, lowering.lower(event.trigger), (), assignments)
@@ -210,3 +208,17 @@ def _bad_constant(system: System, line: Statement) -> InputError:
         "a constant here is not a real number within the limit of double precision",
         BAD_CONSTANT,
     )
+
+
+def _degree_in_states(rates: tuple[Node, ...]) -> int | None:
+    """As far as VIM could use it. None if they are no polynomials."""
+    degrees: dict[Node, int] = {}
+    for node in reachable(rates):
+        parts = [degrees[arg] for arg in node.args]
+        if isinstance(node, Call | Quotient) and any(parts[isinstance(node, Quotient) :]):
+            return None
+        combined = sum(parts) if isinstance(node, Product) else max(parts, default=0)
+        degrees[node] = (
+            1 if isinstance(node, State | Delayed) else min(combined, limits.SERIES_LEVELS)
+        )
+    return max(degrees[rate] for rate in rates)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy
 
-from .. import _limits
+from .._base import limits
 from .._language.cursor import Requirement
 from .._language.equations import Equation, derivatives_in
 from .._language.functions import Expr, call
@@ -88,7 +88,7 @@ def as_powers(root: Node, lowering: Lowering) -> dict[Expr, Expr] | None:
         elif isinstance(node, Sum):
             signed = zip(node.signs, parts, strict=True)
             terms = [(p, sign * c) for sign, part in signed for p, c in part.items()]
-        elif isinstance(node, Product) and len(parts[0]) * len(parts[1]) <= _limits.TIME_POWERS:
+        elif isinstance(node, Product) and len(parts[0]) * len(parts[1]) <= limits.TIME_POWERS:
             terms = [(p + q, c * d) for p, c in parts[0].items() for q, d in parts[1].items()]
         else:
             return None

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from .._language.system import TIME
 from .lowering import Lowering
@@ -28,9 +27,7 @@ from .nodes import (
     reachable,
     varies,
 )
-
-if TYPE_CHECKING:
-    from .program import Program
+from .program import Program
 
 
 class NearStart:

@@ -1,1 +1,1 @@
-"""Stage 1: model text becomes a `System` of sympy expressions."""
+"""Model text becomes a `System` of sympy expressions."""

@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import sympy
 
-from .. import _limits
-from .cursor import Cursor, Requirement, Table, Use
+from .._base import limits
+from .cursor import Cursor, Lookup, Requirement, Use
 from .functions import FUNCTIONS, PUBLIC, RESERVED, Expr, call
 from .origin import place_table
 from .tokens import DatedRows, Rows, Token, split
@@ -55,14 +55,14 @@ def _read_function(cursor: Cursor, token: Token) -> Expr:
                 "Give your own pi another name, such as Pi or pi_0.",
             )
     arity, takes_many = FUNCTIONS[name].arity, name in ("min", "max")
-    if len(arguments) == arity or (takes_many and 2 <= len(arguments) <= _limits.NESTING):
+    if len(arguments) == arity or (takes_many and 2 <= len(arguments) <= limits.NESTING):
         return (
             reduce(lambda a, b: call(name, a, b), arguments)
             if takes_many
             else call(name, *arguments)
         )
     takes = (
-        f"from 2 to {_limits.NESTING} arguments"
+        f"from 2 to {limits.NESTING} arguments"
         if takes_many
         else ("one argument", "two arguments")[arity - 1]
     )
@@ -186,13 +186,13 @@ def _read_table(cursor: Cursor, token: Token) -> Expr:
                 f"in this table, {after:g} follows {before:g}",
                 "Put the rows in ascending order, each once.",
             )
-    if len(knots) > _limits.TABLE_KNOTS or max(map(abs, knots)) > 1e200:
+    if len(knots) > limits.TABLE_KNOTS or max(map(abs, knots)) > 1e200:
         raise cursor.source.error(
             token,
-            f"this table passes the limit of {_limits.TABLE_KNOTS:,} rows, or of 1e200",
+            f"this table passes the limit of {limits.TABLE_KNOTS:,} rows, or of 1e200",
             "Thin it out, or rescale it.",
         )
-    cursor.scope.tables.append(Table(tuple(knots), tuple(values), label))
+    cursor.scope.tables.append(Lookup(tuple(knots), tuple(values), label))
     number = sympy.Integer(len(cursor.scope.tables) - 1)
     if not any(
         part.text in cursor.scope.indices for part in cursor.tokens[first : cursor.position]
@@ -242,10 +242,10 @@ def _read_rows(cursor: Cursor) -> list[tuple[Expr, Expr]]:
 
 def _as_choices(cursor: Cursor, token: Token, x: Expr, pairs: list[tuple[Expr, Expr]]) -> Expr:
     """A table with parameters in it."""
-    if len(pairs) > _limits.SYMBOLIC_KNOTS:
+    if len(pairs) > limits.SYMBOLIC_KNOTS:
         raise cursor.source.error(
             token,
-            f"a table with names in it passes the limit of {_limits.SYMBOLIC_KNOTS} rows",
+            f"a table with names in it passes the limit of {limits.SYMBOLIC_KNOTS} rows",
             "Use numbers, and scale the whole table by a parameter.",
         )
     value = pairs[-1][1]

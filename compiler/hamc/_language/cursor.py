@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from .. import _limits
-from .._clock import Clock
-from .._errors import InputError
+from .._base import limits
+from .._base.clock import Clock
+from .._base.errors import InputError
 from .functions import CONDITIONS, Expr, call, is_call
 from .tokens import Source, Token
 
@@ -32,7 +32,7 @@ class Use(NamedTuple):
     role: str = ""  # if it must be constant: what it is part of, such as "an order"
 
 
-class Table(NamedTuple):
+class Lookup(NamedTuple):
     knots: tuple[float, ...]
     values: tuple[float, ...]
     label: str  # the file's column, if it is from one
@@ -57,7 +57,7 @@ class Scope:
     sizes: dict[Expr, Expr] = field(default_factory=dict)  # the names in the ranges of indices
     start: Fraction = Fraction(0)
     clock: Clock = field(default=Clock(0.0, None, None))
-    tables: list[Table] = field(default_factory=list)
+    tables: list[Lookup] = field(default_factory=list)
     requirements: list[Requirement] = field(default_factory=list)
     memo: dict[Any, Any] = field(default_factory=dict)  # of what many elements share
     elements: int = 0
@@ -68,10 +68,10 @@ class Scope:
 
     def spend(self, source: Source, at: Token, count: int) -> None:
         self.elements += count
-        if self.elements > _limits.ARRAY_ELEMENTS:
+        if self.elements > limits.ARRAY_ELEMENTS:
             raise source.error(
                 at,
-                f"the arrays and sums pass the limit of {_limits.ARRAY_ELEMENTS:,} elements",
+                f"the arrays and sums pass the limit of {limits.ARRAY_ELEMENTS:,} elements",
                 "Shorten the ranges of the indices.",
             )
 

@@ -11,8 +11,8 @@ from functools import cache
 import sympy
 from sympy.core.function import AppliedUndef
 
-from .. import _limits
-from .._names import initial_name
+from .._base import limits
+from .._base.names import initial_name
 from .cursor import NOISE, Scope
 from .functions import Expr, activate, is_call
 from .references import OPERATORS
@@ -91,7 +91,7 @@ def find_equations(
         if equation.state in equations:
             raise defined_twice(source, equation.statement, equations[equation.state].statement)
         equations[equation.state] = equation
-        if len(equations) > _limits.STATES:
+        if len(equations) > limits.STATES:
             raise too_many_states(source, equation.statement.subject)
     others = [line for n, line in enumerate(lines) if n not in subjects]
     others = [replace(line, kind="invariant") if line.kind == "zero" else line for line in others]
@@ -120,7 +120,7 @@ def _sizer(values: dict[str, Statement]) -> Callable[[Expr], float]:
             known = {
                 name: sympy.Float(size(values[name.name].value, depth + 1))
                 for name in order.free_symbols
-                if depth < _limits.NESTING
+                if depth < limits.NESTING
             }
             return float(activate(order.xreplace(known)))
         return math.nan
@@ -188,10 +188,10 @@ def _initial_names(
         raise source.error(
             subject, f"the initial value {name} is missing", f"Add a line `{name} = ...`."
         )
-    if len(initial) > _limits.EQUATION_ORDER:
+    if len(initial) > limits.EQUATION_ORDER:
         raise source.error(
             subject,
-            f"an equation's order is past the limit of {_limits.EQUATION_ORDER}",
+            f"an equation's order is past the limit of {limits.EQUATION_ORDER}",
             "Write it as several equations of lower order.",
         )
     return tuple(initial)

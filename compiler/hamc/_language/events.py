@@ -32,7 +32,7 @@ class Schedule(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Event:
+class EventStatement:
     trigger: Expr | Schedule
     assignments: tuple[Assignment, ...]
     uses: tuple[Use, ...]
@@ -41,7 +41,7 @@ class Event:
 
 def read_events(
     source: Source, scope: Scope, line: Line, as_written: bool = False
-) -> Iterator[Event]:
+) -> Iterator[EventStatement]:
     """One for each value of the indices before the colon. Those after it run within each."""
     head, *bodies = split(line.left[1:], ":")
     if not head or len(bodies) != 1 or not bodies[0]:
@@ -66,7 +66,7 @@ def read_events(
                 _assign(Parser(source, ended(part), scope, inner), assignments, parser.uses)
         where = ", ".join(f"{name} = {value}" for name, value in (bound or {}).items())
         text = line.text + f" ({where})" * bool(where)
-        yield Event(
+        yield EventStatement(
             trigger, tuple(made for _, made in assignments.values()), tuple(parser.uses), text
         )
 

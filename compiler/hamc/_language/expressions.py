@@ -7,7 +7,7 @@ from functools import reduce
 
 import sympy
 
-from .. import _limits
+from .._base import limits
 from .constructs import is_built_in, read_call
 from .cursor import Cursor
 from .functions import Expr, call
@@ -103,7 +103,7 @@ class Parser(Cursor):
 
     def factor(self) -> Expr:
         self._depth += 1
-        if self._depth > _limits.NESTING + 1:
+        if self._depth > limits.NESTING + 1:
             raise self.source.too_deep(self.peek())
         negative = False
         while self.peek().text in ("+", "-"):

@@ -8,8 +8,8 @@ from typing import Any
 import sympy
 from sympy.core.function import AppliedUndef
 
-from .._errors import InputError, warn
-from .._names import canonical, initial_name
+from .._base.errors import InputError, warn
+from .._base.names import canonical, initial_name
 from .functions import Expr, call
 from .printing import to_text
 

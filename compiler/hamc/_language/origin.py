@@ -9,7 +9,7 @@ from datetime import datetime
 
 import sympy
 
-from .._clock import UNITS, Clock, moved, read_origin
+from .._base.clock import UNITS, Clock, moved, read_origin
 from .cursor import Cursor, Scope
 from .functions import Expr
 from .tokens import DatedRows, Rows, Source, Token, keyword_of, spelled, statements

@@ -10,7 +10,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from .._names import latex_name
+from .._base.names import latex_name
 from .functions import CONDITIONS, Expr
 
 _SPELLINGS = {

@@ -12,8 +12,8 @@ from fractions import Fraction
 
 import sympy
 
-from .._errors import InputError, nearest
-from .._names import element_name, initial_name, split_element
+from .._base.errors import InputError, nearest
+from .._base.names import element_name, initial_name, split_element
 from .cursor import NOISE, SPACE, Cursor, Requirement, Use
 from .functions import PUBLIC, Expr, call
 from .tokens import Source, Token

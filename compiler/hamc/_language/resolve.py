@@ -8,12 +8,12 @@ from graphlib import CycleError, TopologicalSorter
 
 import sympy
 
-from .. import _limits
-from .._errors import InputError
-from .._names import initial_name
+from .._base import limits
+from .._base.errors import InputError
+from .._base.names import initial_name
 from .cursor import Requirement, Scope, Use
 from .equations import Equation, defined_twice, derivatives_in, find_equations
-from .events import Event, Schedule, read_events
+from .events import EventStatement, Schedule, read_events
 from .expressions import Parser
 from .functions import Expr, call, is_call
 from .printing import to_text
@@ -108,7 +108,7 @@ def parse_expression(system: System, source: Source) -> Expr:
     return value
 
 
-def _events(source: Source, scope: Scope, lines: Sequence[Line]) -> Iterator[Event]:
+def _events(source: Source, scope: Scope, lines: Sequence[Line]) -> Iterator[EventStatement]:
     each = (
         (line, event)
         for line in lines
@@ -116,10 +116,10 @@ def _events(source: Source, scope: Scope, lines: Sequence[Line]) -> Iterator[Eve
         for event in read_events(source, scope, line)
     )
     for count, (line, event) in enumerate(each):
-        if count == _limits.EVENTS:
+        if count == limits.EVENTS:
             raise source.error(
                 line.left[0],
-                f"more than the limit of {_limits.EVENTS:,} events",
+                f"more than the limit of {limits.EVENTS:,} events",
                 "Use `every`, or a table.",
             )
         yield event
@@ -171,7 +171,7 @@ class _Derivatives:
                 f"{state} is no state, so it has no derivative",
                 f"Give it an equation and an initial value, or add `{state}' = ...`.",
             )
-        is_whole = order.is_Integer and found.name == "D" and 0 <= order <= _limits.EQUATION_ORDER
+        is_whole = order.is_Integer and found.name == "D" and 0 <= order <= limits.EQUATION_ORDER
         name = state + "'" * int(order) if is_whole else f"{found.name}^({to_text(order)}) {state}"
         if found == equation.derivative and equation.fractal is None:
             self.rates[name] = equation

@@ -10,8 +10,8 @@ from typing import Literal
 
 import sympy
 
-from .. import _limits
-from .._names import element_name, initial_name, split_element
+from .._base import limits
+from .._base.names import element_name, initial_name, split_element
 from .constructs import read_entry, read_input
 from .cursor import Scope, Use
 from .expressions import Parser
@@ -77,7 +77,7 @@ def read_statements(source: Source, scope: Scope, lines: Sequence[Line]) -> list
     ):
         if line.form == "equation":
             equations += prod(len(scope.indices[name]) for name in free_indices(scope, line.left))
-            if equations > 2 * _limits.STATES:
+            if equations > 2 * limits.STATES:
                 raise too_many_states(source, line.left[0])
 
         def is_free(kind: str, name: str, generality: int = generality) -> bool:

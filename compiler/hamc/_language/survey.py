@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 import sympy
 
-from .. import _limits
+from .._base import limits
 from .cursor import Scope
 from .functions import PUBLIC, RESERVED
 from .origin import find_clock
@@ -211,8 +211,8 @@ def _collect_names(source: Source, scope: Scope, lines: list[Line]) -> None:
     scope.states = {line.left[0].text for line in initial}
     left = {token.text for line in lines if line.form == "equation" for token in line.left}
     scope.without_left_side = {name for name in scope.states if not {name, f"d{name}"} & left}
-    if len(scope.states) > _limits.STATES:
-        raise too_many_states(source, initial[_limits.STATES].left[0])
+    if len(scope.states) > limits.STATES:
+        raise too_many_states(source, initial[limits.STATES].left[0])
     scope.start = min(map(time_in, initial), default=scope.start)
     for line in lines:
         if line.form in ("initial", "history") and (
@@ -224,7 +224,7 @@ def _collect_names(source: Source, scope: Scope, lines: list[Line]) -> None:
 def too_many_states(source: Source, at: Token) -> Exception:
     return source.error(
         at,
-        f"more than the limit of {_limits.STATES} states",
+        f"more than the limit of {limits.STATES} states",
         "Merge compartments, or split the model.",
     )
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .cursor import Scope
 from .equations import Equation
-from .events import Event
+from .events import EventStatement
 from .functions import Expr
 from .references import TIME
 from .statements import Statement
@@ -38,7 +38,7 @@ class System:
     definitions: Mapping[str, Statement]
     invariants: tuple[Statement, ...]
     histories: Mapping[str, Statement]
-    events: tuple[Event, ...]
+    events: tuple[EventStatement, ...]
     lower_derivatives: tuple[LowerDerivative, ...]
     derivatives: Mapping[Expr, Expr]  # what each call D(state, order) stands for
     scope: Scope
@@ -93,7 +93,7 @@ class System:
         return "".join(pieces + added)
 
     @property
-    def owners(self) -> list[Statement | Event]:
+    def owners(self) -> list[Statement | EventStatement]:
         """All that uses names."""
         return [*self.statements, *self.events]
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, NotRequired, TypedDict
 
-from .. import _limits
-from .._errors import InputError
-from .._names import PRIMES, canonical
+from .._base import limits
+from .._base.errors import InputError
+from .._base.names import PRIMES, canonical
 
 Kind = Literal["number", "name", "sign", "text", "end"]
 Rows = Sequence[Sequence[float]]
@@ -56,7 +56,7 @@ class Source:
         return InputError(f"{place}: {problem}\n    {shown}\n    {marker}\n{fix}")
 
     def too_deep(self, at: Token) -> InputError:
-        problem = f"nested deeper than the limit of {_limits.NESTING} levels"
+        problem = f"nested deeper than the limit of {limits.NESTING} levels"
         return self.error(at, problem, "Give the inner parts names of their own.")
 
 
@@ -152,7 +152,7 @@ def _lines(source: Source) -> Iterator[list[Token]]:
             continue
         if token.kind == "sign" and token.text in _OPENING:
             brackets.append(token)
-            if len(brackets) > _limits.NESTING:
+            if len(brackets) > limits.NESTING:
                 raise source.too_deep(token)
             token = token._replace(text="(", is_square=token.text == "[")
         elif token.kind == "sign" and token.text in _CLOSING:
@@ -164,10 +164,10 @@ def _lines(source: Source) -> Iterator[list[Token]]:
         elif brackets and token.text in (",", ":") and tokens[-1].kind == "number":
             listed += 2
         tokens.append(token)
-        if len(tokens) - listed > _limits.STATEMENT_TOKENS:
+        if len(tokens) - listed > limits.STATEMENT_TOKENS:
             raise source.error(
                 token,
-                f"this statement passes the limit of {_limits.STATEMENT_TOKENS:,} names and signs",
+                f"this statement passes the limit of {limits.STATEMENT_TOKENS:,} names and signs",
                 "Check its brackets, or give its parts names of their own.",
             )
     if brackets:

@@ -7,8 +7,8 @@ from itertools import groupby
 
 import sympy
 
-from .._names import latex_name, split_element
-from .cursor import Scope, Table
+from .._base.names import latex_name, split_element
+from .cursor import Lookup, Scope
 from .events import Schedule, read_events
 from .functions import Expr, is_call
 from .printing import aligned, to_latex, unbracketed, with_decimals
@@ -62,12 +62,12 @@ def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:
 class _Rows(sympy.Atom, sympy.Expr):  # type: ignore[misc]
     is_commutative = True
 
-    def __new__(cls, table: Table) -> _Rows:
+    def __new__(cls, table: Lookup) -> _Rows:
         made: _Rows = super().__new__(cls)
         made.table = table
         return made
 
-    def _hashable_content(self) -> tuple[Table]:
+    def _hashable_content(self) -> tuple[Lookup]:
         return (self.table,)
 
     def _latex(self, _: object) -> str:

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from .._names import split_element
+from .._base.names import split_element
 from .events import Schedule
 from .system import System
 from .tokens import Rows, Token

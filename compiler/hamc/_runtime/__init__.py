@@ -1,4 +1,4 @@
-"""Stage 5: calls a model's library and wraps the results.
+"""Calls a model's library and wraps the results.
 
 It needs numpy and cffi alone, and imports nothing of hamc but a few plain modules beside it:
 an exported Python package is a copy of these with the model's C.

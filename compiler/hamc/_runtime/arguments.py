@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits
-from .._errors import InputError, warn_repeated
-from .._names import canonical
+from .._base import limits
+from .._base.errors import InputError, warn_repeated
+from .._base.names import canonical
 from .library import Array
 
 _DOUBLE = np.dtype(np.float64)
@@ -105,9 +105,9 @@ def bad_time(times: Array, start: float = 0) -> InputError:
 
 def new_result(sets: int | None, rows: int, columns: int) -> Array:
     """Room for (rows, columns), or for that many in each set of a batch."""
-    if (sets or 1) * rows * columns > _limits.RESULT_VALUES:
+    if (sets or 1) * rows * columns > limits.RESULT_VALUES:
         raise InputError(
-            f"the result would pass the limit of {_limits.RESULT_VALUES:,} numbers. "
+            f"the result would pass the limit of {limits.RESULT_VALUES:,} numbers. "
             "Ask for fewer times or sets at once, or use a sweep."
         )
     return np.empty((rows, columns) if sets is None else (sets, rows, columns))

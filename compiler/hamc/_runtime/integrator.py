@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _limits
-from .._errors import InputError
+from .._base import limits
+from .._base.errors import InputError
 from .arguments import as_number, bad_time, new_result
 from .library import Array, Library, Workspace, new_workspace
 from .parameters import Binding
@@ -151,7 +151,7 @@ class Integrator:
             if status == library.PAUSED:
                 status = self._finish(workspace, stop or threading.Event())
             size = 4 * workspace.memory.size
-            if status != library.SMALL_WORKSPACE or size > _limits.DELAY_BYTES:
+            if status != library.SMALL_WORKSPACE or size > limits.DELAY_BYTES:
                 break
             workspace = self._workspace(size)  # the delays reach back over more steps
         self._idle.append(workspace)

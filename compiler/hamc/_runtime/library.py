@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import ComputationError
+from .._base.errors import ComputationError
 
 Array = NDArray[np.float64]
 Half = Literal["series", "solve"]

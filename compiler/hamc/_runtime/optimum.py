@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import ComputationError
+from .._base.errors import ComputationError
 from .library import Array
 
 # Dense where a series can converge with the usual operator and H = 1, and geometric elsewhere:

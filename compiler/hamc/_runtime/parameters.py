@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, unknown, warn
-from .._names import canonical, initial_name, split_element
-from .._refusals import BAD_CONSTANT, order_problem
+from .._base.errors import InputError, unknown, warn
+from .._base.names import canonical, initial_name, split_element
+from .._base.refusals import BAD_CONSTANT, order_problem
 from .arguments import as_finite, as_vector, by_plain_name
 from .library import Array, Library
 

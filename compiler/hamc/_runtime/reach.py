@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import ComputationError
+from .._base.errors import ComputationError
 from .integrator import Accuracy
 from .library import Array
+from .series_form import Setting
 from .series_kernel import Kernel
-from .series_options import Setting
 from .solver import Solver
 
 _DECADES = 9  # searched below the latest time

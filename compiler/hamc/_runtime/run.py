@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._errors import ComputationError, HamcError, InputError, warn
+from .._base.errors import ComputationError, HamcError, InputError, warn
 from .arguments import check_times, new_result
 from .integrator import COUNTS, REPORT, Accuracy, Integrator, Reports
 from .library import Array, Library

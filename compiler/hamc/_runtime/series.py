@@ -9,15 +9,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, ReachWarning, warn
-from .._refusals import USE_SOLVE
+from .._base.errors import InputError, ReachWarning, warn
+from .._base.refusals import USE_SOLVE
 from .arguments import as_number, check_times, read_times
 from .library import Array, Library, Loader
 from .optimum import GRID, joint_minima
 from .parameters import Binding, Params, Signature
 from .reach import Comparison, time_range
+from .series_form import ByEquation, SeriesForm, Setting, by_equation
 from .series_kernel import Function, Kernel
-from .series_options import ByEquation, Choice, Setting, by_equation
 from .solution import Solution, rounded_down
 from .solver import Solver
 
@@ -69,7 +69,9 @@ class _Sum(NamedTuple):
 class Evaluator:
     """The partial sum of a series, compiled. Threads may share it, and it pickles."""
 
-    def __init__(self, signature: Signature, load: Loader, solver: Solver, choice: Choice) -> None:
+    def __init__(
+        self, signature: Signature, load: Loader, solver: Solver, choice: SeriesForm
+    ) -> None:
         self._signature = signature
         self._load = load
         self._solver = solver

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _limits
-from .._errors import ComputationError, HamcError, InputError
-from .._refusals import BAD_GUESS, BAD_OPERATOR, USE_SOLVE, VIM_LIMIT, cannot_expand
+from .._base import limits
+from .._base.errors import ComputationError, HamcError, InputError
+from .._base.refusals import BAD_GUESS, BAD_OPERATOR, USE_SOLVE, VIM_LIMIT, cannot_expand
 from .arguments import as_count, bad_time, new_result
 from .library import Array, Library, Loader, Workspace, new_workspace
 from .parameters import Signature
-from .series_options import Choice, Record, Setting
+from .series_form import Record, SeriesForm, Setting
 from .threads import count_threads, in_parts
 
 Function = Callable[..., int]
@@ -30,7 +30,7 @@ class Tabulation(NamedTuple):
 
 
 class Kernel:
-    def __init__(self, signature: Signature, load: Loader, choice: Choice) -> None:
+    def __init__(self, signature: Signature, load: Loader, choice: SeriesForm) -> None:
         self._signature = signature
         self._load = load
         self._choice = choice
@@ -149,6 +149,6 @@ class Kernel:
             return InputError(VIM_LIMIT)
         return InputError(
             f"at order {self._choice.order} the series passes the limit of "
-            f"{_limits.SERIES_TERMS:,} terms or 1 GB. Lower the order, or make orders equal. "
+            f"{limits.SERIES_TERMS:,} terms or 1 GB. Lower the order, or make orders equal. "
             + USE_SOLVE
         )

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ComputationError, unknown
-from .._names import canonical
+from .._base.errors import ComputationError, unknown
+from .._base.names import canonical
 from .arguments import as_times
 from .library import Array
 from .parameters import Binding, Signature
@@ -20,7 +20,7 @@ class Event(NamedTuple):
     text: str  # its line in the model
 
 
-class Source(Protocol):
+class Provenance(Protocol):
     """The run of a series or of the solver that is behind a solution."""
 
     @property
@@ -53,7 +53,7 @@ class Solution:
 
     __slots__ = ("_source", "error", "reach", "t", "y")
 
-    def __init__(self, t: Array, y: Array, source: Source) -> None:
+    def __init__(self, t: Array, y: Array, source: Provenance) -> None:
         self.t = t
         self.y = y
         #: If it was asked for: y minus the true solution, estimated.
@@ -124,11 +124,11 @@ class Solution:
         return pd.DataFrame({name: self[name].ravel() for name in (*self.states, *named)}, index)
 
 
-def source_of(solution: Solution) -> Source:
+def source_of(solution: Solution) -> Provenance:
     return solution._source
 
 
-def select(source: Source, name: str, t: Array, y: Array) -> Array:
+def select(source: Provenance, name: str, t: Array, y: Array) -> Array:
     """A state, a named expression or an array of either, where the states are y."""
     signature, plain = source.signature, canonical(str(name))
     if plain in signature.states:

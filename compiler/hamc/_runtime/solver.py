@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
+from .._base.errors import InputError
 from .arguments import as_array, as_finite, as_number, as_times
 from .integrator import Accuracy, Integrator
 from .library import Array, Library, Loader

@@ -7,7 +7,7 @@ from typing import Any
 
 import libsbml
 
-from .._errors import warn
+from .._base.errors import warn
 from .formulas import Refusal
 from .pruning import pruned
 from .screening import screen

@@ -7,10 +7,10 @@ from typing import Any
 
 import libsbml
 
-from .._errors import warn
+from .._base.errors import warn
 from .formulas import Formula, Refusal, apply, condition
 from .mathml import Mathematics, number
-from .network import Event, Kind, Network, Quantity, Species
+from .network import Kind, Network, Quantity, SbmlEvent, Species
 
 
 def read_network(model: Any, file: str) -> Network:
@@ -177,7 +177,7 @@ class _Reader:
                 assignments[assignment.getVariable()] = value
         if assignments:
             self.network.events.append(
-                Event(
+                SbmlEvent(
                     event.getId() or f"event{len(self.network.events) + 1}",
                     condition(holds),
                     assignments,

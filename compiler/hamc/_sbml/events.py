@@ -7,7 +7,7 @@ applies next, with the values of that moment. One that is true from the start do
 from __future__ import annotations
 
 from .formulas import TIME, Formula, Operation, Refusal, apply, is_a, rewritten
-from .network import Event, Network, Quantity, uses
+from .network import Network, Quantity, SbmlEvent, uses
 
 
 def resolve_events(network: Network, amounts: dict[str, tuple[str, str]]) -> None:
@@ -38,13 +38,13 @@ def resolve_events(network: Network, amounts: dict[str, tuple[str, str]]) -> Non
 
 
 def _changed_by(
-    network: Network, event: Event, amounts: dict[str, tuple[str, str]]
+    network: Network, event: SbmlEvent, amounts: dict[str, tuple[str, str]]
 ) -> set[Formula]:
     targets = [amounts[name][0] if name in amounts else name for name in event.assignments]
     return network.following([*targets, *_rescaled(network, event)])
 
 
-def _rescaled(network: Network, event: Event) -> dict[str, str]:
+def _rescaled(network: Network, event: SbmlEvent) -> dict[str, str]:
     """The concentrations that are states, in compartments that the event resizes."""
     return {
         name: species.compartment
@@ -57,7 +57,7 @@ def _at_time_0(trigger: Formula) -> Formula:
     return rewritten(trigger, lambda part: 0.0 if is_a(part, "t") else None)
 
 
-def _may_coincide(one: Event, other: Event) -> bool:
+def _may_coincide(one: SbmlEvent, other: SbmlEvent) -> bool:
     times = _fixed_time(one.trigger), _fixed_time(other.trigger)
     return None in times or times[0] == times[1]
 
@@ -71,9 +71,9 @@ def _fixed_time(trigger: Formula) -> float | None:
     return None
 
 
-def _note_values(network: Network, event: Event, rivals: set[Formula]) -> Event:
+def _note_values(network: Network, event: SbmlEvent, rivals: set[Formula]) -> SbmlEvent:
     """An event to stand before all others, and keep the values that one of them could change."""
-    note = Event(event.name, event.trigger, {}, event.may_fire_at_start)
+    note = SbmlEvent(event.name, event.trigger, {}, event.may_fire_at_start)
     for name, value in event.assignments.items():
         if uses(value, rivals):
             kept = Quantity("parameter", f"what {event.name} will set {name} to", initial=0.0)
@@ -82,7 +82,7 @@ def _note_values(network: Network, event: Event, rivals: set[Formula]) -> Event:
     return note
 
 
-def _keep_amounts(network: Network, event: Event, amounts: dict[str, tuple[str, str]]) -> None:
+def _keep_amounts(network: Network, event: SbmlEvent, amounts: dict[str, tuple[str, str]]) -> None:
     """Setting a concentration sets an amount, and resizing a compartment changes none."""
     given, rescaled = event.assignments, _rescaled(network, event)
     event.assignments = {}

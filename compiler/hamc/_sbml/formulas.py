@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from .. import _limits
+from .._base import limits
 
 
 class Refusal(Exception):
@@ -98,9 +98,9 @@ def without_factor(formula: Formula, factor: str) -> Formula | None:
 
 def _operation(name: str, *parts: Formula) -> Operation:
     size = 1 + sum(part.size if isinstance(part, Operation) else 1 for part in parts)
-    if size > _limits.STATEMENT_TOKENS:
+    if size > limits.STATEMENT_TOKENS:
         raise Refusal(
-            f"a formula passes the limit of {_limits.STATEMENT_TOKENS:,} names and signs. "
+            f"a formula passes the limit of {limits.STATEMENT_TOKENS:,} names and signs. "
             "Give its parts assignment rules of their own."
         )
     return Operation(name, parts, size)

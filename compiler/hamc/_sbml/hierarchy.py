@@ -15,8 +15,8 @@ from urllib.parse import unquote
 
 import libsbml
 
-from .. import _limits
-from .._files import read_text
+from .._base import limits
+from .._files.reading import read_text
 from .document import check_consistency, raise_errors, read_document
 from .elements import described
 from .formulas import Refusal
@@ -65,7 +65,7 @@ class _Copies:
             source = self._source(path, external)
             if source not in self._copies:
                 try:
-                    self.add(source, read_document(read_text(source, _limits.SBML_BYTES)))
+                    self.add(source, read_document(read_text(source, limits.SBML_BYTES)))
                 except Refusal as refusal:
                     raise Refusal(f"in {source.name}: {refusal}") from None
             external.setSource(self._copies[source])
@@ -112,7 +112,5 @@ class _Copies:
         for file, document in self._documents.items():  # libsbml's check expands unused ones too
             plugin = document.getPlugin("comp")
             names = [one.getId() for one in plugin.getListOfModelDefinitions()] if plugin else []
-            if max(size(file, name) for name in ("", *names)) > _limits.SBML_ELEMENTS:
-                raise Refusal(
-                    f"the submodels pass the limit of {_limits.SBML_ELEMENTS:,} elements."
-                )
+            if max(size(file, name) for name in ("", *names)) > limits.SBML_ELEMENTS:
+                raise Refusal(f"the submodels pass the limit of {limits.SBML_ELEMENTS:,} elements.")

@@ -15,7 +15,7 @@ from typing import Any
 
 import libsbml
 
-from .. import _limits
+from .._base import limits
 from .formulas import TIME, Formula, Operation, Refusal, apply, condition
 
 Scope = Mapping[str, Formula]
@@ -47,9 +47,9 @@ class Mathematics:
 
     def _read(self, node: Any, owner: str, scope: Scope) -> Formula:
         self._nodes += 1
-        if self._nodes > _limits.SBML_ELEMENTS:
+        if self._nodes > limits.SBML_ELEMENTS:
             raise Refusal(
-                f"with {owner}, the formulas pass the limit of {_limits.SBML_ELEMENTS:,} parts "
+                f"with {owner}, the formulas pass the limit of {limits.SBML_ELEMENTS:,} parts "
                 "once their functions are expanded."
             )
         kind = node.getType()

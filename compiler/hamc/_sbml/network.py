@@ -33,7 +33,7 @@ class Species:
 
 
 @dataclass
-class Event:
+class SbmlEvent:
     name: str
     trigger: Formula
     assignments: dict[str, Formula]
@@ -47,7 +47,7 @@ class Network:
     heading: list[str]
     quantities: dict[str, Quantity] = field(default_factory=dict)
     species: dict[str, Species] = field(default_factory=dict)
-    events: list[Event] = field(default_factory=list)
+    events: list[SbmlEvent] = field(default_factory=list)
     start_flag: str | None = None  # a parameter that turns from 0 to 1 at t = 0
 
     def unused_name(self, wanted: str) -> str:

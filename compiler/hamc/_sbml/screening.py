@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 from xml.parsers import expat
 
-from .. import _limits
+from .._base import limits
 from .formulas import Refusal
 
-_OPERANDS = _limits.STATEMENT_TOKENS // 4  # libsbml nests each one a level deeper
+_OPERANDS = limits.STATEMENT_TOKENS // 4  # libsbml nests each one a level deeper
 _FUNCTIONS = "/symbols/rateOf", "/symbols/delay"
 _REFERENCES = "compartment", "species", "symbol", "variable"
 _NUMBER = re.compile(r"(?i)[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|nan)")
@@ -49,10 +49,10 @@ def screen(text: str) -> None:
         parent.children.append(name)
         parent.text.append(" ")
         path.append(_Element(name, parent.depth + 1))
-        if len(path) > _limits.SBML_NESTING or parent.depth > _OPERANDS:
+        if len(path) > limits.SBML_NESTING or parent.depth > _OPERANDS:
             refuse("nested or chained past the limit. Give the inner parts rules of their own.")
-        if count > _limits.SBML_ELEMENTS:
-            refuse(f"more than the limit of {_limits.SBML_ELEMENTS:,} elements.")
+        if count > limits.SBML_ELEMENTS:
+            refuse(f"more than the limit of {limits.SBML_ELEMENTS:,} elements.")
         if name == "cn" and attributes.get("base", "10") != "10":
             refuse("SBML's numbers have the base 10. Write this one so.")
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from .. import _limits
-from .._errors import InputError
-from .._files import StrPath, read_text
+from .._base import limits
+from .._base.errors import InputError
+from .._files.reading import StrPath, read_text
 
 
 def read_model(path: StrPath, order: str | None) -> tuple[str, str]:
     """The file as model text, and what errors should call that text."""
     is_named_so = str(path).lower().removesuffix(".gz").endswith((".xml", ".sbml"))
-    text = read_text(path, _limits.SBML_BYTES if is_named_so else _limits.MODEL_BYTES)
+    text = read_text(path, limits.SBML_BYTES if is_named_so else limits.MODEL_BYTES)
     if is_named_so or text.lstrip().startswith("<"):
         from .translate import model_text
 

@@ -19,7 +19,7 @@ _BINDING |= dict.fromkeys(RELATIONS, _RELATION) | dict.fromkeys("*/", _PRODUCT)
 
 
 def write_text(network: Network, order: str | None) -> str:
-    writer = _Writer(network)
+    writer = _NetworkWriter(network)
     heading = [*network.heading, *(f"{old} is called {new} here." for old, new in writer.renamed)]
     sections = [[f"# {_plain(line)}" for line in heading], *writer.sections(order)]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
@@ -31,7 +31,7 @@ def built_in_names(network: Network) -> set[str]:
     return {"t", *RESERVED, *used} - {"at", "neg"}
 
 
-class _Writer:
+class _NetworkWriter:
     def __init__(self, network: Network) -> None:
         self._network = network
         taken = built_in_names(network)

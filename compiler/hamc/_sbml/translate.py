@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from .. import _limits
-from .._errors import InputError
-from .._names import canonical
+from .._base import limits
+from .._base.errors import InputError
+from .._base.names import canonical
 from .balances import balance
 from .events import resolve_events
 from .formulas import Refusal, walk
@@ -34,8 +34,8 @@ def model_text(sbml: str, path: Path, order: str | None) -> str:
             f"{path}: a formula depends on itself, or is nested past the limit. "
             "Give its inner parts assignment rules of their own."
         ) from None
-    if len(text.encode()) > _limits.MODEL_BYTES:
-        raise InputError(f"{path}: its equations pass the limit of {_limits.MODEL_BYTES:,} bytes.")
+    if len(text.encode()) > limits.MODEL_BYTES:
+        raise InputError(f"{path}: its equations pass the limit of {limits.MODEL_BYTES:,} bytes.")
     return text
 
 
@@ -47,9 +47,9 @@ def _translate(network: Network, order: str | None) -> str:
         )
     amounts = balance(network)
     _check_values(network)
-    if len(network.states()) > _limits.STATES or len(network.events) > _limits.EVENTS:
+    if len(network.states()) > limits.STATES or len(network.events) > limits.EVENTS:
         raise Refusal(
-            f"the model passes the limit of {_limits.STATES:,} states or {_limits.EVENTS:,} events."
+            f"the model passes the limit of {limits.STATES:,} states or {limits.EVENTS:,} events."
         )
     resolve_rates(network, amounts)
     resolve_events(network, amounts)

@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._analysis.slopes import Slopes, find_slopes
-from .._errors import HamcError, InputError, warn
-from .._names import bracketed
+from .._base.errors import HamcError, InputError, warn
+from .._base.names import bracketed
 from .._runtime.library import Array
+from .._runtime.slopes import Differences, find_slopes
 from .result import Sensitivity
-from .study import Study
+from .study import Experiment
 from .tangents import by_tangents
 
 
-def derivatives(study: Study, by: Sequence[str]) -> Sensitivity:
+def derivatives(study: Experiment, by: Sequence[str]) -> Sensitivity:
     signature = study.solver.signature
     if not (names := signature.distinct(signature.elements(map(str, by)), "`by`")):
         raise InputError("name at least one parameter to differentiate by.")
@@ -34,7 +34,7 @@ def derivatives(study: Study, by: Sequence[str]) -> Sensitivity:
     return Sensitivity("derivative", study.times, study.outputs, tuple(names), index, error=error)
 
 
-def _by_differences(study: Study, name: str, centre: Array) -> Slopes:
+def _by_differences(study: Experiment, name: str, centre: Array) -> Differences:
     value = study.fixed.get(name, study.solver.signature.params[name])
     evaluate = partial(_at, study, name)
     slopes = find_slopes(study.solver.library, evaluate, centre, value, study.accuracy.rtol)
@@ -48,7 +48,7 @@ def _by_differences(study: Study, name: str, centre: Array) -> Slopes:
     return slopes
 
 
-def _at(study: Study, name: str, value: float) -> ArrayLike:
+def _at(study: Experiment, name: str, value: float) -> ArrayLike:
     try:
         return study.select(study.solve_quietly({name: value}))
     except HamcError:  # as past the highest order, so the steps go the other way

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from .._errors import ComputationError
+from .._base.errors import ComputationError
 from .._runtime.library import Array
 
 _NORMAL_QUANTILE = 1.959963984540054
@@ -20,7 +20,7 @@ _SPARE = 8  # samples beyond the number of parameters, below which no index mean
 _LEAST_CARRIERS = 20  # with 8, the intervals for a lognormal output hold only 60 to 85 %
 
 
-class Estimate(NamedTuple):
+class IndexEstimate(NamedTuple):
     value: Array
     low: Array
     high: Array
@@ -29,7 +29,7 @@ class Estimate(NamedTuple):
 class Method(NamedTuple):
     samples: int  # by default
     design: Callable[[int, int, int], Array]  # (samples, parameters, seed): sets in the unit cube
-    estimate: Callable[[Array, Array], list[Estimate]]  # from those, and the sets' columns
+    estimate: Callable[[Array, Array], list[IndexEstimate]]  # from those, and the sets' columns
 
 
 def least_samples(parameters: int) -> int:
@@ -40,7 +40,7 @@ def _latin_hypercube(samples: int, parameters: int, seed: int) -> Array:
     return np.asarray(stats.qmc.LatinHypercube(parameters, seed=seed).random(samples))
 
 
-def _partial_rank_correlations(design: Array, y: Array) -> list[Estimate]:
+def _partial_rank_correlations(design: Array, y: Array) -> list[IndexEstimate]:
     """From the regression of the output's ranks on all the parameters', with Fisher's intervals."""
     is_whole = np.isfinite(y).all(axis=1)
     _require_enough(int(is_whole.sum()), design.shape[1])
@@ -56,7 +56,7 @@ def _partial_rank_correlations(design: Array, y: Array) -> list[Estimate]:
         index = slopes / np.sqrt(slopes**2 + unexplained * inverse.diagonal())
         index[slopes == 0] = 0
         centre, width = np.arctanh(index), _NORMAL_QUANTILE / np.sqrt(count - parameters - 2)
-    return [Estimate(index, np.tanh(centre - width), np.tanh(centre + width))]
+    return [IndexEstimate(index, np.tanh(centre - width), np.tanh(centre + width))]
 
 
 def _saltelli(samples: int, parameters: int, seed: int) -> Array:
@@ -66,7 +66,7 @@ def _saltelli(samples: int, parameters: int, seed: int) -> Array:
     return np.concatenate([a, b, *(np.where(own, b, a) for own in np.eye(parameters, dtype=bool))])
 
 
-def _sobol_indices(design: Array, y: Array) -> list[Estimate]:
+def _sobol_indices(design: Array, y: Array) -> list[IndexEstimate]:
     """First-order and total. The intervals are by the delta method, as for independent samples."""
     parameters = design.shape[1]
     runs = y.reshape(parameters + 2, -1, y.shape[1]).transpose(0, 2, 1)
@@ -94,7 +94,7 @@ def _sobol_indices(design: Array, y: Array) -> list[Estimate]:
                 axis=1
             )
             width = _NORMAL_QUANTILE * influence.T / np.sqrt(len(whole))
-            estimates.append(Estimate(index, index - width, index + width))
+            estimates.append(IndexEstimate(index, index - width, index + width))
     return estimates
 
 

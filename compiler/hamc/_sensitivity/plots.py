@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._files import StrPath
-from .._report import canvas
+from .._files.reading import StrPath
+from .._output import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

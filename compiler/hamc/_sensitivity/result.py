@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._errors import unknown
-from .._files import StrPath
-from .._names import bracketed, canonical, latex_name
-from .._report import tables
+from .._base.errors import unknown
+from .._base.names import bracketed, canonical, latex_name
+from .._files.reading import StrPath
+from .._output import tables
 from .._runtime.library import Array
 
 if TYPE_CHECKING:

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _limits
-from .._analysis.ranges import Ranges, checked_ranges
-from .._analysis.sweep import Design, part_size, run_sweep
-from .._errors import InputError, unknown, warn
-from .._progress import progress_bar
+from .._base import limits
+from .._base.errors import InputError, unknown, warn
+from .._base.progress import progress_bar
 from .._runtime.arguments import as_count
 from .._runtime.library import Array
+from .._runtime.ranges import Ranges, checked_ranges
 from .._runtime.solution import Solution
+from .._sweep.sweep import Design, part_size, run_sweep
 from .estimators import METHODS, is_heavy_tailed, least_samples
 from .result import Sensitivity
-from .study import Study
+from .study import Experiment
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Sampler:
-    study: Study
+    study: Experiment
     threads: int | None
     executor: Executor | Client | None
     in_flight: int
@@ -44,12 +44,12 @@ class Sampler:
         for both in set(ranges) & set(study.fixed):
             raise InputError(f"{both} has both a value and a range. Remove one.")
         samples = method.samples if samples is None else samples
-        samples = as_count(samples, "samples", least_samples(len(ranges)), _limits.TABLE_ROWS)
+        samples = as_count(samples, "samples", least_samples(len(ranges)), limits.TABLE_ROWS)
         shape = len(study.outputs), len(study.times)
         sets = samples * (len(ranges) + 2 if name == "sobol" else 1)
-        if sets * (shape[0] * shape[1] + len(ranges)) > _limits.SAMPLED_VALUES:
+        if sets * (shape[0] * shape[1] + len(ranges)) > limits.SAMPLED_VALUES:
             raise InputError(
-                f"that passes the limit of {_limits.SAMPLED_VALUES:,} sampled values. "
+                f"that passes the limit of {limits.SAMPLED_VALUES:,} sampled values. "
                 "Ask for fewer samples, times or outputs."
             )
         design = method.design(samples, len(ranges), as_count(seed, "the seed", 0, 2**32 - 1))

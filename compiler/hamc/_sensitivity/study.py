@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, collected_warnings, unknown
-from .._names import canonical
+from .._base.errors import InputError, collected_warnings, unknown
+from .._base.names import canonical
 from .._runtime.arguments import as_times
 from .._runtime.integrator import Accuracy
 from .._runtime.library import Array
@@ -21,7 +21,7 @@ TIGHTEST = 1e-13
 
 
 @dataclass(frozen=True)
-class Study:
+class Experiment:
     solver: Solver
     times: Array
     outputs: tuple[str, ...]
@@ -39,7 +39,7 @@ class Study:
         atol: float | None,
         max_step: float | None,
         is_for_derivatives: bool,
-    ) -> Study:
+    ) -> Experiment:
         signature, times = solver.signature, as_times(t)
         known = signature.states + signature.outputs
         outputs = tuple(dict.fromkeys(canonical(str(name)) for name in shown))

@@ -8,12 +8,12 @@ import numpy as np
 
 from .._runtime.library import Array
 from .._runtime.parameters import Binding
-from .study import Study
+from .study import Experiment
 
 _TOGETHER = 16  # parameters in one solve, which bounds its memory
 
 
-def by_tangents(study: Study, names: Sequence[str]) -> tuple[Array, Array, list[bool]]:
+def by_tangents(study: Experiment, names: Sequence[str]) -> tuple[Array, Array, list[bool]]:
     """The derivatives and their errors as (parameters, outputs, times), and which are good."""
     library, signature = study.solver.library, study.solver.signature
     times, places = np.unique(study.times, return_inverse=True)
@@ -36,7 +36,7 @@ def by_tangents(study: Study, names: Sequence[str]) -> tuple[Array, Array, list[
 
 
 def _solve_twice(
-    study: Study, times: Array, binding: Binding, by: list[int], rows: list[int]
+    study: Experiment, times: Array, binding: Binding, by: list[int], rows: list[int]
 ) -> tuple[Array, Array] | None:
     """The rows' values, and their tangents from each pass; or None if a solve is in any trouble."""
     solver, library = study.solver, study.solver.library

@@ -1,0 +1,1 @@
+"""What every stage uses: errors, limits, names and the calendar."""

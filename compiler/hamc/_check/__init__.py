@@ -1,0 +1,1 @@
+"""Summarises a model, and tests its invariants."""

@@ -1,0 +1,139 @@
+"""Figures against time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._base.errors import InputError, collected_warnings
+from .._files.reading import StrPath
+from .._runtime.library import Array
+from .._runtime.solution import Solution, select, source_of
+from . import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Solutions = Solution | Mapping[str, Solution]
+
+
+class _Curve(NamedTuple):
+    label: str
+    t: Array
+    values: dict[str, Array]
+    truth: dict[str, Array]  # of a series that is past its reach or has its error asked for
+    reach: float
+    shows_error: bool
+
+
+def solutions(
+    solutions: Solutions, path: StrPath | None = None, *, names: Sequence[str] | None = None
+) -> Figure:
+    """States or named expressions against time, for one solution or several by label.
+
+    A series fades where it cannot be trusted, and the axes stay on the true solution. One that was
+    evaluated with `error=True` is drawn beside the true solution, with its error below.
+    """
+    labelled = _labelled(solutions)
+    names = list(names or next(iter(labelled.values())).states)
+    curves = [_sample(label, solution, names) for label, solution in labelled.items()]
+    has_errors = any(curve.shows_error for curve in curves)
+    together = len(curves) == 1 and _share_an_axis(curves[0])
+    groups = [names] if together else [[name] for name in names]
+    figure, columns = canvas.panels(len(groups), 1 + has_errors)
+    for group, column in zip(groups, columns, strict=True):
+        lines = [(curve, name) for curve in curves for name in group]
+        for index, (curve, name) in enumerate(lines):
+            label = canvas.symbol(name) if len(group) > 1 else curve.label
+            _draw(column, curve, name, index, label * (len(lines) <= 12), dashed=not together)
+        _frame(column, curves, group)
+    return canvas.finish(figure, path)
+
+
+def residuals(
+    residuals: Solutions, path: StrPath | None = None, *, names: Sequence[str] | None = None
+) -> Figure:
+    """The size of each equation's residual against time, from `series.residual`."""
+    labelled = _labelled(residuals)
+    names = list(names or next(iter(labelled.values())).states)
+    figure, columns = canvas.panels(len(names))
+    for name, (axes,) in zip(names, columns, strict=True):
+        for index, (label, residual) in enumerate(labelled.items()):
+            order = np.argsort(residual.t)
+            size = _size(residual[name][order])
+            axes.plot(residual.t[order], size, label=label, **canvas.style(index))
+        _label_sizes(axes, f"|residual| of {canvas.symbol(name)}")
+    return canvas.finish(figure, path)
+
+
+def _labelled(solutions: Solutions) -> dict[str, Solution]:
+    labelled = {"": solutions} if isinstance(solutions, Solution) else dict(solutions)
+    if not labelled or any(
+        one.y.ndim != 2 or not (one.t > source_of(one).signature.start).any()
+        for one in labelled.values()
+    ):
+        raise InputError("a plot takes single solutions, not batches, that reach past the start.")
+    return labelled
+
+
+def _sample(label: str, solution: Solution, names: list[str]) -> _Curve:
+    source = source_of(solution)
+    t = np.linspace(source.signature.start, solution.t.max(), 801)
+    with collected_warnings():  # the solution has already warned
+        y = solution(t)
+    values, truth = {name: select(source, name, t, y) for name in names}, {}
+    is_compared = solution.error is not None or solution.reach < math.inf
+    if is_compared and (true := source.truth(t)) is not None:
+        truth = {name: select(source, name, t, true) for name in names}
+    return _Curve(
+        label, t, values, truth, solution.reach, bool(truth) and solution.error is not None
+    )
+
+
+def _share_an_axis(curve: _Curve) -> bool:
+    """Whether every name's changes would be visible on one scale."""
+    values = np.nan_to_num(list((curve.truth or curve.values).values()))
+    return len(values) > canvas.MOST_PANELS or np.ptp(values, axis=1).min() > np.ptp(values) / 25
+
+
+def _draw(
+    column: list[Axes], curve: _Curve, name: str, index: int, label: str, dashed: bool
+) -> None:
+    style, values = canvas.style(index, dashed), canvas.drawable(curve.values[name])
+    trusted = int(np.searchsorted(curve.t, curve.reach, side="right"))
+    column[0].plot(curve.t[:trusted], values[:trusted], label=label, **style)
+    column[0].plot(curve.t[trusted - 1 :], values[trusted - 1 :], alpha=0.5, **style)
+    if curve.reach < math.inf:
+        column[0].plot(curve.t[trusted - 1], values[trusted - 1], "o", color=style["color"], ms=4)
+    if curve.shows_error:
+        column[0].plot(curve.t, curve.truth[name], ":", color="black", lw=1, label="true solution")
+        column[1].plot(curve.t, _size(values - curve.truth[name]), **style)
+
+
+def _frame(column: list[Axes], curves: list[_Curve], names: list[str]) -> None:
+    top = column[0]
+    top.set(xlabel="$t$", ylabel=canvas.symbol(names[0], "(t)") if len(names) == 1 else "")
+    top.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 6), useMathText=True)
+    if any(curve.reach < math.inf for curve in curves):
+        truths = [(curve.truth or curve.values)[name] for curve in curves for name in names]
+        canvas.keep_in_view(top, truths, 0.2)
+        top.plot([], [], "o", color="grey", ms=4, label="trusted to here")
+    end, reach = max(curve.t[-1] for curve in curves), max(curve.reach for curve in curves)
+    for axes in column if reach < end else ():
+        axes.axvspan(reach, end, color="black", alpha=0.06, lw=0, label="not trusted")
+    if len(column) > 1:
+        _label_sizes(column[1], "|error|")
+
+
+def _size(values: Array) -> Array:
+    return np.where(values == 0, np.nan, canvas.drawable(np.abs(values)))
+
+
+def _label_sizes(axes: Axes, label: str) -> None:
+    axes.set(xlabel="$t$", ylabel=label)
+    if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+        axes.set_yscale("log")

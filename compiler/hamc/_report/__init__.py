@@ -1,1 +1,0 @@
-"""Stage 7: results as tables and figures."""

@@ -1,0 +1,1 @@
+"""The public `Series`: the choice of ħ, and its figures."""

@@ -1,0 +1,200 @@
+"""`Series`: a compiled series with the tools for choosing its ħ."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._runtime.arguments import as_finite, as_number, as_vector
+from .._runtime.library import Array, Loader
+from .._runtime.optimum import GRID, joint_minima, local_minima
+from .._runtime.parameters import Params, Signature
+from .._runtime.reach import boundary
+from .._runtime.series import Evaluator
+from .._runtime.series_form import SeriesForm, Setting
+from .._runtime.solver import Solver
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class OptimalHbar:
+    """The ħ that minimise the squared residual over an interval."""
+
+    #: One ħ for all equations, minimising this state's residual; and that residual.
+    optimal: dict[str, float]
+    squared_residual: dict[str, float]
+    #: One ħ, minimising the sum over the equations; and that sum.
+    joint: float
+    joint_squared_residual: float
+    #: If asked for: an ħ for each equation, minimising that sum; and the sum.
+    per_equation: dict[str, float] | None = None
+    per_equation_squared_residual: float | None = None
+
+
+class Series(Evaluator):
+    """The partial sum of a series, compiled. Threads may share it, and it pickles."""
+
+    def __init__(
+        self, signature: Signature, load: Loader, solver: Solver, choice: SeriesForm
+    ) -> None:
+        if not isinstance(solver, Solver):  # a pickle of version 0.1 has the Model here
+            signature = load.signature
+            solver = Solver(signature, load)
+        super().__init__(signature, load, solver, choice)
+
+    def hbar_curve(
+        self, hbar: ArrayLike, at: float = 1.0, derivative: int = 0, params: Params | None = None
+    ) -> dict[str, Array]:
+        """By state, the sum or its derivative at the time `at`, for each of these ħ."""
+        hbars, times = as_vector(as_finite(hbar, "hbar"), "hbar"), np.array([as_number(at, "at")])
+        params = self._signature.numbers(params) if params else None
+        self._choice.require_ham("hbar")
+        binding, plain, _, rtol = self._setting(-1.0, params, 0.0, times)
+        setting = Setting(binding._replace(sets=len(hbars)), plain, hbars[np.newaxis], rtol)
+        y = self._kernel.tabulate(self._kernel.derivative(derivative), times, setting, 1).y
+        return dict(zip(self.states, y[:, :, 0].T, strict=True))
+
+    def valid_region(
+        self,
+        at: float = 1.0,
+        derivative: int = 0,
+        params: Params | None = None,
+        *,
+        flatness: float = 0.01,
+    ) -> dict[str, tuple[float, float] | None]:
+        """By state, the interval over which the ħ-curve is flat, or None if it has no plateau.
+
+        The plateau is the curve's value at the ħ where the next two orders move it least, among
+        those at which the sum is near the true solution. Flat is within `flatness` times the
+        plateau's distance from the initial guess (the curve at ħ = 0).
+        """
+        flatness = as_number(flatness, "flatness", 1e-12)
+        curves = [self.with_order(self.order + k)._curve(at, derivative, params) for k in range(3)]
+        on_grid, values = np.array([curve(GRID) for curve in curves]), self._curve(at, 0, params)
+        truth = self._solver.truth(np.array([float(at)]), self._signature.bind(params))
+        regions = {}
+        with np.errstate(all="ignore"):
+            is_near = np.abs(values(GRID) - truth) <= 10 * flatness * np.abs(
+                values(np.zeros(1)) - truth
+            )
+            for i, state in enumerate(self.states):
+                curve = _of_state(curves[0], i)
+                regions[state] = _flat_part(curve, on_grid[:, i], is_near[i], flatness)
+        return regions
+
+    def crossings(
+        self,
+        other_order: int,
+        at: float = 1.0,
+        derivative: int = 0,
+        params: Params | None = None,
+        *,
+        between: tuple[float, float] = (-2.0, 0.0),
+    ) -> dict[str, list[float]]:
+        """By state, the ħ at which this order's ħ-curve crosses that of another order.
+
+        Where the two differ by rounding alone, no crossing is reported.
+        """
+        mine, theirs = (
+            s._curve(at, derivative, params) for s in (self, self.with_order(other_order))
+        )
+        low, high = (as_number(end, "the range of hbar") for end in between)
+        grid = np.linspace(low, high, 20_001)[1:-1]
+        found = {}
+        for i, (a, b) in enumerate(zip(mine(grid), theirs(grid), strict=True)):
+            clear = np.flatnonzero(np.abs(a - b) > 64 * _EPSILON * (np.abs(a) + np.abs(b)))
+            above = (a > b)[clear]
+            turns = np.flatnonzero((above[1:] != above[:-1]) & (np.diff(clear) <= 4))
+            found[self.states[i]] = [
+                boundary(
+                    lambda h, i=i, side=above[k]: (mine(h)[i] > theirs(h)[i]) == side,  # type: ignore[misc]
+                    grid[clear[k]],
+                    grid[clear[k + 1]],
+                )
+                for k in turns
+            ]
+        return found
+
+    def optimal_hbar(
+        self,
+        to: float,
+        params: Params | None = None,
+        *,
+        start: float | None = None,
+        per_equation: bool = False,
+    ) -> OptimalHbar:
+        """The global minima in ħ of the squared residual over [start, to]."""
+        cost = self._hbar_cost(to, params, start)
+        on_grid = cost(GRID)
+        joint, depths = joint_minima(cost, on_grid)
+        optimal, squared = {}, {}
+        for i, column in enumerate(on_grid.T):
+            best, lowest = local_minima(_of_state(lambda hbars: cost(hbars).T, i), column)
+            optimal[self.states[i]], squared[self.states[i]] = float(best[0]), float(lowest[0])
+        shared = optimal, squared, float(joint[0]), float(depths[0])
+        if not per_equation:
+            return OptimalHbar(*shared)
+        each, depth = _minimise_each(cost, joint, np.array(list(optimal.values())))
+        return OptimalHbar(*shared, dict(zip(self.states, each.tolist(), strict=True)), depth)
+
+    def _curve(self, at: float, derivative: int, params: Params | None) -> Callable[[Array], Array]:
+        return lambda hbars: np.array(list(self.hbar_curve(hbars, at, derivative, params).values()))
+
+
+def _of_state(function: Callable[[Array], Array], index: int) -> Callable[[Array], Array]:
+    return lambda hbars: function(hbars)[index]
+
+
+def _flat_part(
+    curve: Callable[[Array], Array], orders: Array, is_near: Array, flatness: float
+) -> tuple[float, float] | None:
+    values = orders[0]
+    rise = np.abs(values - curve(np.zeros(1)))
+    unrest = np.nan_to_num(np.abs(np.diff(orders, axis=0)).sum(axis=0) / rise, nan=np.inf)
+    unrest = np.where(is_near, unrest, np.inf)
+    centre = int(unrest.argmin())
+    if not unrest[centre] <= flatness:
+        return None
+
+    def is_flat(found: Array) -> Array:
+        return np.asarray(np.abs(found - values[centre]) <= flatness * rise[centre])
+
+    ends = []
+    for way in (-1, 1):
+        hbars, flat = GRID[centre::way], is_flat(values[centre::way])
+        last = len(flat) - 1 if flat.all() else int(flat.argmin()) - 1
+        beyond = hbars[min(last + 1, len(flat) - 1)]
+        ends.append(boundary(lambda h: is_flat(curve(h)), hbars[last], beyond))
+    return ends[0], ends[1]
+
+
+def _minimise_each(
+    cost: Callable[[Array], Array], joint: Array, by_state: Array
+) -> tuple[Array, float]:
+    """Local searches from the best of a seeded scatter about the single-ħ minima."""
+    from scipy.optimize import minimize
+
+    def total(rows: Array) -> Array:
+        with np.errstate(over="ignore"):
+            sums = np.nan_to_num(cost(rows).sum(axis=1), nan=1e300)
+        return np.asarray(np.log(np.clip(sums, 1e-300, 1e300)))
+
+    def with_slope(hbars: Array) -> tuple[float, Array]:
+        steps = 1e-6 * np.eye(len(hbars))
+        found = total(np.vstack([hbars, hbars + steps, hbars - steps]))
+        return found[0], (found[1 : len(hbars) + 1] - found[len(hbars) + 1 :]) / 2e-6
+
+    count, generator = len(by_state), np.random.default_rng(0)
+    spread = np.repeat([0.03, 0.15, 0.5], 400)[:, np.newaxis]
+    scatter = joint[0] * (1 + spread * generator.standard_normal((len(spread), count)))
+    starts = [
+        *np.outer(joint[:3], np.ones(count)),
+        by_state,
+        *scatter[total(scatter).argsort()[:12]],
+    ]
+    best = min((minimize(with_slope, x, jac=True) for x in starts), key=lambda found: found.fun)
+    return best.x, float(cost(best.x[np.newaxis]).sum())

@@ -1,0 +1,1 @@
+"""Solves for many sets of parameters, here or on a cluster."""

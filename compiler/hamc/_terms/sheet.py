@@ -1,0 +1,119 @@
+"""`Terms`: derived terms as users get them, in text and in LaTeX."""
+
+from __future__ import annotations
+
+import decimal
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import sympy
+
+from .._base.names import latex_name
+from .._language.functions import Expr
+from .._language.printing import aligned
+from .coefficients import Definitions
+from .writing import as_latex, as_quick_text, as_text
+
+_GUARD_DIGITS = 60  # numbers are combined at this precision before they are rounded
+
+
+class Terms(dict[str, list[Expr]]):
+    """By state, the list of terms from order 0 on, as sympy expressions.
+
+    `definitions` has the value of each named coefficient in them, in terms of those before it.
+    """
+
+    _left_sides = "{state}_{m}", "{{{state}}}_{{{m}}}(t)"  # as text, and as LaTeX
+    definitions = Definitions()  # for a pickle of version 0.1
+
+    def __init__(self, terms: Any = (), definitions: Definitions | None = None) -> None:
+        super().__init__(terms)
+        self.definitions = Definitions() if definitions is None else definitions
+
+    def __str__(self) -> str:
+        rows = [(str(symbol), value) for symbol, value in self.definitions.items()]
+        rows += self._rows(self._left_sides[0], str)
+        write = as_quick_text if self.definitions else as_text
+        return "\n".join(f"{left} = {write(right)}" for left, right in rows)
+
+    def latex(self) -> str:
+        typeset = self.definitions.typeset
+        rows = [(typeset[symbol], value) for symbol, value in self.definitions.items()]
+        rows += self._rows(self._left_sides[1], latex_name)
+        symbols = {symbol: _Typeset(name) for symbol, name in typeset.items()}
+        return aligned([(left, as_latex(right.xreplace(symbols))) for left, right in rows])
+
+    def partial_sums(self) -> dict[str, Expr]:
+        """With the named coefficients put in."""
+        values: dict[Expr, Expr] = {}
+        for symbol, value in self.definitions.items():
+            values[symbol] = value.xreplace(values)
+        return {state: sympy.Add(*terms).xreplace(values) for state, terms in self.items()}
+
+    def _repr_latex_(self) -> str:
+        return f"$$\n{self.latex()}\n$$"
+
+    def _rows(self, left: str, name: Callable[[str], str]) -> Iterator[tuple[str, Expr]]:
+        for state, terms in self.items():
+            for m, term in enumerate(terms):
+                yield left.format(state=name(state), m=m), term
+
+
+class Transforms(Terms):
+    _left_sides = "L{{{state}_{m}}}", r"\mathcal{{L}}\{{{{{state}}}_{{{m}}}\}}"
+
+
+class AdomianPolynomials(Terms):
+    _left_sides = "A_{m}[{state}]", "A_{{{m}}}^{{({state})}}"
+
+
+class Approximants(Terms):
+    _left_sides = "{state}", "{state}(t)"
+
+
+class _Typeset(sympy.Symbol):  # type: ignore[misc]
+    """A symbol whose name is its LaTeX."""
+
+    def _latex(self, _: object) -> str:
+        return f"{{{self.name}}}"
+
+
+def round_numbers(terms: Terms, digits: int) -> None:
+    """Evaluates all that is a number, a named coefficient too, and rounds it.
+
+    Exponents and whole numbers stay as they are.
+    """
+    rounding = decimal.Context(prec=digits)
+
+    def precise(number: Expr) -> Expr:
+        return number if number.is_Rational else number.evalf(_GUARD_DIGITS)
+
+    def short(number: Expr) -> Expr:
+        value = (
+            number
+            if number.is_Integer
+            else rounding.create_decimal(str(number.evalf(_GUARD_DIGITS)))
+        )
+        if value == int(value) and abs(value) < 10**sys.float_info.dig:
+            return sympy.Integer(int(value))
+        return sympy.Float(str(rounding.create_decimal(str(value))), sys.float_info.dig)
+
+    known: dict[Expr, Expr] = {}
+    for symbol, value in list(terms.definitions.items()):
+        value = _map_numbers(value.xreplace(known), precise)
+        if value.is_number:
+            known[symbol] = value
+            del terms.definitions[symbol]
+        else:
+            terms.definitions[symbol] = _map_numbers(value, short)
+    for listed in terms.values():
+        listed[:] = [_map_numbers(_map_numbers(x.xreplace(known), precise), short) for x in listed]
+
+
+def _map_numbers(x: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    if x.is_number:
+        return change(x)
+    if x.is_Pow:
+        return _map_numbers(x.base, change) ** x.exp
+    return x.func(*(_map_numbers(arg, change) for arg in x.args)) if x.is_Add or x.is_Mul else x
