@@ -2,6 +2,7 @@ import csv
 import io
 import os
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,16 @@ import pytest
 
 import hamc
 from hamc._cli import main
+from hamc._output import canvas
 from oracles import model_path
 
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
-    """One empty cache for the run, shared by its worker processes."""
+    """One cache for the run, shared by its worker processes. It is empty, unless one is named."""
     folder = tmp_path_factory.getbasetemp()
-    os.environ["HAMC_CACHE"] = str((folder.parent if "popen" in folder.name else folder) / "cache")
+    fresh = (folder.parent if "popen" in folder.name else folder) / "cache"
+    os.environ["HAMC_CACHE"] = str(Path(os.environ.get("HAMC_TEST_CACHE", fresh)).resolve())
 
 
 @pytest.fixture(scope="session")
@@ -62,3 +65,16 @@ def write(tmp_path):
         return tmp_path / name
 
     return to_file
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The figures that have been finished, in order."""
+    figures, finish = [], canvas.finish
+
+    def keep(figure, path):
+        figures.append(figure)
+        return finish(figure, path)
+
+    monkeypatch.setattr(canvas, "finish", keep)
+    return figures

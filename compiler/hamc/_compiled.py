@@ -19,7 +19,7 @@ from ._base.names import canonical
 from ._build import cache as store
 from ._build.library import bindings, build_library, open_library
 from ._codegen.core import Amalgam, core_declarations, templates_folder
-from ._runtime.library import Half, Library
+from ._runtime.library import Library, Purpose
 from ._runtime.parameters import Signature
 from ._runtime.series_form import SeriesForm
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 Pairs = tuple[tuple[str, str], ...]
 
-_CORES = {"series": "series/all.c", "solve": "solver/all.c"}
+_CORES = {"series": "series/all.c", "solve": "solver/all.c", "derivatives": "solver/all.c"}
 
 
 class Compiled:
@@ -55,7 +55,7 @@ class Compiled:
         self._titles = titles  # what some outputs are known by, in place of their names
         outputs = [dict(titles).get(name, name) for name in self.description["outputs"]]
         self.signature = Signature(self.description | {"outputs": outputs})
-        self._libraries: dict[Half, Library] = {}
+        self._libraries: dict[Purpose, Library] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _revived, (self.text, self.label, *self._freedoms, self.inputs, self._titles)
@@ -150,25 +150,30 @@ class Compiled:
         longer = "\n".join([self.text, *map(" = ".join, titles)])
         return Compiled(longer, self.label, *self._freedoms, self.inputs, self._titles + titles)
 
-    def __call__(self, half: Half) -> Library:
-        if half not in self._libraries:
+    def __call__(self, purpose: Purpose) -> Library:
+        if purpose not in self._libraries:
             ffi = bindings(core_declarations())
-            core, part = build_library(Amalgam()(_CORES[half])), build_library(self._part(half))
-            self._libraries[half] = Library(ffi, open_library(ffi, core), open_library(ffi, part))
-        return self._libraries[half]
+            core, part = (
+                build_library(Amalgam()(_CORES[purpose])),
+                build_library(self._part(purpose)),
+            )
+            self._libraries[purpose] = Library(
+                ffi, open_library(ffi, core), open_library(ffi, part)
+            )
+        return self._libraries[purpose]
 
-    def _part(self, half: Half) -> str:
+    def _part(self, purpose: Purpose) -> str:
         """The model's own C."""
 
         def make(scratch: Path) -> Path:
             from ._codegen.render import render_part
 
             shelf = store.Shelf(sys.version + _fingerprint())
-            path, code = scratch / "model.json", render_part(self.program, half == "series", shelf)
+            path, code = scratch / "model.json", render_part(self.program, purpose, shelf)
             path.write_text(json.dumps({"description": self.description, "code": code}))
             return path
 
-        return str(json.loads(store.fetch(f"{self._key}-{half}", make).read_bytes())["code"])
+        return str(json.loads(store.fetch(f"{self._key}-{purpose}", make).read_bytes())["code"])
 
 
 @lru_cache(maxsize=16)

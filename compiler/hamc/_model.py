@@ -15,6 +15,7 @@ from ._base.errors import InputError, printable, warn_unused
 from ._base.names import canonical, split_names
 from ._compiled import Compiled
 from ._files.reading import StrPath
+from ._output.latex import displayed
 from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.integrator import Accuracy
 from ._runtime.library import Array
@@ -56,7 +57,7 @@ class Model:
         return f"<Model {printable(self._compiled.label)} of {', '.join(self.states)}>"
 
     def _repr_latex_(self) -> str:
-        return f"$$\n{self.latex()}\n$$"
+        return displayed(self.latex())
 
     @property
     def text(self) -> str:
@@ -120,7 +121,7 @@ class Model:
 
         Each value is within 100 (atol + rtol * its state's largest size), or a warning names the
         time from which it is not. To know that, a second solve is made where there is a doubt;
-        always if `check` is true, and never if it is false. `max_step` bounds the pieces' length.
+        always if `check` is true, and never if it is false. `max_step` bounds the steps' length.
 
         Arrays in `params` make a batch. A single solve that fails raises; in a batch the set gets
         NaN from that time on, with a warning. With `error`, the true error is estimated too.

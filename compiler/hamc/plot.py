@@ -3,7 +3,7 @@
 Each function returns a matplotlib Figure, and saves it if it is given a .png, .svg or .pdf path.
 """
 
-from ._output.time_plots import residuals, solutions
 from ._series.plots import hbar_curves, squared_residuals
+from ._solve.plots import residuals, solutions
 
 __all__ = ["hbar_curves", "residuals", "solutions", "squared_residuals"]

@@ -270,6 +270,7 @@ typedef struct {
     nodal t;
     int width;
     const vec *c; /* the parameters, then the constants derived from them */
+    const vec *dc; /* their changes, for the derivatives by parameters */
     nodal *timed; /* the parts that depend on t alone */
     nodal *delayed;
     const double *side;  /* NULL, or the value at which each switch is held */
@@ -437,6 +438,14 @@ typedef struct hamc_model {
 
     const struct hamc_expansion *expansion; /* NULL, unless its series is built */
     void (*assign)(const moment *now, const nodal *u, nodal *values); /* by target */
+
+    /* Derivatives along a direction of the parameters, or NULL. The direction starts the array dc,
+     * whose first entries are the changes of the constants. Each result has one more row, which is
+     * not 0 where the direction moves a switch or leads off a corner. */
+    int changes;
+    void (*derive_changes)(const vec *c, vec *dc);
+    void (*forcing)(const moment *now, const nodal *u, nodal *df);
+    void (*output_changes)(const moment *now, const nodal *u, const nodal *du, nodal *dnamed);
 } description;
 
 /* ---- The model: its equations ---- */
@@ -449,6 +458,7 @@ enum {
     K_minus_alpha_minus_gamma_minus_r,
     K_minus_delta_minus_r,
     K_1,
+    K_abs_m1,
     CONSTANTS
 };
 
@@ -468,6 +478,7 @@ static void derive_constants(vec *c) {
         - c[SEIR_PARAM_r];
     c[K_minus_delta_minus_r] = -c[SEIR_PARAM_delta] - c[SEIR_PARAM_r];
     c[K_1] = splat(1.0);
+    c[K_abs_m1] = vec_abs(splat(-1.0));
 }
 
 static void time_values(const moment *now) {
@@ -508,8 +519,8 @@ static void name_values(const moment *now, const nodal *u, nodal *named) {
         const vec u_I = u[SEIR_STATE_I].v[b];
         const vec u_R = u[SEIR_STATE_R].v[b];
         /* 0 = S + E + I + R - 1 */
-        named[SEIR_INVARIANT_1].v[b] = ((-1.0) + u_E + u_I + u_R + u_S) / (vec_abs(splat(-1.0))
-            + vec_abs(u_E) + vec_abs(u_I) + vec_abs(u_R) + vec_abs(u_S) + DBL_MIN);
+        named[SEIR_INVARIANT_1].v[b] = ((-1.0) + u_E + u_I + u_R + u_S) / (c[K_abs_m1]
+            + vec_abs(u_E) + vec_abs(u_I) + vec_abs(u_R) + vec_abs(u_S) + 2.2250738585072014e-308);
     }
 }
 
@@ -567,6 +578,66 @@ static void rounding(const moment *now, const nodal *u, nodal *size) {
         size[SEIR_STATE_R].v[b] = vec_abs(c[SEIR_PARAM_kappa] * u_E)
             + vec_abs(c[SEIR_PARAM_gamma] * u_I) + vec_abs(c[K_minus_delta_minus_r] * u_R)
             + vec_abs(c[SEIR_PARAM_alpha] * (u_I * u_R));
+    }
+}
+
+/* ---- The model: its derivatives by the parameters ---- */
+
+static void derive_changes(const vec *c, vec *dc) {
+    (void)c, (void)dc;
+    dc[CONSTANTS + 0] = dc[SEIR_PARAM_alpha] - dc[SEIR_PARAM_beta];
+    dc[CONSTANTS + 1] = -dc[SEIR_PARAM_kappa] - dc[SEIR_PARAM_sigma] - dc[SEIR_PARAM_r];
+    dc[CONSTANTS + 2] = -dc[SEIR_PARAM_alpha] - dc[SEIR_PARAM_gamma] - dc[SEIR_PARAM_r];
+    dc[CONSTANTS + 3] = -dc[SEIR_PARAM_delta] - dc[SEIR_PARAM_r];
+    dc[K_0] = splat(0.0);
+    dc[K_alpha_minus_beta] = dc[CONSTANTS + 0];
+    dc[K_minus_kappa_minus_sigma_minus_r] = dc[CONSTANTS + 1];
+    dc[K_minus_alpha_minus_gamma_minus_r] = dc[CONSTANTS + 2];
+    dc[K_minus_delta_minus_r] = dc[CONSTANTS + 3];
+    dc[K_1] = splat(0.0);
+    dc[K_abs_m1] = splat(0.0);
+}
+
+static void forcing(const moment *now, const nodal *u, nodal *df) {
+    const vec *const c = now->c;
+    (void)c, (void)u, (void)df;
+    for (int b = 0; b < now->width; b++) {
+        const vec u_S = u[SEIR_STATE_S].v[b];
+        const vec u_E = u[SEIR_STATE_E].v[b];
+        const vec u_I = u[SEIR_STATE_I].v[b];
+        const vec u_R = u[SEIR_STATE_R].v[b];
+        const vec x_S_I = u_S * u_I;
+        df[SEIR_STATE_S].v[b] = now->dc[SEIR_PARAM_r] + now->dc[SEIR_PARAM_delta] * u_R
+            + now->dc[CONSTANTS + 0] * x_S_I - now->dc[SEIR_PARAM_r] * u_S;
+        df[SEIR_STATE_E].v[b] = now->dc[CONSTANTS + 1] * u_E
+            + now->dc[SEIR_PARAM_alpha] * (u_E * u_I) + now->dc[SEIR_PARAM_beta] * x_S_I;
+        df[SEIR_STATE_I].v[b] = now->dc[SEIR_PARAM_sigma] * u_E + now->dc[CONSTANTS + 2] * u_I
+            + now->dc[SEIR_PARAM_alpha] * (u_I * u_I);
+        df[SEIR_STATE_R].v[b] = now->dc[SEIR_PARAM_kappa] * u_E + now->dc[SEIR_PARAM_gamma] * u_I
+            + now->dc[CONSTANTS + 3] * u_R + now->dc[SEIR_PARAM_alpha] * (u_I * u_R);
+        df[COMPONENTS].v[b] = splat(0.0);
+    }
+}
+
+static void output_changes(const moment *now, const nodal *u, const nodal *du, nodal *dnamed) {
+    const vec *const c = now->c;
+    (void)c, (void)u, (void)du, (void)dnamed;
+    for (int b = 0; b < now->width; b++) {
+        const vec u_S = u[SEIR_STATE_S].v[b];
+        const vec u_E = u[SEIR_STATE_E].v[b];
+        const vec u_I = u[SEIR_STATE_I].v[b];
+        const vec u_R = u[SEIR_STATE_R].v[b];
+        const vec x_abs_m1_plus_abs_E_plus_abs_etc = c[K_abs_m1] + vec_abs(u_E) + vec_abs(u_I)
+            + vec_abs(u_R) + vec_abs(u_S) + 2.2250738585072014e-308;
+        const vec du_S = du[SEIR_STATE_S].v[b];
+        const vec du_E = du[SEIR_STATE_E].v[b];
+        const vec du_I = du[SEIR_STATE_I].v[b];
+        const vec du_R = du[SEIR_STATE_R].v[b];
+        dnamed[SEIR_INVARIANT_1].v[b] = ((du_E + du_I + du_R + du_S) - ((-1.0) + u_E + u_I + u_R
+            + u_S) / x_abs_m1_plus_abs_E_plus_abs_etc * (du_E * (2.0 * vec_step(u_E) - 1.0)
+            + du_I * (2.0 * vec_step(u_I) - 1.0) + du_R * (2.0 * vec_step(u_R) - 1.0)
+            + du_S * (2.0 * vec_step(u_S) - 1.0))) / x_abs_m1_plus_abs_E_plus_abs_etc;
+        dnamed[SEIR_OUTPUTS].v[b] = splat(0.0);
     }
 }
 
@@ -898,6 +969,10 @@ static const description TABLE = {
     .inspect = inspect,
     .rounding = rounding,
     .name_values = name_values,
+    .changes = 23,
+    .derive_changes = derive_changes,
+    .forcing = forcing,
+    .output_changes = output_changes,
 #ifndef SEIR_NO_SERIES
     .expansion = &EXPANSION,
 #endif
@@ -1093,10 +1168,10 @@ HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
 /* ---- Derivatives by parameters: by two passes with tangents, or failing that by differences ---- */
 
 HAMC_API size_t hamc_tangents_size(const hamc_model *model, int count);
-/* Sets the options for pass 0 or 1, which is to fill values[count][states + outputs][times]: the
- * outputs' rows only if the options ask for outputs. Returns 0 if the model can have no tangents. */
-HAMC_API int hamc_tangents_ask(const hamc_model *model, void *memory, const int *by, int count,
-                               int pass, size_t times, double *values, hamc_solve_options *options);
+/* For the options of a solve, which is then to fill values[count][states + outputs][times]: the
+ * outputs' rows only if the options ask for outputs. NULL if the model can have no tangents. */
+HAMC_API hamc_tangents *hamc_tangents_ask(const hamc_model *model, void *memory, const int *by,
+                                          int count, size_t times, double *values);
 
 typedef struct hamc_slopes hamc_slopes;
 
@@ -1672,9 +1747,20 @@ INTERNAL hamc_status read_exponents(series *w);
 /* inflows.c */
 INTERNAL void link_unknowns(series *w);
 
+/* An iterate of VIM multiplies the highest power of q by the model's degree. */
+INLINE int count_levels(const expansion_table *expansion, int order, hamc_series_method method) {
+    if (method != HAMC_METHOD_VIM || expansion->degree <= 1) return order;
+    int levels = 0;
+    for (int n = 0; n < order && levels <= expansion->level_limit; n++)
+        levels = expansion->degree * levels + 1;
+    return levels;
+}
+
+/* quadrature.c */
+INTERNAL void make_quadrature(series *w);
+
 /* plan.c */
 INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms);
-INTERNAL int count_levels(const expansion_table *expansion, int order, hamc_series_method method);
 INTERNAL hamc_status make_plan(series *w);
 
 /* chains.c */
@@ -1709,7 +1795,6 @@ INTERNAL void resum(series *w, int what, vec t);
 INTERNAL mask may_have_a_pole(series *w, double latest);
 
 /* sums.c */
-INTERNAL void make_quadrature(series *w);
 INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range);
 INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range);
 INTERNAL void evaluate_time(series *w, int what, double t);
@@ -2151,15 +2236,6 @@ INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms) {
     return memory.used;
 }
 
-/* An iterate of VIM multiplies the highest power of q by the model's degree. */
-INTERNAL int count_levels(const expansion_table *expansion, int order, hamc_series_method method) {
-    if (method != HAMC_METHOD_VIM || expansion->degree <= 1) return order;
-    int levels = 0;
-    for (int n = 0; n < order && levels <= expansion->level_limit; n++)
-        levels = expansion->degree * levels + 1;
-    return levels;
-}
-
 /* A step of state i, and the same in each of its lower derivatives. */
 static int add_step(series *w, int i, exponent step) {
     int fits = add_generator(&w->set, 0, step);
@@ -2174,7 +2250,7 @@ static int add_step(series *w, int i, exponent step) {
     return fits;
 }
 
-/* The generators that raise the level: what one turn of the recursion does to an exponent. */
+/* The generators that raise the level: what one step of the recursion does to an exponent. */
 static int add_steps(series *w) {
     const expansion_table *expansion = w->expansion;
     const exponent zero = {0, 0};
@@ -2653,6 +2729,21 @@ INTERNAL int sum_by_table(series *w, int what, double t) {
         *lift_of(w, i) = splat(table->lift[i]);
     }
     return 1;
+}
+
+/* ---- A rule for integrals over [0, 1] ---- */
+
+/* The tanh-sinh rule, whose nodes crowd towards both ends: a residual is singular at 0, and rises
+ * like a high power of t at the far end. */
+INTERNAL void make_quadrature(series *w) {
+    enum { NODES_BELOW = 97 }; /* the middle; with this spacing the first is near 1e-14 */
+    const double spacing = 1. / 32;
+    for (int n = 0; n < QUADRATURE_NODES && !w->has_quadrature; n++) {
+        const double x = (n - NODES_BELOW) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
+        w->quadrature[n][0] = node;
+        w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
+    }
+    w->has_quadrature = 1;
 }
 
 /* ---- Pade's approximant of c_0 + c_1 x + ... + c_M x^M, one in each lane ----
@@ -3199,19 +3290,6 @@ INTERNAL void evaluate_time(series *w, int what, double t) {
             w->du[i][0] = sum_terms(w, w->slopes + at, derivative_order(w, what, i), t);
     }
     if (what == CAPUTO) subtract_rates(w, 1, &times);
-}
-
-/* The tanh-sinh rule, whose nodes crowd towards both ends: a residual is singular at 0, and rises
- * like a high power of t at the far end. */
-INTERNAL void make_quadrature(series *w) {
-    enum { NODES_BELOW = 97 }; /* the middle; with this spacing the first is near 1e-14 */
-    const double spacing = 1. / 32;
-    for (int n = 0; n < QUADRATURE_NODES && !w->has_quadrature; n++) {
-        const double x = (n - NODES_BELOW) * spacing, node = 1 / (1 + exp(-PI * sinh(x)));
-        w->quadrature[n][0] = node;
-        w->quadrature[n][1] = spacing * PI * cosh(x) * node * (1 - node);
-    }
-    w->has_quadrature = 1;
 }
 
 INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral) {
@@ -3813,8 +3891,8 @@ typedef struct {
 
 INTERNAL void make_rule(radau_rule *rule);
 
-/* The matrix of J^a, from values at the nodes to values at the nodes. */
-INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a);
+/* The matrix of J^a, from values at the nodes to values at the nodes; or its derivative by a. */
+INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a, int is_by_order);
 
 /* out[k] = matrix * x[k] for k < count, which is 1 or TOGETHER. The matrix is stored by column.
  * Several share its loads, and one alone is summed in two halves, to keep the multipliers busy. */
@@ -3930,13 +4008,13 @@ INTERNAL int is_monotone(const nodal *legendre) {
 INTERNAL void make_rule(radau_rule *rule) {
     for (int n = 0; n < NODES; n++) {
         double x = cos(2 * PI * (NODES - 1 - n) / (2 * NODES - 1)), p[NODES + 1];
-        for (int turn = 0; turn < 7; turn++) {
+        for (int k = 0; k < 7; k++) {
             p[0] = 1;
             p[1] = x;
             for (int j = 1; j < NODES; j++)
                 p[j + 1] = ((2 * j + 1) * x * p[j] - j * p[j - 1]) / (j + 1);
             const double slope = NODES * (p[NODES] + p[NODES - 1]) / (1 + x);
-            if (turn < 6) x -= (p[NODES] - p[NODES - 1]) / slope;
+            if (k < 6) x -= (p[NODES] - p[NODES - 1]) / slope;
         }
         /* One over the node's weight, in the form that its rounding disturbs least. */
         double squares = 0;
@@ -3946,21 +4024,25 @@ INTERNAL void make_rule(radau_rule *rule) {
     }
 }
 
-/* With Jacobi's polynomials, J^a P_j(2s - 1) = Gamma(j + 1)/Gamma(j + 1 + a) s^a P_j^(-a,a)(2s - 1). */
-INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a) {
+/* With Jacobi's polynomials, J^a P_j(2s - 1) = Gamma(j + 1)/Gamma(j + 1 + a) s^a P_j^(-a,a)(2s - 1).
+ * Each name that starts with d is the derivative by a. */
+INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a, int is_by_order) {
     nodal image[NODES];
     for (int b = 0; b < SPAN; b++) {
-        const vec x = 2.0 * rule->node.v[b] - 1.0;
-        vec lower = splat(1), jacobi = x - a;
-        vec factor = vec_exp(a * vec_log(rule->node.v[b])) / tgamma(1 + a);
-        image[0].v[b] = factor;
+        const vec x = 2.0 * rule->node.v[b] - 1.0, log_s = vec_log(rule->node.v[b]);
+        vec lower = splat(1), jacobi = x - a, dlower = splat(0), djacobi = splat(-1);
+        vec factor = vec_exp(a * log_s) / tgamma(1 + a);
+        vec dlog_factor = log_s - (is_by_order ? digamma(1 + a) : 0);
+        image[0].v[b] = is_by_order ? factor * dlog_factor : factor;
         for (int j = 1; j < NODES; j++) {
-            const vec higher =
-                (2. * j + 1) / (j + 1) * x * jacobi - (j * j - a * a) / (j * (j + 1)) * lower;
+            const double up = (2. * j + 1) / (j + 1), down = (j * j - a * a) / (j * (j + 1));
+            const vec higher = up * x * jacobi - down * lower;
+            const vec dhigher = up * x * djacobi - down * dlower + 2 * a / (j * (j + 1)) * lower;
             factor *= j / (j + a);
-            image[j].v[b] = factor * jacobi;
-            lower = jacobi;
-            jacobi = higher;
+            dlog_factor -= 1 / (j + a);
+            image[j].v[b] = factor * (is_by_order ? dlog_factor * jacobi + djacobi : jacobi);
+            lower = jacobi, jacobi = higher;
+            dlower = djacobi, djacobi = dhigher;
         }
     }
     for (int n = 0; n < NODES; n++) transform(&matrix[n], image, &rule->to_legendre[n]);
@@ -4013,6 +4095,9 @@ INTERNAL void tabulate_decay(mode_table *table, const radau_rule *rule, double l
 INTERNAL void tabulate_moments(mode_table *table, double lowest_z, int count);
 INTERNAL void make_kernel(kernel *k, const radau_rule *rule, double order);
 INTERNAL void extend_weights(kernel *k, int count);
+
+/* The derivative of a kernel by its order, which is below 1. */
+INTERNAL void differentiate_kernel(kernel *slope, const radau_rule *rule, double order);
 
 /* Moves the window GROUP rungs down. */
 INTERNAL void slide_modes(double *mode, int count);
@@ -4078,7 +4163,7 @@ INLINE double lowest_weight(double a) { return sin(PI * smaller(a, 1 - a)) / PI 
 INTERNAL void make_kernel(kernel *k, const radau_rule *rule, double order) {
     k->order = order;
     k->weights = 0;
-    make_integral(k->integral, rule, order);
+    make_integral(k->integral, rule, order, 0);
 }
 
 INTERNAL void extend_weights(kernel *k, int count) {
@@ -4092,6 +4177,20 @@ INTERNAL void extend_weights(kernel *k, int count) {
         for (int n = 0; n < 4; n++) k->weight[2 * n] += FOOT[n][p] * below;
     }
     k->weights = count;
+}
+
+INTERNAL void differentiate_kernel(kernel *slope, const radau_rule *rule, double order) {
+    const double first = lowest_weight(order), dfirst = cos(PI * order) * (LN2 / 2);
+    const double rise = (1 - order) * (LN2 / 2);
+    slope->order = order;
+    make_integral(slope->integral, rule, order, 1);
+    for (int n = 0; n < MODES; n++)
+        slope->weight[n] = (dfirst - first * n * (LN2 / 2)) * exp(rise * n);
+    for (int p = 0; p < 4; p++) {
+        const double gap = expm1(rise + p * (LN2 / 2));
+        const double dbelow = (dfirst + first * (LN2 / 2) * (1 + gap) / gap) / gap;
+        for (int n = 0; n < 4; n++) slope->weight[2 * n] += FOOT[n][p] * dbelow;
+    }
 }
 
 INTERNAL void slide_modes(double *mode, int count) {
@@ -4438,7 +4537,7 @@ typedef struct {
     double re, im;
 } number; /* C99's complex type is optional, and missing from some compilers */
 
-#define NEGLIGIBLE (4 * DBL_EPSILON * DBL_EPSILON)
+#define NEGLIGIBLE (4 * DBL_EPSILON * DBL_EPSILON) /* the square of two roundings */
 
 typedef number square[NODES][NODES];
 
@@ -4660,7 +4759,7 @@ INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const doubl
     m->mismatch = MISMATCH * smaller(larger(high - r, r - low), 1 - LEAST_SHARE);
     if (r != m->basis_order) {
         nodal integral[NODES];
-        make_integral(integral, rule, r);
+        make_integral(integral, rule, r, 0);
         diagonalise(&m->basis, integral);
         m->basis_order = r;
     }
@@ -4745,7 +4844,6 @@ typedef struct {
     double rung;
     int rejections; /* in a row */
     outcome last_outcome;
-    double last_rung, last_error; /* of the last rejection */
 } controller;
 
 /* `max_step` is 0 if any length will do. */
@@ -4769,24 +4867,21 @@ INTERNAL int note_success(controller *c, const position *at, const time_step *do
 
 /* ---- The controller of the steps' lengths ---- */
 
-#define TARGET 0.25     /* the error aimed at, as a share of the tolerance */
-#define RISE_POWER 14   /* the error goes as h^15 in the limit, but steps are too long for that */
-#define FALL_POWER 12   /* and a rejected one is longer still */
-#define LEAST_POWER 0.5 /* as measured at a singular point, where it may be near 0 */
+#define TARGET 0.25   /* the error aimed at, as a share of the tolerance, so that few steps fail */
+#define RISE_POWER 14 /* the error goes as h^16 in the limit, but the steps are too long for that */
+#define FALL_POWER 12 /* and a rejected one is longer still */
 
 /* In rungs. */
-#define MOST_RISE 6
-#define MOST_GRADED_RISE 4 /* with memory, the start of the segment is never far behind */
-#define LEAST_FALL 0.3
-#define MOST_FALL 6
-#define BLIND_FALL 2       /* when there is no error to go by */
-#define MOST_GRADING 60    /* how far the start of a segment may fall at once */
-#define LADDER_SLACK 0.3   /* a fall so slight is no step down the ladder */
-#define UNINFORMED_START 6 /* below the whole span, when no state is moving yet */
+#define MOST_RISE 6      /* a factor of 8, as in Hairer and Wanner's RADAU5 */
+#define LEAST_FALL 0.3   /* a tenth of the length, which is their safety factor */
+#define MOST_FALL 6      /* as far as it may rise */
+#define BLIND_FALL 2     /* half the length, when there is no error to go by */
+#define MOST_GRADING 60  /* at the start of a segment: nine decades, which 10 steps win back */
+#define LADDER_SLACK 0.3 /* the margin in TARGET covers so slight a fall, with no step down */
 
-#define STRETCH 1.1       /* a step may be this much longer, to reach a stop */
+#define STRETCH 1.1       /* a step may be this much longer to reach a stop, as in MATLAB's ode45 */
 #define GRADED 3          /* so many lengths from the start, the singularity there sets the error */
-#define GRADED_SHARE 0.8  /* of the rise that the distance from it would allow */
+#define GRADED_SHARE 0.8  /* of the rise that the distance from it would allow, as a margin */
 #define GRADING_RTOL 1e-3 /* the tolerance that a first step of natural length meets */
 
 INLINE double rung_of(double length) { return 2 * log2(length); }
@@ -4802,7 +4897,7 @@ INTERNAL void restart_controller(controller *c, double rate, double span, double
     const double a = c->order, whole = rung_of(span);
     c->rejections = 0;
     if (a == 1 && !is_first) return;
-    c->rung = rate > 0 ? smaller(whole, 1 - rung_of(rate) / a) : whole - UNINFORMED_START;
+    c->rung = rate > 0 ? smaller(whole, 1 - rung_of(rate) / a) : whole;
     if (a < 1) { /* the solution starts like t^a, and the first step's error like t^2a */
         c->rung += log2(smaller(1, larger(rtol, DBL_EPSILON) / GRADING_RTOL)) / a;
         c->rung = smaller(c->rung, rung_of(wanted / 2));
@@ -4835,16 +4930,10 @@ INTERNAL void note_rejection(controller *c, const position *at, const time_step 
     const int is_first = at->offset == 0;
     double fall = BLIND_FALL * (1 + is_first * c->rejections);
     if (result == SOLVED && error <= DBL_MAX) {
-        double power = is_first && c->order < 1 ? 1 + c->order : FALL_POWER;
-        if (c->rejections && c->last_outcome == SOLVED) {
-            const double measured = rung_of(c->last_error / error) / (c->last_rung - failed->rung);
-            power = smaller(FALL_POWER, larger(LEAST_POWER, measured));
-        }
+        const double power = is_first && c->order < 1 ? 1 + c->order : FALL_POWER;
         fall = smaller(rung_of(error / TARGET) / power, is_first ? most_first_fall(c) : MOST_FALL);
     }
     c->rung = failed->rung - larger(fall, LEAST_FALL);
-    c->last_rung = failed->rung;
-    c->last_error = error;
     c->last_outcome = result;
     c->rejections++;
 }
@@ -4855,9 +4944,7 @@ INTERNAL int note_success(controller *c, const position *at, const time_step *do
     double rise = rung_of(TARGET / (error + DBL_MIN)) / RISE_POWER;
     if (c->order < 1 && at->offset < GRADED * h)
         rise += GRADED_SHARE * rung_of(1 + h / larger(at->offset, h));
-    rise = smaller(rise, c->rejections && at->offset > 0 ? 0
-                         : c->order < 1                  ? MOST_GRADED_RISE
-                                                         : MOST_RISE);
+    rise = smaller(rise, c->rejections && at->offset > 0 ? 0 : MOST_RISE);
     const int is_held_back = rise > most + 1;
     rise = smaller(rise, most);
     /* On the ladder, rises of less than a rung add up. */
@@ -5427,7 +5514,6 @@ typedef struct {
     double digits;                     /* to which each step is solved */
     double factor_effort, newton_cost; /* of a factorisation; of a stiff step, in iterations */
     double wasted; /* the iterations that stiffness has cost since Newton's method was last used */
-    int patience;  /* doublings of the wait, one for each needless change */
     int easy_steps;
 } iteration;
 
@@ -5448,8 +5534,8 @@ INTERNAL outcome estimate_linearised(iteration *it, solution *s, const collocati
 /* The same to its tolerance, from a guess of f. */
 INTERNAL outcome settle_linearised(iteration *it, solution *s, const collocation *system);
 
-/* After an iteration has failed, as had the `rejections` steps before it. */
-INTERNAL void note_stall(iteration *it, const solution *s, int rejections);
+/* After an iteration has failed. */
+INTERNAL void note_stall(iteration *it, const solution *s);
 
 /* How many rungs longer the next step may be, before its iteration costs more than it gains. */
 INTERNAL double most_rise(const iteration *it);
@@ -5494,7 +5580,6 @@ INLINE double noise_of(const solution *s, int i, double size) {
 #define ITERATIONS_PER_DIGIT 8  /* an iteration that is slower than this has stalled */
 #define DIVERGENT_ITERATIONS 10 /* by which the leading digits must have begun to settle */
 #define BEST_ITERATIONS 22      /* and one for each digit: past that, shorter steps are cheaper */
-#define STUCK 8                 /* a change within so many CONVERGED that stays is rounding */
 
 /* Newton's method. */
 #define NEWTON_LIMIT 32        /* enough for 14 digits at the slowest contraction that is kept */
@@ -5507,10 +5592,8 @@ INLINE double noise_of(const solution *s, int i, double size) {
 
 /* Changing between them. */
 #define NEWTON_ITERATIONS 8 /* and two factorisations: the usual cost of a stiff step */
-#define STUBBORN 4          /* rejections in a row that show that shorter steps do not help */
 #define EASY 0.1            /* a stiffness at which fixed-point iteration is the cheaper */
 #define EASY_STEPS 2        /* in a row, so that one short step before a stop changes nothing */
-#define MOST_PATIENCE 8     /* the wait for Newton's method doubles at most so often */
 
 INTERNAL void lay_out_iteration(iteration *it, const solution *s, arena *memory) {
     TAKE(memory, it->absolute, s->model->components);
@@ -5534,7 +5617,7 @@ INTERNAL void open_iteration(iteration *it, solution *s, delays *d) {
 }
 
 INTERNAL void start_iteration(iteration *it, const solution *s) {
-    it->is_stiff = it->patience = 0;
+    it->is_stiff = 0;
     it->wasted = 0;
     it->digits = -log10(CONVERGED * s->tolerance.rtol + DBL_EPSILON);
 }
@@ -5629,8 +5712,6 @@ static outcome iterate(iteration *it, solution *s, const collocation *system) {
         if (is_solution && k == 2 && before > 1 / CONVERGED) it->coupling = moved / before;
         if (moved <= 1 && left_to_move(moved, moved / before) <= 1)
             return solved(it, left_to_move(moved, moved / before));
-        if (is_solution && moved <= STUCK && k > ITERATIONS_PER_DIGIT && moved >= before)
-            return solved(it, moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
             return k > 2 ? STALLED : UNDEFINED;
         /* A perturbation gets at least the iterations that the solution took. */
@@ -5802,13 +5883,13 @@ INTERNAL outcome settle_linearised(iteration *it, solution *s, const collocation
 /* Newton's method is tried once stiffness has cost about as much as one of its steps would. */
 static void count_waste(iteration *it, double share, int is_urgent) {
     it->wasted += share * it->count;
-    it->is_stiff = is_urgent || it->wasted > ldexp(it->newton_cost, it->patience);
+    it->is_stiff = is_urgent || it->wasted > it->newton_cost;
     it->easy_steps = 0;
 }
 
 /* A leap's part of the equations does not shrink with the step. */
-INTERNAL void note_stall(iteration *it, const solution *s, int rejections) {
-    if (!it->is_stiff) count_waste(it, 1, rejections >= STUBBORN || s->model->has_leaps);
+INTERNAL void note_stall(iteration *it, const solution *s) {
+    if (!it->is_stiff) count_waste(it, 1, s->model->has_leaps);
 }
 
 /* The iterations grow about as the length does. Under an eighth of the best number, no rise that the
@@ -5825,9 +5906,7 @@ INTERNAL void review_iteration(iteration *it, double rise, int was_held_back) {
         return;
     }
     it->easy_steps = it->matrix.stiffness * exp2(rise / 2) < EASY ? it->easy_steps + 1 : 0;
-    if (it->matrix.stiffness > 1) it->patience = 0;
     if (it->easy_steps < EASY_STEPS) return;
-    it->patience += it->patience < MOST_PATIENCE;
     it->is_stiff = 0;
     it->wasted = 0;
 }
@@ -7221,8 +7300,7 @@ INTERNAL void reject_step(stepper *m, outcome result, double error) {
     if (is_root_vanishing(&m->watches, s) && empty_states(s)) return;
     for (int i = 0; i < s->model->components; i++) s->components[i].rate_noise = 0;
     if (result == SOLVED) set_floors(&m->test, s);
-    if (result == STALLED || result == UNDEFINED)
-        note_stall(&m->iteration, s, m->controller.rejections);
+    if (result == STALLED || result == UNDEFINED) note_stall(&m->iteration, s);
     note_rejection(&m->controller, &s->at, &s->step, result, error);
     s->work.rejected++;
 }
@@ -7408,17 +7486,11 @@ INTERNAL int has_reached_stop(stepper *m) {
  * the answer's error, but good enough to say when it needs measuring. */
 
 typedef struct {
-    nodal scale, inverse, rate; /* u/u(start), its reciprocal, and f/u */
-    int is_used;
-} frame;
-
-typedef struct {
     double *error;
     double *noise;  /* the sum of the rounding errors, which no tolerance lowers */
     int sums_noise; /* if not, it keeps the sums of the pass before */
     int *has_faded; /* by component: it has come near to underflow */
     nodal *past, *u, *f;
-    frame *frames;
     double *absolute;
     int has_grown;  /* past the tolerance, in this pass */
     double lost_at; /* when a state that had underflowed may have mattered again */
@@ -7443,7 +7515,6 @@ INTERNAL double excused_noise(const drift *d, int i, double peak);
 #define DOUBTFUL 10   /* tolerances, where 100 are promised */
 #define SLIGHT 0.1    /* a coupling under which the worst growth may stand for the true one */
 #define ACCURACY 0.2  /* of the perturbation on one step: only its order of magnitude matters */
-#define DEEPEST_DECAY 1e-6 /* over one step, past which the shape of the decay is mostly error */
 #define UNDERFLOWED (1e20 * TINY) /* a step takes a state down by fewer decades than this */
 
 INTERNAL void lay_out_drift(drift *d, const hamc_model *model, arena *memory) {
@@ -7455,7 +7526,6 @@ INTERNAL void lay_out_drift(drift *d, const hamc_model *model, arena *memory) {
     TAKE(memory, d->past, n);
     TAKE(memory, d->u, n);
     TAKE(memory, d->f, n);
-    TAKE(memory, d->frames, n);
 }
 
 INTERNAL void start_drift(drift *d, const solution *s, int sums_noise) {
@@ -7469,43 +7539,11 @@ INTERNAL void start_drift(drift *d, const solution *s, int sums_noise) {
     }
 }
 
-/* A state that decays takes its perturbation with it, so that is carried as a share of the state:
- * w = d/e with e = u/u(start), and w' = (J d)/e - (f/u) w. Iteration then has no decay to work off.
- * A state that heads for 0 faster than a Gaussian does is about to cross it, and f/u has a pole. */
-static void choose_frame(frame *own, const solution *s, int i) {
-    const nodal *u = &s->step.u[i];
-    const double start = s->components[i].value;
-    mask is_apart = {0};
-    own->is_used = 0;
-    if (s->step.damping || s->history.order[i] < 1 || s->step.leap[i]
-        || !(2 * end_size(u) < fabs(start)))
-        return;
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-        own->scale.v[b] = u->v[b] * (1 / start);
-        own->inverse.v[b] = 1.0 / own->scale.v[b];
-        own->rate.v[b] = s->step.f[i].v[b] * own->inverse.v[b] * (1 / start);
-        is_apart |= ~WHERE(own->scale.v[b] > DEEPEST_DECAY)
-                    | WHERE(own->rate.v[b] * s->step.length < 2 * log(DEEPEST_DECAY));
-    }
-    own->is_used = !any(is_apart);
-}
-
+/* A change is not finite where a root's slope is infinite. */
 static void linearised_rates(void *owner, solution *s, nodal *f) {
-    const drift *d = owner;
-    const int n = s->model->components;
-    for (int i = 0; i < n; i++)
-        FOR_UNROLLED (int b = 0; b < SPAN; b++)
-            s->spare[i].v[b] =
-                d->frames[i].is_used ? d->u[i].v[b] * d->frames[i].scale.v[b] : d->u[i].v[b];
-    s->model->rate_changes(&s->nodes.now, s->step.u, s->spare, f);
-    for (int i = 0; i < n; i++) {
-        const frame *own = &d->frames[i];
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            const vec change = finite_or_zero(f[i].v[b]); /* as where a root's slope is infinite */
-            f[i].v[b] =
-                own->is_used ? change * own->inverse.v[b] - own->rate.v[b] * d->u[i].v[b] : change;
-        }
-    }
+    s->model->rate_changes(&s->nodes.now, s->step.u, ((const drift *)owner)->u, f);
+    for (int i = 0; i < s->model->components; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) f[i].v[b] = finite_or_zero(f[i].v[b]);
 }
 
 INTERNAL outcome carry_drift(drift *d, iteration *it, solution *s) {
@@ -7521,18 +7559,14 @@ INTERNAL outcome carry_drift(drift *d, iteration *it, solution *s) {
         size = own > size ? own : size;
     }
     for (int i = 0; i < n; i++) {
-        choose_frame(&d->frames[i], s, i);
         fill(&d->past[i], d->error[i]);
         fill(&d->u[i], d->error[i]);
         fill(&d->f[i], 0);
         d->absolute[i] = ACCURACY * (size < 1 ? size : 1) * s->components[i].allowed + DBL_MIN;
-        if (d->frames[i].is_used) d->absolute[i] *= d->frames[i].inverse.at[LAST];
     }
     const outcome result = estimate_linearised(it, s, &system);
-    for (int i = 0; i < n; i++) {
-        if (d->frames[i].is_used) d->u[i].at[LAST] *= d->frames[i].scale.at[LAST];
+    for (int i = 0; i < n; i++)
         d->u[i].at[LAST] -= s->step.leap[i] * d->f[i].at[LAST]; /* the next step adds it again */
-    }
     return result;
 }
 
@@ -7938,21 +7972,11 @@ INTERNAL hamc_status choose_pass(policy *p, comparison *c, solution *s, hamc_sta
  * They have no say in the steps. One that cannot be trusted on them is lost: its values become NaN,
  * and slopes.c takes over. So it is with jumps that move, and with an order of 1 that does. */
 
-/* What depends on p directly is differenced over so many neighbours of it. */
-#define NEIGHBOURS 4
-
-/* A component's constants, differentiated. */
-typedef struct {
-    double initial, order, leap;
-    double scale; /* over c */
-} moved_constants;
-
 typedef struct {
     int by, is_lost;
-    double unit, step;  /* the parameter's size, and the way to its neighbours */
-    vec *c[NEIGHBOURS]; /* their constants */
-    double *values;     /* [states + outputs][times] */
-    moved_constants *moved;
+    double unit;          /* the parameter's size */
+    vec *dc;              /* the constants' derivatives */
+    double *values;       /* [states + outputs][times] */
     double *value, *rate; /* by component: v and g, between two steps */
     double *carried;      /* v less its leap, which is what a component of order 1 goes on from */
     nodal *v_legendre, *g_legendre;
@@ -7962,13 +7986,12 @@ typedef struct {
 struct hamc_tangents {
     stepper *stepper;
     int count;
-    double step; /* to the neighbours, as a share of a parameter */
     tangent *each;
     kernel *by_order; /* the derivative of each of the history's kernels; of order 0 until needed */
 
     /* Room for the current step. */
     nodal *past, *v, *g, *forcing;
-    nodal *centre, *beside, *sum; /* a function at p, at a neighbour, and its derivative */
+    nodal *named; /* the derivatives of the outputs */
     double *absolute;
 };
 
@@ -7978,28 +8001,16 @@ INTERNAL void start_tangents(hamc_tangents *all, stepper *m);
 /* Over the current step, once it has passed. */
 INTERNAL void carry_tangents(hamc_tangents *all);
 
-/* At the wanted times from `first` on, which the probe holds: within the step, or after it. `named`
- * is NULL, or has the outputs there. */
-INTERNAL void write_tangents(hamc_tangents *all, const nodal *named, size_t first, size_t count,
+/* At the wanted times from `first` on, which the probe holds: within the step, or after it. With
+ * `has_outputs`, those of the named outputs too. */
+INTERNAL void write_tangents(hamc_tangents *all, int has_outputs, size_t first, size_t count,
                              int is_within);
 
 /* ---- Carrying the tangents ---- */
 
 #define SETTLING 0.3 /* of rtol: the share of a tangent that its iteration may leave unsolved */
-#define FARTHEST 1e3 /* of a component's size, from it to a neighbour */
 #define UNRESOLVED_OWN 100  /* tolerances of a tangent's size, past which its step was too long, */
 #define UNRESOLVED_STATE 10 /* and of its state's, over the parameter's size */
-
-/* The two passes differ in all that could be wrong. Their neighbours lie to opposite sides, so that
- * they disagree at a corner. */
-static const struct {
-    double rtol, step;
-    int checks;
-} TANGENT_PASSES[] = {{1e-8, -0x1.8p-11, HAMC_CHECK_IN_DOUBT}, {1e-10, 0x1p-11, HAMC_CHECK_NEVER}};
-
-/* A derivative of fourth order, from the changes at so many steps. */
-static const double NEIGHBOUR_AT[NEIGHBOURS] = {-1, 1, 2, 3};
-static const double NEIGHBOUR_WEIGHT[NEIGHBOURS] = {-3. / 12, 18. / 12, -6. / 12, 1. / 12};
 
 static size_t lay_out_tangents(hamc_tangents *all, const hamc_model *model, int count, char *base) {
     const int n = model->components;
@@ -8009,16 +8020,13 @@ static size_t lay_out_tangents(hamc_tangents *all, const hamc_model *model, int 
     TAKE(&memory, all->past, n);
     TAKE(&memory, all->v, n);
     TAKE(&memory, all->g, n);
-    TAKE(&memory, all->forcing, n);
-    TAKE(&memory, all->centre, n + model->outputs);
-    TAKE(&memory, all->beside, n + model->outputs);
-    TAKE(&memory, all->sum, model->outputs);
+    TAKE(&memory, all->forcing, n + 1);
+    TAKE(&memory, all->named, model->outputs + 1);
     TAKE(&memory, all->absolute, n);
     TAKE(&memory, all->by_order, n);
     for (int k = 0; k < count; k++) {
         tangent counted, *one = base ? &all->each[k] : &counted;
-        for (int m = 0; m < NEIGHBOURS; m++) TAKE(&memory, one->c[m], model->constants);
-        TAKE(&memory, one->moved, n);
+        TAKE(&memory, one->dc, model->changes);
         TAKE(&memory, one->value, n);
         TAKE(&memory, one->rate, n);
         TAKE(&memory, one->carried, n);
@@ -8034,29 +8042,17 @@ HAMC_API size_t hamc_tangents_size(const hamc_model *model, int count) {
     return lay_out_tangents(&counted, model, count, NULL) + ALIGNMENT;
 }
 
-/* Whether the solution's steps join in a way that no parameter can move. */
-static int can_carry(const hamc_model *model) {
-    int is_plain = !model->events && !model->delayed_values;
-    for (int k = 0; k < model->switches; k++) is_plain &= model->switch_at[k].is_timed;
-    for (int i = 0; i < model->components; i++) is_plain &= !model->component[i].is_continuous;
-    return is_plain;
-}
-
-HAMC_API int hamc_tangents_ask(const hamc_model *model, void *memory, const int *by, int count,
-                               int pass, size_t times, double *values,
-                               hamc_solve_options *options) {
-    if (!can_carry(model)) return 0;
-    hamc_tangents *all = options->tangents = (hamc_tangents *)(void *)aligned(memory);
+HAMC_API hamc_tangents *hamc_tangents_ask(const hamc_model *model, void *memory, const int *by,
+                                          int count, size_t times, double *values) {
+    if (!model->forcing) return NULL;
+    hamc_tangents *all = (hamc_tangents *)(void *)aligned(memory);
     lay_out_tangents(all, model, count, (char *)all);
     all->count = count;
-    all->step = TANGENT_PASSES[pass].step;
-    options->rtol = TANGENT_PASSES[pass].rtol, options->atol = 0;
-    options->checks = TANGENT_PASSES[pass].checks;
     for (int k = 0; k < count; k++) {
         all->each[k].by = by[k];
         all->each[k].values = values + (size_t)k * (size_t)(model->states + model->outputs) * times;
     }
-    return 1;
+    return all;
 }
 
 static void lose_tangent(const solution *s, tangent *one) {
@@ -8065,63 +8061,29 @@ static void lose_tangent(const solution *s, tangent *one) {
     one->is_lost = 1;
 }
 
-/* Adds neighbour m's part of the derivatives of `count` functions. */
-static void add_neighbour(nodal *sum, const nodal *beside, const nodal *centre, int count, int m,
-                          double step) {
-    const double weight = NEIGHBOUR_WEIGHT[m] / step;
-    for (int i = 0; i < count; i++)
-        FOR_UNROLLED (int b = 0; b < SPAN; b++)
-            sum[i].v[b] = (m ? sum[i].v[b] : splat(0)) + weight * (beside[i].v[b] - centre[i].v[b]);
+INLINE int vanishes(const nodal *x) { return is_finite(x, 1) && largest(x) == 0; }
+
+INLINE double change_of(const tangent *one, int index) { return LANE(one->dc[index], 0); }
+
+INLINE double change_of_leap(const tangent *one, const component_entry *entry) {
+    return entry->has_leap ? change_of(one, entry->leap) : 0;
 }
 
-static double moved_constant(const solution *s, const tangent *one, int index) {
-    double sum = 0;
-    for (int m = 0; m < NEIGHBOURS; m++)
-        sum += NEIGHBOUR_WEIGHT[m] * (LANE(one->c[m][index], 0) - LANE(s->c[index], 0));
-    return sum / one->step;
-}
-
-/* Returns 0 if the order is too near 1, where the past is not kept. */
-static int differentiate_kernel(hamc_tangents *all, solution *s, const kernel *own) {
-    kernel *slope = &all->by_order[own - s->history.kernels], centre, beside;
-    const double step = all->step * own->order;
-    if (own->order + NEIGHBOURS * fabs(step) >= 1) return 0;
-    if (slope->order == own->order) return 1;
-    make_kernel(&centre, &s->rule, slope->order = own->order);
-    extend_weights(&centre, MODES);
-    for (int m = 0; m < NEIGHBOURS; m++) {
-        make_kernel(&beside, &s->rule, own->order + NEIGHBOUR_AT[m] * step);
-        extend_weights(&beside, MODES);
-        add_neighbour(slope->integral, beside.integral, centre.integral, NODES, m, step);
-        for (int n = 0; n < MODES; n++)
-            slope->weight[n] = (m ? slope->weight[n] : 0)
-                               + NEIGHBOUR_WEIGHT[m] / step * (beside.weight[n] - centre.weight[n]);
-    }
-    return 1;
-}
-
-static int start_tangent(hamc_tangents *all, solution *s, tangent *one) {
+/* Returns 0 if an order of 1 moves, since no past is kept for it. */
+static int start_tangent(hamc_tangents *all, const solution *s, tangent *one) {
     const hamc_model *model = s->model;
-    const double p = LANE(s->c[one->by], 0);
+    const double p = constant(s, one->by);
     one->unit = p == 0 ? 1 : fabs(p);
-    one->step = all->step * one->unit;
-    for (int m = 0; m < NEIGHBOURS; m++) {
-        memcpy(one->c[m], s->c, (size_t)model->parameters * sizeof(vec));
-        one->c[m][one->by] = splat(p + NEIGHBOUR_AT[m] * one->step);
-        model->derive_constants(one->c[m]);
-        if (check_constants(model, one->c[m]) != HAMC_OK) return 0;
-    }
+    for (int k = 0; k < model->parameters; k++) one->dc[k] = splat(k == one->by);
+    model->derive_changes(s->c, one->dc);
     for (int i = 0; i < model->components; i++) {
-        const component_entry *entry = &model->component[i];
-        moved_constants *moved = &one->moved[i];
-        moved->initial = moved_constant(s, one, entry->initial);
-        moved->order = moved_constant(s, one, entry->order);
-        moved->leap = entry->has_leap ? moved_constant(s, one, entry->leap) : 0;
-        moved->scale =
-            entry->has_leap ? moved_constant(s, one, entry->scale) / s->history.scale[i] : 0;
-        if (moved->order != 0 && !differentiate_kernel(all, s, s->history.kernel_of[i])) return 0;
-        one->value[i] = one->carried[i] = moved->initial;
+        const kernel *own = s->history.kernel_of[i];
+        kernel *slope = &all->by_order[own - s->history.kernels];
+        one->value[i] = one->carried[i] = change_of(one, model->component[i].initial);
         one->rate[i] = 0;
+        if (change_of(one, model->component[i].order) == 0 || slope->order == own->order) continue;
+        if (own->order == 1) return 0;
+        differentiate_kernel(slope, &s->rule, own->order);
     }
     return 1;
 }
@@ -8141,22 +8103,11 @@ INTERNAL void start_tangents(hamc_tangents *all, stepper *m) {
 }
 
 /* f_p at the nodes. Returns 0 if p moves a switch. */
-static int find_forcing(hamc_tangents *all, solution *s, const tangent *one) {
-    const hamc_model *model = s->model;
-    view *beside = &all->stepper->probe.view;
-    int is_still = 1;
-    beside->now.t = s->nodes.now.t;
-    for (int m = 0; m < NEIGHBOURS; m++) {
-        beside->now.c = one->c[m];
-        move_view(beside);
-        model->rates(&beside->now, s->step.u, all->beside);
-        add_neighbour(all->forcing, all->beside, all->centre, model->components, m, one->step);
-        if (!model->switches) continue;
-        model->inspect(&beside->now, s->step.u, beside->level);
-        is_still &= !memcmp(beside->level, s->nodes.level, (size_t)model->switches * sizeof(nodal));
-    }
-    beside->now.c = s->c;
-    return is_still;
+static int find_forcing(hamc_tangents *all, const solution *s, const tangent *one) {
+    moment now = s->nodes.now;
+    now.dc = one->dc;
+    s->model->forcing(&now, s->step.u, all->forcing);
+    return vanishes(&all->forcing[s->model->components]);
 }
 
 /* Adds the change of c J^a f with the order, whose kernel is h^a Q on the step, and the weights
@@ -8180,16 +8131,18 @@ static void add_change_of_order(hamc_tangents *all, solution *s, int i, double b
 /* All of v that does not depend on this step's g. */
 static void recall_tangent(hamc_tangents *all, solution *s, const tangent *one, int i, nodal *sum) {
     const time_step *p = &s->step;
-    const moved_constants *moved = &one->moved[i];
+    const component_entry *entry = &s->model->component[i];
+    const double initial = change_of(one, entry->initial), order = change_of(one, entry->order);
     const int is_ordinary = s->history.order[i] == 1;
     if (is_ordinary) fill(sum, one->carried[i]);
-    else recall_trace(&s->history, &one->trace, i, s->history.kernel_of[i], moved->initial, sum);
-    if (moved->order != 0) add_change_of_order(all, s, i, moved->order, sum);
-    if (moved->leap == 0 && moved->scale == 0) return;
+    else recall_trace(&s->history, &one->trace, i, s->history.kernel_of[i], initial, sum);
+    if (order != 0) add_change_of_order(all, s, i, order, sum);
+    if (!entry->has_leap) return;
+    const double scale = change_of(one, entry->scale) / s->history.scale[i];
     const double base = is_ordinary ? p->past[i].at[0] : s->components[i].initial;
     FOR_UNROLLED (int b = 0; b < SPAN; b++)
-        sum->v[b] += moved->leap * p->f[i].v[b]
-                     + moved->scale * (p->u[i].v[b] - base - p->leap[i] * p->f[i].v[b]);
+        sum->v[b] += change_of_leap(one, entry) * p->f[i].v[b]
+                     + scale * (p->u[i].v[b] - base - p->leap[i] * p->f[i].v[b]);
 }
 
 static void tangent_rates(void *owner, solution *s, nodal *g) {
@@ -8230,48 +8183,33 @@ static int carry_tangent(hamc_tangents *all, solution *s, tangent *one) {
         one->value[i] = all->v[i].at[LAST];
         one->rate[i] = all->g[i].at[LAST];
         one->carried[i] = one->value[i] - s->step.leap[i] * one->rate[i]
-                          - one->moved[i].leap * s->step.f[i].at[LAST];
+                          - change_of_leap(one, &s->model->component[i]) * s->step.f[i].at[LAST];
     }
     return 1;
 }
 
 INTERNAL void carry_tangents(hamc_tangents *all) {
     solution *s = &all->stepper->solution;
-    s->model->rates(&s->nodes.now, s->step.u, all->centre);
     for (int k = 0; k < all->count; k++) {
         tangent *one = &all->each[k];
         if (!one->is_lost && !carry_tangent(all, s, one)) lose_tangent(s, one);
     }
 }
 
-/* Of the named outputs, which are in `named`, where the components change by `v`. Returns 0 if a
- * neighbour lies so far off that the derivative would drown in the curvature's rounding. */
-static int differentiate_outputs(hamc_tangents *all, solution *s, const tangent *one,
-                                 const nodal *named) {
-    const hamc_model *model = s->model;
-    moment beside = all->stepper->probe.view.now;
-    beside.side = NULL;
-    for (int i = 0; i < model->components; i++) {
-        const double size = larger(s->components[i].peak, largest(&all->stepper->probe.view.u[i]));
-        if (size > 0 && fabs(one->step) * largest(&all->v[i]) > FARTHEST * size) return 0;
-    }
-    for (int m = 0; m < NEIGHBOURS; m++) {
-        for (int i = 0; i < model->components; i++)
-            FOR_UNROLLED (int b = 0; b < SPAN; b++)
-                all->past[i].v[b] = all->stepper->probe.view.u[i].v[b]
-                                    + NEIGHBOUR_AT[m] * one->step * all->v[i].v[b];
-        beside.c = one->c[m];
-        model->name_values(&beside, all->past, all->beside);
-        add_neighbour(all->sum, all->beside, named, model->outputs, m, one->step);
-    }
-    return 1;
+/* Of the named outputs, where the components change by v. Returns 0 at a corner. */
+static int differentiate_outputs(hamc_tangents *all, const tangent *one) {
+    const view *here = &all->stepper->probe.view;
+    moment now = here->now;
+    now.side = NULL, now.dc = one->dc;
+    here->model->output_changes(&now, here->u, all->v, all->named);
+    return vanishes(&all->named[here->model->outputs]);
 }
 
-INTERNAL void write_tangents(hamc_tangents *all, const nodal *named, size_t first, size_t count,
+INTERNAL void write_tangents(hamc_tangents *all, int has_outputs, size_t first, size_t count,
                              int is_within) {
     solution *s = &all->stepper->solution;
     const hamc_model *model = s->model;
-    const int rows = model->states + (named ? model->outputs : 0);
+    const int rows = model->states + (has_outputs ? model->outputs : 0);
     vec p[SPAN][NODES];
     for (int b = 0; b < SPAN && is_within; b++)
         legendre_basis(p[b], place_in_step(s, all->stepper->probe.view.now.t.v[b]));
@@ -8284,11 +8222,10 @@ INTERNAL void write_tangents(hamc_tangents *all, const nodal *named, size_t firs
             for (int b = 0; b < SPAN; b++)
                 all->v[i].v[b] =
                     is_within ? legendre_sum(one->v_legendre[i].at, p[b]) : splat(one->value[i]);
-        if (rows > model->states && !differentiate_outputs(all, s, one, named))
-            lose_tangent(s, one);
+        if (rows > model->states && !differentiate_outputs(all, one)) lose_tangent(s, one);
         for (int row = 0; row < rows && !one->is_lost; row++)
             memcpy(one->values + (size_t)row * s->wanted.count + first,
-                   row < model->states ? &all->v[row] : &all->sum[row - model->states],
+                   row < model->states ? &all->v[row] : &all->named[row - model->states],
                    count * sizeof(double));
     }
 }
@@ -8344,7 +8281,7 @@ INTERNAL void write_step(output *o, solution *s, double end) {
             move_probe(o->probe, s, 0);
             write_named(o, s, j, count);
         }
-        if (o->tangents) write_tangents(o->tangents, o->named ? o->values : NULL, j, count, 1);
+        if (o->tangents) write_tangents(o->tangents, o->named != NULL, j, count, 1);
     }
     if (o->kept && o->steps < o->capacity) {
         char *kept = o->kept + o->steps * kept_step_size(s->model);
@@ -8363,7 +8300,7 @@ INTERNAL void write_constant(output *o, solution *s, double end) {
             stand_still(&o->probe->view, o->probe->delays, s);
             write_named(o, s, j, 1);
         }
-        if (o->tangents) write_tangents(o->tangents, o->named ? o->values : NULL, j, 1, 0);
+        if (o->tangents) write_tangents(o->tangents, o->named != NULL, j, 1, 0);
     }
 }
 
@@ -9083,9 +9020,11 @@ SEIR_API seir_status seir_derivative(seir_solve_work *work, const seir_solve_opt
 
     hamc_solve_options all = {.max_step = work->max_step, .max_steps = options ? options->max_pieces : 0};
     int passes = 0;
-    while (passes < 2 && hamc_tangents_ask(&TABLE, rest, &by, 1, passes, times, passes ? dy : error, &all)
-           && solve_rows(work, all, moved, t, times, centre) == HAMC_OK)
-        passes++;
+    for (; passes < 2; passes++) { /* their steps differ, so their difference shows the error */
+        all.tangents = hamc_tangents_ask(&TABLE, rest, &by, 1, times, passes ? dy : error);
+        all.rtol = passes ? 1e-10 : 1e-8, all.checks = passes ? HAMC_CHECK_NEVER : HAMC_CHECK_IN_DOUBT;
+        if (!all.tangents || solve_rows(work, all, moved, t, times, centre) != HAMC_OK) break;
+    }
     if (passes == 2 && hamc_slopes_agree(rest, DERIVED_ROWS, times, centre, moved[by], dy, error))
         return SEIR_OK;
 

@@ -213,7 +213,7 @@ SEIR_API const char *seir_series_obstacle(const seir_series_work *work);
 
 /* ---- The solution at any time, with the memory of the fractional derivatives kept ---- */
 
-/* One piece of a solution, for dense output. */
+/* One step of a solution, for dense output. The names here call a step a piece. */
 typedef struct {
     double origin, offset, length; /* it starts at origin + offset */
     int is_rough;                  /* right in its effect on later times, but not point by point */
@@ -221,12 +221,12 @@ typedef struct {
 } seir_solve_piece;
 
 typedef struct {
-    /* On each piece, a state's error stays under atol + rtol * its size there. In the answer it is
+    /* On each step, a state's error stays under atol + rtol * its size there. In the answer it is
      * within 100 (atol + rtol * its largest size), or else the status is SEIR_UNTRUSTED. */
     double rtol, atol;
     size_t max_pieces;         /* attempts allowed for each set; 0: any number */
     int may_pause;             /* if not 0, SEIR_PAUSED comes back several times a second */
-    seir_solve_piece *pieces; /* NULL, or room for the first `capacity` pieces of a single set */
+    seir_solve_piece *pieces; /* NULL, or room for the first `capacity` steps of a single set */
     size_t capacity;
 } seir_solve_options;
 
@@ -244,17 +244,17 @@ typedef struct {
 
 typedef struct seir_solve_work seir_solve_work;
 
-/* rtol = 1e-10, atol = 0, no limit, no pauses, no pieces kept. */
+/* rtol = 1e-10, atol = 0, no limit, no pauses, no steps kept. */
 SEIR_API seir_status seir_solve_default_options(seir_solve_options *options);
 
 /* Bytes for any solve, however long. Only stiff models touch most of them. With delays, they hold
- * 2,048 pieces of the past; after SEIR_SMALL_WORKSPACE, give seir_solve_init more. */
+ * 2,048 steps of the past; after SEIR_SMALL_WORKSPACE, give seir_solve_init more. */
 SEIR_API size_t seir_solve_size(void);
 
 /* NULL if `memory` is NULL or too small, or this file was built with unsafe arithmetic. */
 SEIR_API seir_solve_work *seir_solve_init(void *memory, size_t size);
 
-/* Bounds the pieces of this workspace's later solves. 0, as at first, allows any length. */
+/* Bounds the steps of this workspace's later solves. 0, as at first, allows any length. */
 SEIR_API seir_status seir_solve_set_max_step(seir_solve_work *work, double length);
 
 /* Later solves, of one set each, list their first `capacity` events here. NULL, as at first: none. */
@@ -281,8 +281,8 @@ SEIR_API const char *seir_solve_obstacle(const seir_solve_work *work);
 /* Goes on after SEIR_PAUSED. All that was passed to seir_solve must still be in place. */
 SEIR_API seir_status seir_solve_resume(seir_solve_work *work);
 
-/* Dense output from the pieces that a solve kept, at ascending times within their range.
- * SEIR_UNTRUSTED: a time lies in a rough piece, as just after 0 or a switch. Solve for it. */
+/* Dense output from the steps that a solve kept, at ascending times within their range.
+ * SEIR_UNTRUSTED: a time lies in a rough step, as just after 0 or a switch. Solve for it. */
 SEIR_API seir_status seir_solve_interpolate(const seir_solve_piece *pieces, size_t count,
                                                const double *t, size_t times, double *y);
 

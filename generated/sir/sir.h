@@ -204,7 +204,7 @@ SIR_API const char *sir_series_obstacle(const sir_series_work *work);
 
 /* ---- The solution at any time, with the memory of the fractional derivatives kept ---- */
 
-/* One piece of a solution, for dense output. */
+/* One step of a solution, for dense output. The names here call a step a piece. */
 typedef struct {
     double origin, offset, length; /* it starts at origin + offset */
     int is_rough;                  /* right in its effect on later times, but not point by point */
@@ -212,12 +212,12 @@ typedef struct {
 } sir_solve_piece;
 
 typedef struct {
-    /* On each piece, a state's error stays under atol + rtol * its size there. In the answer it is
+    /* On each step, a state's error stays under atol + rtol * its size there. In the answer it is
      * within 100 (atol + rtol * its largest size), or else the status is SIR_UNTRUSTED. */
     double rtol, atol;
     size_t max_pieces;         /* attempts allowed for each set; 0: any number */
     int may_pause;             /* if not 0, SIR_PAUSED comes back several times a second */
-    sir_solve_piece *pieces; /* NULL, or room for the first `capacity` pieces of a single set */
+    sir_solve_piece *pieces; /* NULL, or room for the first `capacity` steps of a single set */
     size_t capacity;
 } sir_solve_options;
 
@@ -235,17 +235,17 @@ typedef struct {
 
 typedef struct sir_solve_work sir_solve_work;
 
-/* rtol = 1e-10, atol = 0, no limit, no pauses, no pieces kept. */
+/* rtol = 1e-10, atol = 0, no limit, no pauses, no steps kept. */
 SIR_API sir_status sir_solve_default_options(sir_solve_options *options);
 
 /* Bytes for any solve, however long. Only stiff models touch most of them. With delays, they hold
- * 2,048 pieces of the past; after SIR_SMALL_WORKSPACE, give sir_solve_init more. */
+ * 2,048 steps of the past; after SIR_SMALL_WORKSPACE, give sir_solve_init more. */
 SIR_API size_t sir_solve_size(void);
 
 /* NULL if `memory` is NULL or too small, or this file was built with unsafe arithmetic. */
 SIR_API sir_solve_work *sir_solve_init(void *memory, size_t size);
 
-/* Bounds the pieces of this workspace's later solves. 0, as at first, allows any length. */
+/* Bounds the steps of this workspace's later solves. 0, as at first, allows any length. */
 SIR_API sir_status sir_solve_set_max_step(sir_solve_work *work, double length);
 
 /* Later solves, of one set each, list their first `capacity` events here. NULL, as at first: none. */
@@ -272,8 +272,8 @@ SIR_API const char *sir_solve_obstacle(const sir_solve_work *work);
 /* Goes on after SIR_PAUSED. All that was passed to sir_solve must still be in place. */
 SIR_API sir_status sir_solve_resume(sir_solve_work *work);
 
-/* Dense output from the pieces that a solve kept, at ascending times within their range.
- * SIR_UNTRUSTED: a time lies in a rough piece, as just after 0 or a switch. Solve for it. */
+/* Dense output from the steps that a solve kept, at ascending times within their range.
+ * SIR_UNTRUSTED: a time lies in a rough step, as just after 0 or a switch. Solve for it. */
 SIR_API sir_status sir_solve_interpolate(const sir_solve_piece *pieces, size_t count,
                                                const double *t, size_t times, double *y);
 

@@ -174,10 +174,10 @@ HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
 /* ---- Derivatives by parameters: by two passes with tangents, or failing that by differences ---- */
 
 HAMC_API size_t hamc_tangents_size(const hamc_model *model, int count);
-/* Sets the options for pass 0 or 1, which is to fill values[count][states + outputs][times]: the
- * outputs' rows only if the options ask for outputs. Returns 0 if the model can have no tangents. */
-HAMC_API int hamc_tangents_ask(const hamc_model *model, void *memory, const int *by, int count,
-                               int pass, size_t times, double *values, hamc_solve_options *options);
+/* For the options of a solve, which is then to fill values[count][states + outputs][times]: the
+ * outputs' rows only if the options ask for outputs. NULL if the model can have no tangents. */
+HAMC_API hamc_tangents *hamc_tangents_ask(const hamc_model *model, void *memory, const int *by,
+                                          int count, size_t times, double *values);
 
 typedef struct hamc_slopes hamc_slopes;
 

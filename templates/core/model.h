@@ -20,6 +20,7 @@ typedef struct {
     nodal t;
     int width;
     const vec *c; /* the parameters, then the constants derived from them */
+    const vec *dc; /* their changes, for the derivatives by parameters */
     nodal *timed; /* the parts that depend on t alone */
     nodal *delayed;
     const double *side;  /* NULL, or the value at which each switch is held */
@@ -187,6 +188,14 @@ typedef struct hamc_model {
 
     const struct hamc_expansion *expansion; /* NULL, unless its series is built */
     void (*assign)(const moment *now, const nodal *u, nodal *values); /* by target */
+
+    /* Derivatives along a direction of the parameters, or NULL. The direction starts the array dc,
+     * whose first entries are the changes of the constants. Each result has one more row, which is
+     * not 0 where the direction moves a switch or leads off a corner. */
+    int changes;
+    void (*derive_changes)(const vec *c, vec *dc);
+    void (*forcing)(const moment *now, const nodal *u, nodal *df);
+    void (*output_changes)(const moment *now, const nodal *u, const nodal *du, nodal *dnamed);
 } description;
 
 #endif

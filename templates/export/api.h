@@ -122,7 +122,7 @@ MODEL_API const char *model_series_obstacle(const model_series_work *work);
 
 /* ---- The solution at any time, with the memory of the fractional derivatives kept ---- */
 
-/* One piece of a solution, for dense output. */
+/* One step of a solution, for dense output. The names here call a step a piece. */
 typedef struct {
     double origin, offset, length; /* it starts at origin + offset */
     int is_rough;                  /* right in its effect on later times, but not point by point */
@@ -130,12 +130,12 @@ typedef struct {
 } model_solve_piece;
 
 typedef struct {
-    /* On each piece, a state's error stays under atol + rtol * its size there. In the answer it is
+    /* On each step, a state's error stays under atol + rtol * its size there. In the answer it is
      * within 100 (atol + rtol * its largest size), or else the status is MODEL_UNTRUSTED. */
     double rtol, atol;
     size_t max_pieces;         /* attempts allowed for each set; 0: any number */
     int may_pause;             /* if not 0, MODEL_PAUSED comes back several times a second */
-    model_solve_piece *pieces; /* NULL, or room for the first `capacity` pieces of a single set */
+    model_solve_piece *pieces; /* NULL, or room for the first `capacity` steps of a single set */
     size_t capacity;
 } model_solve_options;
 
@@ -153,17 +153,17 @@ typedef struct {
 
 typedef struct model_solve_work model_solve_work;
 
-/* rtol = 1e-10, atol = 0, no limit, no pauses, no pieces kept. */
+/* rtol = 1e-10, atol = 0, no limit, no pauses, no steps kept. */
 MODEL_API model_status model_solve_default_options(model_solve_options *options);
 
 /* Bytes for any solve, however long. Only stiff models touch most of them. With delays, they hold
- * 2,048 pieces of the past; after MODEL_SMALL_WORKSPACE, give model_solve_init more. */
+ * 2,048 steps of the past; after MODEL_SMALL_WORKSPACE, give model_solve_init more. */
 MODEL_API size_t model_solve_size(void);
 
 /* NULL if `memory` is NULL or too small, or this file was built with unsafe arithmetic. */
 MODEL_API model_solve_work *model_solve_init(void *memory, size_t size);
 
-/* Bounds the pieces of this workspace's later solves. 0, as at first, allows any length. */
+/* Bounds the steps of this workspace's later solves. 0, as at first, allows any length. */
 MODEL_API model_status model_solve_set_max_step(model_solve_work *work, double length);
 
 /* Later solves, of one set each, list their first `capacity` events here. NULL, as at first: none. */
@@ -190,8 +190,8 @@ MODEL_API const char *model_solve_obstacle(const model_solve_work *work);
 /* Goes on after MODEL_PAUSED. All that was passed to model_solve must still be in place. */
 MODEL_API model_status model_solve_resume(model_solve_work *work);
 
-/* Dense output from the pieces that a solve kept, at ascending times within their range.
- * MODEL_UNTRUSTED: a time lies in a rough piece, as just after 0 or a switch. Solve for it. */
+/* Dense output from the steps that a solve kept, at ascending times within their range.
+ * MODEL_UNTRUSTED: a time lies in a rough step, as just after 0 or a switch. Solve for it. */
 MODEL_API model_status model_solve_interpolate(const model_solve_piece *pieces, size_t count,
                                                const double *t, size_t times, double *y);
 

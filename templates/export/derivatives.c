@@ -28,9 +28,11 @@ MODEL_API model_status model_derivative(model_solve_work *work, const model_solv
 
     hamc_solve_options all = {.max_step = work->max_step, .max_steps = options ? options->max_pieces : 0};
     int passes = 0;
-    while (passes < 2 && hamc_tangents_ask(&TABLE, rest, &by, 1, passes, times, passes ? dy : error, &all)
-           && solve_rows(work, all, moved, t, times, centre) == HAMC_OK)
-        passes++;
+    for (; passes < 2; passes++) { /* their steps differ, so their difference shows the error */
+        all.tangents = hamc_tangents_ask(&TABLE, rest, &by, 1, times, passes ? dy : error);
+        all.rtol = passes ? 1e-10 : 1e-8, all.checks = passes ? HAMC_CHECK_NEVER : HAMC_CHECK_IN_DOUBT;
+        if (!all.tangents || solve_rows(work, all, moved, t, times, centre) != HAMC_OK) break;
+    }
     if (passes == 2 && hamc_slopes_agree(rest, DERIVED_ROWS, times, centre, moved[by], dy, error))
         return MODEL_OK;
 

@@ -8,7 +8,8 @@ import sympy
 from pytest import approx
 
 import hamc
-from hamc._analyse.algebra import attempt
+from hamc._analyse.budget import attempt
+from hamc._analyse.polynomials import as_polynomials
 from oracles import model_path
 
 
@@ -343,9 +344,10 @@ def test_the_proof_and_the_search_agree(seed, monkeypatch):
         assert a.state == approx(b.state, rel=1e-9)
 
 
-def test_sympy_is_stopped():
-    endless = sum(sympy.symbols("x:12")) ** 40
-    assert attempt(endless.expand, 0.05) is None
+def test_algebra_is_bounded_by_its_size():
+    total = sum(sympy.symbols("x:12"))
+    assert len(*attempt(lambda: as_polynomials([total**3]))) == 364
+    assert attempt(lambda: as_polynomials([total**40])) is None
 
 
 def test_the_command(cli, tmp_path):

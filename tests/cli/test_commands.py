@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hamc._output import tables
+from hamc._cli import presenting
 from oracles import model_path
 
 SIR = model_path("sir")
@@ -111,12 +111,12 @@ def test_out_is_whole_or_untouched(cli, write, tmp_path, monkeypatch):
     assert "blows up near t = 1" in failed.err
     assert cli("solve", model, "--to 0.5 --out", model).code == 2
 
-    def cut_short(file, rows):
-        file.write("t,y\n0,")
+    def cut_short(table):
+        yield "t,y"
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as changed:
-        changed.setattr(tables, "write_csv", cut_short)
+        changed.setattr(presenting, "csv_lines", cut_short)
         assert "no space left" in cli("solve", model, "--to 0.5 --out", out).err
     assert sorted(tmp_path.iterdir()) == [model, out] and out.read_text() == "good"
     assert cli("solve", model, "--to 0.5 --out", out) == (0, "", "")

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 import hamc
+from hamc._cli import sweep
 from hamc._files.writing import write_text, writing, writing_parts
-from hamc._output import tables
 from oracles import EXAMPLES, model_path
 
 SIR = model_path("sir")
@@ -109,11 +109,10 @@ def test_a_bad_path_is_found_before_the_work(cli, write, monkeypatch, command, n
 def test_a_signal_while_writing_kills_the_process_and_leaves_no_draft(write, tmp_path, stop):
     script = f"""
 import signal, sys
-from hamc._cli import main
-from hamc._output import tables
+from hamc._cli import main, presenting
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
-tables.write_csv = lambda file, rows: (file.write("half"), signal.raise_signal({stop:d}))
+presenting.csv_lines = lambda table: (k or signal.raise_signal({stop:d}) for k in ("half", ""))
 sys.exit(main())
 """
     out = write("old", "out.csv")
@@ -124,10 +123,10 @@ sys.exit(main())
 
 
 def test_a_caller_of_main_survives_ctrl_c_and_keeps_its_handlers(cli, tmp_path, monkeypatch):
-    def interrupted(file, rows):
+    def interrupted(table):
         raise KeyboardInterrupt
 
     before = signal.getsignal(signal.SIGTERM)
-    monkeypatch.setattr(tables, "write_csv", interrupted)
+    monkeypatch.setattr(sweep, "as_csv", interrupted)
     assert cli(*SWEEP, "--out", tmp_path / "out") == (130, "", "hamc: interrupted\n")
     assert signal.getsignal(signal.SIGTERM) == before and not list(tmp_path.iterdir())

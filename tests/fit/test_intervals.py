@@ -101,7 +101,7 @@ def test_what_the_data_do_not_limit_has_no_end():
 @pytest.mark.parametrize("loss", ["squares", "lognormal", "poisson", "negbin"])
 def test_the_likelihood_against_scipys_distributions(line, loss):
     counts = np.array([3.0, 12, 5, 21, 9, 30, 14, 40, 18, 35])
-    with hamc._errors.collected_warnings():
+    with hamc._base.errors.collected_warnings():
         fit = line.fit((T, counts), "a,b", "y", loss=loss)
     likelihood = pickle.loads(pickle.dumps(fit.likelihood))
     points = np.random.default_rng(0).uniform(1, 3, (5, len(likelihood.names)))
@@ -119,7 +119,7 @@ def test_the_likelihood_against_scipys_distributions(line, loss):
     assert likelihood(-points[0]) == -np.inf
 
 
-def test_a_forecast_by_date_and_a_model_that_remembers_its_start(cli, write, tmp_path, load):
+def test_a_forecast_by_date_and_a_model_that_remembers_its_start(cli, write, tmp_path, load, drawn):
     ill = np.round(load("school").solve(np.arange(4.0, 12))["I"])
     rows = "".join(f"2020-02-{22 + day},{count}\n" for day, count in enumerate(ill))
     data, names = write("date,ill\n" + rows, "ill.csv"), ("m.ham", "f.csv", "f.svg", "p.png")
@@ -139,7 +139,11 @@ def test_a_forecast_by_date_and_a_model_that_remembers_its_start(cli, write, tmp
     again = json.loads(cli("fit", tmp_path / "m.ham", data, asked).out)
     assert again["origin"] == found["origin"]
     assert again["params"] == pytest.approx(found["params"], rel=1e-5)
-    assert all((tmp_path / name).stat().st_size for name in names)
+    forecast, profiles = drawn
+    ends = [line.get_ydata()[-1] for line in forecast.axes[0].lines if len(line.get_ydata()) > 20]
+    assert pytest.approx(float(last["estimate"]), rel=1e-6) in ends
+    beta, fall = max((line.get_xydata() for line in profiles.axes[0].lines), key=len).T
+    assert beta[np.abs(fall).argmin()] == pytest.approx(found["params"]["beta"])
 
 
 def test_monthly_counts_are_forecast_by_the_month(line):

@@ -72,14 +72,14 @@ def test_a_delayed_output(lagged):
 
 @pytest.mark.parametrize("a", [0.2, 0.5, 0.8])
 def test_a_delay_reads_a_state_with_memory_between_its_nodes(a):
-    """x is a power of t, though its rate is a constant that any piece holds exactly."""
+    """x is a power of t, though its rate is a constant that any step holds exactly."""
     model = hamc.parse("D^a x = 1; x(0) = 0; a = 1; then = x(t - 1)")
     t = np.linspace(1.01, 1.99, 50)
     found = model.solve(t, {"a": a}, rtol=1e-13, check=False)["then"]
     assert scaled_error(found, (t - 1) ** a / math.gamma(a + 1)) < 1e-11
 
 
-def test_a_long_run_forgets_old_pieces_and_a_long_delay_gets_more_room(lagged):
+def test_a_long_run_forgets_old_steps_and_a_long_delay_gets_more_room(lagged):
     decay = lambertw(-0.2).real
     late = lagged.solve([300, 301], {"k": 0.2}, max_step=0.02)["x"]
     assert_allclose(late[1] / late[0], math.exp(decay), rtol=1e-9)
@@ -104,8 +104,8 @@ def test_what_is_not_kept_cannot_be_delayed():
         hamc.parse("x' = f(t - 1); f = k*x; x(0) = k = 1\nwhen t > 2: k = 0")
 
 
-def test_no_piece_is_lost_when_a_delay_outgrows_its_room():
-    """The past is a fast wave, so no piece can stand in for another."""
+def test_no_step_is_lost_when_a_delay_outgrows_its_room():
+    """The past is a fast wave, so no step can stand in for another."""
     model = hamc.parse("x' = 300*cos(300*t); y' = x(t - 1); x(0) = y(0) = 0")
     found = model.solve(2.5, max_step=2e-4, check=False)
     assert_allclose(found["y"], (1 - math.cos(450)) / 300, rtol=1e-9)

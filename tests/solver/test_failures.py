@@ -146,7 +146,7 @@ def test_roots_and_quotients_at_the_edge_of_their_domains(equation, start, true)
 
 
 @pytest.mark.parametrize("order", [1, 0.5, 0.2])
-def test_a_time_too_early_for_any_piece(load, order):
+def test_a_time_too_early_for_any_step(load, order):
     school, params = load("school"), {"alpha": order}
     early = school.solve([1e-300, 1e-200, 1], params).y
     assert early[:, 1].tolist() == [762, 1, 0]

@@ -235,7 +235,7 @@ def test_the_days_above_a_threshold_far_below_the_peak(rtol):
     assert_allclose(model.solve(3000, rtol=rtol)["days"], true, 100 * rtol)
 
 
-def test_no_piece_is_longer_than_max_step(sir):
+def test_no_step_is_longer_than_max_step(sir):
     solution = sir.solve(100, max_step=0.25)
     assert solution.stats["pieces"] >= 400
     assert_allclose(solution.y, sir.solve(100).y, DIGITS)

@@ -1,15 +1,8 @@
-"""The operations as sympy expressions in the user's names, and a limit on sympy's time."""
+"""The operations as sympy expressions in the user's names, and their short forms."""
 
 from __future__ import annotations
 
-import ctypes
-import sys
-import threading
-import time
-import traceback
-from collections.abc import Callable, Mapping
-from itertools import takewhile
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy
@@ -18,56 +11,15 @@ from sympy.polys.rings import PolyElement
 
 from .._ir import nodes as ir
 from .._ir.nodes import Node, Stage
+from .._ir.walk import Arithmetic, Named
 from .._language.functions import Expr, call
 from .._runtime.library import Array
+from .budget import TooHard, spend
 from .field import Field, Nodes
-
-T = TypeVar("T")
+from .polynomials import factorise, factors, length
 
 _AGREEMENT = 1e-8
-_PATIENCE = 0.02  # seconds between looks at the clock
-
-
-class TooHard(BaseException):
-    """The algebra gives up. Not an Exception, which sympy's own handlers would swallow."""
-
-
-def attempt(work: Callable[[], T], seconds: float) -> T | None:
-    """The result, or None if the work gives up or takes more processor time.
-
-    sympy has no limit of its own, and a signal reaches only the main thread. So a second thread
-    watches the clock, and raises the exception in this one.
-    """
-    worker, is_over, lock = threading.get_ident(), threading.Event(), threading.Lock()
-
-    def watch() -> None:
-        deadline = time.process_time() + seconds
-        while not is_over.wait(_PATIENCE):
-            with lock:
-                if time.process_time() > deadline and not is_over.is_set() and _may_stop(worker):
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                        ctypes.c_ulong(worker), ctypes.py_object(TooHard)
-                    )
-                    deadline = time.process_time() + 1  # in case that a finaliser swallows it
-
-    threading.Thread(target=watch, daemon=True).start()
-    try:
-        try:
-            return work()
-        finally:
-            with lock:  # an exception that was sent before now arrives within this block
-                is_over.set()
-    except (TooHard, RecursionError):
-        return None
-    finally:
-        is_over.set()
-
-
-def _may_stop(thread: int) -> bool:
-    """Not in the middle of an import, which would leave a module half made."""
-    frames = traceback.walk_stack(sys._current_frames()[thread])
-    callers = takewhile(lambda frame: frame.f_code is not attempt.__code__, (f for f, _ in frames))
-    return not any("importlib" in frame.f_code.co_filename for frame in callers)
+_TURNING = 20  # terms that it costs, for each name, to evaluate the sums in a formula
 
 
 def expressions(
@@ -86,54 +38,65 @@ def expressions(
         if program.named[name].args
     }
     found.update(given)
-    u = np.zeros((1, len(field))) if point is None else point[np.newaxis]
-    for node in ir.reachable(roots, known=found):
-        args = [found[arg] for arg in node.args]
-        if isinstance(node, ir.Count):
-            found[node] = args[0]
-        elif ir.is_stepped(node):
-            if point is None and node.stage == Stage.STATE:
-                raise TooHard
-            found[node] = rational(field.values([node], u)[0, 0])
-        elif isinstance(node, ir.Delayed) and keeps_delays:
-            found[node] = call("delayed", sympy.Symbol(node.name), *args)
-        else:
-            found[node] = _expression(field, node, args)
+    _Formulas(field, point, keeps_delays).walk(ir.reachable(roots, known=found), found)
+    spend(sum(length(found[root]) for root in roots))
     return [found[root] for root in roots]
 
 
-def _expression(field: Field, node: Node, args: list[Expr]) -> Expr:
-    match node:
-        case ir.Number():
-            return sympy.Rational(node.value.numerator, node.value.denominator)
-        case ir.Pi():
-            return sympy.pi
-        case ir.Parameter():
-            return sympy.Symbol(node.name)
-        case ir.State() | ir.Delayed():
-            return sympy.Symbol(node.name) if node.name in field.states else sympy.S.Zero
-        case ir.Change():
-            return sympy.S.Zero
-        case ir.Sum():
-            return sympy.Add(*(sign * arg for sign, arg in zip(node.signs, args, strict=True)))
-        case ir.Product() | ir.Guarded():
-            return sympy.S.Zero if 0 in args else args[0] * args[1]
-        case ir.Quotient():
-            return args[0] / args[1]
-        case ir.Choice() | ir.Call(function="if"):
-            return args[1] if args[0] else args[2]
-        case ir.Root():
-            return args[0]
-        case ir.Call() if node.function == "pow" and args[1].is_Integer and abs(args[1]) < 10:
+def exact_constants(field: Field, nodes: Nodes) -> dict[Node, Expr]:
+    """As rational numbers. Sums and products are not rounded, so that what should cancel does."""
+    values = zip(nodes, field.constants(nodes)[0], strict=True)
+    rounded = {
+        n: rational(x) for n, x in values if not isinstance(n, ir.Sum | ir.Product | ir.Quotient)
+    }
+    return _Formulas(field, None, False).walk(nodes, rounded)
+
+
+class _Formulas(Arithmetic[Expr]):
+    def __init__(self, field: Field, point: Array | None, keeps_delays: bool) -> None:
+        self._field, self._point, self._keeps_delays = field, point, keeps_delays
+
+    def _held(self, node: Node) -> Expr:
+        if self._point is None and node.stage == Stage.STATE:
+            raise TooHard
+        u = np.zeros(len(self._field)) if self._point is None else self._point
+        return rational(self._field.values([node], u[np.newaxis])[0, 0])
+
+    def time_power(self, power: Expr) -> Expr:
+        return rational(np.power(self._field.start, value_of(self._field, power)))
+
+    def look_up(self, node: ir.Row | ir.Entry, x: Expr) -> Expr:
+        return self._held(node)
+
+    def literal(self, node: ir.Number | ir.Pi) -> Expr:
+        return sympy.Rational(node.value) if isinstance(node, ir.Number) else sympy.pi
+
+    def named(self, node: Named, args: Sequence[Expr]) -> Expr:
+        if isinstance(node, ir.Delayed) and self._keeps_delays:
+            return call("delayed", sympy.Symbol(node.name), *args)
+        is_named = isinstance(node, ir.Parameter) or node.name in self._field.states
+        return sympy.Symbol(node.name) if is_named else sympy.S.Zero
+
+    def sum(self, signs: Sequence[int], terms: Sequence[Expr]) -> Expr:
+        return sympy.Add(*(sign * term for sign, term in zip(signs, terms, strict=True)))
+
+    def product(self, a: Expr, b: Expr) -> Expr:
+        return sympy.S.Zero if 0 in (a, b) else a * b
+
+    def quotient(self, node: ir.Quotient, a: Expr, b: Expr) -> Expr:
+        return a / b
+
+    def choose(self, node: Node, holds: Expr, yes: Expr, no: Expr) -> Expr:
+        return yes if holds else no
+
+    def call(self, node: ir.Call, args: Sequence[Expr]) -> Expr:
+        if ir.is_stepped(node):
+            return self._held(node)
+        if node.function == "pow" and args[1].is_Integer and abs(args[1]) < 10:
             return args[0] ** args[1]
-        case ir.Call() if not all(arg.is_Number for arg in args):
-            return call(node.function, *args)
-    value = field.constants([node])[0, 0] if node.stage < Stage.STATE else np.nan
-    if isinstance(node, ir.Call) and not float(value).is_integer():
         whole = call(node.function, *args)
-        exact = value_of(field, whole)
-        return sympy.Integer(int(exact)) if exact.is_integer() else whole
-    return rational(value)
+        value = value_of(self._field, whole) if all(arg.is_Number for arg in args) else np.nan
+        return sympy.Integer(int(value)) if value.is_integer() else whole
 
 
 def rational(value: float) -> Expr:
@@ -154,30 +117,24 @@ def gives(field: Field, formula: Expr, value: float) -> bool:
     return abs(value_of(field, formula) - value) <= _AGREEMENT * abs(value)
 
 
-def length(formula: Expr) -> int:
-    """The number of names and numbers in it."""
-    if isinstance(formula, AppliedUndef) and formula.name == "pow":
-        return 1
-    return sum(map(length, formula.args)) if formula.args else int(formula != -1)
-
-
 def tidy(formula: Expr) -> Expr:
     """The shortest of a few forms."""
+    spend(length(formula))
     if not formula.args or length(formula) > 120:
         return formula
     calls = {part: sympy.Dummy() for part in formula.atoms(AppliedUndef)}
     plain = formula.xreplace(calls)
     forms = [sympy.factor_terms(plain), plain]
     if length(plain) <= 40:
-        forms.insert(0, sympy.factor(plain))
+        forms.insert(0, factorise(plain))
     return min(forms, key=length).xreplace({dummy: part for part, dummy in calls.items()})
 
 
 def factored(poly: PolyElement) -> Expr:
     """A factor with terms of both signs stands as gains less losses, which shows the threshold."""
-    sign, factors = poly.factor_list()
-    parts = [sympy.QQ.to_sympy(sign)]
-    for factor, power in factors:
+    number, found = factors(poly)
+    parts = [number]
+    for factor, power in found:
         gains = factor.ring({powers: c for powers, c in factor.items() if c > 0})
         is_mixed = gains and gains != factor
         whole = factored(gains) - factored(gains - factor) if is_mixed else factor.as_expr()
@@ -189,11 +146,12 @@ def with_positive_factors(field: Field, formula: Expr) -> Expr:
     """Each sum in a product is written so that its value is positive: -a*(p - 1) as a*(1 - p)."""
 
     def turned(product: Expr) -> Expr:
-        sign, factors = 1, []
+        sign, parts = 1, []
         for base, power in (factor.as_base_exp() for factor in product.args):
             is_negative = base.is_Add and power.is_Integer and value_of(field, base) < 0
             sign *= -1 if is_negative and power.is_odd else 1
-            factors.append((-base if is_negative else base) ** power)
-        return sympy.Mul(sign, *factors)
+            parts.append((-base if is_negative else base) ** power)
+        return sympy.Mul(sign, *parts)
 
+    spend(_TURNING * length(formula))
     return formula.replace(lambda part: part.is_Mul, turned)

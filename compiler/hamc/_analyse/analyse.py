@@ -17,27 +17,25 @@ from .._ir.program import Program
 from .._language.printing import to_text
 from .._language.resolve import parse_expression
 from .._language.tokens import Source
-from .algebra import attempt, expressions
+from .algebra import expressions
 from .balance import counters, with_counters
+from .budget import attempt
 from .continuation import Tracer
 from .doubts import named, on_emptied, on_states, on_terms
 from .elimination import formulas
 from .field import Field
+from .findings import Equilibrium
 from .groups import Guess, imported, infer_infected, siphons
 from .infection import Infection, healthy_point, infer_gains
 from .matrices import Indices, Mask
 from .proportions import in_proportions
 from .reproduction import NoThreshold, Reproduction
 from .request import AnalysisRequest
-from .result import Analysis, Equilibrium
+from .result import Analysis
 from .stability import judge
 from .survey import Rest, Survey, disease_free
 
-# Of processor time, for each piece of algebra.
-_R0_SECONDS = 3.0
-_STATE_SECONDS = 1.0
 _MOST_FORMULAS = 6  # equilibria
-_MOST_INDICES = 400
 _MOST_SYMBOLIC = 24  # infected states
 _NO_EPIDEMIC = (
     "There is no R0: no states were recognised as infected. If some are, name them, "
@@ -189,11 +187,11 @@ def _with_r0(found: Analysis, reproduction: Reproduction, own: Field) -> Analysi
     new, moves = reproduction.matrices()
     if not found.new_infections:
         raise NoThreshold("no term was recognised as new infections")
-    state = attempt(partial(formulas, reproduction.balance, point), _R0_SECONDS) or {}
+    state = attempt(partial(formulas, reproduction.balance, point)) or {}
     numbers = dict(zip(field.states, map(sympy.Float, point), strict=True))
     found = replace(
         found,
-        R0=float(reproduction.number()[0]),
+        R0=reproduction.number(),
         F=new,
         V=moves,
         disease_free_state={name: state.get(name, x) for name, x in numbers.items()},
@@ -201,13 +199,10 @@ def _with_r0(found: Analysis, reproduction: Reproduction, own: Field) -> Analysi
     found.notes.extend(on_emptied(reproduction))
     if "new_infections" in found.inferred:
         found.notes.extend(on_terms(reproduction, own))
-    if len(field.params) <= _MOST_INDICES:
-        found = replace(found, indices=reproduction.indices() if found.R0 else {})
-    else:
-        found.notes.append(f"There are no indices for more than {_MOST_INDICES} parameters.")
+    found = replace(found, indices=reproduction.indices() if found.R0 else {})
     write = partial(reproduction.symbolic_matrices, state)
-    if len(new) <= _MOST_SYMBOLIC and (matrices := attempt(write, _R0_SECONDS)):
-        formula = attempt(partial(reproduction.formula, *matrices), _R0_SECONDS)
+    if len(new) <= _MOST_SYMBOLIC and (matrices := attempt(write)):
+        formula = attempt(partial(reproduction.formula, *matrices))
         found = replace(found, F_formula=matrices[0], V_formula=matrices[1], R0_formula=formula)
     if found.R0_formula is not None:  # an initial value that the formula has put in is no parameter
         lines, used = field.program.system.parameters, map(str, found.R0_formula.free_symbols)
@@ -215,7 +210,7 @@ def _with_r0(found: Analysis, reproduction: Reproduction, own: Field) -> Analysi
             if lines[name].kind == "initial":
                 del found.indices[name]
     else:
-        found.notes.append("R0 is given as a number alone: no formula was found in a few seconds.")
+        found.notes.append("R0 is given as a number alone: no short formula was found.")
     return found
 
 
@@ -267,7 +262,7 @@ def _equilibrium(
     verdict = judge(survey.balance, point)
     written = None
     if wants_formulas and (rest.is_isolated or rest.balance.free is not survey.balance.free):
-        written = attempt(partial(formulas, rest.balance, point), _STATE_SECONDS)
+        written = attempt(partial(formulas, rest.balance, point))
     u = point[np.newaxis]
     is_moving = np.abs(field.values(field.rates, u)) > 1e-9 * field.values(field.rates, u, True)
     state = dict(zip(field.states, np.where(is_moving[0], np.nan, point).tolist(), strict=True))

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.newton import newton, shortest_steps
 from .._ir.nodes import Delayed, State
 from .._runtime.library import Array
 from .field import Field
-from .matrices import Indices, Mask, condition, relations, solve_each
+from .matrices import Indices, Mask, condition, relations
 
 SAME = 1e-6  # points that differ by a smaller share are one
 _BALANCED = 1e-11  # of a rate's terms
 _NEGLIGIBLE = 1e-13  # of a state's usual size
 _SINGULAR = 1e7
-_TURNS = 60
+_ITERATIONS = 60
 _STARTS = 240
 
 
@@ -69,22 +71,43 @@ class Balance:
         u = point[np.newaxis]
         return condition(self.jacobian(u)[0], self.jacobian(u, as_sizes=True)[0]) < _SINGULAR
 
-    def newton(self, start: Array, turns: int = _TURNS, stays_positive: bool = False) -> Array:
+    def by_parameters(self, point: Array, names: Sequence[str]) -> tuple[Array, Array]:
+        """The derivatives of the residuals with the free states held, and of the other states."""
+        field, still = self.field, np.zeros((len(self.field), len(names)))
+        initial = field.responses(field.initial_nodes, point, names, still)
+        moves = self.origin @ initial[:-1]
+        totals, moves[self.free] = self.laws @ moves[self.free], 0
+        found = field.responses(field.rates, point, names, moves)[self.free]
+        found[self.replaced] = -totals
+        return found, moves
+
+    def movement(self, point: Array, names: Sequence[str]) -> Array:
+        """(states, names): how this solution moves with each parameter."""
+        pushes, moves = self.by_parameters(point, names)
+        u, is_held = point[np.newaxis], (point[self.free] == 0) & ~pushes.any(axis=1)
+        matrix = np.where(is_held[:, None] | is_held, np.eye(len(is_held)), self.jacobian(u))
+        units = u[:, self.free] + _NEGLIGIBLE * usual_sizes(self.field)[self.free]
+        moves[self.free] = -shortest_steps(matrix, pushes[np.newaxis], units)[0]
+        return moves
+
+    def newton(
+        self, start: Array, iterations: int = _ITERATIONS, stays_positive: bool = False
+    ) -> Array:
         """A state that starts at 0, with no rate there, stays 0. What fails to move is left."""
         u, unit = start.copy(), np.eye(len(self.free))
         floor = _NEGLIGIBLE**2 * usual_sizes(self.field)[self.free]
-        with np.errstate(all="ignore"):
-            for _ in range(turns):
-                now, residuals, matrix = u[:, self.free], self.residuals(u), self.jacobian(u)
-                is_held = (now == 0) & (residuals == 0)
-                matrix = np.where(is_held[:, :, None] | is_held[:, None, :], unit, matrix)
-                step = _steps(matrix, residuals, np.abs(now) + floor)
-                new = now - step
-                if stays_positive:
-                    new = np.where(new < 0, now / 10, new)
-                u[:, self.free] = np.where(np.abs(new) < floor, 0, new)
-                if not (np.abs(step) > 1e-13 * np.abs(new) + floor).any():
-                    break
+
+        def linearise(x: Array) -> tuple[Array, Array]:
+            u[:, self.free] = x
+            is_held = (x == 0) & ((residuals := self.residuals(u)) == 0)
+            is_cut = is_held[:, :, np.newaxis] | is_held[:, np.newaxis]
+            return residuals, np.where(is_cut, unit, self.jacobian(u))
+
+        def adjust(old: Array, new: Array) -> Array:
+            new = np.where(new < 0, old / 10, new) if stays_positive else new
+            return np.where(np.abs(new) < floor, 0, new)
+
+        u[:, self.free] = newton(u[:, self.free], linearise, iterations, 1e-13, floor, adjust)[0]
         return u
 
     def settle(self, start: Array) -> Array:
@@ -123,18 +146,6 @@ class Balance:
         # may stall. So half of the starts go each way.
         held, loose = self.newton(start[::2], stays_positive=True), self.newton(start[1::2])
         return self.settle(np.concatenate([held, loose]))
-
-
-def _steps(matrix: Array, residuals: Array, units: Array) -> Array:
-    """Newton's steps; the shortest ones, where the solutions are not isolated."""
-    step = solve_each(matrix, residuals[..., np.newaxis])[..., 0]
-    scaled = matrix * units[:, np.newaxis]
-    stuck = np.isnan(step).any(axis=1) & (np.abs(scaled) < 1e150).all(axis=(1, 2))
-    if stuck.any():
-        rows = np.abs(scaled[stuck]).max(axis=2, keepdims=True) + 1e-300
-        shortest = np.linalg.pinv(scaled[stuck] / rows) @ (residuals[stuck, :, np.newaxis] / rows)
-        step[stuck] = shortest[..., 0] * units[stuck]
-    return np.where(np.isfinite(step), step, 0)
 
 
 def usual_sizes(field: Field) -> Array:

@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.newton import solve_each
 from .._runtime.library import Array
-from .matrices import Indices, blocks, condition, solve_each, spectral_radius
+from .matrices import Indices, blocks, condition, spectral_radius
 
 Complex = NDArray[np.complexfloating[Any, Any]]
 

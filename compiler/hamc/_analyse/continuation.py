@@ -9,10 +9,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .._base.newton import newton, solve_each
 from .._runtime.library import Array
+from .balance import Balance
 from .characteristic import Characteristic, Uncountable
 from .field import Field
-from .matrices import Indices, relations, solve_each
+from .matrices import Indices, relations
 from .stability import MARGIN, linearise, verdict_on
 from .survey import Rest, Survey
 
@@ -24,7 +26,6 @@ _MOST_STEPS = 2000
 _SEEDS = 7
 _BESIDE = 1e-3  # how far from a crossing the other branch is looked for
 _SHARP = 1e-12  # the margin of the counts that locate a bifurcation
-_NUDGE = 1e-7
 _LOCATED = 1e-11  # the error of a bifurcation's place
 _MOST_HALVINGS = 70
 
@@ -79,8 +80,11 @@ class Curve:
         return self.seed.balance.field.at({self._name: self.value(x)})
 
     def point(self, x: Array) -> Array:
-        point = self.seed.balance.at(self.field(x)).anchor[0]
-        point[self.seed.balance.free] = 0
+        return self._point_of(self.seed.balance.at(self.field(x)), x)
+
+    def _point_of(self, balance: Balance, x: Array) -> Array:
+        point = balance.anchor[0]
+        point[balance.free] = 0
         point[self._states] = x[:-1] * self._units
         return np.asarray(point)
 
@@ -150,30 +154,26 @@ class Curve:
 
     def _correct(self, guess: Array, normal: Array) -> Station | None:
         """Newton's method within the plane that has this normal."""
-        x, sides = guess.copy(), np.zeros((len(guess), 2))
-        sides[-1, 1] = 1
-        for _ in range(8):
-            residuals, matrix = self._system(x)
-            sides[:-1, 0] = residuals
-            step, tangent = solve_each(np.vstack([matrix, normal]), sides).T
-            x -= step
-            if not np.isfinite(x + tangent).all():
-                return None
-            if (np.abs(step) <= 1e-8 * np.maximum(np.abs(x), 1e-2)).all():
-                return Station(x, tangent / np.linalg.norm(tangent))
-        return None
+        matrices = []
+
+        def linearise(points: Array) -> tuple[Array, Array]:
+            residuals, matrix = self._system(points[0])
+            matrices.append(np.vstack([matrix, normal])[np.newaxis])
+            return np.append(residuals, 0)[np.newaxis], matrices[-1]
+
+        (x,), (has_converged,) = newton(guess[np.newaxis], linearise, 8, 1e-8, 1e-10)
+        tangent = solve_each(matrices[-1][0], np.eye(len(x)))[:, -1]
+        if not (has_converged and np.isfinite(tangent).all()):
+            return None
+        return Station(x, tangent / np.linalg.norm(tangent))
 
     def _system(self, x: Array) -> tuple[Array, Array]:
-        """The residuals, and their derivatives by x. The parameter is nudged into the range."""
-        nudge = _NUDGE if x[-1] < 0.5 else -_NUDGE
-        values = np.array([self.value(x), self.value(x + nudge)])
-        balance = self.seed.balance.at(self.seed.balance.field.at({self._name: values}))
-        u = np.broadcast_to(balance.anchor, (2, len(balance.field))).copy()
-        u[:, balance.free] = 0
-        u[:, self._states] = x[:-1] * self._units
-        residuals = balance.residuals(u)[:, self._rows]
+        """The residuals, and their derivatives by x."""
+        balance = self.seed.balance.at(self.field(x))
+        u = self._point_of(balance, x)[np.newaxis]
         by_state = balance.jacobian(u)[0][np.ix_(self._rows, self._places)] * self._units
-        return residuals[0], np.column_stack([by_state, (residuals[1] - residuals[0]) / nudge])
+        by_share = balance.by_parameters(u[0], [self._name])[0][self._rows] * np.ptp(self._span)
+        return balance.residuals(u)[0, self._rows], np.column_stack([by_state, by_share])
 
 
 def _independent_rows(seed: Rest, places: Indices) -> Indices:
@@ -335,6 +335,6 @@ class Tracer:
                 if self._survey.is_disease_free(curve.seed.point) or apart[0] > 100 * _BORDER:
                     continue
                 near = next((s for s, d in zip(stations, apart, strict=True) if d > 1e-5), None)
-                if near and abs(r0 := reproduction.number(curve.field(near.x))[0] - 1) < 0.1:
+                if near and abs(r0 := reproduction.number(curve.field(near.x)) - 1) < 0.1:
                     return replace(one, backward=bool(r0 < 0))
         return one

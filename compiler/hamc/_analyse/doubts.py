@@ -58,8 +58,8 @@ def on_terms(reproduction: Reproduction, field: Field) -> Iterator[str]:
         if states.any():
             with suppress(NoThreshold):
                 (other := replace(reproduction, infection=infection)).matrices()
-                value = other.number()[0]
-                if value and not np.isclose(value, reproduction.number()[0], rtol=1e-9, atol=0):
+                value = other.number()
+                if value and not np.isclose(value, reproduction.number(), rtol=1e-9, atol=0):
                     ending = "s" * int(states.sum() == 1)
                     yield words.format(named(field, np.flatnonzero(states)), ending, value)
 
@@ -72,5 +72,5 @@ def on_emptied(reproduction: Reproduction) -> Iterator[str]:
     if names := named(field, np.flatnonzero(is_gone)):
         yield (
             f"Even without the disease nobody stays in {names}, and R0 is for the state after "
-            f"that. At the start it is {replace(reproduction, point=start).number()[0]:.10g}."
+            f"that. At the start it is {replace(reproduction, point=start).number():.10g}."
         )

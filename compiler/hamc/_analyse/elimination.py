@@ -13,31 +13,38 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
-from sympy.polys.rings import PolyElement, sring
 
-from .._ir.nodes import Delayed, Node, Product, Quotient, Stage, State, Sum, reachable
+from .._ir.nodes import Delayed, Node, Quotient, Stage, State, Sum, reachable
 from .._language.functions import Expr, call
 from .._runtime.library import Array
 from .algebra import (
-    TooHard,
+    exact_constants,
     expressions,
     factored,
     gives,
-    length,
     rational,
     value_of,
     with_positive_factors,
 )
 from .balance import Balance
+from .budget import TooHard, spend
+from .polynomials import (
+    Poly,
+    as_polynomials,
+    as_ratio,
+    cancelled,
+    factors,
+    length,
+    resultant,
+    roots_from_zero,
+)
 
-Poly: TypeAlias = PolyElement
 Point: TypeAlias = dict[int, Any]  # by the unknown's place: an exact number
 Pivot: TypeAlias = tuple[Poly, int, Poly, Poly]  # it is slope*x + rest: itself, x, slope, rest
 
 _MOST_TERMS = 400
 _MOST_DEGREE = 40
 _SHORT = 40  # names in a formula that is worth printing
-_PRECISION = sympy.Rational(1, 10**80)  # of an irrational root, as a share of itself
 _VANISHES = sympy.QQ(1, 10**50)  # of a polynomial's terms, at such a root
 _ROUNDED = sympy.QQ(1, 10**9)  # the same at a point in double precision
 
@@ -46,18 +53,14 @@ def all_solutions(balance: Balance, present: Sequence[int] = ()) -> Array:
     """Points among which is every solution with no negative state, and any of `present` above 0."""
     field, unknowns = balance.field, [sympy.Symbol(balance.field.states[i]) for i in balance.free]
     fixed = [node for node in reachable(field.rates) if node.stage < Stage.STATE]
-    given: dict[Node, Expr] = {}
-    for node, value in zip(fixed, field.constants(fixed)[0], strict=True):
-        given[node] = _exact(node, value, [given[arg] for arg in node.args])
+    given = exact_constants(field, fixed)
     equations, divisors, helpers = _equations(balance, given, None)
     gens = [*unknowns, *helpers]
-    if not all(e.is_polynomial(*gens) and e.free_symbols <= set(gens) for e in equations):
-        raise TooHard
-    ring = sympy.ring(gens, sympy.QQ)[0]
-    nonzero = [ring(d) for d in divisors if d.is_polynomial(*gens)]
+    nonzero = [d for d in divisors if d.is_polynomial(*gens)]
     if len(present):
-        nonzero.append(ring(sum(sympy.Symbol(field.states[i]) for i in present)))
-    found = list(_cases([ring(e) for e in equations], nonzero, frozenset(range(len(gens)))))
+        nonzero.append(sum(sympy.Symbol(field.states[i]) for i in present))
+    polys, count = as_polynomials(equations + nonzero, gens), len(equations)
+    found = list(_cases(polys[:count], polys[count:], frozenset(range(len(gens)))))
     points = np.repeat(balance.anchor, len(found), axis=0)
     for row, point in zip(points, found, strict=True):
         row[balance.free] = [float(point[i]) for i in range(len(unknowns))]
@@ -153,25 +156,14 @@ def _equations(
             rates[place] = sympy.S.Zero  # its weights are known only as numbers
     if any(rate.has(sympy.nan, sympy.zoo) for rate in rates):
         raise TooHard
-    pairs = [rate.as_numer_denom() for rate in rates]
+    pairs = list(map(as_ratio, rates))
     divisors = [f.as_base_exp()[0] for _, d in pairs for f in sympy.Mul.make_args(d)]
     return [*(n for n, _ in pairs), *equations], [*helpers, *divisors], helpers
 
 
-def _exact(node: Node, value: float, args: list[Expr]) -> Expr:
-    """A constant. Arithmetic on the parameters is not rounded, so that what should cancel does."""
-    match node:
-        case Sum():
-            return sympy.Add(*(sign * arg for sign, arg in zip(node.signs, args, strict=True)))
-        case Product():
-            return args[0] * args[1]
-        case Quotient():
-            return args[0] / args[1]
-    return rational(value)
-
-
 def _cases(polys: list[Poly], nonzero: list[Poly], left: frozenset[int]) -> Iterator[Point]:
     """The zeros in the unknowns that are `left`, none negative, where no `nonzero` vanishes."""
+    spend(sum(map(len, polys + nonzero)) * len(left))
     if not all(nonzero):
         return
     nonzero = list(dict.fromkeys(p.monic() for p in nonzero if not p.is_ground))
@@ -229,29 +221,22 @@ def _nonlinear(polys: list[Poly], left: frozenset[int]) -> Iterator[Point]:
         first, second = polys[:2]
         if max(map(sum, first.monoms())) * max(map(sum, second.monoms())) > _MOST_DEGREE:
             raise TooHard
-        pair = [first.ring.symbols[i] for i in (x, *others)]
         candidates = [{}]
-        for place, order in ((others[0], pair), (x, pair[::-1])):
-            shadow = first.ring(sympy.resultant(first.as_expr(), second.as_expr(), *order))
+        for place, gone in ((others[0], x), (x, others[0])):
+            shadow = resultant(first, second, gone)
             candidates = [{**c, place: r} for r in _roots(shadow, place) for c in candidates]
     yield from (point for point in candidates if all(_vanishes(p, point) for p in polys))
 
 
 def _roots(poly: Poly, x: int) -> list[Any]:
-    """Those that are not negative, isolated exactly."""
     if not poly or poly.degree(x) > _MOST_DEGREE:
         raise TooHard
-    single = sympy.Poly(poly.as_expr(), poly.ring.symbols[x]).sqf_part()
-    roots = []
-    for low, high in single.intervals(inf=0, sqf=True, fast=True):
-        while high - low > _PRECISION * high:
-            low, high = single.refine_root(low, high, eps=_PRECISION * high / 2, fast=True)
-        roots.append(sympy.QQ.from_sympy(high))
-    return roots
+    return roots_from_zero(poly, x)
 
 
 def _pivots(polys: list[Poly], left: frozenset[int]) -> list[Pivot]:
     """Each way to write a polynomial as slope*x + rest."""
+    spend(sum(len(poly) * poly.ring.ngens for poly in polys) / 4)
     return [
         (poly, x, poly.coeff_wrt(x, 1), poly.coeff_wrt(x, 0))
         for poly in polys
@@ -263,18 +248,17 @@ def _pivots(polys: list[Poly], left: frozenset[int]) -> list[Pivot]:
 def _cost(polys: list[Poly], pivot: Pivot) -> int:
     """About how many terms the substitution makes."""
     own, x, slope, rest = pivot
-    return sum(
-        len(rest) ** m[x] * len(slope) ** (poly.degree(x) - m[x])
-        for poly in polys
-        if poly is not own and poly.degree(x) > 0
-        for m in poly
-    )
+    spend(sum(map(len, polys)) / 10)
+    columns = ([powers[x] for powers in poly] for poly in polys if poly is not own)
+    tops = ((column, top) for column in columns if (top := max(column)))
+    return sum(len(rest) ** n * len(slope) ** (top - n) for column, top in tops for n in column)
 
 
 def _put(poly: Poly, x: int, above: Poly, below: Poly) -> Poly:
     """The numerator that is left when x is above/below."""
     total, power = poly.ring.zero, poly.ring.one
     for degree in range(max(poly.degree(x), 0), -1, -1):
+        spend(len(total) * len(above) + len(power) * (len(poly) + len(below)))
         total = total * above + poly.coeff_wrt(x, degree) * power
         if len(total) > _MOST_TERMS:
             raise TooHard
@@ -285,6 +269,7 @@ def _put(poly: Poly, x: int, above: Poly, below: Poly) -> Poly:
 def _without(poly: Poly, factors: list[Poly]) -> Poly:
     for factor in factors:
         while all(map(int.__ge__, poly.degrees(), factor.degrees())):
+            spend(len(poly) * len(factor))
             quotient, remainder = poly.div(factor)
             if remainder:
                 break
@@ -317,7 +302,8 @@ def _follow(balance: Balance, equations: list[Expr], values: dict[Expr, float]) 
     """Formulas for the unknowns, none of which is 0, along the case that has these values."""
     if not equations:
         raise TooHard
-    ring, polys = sring(equations, domain=sympy.QQ)
+    polys = as_polynomials(equations)
+    ring = polys[0].ring
     if any(s.has(*values) for s in ring.symbols if s not in values):
         raise TooHard
     left = frozenset(place for place, symbol in enumerate(ring.symbols) if symbol in values)
@@ -338,7 +324,7 @@ def _follow(balance: Balance, equations: list[Expr], values: dict[Expr, float]) 
         poly, x, slope, rest = min(
             pivots, key=lambda p: (sum(p[0].degree(i) > 0 for i in left) > 1, _cost(polys, p))
         )
-        above, below = (-rest).cancel(slope)
+        above, below = cancelled(-rest, slope)
         polys = [_put(other, x, above, below) for other in polys if other is not poly]
         steps.append((x, above, below))
         left -= {x}
@@ -351,8 +337,8 @@ def _pivots_at(polys: list[Poly], left: frozenset[int], point: Point) -> list[Pi
 
 
 def _vanishing_factor(poly: Poly, point: Point) -> Poly:
-    factors = [factor for factor, _ in poly.factor_list()[1] if _vanishes(factor, point, _ROUNDED)]
-    return factors[0] if len(factors) == 1 else poly
+    zeros = [factor for factor, _ in factors(poly)[1] if _vanishes(factor, point, _ROUNDED)]
+    return zeros[0] if len(zeros) == 1 else poly
 
 
 def _back_substituted(steps: list[tuple[int, Poly, Poly]]) -> Iterator[tuple[Expr, Expr]]:
@@ -362,7 +348,7 @@ def _back_substituted(steps: list[tuple[int, Poly, Poly]]) -> Iterator[tuple[Exp
             excess = above.degree(y) - below.degree(y)
             above = _put(above, y, top, bottom) * bottom ** max(0, -excess)
             below = _put(below, y, top, bottom) * bottom ** max(0, excess)
-            above, below = above.cancel(below)
+            above, below = cancelled(above, below)
         done.append((x, above, below))
         if len(above) + len(below) <= _SHORT:
             yield above.ring.symbols[x], factored(above) / factored(below)

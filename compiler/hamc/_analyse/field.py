@@ -6,33 +6,24 @@ The operations run in numpy, for many points and sets of parameters at once. No 
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from .._ir import nodes as ir
+from .._ir.arrays import Arrays, Sizes
 from .._ir.branches import Branches
-from .._ir.differentiation import differentiate
-from .._ir.evaluate import context
+from .._ir.differentiation import corners, differentiate
 from .._ir.integral_form import lower_to_integral_form
 from .._ir.nodes import Node, Stage
 from .._ir.program import Program
-from .._language.functions import FUNCTIONS, Expr
+from .._ir.walk import Named
+from .._language.functions import Expr
 from .._runtime.library import Array
 
 Nodes = Sequence[Node]
-
-_NUMPY: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")},
-    "floor": np.floor,
-    "if": np.where,
-    "pow": np.power,
-    "min": np.minimum,
-    "max": np.maximum,
-    "step": lambda x: np.heaviside(x, 1.0),
-}
 
 
 class Field:
@@ -58,10 +49,21 @@ class Field:
             node: self.graph.node(ir.Change, Stage.STATE, (), f"{node.name}#{node.index}")
             for node in self.unknowns
         }
+        self._parameter_seeds: dict[Node, Node] = {
+            program.named[name]: self.graph.node(ir.Change, Stage.STATE, (), name)
+            for name in program.defaults
+        }
+        self._rival_seeds: dict[Node, Node] = {  # a second direction, for a second derivative
+            node: self.graph.node(ir.Change, Stage.STATE, (), f"{node.name}##{node.index}")
+            for node in self.unknowns
+            if node.name in self.states
+        }
+        self._responses: dict[tuple[Node, ...], list[Node]] = {}
         self.moved = {self._seeds[node]: node.name for node in self.unknowns}
         self._order = cache(ir.reachable)
         self._changes: dict[tuple[Node, ...], list[Node]] = {}
         self._constants: dict[Node, Any] = {}
+        self._kept: set[tuple[Node, ...]] = set()  # the roots whose constants those are
         self._is_guarded = False
 
     def __len__(self) -> int:
@@ -74,7 +76,7 @@ class Field:
     def at(self, params: Mapping[str, Any]) -> Field:
         """The same with other parameters, each a number or a value for each set."""
         other = copy.copy(self)
-        other.params, other._constants = {**self.params, **params}, {}
+        other.params, other._constants, other._kept = {**self.params, **params}, {}, set()
         return other
 
     def with_rates(self, rates: Nodes) -> Field:
@@ -130,6 +132,34 @@ class Field:
             out[row] = value
         return out.transpose(2, 0, 1)
 
+    def responses(
+        self,
+        nodes: Nodes,
+        point: Array,
+        names: Sequence[str],
+        moves: Array,
+        along: Array | None = None,
+    ) -> Array:
+        """(nodes, names): the derivatives by these parameters, if the states follow by `moves`.
+
+        With `along`, they are those of the nodes' changes in that direction of the states. The last
+        row is 0, or NaN for a parameter that moves the model off a corner or a jump.
+        """
+        roots = tuple(nodes if along is None else self.changes(nodes))
+        if roots not in self._responses:
+            seeds = self._parameter_seeds | self._rival_seeds
+            found = differentiate(self.graph, roots, seeds)
+            self._responses[roots] = [*found.of_roots, corners(self.graph, roots, found.changes)]
+        own = (self._parameter_seeds[self.program.named[name]] for name in names)
+        moving: dict[Node, Any] = dict(zip(own, np.eye(len(names)), strict=True))
+        for node in self.unknowns:
+            if node.name in self.states:
+                place = self.position[node.name]
+                moving[self._rival_seeds[node]] = moves[place]
+                moving[self._seeds[node]] = 0.0 if along is None else along[place]
+        rows = self._run(self._responses[roots], point[np.newaxis], moving, False)
+        return np.array([np.broadcast_to(row, len(names)) for row in rows])
+
     def needs(self, nodes: Nodes) -> list[set[Node]]:
         """The unknowns and functions of t that each uses, but for those under a factor of 0."""
         order = self._order(tuple(nodes))
@@ -153,85 +183,18 @@ class Field:
     def _run(
         self, roots: Nodes, u: Array, moving: Mapping[Node, Array], as_sizes: bool
     ) -> list[Any]:
-        values = self._constants.copy()
-        sizes: dict[Node, Any] = {}
-        order = self._order(tuple(roots))
+        def value_of(node: Named) -> Any:
+            if isinstance(node, ir.Parameter):
+                return self.params[node.name]
+            if isinstance(node, ir.Change):
+                return moving.get(node, 0.0)
+            return u[:, self.position[node.name]] if node.name in self.states else 0.0
+
+        order, is_fresh = self._order(tuple(roots)), tuple(roots) not in self._kept
         with np.errstate(all="ignore"):
-            for node in order:
-                if node in values:
-                    continue
-                if isinstance(node, ir.State | ir.Delayed):
-                    is_state = node.name in self.states
-                    values[node] = u[:, self.position[node.name]] if is_state else np.float64(0)
-                elif isinstance(node, ir.Change):
-                    values[node] = moving.get(node, np.float64(0))
-                else:
-                    values[node] = self._apply(node, [values[arg] for arg in node.args])
-                    if node.stage < Stage.STATE:
-                        self._constants[node] = values[node]
-            for node in order if as_sizes else ():
-                sizes[node] = _size(node, values, [sizes[arg] for arg in node.args])
-        return [(sizes if as_sizes else values)[root] for root in roots]
-
-    def _apply(self, node: Node, args: list[Any]) -> Any:
-        match node:
-            case ir.Product():
-                return _guarded(*args) if self._is_guarded else args[0] * args[1]
-            case ir.Sum():
-                total = args[0] if node.signs[0] > 0 else -args[0]
-                for sign, arg in zip(node.signs[1:], args[1:], strict=True):
-                    total = total + arg if sign > 0 else total - arg
-                return total
-            case ir.Quotient():
-                return _guarded(args[0], 1 / args[1]) if self._is_guarded else args[0] / args[1]
-            case ir.Number():
-                return np.float64(node.value)
-            case ir.Pi():
-                return np.float64(np.pi)
-            case ir.Parameter():
-                return np.asarray(self.params[node.name], float)[()]
-            case ir.TimePower():
-                return np.power(self.start, args[0])
-            case ir.Guarded():
-                return _guarded(*args)
-            case ir.Choice():
-                return np.where(*args)
-            case ir.Root() | ir.Count():
-                return args[0]
-            case ir.Row():
-                return np.searchsorted(node.knots, args[0], "right")
-            case ir.Entry():
-                return np.take(node.values, args[0])
-            case ir.Call():
-                return _function(node.function)(*args)
-        raise TypeError(node)
-
-
-def _size(node: Node, values: Mapping[Node, Any], args: list[Any]) -> Any:
-    match node:
-        case ir.Sum():
-            return sum(args)
-        case ir.Product() | ir.Guarded():
-            return _guarded(*args)
-        case ir.Quotient():
-            return args[0] / np.abs(values[node.args[1]])
-        case ir.Choice():
-            return np.where(values[node.args[0]], *args[1:])
-    return np.abs(values[node])
-
-
-def _guarded(a: Any, b: Any) -> Any:
-    return np.where((a == 0) | (b == 0), 0.0, a * b)
-
-
-@cache
-def _function(name: str) -> Callable[..., Any]:
-    """numpy's own for the common ones, and otherwise the language's, a value at a time."""
-
-    def one(*args: float) -> float:
-        try:
-            return float(FUNCTIONS[name].numeric(*map(context().mpf, args)))
-        except (ArithmeticError, TypeError, ValueError):
-            return np.nan
-
-    return _NUMPY.get(name) or np.vectorize(one, otypes=[float])
+            values = Arrays(value_of, self.start, self._is_guarded).walk(order, {**self._constants})
+            found = Sizes(values).walk(order, {}) if as_sizes else values
+        if is_fresh:
+            self._kept.add(tuple(roots))
+            self._constants |= {node: values[node] for node in order if node.stage < Stage.STATE}
+        return [found[root] for root in roots]

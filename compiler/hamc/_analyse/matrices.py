@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.newton import solve_each
 from .._runtime.library import Array
 
 Indices = NDArray[np.intp]
@@ -18,14 +19,6 @@ def spectral_radius(matrices: NDArray[Any]) -> Array:
     is_finite = np.isfinite(matrices).all(axis=(-2, -1))
     safe = np.where(is_finite[..., np.newaxis, np.newaxis], matrices, 0)
     return np.where(is_finite, np.abs(np.linalg.eigvals(safe)).max(axis=-1, initial=0), np.inf)
-
-
-def solve_each(matrices: NDArray[Any], sides: NDArray[Any]) -> NDArray[Any]:
-    """A^-1 B for a stack of each; NaN where A is singular."""
-    with np.errstate(all="ignore"):
-        is_regular = np.isfinite(np.linalg.slogdet(matrices)[1])[..., np.newaxis, np.newaxis]
-        safe = np.where(is_regular, matrices, np.eye(matrices.shape[-1]))
-        return np.where(is_regular, np.linalg.solve(safe, sides), np.nan)
 
 
 def condition(matrix: Array, sizes: Array) -> float:

@@ -13,19 +13,17 @@ from .._base.names import canonical
 from .._files.reading import StrPath
 from .._output import canvas
 from .continuation import Branch
-from .wording import VERDICTS
+from .findings import VERDICTS, Equilibrium, Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .result import Analysis, Equilibrium
-
 _MOST_BARS = 14
 _MARKERS = {"transcritical": "s", "fold": "o", "hopf": "^"}
 
 
-def overview(found: Analysis, path: StrPath | None) -> Figure:
+def overview(found: Findings, path: StrPath | None) -> Figure:
     indices = {name: x for name, x in found.indices.items() if abs(x) > 0}
     shown = [pair for pair in enumerate(found.equilibria, 1) if len(pair[1].eigenvalues)]
     shown = shown[: canvas.MOST_PANELS - 1]
@@ -79,7 +77,7 @@ def _spectrum(axes: Axes, one: Equilibrium) -> None:
 
 
 def diagram(
-    analyses: Sequence[Analysis], path: StrPath | None, show: Sequence[str] | None
+    analyses: Sequence[Findings], path: StrPath | None, show: Sequence[str] | None
 ) -> Figure:
     """A panel for each state along each analysis' parameter."""
     most = max(1, canvas.MOST_PANELS // len(analyses))
@@ -96,7 +94,7 @@ def diagram(
     return canvas.finish(figure, path)
 
 
-def _drawn_states(found: Analysis, show: Sequence[str] | None, most: int) -> list[str]:
+def _drawn_states(found: Findings, show: Sequence[str] | None, most: int) -> list[str]:
     if not found.branches:
         raise InputError(f"there is nothing to plot: no equilibrium was found along {found.along}.")
     resting = [n for n, y in zip(found.states, found.branches[0].y, strict=True) if y[0] >= 0]

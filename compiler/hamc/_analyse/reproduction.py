@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 import sympy
 
-from .._ir.nodes import Node, Parameter, reachable
+from .._base.newton import solve_each
+from .._ir.nodes import Node
 from .._language.functions import Expr, call
 from .._runtime.library import Array
-from .algebra import TooHard, expressions, gives, length, tidy, with_positive_factors
+from .algebra import expressions, gives, tidy, with_positive_factors
 from .balance import Balance
+from .budget import TooHard, spend
 from .field import Field
 from .infection import Infection
-from .matrices import blocks, condition, solve_each, spectral_radius
+from .matrices import Indices, blocks, condition, reach, spectral_radius
+from .polynomials import factorise, length
 
-_STEP = 5e-4  # of a parameter's logarithm
-_OFFSETS = np.array([-2, -1, 1, 2])
-_MOST_ENTRIES = 2_000_000  # of the Jacobians in one batch
+_TIE = 1e-9  # strains whose numbers differ by a smaller share both set R0
 _LONGEST = 400  # names in a formula
 
 
@@ -49,40 +50,52 @@ class Reproduction:
             raise NoThreshold("F or the inverse of V has a negative entry")
         return new, moves
 
-    def number(self, field: Field | None = None, sets: int = 1) -> Array:
-        """R0, or its value for each of another field's sets of parameters."""
-        u, balance = np.repeat(self.point[np.newaxis], sets, axis=0), self.balance
+    def number(self, field: Field | None = None) -> float:
+        """R0, or its value with another field's parameters."""
+        u, balance = self.point[np.newaxis], self.balance
         if field is not None:
             balance = balance.at(field)
             u = balance.newton(u, 8)
             u[~balance.holds(u)] = np.nan
         new, moves = self._stacks(balance, u)
-        return spectral_radius(solve_each(moves, new))
+        return float(spectral_radius(solve_each(moves, new))[0])
 
     def indices(self) -> dict[str, float]:
-        """d log R0 / d log p, by differences of fourth order. NaN where R0 has a corner."""
-        field = self.balance.field
-        roots = [*field.rates, *self.infection.gains, *field.initial_nodes]
-        used = {node.name for node in reachable(roots) if isinstance(node, Parameter)}
-        names = [name for name in field.params if name in used]
-        size = max(1, _MOST_ENTRIES // (4 * len(field) ** 2))
-        found = dict.fromkeys(field.params, 0.0)
-        for first in range(0, len(names), size):
-            found |= self._indices(names[first : first + size])
+        """d log R0 / d log p. NaN where R0 has a corner, as where two strains are equally fit."""
+        field, r0, (new, moves) = self.balance.field, self.number(), self.matrices()
+        names, generation = list(field.params), new @ np.linalg.inv(moves)
+        movement = self.balance.movement(self.point, names)
+        slopes = np.array(
+            [
+                self._slopes_of_block(block, generation, moves, movement)
+                for block in blocks((new != 0) @ reach(moves != 0))
+                if spectral_radius(generation[np.ix_(block, block)]) >= (1 - _TIE) * r0
+            ]
+        )
+        values = np.array([field.params[name] for name in names])
+        found = np.where(values == 0, 0, slopes * values / r0)
+        found = np.where(np.ptp(found, axis=0) < 1e3 * _TIE, found[0], np.nan)
         lines = field.program.system.parameters
-        return {n: x for n, x in found.items() if x or lines[n].kind != "initial"}
+        pairs = ((name, round(x, 10) + 0.0) for name, x in zip(names, found.tolist(), strict=True))
+        return {name: x for name, x in pairs if x or lines[name].kind != "initial"}
 
-    def _indices(self, names: list[str]) -> dict[str, float]:
-        field, centre = self.balance.field, self.number()[0]
-        factors = np.exp(np.kron(np.eye(len(names)), _STEP * _OFFSETS))
-        moved = field.at({n: field.params[n] * row for n, row in zip(names, factors, strict=True)})
-        with np.errstate(all="ignore"):
-            logs = np.log(self.number(moved, factors.shape[1]) / centre)
-            logs = logs.reshape(-1, 4)
-            slopes = logs @ [1, -8, 8, -1] / (12 * _STEP)
-            roughness = np.abs(logs @ [1, -4, -4, 1]) / _STEP
-            slopes[~(roughness < 1e-5 * np.maximum(1, np.abs(slopes)))] = np.nan
-        return {n: round(float(x), 10) + 0.0 for n, x in zip(names, slopes, strict=True)}
+    def _slopes_of_block(
+        self, block: Indices, generation: Array, moves: Array, movement: Array
+    ) -> Array:
+        """An irreducible block of K = F V^-1 has a simple root, whose change is w dK v / w v."""
+        field, infected = self.balance.field, self.infection.infected
+        left, right, along = *np.zeros((2, len(infected))), np.zeros(len(field))
+        for vector, matrix in ((left, generation.T), (right, generation)):
+            roots, vectors = np.linalg.eig(matrix[np.ix_(block, block)])
+            vector[block] = np.abs(vectors[:, roots.real.argmax()])
+        along[infected] = np.linalg.solve(moves, right)
+        nodes = [*self.infection.gains, *(field.rates[i] for i in infected)]
+        *rows, corner = field.responses(nodes, self.point, list(field.params), movement, along)
+        new, whole = np.split(np.array(rows), 2)
+        corner += field.responses(field.initial_nodes, self.point, list(field.params), movement)[-1]
+        return np.asarray(
+            (left @ new - left @ generation @ (new - whole)) / (left @ right) + corner
+        )
 
     def _stacks(self, balance: Balance, u: Array) -> tuple[Array, Array]:
         field, infected = balance.field, self.infection.infected
@@ -123,7 +136,7 @@ class Reproduction:
         found = radii[0]
         for radius in radii[1:]:
             found = call("max", found, radius)
-        if length(found) > _LONGEST or not gives(self.balance.field, found, self.number()[0]):
+        if length(found) > _LONGEST or not gives(self.balance.field, found, self.number()):
             raise TooHard
         return with_positive_factors(self.balance.field, found)
 
@@ -134,9 +147,20 @@ def _times_spent(moves: Any, entered: list[int]) -> Any:
     rows = sympy.Matrix.hstack(moves, sympy.eye(moves.rows)[:, entered])
     for i in range(moves.rows):
         rows[i, i] = names.get(rows[i, i], rows[i, i])
-    solved = rows[:, : moves.rows].LUsolve(rows[:, moves.rows :], iszerofunc=lambda x: x == 0)
-    if any(moves[i, j] != 0 for i, j in combinations(range(moves.rows), 2)):
-        solved = solved.applyfunc(sympy.factor)
+    has_returns = any(moves[i, j] != 0 for i, j in combinations(range(moves.rows), 2))
+
+    def simplify(entry: Expr) -> Expr:
+        entry = factorise(entry) if has_returns and entry.args else entry
+        if length(entry) > _LONGEST:
+            raise TooHard
+        return entry
+
+    for i, j in product(range(moves.rows), repeat=2):  # V is an M-matrix, so no pivot is 0
+        if i != j and rows[j, i] != 0:
+            rows[j, :] = (rows[j, :] - rows[j, i] / rows[i, i] * rows[i, :]).applyfunc(simplify)
+            rows[j, i] = 0
+    solved = sympy.diag(*(1 / pivot for pivot in rows.diagonal())) * rows[:, moves.rows :]
+    solved = solved.applyfunc(simplify)
     return solved.xreplace({dummy: entry for entry, dummy in names.items()})
 
 
@@ -146,12 +170,13 @@ def _radius(matrix: Any, numbers: Array) -> Expr:
     if size == 1:
         return matrix[0, 0]
     if len(entries) == size:
-        product = tidy(sympy.Mul(*entries))
-        return call("sqrt", product) if size == 2 else call("pow", product, sympy.Rational(1, size))
+        whole = tidy(sympy.Mul(*entries))
+        return call("sqrt", whole) if size == 2 else call("pow", whole, sympy.Rational(1, size))
     values = np.abs(np.linalg.eigvals(numbers))
     rank, trace = (values > 1e-7 * values.max()).sum(), tidy(matrix.trace())
     if rank > 2:
         raise TooHard
+    spend(size**3 * sum(map(length, entries)))
     minors = [
         matrix[i, i] * matrix[j, j] - matrix[i, j] * matrix[j, i]
         for i, j in combinations(range(size), 2)
@@ -177,7 +202,5 @@ def _is_identically_zero(formula: Expr) -> bool:
     """Tried exactly, at one point that nothing singles out."""
     names = sorted(formula.free_symbols, key=str)
     draws = np.random.default_rng(0).integers(10**6, 10**7, len(names)).tolist()
-    return bool(
-        sympy.expand(formula.xreplace(dict(zip(names, map(sympy.Integer, draws), strict=True))))
-        == 0
-    )
+    value = formula.xreplace(dict(zip(names, map(sympy.Integer, draws), strict=True)))
+    return bool(value == 0) if value.is_Number else factorise(value) == 0

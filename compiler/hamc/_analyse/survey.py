@@ -8,16 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.library import Array
-from .algebra import TooHard, attempt
 from .balance import Balance, counters, distinct, is_same, scatter
+from .budget import TooHard, attempt
 from .elimination import all_solutions
 from .field import Field
 from .infection import Infection
 from .matrices import Mask
 from .origin import undo_infection
 from .reproduction import NoThreshold, Reproduction
-
-_PROOF_SECONDS = 1.0
 
 
 class Rest(NamedTuple):
@@ -43,9 +41,7 @@ class Survey:
         """With the field's parameters; and whether there are proven to be no others."""
         balance = self.balance.at(field)
         healthy = self._disease_free(balance)
-        exact = (
-            attempt(lambda: self._prove(balance, healthy), _PROOF_SECONDS) if wants_proof else None
-        )
+        exact = attempt(lambda: self._prove(balance, healthy)) if wants_proof else None
         points, is_complete = (
             balance.search(self.absent) if exact is None else exact,
             exact is not None,

@@ -89,3 +89,8 @@ def _latex_word(word: str) -> str:
     if len(word) == 1 or word.isdigit():
         return word.replace("_", r"\_")
     return r"\mathrm{" + word.replace("_", r"\_") + "}"
+
+
+def latex_number(value: float, digits: int) -> str:
+    mantissa, _, power = f"{value:.{digits}g}".replace("inf", r"\infty").partition("e")
+    return rf"{mantissa} \times 10^{{{int(power)}}}" if power else mantissa

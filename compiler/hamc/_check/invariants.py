@@ -16,9 +16,9 @@ from itertools import islice
 
 import mpmath
 
-from .._ir.evaluate import context, evaluate
 from .._ir.integral_form import lower_to_integral_form
 from .._ir.nodes import Call, Choice, Delayed, Node, Parameter, Row, State, reachable, varies
+from .._ir.precise import context, evaluate
 from .._ir.program import Program, Trigger
 from .surface import Point, Surface, Terms, edges, has_edge, values_at
 

@@ -10,26 +10,32 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import mpmath
+import numpy as np
 
-from .._ir.evaluate import context, evaluate
+from .._base.newton import Stack, newton
+from .._ir.differentiation import differentiate
 from .._ir.integral_form import IntegralForm
 from .._ir.nodes import (
     Call,
+    Change,
     Delayed,
     Node,
     Row,
+    Stage,
     State,
     TimePower,
     is_stepped,
     reachable,
     varies,
 )
+from .._ir.precise import context, evaluate
 from .._language.functions import FUNCTIONS
 
 Point = dict[Any, Any]
 Terms = Sequence[Node]
 
-_NEWTON_STEPS = 16
+_ITERATIONS = 16
+_EXACT = 1e-30  # of the largest state: a defect that counts as 0
 _WALK = 200
 _OFFSETS = -1e-9, 1e-9, -0.03, 0.03  # from an edge: for a narrow branch, and for a gentle kink
 
@@ -38,11 +44,15 @@ class Surface:
     def __init__(self, form: IntegralForm, constants: Mapping[str, Any]) -> None:
         program = form.program
         self.invariants = [[form.branched[x] for x in terms] for terms in program.invariants]
+        self._graph = form.graph
+        self._changes: dict[Terms, tuple[Terms, dict[Any, Node]]] = {}
         self._states = [component.name for component in form.components]
         delayed = [node for node in program.nodes if isinstance(node, Delayed)]
         roots = [*(c.initial for c in form.components), *(node.args[0] for node in delayed)]
         values = evaluate(reachable(roots), constants)
-        self._delayed = {node: (node.name, float(values[node.args[0]])) for node in delayed}
+        self._delayed: dict[Node, Any] = {
+            node: (node.name, float(values[node.args[0]])) for node in delayed
+        }
         self.start: Point = {**constants, "t": context().mpf(program.system.start)}
         self.start |= {c.name: values[c.initial] for c in form.components}
         self.start |= {key: self.start[key[0]] for key in self._delayed.values()}
@@ -77,44 +87,51 @@ class Surface:
         way = way if abs(way) > 1e-6 * (abs(edge) or 1) else abs(edge) or 1
         return [*filter(None, (self._projected(point, level, edge + x * way) for x in offsets))]
 
-    def gradients(self, sums: Sequence[Terms], point: Point) -> dict[Any, mpmath.matrix]:
+    def gradients(self, sums: Sequence[Terms], point: Point) -> dict[Any, list[mpmath.mpf]]:
         """By each coordinate that the sums use."""
-        mp, nodes = context(), reachable(term for terms in sums for term in terms)
-        here, found = _sums(nodes, sums, point), {}
-        for key in self._coordinates(nodes):
-            step = mp.ldexp(1, mp.mag(abs(point[key]) or 1) - 90)
-            slope = (_sums(nodes, sums, {**point, key: point[key] + step}) - here) / step
-            found[key] = slope.apply(lambda x: mp.chop(x, 1e-25))
-        return found
+        totals = tuple(self._graph.sum((1, term) for term in terms) for terms in sums)
+        if totals not in self._changes:
+            self._changes[totals] = self._differentiate(totals)
+        roots, directions = self._changes[totals]
+        return {key: values_at(roots, point | {x: 1}) for key, x in directions.items()}
 
-    def _coordinates(self, nodes: Sequence[Node]) -> list[Any]:
-        keys: list[Any] = [node.name for node in nodes if isinstance(node, State)]
-        keys += [self._delayed[node] for node in nodes if node in self._delayed]
-        return [*dict.fromkeys(keys)] + ["t"] * any(isinstance(x, TimePower) for x in nodes)
+    def _differentiate(self, roots: Terms) -> tuple[Terms, dict[Any, Node]]:
+        """The roots' changes, and by coordinate the change that moves it."""
+        graph = self._graph
+        seeds: dict[Node, Node] = {}
+        directions: dict[Any, Node] = {}
+        for node in reachable(roots):
+            if isinstance(node, State | Delayed | TimePower):
+                key = node.name if isinstance(node, State) else self._delayed.get(node, "t")
+                seeds[node] = directions[key] = graph.node(Change, Stage.STATE, (), str(key))
+            if isinstance(node, TimePower):
+                lower = graph.difference(node.args[0], graph.number(1))
+                slope = graph.times(node.args[0], graph.node(TimePower, Stage.TIME, (lower,)), True)
+                seeds[node] = graph.times(slope, seeds[node], is_guarded=True)
+        return differentiate(graph, roots, seeds).of_roots, directions
 
     def _projected(self, point: Point, level: Node | None = None, target: Any = 0) -> Point | None:
         """Moved onto the surface by Newton's method, and towards `level = target`.
 
         The level need not get there: the argument of a pulse only comes near to 0.
         """
-        mp, sums = context(), self.invariants + ([[level]] if level else [])
-        nodes, count = reachable(term for terms in sums for term in terms), len(self.invariants)
-        for _ in range(_NEWTON_STEPS * (2 if level else 1)):
-            defects = _sums(nodes, sums, point)
-            if level:
-                defects[count] -= target
-            if mp.norm(defects) <= 1e-30 * self._scale:
-                return point if point["t"] >= self.start["t"] else None
-            gradients = self.gradients(sums, point)
-            keys = [key for key in gradients if level or key != "t"]
-            jacobian = mp.matrix([list(gradients[key]) for key in keys] or 0).T
-            if not keys or not mp.isfinite(mp.norm(jacobian) + mp.norm(defects)):
-                return None
-            normal = jacobian * jacobian.T
-            damping = mp.eye(len(defects)) * (1e-40 * mp.norm(normal) or 1)
-            move = jacobian.T * mp.lu_solve(normal + damping, defects)
-            point = point | {key: point[key] - move[i] for i, key in enumerate(keys)}
-        return self._projected(point) if level else None
+        sums, point = self.invariants + ([[level]] if level else []), dict(point)
+        keys = [key for key in self.gradients(sums, point) if level or key != "t"]
+
+        def linearise(x: Stack) -> tuple[Stack, Stack]:
+            point.update(zip(keys, x[0], strict=True))
+            defects = [sum(values_at(terms, point)) for terms in sums]
+            defects[-1] -= target
+            slopes = self.gradients(sums, point)
+            matrix = np.array([slopes[key] for key in keys], float).reshape(len(keys), len(sums))
+            return np.array([defects], float), matrix.T[np.newaxis]
+
+        start, floor = np.array([[point[key] for key in keys]], object), _EXACT * float(self._scale)
+        iterations = _ITERATIONS * (2 if level else 1) * bool(keys)
+        end, _ = newton(start, linearise, iterations, 0, 1e-3 * floor, is_relative=False)
+        if not np.abs(linearise(end)[0]).max() <= floor:
+            return self._projected(point) if level else None
+        return point if point["t"] >= self.start["t"] else None
 
 
 def has_edge(node: Node) -> bool:
@@ -137,8 +154,3 @@ def edges(roots: Iterable[Node], point: Point) -> Iterator[tuple[Node, Any]]:
 def values_at(roots: Terms, point: Point) -> list[mpmath.mpf]:
     values = evaluate(reachable(roots), point)
     return [values[root] for root in roots]
-
-
-def _sums(nodes: Terms, sums: Sequence[Terms], point: Point) -> mpmath.matrix:
-    values = evaluate(nodes, point)
-    return context().matrix([sum(values[x] for x in terms) for terms in sums])

@@ -14,8 +14,8 @@ from .._base.errors import HamcError, HamcWarning, InputError
 from .._files.reading import guarding_inputs
 from .._version import __version__
 from . import analyse, evaluate, export, fit, hbar, importing, sensitivity, sweep, symbolic
-from .options import check_outputs, outputs_of, say
 from .parser import OptionParser, with_negatives_joined
+from .presenting import check_outputs, outputs_of, say
 from .streams import discard_output, prepare_streams
 
 

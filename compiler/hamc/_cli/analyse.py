@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from functools import partial
 
 from .._base.errors import InputError
 from .._loading import load
+from .._output.report import Report
 from . import options
-
-if TYPE_CHECKING:
-    from .._analyse.result import Analysis
+from .presenting import present
 
 
 def analyse(args: Namespace) -> None:
@@ -29,27 +29,20 @@ def analyse(args: Namespace) -> None:
         )
         for pair in args.along or [None]
     ]
+    from .._analyse.plots import diagram
+    from .._analyse.report import record_of, sections_of
+
     first, *later = analyses
-    if args.json:
-        options.write_json(args, [one.to_dict() for one in analyses] if later else first.to_dict())
-    else:
-        parts = [first, *(_added_by(one, first) for one in later)]
-        with options.output(args) as file:
-            print("\n\n".join(one.latex() if args.latex else str(one) for one in parts), file=file)
-    if args.plot and args.along:
-        from .._analyse.plots import diagram
+    sections = sections_of(first)
+    for one in later:  # only the bifurcations and the new notes, since the rest is the same
+        notes = [note for note in one.notes if note not in first.notes]
+        sections += sections_of(replace(one, notes=notes))[-2:]
+    draw = partial(diagram, analyses, show=args.show) if args.along else first.plot
 
-        diagram(analyses, args.plot, args.show)
-    elif args.plot:
-        first.plot(args.plot)
+    def record() -> object:
+        return list(map(record_of, analyses)) if later else record_of(first)
 
-
-def _added_by(found: Analysis, first: Analysis) -> Analysis:
-    """Only the bifurcations and the new notes, since R0 and the equilibria are the same."""
-    from .._analyse.result import Analysis
-
-    notes = [note for note in found.notes if note not in first.notes]
-    return Analysis(found.states, along=found.along, bifurcations=found.bifurcations, notes=notes)
+    present(args, Report(sections, record, {"plot": draw}))
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -14,12 +15,14 @@ from .._base.errors import InputError, warn, warn_repeated, warn_unused
 from .._base.names import canonical, latex_name
 from .._loading import load
 from .._model import Model, showing, solver_of
-from .._output import tables, time_plots
+from .._output.report import Report, ResultTable, rows_of
 from .._runtime.library import Array
 from .._runtime.series import RTOL
 from .._runtime.solution import Solution, source_of
+from .._solve import plots as time_plots
 from . import options
 from .parser import joined_by_name, set_aside
+from .presenting import present, say
 
 Columns = list[tuple[str, Array]]
 
@@ -54,7 +57,7 @@ def series(args: Namespace) -> None:
                 if t.max() > model.start
                 else -1.0
             )
-            options.say(f"hbar = {hbar:.8g}")
+            say(f"hbar = {hbar:.8g}")
         call: dict[str, Any] = {"hbar": hbar, "params": case.params}
         if args.derivative:
             solution = evaluator.derivative(t, args.derivative, rtol=args.rtol, **call)
@@ -66,14 +69,13 @@ def series(args: Namespace) -> None:
             runs[-1] += _by_state("residual", solution, evaluator.residual(t, **call).y)
         if args.residual and args.plot:
             drawn[case.label] = evaluator.residual(np.linspace(model.start, t.max(), 801), **call)
+    names = _names(args, model)
     if args.plot and args.residual:
-        states = [name for name in _names(args, model) if name in model.states]
-        if others := [name for name in _names(args, model) if name not in states]:
+        if others := [name for name in names if name not in model.states]:
             warn_unused(f"--show {','.join(others)}", "in the figure: only states have residuals")
-        time_plots.residuals(drawn, args.plot, names=states)
-    elif args.plot:
-        time_plots.solutions(drawn, args.plot, names=_names(args, model))
-    _write(args, runs)
+        names = [name for name in names if name in model.states]
+    draw = time_plots.residuals if args.residual else time_plots.solutions
+    present(args, Report([[_table(runs)]], figures={"plot": partial(draw, drawn, names=names)}))
 
 
 def solve(args: Namespace) -> None:
@@ -103,9 +105,9 @@ def solve(args: Namespace) -> None:
         _report_drift(solution, args.rtol)
         runs.append((_events if args.events else _columns)(args, case, solution))
         drawn[case.label] = solution
-    if args.plot:
-        time_plots.solutions(drawn, args.plot, names=_names(args, model))
-    _write(args, runs, max(2, round(-math.log10(100 * args.rtol + 1e-12))))
+    table = _table(runs, max(2, round(-math.log10(100 * args.rtol + 1e-12))))
+    draw = partial(time_plots.solutions, drawn, names=_names(args, model))
+    present(args, Report([[table]], figures={"plot": draw}))
 
 
 def _cases(args: Namespace) -> list[Case]:
@@ -165,9 +167,9 @@ def _by_state(kind: str, solution: Solution, rows: Array) -> Columns:
     return [(f"{kind}_{state}", row) for state, row in zip(solution.states, rows, strict=True)]
 
 
-def _write(args: Namespace, runs: list[Columns], digits: int = 8) -> None:
-    rows = (row for columns in runs for row in tables.rows_of([values for _, values in columns]))
-    options.write_table(args, [name for name, _ in runs[0]], rows, digits)
+def _table(runs: list[Columns], digits: int = 8) -> ResultTable:
+    rows = (row for columns in runs for row in rows_of([values for _, values in columns]))
+    return ResultTable([name for name, _ in runs[0]], rows, digits)
 
 
 def _report_drift(solution: Solution, rtol: float) -> None:

@@ -6,6 +6,7 @@ from argparse import Namespace
 
 from .._loading import load
 from . import options
+from .presenting import say
 
 
 def export(args: Namespace) -> None:
@@ -19,7 +20,7 @@ def export(args: Namespace) -> None:
         name=args.name,
         **options.freedoms(args),
     )
-    options.say(f"exported {name} to {args.folder}; see its README.md")
+    say(f"exported {name} to {args.folder}; see its README.md")
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError
 from .._base.names import split_names
 from .._loading import load
 from .._model import Model
+from .._output.report import Report
 from . import options
+from .presenting import present
 
 if TYPE_CHECKING:
     from .._fit.forecast import Forecast
@@ -32,22 +35,20 @@ def fit(args: Namespace) -> int:
     """estimate parameters from data, and forecast"""
     if args.save_forecast and args.forecast is None:
         raise InputError("--save-forecast needs --forecast DAYS.")
+    from .._fit.forecast import forecast_table
+    from .._fit.result import sections_of
+
     result = _fitted(args)
     forecast = None if args.forecast is None else result.forecast(args.forecast, args.level)
-    if args.json:
-        options.write_json(args, _record(result, forecast, args))
-    else:
-        text = result.summary(args.level, args.intervals) + (f"\n\n{forecast}" if forecast else "")
-        with options.output(args) as file:
-            print(text, file=file)
+    sections = sections_of(result, args.level, args.intervals)
+    sections += [[forecast_table(forecast)]] if forecast else []
+    figures: dict[str, Any] = {"plot": (forecast or result).plot}
+    figures["profile_plot"] = partial(result.plot_profiles, level=args.level)
+    present(args, Report(sections, partial(_record, result, forecast, args), figures))
     if args.save_model:
         result.save(args.save_model)
     if forecast and args.save_forecast:
         forecast.save(args.save_forecast)
-    if args.plot:
-        (forecast or result).plot(args.plot)
-    if args.profile_plot:
-        result.plot_profiles(args.profile_plot, args.level)
     return 0 if result.converged else 1
 
 
@@ -74,22 +75,13 @@ def _fitted(args: Namespace) -> Fit[Model]:
 
 def _record(result: Fit[Model], forecast: Forecast | None, args: Namespace) -> dict[str, Any]:
     record = {name: getattr(result, name) for name in _REPORTED}
-    derived = result.derived(args.level, args.intervals)
-    record |= {
-        "intervals": result.intervals(args.level, args.intervals),
-        "derived": {name: value._asdict() for name, value in derived.items()},
-        "covariance": result.covariance.tolist(),
-        "t": result.t.tolist(),
-        "residuals": {name: values.tolist() for name, values in result.residuals.items()},
-    }
+    record["intervals"] = result.intervals(args.level, args.intervals)
+    record["derived"] = result.derived(args.level, args.intervals)
+    record |= {name: getattr(result, name) for name in ("covariance", "t", "residuals")}
     if result.lead is not None:
         record["lead"] = result.lead
     if forecast:
-        bands = {
-            name: {part: values.tolist() for part, values in band._asdict().items()}
-            for name, band in forecast.bands.items()
-        }
-        record["forecast"] = {"t": forecast.t.tolist(), "dates": forecast.dates, "bands": bands}
+        record["forecast"] = {name: getattr(forecast, name) for name in ("t", "dates", "bands")}
     return record
 
 

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._loading import load
-from .._output import tables
+from .._output.report import Cell, Report, ResultTable, line, number, rows_of
 from .._series import plots as hbar_plots
 from .._series.convergence import Series
 from . import options
 from .parser import set_aside
+from .presenting import present
 
 
 def hbar(args: Namespace) -> None:
@@ -29,8 +31,9 @@ def hbar(args: Namespace) -> None:
     series, params = options.series_of(load(args.model), args), dict(args.set)
     curve = {"at": args.to if args.at is None else args.at, "derivative": args.derivative}
     curve["params"] = params
+    record: dict[str, Any] = {}
     if args.curves:
-        _write_curves(args, series, curve)
+        table = _curves(args, series, curve)
     else:
         best = series.optimal_hbar(
             args.to, params, start=args.start, per_equation=args.per_equation
@@ -41,29 +44,33 @@ def hbar(args: Namespace) -> None:
             record["crossings"] = {
                 order: series.crossings(order, **curve) for order in args.compare
             }
-        if args.json:
-            options.write_json(args, record)
-        else:
-            _write_summary(args, record)
-    if args.plot:
-        hbar_plots.hbar_curves(series, args.plot, orders=args.compare, names=args.show, **curve)
-    if args.residual_plot:
-        hbar_plots.squared_residuals(
-            series, args.to, args.residual_plot, start=args.start, params=params, names=args.show
-        )
+        table = _summary(record)
+    figures = {
+        "plot": partial(
+            hbar_plots.hbar_curves, series, orders=args.compare, names=args.show, **curve
+        ),
+        "residual_plot": partial(
+            hbar_plots.squared_residuals,
+            series,
+            args.to,
+            start=args.start,
+            params=params,
+            names=args.show,
+        ),
+    }
+    present(args, Report([[table]], lambda: record, figures))
 
 
 def reach(args: Namespace) -> None:
     """print the time up to which the series is within a tolerance"""
     series = options.series_of(load(args.model), args)
     found = series.reach(args.rtol, args.atol, hbar=args.hbar, params=dict(args.set))
-    with options.output(args) as file:
-        print(f"{found:.4g}", file=file)
+    present(args, Report([[line(number(found, ".4g"))]]))
 
 
-def _write_summary(args: Namespace, record: dict[str, Any]) -> None:
+def _summary(record: dict[str, Any]) -> ResultTable:
     header = ["of", "hbar", "squared_residual", "valid_from", "valid_to"]
-    rows: list[list[tables.Cell]] = [
+    rows: list[list[Cell]] = [
         [
             state,
             record["optimal"][state],
@@ -79,17 +86,17 @@ def _write_summary(args: Namespace, record: dict[str, Any]) -> None:
         )
     for order, by_state in record.get("crossings", {}).items():
         rows += [[f"{s} crosses order {order}", h] for s, found in by_state.items() for h in found]
-    options.write_table(args, header, (row + [None] * (len(header) - len(row)) for row in rows))
+    return ResultTable(header, (row + [None] * (len(header) - len(row)) for row in rows))
 
 
-def _write_curves(args: Namespace, series: Series, curve: dict[str, Any]) -> None:
+def _curves(args: Namespace, series: Series, curve: dict[str, Any]) -> ResultTable:
     hbars = np.arange(-300, 101) / 100
     header, columns = ["hbar"], [hbars]
     for order in (series.order, *args.compare):
         for state, values in series.with_order(order).hbar_curve(hbars, **curve).items():
             header.append(f"{state}_{order}")
             columns.append(values)
-    options.write_table(args, header, tables.rows_of(columns))
+    return ResultTable(header, rows_of(columns))
 
 
 def _orders(text: str) -> list[int]:
@@ -99,11 +106,25 @@ def _orders(text: str) -> list[int]:
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "hbar", hbar)
     options.add_series(parser, pade=False)
-    add, number = parser.add_argument, options.number
-    add("--to", type=number, required=True, metavar="T", help="integrate the residual up to T")
-    add("--from", type=number, dest="start", metavar="T", help="and from T (default: the start)")
+    add = parser.add_argument
+    add(
+        "--to",
+        type=options.number,
+        required=True,
+        metavar="T",
+        help="integrate the residual up to T",
+    )
+    add(
+        "--from",
+        type=options.number,
+        dest="start",
+        metavar="T",
+        help="and from T (default: the start)",
+    )
     add("--per-equation", action="store_true", help="also find one hbar for each equation")
-    add("--at", type=number, metavar="T", help="the time of the hbar-curves (default: --to)")
+    add(
+        "--at", type=options.number, metavar="T", help="the time of the hbar-curves (default: --to)"
+    )
     add("--derivative", type=int, default=0, metavar="N", help="curves of the Nth derivative")
     add("--compare", type=_orders, action="extend", metavar="M1,M2", help="other orders too")
     parser.set_defaults(compare=[])
@@ -119,5 +140,5 @@ def add_commands(commands: options.Commands) -> None:
     options.add_series(parser)
     add = parser.add_argument
     add("--hbar", type=options.numbers, default=-1.0, help="a number, or H1,H2,...")
-    add("--rtol", type=number, help="relative (default 1e-4, unless --atol alone is given)")
-    add("--atol", type=number, default=0.0, help="absolute (default 0)")
+    add("--rtol", type=options.number, help="relative (default 1e-4, unless --atol alone is given)")
+    add("--atol", type=options.number, default=0.0, help="absolute (default 0)")

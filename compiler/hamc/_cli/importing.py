@@ -6,14 +6,14 @@ from argparse import Namespace
 
 from .._loading import load
 from . import options
+from .presenting import print_text
 
 
 def import_model(args: Namespace) -> None:
     """write an SBML model as a .ham file"""
     model = load(args.model, order=args.order)
     text = (model.with_params(dict(args.set)) if args.set else model).text
-    with options.output(args) as file:
-        file.write(text)
+    print_text(args, text, end="")
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -3,34 +3,25 @@
 from __future__ import annotations
 
 import argparse
-import io
-import json
 import math
-import os
 import re
-import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from itertools import chain
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from .._base import limits
-from .._base.errors import InputError, printable
+from .._base.errors import InputError
 from .._base.names import split_names
-from .._files.writing import check_writable, is_stream, writing
 from .._model import Model
-from .._output import canvas, tables
 from .._runtime.library import Array
 from .._runtime.parameters import Elements
 from .._runtime.series_form import METHODS
 from .._runtime.solver import ATOL
 from .._series.convergence import Series
 from .parser import OptionParser
-from .streams import Printable, discard_output
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[OptionParser]
@@ -164,7 +155,7 @@ def add_series(parser: ArgumentParser, order: int | None = None, pade: bool = Tr
 def add_tolerances(parser: ArgumentParser, rtol: str = "1e-10") -> None:
     parser.add_argument("--rtol", type=number, default=rtol, help=f"relative (default {rtol})")
     parser.add_argument("--atol", type=number, default=ATOL, help="absolute (default 0)")
-    parser.add_argument("--max-step", type=number, metavar="H", help="the longest piece")
+    parser.add_argument("--max-step", type=number, metavar="H", help="the longest step")
 
 
 def add_workers(parser: ArgumentParser) -> None:
@@ -213,76 +204,3 @@ def times_of(args: Namespace, model: Model) -> Array:
     times = (start * scale + np.arange(count) * float(step * Fraction(scale))) / scale
     times[:1] = start
     return np.append(times, args.to)
-
-
-def outputs_of(args: Namespace) -> dict[str, str]:
-    """The files to be written, by option. Such an option is --out, --save... or --...plot."""
-    return {
-        "--" + name.replace("_", "-"): path
-        for name, path in vars(args).items()
-        if path is not None and re.fullmatch("out|save.*|.*plot", name)
-    }
-
-
-def check_outputs(args: Namespace, has_stdout: bool) -> None:
-    """No output takes the place of another, and each can be written."""
-    outputs, prints = outputs_of(args), getattr(args, "out", "") is None
-    if prints and not has_stdout and not outputs:
-        raise InputError("standard output is closed. Name a file for the result with --out.")
-    taken = {"standard output": "/dev/stdout"} if prints else {}
-    for option, path in outputs.items():
-        check_writable(path)
-        for other in taken:
-            if _clash(path, taken[other]):
-                raise InputError(
-                    f"{option} {path} would overwrite the file of {other}. Choose another path."
-                )
-        if option.endswith("plot"):
-            canvas.check_target(path)
-        taken[option] = path
-
-
-def _clash(path: str, other: str) -> bool:
-    is_shared = is_stream(path) and is_stream(other)
-    return not is_shared and os.path.realpath(path) == os.path.realpath(other)
-
-
-def say(message: str) -> None:
-    print(f"hamc: {printable(message)}", file=sys.stderr)
-
-
-@contextmanager
-def output(args: Namespace) -> Iterator[Printable]:
-    """If the reader leaves, as `head` does, the block ends and the command goes on to its files."""
-    if args.out is not None:
-        with (
-            writing(args.out) as file,
-            io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="") as text,
-        ):
-            yield Printable(text)
-        return
-    try:
-        yield Printable(sys.stdout)
-        sys.stdout.flush()
-    except BrokenPipeError:
-        discard_output()
-
-
-def write_table(
-    args: Namespace, header: Sequence[str], rows: Iterable[tables.Row], digits: int = 8
-) -> None:
-    """`digits` are those that are right, which is all that a terminal shows."""
-    with output(args) as file:
-        if getattr(args, "latex", False):
-            tables.write_latex(file, header, rows)
-        elif args.out is None and file.isatty():
-            tables.write_aligned(file, header, rows, digits)
-        else:
-            tables.write_csv(file, chain([header], rows))
-
-
-def write_json(args: Namespace, record: object) -> None:
-    # JSON has no NaN or infinity, so these become null.
-    plain = json.loads(json.dumps(record), parse_constant=lambda _: None)
-    with output(args) as file:
-        print(json.dumps(plain, indent=2), file=file)

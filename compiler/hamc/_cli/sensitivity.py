@@ -5,8 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 
 from .._loading import load
+from .._output.report import Report
 from . import options
 from .parser import set_aside
+from .presenting import present
 from .sweep import dask_client
 
 
@@ -32,13 +34,9 @@ def sensitivity(args: Namespace) -> None:
             executor=client,
             in_flight=args.in_flight,
         )
-    if args.latex:
-        with options.output(args) as file:
-            print(found.latex(), file=file)
-    else:
-        options.write_table(args, *found.table())
-    if args.plot:
-        found.plot(args.plot)
+    from .._sensitivity.result import table_of
+
+    present(args, Report([[table_of(found)]], figures={"plot": found.plot}), is_formula=True)
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 import threading
 from argparse import ArgumentTypeError, Namespace
@@ -18,11 +17,13 @@ from .._base.progress import progress_bar
 from .._files.writing import writing_parts
 from .._loading import load
 from .._model import Model, showing, solver_of
-from .._output import tables
+from .._output.records import as_csv
+from .._output.report import ResultTable, rows_of
 from .._runtime.library import Array
 from .._runtime.solution import Solution
 from . import options
 from .parser import joined_by_name, set_aside
+from .presenting import say
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -58,13 +59,10 @@ def sweep(args: Namespace) -> None:
             in_flight=args.in_flight,
         )
         with progress_bar(total, "sets", True) as bar:
-            header: list[tables.Row] = [["set", *varied, "t", *names]]
-            done = 0
+            header, done = ["set", *varied, "t", *names], 0
             for solution in parts:
-                text = io.StringIO()
-                tables.write_csv(text, header * (not done))
-                tables.write_csv(text, tables.rows_of(_columns(solution, done, varied, names)))
-                write(text.getvalue())
+                rows = rows_of(_columns(solution, done, varied, names))
+                write(as_csv(ResultTable(header * (not done), rows)))
                 done += len(solution.y)
                 bar.update(len(solution.y))
 
@@ -88,7 +86,7 @@ def _read_sets(model: Model, args: Namespace) -> dict[str, Array]:
 def _output(out: str | None) -> AbstractContextManager[Callable[[str], None]]:
     if out is None:
         return nullcontext(lambda text: print(text, end="", flush=True))
-    return writing_parts(out, lambda draft: options.say(f"the finished sets are in {draft}"))
+    return writing_parts(out, lambda draft: say(f"the finished sets are in {draft}"))
 
 
 @contextmanager
@@ -115,7 +113,7 @@ def _connect(address: str) -> Client:
         from distributed import Client
     except ImportError:
         raise ComputationError("--scheduler needs Dask. Install hamc's extra `dask`.") from None
-    note = threading.Timer(_NOTE_AFTER, options.say, [f"waiting for the Dask scheduler {address}"])
+    note = threading.Timer(_NOTE_AFTER, say, [f"waiting for the Dask scheduler {address}"])
     note.start()
     try:
         return Client(address)

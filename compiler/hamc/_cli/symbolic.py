@@ -6,8 +6,10 @@ from argparse import Namespace
 
 from .._base.errors import InputError
 from .._loading import load
+from .._output.report import Report
 from . import options
 from .parser import set_aside
+from .presenting import present, print_text, say
 
 
 def check(args: Namespace) -> None:
@@ -16,8 +18,7 @@ def check(args: Namespace) -> None:
     summary = model.check(dict(args.set))
     if args.latex and args.set:
         model = model.with_params(dict(args.set))
-    with options.output(args) as file:
-        print(model.latex() if args.latex else summary, file=file)
+    print_text(args, model.latex() if args.latex else summary)
 
 
 def terms(args: Namespace) -> None:
@@ -51,12 +52,13 @@ def terms(args: Namespace) -> None:
             **options.freedoms(args),
         )
     if found.definitions and args.named is None and not args.pade:
-        options.say(
+        say(
             "the expanded terms would pass a page, so the coefficients are named. "
             "--expanded expands them."
         )
-    with options.output(args) as file:
-        print(found.latex() if args.latex else found, file=file)
+    from .._terms.sheet import identities_of
+
+    present(args, Report([identities_of(found)]))
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from functools import cached_property
 
 from .._ir.integral_form import IntegralForm
@@ -47,7 +49,7 @@ class Layout:
         }
         self._naming = Naming(self.words, self.names)
         self.outputs = [form.branched[program.named[name]] for name in system.outputs]
-        self.invariants = [[form.branched[term] for term in terms] for terms in program.invariants]
+        self.outputs += [_defect(form, terms) for terms in program.invariants]
         self.inspected = [switch.level for switch in form.switches]
         self.inspected += [watch.argument for watch in form.watches]
         self.changes = form.derivatives.of_roots
@@ -58,11 +60,15 @@ class Layout:
         self.inspected += [*self.conditions, *(count.args[0] for count in self.counts)]
         self.assigned = [value for event in form.events for _, value in event.assignments]
         roots = [*form.rates, *self.changes, *self.inspected, *self.bounds, *self.assigned]
-        roots += [*self.outputs, *(term for terms in self.invariants for term in terms)]
+        roots += self.outputs
         self._roots, self._nodes = roots, reachable([*roots, *tabled, *computed])
         self._naming.cast("d", form.derivatives.changes)
         self._naming.cast("size", form.rounding)
         self.slots, self.essential_constants = self._place_constants(tabled, computed)
+
+    def include(self, roots: Sequence[Node]) -> None:
+        """More operations, whose tables are to be written too. Call it before any is."""
+        self._nodes = reachable([*self._nodes, *roots])
 
     def _enumerator(self, prefix: str, node: Node) -> str:
         return self._naming.unique(prefix + "_" * (prefix == self.prefix), node)
@@ -83,13 +89,17 @@ class Layout:
 
     @cached_property
     def timed(self) -> dict[Node, str]:
-        """The index of each function of time alone that is computed once for a piece."""
+        """The index of each function of time alone that is computed once for a step."""
         roots = [*self.form.rates, *self.changes, *self.inspected]
         used = {*roots, *_arguments(n for n in reachable(roots) if n.stage == Stage.STATE)}
         arrays = [node for node in used if isinstance(node, Gathered)]
         used = {*used, *_arguments(arrays)} - {*arrays}
         nodes = sorted((node for node in used if node.stage == Stage.TIME), key=lambda n: n.index)
         return {node: self._enumerator("TIMED", node) for node in nodes}
+
+    @cached_property
+    def timed_values(self) -> dict[Node, str]:
+        return {node: f"now->timed[{name}].v[b]" for node, name in self.timed.items()}
 
     @cached_property
     def switch_names(self) -> list[str]:
@@ -178,13 +188,29 @@ class Layout:
         essential = unconditional([*tabled, *rates])
         roots = [*tabled, *computed, *self._roots]
         nodes = reachable(roots)
-        used = {*roots, *shared(nodes), *_arguments(filter(varies, nodes))}
-        placed = {node for node in used if not varies(node) and not is_literal(node)} | {*tabled}
+        placed = constants_in(roots) | {*tabled}
         derived = [node for node in nodes if node in placed and not isinstance(node, Parameter)]
         derived.sort(key=lambda node: node not in essential)
         parameters = [program.named[name] for name in program.system.parameters]
         slots = {node: index for index, node in enumerate((*parameters, *derived))}
         return slots, len(parameters) + len(essential.intersection(derived))
+
+
+def constants_in(roots: Sequence[Node]) -> set[Node]:
+    """Those that are worth keeping: the others are used once, by another constant."""
+    nodes = reachable(roots)
+    used = {*roots, *shared(nodes), *_arguments(filter(varies, nodes))}
+    return {node for node in used if not varies(node) and not is_literal(node)}
+
+
+def _defect(form: IntegralForm, invariant: Sequence[Node]) -> Node:
+    """The sum of the terms, as a share of their sizes."""
+    graph, terms = form.graph, [form.branched[term] for term in invariant]
+    sizes = [
+        *(graph.call("abs", term) for term in terms),
+        graph.number(Fraction(sys.float_info.min)),
+    ]
+    return graph.over(*(graph.sum((1, x) for x in parts) for parts in (terms, sizes)))
 
 
 def _arguments(nodes: Iterable[Node]) -> list[Node]:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from .._ir.nodes import Node, Parameter
 from .layout import Layout
-from .writer import CLine, Text, Writer, product, signed_sum
+from .writer import CLine, Writer
 
 
 @dataclass(frozen=True)
@@ -24,35 +25,48 @@ class PointwiseCode:
 
 def write_pointwise(layout: Layout) -> PointwiseCode:
     form = layout.form
-    timed = {node: f"now->timed[{name}].v[b]" for node, name in layout.timed.items()}
+    timed, system = layout.timed_values, layout.program.system
     components = [layout.index(component.name) for component in form.components]
-    equations = [equation.statement.text for equation in layout.program.system.equations]
+    equations = [equation.statement.text for equation in system.equations]
     switches, watches = layout.switch_names, layout.watch_names
 
-    def body(
-        array: str, places: Sequence[str], roots: Sequence[Node], notes: Sequence[str] = ()
-    ) -> list[CLine]:
-        targets = layout.locals(roots, timed)
-        writer = Writer(layout.constants | timed, targets, layout.indices)
-        writer.compute(targets)
-        for index, root in enumerate(roots):
-            note = notes[index] if index < len(notes) else ""
-            writer.assign(f"{array}[{places[index]}].v[b]", root, note)
-        return writer.lines
-
+    body = partial(write_body, layout, known=timed)
+    defects = [""] * len(system.outputs) + [line.text for line in system.invariants]
     inspected = [*switches, *(f"SWITCHES + {name}" for name in watches)]
     seen = inspected + [f"SWITCHES + WATCHES + {name}" for name in watches]
     seen += [f"SWITCHES + 2 * WATCHES + {n}" for n in range(len(layout.inspected) - len(seen))]
     return PointwiseCode(
         _constants(layout),
         _time(layout, timed),
-        body("f", components, form.rates, equations),
+        body("f", components, form.rates, notes=equations),
         body("df", components, layout.changes),
         body("seen", seen, layout.inspected),
         body("size", components + [f"COMPONENTS + {name}" for name in inspected], layout.bounds),
-        _outputs(layout),
+        write_body(layout, "named", output_places(layout), layout.outputs, {}, defects),
         body("values", list(map(str, range(len(layout.assigned)))), layout.assigned),
     )
+
+
+def write_body(
+    layout: Layout,
+    array: str,
+    places: Sequence[str],
+    roots: Sequence[Node],
+    known: Mapping[Node, str],
+    notes: Sequence[str] = (),
+) -> list[CLine]:
+    """Sets each place in the array to its root. `known` is at hand, beside the constants."""
+    targets = layout.locals(roots, known)
+    writer = Writer({**layout.constants, **known}, targets, layout.indices)
+    writer.compute(targets)
+    for index, root in enumerate(roots):
+        note = notes[index] if index < len(notes) else ""
+        writer.assign(f"{array}[{places[index]}].v[b]", root, note)
+    return writer.lines
+
+
+def output_places(layout: Layout) -> list[str]:
+    return [f"{layout.prefix}_{word}" for word in output_words(layout)]
 
 
 def output_words(layout: Layout) -> list[str]:
@@ -77,19 +91,4 @@ def _time(layout: Layout, timed: Mapping[Node, str]) -> list[CLine]:
     targets = layout.locals(list(timed), ()) | _stored(layout, timed)
     writer = Writer(layout.constants, targets, layout.indices)
     writer.compute(timed)
-    return writer.lines
-
-
-def _outputs(layout: Layout) -> list[CLine]:
-    terms = [term for invariant in layout.invariants for term in invariant]
-    writer = Writer(layout.constants, layout.locals(layout.outputs + terms * 2, ()), layout.indices)
-    targets = iter(f"named[{layout.prefix}_{word}].v[b]" for word in output_words(layout))
-    for node in layout.outputs:
-        writer.assign(next(targets), node, "")
-    for line, invariant in zip(layout.program.system.invariants, layout.invariants, strict=True):
-        writer.compute(invariant)
-        parts, signs = [writer.texts[term] for term in invariant], [1] * len(invariant)
-        sizes = [Text(f"vec_abs({part.vector})") for part in parts] + [Text("DBL_MIN")]
-        share = product(signed_sum(signs, parts), signed_sum([*signs, 1], sizes), "/")
-        writer.lines.append(CLine(next(targets), share.code, False, line.text))
     return writer.lines

@@ -14,6 +14,7 @@ from .._ir.nodes import reachable
 from .._ir.program import Program
 from .._version import __version__
 from . import spelling
+from .changes import write_changes
 from .core import Amalgam, templates_folder
 from .layout import Layout
 from .pointwise import write_pointwise
@@ -35,12 +36,14 @@ class Sources:
     code: str
 
 
-def render_part(program: Program, with_series: bool, shelf: Any = None) -> str:
+def render_part(program: Program, part: str, shelf: Any = None) -> str:
     """The model's own part, which the core is given at run time. `shelf` keeps bytecode."""
+    with_series = part == "series"
     constants = series_constants(program) if with_series else ()
     layout = Layout(lower_to_integral_form(program, is_for_c=True), "model", *constants)
+    context = _context(layout, "model", part == "derivatives")
     series = write_series(layout) if with_series else None
-    return render("part.c.j2", shelf, core=Amalgam(), series=series, **_context(layout, "model"))
+    return render("part.c.j2", shelf, core=Amalgam(), series=series, **context)
 
 
 def render_sources(program: Program, name: str, defaults: Defaults) -> Sources:
@@ -50,7 +53,7 @@ def render_sources(program: Program, name: str, defaults: Defaults) -> Sources:
     )
     vectors = len(reachable([*layout.form.rates, *layout.changes, *layout.bounds]))
     vectors += len(layout.slots) + 8 * len(program.named) + 2 * len(layout.timed)
-    context = _context(layout, name) | {
+    context = _context(layout, name, True) | {
         "core": lambda file, core=Amalgam(): _out_of_the_way(name, core(file)),  # noqa: B008
         "own": lambda file: _in_own_name(name, (templates_folder() / file).read_text("utf-8")),
         "defaults": defaults,
@@ -65,8 +68,9 @@ def render(template: str, shelf: Any = None, /, **context: Any) -> str:
     return _environment(shelf).get_template(template).render(version=__version__, **context)
 
 
-def _context(layout: Layout, name: str) -> dict[str, Any]:
+def _context(layout: Layout, name: str, with_changes: bool) -> dict[str, Any]:
     return {
+        "changes": write_changes(layout) if with_changes else None,
         "name": name,
         "names": name_tables(layout),
         "tables": model_tables(layout),

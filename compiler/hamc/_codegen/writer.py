@@ -179,10 +179,12 @@ class Writer:
             case Gathered():
                 return Text(f"{{{', '.join(arg.vector for arg in args)}}}")
             case Dot():
-                weights = f"c + {self._indices[node]}, {node.stride}, {len(node.args[0].args)}"
-                return _called(
-                    "absolute_dot" if node.is_absolute else "dot", [Text(weights), *args]
+                is_changed = node.function == "changed_dot"
+                array, name = ("now->dc", "dot") if is_changed else ("c", node.function)
+                weights = (
+                    f"{array} + {self._indices[node]}, {node.stride}, {len(node.args[0].args)}"
                 )
+                return _called(name, [Text(weights), *args])
             case Call(function="step") if node in self._indices:
                 return _called("held_step", [Text(f"now, {self._indices[node]}"), *args])
             case Call():

@@ -1,4 +1,4 @@
-"""Finds the nearest optimum: by Gauss-Newton steps, and by SciPy's trust region where they fail.
+"""Finds the nearest optimum: by Levenberg-Marquardt steps or else SciPy's trust region.
 
 The steps cost a fraction of the trust region's, and land on a bound that it would only creep up to.
 """
@@ -23,7 +23,7 @@ from .space import Space
 _SEARCH_FALL, _POLISH_FALL = 1e-7, 1e-12
 _ROUNDS = 50  # of alternating between the parameters and the spreads
 _WORTHWHILE = 1e-4  # a gain in the log-likelihood
-_PLAIN_STEPS, _DAMPED_STEPS, _DAMPINGS = 12, 30, 8
+_DAMPED_STEPS, _DAMPINGS = 30, 8
 _SHORTEST, _LONGEST = 1e-9, 0.5  # of a step, in each parameter's size
 _LEAST_FALL = 5e-4  # of the deviance in a step, below which a refit ends
 _RESCALE = 30  # a parameter that changes so many times over is searched again in its new units
@@ -80,28 +80,19 @@ def polish(problem: Problem, space: Space, found: Optimum) -> Optimum:
 
 def refit(problem: Problem, space: Space, found: Optimum) -> Optimum:
     """From close by, at fixed spreads, and only as far as a profile needs."""
-    if found.held.all():
-        return found
-    for _ in range(_PLAIN_STEPS):
-        step, promised = _gauss_newton(problem, space, found)(0)
-        if promised < _LEAST_FALL:
-            return found
-        for share in (1, 0.5, 0.2):
-            x = np.clip(found.x + share * step, space.low, space.high)
-            trial = replace(found, x=x, mean=problem.mean(x))
-            if trial.deviance < found.deviance:
-                break
-        else:
-            break
-        if share == 1 and abs(found.deviance - trial.deviance - promised) < _LEAST_FALL:
-            return trial  # the step was as good as linear
-        found = trial
+    found = _damped_steps(problem, space, found, 0, _LEAST_FALL)
     fall = _LEAST_FALL / len(found.mean)  # each datum adds about 1
-    return _trust_region(problem, space, found, fall, evaluations=30)
+    return found if found.converged else _trust_region(problem, space, found, fall, evaluations=30)
 
 
-def _damped_steps(problem: Problem, space: Space, found: Optimum, fall: float) -> Optimum:
-    """Levenberg and Marquardt's method, at fixed spreads."""
+def _damped_steps(
+    problem: Problem, space: Space, found: Optimum, fall: float, enough: float = 0
+) -> Optimum:
+    """Levenberg and Marquardt's method, at fixed spreads.
+
+    It ends when the deviance is to fall by less than the share `fall`,
+    or when its least value is known to within `enough`.
+    """
     if found.held.all():
         return replace(found, converged=True)
     damping = 0.0
@@ -109,13 +100,15 @@ def _damped_steps(problem: Problem, space: Space, found: Optimum, fall: float) -
         step_at, sizes = _gauss_newton(problem, space, found), space.sizes(found.x)
         for _ in range(_DAMPINGS):
             step, promised = step_at(damping)
-            lengths = np.abs(step) / sizes
-            gain = -np.inf
+            if promised < enough and not damping:
+                return replace(found, converged=True)
+            lengths, gain = np.abs(step) / sizes, -np.inf
             if lengths.max() <= _LONGEST:
                 x = np.clip(found.x + step, space.low, space.high)
                 trial = replace(found, x=x, mean=problem.mean(x))
                 gain = found.deviance - trial.deviance
-                if promised <= fall * found.deviance or lengths.max() < _SHORTEST:
+                is_linear = not damping and abs(gain - promised) < enough
+                if is_linear or promised <= fall * found.deviance or lengths.max() < _SHORTEST:
                     return replace(trial if gain > 0 else found, converged=True)
             if gain < promised / 4:
                 damping = max(4 * damping, promised / float(lengths @ lengths))

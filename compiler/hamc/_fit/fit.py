@@ -61,7 +61,7 @@ def _checked_solve(problem: Problem, x: Array) -> None:
 
 
 def _no_start(problem: Problem, start: Array) -> ComputationError:
-    cause = "what is observed is not finite, or the solver needs too many pieces"
+    cause = "what is observed is not finite, or the solver needs too many steps"
     try:
         _checked_solve(problem, start)
     except ComputationError as error:

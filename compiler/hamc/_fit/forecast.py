@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -15,7 +14,9 @@ from .._data.dates import DAY, numbered_period
 from .._data.measurements import Measurements
 from .._files.reading import StrPath
 from .._files.writing import write_text
-from .._output.tables import Cell, write_csv
+from .._output.records import as_csv
+from .._output.report import ResultTable
+from .._output.text import as_text
 from .._runtime.library import Array
 from . import plots
 from .bands import Band, find_band
@@ -48,9 +49,7 @@ class Forecast:
 
     def save(self, path: StrPath) -> None:
         """Write the table as CSV."""
-        text = io.StringIO()
-        write_csv(text, self._rows())
-        write_text(path, text.getvalue())
+        write_text(path, as_csv(forecast_table(self)))
 
     def plot(self, path: StrPath | None = None) -> Figure:
         """The data, and the curves with their bands from the start to the forecast's end."""
@@ -58,17 +57,16 @@ class Forecast:
         return plots.forecast(self._study, self._estimate, ahead, self.bands, self.level, path)
 
     def __str__(self) -> str:
-        rows = [[f"{x:.6g}" if isinstance(x, float) else x or "" for x in r] for r in self._rows()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
+        return as_text([forecast_table(self)])
 
-    def _rows(self) -> list[list[Cell]]:
-        rows: list[list[Cell]] = [[*["date"] * bool(self.dates), "t", "output", *Band._fields]]
-        for name, band in self.bands.items():
-            for index, (t, *values) in enumerate(np.transpose([self.t, *band]).tolist()):
-                date = [self.dates[index]] if self.dates else []
-                rows.append([*date, t, name, *(None if math.isnan(x) else x for x in values)])
-        return rows
+
+def forecast_table(forecast: Forecast) -> ResultTable:
+    rows, dates = [], forecast.dates
+    for name, band in forecast.bands.items():
+        for index, (t, *values) in enumerate(np.transpose([forecast.t, *band]).tolist()):
+            date = [dates[index]] if dates else []
+            rows.append([*date, t, name, *(None if math.isnan(x) else x for x in values)])
+    return ResultTable([*["date"] * bool(dates), "t", "output", *Band._fields], rows, 6)
 
 
 def make_forecast(study: Study, estimate: Estimate, horizon: float, level: float) -> Forecast:

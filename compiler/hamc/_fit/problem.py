@@ -10,18 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._runtime.derivatives import carry_tangents, find_slopes
 from .._runtime.integrator import Accuracy
 from .._runtime.library import Array
 from .._runtime.parameters import Binding
-from .._runtime.slopes import find_slopes
 from .._runtime.solver import Solver
 from .space import Space
 
-# The solver's pieces shift with the parameters, which moves its result by about its error: some
+# The solver's steps shift with the parameters, which moves its result by about its error: some
 # 1e-13 at this tolerance. So the search's derivatives have six digits, and those behind
 # the errors and intervals, which are checked, have eight.
 FIT_RTOL = 1e-11
 _NOISE = 1e-2  # of the tolerance
+_ROUGH_RTOL, _FINE_RTOL = 1e-8, 1e-10  # of the tangents, for those digits
 _ROUGH_STEP = 3e-7
 _ROOM = 16  # the most that a parameter's size counts as, in widths of its bounds
 _DECADES = 10.0 ** np.arange(-15, 1)
@@ -113,16 +114,29 @@ class Problem:
     ) -> Array:
         """The predictions' derivatives by the free parameters, where the predictions are `centre`.
 
-        They stay within the bounds. If `is_rough`, one difference each will do, where none fails.
+        They are the solver's tangents. Where it has none, they are differences within the bounds,
+        and if `is_rough`, one difference each will do.
         """
-        if is_rough:
+        found = np.full((len(x), len(centre)), np.nan)
+        if carried := np.flatnonzero(free[: len(self.names)]).tolist():
+            found[carried] = self._tangents(x, carried, _ROUGH_RTOL if is_rough else _FINE_RTOL)
+        if is_rough and (lost := free & np.isnan(found).any(axis=1)).any():
             step = np.minimum(_ROUGH_STEP * space.sizes(x), (space.high - space.low) / 4)
             near = np.where(x + step > space.high, -step, step)
-            first = (self.predict(x + np.diag(near)[free]) - centre).T / near[free]
-            if not np.isnan(first).any():
-                return np.asarray(first)
-        columns = [self._slopes(x, centre, space, j) for j in np.flatnonzero(free).tolist()]
-        return np.nan_to_num(np.reshape(columns, (len(columns), len(centre))).T)
+            found[lost] = (self.predict(x + np.diag(near)[lost]) - centre) / near[lost, np.newaxis]
+        for j in np.flatnonzero(free & np.isnan(found).any(axis=1)).tolist():
+            found[j] = self._slopes(x, centre, space, j)
+        return np.asarray(np.nan_to_num(found[free].T))
+
+    def _tangents(self, x: Array, carried: list[int], rtol: float) -> Array:
+        binding = self._bound(x[np.newaxis, : len(self._varied)])
+        by, rows = (
+            [self._binding[1][j] for j in carried],
+            list(range(self.targets.sources.max() + 1)),
+        )
+        accuracy = self.accuracy._replace(rtol=max(rtol, self.accuracy.rtol), check=False)
+        times = self.times(self.lead(x))
+        return self._at_targets(carry_tangents(self.solver, times, binding, by, rows, accuracy)[1])
 
     def _slopes(self, x: Array, centre: Array, space: Space, j: int) -> Array:
         """As one row, in which each prediction is a share of the largest of its kind."""
@@ -143,16 +157,22 @@ class Problem:
         return np.asarray(slopes.values[0] * units / size)
 
     def _predict(self, sets: Array, times: Array) -> Array:
-        solver, (sources, signs, _, _), (_, ends, opens) = self.solver, self.targets, self._grid
-        values, positions = self._binding
-        columns = dict(zip(positions, np.ascontiguousarray(sets.T), strict=True))
-        binding = Binding(values, columns, len(sets))
-        if len(sets) == 1:
-            binding = binding.single(0)
+        solver, binding = self.solver, self._bound(sets)
         y = solver.truth(times, binding, self.accuracy).reshape(len(sets), -1, len(times))
         if self._needs_named:
             named = solver.named(binding, times, y, self.accuracy)
             y = np.concatenate([y, named], axis=1)
+        return self._at_targets(y)
+
+    def _bound(self, sets: Array) -> Binding:
+        values, positions = self._binding
+        columns = dict(zip(positions, np.ascontiguousarray(sets.T), strict=True))
+        binding = Binding(values, columns, len(sets))
+        return binding.single(0) if len(sets) == 1 else binding
+
+    def _at_targets(self, y: Array) -> Array:
+        """From a stack of states and outputs at the times of the grid."""
+        (sources, signs, _, _), (_, ends, opens) = self.targets, self._grid
         found = y[:, sources, ends]
         if self._has_changes:
             with np.errstate(invalid="ignore"):

@@ -15,6 +15,8 @@ from .._base.errors import InputError, unknown, warn
 from .._compiled import Compiled
 from .._files.reading import StrPath
 from .._files.writing import write_text
+from .._output.report import ResultTable, Row, Section
+from .._output.text import as_text
 from .._runtime.arguments import as_number
 from .._runtime.library import Array
 from . import plots
@@ -165,25 +167,7 @@ class Fit(Generic[M]):
 
     def summary(self, level: float = 0.95, method: str = "profile") -> str:
         """The table that `print` shows."""
-        width = max(9, *map(len, self._profiles))
-        heading = f"{'estimate':>14}  {'std. error':>10}  {100 * _checked(level):g} % interval"
-        lines = [f"{'parameter':{width}}  {heading}"]
-        for name, profile in self._profiles.items():
-            value, stderr = profile.reported
-            error = "on bound" if math.isnan(stderr) else f"{stderr:.3g}".replace("inf", "unknown")
-            ends = _written(*_interval(profile, level, method))
-            lines.append(f"{name:{width}}  {value:14.7g}  {error:>10}  {ends}")
-        facts = [("observations", str(len(self._estimate.optimum.mean))), ("loss", self.loss)]
-        for label, law in self.noise.items():
-            subject = f" for {label}" * (len(self.noise) > 1)
-            facts += [(name, f"{law[name]:.6g}{subject}") for name in law.keys() - {"loss"}]
-        facts += [("sum of squares", f"{self.sse:.7g}"), ("AIC", f"{self.aic:.6g}")]
-        facts += [
-            (f"t = {self._clock.start:g} is", self.origin or ""),
-            ("t is in", self._clock.unit or ""),
-        ]
-        facts.append(("converged", "yes" if self.converged else "NO"))
-        return "\n".join([*lines, "", *(f"{name:15} {fact}" for name, fact in facts if fact)])
+        return as_text(*sections_of(self, level, method))
 
     def __str__(self) -> str:
         return self.summary()
@@ -195,6 +179,32 @@ class Fit(Generic[M]):
         for name in (name for name in self._study.shown if name not in found):
             found[name] = derived_profile(estimate, name, self._study.shown[name])
         return found
+
+
+def sections_of(fit: Fit[Any], level: float, method: str) -> list[Section]:
+    header = [
+        "parameter",
+        f"{'estimate':>14}",
+        "std. error",
+        f"{100 * _checked(level):g} % interval",
+    ]
+    rows: list[Row] = []
+    for name, profile in fit._profiles.items():
+        value, stderr = profile.reported
+        error = "on bound" if math.isnan(stderr) else f"{stderr:.3g}".replace("inf", "unknown")
+        rows.append([name, value, error, _written(*_interval(profile, level, method))])
+    facts = [("observations", str(len(fit._estimate.optimum.mean))), ("loss", fit.loss)]
+    for label, law in fit.noise.items():
+        subject = f" for {label}" * (len(fit.noise) > 1)
+        facts += [(name, f"{law[name]:.6g}{subject}") for name in law.keys() - {"loss"}]
+    facts += [("sum of squares", f"{fit.sse:.7g}"), ("AIC", f"{fit.aic:.6g}")]
+    facts += [
+        (f"t = {fit._clock.start:g} is", fit.origin or ""),
+        ("t is in", fit._clock.unit or ""),
+    ]
+    facts.append(("converged", "yes" if fit.converged else "NO"))
+    known = [(f"{name:14}", fact) for name, fact in facts if fact]
+    return [[ResultTable(header, rows, 7, (0, 3))], [ResultTable((), known, left=(0, 1))]]
 
 
 def _written(low: float, high: float) -> str:

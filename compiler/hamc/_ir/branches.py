@@ -116,7 +116,7 @@ class Branches:
         if len(strides) > 1:
             return None
         return self.graph.apply(
-            Dot, (self.graph.apply(Gathered, values),), weights[0], *strides, False
+            Dot, (self.graph.apply(Gathered, values),), weights[0], *strides, "dot"
         )
 
     def _guards(self, factor: Node, term: Node) -> bool:

@@ -99,7 +99,7 @@ class Entry(Node):
 
 @dataclass(frozen=True, eq=False)
 class Count(Node):
-    """Its one argument, a floor or a row, which the solver holds for a whole piece."""
+    """Its one argument, a floor or a row, which the solver holds for a whole step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,8 @@ class Dot(Node):
 
     first: Parameter
     stride: int
-    is_absolute: bool = False  # the parameters count without their signs
+    # absolute_dot takes the parameters without their signs, and changed_dot takes their changes.
+    function: str = "dot"
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,6 @@ from .._language.functions import Expr, call
 from .._language.printing import to_text
 from .._language.statements import Statement
 from .._language.system import TIME, Equation, System
-from .evaluate import evaluate
 from .lowering import Lowering
 from .nodes import (
     Call,
@@ -33,6 +32,7 @@ from .nodes import (
     unconditional,
     varies,
 )
+from .precise import evaluate
 from .singular import SingularTerm, find_singular_term
 
 

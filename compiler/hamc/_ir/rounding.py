@@ -49,7 +49,9 @@ def bound_rounding(graph: Lowering, roots: Sequence[Node]) -> dict[Node, Node]:
         elif isinstance(node, Gathered):
             bounds[node] = graph.apply(Gathered, tuple(map(bound, node.args)))
         elif isinstance(node, Dot):
-            bounds[node] = graph.apply(Dot, (bounds[node.args[0]],), node.first, node.stride, True)
+            bounds[node] = graph.apply(
+                Dot, (bounds[node.args[0]],), node.first, node.stride, "absolute_dot"
+            )
         elif isinstance(node, Root):
             bounds[node] = bound(node.args[0])
         elif isinstance(node, Call) and FUNCTIONS[node.function].is_gentle:

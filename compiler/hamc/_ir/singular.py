@@ -33,7 +33,7 @@ class SingularTerm(NamedTuple):
 
     @property
     def softened_rate(self) -> Expr:
-        """With the pole moved just before the start, since no iteration converges on a piece that
+        """With the pole moved just before the start, since no iteration converges on a step that
         touches it. A positive factor damps the change, which no double can then show."""
         time = TIME + _OFFSET * call("step", self.factor)
         gap = self.equation.order - self.order

@@ -166,9 +166,3 @@ def with_decimals(expression: Expr) -> Expr:
     decimals = [n for n in fractions if 10 ** n.q.bit_length() % n.q == 0 or n in long]
     with sympy.evaluate(False):
         return expression.xreplace({number: sympy.Float(number, 15) for number in decimals})
-
-
-def aligned(rows: list[tuple[str, str]]) -> str:
-    """Equations as one LaTeX block."""
-    body = " \\\\\n".join(f"{left} &= {right}" for left, right in rows)
-    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"

@@ -8,10 +8,12 @@ from itertools import groupby
 import sympy
 
 from .._base.names import latex_name, split_element
+from .._output.latex import as_latex
+from .._output.report import Identity, symbol
 from .cursor import Lookup, Scope
 from .events import Schedule, read_events
 from .functions import Expr, is_call
-from .printing import aligned, to_latex, unbracketed, with_decimals
+from .printing import to_latex, unbracketed, with_decimals
 from .statements import read_as_written
 from .survey import Line
 from .system import System
@@ -22,7 +24,8 @@ _LARGEST_SHOWN = 10  # rows or columns of an array or a table
 
 def system_latex(system: System) -> str:
     scope = replace(system.scope, memo={}, tables=[])
-    return aligned([_row(system, scope, line) for line in system.lines]).replace("&= &", "&")
+    rows = (_row(system, scope, line) for line in system.lines)
+    return as_latex([Identity(*(symbol(x, x) for x in row)) for row in rows]).replace("&= &", "&")
 
 
 def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:

@@ -10,16 +10,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.errors import ComputationError, InputError, printable
 from .._base.names import bracketed, latex_name
 from .._files.reading import StrPath
 from .._files.writing import check_writable, writing
-from .._runtime.library import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Array = NDArray[np.float64]
 
 # Okabe and Ito's colours, with dashes too, so that figures survive colour blindness and print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from .._base.errors import ComputationError
 
 Array = NDArray[np.float64]
-Half = Literal["series", "solve"]
+Purpose = Literal[
+    "series", "solve", "derivatives"
+]  # the last is the solver, with more of the model
 
 
 class Library:
@@ -70,7 +72,7 @@ class Library:
 
 
 class Loader(Protocol):
-    def __call__(self, half: Half) -> Library: ...
+    def __call__(self, purpose: Purpose) -> Library: ...
 
 
 class Workspace(NamedTuple):

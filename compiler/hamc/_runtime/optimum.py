@@ -38,7 +38,7 @@ def local_minima(cost: Callable[[Array], Array], on_grid: Array) -> tuple[Array,
     dips = dips[np.lexsort((np.abs(GRID[dips] + 1), values[dips]))][:_CANDIDATES]
     best, depth, rows = GRID[dips], values[dips], np.arange(len(dips))
     width = np.maximum(GRID[np.minimum(dips + 1, len(GRID) - 1)] - best, best - GRID[dips - 1])
-    for _ in range(12):  # each turn narrows the bracket four times
+    for _ in range(12):  # each iteration narrows the bracket four times
         width = width / 4
         trials = best[:, np.newaxis] + np.outer(width, [-3, -2, -1, 1, 2, 3])
         found = np.nan_to_num(cost(trials.ravel()).reshape(trials.shape), nan=np.inf)

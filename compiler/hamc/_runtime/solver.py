@@ -35,6 +35,11 @@ class Solver:
         return type(self), (self.signature, self._load)
 
     @cached_property
+    def with_derivatives(self) -> Solver:
+        """A solver that can carry derivatives by parameters along. Its C is built on first use."""
+        return Solver(self.signature, lambda purpose: self._load("derivatives"))
+
+    @cached_property
     def library(self) -> Library:
         return self._load("solve")
 
@@ -80,14 +85,19 @@ class Solver:
 
     def truth(self, times: Array, binding: Binding, accuracy: Accuracy = _TRUTH) -> Array:
         """The solution, unchecked, and quietly NaN from where it fails or takes long."""
-        options = self.integrator.options(accuracy._replace(check=False))
-        needed = (
-            (times.max(initial=0) - self.signature.start) / accuracy.max_step
-            if accuracy.max_step
-            else 0
-        )
-        options.max_steps = _TRUTH_STEPS + int(min(max(needed, 0), 1e15))
+        options = self.options(times, accuracy._replace(check=False))
         return self.integrator.run(times, binding, options, 1)[0]
+
+    def options(self, times: Array, accuracy: Accuracy) -> Any:
+        """A solve that is not to be checked is one of many, so it gives up if it takes long."""
+        options, span = (
+            self.integrator.options(accuracy),
+            times.max(initial=0) - self.signature.start,
+        )
+        if accuracy.check is False:
+            needed = span / accuracy.max_step if accuracy.max_step else 0
+            options.max_steps = _TRUTH_STEPS + int(min(max(needed, 0), 1e15))
+        return options
 
     def named(self, binding: Binding, times: Array, y: Array, accuracy: Accuracy = _TRUTH) -> Array:
         """The named expressions, then the invariants' defects, where the solution is y."""

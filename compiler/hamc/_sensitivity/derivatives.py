@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 
 from .._base.errors import HamcError, InputError, warn
 from .._base.names import bracketed
+from .._runtime.derivatives import Differences, carry_tangents, find_slopes
+from .._runtime.integrator import Accuracy
 from .._runtime.library import Array
-from .._runtime.slopes import Differences, find_slopes
 from .result import Sensitivity
 from .study import Experiment
-from .tangents import by_tangents
 
 
 def derivatives(study: Experiment, by: Sequence[str]) -> Sensitivity:
     signature = study.solver.signature
     if not (names := signature.distinct(signature.elements(map(str, by)), "`by`")):
         raise InputError("name at least one parameter to differentiate by.")
-    index, error, is_found = by_tangents(study, names)
+    index, error, is_found = _by_tangents(study, names)
     rest = [k for k, found in enumerate(is_found) if not found]
     if rest or signature.has_leaps or signature.has_higher_orders:
         # An ordinary solve has the errors and warnings that are about the solution itself.
@@ -32,6 +32,35 @@ def derivatives(study: Experiment, by: Sequence[str]) -> Sensitivity:
             index[k], error[k], _ = _by_differences(study, names[k], centre)
     index, error = index.swapaxes(0, 1) + 0.0, error.swapaxes(0, 1)
     return Sensitivity("derivative", study.times, study.outputs, tuple(names), index, error=error)
+
+
+def _by_tangents(study: Experiment, names: Sequence[str]) -> tuple[Array, Array, list[bool]]:
+    """The derivatives and their errors as (parameters, outputs, times), and which are good.
+
+    Two solves take different steps, so their difference shows the error.
+    """
+    library, signature = study.solver.with_derivatives.library, study.solver.signature
+    times, places = np.unique(study.times, return_inverse=True)
+    binding, by = signature.bind(study.fixed), list(map(list(signature.params).index, names))
+    rows = [(signature.states + signature.outputs).index(name) for name in study.outputs]
+    (_, errors), (centre, slopes) = (
+        carry_tangents(
+            study.solver,
+            times,
+            binding,
+            by,
+            rows,
+            Accuracy(rtol, 0, study.accuracy.max_step, check),
+        )
+        for rtol, check in ((1e-8, None), (1e-10, False))
+    )
+    memory = library.ffi.from_buffer(np.empty(library.slopes_size(*centre.shape), np.uint8))
+    agree = partial(library.slopes_agree, memory, *centre.shape, library.pointer(centre))
+    is_good = [
+        bool(agree(binding.values[place], library.pointer(slope), library.pointer(error)))
+        for place, slope, error in zip(by, slopes, errors, strict=True)
+    ]
+    return slopes.take(places, axis=-1), errors.take(places, axis=-1), is_good
 
 
 def _by_differences(study: Experiment, name: str, centre: Array) -> Differences:

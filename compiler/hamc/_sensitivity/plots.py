@@ -8,17 +8,16 @@ import numpy as np
 
 from .._files.reading import StrPath
 from .._output import canvas
+from .influences import Influences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .result import Sensitivity
-
 _LABELS = {"prcc": "PRCC", "sobol": "Sobol index"}
 
 
-def draw(found: Sensitivity, path: StrPath | None) -> Figure:
+def draw(found: Influences, path: StrPath | None) -> Figure:
     if found.method == "derivative":
         return canvas.finish(_derivatives(found), path)
     figure, columns = canvas.panels(len(found.outputs))
@@ -27,7 +26,7 @@ def draw(found: Sensitivity, path: StrPath | None) -> Figure:
     return canvas.finish(figure, path)
 
 
-def _derivatives(found: Sensitivity) -> Figure:
+def _derivatives(found: Influences) -> Figure:
     """A panel for each parameter, since their units differ."""
     figure, columns = canvas.panels(len(found.parameters))
     order, marker = np.argsort(found.t), "o" if len(found.t) < 8 else ""
@@ -40,7 +39,7 @@ def _derivatives(found: Sensitivity) -> Figure:
     return figure
 
 
-def _bars(axes: Axes, found: Sensitivity, output: int) -> None:
+def _bars(axes: Axes, found: Influences, output: int) -> None:
     assert found.low is not None and found.high is not None
     places = np.arange(len(found.parameters))
     canvas.bars(axes, found.parameters, found.index[output, :, 0])
@@ -52,7 +51,7 @@ def _bars(axes: Axes, found: Sensitivity, output: int) -> None:
     axes.set(xlabel=f"{_LABELS[found.method]} of {name} at $t$ = {found.t[0]:g}")
 
 
-def _curves(axes: Axes, found: Sensitivity, output: int) -> None:
+def _curves(axes: Axes, found: Influences, output: int) -> None:
     assert found.low is not None and found.high is not None
     order = np.argsort(found.t)
     t = found.t[order]

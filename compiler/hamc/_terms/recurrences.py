@@ -3,32 +3,18 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 
 import sympy
 
 from .._base.refusals import cannot_expand
 from .._ir.expansion import expansion_of
-from .._ir.nodes import (
-    Call,
-    Choice,
-    Entry,
-    Node,
-    Number,
-    Parameter,
-    Pi,
-    Product,
-    Quotient,
-    Row,
-    State,
-    Sum,
-    TimePower,
-    varies,
-)
+from .._ir.nodes import Call, Entry, Node, Number, Parameter, Pi, Quotient, Row, varies
 from .._ir.program import Program
+from .._ir.walk import Arithmetic, Named
 from .._language.functions import FUNCTIONS, Expr
 from .polynomials import ONE, Algebra, Polynomial, Singular, exact, too_long
 
@@ -38,7 +24,7 @@ Abbreviation = Callable[[Node, int, Polynomial], Polynomial]
 _TAYLOR_TERMS = 40
 
 
-class Recurrences:
+class Recurrences(Arithmetic[Levels]):
     """`self(node, m)` is the coefficient of q^m in the node, where each state is sum u_m q^m.
 
     For a right-hand side that is the Adomian polynomial A_m.
@@ -70,66 +56,75 @@ class Recurrences:
         if m and not varies(node):
             return {}
         if (node, m) not in self._known:
-            self._known[node, m] = self._abbreviate(node, m, self._find(node, m))
+            rule = self.apply(node, [partial(self, arg) for arg in node.args])
+            try:
+                found = rule(m)
+            except Singular:
+                source = expansion_of(self._program).sources.get(node)
+                if source is None or not isinstance(
+                    node, Call | Quotient
+                ):  # a slope's call is to blame
+                    raise
+                raise cannot_expand(self._program.describe(source)) from None
+            self._known[node, m] = self._abbreviate(node, m, found)
         return self._known[node, m]
 
     def constant(self, node: Node) -> Expr:
         return self._algebra.at_zero(self(node, 0))
 
-    def _levels(self, node: Node) -> Levels:
-        return lambda m: self(node, m)
+    def _constant(self, value: Callable[[], Expr]) -> Levels:
+        return lambda m: {} if m else self._algebra.constant(value())
 
-    def _find(self, node: Node, m: int) -> Polynomial:
-        algebra = self._algebra
-        match node:
-            case Number():
-                return algebra.constant(sympy.Rational(node.value))
-            case Pi():
-                return algebra.constant(sympy.pi)
-            case Parameter():
-                return algebra.constant(self._parameters[node.name])
-            case State():
-                return self._states(node.name, m)
-            case TimePower():
-                return {} if m else self._time_power(self.constant(node.args[0]))
-            case Sum():
-                return algebra.sum((self(arg, m) for arg in node.args), node.signs)
-            case Product():
-                return self._convolve(self._levels(node.args[0]), self._levels(node.args[1]), m)
-            case Row():
-                row = bisect_right(node.knots, self._numeric(self.constant(node.args[0])))
-                return algebra.constant(sympy.Integer(row))
-            case Entry():
-                return algebra.constant(exact(node.values[int(self.constant(node.args[0]))]))
-            case Choice() | Call(function="if"):
-                return self._choose(node, m)
-        try:
-            return self._call(node, m) if isinstance(node, Call) else self._quotient(node, m)
-        except Singular:
-            source = expansion_of(self._program).sources.get(node)
-            if source is None:  # a slope: its own call takes the blame
-                raise
-            raise cannot_expand(self._program.describe(source)) from None
+    def literal(self, node: Number | Pi) -> Levels:
+        return self._constant(
+            lambda: sympy.Rational(node.value) if isinstance(node, Number) else sympy.pi
+        )
 
-    def _choose(self, node: Node, m: int) -> Polynomial:
+    def named(self, node: Named, args: Sequence[Levels]) -> Levels:
+        if isinstance(node, Parameter):
+            return self._constant(lambda: self._parameters[node.name])
+        return partial(self._states, node.name)
+
+    def time_power(self, power: Levels) -> Levels:
+        return lambda m: {} if m else self._time_power(self._algebra.at_zero(power(0)))
+
+    def sum(self, signs: Sequence[int], terms: Sequence[Levels]) -> Levels:
+        return lambda m: self._algebra.sum((term(m) for term in terms), signs)
+
+    def product(self, a: Levels, b: Levels) -> Levels:
+        return partial(self._convolve, a, b)
+
+    def quotient(self, node: Quotient, a: Levels, b: Levels) -> Levels:
+        """y = a/b, from y b = a."""
+
+        def level(m: int) -> Polynomial:
+            earlier = self._convolve(b, partial(self, node), m, first=1)
+            numerator = self._algebra.sum([a(m), earlier], [1, -1])
+            return self._algebra.product(numerator, self._reciprocal(node.args[1]))
+
+        return level
+
+    def choose(self, node: Node, holds: Levels, yes: Levels, no: Levels) -> Levels:
         """The branch that the parameters' values take at the start. The other may be singular."""
-        algebra, (holds, yes, no) = self._algebra, node.args
         with suppress(TypeError):  # it depends on symbols that have no values
-            return self(yes if self._numeric(self.constant(holds)) else no, m)
-        change = algebra.sum([self(yes, m), self(no, m)], [1, -1])
-        return algebra.sum([self(no, m), algebra.product(self(holds, 0), change)])
+            return yes if self._numeric(self.constant(node.args[0])) else no
+        change = self.sum([1, -1], [yes, no])
+        return self.sum([1, 1], [no, lambda m: self._algebra.product(holds(0), change(m))])
+
+    def call(self, node: Call, args: Sequence[Levels]) -> Levels:
+        return partial(self._call, node)
+
+    def look_up(self, node: Row | Entry, x: Levels) -> Levels:
+        at = self.constant(node.args[0])
+        if isinstance(node, Row):
+            return self._constant(
+                lambda: sympy.Integer(bisect_right(node.knots, self._numeric(at)))
+            )
+        return self._constant(lambda: exact(node.values[int(at)]))
 
     def _convolve(self, a: Levels, b: Levels, m: int, first: int = 0) -> Polynomial:
         nonzero = (j for j in range(first, m + 1) if a(j))
         return self._algebra.sum(self._algebra.product(a(j), b(m - j)) for j in nonzero)
-
-    def _quotient(self, node: Node, m: int) -> Polynomial:
-        """y = a/b, from y b = a."""
-        assert isinstance(node, Quotient)
-        above, below = node.args
-        earlier = self._convolve(self._levels(below), self._levels(node), m, first=1)
-        numerator = self._algebra.sum([self(above, m), earlier], [1, -1])
-        return self._algebra.product(numerator, self._reciprocal(below))
 
     def _call(self, node: Call, m: int) -> Polynomial:
         """y = F(x), from m y_m = sum of j x_j F'(x)_(m-j)."""
@@ -155,7 +150,7 @@ class Recurrences:
         if power == 0:
             return {} if m else ONE
         return self._convolve(
-            self._levels(base), lambda j: self._whole_power(base, power - 1, j), m
+            partial(self, base), lambda j: self._whole_power(base, power - 1, j), m
         )
 
     def _compose(self, function: Callable[..., Expr], arguments: list[Polynomial]) -> Polynomial:

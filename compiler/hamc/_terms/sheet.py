@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import decimal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import sympy
 
 from .._base.names import latex_name
 from .._language.functions import Expr
-from .._language.printing import aligned
+from .._output import latex, text
+from .._output.report import Formula, Identity, symbol
 from .coefficients import Definitions
 from .writing import as_latex, as_quick_text, as_text
 
@@ -32,32 +33,36 @@ class Terms(dict[str, list[Expr]]):
         self.definitions = Definitions() if definitions is None else definitions
 
     def __str__(self) -> str:
-        rows = [(str(symbol), value) for symbol, value in self.definitions.items()]
-        rows += self._rows(self._left_sides[0], str)
-        write = as_quick_text if self.definitions else as_text
-        return "\n".join(f"{left} = {write(right)}" for left, right in rows)
+        return text.as_text(identities_of(self))
 
     def latex(self) -> str:
-        typeset = self.definitions.typeset
-        rows = [(typeset[symbol], value) for symbol, value in self.definitions.items()]
-        rows += self._rows(self._left_sides[1], latex_name)
-        symbols = {symbol: _Typeset(name) for symbol, name in typeset.items()}
-        return aligned([(left, as_latex(right.xreplace(symbols))) for left, right in rows])
+        return latex.as_latex(identities_of(self))
 
     def partial_sums(self) -> dict[str, Expr]:
         """With the named coefficients put in."""
         values: dict[Expr, Expr] = {}
-        for symbol, value in self.definitions.items():
-            values[symbol] = value.xreplace(values)
+        for name, value in self.definitions.items():
+            values[name] = value.xreplace(values)
         return {state: sympy.Add(*terms).xreplace(values) for state, terms in self.items()}
 
     def _repr_latex_(self) -> str:
-        return f"$$\n{self.latex()}\n$$"
+        return latex.displayed(self.latex())
 
-    def _rows(self, left: str, name: Callable[[str], str]) -> Iterator[tuple[str, Expr]]:
-        for state, terms in self.items():
-            for m, term in enumerate(terms):
-                yield left.format(state=name(state), m=m), term
+
+def identities_of(terms: Terms) -> list[Identity]:
+    typeset, (plain, typed) = terms.definitions.typeset, terms._left_sides
+    symbols = {name: _Typeset(spelling) for name, spelling in typeset.items()}
+    rows = [(symbol(str(name), typeset[name]), x) for name, x in terms.definitions.items()]
+    rows += [
+        (symbol(plain.format(state=state, m=m), typed.format(state=latex_name(state), m=m)), term)
+        for state, listed in terms.items()
+        for m, term in enumerate(listed)
+    ]
+    write = as_quick_text if terms.definitions else as_text
+    return [
+        Identity(left, Formula(x, write, lambda x: as_latex(x.xreplace(symbols))))
+        for left, x in rows
+    ]
 
 
 class Transforms(Terms):
@@ -100,13 +105,13 @@ def round_numbers(terms: Terms, digits: int) -> None:
         return sympy.Float(str(rounding.create_decimal(str(value))), sys.float_info.dig)
 
     known: dict[Expr, Expr] = {}
-    for symbol, value in list(terms.definitions.items()):
+    for name, value in list(terms.definitions.items()):
         value = _map_numbers(value.xreplace(known), precise)
         if value.is_number:
-            known[symbol] = value
-            del terms.definitions[symbol]
+            known[name] = value
+            del terms.definitions[name]
         else:
-            terms.definitions[symbol] = _map_numbers(value, short)
+            terms.definitions[name] = _map_numbers(value, short)
     for listed in terms.values():
         listed[:] = [_map_numbers(_map_numbers(x.xreplace(known), precise), short) for x in listed]
 

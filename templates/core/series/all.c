@@ -7,6 +7,7 @@
 #include "coefficients.c"
 #include "sets.c"
 #include "powers.c"
+#include "quadrature.c"
 #include "pade.c"
 #include "resum.c"
 #include "sums.c"

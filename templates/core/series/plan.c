@@ -59,15 +59,6 @@ INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms) {
     return memory.used;
 }
 
-/* An iterate of VIM multiplies the highest power of q by the model's degree. */
-INTERNAL int count_levels(const expansion_table *expansion, int order, hamc_series_method method) {
-    if (method != HAMC_METHOD_VIM || expansion->degree <= 1) return order;
-    int levels = 0;
-    for (int n = 0; n < order && levels <= expansion->level_limit; n++)
-        levels = expansion->degree * levels + 1;
-    return levels;
-}
-
 /* A step of state i, and the same in each of its lower derivatives. */
 static int add_step(series *w, int i, exponent step) {
     int fits = add_generator(&w->set, 0, step);
@@ -82,7 +73,7 @@ static int add_step(series *w, int i, exponent step) {
     return fits;
 }
 
-/* The generators that raise the level: what one turn of the recursion does to an exponent. */
+/* The generators that raise the level: what one step of the recursion does to an exponent. */
 static int add_steps(series *w) {
     const expansion_table *expansion = w->expansion;
     const exponent zero = {0, 0};

@@ -271,9 +271,20 @@ INTERNAL hamc_status read_exponents(series *w);
 /* inflows.c */
 INTERNAL void link_unknowns(series *w);
 
+/* An iterate of VIM multiplies the highest power of q by the model's degree. */
+INLINE int count_levels(const expansion_table *expansion, int order, hamc_series_method method) {
+    if (method != HAMC_METHOD_VIM || expansion->degree <= 1) return order;
+    int levels = 0;
+    for (int n = 0; n < order && levels <= expansion->level_limit; n++)
+        levels = expansion->degree * levels + 1;
+    return levels;
+}
+
+/* quadrature.c */
+INTERNAL void make_quadrature(series *w);
+
 /* plan.c */
 INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms);
-INTERNAL int count_levels(const expansion_table *expansion, int order, hamc_series_method method);
 INTERNAL hamc_status make_plan(series *w);
 
 /* chains.c */
@@ -308,7 +319,6 @@ INTERNAL void resum(series *w, int what, vec t);
 INTERNAL mask may_have_a_pole(series *w, double latest);
 
 /* sums.c */
-INTERNAL void make_quadrature(series *w);
 INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range);
 INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range);
 INTERNAL void evaluate_time(series *w, int what, double t);

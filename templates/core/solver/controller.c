@@ -3,24 +3,21 @@
 
 #include "kernel.h"
 
-#define TARGET 0.25     /* the error aimed at, as a share of the tolerance */
-#define RISE_POWER 14   /* the error goes as h^15 in the limit, but steps are too long for that */
-#define FALL_POWER 12   /* and a rejected one is longer still */
-#define LEAST_POWER 0.5 /* as measured at a singular point, where it may be near 0 */
+#define TARGET 0.25   /* the error aimed at, as a share of the tolerance, so that few steps fail */
+#define RISE_POWER 14 /* the error goes as h^16 in the limit, but the steps are too long for that */
+#define FALL_POWER 12 /* and a rejected one is longer still */
 
 /* In rungs. */
-#define MOST_RISE 6
-#define MOST_GRADED_RISE 4 /* with memory, the start of the segment is never far behind */
-#define LEAST_FALL 0.3
-#define MOST_FALL 6
-#define BLIND_FALL 2       /* when there is no error to go by */
-#define MOST_GRADING 60    /* how far the start of a segment may fall at once */
-#define LADDER_SLACK 0.3   /* a fall so slight is no step down the ladder */
-#define UNINFORMED_START 6 /* below the whole span, when no state is moving yet */
+#define MOST_RISE 6      /* a factor of 8, as in Hairer and Wanner's RADAU5 */
+#define LEAST_FALL 0.3   /* a tenth of the length, which is their safety factor */
+#define MOST_FALL 6      /* as far as it may rise */
+#define BLIND_FALL 2     /* half the length, when there is no error to go by */
+#define MOST_GRADING 60  /* at the start of a segment: nine decades, which 10 steps win back */
+#define LADDER_SLACK 0.3 /* the margin in TARGET covers so slight a fall, with no step down */
 
-#define STRETCH 1.1       /* a step may be this much longer, to reach a stop */
+#define STRETCH 1.1       /* a step may be this much longer to reach a stop, as in MATLAB's ode45 */
 #define GRADED 3          /* so many lengths from the start, the singularity there sets the error */
-#define GRADED_SHARE 0.8  /* of the rise that the distance from it would allow */
+#define GRADED_SHARE 0.8  /* of the rise that the distance from it would allow, as a margin */
 #define GRADING_RTOL 1e-3 /* the tolerance that a first step of natural length meets */
 
 INLINE double rung_of(double length) { return 2 * log2(length); }
@@ -36,7 +33,7 @@ INTERNAL void restart_controller(controller *c, double rate, double span, double
     const double a = c->order, whole = rung_of(span);
     c->rejections = 0;
     if (a == 1 && !is_first) return;
-    c->rung = rate > 0 ? smaller(whole, 1 - rung_of(rate) / a) : whole - UNINFORMED_START;
+    c->rung = rate > 0 ? smaller(whole, 1 - rung_of(rate) / a) : whole;
     if (a < 1) { /* the solution starts like t^a, and the first step's error like t^2a */
         c->rung += log2(smaller(1, larger(rtol, DBL_EPSILON) / GRADING_RTOL)) / a;
         c->rung = smaller(c->rung, rung_of(wanted / 2));
@@ -69,16 +66,10 @@ INTERNAL void note_rejection(controller *c, const position *at, const time_step 
     const int is_first = at->offset == 0;
     double fall = BLIND_FALL * (1 + is_first * c->rejections);
     if (result == SOLVED && error <= DBL_MAX) {
-        double power = is_first && c->order < 1 ? 1 + c->order : FALL_POWER;
-        if (c->rejections && c->last_outcome == SOLVED) {
-            const double measured = rung_of(c->last_error / error) / (c->last_rung - failed->rung);
-            power = smaller(FALL_POWER, larger(LEAST_POWER, measured));
-        }
+        const double power = is_first && c->order < 1 ? 1 + c->order : FALL_POWER;
         fall = smaller(rung_of(error / TARGET) / power, is_first ? most_first_fall(c) : MOST_FALL);
     }
     c->rung = failed->rung - larger(fall, LEAST_FALL);
-    c->last_rung = failed->rung;
-    c->last_error = error;
     c->last_outcome = result;
     c->rejections++;
 }
@@ -89,9 +80,7 @@ INTERNAL int note_success(controller *c, const position *at, const time_step *do
     double rise = rung_of(TARGET / (error + DBL_MIN)) / RISE_POWER;
     if (c->order < 1 && at->offset < GRADED * h)
         rise += GRADED_SHARE * rung_of(1 + h / larger(at->offset, h));
-    rise = smaller(rise, c->rejections && at->offset > 0 ? 0
-                         : c->order < 1                  ? MOST_GRADED_RISE
-                                                         : MOST_RISE);
+    rise = smaller(rise, c->rejections && at->offset > 0 ? 0 : MOST_RISE);
     const int is_held_back = rise > most + 1;
     rise = smaller(rise, most);
     /* On the ladder, rises of less than a rung add up. */

@@ -12,7 +12,6 @@ typedef struct {
     double rung;
     int rejections; /* in a row */
     outcome last_outcome;
-    double last_rung, last_error; /* of the last rejection */
 } controller;
 
 /* `max_step` is 0 if any length will do. */

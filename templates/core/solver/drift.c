@@ -8,7 +8,6 @@
 #define DOUBTFUL 10   /* tolerances, where 100 are promised */
 #define SLIGHT 0.1    /* a coupling under which the worst growth may stand for the true one */
 #define ACCURACY 0.2  /* of the perturbation on one step: only its order of magnitude matters */
-#define DEEPEST_DECAY 1e-6 /* over one step, past which the shape of the decay is mostly error */
 #define UNDERFLOWED (1e20 * TINY) /* a step takes a state down by fewer decades than this */
 
 INTERNAL void lay_out_drift(drift *d, const hamc_model *model, arena *memory) {
@@ -20,7 +19,6 @@ INTERNAL void lay_out_drift(drift *d, const hamc_model *model, arena *memory) {
     TAKE(memory, d->past, n);
     TAKE(memory, d->u, n);
     TAKE(memory, d->f, n);
-    TAKE(memory, d->frames, n);
 }
 
 INTERNAL void start_drift(drift *d, const solution *s, int sums_noise) {
@@ -34,43 +32,11 @@ INTERNAL void start_drift(drift *d, const solution *s, int sums_noise) {
     }
 }
 
-/* A state that decays takes its perturbation with it, so that is carried as a share of the state:
- * w = d/e with e = u/u(start), and w' = (J d)/e - (f/u) w. Iteration then has no decay to work off.
- * A state that heads for 0 faster than a Gaussian does is about to cross it, and f/u has a pole. */
-static void choose_frame(frame *own, const solution *s, int i) {
-    const nodal *u = &s->step.u[i];
-    const double start = s->components[i].value;
-    mask is_apart = {0};
-    own->is_used = 0;
-    if (s->step.damping || s->history.order[i] < 1 || s->step.leap[i]
-        || !(2 * end_size(u) < fabs(start)))
-        return;
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-        own->scale.v[b] = u->v[b] * (1 / start);
-        own->inverse.v[b] = 1.0 / own->scale.v[b];
-        own->rate.v[b] = s->step.f[i].v[b] * own->inverse.v[b] * (1 / start);
-        is_apart |= ~WHERE(own->scale.v[b] > DEEPEST_DECAY)
-                    | WHERE(own->rate.v[b] * s->step.length < 2 * log(DEEPEST_DECAY));
-    }
-    own->is_used = !any(is_apart);
-}
-
+/* A change is not finite where a root's slope is infinite. */
 static void linearised_rates(void *owner, solution *s, nodal *f) {
-    const drift *d = owner;
-    const int n = s->model->components;
-    for (int i = 0; i < n; i++)
-        FOR_UNROLLED (int b = 0; b < SPAN; b++)
-            s->spare[i].v[b] =
-                d->frames[i].is_used ? d->u[i].v[b] * d->frames[i].scale.v[b] : d->u[i].v[b];
-    s->model->rate_changes(&s->nodes.now, s->step.u, s->spare, f);
-    for (int i = 0; i < n; i++) {
-        const frame *own = &d->frames[i];
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            const vec change = finite_or_zero(f[i].v[b]); /* as where a root's slope is infinite */
-            f[i].v[b] =
-                own->is_used ? change * own->inverse.v[b] - own->rate.v[b] * d->u[i].v[b] : change;
-        }
-    }
+    s->model->rate_changes(&s->nodes.now, s->step.u, ((const drift *)owner)->u, f);
+    for (int i = 0; i < s->model->components; i++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) f[i].v[b] = finite_or_zero(f[i].v[b]);
 }
 
 INTERNAL outcome carry_drift(drift *d, iteration *it, solution *s) {
@@ -86,18 +52,14 @@ INTERNAL outcome carry_drift(drift *d, iteration *it, solution *s) {
         size = own > size ? own : size;
     }
     for (int i = 0; i < n; i++) {
-        choose_frame(&d->frames[i], s, i);
         fill(&d->past[i], d->error[i]);
         fill(&d->u[i], d->error[i]);
         fill(&d->f[i], 0);
         d->absolute[i] = ACCURACY * (size < 1 ? size : 1) * s->components[i].allowed + DBL_MIN;
-        if (d->frames[i].is_used) d->absolute[i] *= d->frames[i].inverse.at[LAST];
     }
     const outcome result = estimate_linearised(it, s, &system);
-    for (int i = 0; i < n; i++) {
-        if (d->frames[i].is_used) d->u[i].at[LAST] *= d->frames[i].scale.at[LAST];
+    for (int i = 0; i < n; i++)
         d->u[i].at[LAST] -= s->step.leap[i] * d->f[i].at[LAST]; /* the next step adds it again */
-    }
     return result;
 }
 

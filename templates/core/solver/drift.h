@@ -8,17 +8,11 @@
 #include "iteration.h"
 
 typedef struct {
-    nodal scale, inverse, rate; /* u/u(start), its reciprocal, and f/u */
-    int is_used;
-} frame;
-
-typedef struct {
     double *error;
     double *noise;  /* the sum of the rounding errors, which no tolerance lowers */
     int sums_noise; /* if not, it keeps the sums of the pass before */
     int *has_faded; /* by component: it has come near to underflow */
     nodal *past, *u, *f;
-    frame *frames;
     double *absolute;
     int has_grown;  /* past the tolerance, in this pass */
     double lost_at; /* when a state that had underflowed may have mattered again */

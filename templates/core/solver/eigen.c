@@ -5,7 +5,7 @@ typedef struct {
     double re, im;
 } number; /* C99's complex type is optional, and missing from some compilers */
 
-#define NEGLIGIBLE (4 * DBL_EPSILON * DBL_EPSILON)
+#define NEGLIGIBLE (4 * DBL_EPSILON * DBL_EPSILON) /* the square of two roundings */
 
 typedef number square[NODES][NODES];
 

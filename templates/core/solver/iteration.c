@@ -9,7 +9,6 @@
 #define ITERATIONS_PER_DIGIT 8  /* an iteration that is slower than this has stalled */
 #define DIVERGENT_ITERATIONS 10 /* by which the leading digits must have begun to settle */
 #define BEST_ITERATIONS 22      /* and one for each digit: past that, shorter steps are cheaper */
-#define STUCK 8                 /* a change within so many CONVERGED that stays is rounding */
 
 /* Newton's method. */
 #define NEWTON_LIMIT 32        /* enough for 14 digits at the slowest contraction that is kept */
@@ -22,10 +21,8 @@
 
 /* Changing between them. */
 #define NEWTON_ITERATIONS 8 /* and two factorisations: the usual cost of a stiff step */
-#define STUBBORN 4          /* rejections in a row that show that shorter steps do not help */
 #define EASY 0.1            /* a stiffness at which fixed-point iteration is the cheaper */
 #define EASY_STEPS 2        /* in a row, so that one short step before a stop changes nothing */
-#define MOST_PATIENCE 8     /* the wait for Newton's method doubles at most so often */
 
 INTERNAL void lay_out_iteration(iteration *it, const solution *s, arena *memory) {
     TAKE(memory, it->absolute, s->model->components);
@@ -49,7 +46,7 @@ INTERNAL void open_iteration(iteration *it, solution *s, delays *d) {
 }
 
 INTERNAL void start_iteration(iteration *it, const solution *s) {
-    it->is_stiff = it->patience = 0;
+    it->is_stiff = 0;
     it->wasted = 0;
     it->digits = -log10(CONVERGED * s->tolerance.rtol + DBL_EPSILON);
 }
@@ -144,8 +141,6 @@ static outcome iterate(iteration *it, solution *s, const collocation *system) {
         if (is_solution && k == 2 && before > 1 / CONVERGED) it->coupling = moved / before;
         if (moved <= 1 && left_to_move(moved, moved / before) <= 1)
             return solved(it, left_to_move(moved, moved / before));
-        if (is_solution && moved <= STUCK && k > ITERATIONS_PER_DIGIT && moved >= before)
-            return solved(it, moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
             return k > 2 ? STALLED : UNDEFINED;
         /* A perturbation gets at least the iterations that the solution took. */
@@ -317,13 +312,13 @@ INTERNAL outcome settle_linearised(iteration *it, solution *s, const collocation
 /* Newton's method is tried once stiffness has cost about as much as one of its steps would. */
 static void count_waste(iteration *it, double share, int is_urgent) {
     it->wasted += share * it->count;
-    it->is_stiff = is_urgent || it->wasted > ldexp(it->newton_cost, it->patience);
+    it->is_stiff = is_urgent || it->wasted > it->newton_cost;
     it->easy_steps = 0;
 }
 
 /* A leap's part of the equations does not shrink with the step. */
-INTERNAL void note_stall(iteration *it, const solution *s, int rejections) {
-    if (!it->is_stiff) count_waste(it, 1, rejections >= STUBBORN || s->model->has_leaps);
+INTERNAL void note_stall(iteration *it, const solution *s) {
+    if (!it->is_stiff) count_waste(it, 1, s->model->has_leaps);
 }
 
 /* The iterations grow about as the length does. Under an eighth of the best number, no rise that the
@@ -340,9 +335,7 @@ INTERNAL void review_iteration(iteration *it, double rise, int was_held_back) {
         return;
     }
     it->easy_steps = it->matrix.stiffness * exp2(rise / 2) < EASY ? it->easy_steps + 1 : 0;
-    if (it->matrix.stiffness > 1) it->patience = 0;
     if (it->easy_steps < EASY_STEPS) return;
-    it->patience += it->patience < MOST_PATIENCE;
     it->is_stiff = 0;
     it->wasted = 0;
 }

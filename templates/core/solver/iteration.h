@@ -37,7 +37,6 @@ typedef struct {
     double digits;                     /* to which each step is solved */
     double factor_effort, newton_cost; /* of a factorisation; of a stiff step, in iterations */
     double wasted; /* the iterations that stiffness has cost since Newton's method was last used */
-    int patience;  /* doublings of the wait, one for each needless change */
     int easy_steps;
 } iteration;
 
@@ -58,8 +57,8 @@ INTERNAL outcome estimate_linearised(iteration *it, solution *s, const collocati
 /* The same to its tolerance, from a guess of f. */
 INTERNAL outcome settle_linearised(iteration *it, solution *s, const collocation *system);
 
-/* After an iteration has failed, as had the `rejections` steps before it. */
-INTERNAL void note_stall(iteration *it, const solution *s, int rejections);
+/* After an iteration has failed. */
+INTERNAL void note_stall(iteration *it, const solution *s);
 
 /* How many rungs longer the next step may be, before its iteration costs more than it gains. */
 INTERNAL double most_rise(const iteration *it);

@@ -52,7 +52,7 @@ INLINE double lowest_weight(double a) { return sin(PI * smaller(a, 1 - a)) / PI 
 INTERNAL void make_kernel(kernel *k, const radau_rule *rule, double order) {
     k->order = order;
     k->weights = 0;
-    make_integral(k->integral, rule, order);
+    make_integral(k->integral, rule, order, 0);
 }
 
 INTERNAL void extend_weights(kernel *k, int count) {
@@ -66,6 +66,20 @@ INTERNAL void extend_weights(kernel *k, int count) {
         for (int n = 0; n < 4; n++) k->weight[2 * n] += FOOT[n][p] * below;
     }
     k->weights = count;
+}
+
+INTERNAL void differentiate_kernel(kernel *slope, const radau_rule *rule, double order) {
+    const double first = lowest_weight(order), dfirst = cos(PI * order) * (LN2 / 2);
+    const double rise = (1 - order) * (LN2 / 2);
+    slope->order = order;
+    make_integral(slope->integral, rule, order, 1);
+    for (int n = 0; n < MODES; n++)
+        slope->weight[n] = (dfirst - first * n * (LN2 / 2)) * exp(rise * n);
+    for (int p = 0; p < 4; p++) {
+        const double gap = expm1(rise + p * (LN2 / 2));
+        const double dbelow = (dfirst + first * (LN2 / 2) * (1 + gap) / gap) / gap;
+        for (int n = 0; n < 4; n++) slope->weight[2 * n] += FOOT[n][p] * dbelow;
+    }
 }
 
 INTERNAL void slide_modes(double *mode, int count) {

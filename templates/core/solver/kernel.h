@@ -50,6 +50,9 @@ INTERNAL void tabulate_moments(mode_table *table, double lowest_z, int count);
 INTERNAL void make_kernel(kernel *k, const radau_rule *rule, double order);
 INTERNAL void extend_weights(kernel *k, int count);
 
+/* The derivative of a kernel by its order, which is below 1. */
+INTERNAL void differentiate_kernel(kernel *slope, const radau_rule *rule, double order);
+
 /* Moves the window GROUP rungs down. */
 INTERNAL void slide_modes(double *mode, int count);
 

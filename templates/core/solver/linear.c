@@ -57,7 +57,7 @@ INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const doubl
     m->mismatch = MISMATCH * smaller(larger(high - r, r - low), 1 - LEAST_SHARE);
     if (r != m->basis_order) {
         nodal integral[NODES];
-        make_integral(integral, rule, r);
+        make_integral(integral, rule, r, 0);
         diagonalise(&m->basis, integral);
         m->basis_order = r;
     }

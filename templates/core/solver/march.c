@@ -36,8 +36,7 @@ INTERNAL void reject_step(stepper *m, outcome result, double error) {
     if (is_root_vanishing(&m->watches, s) && empty_states(s)) return;
     for (int i = 0; i < s->model->components; i++) s->components[i].rate_noise = 0;
     if (result == SOLVED) set_floors(&m->test, s);
-    if (result == STALLED || result == UNDEFINED)
-        note_stall(&m->iteration, s, m->controller.rejections);
+    if (result == STALLED || result == UNDEFINED) note_stall(&m->iteration, s);
     note_rejection(&m->controller, &s->at, &s->step, result, error);
     s->work.rejected++;
 }

@@ -32,7 +32,7 @@ INTERNAL void write_step(output *o, solution *s, double end) {
             move_probe(o->probe, s, 0);
             write_named(o, s, j, count);
         }
-        if (o->tangents) write_tangents(o->tangents, o->named ? o->values : NULL, j, count, 1);
+        if (o->tangents) write_tangents(o->tangents, o->named != NULL, j, count, 1);
     }
     if (o->kept && o->steps < o->capacity) {
         char *kept = o->kept + o->steps * kept_step_size(s->model);
@@ -51,7 +51,7 @@ INTERNAL void write_constant(output *o, solution *s, double end) {
             stand_still(&o->probe->view, o->probe->delays, s);
             write_named(o, s, j, 1);
         }
-        if (o->tangents) write_tangents(o->tangents, o->named ? o->values : NULL, j, 1, 0);
+        if (o->tangents) write_tangents(o->tangents, o->named != NULL, j, 1, 0);
     }
 }
 

@@ -34,13 +34,13 @@ INTERNAL int is_monotone(const nodal *legendre) {
 INTERNAL void make_rule(radau_rule *rule) {
     for (int n = 0; n < NODES; n++) {
         double x = cos(2 * PI * (NODES - 1 - n) / (2 * NODES - 1)), p[NODES + 1];
-        for (int turn = 0; turn < 7; turn++) {
+        for (int k = 0; k < 7; k++) {
             p[0] = 1;
             p[1] = x;
             for (int j = 1; j < NODES; j++)
                 p[j + 1] = ((2 * j + 1) * x * p[j] - j * p[j - 1]) / (j + 1);
             const double slope = NODES * (p[NODES] + p[NODES - 1]) / (1 + x);
-            if (turn < 6) x -= (p[NODES] - p[NODES - 1]) / slope;
+            if (k < 6) x -= (p[NODES] - p[NODES - 1]) / slope;
         }
         /* One over the node's weight, in the form that its rounding disturbs least. */
         double squares = 0;
@@ -50,21 +50,25 @@ INTERNAL void make_rule(radau_rule *rule) {
     }
 }
 
-/* With Jacobi's polynomials, J^a P_j(2s - 1) = Gamma(j + 1)/Gamma(j + 1 + a) s^a P_j^(-a,a)(2s - 1). */
-INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a) {
+/* With Jacobi's polynomials, J^a P_j(2s - 1) = Gamma(j + 1)/Gamma(j + 1 + a) s^a P_j^(-a,a)(2s - 1).
+ * Each name that starts with d is the derivative by a. */
+INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a, int is_by_order) {
     nodal image[NODES];
     for (int b = 0; b < SPAN; b++) {
-        const vec x = 2.0 * rule->node.v[b] - 1.0;
-        vec lower = splat(1), jacobi = x - a;
-        vec factor = vec_exp(a * vec_log(rule->node.v[b])) / tgamma(1 + a);
-        image[0].v[b] = factor;
+        const vec x = 2.0 * rule->node.v[b] - 1.0, log_s = vec_log(rule->node.v[b]);
+        vec lower = splat(1), jacobi = x - a, dlower = splat(0), djacobi = splat(-1);
+        vec factor = vec_exp(a * log_s) / tgamma(1 + a);
+        vec dlog_factor = log_s - (is_by_order ? digamma(1 + a) : 0);
+        image[0].v[b] = is_by_order ? factor * dlog_factor : factor;
         for (int j = 1; j < NODES; j++) {
-            const vec higher =
-                (2. * j + 1) / (j + 1) * x * jacobi - (j * j - a * a) / (j * (j + 1)) * lower;
+            const double up = (2. * j + 1) / (j + 1), down = (j * j - a * a) / (j * (j + 1));
+            const vec higher = up * x * jacobi - down * lower;
+            const vec dhigher = up * x * djacobi - down * dlower + 2 * a / (j * (j + 1)) * lower;
             factor *= j / (j + a);
-            image[j].v[b] = factor * jacobi;
-            lower = jacobi;
-            jacobi = higher;
+            dlog_factor -= 1 / (j + a);
+            image[j].v[b] = factor * (is_by_order ? dlog_factor * jacobi + djacobi : jacobi);
+            lower = jacobi, jacobi = higher;
+            dlower = djacobi, djacobi = dhigher;
         }
     }
     for (int n = 0; n < NODES; n++) transform(&matrix[n], image, &rule->to_legendre[n]);

@@ -15,8 +15,8 @@ typedef struct {
 
 INTERNAL void make_rule(radau_rule *rule);
 
-/* The matrix of J^a, from values at the nodes to values at the nodes. */
-INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a);
+/* The matrix of J^a, from values at the nodes to values at the nodes; or its derivative by a. */
+INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a, int is_by_order);
 
 /* out[k] = matrix * x[k] for k < count, which is 1 or TOGETHER. The matrix is stored by column.
  * Several share its loads, and one alone is summed in two halves, to keep the multipliers busy. */

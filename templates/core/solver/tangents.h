@@ -10,21 +10,11 @@
 
 #include "stepper.h"
 
-/* What depends on p directly is differenced over so many neighbours of it. */
-#define NEIGHBOURS 4
-
-/* A component's constants, differentiated. */
-typedef struct {
-    double initial, order, leap;
-    double scale; /* over c */
-} moved_constants;
-
 typedef struct {
     int by, is_lost;
-    double unit, step;  /* the parameter's size, and the way to its neighbours */
-    vec *c[NEIGHBOURS]; /* their constants */
-    double *values;     /* [states + outputs][times] */
-    moved_constants *moved;
+    double unit;          /* the parameter's size */
+    vec *dc;              /* the constants' derivatives */
+    double *values;       /* [states + outputs][times] */
     double *value, *rate; /* by component: v and g, between two steps */
     double *carried;      /* v less its leap, which is what a component of order 1 goes on from */
     nodal *v_legendre, *g_legendre;
@@ -34,13 +24,12 @@ typedef struct {
 struct hamc_tangents {
     stepper *stepper;
     int count;
-    double step; /* to the neighbours, as a share of a parameter */
     tangent *each;
     kernel *by_order; /* the derivative of each of the history's kernels; of order 0 until needed */
 
     /* Room for the current step. */
     nodal *past, *v, *g, *forcing;
-    nodal *centre, *beside, *sum; /* a function at p, at a neighbour, and its derivative */
+    nodal *named; /* the derivatives of the outputs */
     double *absolute;
 };
 
@@ -50,9 +39,9 @@ INTERNAL void start_tangents(hamc_tangents *all, stepper *m);
 /* Over the current step, once it has passed. */
 INTERNAL void carry_tangents(hamc_tangents *all);
 
-/* At the wanted times from `first` on, which the probe holds: within the step, or after it. `named`
- * is NULL, or has the outputs there. */
-INTERNAL void write_tangents(hamc_tangents *all, const nodal *named, size_t first, size_t count,
+/* At the wanted times from `first` on, which the probe holds: within the step, or after it. With
+ * `has_outputs`, those of the named outputs too. */
+INTERNAL void write_tangents(hamc_tangents *all, int has_outputs, size_t first, size_t count,
                              int is_within);
 
 #endif

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._base.errors import InputError, collected_warnings
 from .._files.reading import StrPath
+from .._output import canvas
 from .._runtime.library import Array
 from .._runtime.solution import Solution, select, source_of
-from . import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,0 +1,30 @@
+"""What a sensitivity analysis finds, as data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .._runtime.library import Array
+
+
+@dataclass(frozen=True, repr=False)
+class Influences:
+    #: "derivative", "prcc" or "sobol".
+    method: str
+    t: Array
+    outputs: tuple[str, ...]
+    parameters: tuple[str, ...]
+    #: The derivative, the PRCC or the first-order index. NaN for an output that does not vary.
+    index: Array
+    #: The ends of its 95 % interval.
+    low: Array | None = None
+    high: Array | None = None
+    #: Sobol's total index, and its interval.
+    total: Array | None = None
+    total_low: Array | None = None
+    total_high: Array | None = None
+    #: The estimated error of a derivative.
+    error: Array | None = None
+    #: How many sets of parameters were drawn, and how many of them failed.
+    sets: int = 0
+    failed: int = 0
