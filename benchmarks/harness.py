@@ -80,12 +80,12 @@ def _duration(seconds):
     return f"{_figure(seconds / scale)} {unit}"
 
 
-def race(*calls, rounds=9):
+def race(*calls, rounds=9, seconds=0.02):
     """Each call's best time. They take turns, so that a slow spell of the machine hits all."""
     repeats = []
     for call in calls:
         call()
-        repeats.append(max(1, int(0.02 / _timed(call, 1))))
+        repeats.append(max(1, int(seconds / _timed(call, 1))))
     times = [
         [_timed(call, n) for call, n in zip(calls, repeats, strict=True)] for _ in range(rounds)
     ]
