@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest papers bench generated figures reference
+.PHONY: demo lint quick test test-oldest papers bench generated figures reference
 
 demo: .venv/with-plot
 	@mkdir -p out
@@ -16,11 +16,18 @@ demo: .venv/with-plot
 		--until 8 --loss negbin --show R0 --forecast 6 --plot out/forecast.png
 	@echo "See out/series.png, out/solve.png and out/forecast.png."
 
-test: .venv/with-dev
+lint: .venv/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# It keeps the compiled models for the next run, and leaves out the tests that install or export.
+quick: lint
+	HAMC_TEST_CACHE=build/test-cache $(BIN)/pytest -n auto --ignore tests/export \
+		--ignore tests/caching --ignore tests/test_docs.py --ignore tests/sweep/test_cluster.py
+
+test: lint
 	$(BIN)/pytest -n auto
 
 # Each `name>=version` of the project, held at that version, in an environment of its own.
