@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import sys
 from collections.abc import Container, Iterable, Mapping
 from functools import cache, cached_property, lru_cache
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 Pairs = tuple[tuple[str, str], ...]
 
+_NUMBER = re.compile(r"(?<![\w.])((?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")
 _CORES = {"series": "series/all.c", "solve": "solver/all.c", "derivatives": "solver/all.c"}
 
 
@@ -47,11 +49,13 @@ class Compiled:
         self.label = label  # for errors
         self.inputs = inputs  # what the files that it names held, as JSON
         self._freedoms = auxiliary, guess
-        self._key = "c-" + store.digest(text, json.dumps(self._freedoms), inputs, _fingerprint())
-        entry = store.find(f"{self._key}-solve") or store.find(f"{self._key}-series")
-        self.description: dict[str, Any] = (
-            json.loads(entry.read_bytes())["description"] if entry else _describe(self.program)
-        )
+        pieces = _NUMBER.split(text)
+        self._numbers = pieces[1::2]
+        # Texts of one family differ only in their numbers.
+        family = store.digest(*pieces[::2], json.dumps(self._freedoms), inputs, _fingerprint())
+        self._key = f"c-{family}-{store.digest(*self._numbers)}"
+        self._twin = self._key  # a text whose C is this one's
+        self.description: dict[str, Any] = self._recall(family) or _describe(self.program)
         self._titles = titles  # what some outputs are known by, in place of their names
         outputs = [dict(titles).get(name, name) for name in self.description["outputs"]]
         self.signature = Signature(self.description | {"outputs": outputs})
@@ -59,6 +63,25 @@ class Compiled:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _revived, (self.text, self.label, *self._freedoms, self.inputs, self._titles)
+
+    def _recall(self, family: str) -> dict[str, Any] | None:
+        """The description of this text, or of the latest one that differs only in its defaults."""
+        own = store.find(f"{self._key}-solve") or store.find(f"{self._key}-series")
+        if not (entry := own or store.find_any(f"c-{family}-")):
+            return None
+        known = json.loads(entry.read_bytes())
+        description: dict[str, Any] = known["description"]
+        if own:
+            return description
+        from ._build.edits import edited_params
+
+        params = edited_params(
+            known["editable"], description["params"], known["numbers"], self._numbers
+        )
+        if params is None:
+            return None
+        self._twin = entry.parent.name.rpartition("-")[0]
+        return description | {"params": params}
 
     @cached_property
     def program(self) -> Program:
@@ -158,7 +181,10 @@ class Compiled:
                 build_library(self._part(purpose)),
             )
             self._libraries[purpose] = Library(
-                ffi, open_library(ffi, core), open_library(ffi, part)
+                ffi,
+                open_library(ffi, core),
+                open_library(ffi, part),
+                self.signature.defaults.values,
             )
         return self._libraries[purpose]
 
@@ -167,13 +193,21 @@ class Compiled:
 
         def make(scratch: Path) -> Path:
             from ._codegen.render import render_part
+            from ._ir.editable import find_editable
 
             shelf = store.Shelf(sys.version + _fingerprint())
-            path, code = scratch / "model.json", render_part(self.program, purpose, shelf)
-            path.write_text(json.dumps({"description": self.description, "code": code}))
-            return path
+            places = {found.span(): k for k, found in enumerate(_NUMBER.finditer(self.text))}
+            record = {
+                "description": self.description,
+                "code": render_part(self.program, purpose, shelf),
+                "numbers": self._numbers,
+                "editable": find_editable(self.program, places),
+            }
+            (scratch / "model.json").write_text(json.dumps(record))
+            return scratch / "model.json"
 
-        return str(json.loads(store.fetch(f"{self._key}-{purpose}", make).read_bytes())["code"])
+        entry = store.find(f"{self._twin}-{purpose}") or store.fetch(f"{self._key}-{purpose}", make)
+        return str(json.loads(entry.read_bytes())["code"])
 
 
 @lru_cache(maxsize=16)

@@ -17,6 +17,7 @@ from . import spelling
 from .changes import write_changes
 from .core import Amalgam, templates_folder
 from .layout import Layout
+from .loops import in_loops
 from .pointwise import write_pointwise
 from .recurrences import series_constants, write_series
 from .tables import model_tables, name_tables
@@ -37,13 +38,16 @@ class Sources:
 
 
 def render_part(program: Program, part: str, shelf: Any = None) -> str:
-    """The model's own part, which the core is given at run time. `shelf` keeps bytecode."""
+    """The model's own part, which the core is given at run time. `shelf` keeps bytecode.
+
+    It has no defaults of parameters, so texts that differ only in them share a library.
+    """
     with_series = part == "series"
     constants = series_constants(program) if with_series else ()
     layout = Layout(lower_to_integral_form(program, is_for_c=True), "model", *constants)
     context = _context(layout, "model", part == "derivatives")
     series = write_series(layout) if with_series else None
-    return render("part.c.j2", shelf, core=Amalgam(), series=series, **context)
+    return render("part.c.j2", shelf, core=Amalgam(), series=series, is_export=False, **context)
 
 
 def render_sources(program: Program, name: str, defaults: Defaults) -> Sources:
@@ -57,6 +61,7 @@ def render_sources(program: Program, name: str, defaults: Defaults) -> Sources:
         "core": lambda file, core=Amalgam(): _out_of_the_way(name, core(file)),  # noqa: B008
         "own": lambda file: _in_own_name(name, (templates_folder() / file).read_text("utf-8")),
         "defaults": defaults,
+        "is_export": True,
         "statements": [line.text for line in program.system.lines],
         "series": write_series(layout),
         "stack_kb": 64 + 8 * (vectors // 128),  # a vector is at most 64 bytes
@@ -101,6 +106,9 @@ def _environment(shelf: Any) -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters.update(
-        comment=spelling.comment, string_literal=spelling.string_literal, wrap=spelling.wrap
+        comment=spelling.comment,
+        in_loops=in_loops,
+        string_literal=spelling.string_literal,
+        wrap=spelling.wrap,
     )
     return environment

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
-import textwrap
 import unicodedata
 from collections.abc import Iterable
+
+_WIDTH = 92
+# As many words as fit, or one that is too long. textwrap would take most of a large model's time.
+_LINE = re.compile(rf"[^ ].{{0,{_WIDTH - 1}}}(?<! )(?= |$)|[^ ]+")
 
 
 def identifiers(names: Iterable[str]) -> dict[str, str]:
@@ -44,6 +47,7 @@ def string_literal(text: str) -> str:
 
 def wrap(text: str, indent: str) -> str:
     """In lines that break between terms, so that no product is split."""
+    if len(text) <= _WIDTH:
+        return text
     joined = re.sub(r" ([*/]) ", "\0\\1\0", re.sub(r" ([-+]) ", " \\1\0", text))
-    lines = textwrap.wrap(joined, 92, break_long_words=False, break_on_hyphens=False)
-    return f"\n{indent}".join(lines).replace("\0", " ")
+    return f"\n{indent}".join(_LINE.findall(joined)).replace("\0", " ")

@@ -37,6 +37,7 @@ class CLine(NamedTuple):
     value: str
     is_local: bool
     note: str = ""
+    elements: tuple[str, ...] = ()  # of a value that is an array
 
 
 class Precedence(IntEnum):
@@ -123,8 +124,11 @@ class Writer:
                 self.texts[node] = self._spell(node)
                 continue
             value = target.value or self._spell(node).vector
-            declared = target.target + "[]" * isinstance(node, Gathered)
-            self.lines.append(target._replace(target=declared, value=value))
+            line = target._replace(value=value)
+            if isinstance(node, Gathered):
+                elements = tuple(self.texts[arg].vector for arg in node.args)
+                line = line._replace(target=f"{line.target}[]", elements=elements)
+            self.lines.append(line)
             self.texts[node] = self._spell(node) if is_literal(node) else Text(target.target)
 
     def assign(self, target: str, root: Node, note: str) -> None:

@@ -25,6 +25,7 @@ from .nodes import (
     Call,
     Delayed,
     Node,
+    Parameter,
     Product,
     Quotient,
     State,
@@ -83,6 +84,12 @@ class Program:
         return frozenset(unconditional((*self.orders, *self.rates, *initial)))
 
     @cached_property
+    def checked(self) -> list[Node]:
+        """The constants that `check` needs. A parameter by itself is always finite."""
+        made = (n for n in self.essentials if not varies(n) and not isinstance(n, Parameter))
+        return reachable([*made, *self.orders, *self.requirements])
+
+    @cached_property
     def has_delays(self) -> bool:
         return any(isinstance(node, Delayed) for node in reachable(self.rates))
 
@@ -109,8 +116,8 @@ class Program:
 
     def check(self, params: Mapping[str, float]) -> None:
         """With these parameters, the constants are real and each order has its initial values."""
-        system, values = self.system, self.constants(params)
-        broken = {node for node in self.essentials if not varies(node) and math.isnan(values[node])}
+        system, values = self.system, evaluate(self.checked, {**self.defaults, **params})
+        broken = {node for node in values if node in self.essentials and math.isnan(values[node])}
         for name, line in system.definitions.items():
             if self.named[name] in broken:
                 raise _bad_constant(system, line)
@@ -194,12 +201,17 @@ def _histories(system: System, lowering: Lowering) -> dict[Node, Node]:
 
 
 def _defaults(system: System, lowering: Lowering) -> dict[str, float]:
-    nodes = {name: lowering.lower(line.value) for name, line in system.parameters.items()}
-    values = evaluate(reachable(nodes.values()), {})
-    for name, node in nodes.items():
-        if math.isnan(values[node]):
-            raise _bad_constant(system, system.parameters[name])
-    return {name: float(values[node]) for name, node in nodes.items()}
+    """They are lowered apart, so that the model's operations do not depend on them."""
+    lowering, defaults = lowering.fork(), {}
+    for name, line in system.parameters.items():
+        if line.value.is_Rational:
+            defaults[name] = line.value.p / line.value.q
+            continue
+        node = lowering.lower(line.value)
+        defaults[name] = float(evaluate(reachable([node]), {})[node])
+        if math.isnan(defaults[name]):
+            raise _bad_constant(system, line)
+    return defaults
 
 
 def _bad_constant(system: System, line: Statement) -> InputError:

@@ -57,6 +57,7 @@ class Scope:
     sizes: dict[Expr, Expr] = field(default_factory=dict)  # the names in the ranges of indices
     start: Fraction = Fraction(0)
     clock: Clock = field(default=Clock(0.0, None, None))
+    compared: set[str] = field(default_factory=set)  # whose defaults decide how the text is read
     tables: list[Lookup] = field(default_factory=list)
     requirements: list[Requirement] = field(default_factory=list)
     memo: dict[Any, Any] = field(default_factory=dict)  # of what many elements share

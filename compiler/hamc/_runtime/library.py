@@ -19,8 +19,10 @@ Purpose = Literal[
 class Library:
     """The core with one model's table. `library.solve` is hamc_solve, and `library.OK` HAMC_OK."""
 
-    def __init__(self, ffi: Any, core: Any, part: Any) -> None:
+    def __init__(self, ffi: Any, core: Any, part: Any, defaults: Sequence[float] = ()) -> None:
+        """Without `defaults`, the table has them."""
         self.ffi = ffi
+        self.defaults = ffi.new("double[]", defaults) if defaults else ffi.NULL
         self.model = part.hamc_table()
         self._libs = core, part
         self.NULL = ffi.NULL

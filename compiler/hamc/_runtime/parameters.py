@@ -42,9 +42,9 @@ class Binding(NamedTuple):
         return Binding(values, {}, None)
 
     def values_in(self, library: Library) -> Any:
-        """C's array of the values. The defaults are a tuple, and C has them already."""
+        """C's array of the values. The defaults are a tuple, which the library has already."""
         is_default = type(self.values) is tuple
-        return library.NULL if is_default else library.ffi.new(library.DOUBLES, self.values)
+        return library.defaults if is_default else library.ffi.new(library.DOUBLES, self.values)
 
     def columns_in(self, library: Library, first: int) -> Any:
         """C's array of the columns, from this set on."""
