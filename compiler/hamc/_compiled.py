@@ -217,6 +217,8 @@ def _revived(*arguments: Any) -> Compiled:
 
 
 def _describe(program: Program) -> dict[str, Any]:
+    from ._language.scenarios import read_scenarios
+
     system, clock = program.system, program.system.scope.clock
     return {
         "states": system.states,
@@ -235,6 +237,7 @@ def _describe(program: Program) -> dict[str, Any]:
         "leaping": [e.state for e in system.equations if e.operator != "D"],
         "is_polynomial": program.degree is not None,
         "notes": list(system.scope.notes),
+        "scenarios": read_scenarios(system),
     }
 
 

@@ -74,6 +74,12 @@ class Model:
         return dict(self._signature.params)
 
     @property
+    def scenarios(self) -> dict[str, dict[str, float]]:
+        """The values that each scenario sets, for use as `params`. The first is `baseline`."""
+        named = self._compiled.description["scenarios"]
+        return {"baseline": {}} | {name: dict(values) for name, values in named.items()}
+
+    @property
     def outputs(self) -> tuple[str, ...]:
         """The named expressions."""
         return self._signature.outputs

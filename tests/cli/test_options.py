@@ -25,8 +25,16 @@ OPTIONS = [
 # Repeats of these are combined. For any other option the last value wins.
 COMBINED = {
     *("--along", "--at", "--bounds", "--by", "--compare", "--fit", "--grid", "--guess", "--keep"),
-    *("--infected", "--loss", "--new-infections", "--observe", "--range", "--set", "--show"),
-    *("--variance", "--vary", "--weight", "--where"),
+    *(
+        "--infected",
+        "--loss",
+        "--new-infections",
+        "--observe",
+        "--range",
+        "--set",
+        "--show",
+    ),
+    *("--scenario", "--variance", "--vary", "--weight", "--where"),
 }
 
 

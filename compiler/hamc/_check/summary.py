@@ -37,6 +37,7 @@ def summarise(program: Program, params: Mapping[str, float]) -> str:
         "Named expressions": expressions,
         "Histories": [line.text for line in system.histories.values()],
         "Events": [event.text for event in system.events],
+        "Scenarios": [line.text for line in system.lines if line.form == "scenario"],
         "Invariants": [line.text for line in system.invariants],
     }
     for problem in broken_invariants(program, params):

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 
 from .._base.errors import InputError
-from .._loading import load
 from .._output.report import Report
 from . import options
 from .presenting import present
@@ -19,7 +18,7 @@ def analyse(args: Namespace) -> None:
         raise InputError(
             "--show picks the states of a diagram, so it goes with --along and --plot."
         )
-    model = load(args.model)
+    model = options.model_of(args)
     analyses = [
         model.analyse(
             dict(args.set),

@@ -28,10 +28,10 @@ Columns = list[tuple[str, Array]]
 
 
 class Case(NamedTuple):
-    """One combination of the values of --vary, or the only run."""
+    """One combination of the values of --scenario and --vary, or the only run."""
 
     label: str
-    varied: dict[str, float]
+    varied: list[tuple[str, float | str]]  # the first columns of its rows
     params: dict[str, float]
 
 
@@ -42,15 +42,15 @@ def series(args: Namespace) -> None:
     evaluator = options.series_of(model, args)
     if args.derivative and (args.error or args.plot):
         raise InputError("--error and --plot show values, so they do not go with --derivative.")
-    cases = _cases(args)
-    if "hbar" in cases[0].varied:
+    cases = _cases(args, model)
+    if varies_hbar := "hbar" in dict(cases[0].varied):
         if "hbar" in model.params:
             raise InputError("--vary hbar is ambiguous: the model has a parameter of that name.")
         set_aside(args, "--hbar", "with --vary hbar")
     runs: list[Columns] = []
     drawn: dict[str, Solution] = {}
     for case in cases:
-        hbar = case.params.pop("hbar") if "hbar" in case.varied else args.hbar
+        hbar = case.params.pop("hbar") if varies_hbar else args.hbar
         if hbar == "auto":
             hbar = (
                 evaluator.optimal_hbar(t.max(), case.params).joint
@@ -92,7 +92,7 @@ def solve(args: Namespace) -> None:
         if len(set(args.at or ())) > 1:
             warn_unused("any earlier time in --at", circumstance)
     runs, drawn = [], {}
-    for case in _cases(args):
+    for case in _cases(args, model):
         solution = model.solve(
             t,
             case.params,
@@ -110,15 +110,28 @@ def solve(args: Namespace) -> None:
     present(args, Report([[table]], figures={"plot": draw}))
 
 
-def _cases(args: Namespace) -> list[Case]:
+def _cases(args: Namespace, model: Model) -> list[Case]:
+    """Several scenarios, or `all`, get a column of their own."""
+    scenarios = options.scenarios_of(args, model)
+    if len(scenarios) == 1 and args.scenario != ["all"]:
+        return _varied(args, *scenarios.values())
+    return [
+        Case(f"{name}, {label}".removesuffix(", "), [("scenario", name), *varied], params)
+        for name, values in scenarios.items()
+        for label, varied, params in _varied(args, values)
+    ]
+
+
+def _varied(args: Namespace, params: dict[str, Any]) -> list[Case]:
     """Every combination of the --vary options, the last one fastest."""
-    fixed = {canonical(name): value for name, value in args.set}
+    fixed = {canonical(name): value for name, value in params.items()}
     given = joined_by_name(args.vary)
     owners: dict[str, str] = {}  # for each name, the NAMES of the --vary that gives its values
     for text in given:
         for name in options.names(text):
             if fixed.pop(name, None) is not None:
-                warn_unused(f"--set {name}", f"with --vary {name}")
+                origin = "the value of" if args.scenario else "--set"
+                warn_unused(f"{origin} {name}", f"with --vary {name}")
             if owners.get(name, text) != text:
                 warn_repeated(f"--vary {name}")
             owners[name] = text
@@ -131,7 +144,7 @@ def _cases(args: Namespace) -> list[Case]:
         chosen = dict(zip(axes, values, strict=True))
         varied = {name: chosen[text] for name, text in owners.items()}
         label = ", ".join(f"${s} = {x:g}$" for s, x in zip(symbols, values, strict=True))
-        cases.append(Case(label, varied, fixed | varied))
+        cases.append(Case(label, list(varied.items()), fixed | varied))
     return cases
 
 
@@ -150,7 +163,10 @@ def _events(args: Namespace, case: Case, solution: Solution) -> Columns:
 
 
 def _columns(args: Namespace, case: Case, solution: Solution) -> Columns:
-    columns = [(name, np.full(len(solution.t), value)) for name, value in case.varied.items()]
+    columns = [
+        (name, np.full(len(solution.t), value, object if isinstance(value, str) else float))
+        for name, value in case.varied
+    ]
     primes = "'" * getattr(args, "derivative", 0)
     columns += [("t", solution.t)]
     names = source_of(solution).signature.elements(args.show or solution.states)

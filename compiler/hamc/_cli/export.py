@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from .._loading import load
 from . import options
 from .presenting import say
 
 
 def export(args: Namespace) -> None:
     """write the model's C, or a Python package of it"""
-    model = load(args.model)
+    model = options.model_of(args)
     name = (model.with_params(dict(args.set)) if args.set else model).export(
         args.folder,
         args.order,

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError
 from .._base.names import split_names
-from .._loading import load
 from .._model import Model
 from .._output.report import Report
 from . import options
@@ -59,7 +58,7 @@ def _fitted(args: Namespace) -> Fit[Model]:
     where: dict[str, list[str]] = {}
     for column, value in args.where:
         where.setdefault(column, []).append(value)
-    return load(args.model).fit(
+    return options.model_of(args).fit(
         args.data,
         args.fit,
         observe,

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._loading import load
 from .._output.report import Cell, Report, ResultTable, line, number, rows_of
 from .._series import plots as hbar_plots
 from .._series.convergence import Series
@@ -28,7 +27,7 @@ def hbar(args: Namespace) -> None:
         set_aside(args, "--per-equation", "with --curves")
     if args.curves and not args.residual_plot:
         set_aside(args, "--from", "with --curves, unless there is a --residual-plot")
-    series, params = options.series_of(load(args.model), args), dict(args.set)
+    series, params = options.series_of(options.model_of(args), args), dict(args.set)
     curve = {"at": args.to if args.at is None else args.at, "derivative": args.derivative}
     curve["params"] = params
     record: dict[str, Any] = {}
@@ -63,7 +62,7 @@ def hbar(args: Namespace) -> None:
 
 def reach(args: Namespace) -> None:
     """print the time up to which the series is within a tolerance"""
-    series = options.series_of(load(args.model), args)
+    series = options.series_of(options.model_of(args), args)
     found = series.reach(args.rtol, args.atol, hbar=args.hbar, params=dict(args.set))
     present(args, Report([[line(number(found, ".4g"))]]))
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from .._loading import load
 from . import options
 from .presenting import print_text
 
 
 def import_model(args: Namespace) -> None:
     """write an SBML model as a .ham file"""
-    model = load(args.model, order=args.order)
+    model = options.model_of(args, args.order)
     text = (model.with_params(dict(args.set)) if args.set else model).text
     print_text(args, text, end="")
 

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from .._base import limits
-from .._base.errors import InputError
-from .._base.names import split_names
-from .._model import Model
+from .._base.errors import InputError, unknown, warn_unused
+from .._base.names import canonical, split_names
+from .._loading import load
+from .._model import Model, solver_of
 from .._runtime.library import Array
 from .._runtime.parameters import Elements
 from .._runtime.series_form import METHODS
@@ -101,6 +102,7 @@ def add_command(
         "NAME=VALUE",
         "change a parameter, a number S(0), or an array: g=1,2",
     )
+    add_names(parser, "--scenario", "use the values of this scenario of the model", "NAME")
     if out:
         parser.add_argument("--out", metavar="FILE", help="write here, not to standard output")
     return parser
@@ -168,6 +170,31 @@ def add_workers(parser: ArgumentParser) -> None:
 def add_file_form(parser: ArgumentParser) -> None:
     parser.add_argument("--decimal", metavar="MARK", help=". or , where the numbers leave it open")
     parser.add_argument("--encoding", metavar="NAME", help="a code page other than cp1252")
+
+
+def model_of(args: Namespace, order: str | None = None) -> Model:
+    """For a command that takes one scenario, whose values are added to those of --set."""
+    model = load(args.model, order=order)
+    params, *others = scenarios_of(args, model).values()
+    if others:
+        raise InputError("this command takes one scenario. For several, use solve or compare.")
+    args.set = list(params.items())
+    return model
+
+
+def scenarios_of(args: Namespace, model: Model) -> dict[str, dict[str, Any]]:
+    """The parameters of each scenario that is asked for, or of `baseline`. --set overrides them."""
+    known, given = model.scenarios, dict(args.set)
+    chosen: dict[str, dict[str, float]] = {}
+    for asked in map(canonical, args.scenario or ["baseline"]):
+        if asked not in (*known, "all"):
+            raise unknown("scenario", asked, known)
+        chosen |= known if asked == "all" else {asked: known[asked]}
+    for name in solver_of(model).signature.elements(given):
+        for scenario, values in chosen.items():
+            if values.pop(name, None) is not None:
+                warn_unused(f"{name} of the scenario {scenario}", f"with --set {name}")
+    return {scenario: values | given for scenario, values in chosen.items()}
 
 
 def freedoms(args: Namespace) -> dict[str, Any]:

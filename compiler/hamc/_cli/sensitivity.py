@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from .._loading import load
 from .._output.report import Report
 from . import options
 from .parser import set_aside
@@ -14,7 +13,7 @@ from .sweep import dask_client
 
 def sensitivity(args: Namespace) -> None:
     """derivatives by parameters, or PRCC and Sobol indices over their ranges"""
-    model = load(args.model)
+    model = options.model_of(args)
     if args.by:
         set_aside(args, "--seed --threads --in-flight", "with --by, which draws no samples")
     with dask_client(args) as client:

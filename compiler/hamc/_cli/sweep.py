@@ -15,7 +15,6 @@ from .._base import limits
 from .._base.errors import ComputationError
 from .._base.progress import progress_bar
 from .._files.writing import writing_parts
-from .._loading import load
 from .._model import Model, showing, solver_of
 from .._output.records import as_csv
 from .._output.report import ResultTable, rows_of
@@ -35,7 +34,7 @@ _CLOSE_WITHIN = 2
 
 def sweep(args: Namespace) -> None:
     """solve for a grid or a file of parameter sets"""
-    model = showing(load(args.model), args.show)
+    model = showing(options.model_of(args), args.show)
     t = options.times_of(args, model)
     if not args.sets:
         set_aside(args, "--decimal --encoding", "without --sets")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from argparse import Namespace
 
 from .._base.errors import InputError
-from .._loading import load
 from .._output.report import Report
 from . import options
 from .parser import set_aside
@@ -14,7 +13,7 @@ from .presenting import present, print_text, say
 
 def check(args: Namespace) -> None:
     """summarise a model, and test its invariants"""
-    model = load(args.model)
+    model = options.model_of(args)
     summary = model.check(dict(args.set))
     if args.latex and args.set:
         model = model.with_params(dict(args.set))
@@ -23,7 +22,7 @@ def check(args: Namespace) -> None:
 
 def terms(args: Namespace) -> None:
     """print the terms of the series"""
-    model = load(args.model)
+    model = options.model_of(args)
     values = {
         "params": dict(args.set),
         "numbers": args.numbers,

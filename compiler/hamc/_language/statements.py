@@ -155,7 +155,7 @@ def _read(source: Source, scope: Scope, line: Line, bound: Mapping[str, int] | N
     parser, left = Parser(source, ended(line.left), scope, bound), sympy.S.Zero
     subject, primes = _subject(parser, line)
     name, kind = subject.text + "'" * primes, line.form
-    assert kind not in ("event", "index", "origin")
+    assert kind not in ("event", "index", "origin", "scenario")
     parser.position, parser.uses = 0, []
     if kind == "initial":
         name = initial_name(subject.text, primes, float(scope.start))

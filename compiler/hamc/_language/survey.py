@@ -18,7 +18,9 @@ from .functions import PUBLIC, RESERVED
 from .origin import find_clock
 from .tokens import Source, Token, keyword_of, spelled, split, statements
 
-Form = Literal["definition", "initial", "history", "equation", "zero", "event", "index", "origin"]
+Form = Literal[
+    "definition", "initial", "history", "equation", "zero", "event", "index", "origin", "scenario"
+]
 
 _FORMS = "A statement is `D^alpha S = ...`, `S' = ...`, `S(0) = ...`, `name = ...` or `0 = ...`."
 _EVENTS = "An event is `when t >= 30: beta = 0.1` or `every 365 from 30: S = 0.7*S`."

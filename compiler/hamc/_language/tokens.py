@@ -102,11 +102,14 @@ def statements(source: Source) -> Iterator[list[Token]]:
         yield from map(ended, filter(None, parts if is_list else [line]))
 
 
-def keyword_of(tokens: Sequence[Token]) -> Literal["index", "origin", "event"] | None:
+def keyword_of(tokens: Sequence[Token]) -> Literal["index", "origin", "event", "scenario"] | None:
     """No word is reserved. But no other statement starts with two names, lacks an `=`, or has a
     colon of its own."""
     if tokens[0].text == "index":
         return "index" if len(tokens) > 1 and tokens[1].kind == "name" else None
+    if tokens[0].text == "scenario" and len(tokens) > 1:
+        is_named = tokens[1].kind == "name" or len(split(tokens, ":")) > 1
+        return "scenario" if is_named else None
     if tokens[0].text == "origin":
         parts = split(tokens, "=")
         return "origin" if len(parts) == 1 and len(parts[0]) > 1 else None

@@ -24,7 +24,7 @@ _LARGEST_SHOWN = 10  # rows or columns of an array or a table
 
 def system_latex(system: System) -> str:
     scope = replace(system.scope, memo={}, tables=[])
-    rows = (_row(system, scope, line) for line in system.lines)
+    rows = (_row(system, scope, line) for line in system.lines if line.form != "scenario")
     return as_latex([Identity(*(symbol(x, x) for x in row)) for row in rows]).replace("&= &", "&")
 
 
