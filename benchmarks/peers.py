@@ -117,18 +117,48 @@ def compiled_trapezoidal(alphas, end, steps, beta=0.01, gamma=0.02):
     return u
 
 
-def heyoka_batch(tolerance):
+def seirs_rates(t, u, beta):
+    s, e, i, r = u
+    infections, onsets, recoveries, losses = beta * (s * i), 0.2 * e, 0.1 * i, 0.01 * r
+    return losses - infections, infections - onsets, onsets - recoveries, recoveries - losses
+
+
+def eight_rates(t, u, beta):
+    """With standard incidence, as EIGHT_STATES in analysis.py."""
+    s, v, e, a, i, h, r, _ = u
+    force, mu = beta * (i + 0.5 * a) / (s + v + e + a + i + h + r), 1e-4
+    direct, leaked, losses = force * s, 0.4 * (force * v), 5e-3 * r
+    return (
+        1 - direct - (1e-3 + mu) * s + losses,
+        1e-3 * s - leaked - mu * v,
+        direct + leaked - (0.2 + mu) * e,
+        0.08 * e - (0.1 + mu) * a,
+        0.12 * e - (0.13 + mu) * i,
+        0.03 * i - (0.11 + mu) * h,
+        0.1 * (a + i + h) - losses - mu * r,
+        0.01 * h,
+    )
+
+
+def heyoka_system(rates, start):
+    """`rates` takes the time, the states and beta."""
+    import heyoka
+
+    states = [heyoka.expression(f"u{i}") for i in range(len(start))]
+    return list(zip(states, rates(heyoka.time, states, heyoka.par[0]), strict=True))
+
+
+def heyoka_batch(tolerance, rates=sir_rates, start=START):
     """A function from the times and many values of beta, which fill the processor's lanes."""
     import heyoka
 
-    x, y, z = heyoka.make_vars("x", "y", "z")
-    beta, lanes = heyoka.par[0], heyoka.recommended_simd_size()
-    system = [(x, -beta * (x * y)), (y, beta * (x * y) - 0.02 * y), (z, 0.02 * y)]
-    start = np.repeat(np.array(START)[:, None], lanes, axis=1)
+    lanes, system = heyoka.recommended_simd_size(), heyoka_system(rates, start)
+    start = np.repeat(np.array(start, float)[:, None], lanes, axis=1)
     integrator = heyoka.taylor_adaptive_batch(system, start, tol=tolerance)
 
     def solve(t, betas):
-        grid, found = np.repeat(t[:, None], lanes, axis=1), np.empty((len(betas), 3, len(t)))
+        grid = np.repeat(t[:, None], lanes, axis=1)
+        found = np.empty((len(betas), len(start), len(t)))
         for first in range(0, len(betas), lanes):
             integrator.set_time(0.0)
             integrator.state[:], integrator.pars[0] = start, betas[first : first + lanes]

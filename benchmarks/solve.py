@@ -7,9 +7,18 @@ from scipy.integrate import solve_ivp
 
 import hamc
 import peers
+from analysis import EIGHT_STATES
 from harness import EXAMPLES, ROOT, UNEQUAL, Row, error, race
 
 TIMES = np.linspace(0, 100, 101)
+SEIRS = """
+S' = omega*R - beta*S*I
+E' = beta*S*I - sigma*E
+I' = sigma*E - gamma*I
+R' = gamma*I - omega*R
+S(0) = 0.999; E(0) = 0; I(0) = 0.001; R(0) = 0
+beta = 0.4; sigma = 0.2; gamma = 0.1; omega = 0.01
+"""
 
 
 def reference(name):
@@ -54,19 +63,14 @@ def first_order():
         solve = peers.heyoka_sir(tolerance)
         return lambda: solve(TIMES)
 
-    ours = loosest(
-        lambda rtol: lambda atol=rtol / 100: model.solve(TIMES, rtol=rtol, atol=atol).y, off, 1e-11
-    )
-    theirs = loosest(heyoka, off, 1e-11)
-    work = "`solve`, SIR at order 1, 101 times, error under 1e-11"
-    yield Row(
-        work,
-        "heyoka's `propagate_grid`",
-        *race(ours, theirs, rounds=25),
-        1,
-        off(ours()),
-        off(theirs()),
-    )
+    def ours(rtol):
+        return lambda: model.solve(TIMES, rtol=rtol).y
+
+    for digits in (6, 9, 12):
+        calls = [loosest(solver, off, 10.0**-digits) for solver in (ours, heyoka)]
+        work = f"`solve`, SIR at order 1, 101 times, error under 1e-{digits}"
+        errors = (off(call()) for call in calls)
+        yield Row(work, "heyoka's `propagate_grid`", *race(*calls, rounds=25), 1.2, *errors)
 
 
 def checks():
@@ -103,19 +107,30 @@ def batches():
         yield Row(f"{work}, on two threads", "one thread", two, one, 1.7, is_listed=not orders)
 
 
-def batch_mode():
-    model, betas = hamc.load(EXAMPLES / "sir.ham"), np.linspace(0.005, 0.02, 2048)
-
+def against_batch_mode(label, model, t, params, rates, start):
     def ours(rtol):
-        return lambda: model.solve(TIMES, {"beta": betas}, rtol=rtol, atol=rtol / 100, threads=1).y
+        return lambda: model.solve(t, params, rtol=rtol, threads=1).y
 
     def theirs(tolerance):
-        return partial(peers.heyoka_batch(tolerance), TIMES, betas)
+        return partial(peers.heyoka_batch(tolerance, rates, start), t, params["beta"])
 
     off = partial(error, true=theirs(1e-16)())
     calls = [loosest(solver, off, 1e-11) for solver in (ours, theirs)]
-    work = "`solve`, 2,048 sets of SIR at order 1, error under 1e-11"
-    yield Row(work, "heyoka's batch mode", *race(*calls), None, *(off(call()) for call in calls))
+    work = f"`solve`, 2,048 sets of {label} at order 1, error under 1e-11"
+    return Row(work, "heyoka's batch mode", *race(*calls), 3, *(off(call()) for call in calls))
+
+
+def batch_mode():
+    spread, sir = np.linspace(0.5, 2, 2048), hamc.load(EXAMPLES / "sir.ham")
+    params = {"beta": 0.01 * spread}
+    yield against_batch_mode("SIR", sir, TIMES, params, peers.sir_rates, peers.START)
+    params, start = {"beta": 0.4 * spread}, (0.999, 0, 0.001, 0)
+    yield against_batch_mode(
+        "SEIRS", hamc.parse(SEIRS), 3 * TIMES, params, peers.seirs_rates, start
+    )
+    params, start = {"beta": 0.6 * spread, "a": 1}, (9990, 0, 0, 0, 10, 0, 0, 0)
+    eight = hamc.parse(EIGHT_STATES)
+    yield against_batch_mode("eight states", eight, 2 * TIMES, params, peers.eight_rates, start)
 
 
 def age_structured(groups, order=1):

@@ -196,6 +196,9 @@ typedef struct hamc_model {
     void (*derive_changes)(const vec *c, vec *dc);
     void (*forcing)(const moment *now, const nodal *u, nodal *df);
     void (*output_changes)(const moment *now, const nodal *u, const nodal *du, nodal *dnamed);
+
+    /* For Taylor's method, or NULL: the components, and those followed by their tangents. */
+    const struct taylor_system *taylor_states, *taylor_tangents;
 } description;
 
 #endif

@@ -12,8 +12,8 @@ LENGTHS = np.array([13.0, 11.0, 9.0, 7.0])
 @pytest.mark.parametrize("order", [1, 0.6])
 def test_the_error_falls_like_the_sixteenth_power_of_the_step(order):
     """f is a polynomial of degree 15 on each step. With memory, a length is a power of sqrt(2), so
-    the frequency is varied in its place."""
-    model = hamc.parse(f"D^{order} y = cos(w*t); y(0) = -1; w = 1")
+    the frequency is varied in its place. The switch keeps Taylor's method out."""
+    model = hamc.parse(f"D^{order} y = cos(w*t)*step(t + 1); y(0) = -1; w = 1")
     t, errors = np.linspace(8, 12, 41), []
     for w in LENGTHS:
         found = model.solve(t, {"w": w}, rtol=0.5, atol=1e6, max_step=1, check=False)["y"]

@@ -149,7 +149,7 @@ def test_roots_and_quotients_at_the_edge_of_their_domains(equation, start, true)
 def test_a_time_too_early_for_any_step(load, order):
     school, params = load("school"), {"alpha": order}
     early = school.solve([1e-300, 1e-200, 1], params).y
-    assert early[:, 1].tolist() == [762, 1, 0]
+    assert early[:, 1] == pytest.approx([762, 1, 0], rel=0, abs=1e-200)
     assert early[:, 2] == pytest.approx(school.solve(1, params).y[:, 0], rel=1e-9)
 
 

@@ -45,7 +45,7 @@ def test_the_error_after_a_trough_is_estimated(load, second_waves):
 
 def test_an_atol_that_spoils_the_answer_is_heeded_with_a_warning(load):
     with pytest.warns(hamc.HamcWarning, match="trusted only up to t = "):
-        solution = load("endemic").solve([50, *DECADES], atol=1e-12)
+        solution = load("endemic").solve([50, *DECADES], atol=1e-12, check=True)
     assert 50 < solution.reach < DECADES[1]
     assert_allclose(
         solution(solution.reach), load("endemic").solve(solution.reach).y[:, 0], 0, 1e-6

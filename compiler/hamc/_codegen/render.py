@@ -21,6 +21,7 @@ from .loops import in_loops
 from .pointwise import write_pointwise
 from .recurrences import series_constants, write_series
 from .tables import model_tables, name_tables
+from .taylor import write_taylor
 
 
 class Defaults(NamedTuple):
@@ -45,7 +46,7 @@ def render_part(program: Program, part: str, shelf: Any = None) -> str:
     with_series = part == "series"
     constants = series_constants(program) if with_series else ()
     layout = Layout(lower_to_integral_form(program, is_for_c=True), "model", *constants)
-    context = _context(layout, "model", part == "derivatives")
+    context = _context(layout, "model", part == "derivatives", not with_series)
     series = write_series(layout) if with_series else None
     return render("part.c.j2", shelf, core=Amalgam(), series=series, is_export=False, **context)
 
@@ -73,13 +74,17 @@ def render(template: str, shelf: Any = None, /, **context: Any) -> str:
     return _environment(shelf).get_template(template).render(version=__version__, **context)
 
 
-def _context(layout: Layout, name: str, with_changes: bool) -> dict[str, Any]:
+def _context(
+    layout: Layout, name: str, with_changes: bool, with_taylor: bool = True
+) -> dict[str, Any]:
+    changes = write_changes(layout) if with_changes else None
     return {
-        "changes": write_changes(layout) if with_changes else None,
+        "changes": changes,
         "name": name,
         "names": name_tables(layout),
         "tables": model_tables(layout),
         "code": write_pointwise(layout),
+        "taylor": write_taylor(layout, changes is not None) if with_taylor else {},
     }
 
 

@@ -30,7 +30,8 @@ REPORT = np.dtype(
 Reports = NDArray[np.void]
 
 _REPORT_SIZE = REPORT.itemsize
-_PART = 64  # sets in one call to C
+_PART = 64  # sets in one call to C, or up to _LONG_PART times as many where there are plenty
+_LONG_PART = 8
 _PATIENCE = 0.05  # seconds between looks at the signals
 
 
@@ -95,7 +96,9 @@ class Integrator:
                 found = self._call(stop, options, values, batch, t, count, into, reports + first)
                 statuses.append(found)
 
-            in_parts(part, len(reports), _PART, count_threads(threads))
+            workers = count_threads(threads)
+            plenty = len(reports) // (_PART * workers**2)
+            in_parts(part, len(reports), _PART * min(max(plenty // 4, 1), _LONG_PART), workers)
             status = max(statuses)
         if status and status == library.BAD_TIME:
             raise bad_time(times, self._start)

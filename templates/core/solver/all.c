@@ -26,5 +26,7 @@
 #include "tangents.c"
 #include "output.c"
 #include "pass.c"
+#include "taylor.c"
+#include "taylor_tangents.c"
 #include "calls.c"
 #include "../slopes.c"

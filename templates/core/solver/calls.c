@@ -1,14 +1,20 @@
 /* ---- A call of the solver: its workspace, its sets of parameters, and its pauses ---- */
 #include "dense.h"
 #include "pass.h"
+#include "taylor.h"
 
 #define PAUSE_EFFORT 1e8 /* vector operations between pauses: a few hundredths of a second */
 #define STEP_EFFORT 8    /* iterations' worth of work that a step takes beside its own */
 #define TIGHTER_STEPS 4  /* times the caller's limit, for a pass at a tighter tolerance */
 
-typedef enum { IDLE, PAUSED } call_state;
+typedef enum { IDLE, PAUSED, PAUSED_BETWEEN_SETS } call_state;
 
 struct hamc_solver {
+    taylor taylor;
+    int tries_taylor;
+    mask
+        is_solved; /* by Taylor's method, among the sets that share a vector with the current one */
+
     pass pass;
     int has_constants; /* those of the last set, unchanged by events */
 
@@ -27,6 +33,10 @@ struct hamc_solver {
 
 INLINE solution *solution_of(hamc_solver *work) { return &work->pass.stepper.solution; }
 
+INLINE double *result_of(hamc_solver *work, size_t set) {
+    return work->y + set * (size_t)solution_of(work)->model->states * work->batch.stride;
+}
+
 static size_t lay_out_solver(hamc_solver *work, const hamc_model *model, char *base) {
     arena memory = {base, 0};
     take(&memory, 1, sizeof *work);
@@ -34,6 +44,7 @@ static size_t lay_out_solver(hamc_solver *work, const hamc_model *model, char *b
     lay_out_comparison(&work->pass.comparison, model, &memory);
     TAKE(&memory, work->pass.output.values, model->outputs);
     if (base) memset(base + sizeof *work, 0, memory.used - sizeof *work);
+    lay_out_taylor(&work->taylor, model, &memory);
     lay_out_stepper(&work->pass.stepper, model, &memory);
     return memory.used;
 }
@@ -90,7 +101,7 @@ static hamc_status begin_set(hamc_solver *work) {
     work->report = nothing_yet;
     s->fault = none;
     s->work.rejected = s->work.evaluations = s->work.factorisations = o->steps = 0;
-    o->y = times ? work->y + work->set * (size_t)s->model->states * work->batch.stride : NULL;
+    o->y = times ? result_of(work, work->set) : NULL;
     o->named = options->outputs ? options->outputs + work->set * named : NULL;
     work->pass.comparison.answer = o->y;
     work->pass.drift.lost_at = HUGE_VAL;
@@ -104,6 +115,11 @@ static void report_answer(hamc_solver *work, hamc_status status) {
     work->report.events = m->events.count;
     if (status == HAMC_OK && m->solution.model->has_leaps)
         report_leap(&m->leaps, &m->solution, &work->report);
+}
+
+static void hand_report(const hamc_solver *work) {
+    const size_t size = work->options.report_size;
+    if (work->reports) memcpy(work->reports + work->set * size, &work->report, size);
 }
 
 static void finish_set(hamc_solver *work, hamc_status status) {
@@ -123,9 +139,7 @@ static void finish_set(hamc_solver *work, hamc_status status) {
     report->factorisations = s->work.factorisations;
     report->was_in_doubt = p->policy.was_in_doubt;
     report->was_refined = p->policy.was_refined;
-    if (work->reports)
-        memcpy(work->reports + work->set * work->options.report_size, report,
-               work->options.report_size);
+    hand_report(work);
     if (work->verdict == HAMC_OK || (work->verdict == HAMC_UNTRUSTED && !has_values)
         || status == HAMC_SMALL_WORKSPACE) {
         work->verdict = status;
@@ -166,9 +180,45 @@ static hamc_status run_set(hamc_solver *work, hamc_status status) {
     }
 }
 
+/* For a vector of sets, from the current one on. */
+static mask try_taylor(hamc_solver *work) {
+    taylor *y = &work->taylor;
+    const size_t left = work->batch.sets - work->set, count = left < LANES ? left : LANES;
+    bind_parameters(y->model, y->c, work->params, work->batch.params, work->set, count, 0);
+    if (work->options.tangents)
+        return first_lanes((size_t)run_taylor_tangents(y, work->y, &solution_of(work)->nodes));
+    for (size_t lane = 0; lane < count; lane++) {
+        y->states[lane] = result_of(work, work->set + lane);
+        y->tangents[lane] = NULL;
+    }
+    return run_taylor(y, y->model->taylor_states, first_lanes(count));
+}
+
+/* Whether Taylor's method has solved the current set. If so, the set is reported. */
+static int is_solved_by_taylor(hamc_solver *work) {
+    const taylor *y = &work->taylor;
+    const size_t lane = work->set % LANES;
+    if (lane == 0) work->is_solved = try_taylor(work);
+    if (!LANE(work->is_solved, lane)) return 0;
+    const size_t steps = (size_t)LANE(y->steps, lane);
+    const hamc_solve_report report = {.time = end_time(solution_of(work)),
+                                      .steps = steps,
+                                      .evaluations = steps * (size_t)y->at.degree,
+                                      .culprit = HAMC_NO_CULPRIT};
+    work->report = report;
+    hand_report(work);
+    return 1;
+}
+
 static hamc_status run_sets(hamc_solver *work) {
-    solution_of(work)->work.effort = 0;
+    solution_of(work)->work.effort = work->taylor.effort = 0;
     for (; work->set < work->batch.sets; work->set++) {
+        if (work->tries_taylor && work->state != PAUSED) {
+            const int pauses = work->options.may_pause && work->taylor.effort > PAUSE_EFFORT;
+            work->state = pauses ? PAUSED_BETWEEN_SETS : IDLE;
+            if (pauses) return HAMC_PAUSED;
+            if (is_solved_by_taylor(work)) continue;
+        }
         const hamc_status status = run_set(work, work->state == PAUSED ? HAMC_OK : begin_set(work));
         work->state = status == HAMC_PAUSED ? PAUSED : IDLE;
         if (status == HAMC_PAUSED) return status;
@@ -206,11 +256,12 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
         return HAMC_BAD_ARGUMENT;
     if (!rounds_to_nearest()) return HAMC_BAD_ARGUMENT;
     const hamc_status status = check_times(p->stepper.solution.model, t, times);
+    work->tries_taylor = open_taylor(&work->taylor, &work->options, wanted, &sets);
     return status == HAMC_OK ? run_sets(work) : status;
 }
 
 HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended) {
-    if (!work || work->state != PAUSED) return HAMC_BAD_ARGUMENT;
+    if (!work || work->state == IDLE) return HAMC_BAD_ARGUMENT;
     work->pass.stepper.iteration.matrix.is_ended = is_ended;
     return run_sets(work);
 }

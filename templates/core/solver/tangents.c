@@ -48,8 +48,8 @@ HAMC_API hamc_tangents *hamc_tangents_ask(const hamc_model *model, void *memory,
     return all;
 }
 
-static void lose_tangent(const solution *s, tangent *one) {
-    const size_t count = (size_t)(s->model->states + s->model->outputs) * s->wanted.count;
+INTERNAL void lose_tangent(const hamc_model *model, size_t times, tangent *one) {
+    const size_t count = (size_t)(model->states + model->outputs) * times;
     for (size_t e = 0; e < count; e++) one->values[e] = (double)NAN;
     one->is_lost = 1;
 }
@@ -90,7 +90,7 @@ INTERNAL void start_tangents(hamc_tangents *all, stepper *m) {
         tangent *one = &all->each[k];
         one->is_lost = 0;
         if (start_tangent(all, s, one)) last = last->next = &one->trace;
-        else lose_tangent(s, one);
+        else lose_tangent(s->model, s->wanted.count, one);
     }
     last->next = NULL;
 }
@@ -185,7 +185,8 @@ INTERNAL void carry_tangents(hamc_tangents *all) {
     solution *s = &all->stepper->solution;
     for (int k = 0; k < all->count; k++) {
         tangent *one = &all->each[k];
-        if (!one->is_lost && !carry_tangent(all, s, one)) lose_tangent(s, one);
+        if (!one->is_lost && !carry_tangent(all, s, one))
+            lose_tangent(s->model, s->wanted.count, one);
     }
 }
 
@@ -209,13 +210,14 @@ INTERNAL void write_tangents(hamc_tangents *all, int has_outputs, size_t first, 
     for (int k = 0; k < all->count; k++) {
         tangent *one = &all->each[k];
         if (!is_within && model->has_leaps && wanted_time(s) > model->start)
-            lose_tangent(s, one); /* v leaps too */
+            lose_tangent(s->model, s->wanted.count, one); /* v leaps too */
         if (one->is_lost) continue;
         for (int i = 0; i < model->components; i++)
             for (int b = 0; b < SPAN; b++)
                 all->v[i].v[b] =
                     is_within ? legendre_sum(one->v_legendre[i].at, p[b]) : splat(one->value[i]);
-        if (rows > model->states && !differentiate_outputs(all, one)) lose_tangent(s, one);
+        if (rows > model->states && !differentiate_outputs(all, one))
+            lose_tangent(s->model, s->wanted.count, one);
         for (int row = 0; row < rows && !one->is_lost; row++)
             memcpy(one->values + (size_t)row * s->wanted.count + first,
                    row < model->states ? &all->v[row] : &all->named[row - model->states],

@@ -33,6 +33,8 @@ struct hamc_tangents {
     double *absolute;
 };
 
+INTERNAL void lose_tangent(const hamc_model *model, size_t times, tangent *one);
+
 /* At the start of a pass. `all` is NULL if it has none. */
 INTERNAL void start_tangents(hamc_tangents *all, stepper *m);
 
