@@ -124,7 +124,7 @@ class Compiled:
 
         text = with_origin(self.text, clock)
         if has_lead:
-            lead = self._free_name("lead")
+            lead = self.free_name("lead")
             text += f"\n{lead} = 0"
             for table in tables:
                 table["lead"] = lead
@@ -132,7 +132,7 @@ class Compiled:
         placed.warn_of_notes(self.description["notes"])
         return placed, lead
 
-    def _free_name(self, stem: str) -> str:
+    def free_name(self, stem: str) -> str:
         while stem in self.text:
             stem += "_"
         return stem
@@ -154,7 +154,7 @@ class Compiled:
 
     def showing(self, expressions: Iterable[str]) -> Compiled:
         """The same model, with each expression that is no name of it as an output."""
-        signature, stem = self.signature, self._free_name("shown")
+        signature, stem = self.signature, self.free_name("shown")
         known = {*signature.states, *signature.outputs, *signature.arrays}
         texts = [
             text

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from ._base import limits
 from ._base.errors import InputError, printable, warn_unused
-from ._base.names import canonical, split_names
+from ._base.names import split_names
 from ._compiled import Compiled
 from ._files.reading import StrPath
 from ._output.latex import displayed
+from ._quantities.showing import refuse_quantities, solver_showing, start_alone, with_r0_formula
 from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.integrator import Accuracy
 from ._runtime.library import Array
@@ -113,9 +114,10 @@ class Model:
 
     def solve(
         self,
-        t: ArrayLike,
+        t: ArrayLike | None = None,
         params: Params | None = None,
         *,
+        show: str | Sequence[str] | None = None,
         rtol: float = RTOL,
         atol: float = ATOL,
         max_step: float | None = None,
@@ -131,9 +133,10 @@ class Model:
 
         Arrays in `params` make a batch. A single solve that fails raises; in a batch the set gets
         NaN from that time on, with a warning. With `error`, the true error is estimated too.
+        `show` adds expressions and quantities, such as "R0, peak(I)", to the solution's names.
         """
-        return self._solver.solve(
-            t,
+        return (self._solver if show is None else solver_of(self, show)).solve(
+            times_for(self, show) if t is None else t,
             params,
             rtol=rtol,
             atol=atol,
@@ -237,11 +240,12 @@ class Model:
 
     def sweep(
         self,
-        t: ArrayLike,
+        t: ArrayLike | None = None,
         grid: Params | None = None,
         sets: Params | None = None,
         params: Params | None = None,
         *,
+        show: str | Sequence[str] | None = None,
         order: int | None = None,
         rtol: float | None = None,
         atol: float | None = None,
@@ -257,7 +261,8 @@ class Model:
         """
         from ._sweep.sweep import Design, part_size, run_sweep
 
-        times, fixed = as_times(t), self._signature.numbers(params)
+        times = times_for(self, show) if t is None else as_times(t)
+        fixed = self._signature.numbers(params)
         threads = 1 if executor and threads is None else threads
         if order is not None and (atol, max_step) != (None, None):
             raise InputError(
@@ -269,7 +274,9 @@ class Model:
             "max_step": max_step,
             "threads": threads,
         }
-        method: Callable[..., Solution] = self.solve if order is None else self.series(order)
+        method: Callable[..., Solution] = (
+            solver_of(self, show).solve if order is None else showing(self, show).series(order)
+        )
         evaluate = partial(method, times, **{k: v for k, v in given.items() if v is not None})
         size = part_size(len(times), len(self.states))
         design = Design.of(self._signature, grid, sets, params)
@@ -300,7 +307,7 @@ class Model:
 
     def sensitivity(
         self,
-        t: ArrayLike,
+        t: ArrayLike | None = None,
         by: str | Sequence[str] | None = None,
         params: Params | None = None,
         *,
@@ -326,7 +333,9 @@ class Model:
         from ._sensitivity.study import Experiment
 
         shown = self.states if show is None else _listed(show)
-        solver = showing(self, shown)._solver
+        solver = solver_of(self, shown)
+        if t is None:
+            times_for(self, shown)
         study = Experiment.checked(solver, t, shown, params, rtol, atol, max_step, by is not None)
         if by is not None and (method, ranges, samples, executor) == (None,) * 4:
             from ._sensitivity.derivatives import derivatives
@@ -401,7 +410,7 @@ class Model:
             fitted=_listed(fit),
             observe=observe if isinstance(observe, Mapping) else dict.fromkeys(_listed(observe)),
             show=list(map(str, _listed(show))),
-            spell=partial(self._expression, params),
+            spell=partial(with_r0_formula, self._signature, params),
             params=params,
             bounds=bounds or {},
             loss=loss,
@@ -463,17 +472,6 @@ class Model:
         )
         return name
 
-    def _expression(self, params: Params | None, compiled: Compiled, name: str) -> str:
-        """R0 is that of the next-generation matrix, in a model with no such name of its own."""
-        if name != "R0" or name in (*self.states, *self.params, *self.outputs):
-            return name
-        from ._analyse.analyse import r0_as_text
-        from ._analyse.request import AnalysisRequest
-
-        own = {key: x for key, x in (params or {}).items() if canonical(key) in self.params}
-        request = AnalysisRequest.checked(self._signature, own, None, None, None)
-        return r0_as_text(compiled.program, request)
-
     def _numbers(
         self, params: Params | None, numbers: bool, keep: Collection[str], digits: int | None
     ) -> Numbers:
@@ -490,13 +488,18 @@ class Model:
         return Numbers(given, numbers, kept, digits)
 
 
-def solver_of(model: Model) -> Solver:
-    return model._solver
+def solver_of(model: Model, show: str | Iterable[str] | None = None) -> Solver:
+    return solver_showing(model._compiled, tuple(_listed(show))) if show else model._solver
 
 
-def showing(model: Model, expressions: Iterable[str] | None) -> Model:
-    """The model, with any expression among these as one of its outputs."""
-    compiled = model._compiled.showing(expressions or ())
+def times_for(model: Model, show: str | Iterable[str] | None) -> Array:
+    return start_alone(model._compiled, _listed(show or model.states))
+
+
+def showing(model: Model, show: str | Iterable[str] | None) -> Model:
+    """For a series: the model, with any expression among these as one of its outputs."""
+    refuse_quantities(model._compiled, expressions := _listed(show or ()))
+    compiled = model._compiled.showing(expressions)
     return model if compiled is model._compiled else Model(compiled)
 
 

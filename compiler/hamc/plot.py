@@ -4,6 +4,8 @@ Each function returns a matplotlib Figure, and saves it if it is given a .png, .
 """
 
 from ._series.plots import hbar_curves, squared_residuals
+from ._solve.phase import phase
 from ._solve.plots import residuals, solutions
+from ._sweep.plots import sweep
 
-__all__ = ["hbar_curves", "residuals", "solutions", "squared_residuals"]
+__all__ = ["hbar_curves", "phase", "residuals", "solutions", "squared_residuals", "sweep"]

@@ -34,7 +34,7 @@ COMBINED = {
         "--set",
         "--show",
     ),
-    *("--scenario", "--variance", "--vary", "--weight", "--where"),
+    *("--scenario", "--phase", "--variance", "--vary", "--weight", "--where"),
 }
 
 

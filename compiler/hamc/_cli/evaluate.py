@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
@@ -15,14 +16,17 @@ from .._base.errors import InputError, warn, warn_repeated, warn_unused
 from .._base.names import canonical, latex_name
 from .._loading import load
 from .._model import Model, showing, solver_of
-from .._output.report import Report, ResultTable, rows_of
+from .._output.report import Report, ResultTable, rows_of, without_time
 from .._runtime.library import Array
 from .._runtime.series import RTOL
 from .._runtime.solution import Solution, source_of
 from .._solve import plots as time_plots
+from .._solve.phase import phase as phase_plot
 from . import options
 from .parser import joined_by_name, set_aside
 from .presenting import present, say
+
+_MOST_ANALYSED = 12  # runs of a phase portrait
 
 Columns = list[tuple[str, Array]]
 
@@ -80,8 +84,10 @@ def series(args: Namespace) -> None:
 
 def solve(args: Namespace) -> None:
     """solve the model over any range of time"""
-    model = showing(load(args.model), args.show)
-    t = options.times_of(args, model)
+    model = load(args.model)
+    t, phase = options.given_times(args, model), _phase(args, model)
+    if t is None and (args.events or args.error or args.plot):
+        raise InputError("--events, --error and --plot need the times: --to T or --at T1,T2.")
     if args.events and (args.latex or args.error):
         raise InputError("--events does not go with --latex or --error.")
     if args.events:
@@ -96,6 +102,7 @@ def solve(args: Namespace) -> None:
         solution = model.solve(
             t,
             case.params,
+            show=[*(args.show or ()), *phase] or None,
             rtol=args.rtol,
             atol=args.atol,
             max_step=args.max_step,
@@ -106,8 +113,32 @@ def solve(args: Namespace) -> None:
         runs.append((_events if args.events else _columns)(args, case, solution))
         drawn[case.label] = solution
     table = _table(runs, max(2, round(-math.log10(100 * args.rtol + 1e-12))))
-    draw = partial(time_plots.solutions, drawn, names=_names(args, model))
-    present(args, Report([[table]], figures={"plot": draw}))
+    draw: Callable[[str], object] = partial(time_plots.solutions, drawn, names=_names(args, model))
+    if phase:
+        draw = partial(_portrait, model, drawn, phase)
+    present(args, Report([[without_time(table) if t is None else table]], figures={"plot": draw}))
+
+
+def _phase(args: Namespace, model: Model) -> list[str]:
+    if not args.plot:
+        set_aside(args, "--phase", "without --plot")
+    names = solver_of(model).signature.elements(args.phase or ())
+    if args.phase and len(names) not in (2, 3):
+        raise InputError("--phase takes two or three names, as in --phase S,I.")
+    return names
+
+
+def _portrait(model: Model, drawn: dict[str, Solution], names: list[str], path: str) -> None:
+    found = []
+    for solution in list(drawn.values())[:_MOST_ANALYSED]:
+        try:
+            found += model.analyse(solution.params).equilibria
+        except InputError as error:
+            warn(f"the equilibria are not marked: {error}")
+            break
+    if len(drawn) > _MOST_ANALYSED:
+        warn(f"the equilibria are marked for the first {_MOST_ANALYSED} runs only.")
+    phase_plot(drawn, path, names=names, equilibria=found)
 
 
 def _cases(args: Namespace, model: Model) -> list[Case]:
@@ -199,7 +230,6 @@ def _report_drift(solution: Solution, rtol: float) -> None:
 
 
 def _add_shared(parser: ArgumentParser) -> None:
-    options.add_times(parser)
     add = parser.add_argument
     options.add_names(parser, "--show", "these states, or any expressions")
     add("--error", action="store_true", help="add each state's true error, estimated")
@@ -212,6 +242,7 @@ def _add_shared(parser: ArgumentParser) -> None:
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "series", series)
     options.add_series(parser)
+    options.add_times(parser)
     _add_shared(parser)
     add = parser.add_argument
     add(
@@ -222,6 +253,8 @@ def add_commands(commands: options.Commands) -> None:
     add("--rtol", type=options.number, default=RTOL, help="warn past this error (default 1e-4)")
 
     parser = options.add_command(commands, "solve", solve)
+    options.add_times(parser, required=False)
+    options.add_names(parser, "--phase", "make --plot a phase portrait of these", "S,I[,R]")
     _add_shared(parser)
     options.add_tolerances(parser)
     parser.add_argument("--events", action="store_true", help="print a row for each event instead")

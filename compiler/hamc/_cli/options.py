@@ -22,7 +22,7 @@ from .._runtime.parameters import Elements
 from .._runtime.series_form import METHODS
 from .._runtime.solver import ATOL
 from .._series.convergence import Series
-from .parser import OptionParser
+from .parser import OptionParser, set_aside
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[OptionParser]
@@ -130,8 +130,8 @@ def add_names(parser: ArgumentParser, flag: str, purpose: str, form: str = "A,B"
     parser.add_argument(flag, type=names, action="extend", metavar=form, help=purpose)
 
 
-def add_times(parser: ArgumentParser) -> None:
-    which = parser.add_mutually_exclusive_group(required=True)
+def add_times(parser: ArgumentParser, required: bool = True) -> None:
+    which = parser.add_mutually_exclusive_group(required=required)
     which.add_argument(
         "--to", type=number, metavar="T", help="times from the start to T, T included"
     )
@@ -208,6 +208,14 @@ def freedoms(args: Namespace) -> dict[str, Any]:
 
 def series_of(model: Model, args: Namespace) -> Series:
     return model.series(args.order, args.method, **freedoms(args))
+
+
+def given_times(args: Namespace, model: Model) -> Array | None:
+    """None if there are none, as for R0."""
+    if args.to is None and args.at is None:
+        set_aside(args, "--step", "without --to")
+        return None
+    return times_of(args, model)
 
 
 def times_of(args: Namespace, model: Model) -> Array:

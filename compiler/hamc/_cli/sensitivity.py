@@ -18,7 +18,7 @@ def sensitivity(args: Namespace) -> None:
         set_aside(args, "--seed --threads --in-flight", "with --by, which draws no samples")
     with dask_client(args) as client:
         found = model.sensitivity(
-            options.times_of(args, model),
+            options.given_times(args, model),
             args.by,
             dict(args.set),
             show=args.show,
@@ -40,9 +40,9 @@ def sensitivity(args: Namespace) -> None:
 
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "sensitivity", sensitivity)
-    options.add_times(parser)
+    options.add_times(parser, required=False)
     add = parser.add_argument
-    options.add_names(parser, "--show", "these states or named expressions")
+    options.add_names(parser, "--show", "states, expressions, or quantities such as R0 and peak(I)")
     options.add_names(parser, "--by", "the derivatives by these parameters", "P,Q")
     add("--method", metavar="NAME", help="prcc or sobol, over the ranges")
     options.add_repeatable(parser, "--range", options.span, "NAME=LOW:HIGH", "drawn from evenly")

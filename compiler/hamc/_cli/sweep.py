@@ -7,6 +7,7 @@ import threading
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,14 +16,16 @@ from .._base import limits
 from .._base.errors import ComputationError
 from .._base.progress import progress_bar
 from .._files.writing import writing_parts
-from .._model import Model, showing, solver_of
+from .._model import Model, solver_of
 from .._output.records import as_csv
 from .._output.report import ResultTable, rows_of
 from .._runtime.library import Array
 from .._runtime.solution import Solution
+from .._sweep import plots
 from . import options
 from .parser import joined_by_name, set_aside
 from .presenting import say
+from .streams import discard_output
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -34,8 +37,8 @@ _CLOSE_WITHIN = 2
 
 def sweep(args: Namespace) -> None:
     """solve for a grid or a file of parameter sets"""
-    model = showing(options.model_of(args), args.show)
-    t = options.times_of(args, model)
+    model = options.model_of(args)
+    t = options.given_times(args, model)
     if not args.sets:
         set_aside(args, "--decimal --encoding", "without --sets")
     sets = _read_sets(model, args) if args.sets else None
@@ -43,12 +46,15 @@ def sweep(args: Namespace) -> None:
     varied = [*(sets or ()), *grid]
     names = solver_of(model).signature.elements(args.show or model.states)
     total = math.prod(map(len, [*grid.values(), *list((sets or {}).values())[:1]]))
-    with dask_client(args) as client, _output(args.out) as write:
+    if args.plot:
+        plots.check_grid([] if sets else list(grid.values()), t, names)
+    with dask_client(args) as client, _output(args.out, bool(args.plot)) as write:
         parts = model.sweep(
             t,
             grid,
             sets,
             dict(args.set),
+            show=args.show,
             order=args.order,
             rtol=args.rtol,
             atol=args.atol,
@@ -58,12 +64,20 @@ def sweep(args: Namespace) -> None:
             in_flight=args.in_flight,
         )
         with progress_bar(total, "sets", True) as bar:
-            header, done = ["set", *varied, "t", *names], 0
+            header, done = ["set", *varied, *["t"] * (t is not None), *names], 0
+            kept: list[list[Array]] = []
             for solution in parts:
-                rows = rows_of(_columns(solution, done, varied, names))
-                write(as_csv(ResultTable(header * (not done), rows)))
+                columns = _columns(solution, done, varied, names)
+                if args.plot:
+                    kept.append(columns[-len(names) :])
+                if t is None:
+                    del columns[1 + len(varied)]
+                write(as_csv(ResultTable(header * (not done), rows_of(columns))))
                 done += len(solution.y)
                 bar.update(len(solution.y))
+    if args.plot:
+        values = dict(zip(names, map(np.concatenate, zip(*kept, strict=True)), strict=True))
+        plots.draw_grid(grid, t, values, args.plot)
 
 
 def _columns(solution: Solution, first: int, varied: list[str], names: list[str]) -> list[Array]:
@@ -82,9 +96,19 @@ def _read_sets(model: Model, args: Namespace) -> dict[str, Array]:
     return dict(zip(names, columns, strict=True))
 
 
-def _output(out: str | None) -> AbstractContextManager[Callable[[str], None]]:
+def _print(has_figure: bool, text: str) -> None:
+    """If the reader leaves, as `head` does, the sweep goes on only for its figure."""
+    try:
+        print(text, end="", flush=True)
+    except BrokenPipeError:
+        if not has_figure:
+            raise
+        discard_output()
+
+
+def _output(out: str | None, has_figure: bool) -> AbstractContextManager[Callable[[str], None]]:
     if out is None:
-        return nullcontext(lambda text: print(text, end="", flush=True))
+        return nullcontext(partial(_print, has_figure))
     return writing_parts(out, lambda draft: say(f"the finished sets are in {draft}"))
 
 
@@ -135,13 +159,14 @@ def _axis(text: str) -> Array:
 
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "sweep", sweep)
-    options.add_times(parser)
+    options.add_times(parser, required=False)
     purpose = "FIRST:LAST:COUNT, or V1,V2"
     options.add_repeatable(parser, "--grid", _axis, "NAME=VALUES", purpose, "append")
     add = parser.add_argument
     add("--sets", metavar="FILE", help="a CSV file with a column for each parameter")
     options.add_file_form(parser)
-    options.add_names(parser, "--show", "these states, or any expressions")
+    options.add_names(parser, "--show", "states, expressions, or quantities such as R0 and peak(I)")
+    add("--plot", metavar="FILE", help="draw curves over one grid, or contours over two")
     add("--order", type=int, metavar="M", help="use the series, which warns past --rtol (1e-4)")
     options.add_tolerances(parser)
     parser.set_defaults(rtol=None, atol=None)  # the solver and the series each have their own

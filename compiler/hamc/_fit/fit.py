@@ -11,6 +11,7 @@ import numpy as np
 from .._base.errors import ComputationError, collected_warnings, warn, warn_unused
 from .._compiled import Compiled
 from .._data.reading import Reading
+from .._quantities.spelling import looks_back
 from .._runtime.arguments import as_count
 from .._runtime.library import Array
 from .._runtime.solver import Solver
@@ -88,6 +89,8 @@ def _doubts(study: Study, estimate: Estimate) -> list[str]:
         spare = uncertainty.spare[places].sum()
         notes += [subject + doubt for doubt in loss.doubts(mean[places], spare)]
     for name, source in study.shown.items():
-        if estimate.varies(source):
+        if looks_back(name, problem.solver.signature):
+            notes.append(f"{name} is taken up to the last row. A forecast has it for later times.")
+        elif estimate.varies(source):
             notes.append(f"{name} changes with time, so the value shown is that at the start.")
     return notes + uncertainty.notes(space.names)

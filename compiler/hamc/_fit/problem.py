@@ -160,7 +160,9 @@ class Problem:
         solver, binding = self.solver, self._bound(sets)
         y = solver.truth(times, binding, self.accuracy).reshape(len(sets), -1, len(times))
         if self._needs_named:
-            named = solver.named(binding, times, y, self.accuracy)
+            named = solver.reaching(self.targets.sources.max()).named(
+                binding, times, y, self.accuracy
+            )
             y = np.concatenate([y, named], axis=1)
         return self._at_targets(y)
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.errors import ComputationError, warn
+from .._quantities.spelling import looks_back
 from .._runtime.library import Array
 from .descent import Optimum, refit
 from .losses import Squares
@@ -300,15 +301,16 @@ class EndlessProfile(PredictionProfile):
 
 
 def derived_profile(estimate: Estimate, name: str, source: int) -> Profile:
-    """Of a value at the model's start."""
-    at_start = Targets.of(source, -math.inf)
-    is_finite = np.isfinite(estimate.problem.of(at_start).mean(estimate.optimum.x)).all()
+    """Of a value at the model's start, or of a peak or an integral up to the last row."""
+    is_total = looks_back(name, estimate.problem.solver.signature)
+    target = Targets.of(source, estimate.problem.targets.t.max() if is_total else -math.inf)
+    is_finite = np.isfinite(estimate.problem.of(target).mean(estimate.optimum.x)).all()
     estimate = estimate if is_finite else estimate.off_bounds()
-    (value,), (gradient,) = estimate.linearised(at_start)
+    (value,), (gradient,) = estimate.linearised(target)
     if math.isnan(value):
         raise ComputationError(f"{name} has no finite value at the estimates. Do not show it.")
     kind = PredictionProfile if is_finite else EndlessProfile
-    return kind(estimate, name, at_start, float(value), gradient)
+    return kind(estimate, name, target, float(value), gradient)
 
 
 def _along(one: Point, two: Point, value: float) -> Array:

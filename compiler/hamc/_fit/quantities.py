@@ -10,6 +10,8 @@ from .._base.errors import InputError, unknown
 from .._base.names import canonical
 from .._compiled import Compiled
 from .._data.observations import Request
+from .._quantities.showing import solver_showing
+from .._runtime.solver import Solver
 
 _CHANGES = {"increase": 1, "decrease": -1}
 
@@ -38,12 +40,12 @@ def _change(text: str) -> tuple[str, int]:
     return (found[2], _CHANGES[found[1]]) if found else (text, 0)
 
 
-def with_expressions(model: Compiled, texts: Sequence[str]) -> tuple[Compiled, dict[str, int]]:
-    """A model that names each expression, and their rows among its states and named values."""
+def with_expressions(model: Compiled, texts: Sequence[str]) -> tuple[Solver, dict[str, int]]:
+    """A solver that names each expression, and their rows among its states and named values."""
     for text in (text for text in texts if re.search(r"\b(in|de)crease\s*\(", text)):
         raise InputError(f"{text!r}: a change goes around the whole, as in increase(A + B).")
-    model = model.showing(texts)
-    rows = model.signature.states + model.signature.outputs
+    solver = solver_showing(model, tuple(texts))
+    rows = solver.signature.states + solver.signature.outputs
     for text in (text for text in texts if text not in rows):
         raise unknown("state or named expression", text, rows)
-    return model, {text: rows.index(text) for text in texts}
+    return solver, {text: rows.index(text) for text in texts}

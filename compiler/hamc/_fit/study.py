@@ -86,11 +86,9 @@ def set_up(
             f"{label} takes the tables' values at the first row, not at the fitted origin. "
             "For those, save the model and analyse it."
         )
-    extended, sources = with_expressions(
+    solver, sources = with_expressions(
         placed, [*(one.expression for one in observed), *shown.values()]
     )
-    if extended is not compiled:
-        solver = Solver(extended.signature, extended)
     study = Study(
         observed, {label: sources[text] for label, text in shown.items()}, sources, observations
     )

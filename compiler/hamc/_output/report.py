@@ -99,6 +99,13 @@ def joined(groups: Iterable[Sequence[Part]], between: Part) -> list[Part]:
     return [part for group in groups for part in (between, *group)][1:]
 
 
+def without_time(table: ResultTable) -> ResultTable:
+    """For values that do not depend on time."""
+    k = table.header.index("t")
+    rows = ([*row[:k], *row[k + 1 :]] for row in table.rows)
+    return table._replace(header=[*table.header[:k], *table.header[k + 1 :]], rows=rows)
+
+
 def rows_of(columns: Sequence[NDArray[Any]]) -> Iterator[list[float]]:
     """Columns of one length as rows, without a second copy of the whole."""
     for first in range(0, len(columns[0]), 4096):

@@ -35,6 +35,8 @@ def carry_tangents(
     states, outputs = len(signature.states), len(signature.outputs) + len(signature.invariants)
     values = np.full((states + outputs, len(times)), np.nan)
     found = np.full((len(by), len(rows), len(times)), np.nan)
+    if max(rows) >= states + len(signature.outputs):  # a quantity, which the C does not know
+        return np.full((len(rows), len(times)), np.nan), found
     if max(rows) >= states:
         options.outputs = library.pointer(values, states * len(times))
     for first in range(0, len(by), _TOGETHER):

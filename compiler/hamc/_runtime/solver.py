@@ -110,6 +110,10 @@ class Solver:
             out[:] = self.integrator.outputs(times, binding.single(index), accuracy, count)
         return named
 
+    def reaching(self, row: int) -> Solver:
+        """The cheapest solver that has the states and named expressions up to this row."""
+        return self
+
     def describe_leap(self, params: Params) -> str:
         """Lines for a summary."""
         if not self.signature.has_leaps:

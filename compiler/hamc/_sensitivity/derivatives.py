@@ -31,7 +31,15 @@ def derivatives(study: Experiment, by: Sequence[str]) -> Sensitivity:
         for k in rest:
             index[k], error[k], _ = _by_differences(study, names[k], centre)
     index, error = index.swapaxes(0, 1) + 0.0, error.swapaxes(0, 1)
-    return Sensitivity("derivative", study.times, study.outputs, tuple(names), index, error=error)
+    return Sensitivity(
+        "derivative",
+        study.times,
+        study.outputs,
+        tuple(names),
+        index,
+        error=error,
+        timeless=study.is_timeless,
+    )
 
 
 def _by_tangents(study: Experiment, names: Sequence[str]) -> tuple[Array, Array, list[bool]]:

@@ -59,6 +59,14 @@ def _partial_rank_correlations(design: Array, y: Array) -> list[IndexEstimate]:
     return [IndexEstimate(index, np.tanh(centre - width), np.tanh(centre + width))]
 
 
+def p_values(index: Array, count: int, parameters: int) -> Array:
+    """Of PRCCs, by Student's t (Marino, Hogue, Ray and Kirschner, 2008)."""
+    freedom = count - 2 - (parameters - 1)
+    with np.errstate(divide="ignore"):
+        statistic = np.abs(index) * np.sqrt(freedom / np.maximum(1 - index**2, 0))
+    return np.asarray(2 * stats.t.sf(statistic, freedom))
+
+
 def _saltelli(samples: int, parameters: int, seed: int) -> Array:
     """A, B, and then A with each of its columns from B. Their length is a power of 2."""
     points = stats.qmc.Sobol(2 * parameters, seed=seed).random_base2((samples - 1).bit_length())

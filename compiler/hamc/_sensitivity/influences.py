@@ -28,3 +28,10 @@ class Influences:
     #: How many sets of parameters were drawn, and how many of them failed.
     sets: int = 0
     failed: int = 0
+    #: The two-sided p-value of each PRCC, for the hypothesis that it is 0.
+    p_value: Array | None = None
+    #: The sets that were drawn, by parameter; and their outputs, each as (sets, times).
+    samples: dict[str, Array] | None = None
+    values: dict[str, Array] | None = None
+    #: Whether no times were given, since no output depends on time.
+    timeless: bool = False

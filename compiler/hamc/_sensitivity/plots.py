@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_LABELS = {"prcc": "PRCC", "sobol": "Sobol index"}
+_LABELS = {"derivative": "derivative", "prcc": "PRCC", "sobol": "Sobol index"}
 
 
 def draw(found: Influences, path: StrPath | None) -> Figure:
-    if found.method == "derivative":
+    if found.method == "derivative" and not found.timeless:
         return canvas.finish(_derivatives(found), path)
     figure, columns = canvas.panels(len(found.outputs))
     for output, (axes,) in enumerate(columns):
@@ -40,15 +40,16 @@ def _derivatives(found: Influences) -> Figure:
 
 
 def _bars(axes: Axes, found: Influences, output: int) -> None:
-    assert found.low is not None and found.high is not None
     places = np.arange(len(found.parameters))
     canvas.bars(axes, found.parameters, found.index[output, :, 0])
-    ends = found.low[output, :, 0], found.high[output, :, 0]
-    axes.hlines(places, *ends, color="k", linewidth=1.2, label="95 % interval")
+    if found.low is not None and found.high is not None:
+        ends = found.low[output, :, 0], found.high[output, :, 0]
+        axes.hlines(places, *ends, color="k", linewidth=1.2, label="95 % interval")
     if found.total is not None:
         axes.plot(found.total[output, :, 0], places, "D", color="k", mfc="w", label="total index")
     name = canvas.symbol(found.outputs[output])
-    axes.set(xlabel=f"{_LABELS[found.method]} of {name} at $t$ = {found.t[0]:g}")
+    when = f" at $t$ = {found.t[0]:g}" * (not found.timeless)
+    axes.set(xlabel=f"{_LABELS[found.method]} of {name}{when}")
 
 
 def _curves(axes: Axes, found: Influences, output: int) -> None:

@@ -12,7 +12,7 @@ from .._base.errors import unknown
 from .._base.names import bracketed, canonical, latex_name
 from .._files.reading import StrPath
 from .._output.latex import as_latex, displayed
-from .._output.report import ResultTable, Row, line, rows_of, symbol
+from .._output.report import ResultTable, Row, line, rows_of, symbol, without_time
 from .._output.text import as_text, spelled
 from .._runtime.library import Array
 from .influences import Influences
@@ -64,6 +64,11 @@ class Sensitivity(Influences):
 
 
 def table_of(found: Influences) -> ResultTable:
+    table = _by_time(found)
+    return without_time(table) if found.timeless else table
+
+
+def _by_time(found: Influences) -> ResultTable:
     pairs = list(product(found.outputs, found.parameters))
     if found.method == "derivative":
         slopes = [
@@ -75,10 +80,13 @@ def table_of(found: Influences) -> ResultTable:
         ]
         columns = [found.t, *found.index.reshape(len(pairs), len(found.t))]
         return ResultTable(["t", *slopes], rows_of(columns))
-    given = {name: getattr(found, name) for name in ("index", "low", "high", "total")}
+    given = {name: getattr(found, name) for name in ("index", "low", "high", "total", "p_value")}
     arrays = {name: array for name, array in given.items() if array is not None}
     values = np.stack(list(arrays.values()), axis=-1).transpose(2, 0, 1, 3)
     labels = product(found.t.tolist(), pairs)
     rows = zip(labels, values.reshape(-1, len(arrays)).tolist(), strict=True)
-    words = [symbol(word, rf"\text{{{word}}}") for word in ("output", "parameter", *arrays)]
+    words = [
+        symbol(word, rf"\text{{{word.replace('_', '-')}}}")
+        for word in ("output", "parameter", *arrays)
+    ]
     return ResultTable(["t", *words], ([t, *pair, *x] for (t, pair), x in rows))

@@ -18,7 +18,7 @@ from .._runtime.library import Array
 from .._runtime.ranges import Ranges, checked_ranges
 from .._runtime.solution import Solution
 from .._sweep.sweep import Design, part_size, run_sweep
-from .estimators import METHODS, is_heavy_tailed, least_samples
+from .estimators import METHODS, is_heavy_tailed, least_samples, p_values
 from .result import Sensitivity
 from .study import Experiment
 
@@ -54,7 +54,8 @@ class Sampler:
             )
         design = method.design(samples, len(ranges), as_count(seed, "the seed", 0, 2**32 - 1))
         low, high = np.array(list(ranges.values())).T
-        y = self._solve(dict(zip(ranges, (low + design * (high - low)).T, strict=True)))
+        drawn = dict(zip(ranges, (low + design * (high - low)).T, strict=True))
+        y = self._solve(drawn)
         estimates = method.estimate(design, y)
         # What varies by no more than the solver's error has no index.
         error = 100 * (study.accuracy.atol + study.accuracy.rtol * np.nanmax(np.abs(y), axis=0))
@@ -79,6 +80,10 @@ class Sampler:
             **named,
             sets=len(y),
             failed=failed,
+            p_value=p_values(arrays[0], len(y) - failed, len(ranges)) if name == "prcc" else None,
+            samples=drawn,
+            values=dict(zip(study.outputs, y.reshape(-1, *shape).swapaxes(0, 1), strict=True)),
+            timeless=study.is_timeless,
         )
 
     def _warn_of_tails(self, is_heavy: NDArray[np.bool_]) -> None:

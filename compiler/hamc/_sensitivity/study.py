@@ -27,12 +27,13 @@ class Experiment:
     outputs: tuple[str, ...]
     fixed: dict[str, float]
     accuracy: Accuracy
+    is_timeless: bool  # no times were given, so the start stands for them
 
     @classmethod
     def checked(
         cls,
         solver: Solver,
-        t: ArrayLike,
+        t: ArrayLike | None,
         shown: Sequence[str],
         params: Params | None,
         rtol: float | None,
@@ -40,7 +41,8 @@ class Experiment:
         max_step: float | None,
         is_for_derivatives: bool,
     ) -> Experiment:
-        signature, times = solver.signature, as_times(t)
+        signature = solver.signature
+        times = as_times(signature.start if t is None else t)
         known = signature.states + signature.outputs
         outputs = tuple(dict.fromkeys(canonical(str(name)) for name in shown))
         outputs = tuple(x for name in outputs for x in signature.arrays.get(name, [name]))
@@ -54,7 +56,7 @@ class Experiment:
             rtol = TIGHTEST if is_for_derivatives else RTOL
         check = False if is_for_derivatives else None
         accuracy = Accuracy.checked(rtol, atol or ATOL, max_step, check)
-        return cls(solver, times, outputs, signature.numbers(params), accuracy)
+        return cls(solver, times, outputs, signature.numbers(params), accuracy, t is None)
 
     def solve_quietly(self, params: Params, threads: int | None = None) -> Solution:
         """With no warnings: the caller reports on all its solves at once."""

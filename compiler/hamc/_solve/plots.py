@@ -38,7 +38,7 @@ def solutions(
     A series fades where it cannot be trusted, and the axes stay on the true solution. One that was
     evaluated with `error=True` is drawn beside the true solution, with its error below.
     """
-    labelled = _labelled(solutions)
+    labelled = by_label(solutions)
     names = list(names or next(iter(labelled.values())).states)
     curves = [_sample(label, solution, names) for label, solution in labelled.items()]
     has_errors = any(curve.shows_error for curve in curves)
@@ -58,7 +58,7 @@ def residuals(
     residuals: Solutions, path: StrPath | None = None, *, names: Sequence[str] | None = None
 ) -> Figure:
     """The size of each equation's residual against time, from `series.residual`."""
-    labelled = _labelled(residuals)
+    labelled = by_label(residuals)
     names = list(names or next(iter(labelled.values())).states)
     figure, columns = canvas.panels(len(names))
     for name, (axes,) in zip(names, columns, strict=True):
@@ -70,7 +70,7 @@ def residuals(
     return canvas.finish(figure, path)
 
 
-def _labelled(solutions: Solutions) -> dict[str, Solution]:
+def by_label(solutions: Solutions) -> dict[str, Solution]:
     labelled = {"": solutions} if isinstance(solutions, Solution) else dict(solutions)
     if not labelled or any(
         one.y.ndim != 2 or not (one.t > source_of(one).signature.start).any()

@@ -1,0 +1,84 @@
+"""Phase portraits, in two or three dimensions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base.errors import InputError, collected_warnings, warn
+from .._base.names import canonical
+from .._files.reading import StrPath
+from .._output import canvas
+from .._runtime.library import Array
+from .._runtime.solution import Solution, source_of
+from .plots import Solutions, by_label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MARKS = {True: ("stable", "black"), False: ("unstable", "white"), None: ("undecided", "grey")}
+_LONGEST_CHORD = 0.004  # of the figure, so that a curve shows no corners
+_MOST_POINTS = 200_000
+
+
+def phase(
+    solutions: Solutions,
+    path: StrPath | None = None,
+    *,
+    names: Sequence[str],
+    equilibria: Iterable[Any] = (),
+) -> Figure:
+    """Two or three names against each other, for one solution or several by label.
+
+    Of `equilibria`, such as `model.analyse().equilibria`, the isolated ones are marked.
+    """
+    names = [canonical(str(name)) for name in names]
+    if len(names) not in (2, 3):
+        raise InputError("a phase portrait takes two or three names, such as ['S', 'I'].")
+    figure, ((flat,),) = canvas.panels(1)
+    figure.set_size_inches(5.6, 4.6)
+    axes: Any = flat
+    if len(names) == 3:
+        flat.remove()
+        axes = figure.add_subplot(projection="3d")
+        axes.set_box_aspect(None, zoom=0.88)  # or the last label is cut off
+    labelled = by_label(solutions)
+    for index, (label, solution) in enumerate(labelled.items()):
+        points, style = _orbit(solution, names), canvas.style(index, dashed=False)
+        axes.plot(*points, label=label * (len(labelled) <= 12), **style)
+        axes.plot(*points[:, :1], "s", color=style["color"], ms=4)
+        if len(names) == 2:
+            middle = np.searchsorted(way := np.nancumsum(_chords(points)), way[-1] / 3)
+            arrow = {"arrowstyle": "-|>", "color": style["color"], "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", points[:, middle + 1], points[:, middle], arrowprops=arrow)
+    axes.plot(*[[]] * len(names), "s", color="grey", ms=4, label="start")
+    for one in (one for one in equilibria if one.isolated):
+        if not set(names) <= set(one.state):
+            warn("equilibria are marked only if every axis of the portrait is a state.")
+            break
+        word, colour = _MARKS[one.stable]
+        point = ([one.state[name]] for name in names)
+        axes.plot(*point, "o", color="black", mfc=colour, label=f"{word} equilibrium", zorder=3)
+    axes.set(**{f"{x}label": canvas.symbol(name) for x, name in zip("xyz", names, strict=False)})
+    axes.margins(0.04)
+    return canvas.finish(figure, path)
+
+
+def _orbit(solution: Solution, names: list[str]) -> Array:
+    """(names, times), with more times where it moves fast."""
+    t = np.linspace(source_of(solution).signature.start, solution.t.max(), 2001)
+    for _ in range(5):
+        with collected_warnings():  # the solution has already warned
+            points = canvas.drawable(np.array([solution(t, name) for name in names]))
+        is_long = _chords(points) > _LONGEST_CHORD
+        if not is_long.any() or len(t) > _MOST_POINTS:
+            break
+        t = np.union1d(t, np.linspace(t[:-1][is_long], t[1:][is_long], 5))
+    return points
+
+
+def _chords(points: Array) -> Array:
+    spans = np.ptp(np.nan_to_num(points), axis=1, keepdims=True)
+    return np.asarray(np.linalg.norm(np.diff(points) / np.where(spans, spans, 1), axis=0))
