@@ -268,3 +268,18 @@ def test_a_batch_is_its_single_calls_however_its_sets_share_their_orders(sir, se
     for n in generator.permutation(sets):
         single = series(t, hbar, {name: column[n] for name, column in params.items()}, rtol=0)
         np.testing.assert_allclose(batch[n], single.y, 1e-14)
+
+
+@pytest.mark.parametrize("order", [0, 1, 2, 7, 20])
+def test_one_order_takes_a_shorter_way_to_the_same_terms(order):
+    """A further state with another order makes the series take the general way."""
+    text = (
+        "D^a x = -k*x*y + sin(y)/(1 + x^2); D^a y = x^p - y; x(0) = 1; y(0) = 0.5\n"
+        "a = 0.8; k = 1; p = 1.5"
+    )
+    sets = {"k": np.random.default_rng(order).uniform(0.5, 2, 61)}
+    short, general = (
+        hamc.parse(text + more).series(order)(0.1, params=sets, rtol=0).y[:, :2]
+        for more in ("", "; z' = -z; z(0) = 1")
+    )
+    assert short == pytest.approx(general, rel=1e-13)

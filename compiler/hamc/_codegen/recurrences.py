@@ -25,6 +25,7 @@ from .layout import Layout
 from .writer import CLine, Text, Writer, function_call, shared, signed_sum
 
 _POWER_ROWS = 7  # x^2 to x^8, for a parameter as the power of a series that starts at 0
+_FEW_ROWS = 40  # with more, a call for each term costs little, and a second copy compiles slowly
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,10 @@ class SeriesCode:
     guess: list[tuple[str, str, str]]
     forms: list[tuple[str, ...]]
     lowers: list[tuple[str, str, str, bool]]
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.rows) <= _FEW_ROWS
 
 
 def series_constants(program: Program) -> tuple[list[Node], list[Node]]:

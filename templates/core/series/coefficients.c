@@ -4,7 +4,7 @@
 /* Term k of the right-hand sides, in every bank. */
 INLINE void expand_term(series *w, int k) {
     site at = {k, 0, w->pairs + w->first_pair[k < w->cached_terms ? k : w->cached_terms],
-               w->set.terms};
+               w->set.terms, 0};
     if (k < w->cached_terms) at.count = w->first_pair[k + 1] - w->first_pair[k];
     else at.count = find_factors(&w->set, k, w->pairs + w->first_pair[w->cached_terms]);
     for (const bank *x = w->banks; x != w->banks + w->banks_filled; x++)
@@ -104,6 +104,11 @@ INTERNAL void fill_rows(series *w) {
         return;
     }
     place_guess(w, start[1]);
+    if (w->is_single_chain) {
+        const single_chain x = {w->levels, w->set.terms, w->pairs, w->first_pair, w->inflows[0]};
+        w->expansion->expand_chain(&x, w->banks, w->banks_filled);
+        return;
+    }
     for (int m = 0; m <= w->levels; m++) {
         for (int k = start[m]; m && k < start[m + 1]; k++) deform(w, k);
         differentiate_states(w, start[m], start[m + 1]);

@@ -162,6 +162,16 @@ static void cache_factors(series *w) {
     w->cached_terms = k;
 }
 
+static int is_single_chain(const series *w) {
+    int is = w->expansion->expand_chain && !w->has_repeats && w->unknowns == w->states
+             && w->set.generators == 1 && w->set.count == w->levels + 1
+             && w->cached_terms >= w->levels;
+    for (int i = 0; i < w->states; i++) is &= w->inflows[i] == w->inflows[0];
+    for (int k = 1; is && k <= w->levels; k++)
+        is = w->set.terms[k].level == k && w->inflows[0][k].source == k - 1;
+    return is;
+}
+
 INTERNAL hamc_status make_plan(series *w) {
     w->levels = count_levels(w->expansion, w->shape.order, w->shape.method);
     if (w->levels > w->expansion->level_limit) return HAMC_TOO_MANY_TERMS;
@@ -171,6 +181,7 @@ INTERNAL hamc_status make_plan(series *w) {
     cache_factors(w);
     link_unknowns(w);
     chain_terms(w);
+    w->is_single_chain = is_single_chain(w);
     if (is_resummed(w)) plan_resummation(w);
     return HAMC_OK;
 }

@@ -49,15 +49,31 @@ INLINE vec weighted_sum(const vec *coefficients, const double *weights, int coun
     return even + odd;
 }
 
+/* Two such sums, which read the coefficients once. */
+INLINE void weigh_twice(const vec *coefficients, const double *one, const double *other, int count,
+                        vec *by_one, vec *by_other) {
+    const vec last = count % 2 ? coefficients[count - 1] : splat(0);
+    vec even[2] = {splat(0), splat(0)}, odd[2] = {last * one[count - 1], last * other[count - 1]};
+    for (int k = count / 2 * 2; k > 0; k -= 2) {
+        even[0] += coefficients[k - 2] * one[k - 2];
+        even[1] += coefficients[k - 2] * other[k - 2];
+        odd[0] += coefficients[k - 1] * one[k - 1];
+        odd[1] += coefficients[k - 1] * other[k - 1];
+    }
+    *by_one = even[0] + odd[0];
+    *by_other = even[1] + odd[1];
+}
+
 /* Leaves the sums in u, and for CAPUTO their derivatives in du. Returns 0 if it cannot. */
 INTERNAL int sum_by_table(series *w, int what, double t) {
     const power_table *table = powers_at(w, t);
     const int count = w->set.count;
     if (!table) return 0;
-    for (int i = 0; i < w->unknowns; i++) w->u[i][0] = weighted_sum(row(w, i), table->value, count);
-    for (int i = 0; what == CAPUTO && i < w->states; i++) {
-        w->du[i][0] = weighted_sum(row(w, i), table->slope + i * count, count);
+    int i = 0;
+    for (; what == CAPUTO && i < w->states; i++) {
+        weigh_twice(row(w, i), table->value, table->slope + i * count, count, w->u[i], w->du[i]);
         *lift_of(w, i) = splat(table->lift[i]);
     }
+    for (; i < w->unknowns; i++) w->u[i][0] = weighted_sum(row(w, i), table->value, count);
     return 1;
 }

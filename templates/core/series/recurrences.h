@@ -11,6 +11,7 @@ typedef struct {
     int k, count;
     const pair *factors;
     const term *terms;
+    int is_chain; /* it is known to be the product of terms j and k - j, for every j */
 } site;
 
 INLINE vec row_constant(const site *at, vec value) { return at->k ? splat(0) : value; }
@@ -24,6 +25,15 @@ INLINE vec row_time_power(const site *at, vec power) {
 INLINE vec convolve(const site *at, const vec *a, const vec *b) {
     const pair *p = at->factors, *end = p + at->count;
     vec one = splat(0), other = splat(0);
+    if (at->is_chain) {
+        const vec *x = a + 1, *y = b + at->k - 1;
+        if (at->k % 2 == 0) one = *x++ * *y--;
+        for (; x < a + at->k; x += 2, y -= 2) {
+            one += x[0] * y[0];
+            other += x[1] * y[-1];
+        }
+        return one + other;
+    }
     const int has_root = p != end && end[-1].low == end[-1].high;
     if (has_root) { /* a square root of the term comes last */
         --end;

@@ -38,12 +38,6 @@ typedef struct {
     int *table, table_bits; /* open addressing from (level, key) to a term */
 } lattice;
 
-/* A coefficient gets `factor` times that of the term `source`. */
-typedef struct {
-    double factor;
-    int source;
-} inflow;
-
 /* Terms that rise by the main generator: a polynomial in it, times the first term's power of t.
  * That power is the parent chain's times the generator `via`, so the chains form a tree. */
 typedef struct {
@@ -82,11 +76,6 @@ typedef struct {
     double earliest, latest;             /* of those above 0 */
     double *copy;                        /* NULL, or where a single set leaves a copy of them */
 } timetable;
-
-/* A vector of sets: their constants, and their coefficients by row and term. */
-typedef struct {
-    vec *c, *rows;
-} bank;
 
 typedef struct {
     double t, *value, *slope, *lift; /* by term; by state and term; t^a by state */
@@ -139,6 +128,7 @@ typedef struct hamc_series {
     linear_part *linear;
     exponent lowest_rise; /* of an exponent in the rates, from one level to the next */
     int has_repeats;      /* the first generator is t^0 */
+    int is_single_chain;  /* and the model can follow it by itself */
     int levels, chains, cached_terms, needs_log;
     int *is_live;       /* by generator */
     int *own_generator; /* by state: the one equal to its order, or -1 */
@@ -247,6 +237,13 @@ INLINE int component_below(const series *w, int state, exponent order) {
 /* The component whose rate is the right-hand side of equation i. */
 INLINE int top_component(const series *w, int i) { return component_below(w, i, w->order[i]); }
 
+#define LINE 8 /* doubles in a line of the cache */
+
+/* Unless the results' lines are fetched early, every other store queues behind them. */
+INLINE void fetch_block(double *y) {
+    FOR_UNROLLED (int n = 0; n < BLOCK * LANES; n += LINE) PREFETCH(y + n);
+}
+
 #define LOG_OF_TINY 35
 #define LOG_OF_LARGEST 710
 
@@ -320,6 +317,8 @@ INTERNAL mask may_have_a_pole(series *w, double latest);
 
 /* sums.c */
 INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range);
+INTERNAL void sum_block(series *w, const vec *t, double log_range, double *y, size_t stride,
+                        size_t ahead);
 INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range);
 INTERNAL void evaluate_time(series *w, int what, double t);
 INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);

@@ -58,9 +58,19 @@ static size_t load_sets(series *w, const hamc_series_options *options, const dou
     return alike;
 }
 
+/* The sets come too slowly for the processor to see that their columns are read in order. */
+static void fetch_next_sets(const series *w, const hamc_series_batch *batch, size_t first) {
+    enum { TURN = BANKS * LANES };
+    if (!batch->params || first + 2 * TURN > batch->sets) return;
+    for (int p = 0; p < w->model->parameters; p++)
+        for (int n = 0; batch->params[p] && n < TURN; n += LINE)
+            PREFETCH(batch->params[p] + first + TURN + n);
+}
+
 /* Loads the whole vectors of sets from `first` on that can follow the plan in hand. */
 static void load_banks(series *w, const double *params, const hamc_series_batch *batch,
                        size_t first) {
+    fetch_next_sets(w, batch, first);
     for (; w->banks_filled < w->bank_room && first + LANES <= batch->sets; first += LANES) {
         vec *const c = w->banks[w->banks_filled].c;
         mask apart = {0};

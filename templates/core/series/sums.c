@@ -16,11 +16,21 @@ INLINE void raise_time(const series *w, const int width, const vec *t, double lo
     }
 }
 
-INLINE void sum_chains(series *w, const int width, const vec *coefficients, int rows,
-                       vec (*out)[BLOCK]) {
+INLINE void raise_generators(series *w, const int width, int needs_log, const vec *t,
+                             double log_range) {
+    for (int b = 0; needs_log && b < width; b++) w->log_t[b] = vec_log(t[b]);
+    for (int g = 0; g < w->set.generators; g++)
+        if (w->is_live[g]) raise_time(w, width, t, log_range, w->set.generator[g], w->base[g]);
+}
+
+/* The sums of row i go to out + i stride. Unless `ahead` is 0, the lines that far on are fetched:
+ * between the sums, where the arithmetic hides the wait. */
+INLINE void sum_chains(series *w, const int width, const vec *coefficients, int rows, double *out,
+                       size_t stride, size_t ahead) {
     vec s[BLOCK], sum[BLOCK], carried[BLOCK];
     ACROSS(s[b] = w->base[main_generator(w)][b]);
-    for (int i = 0; i < rows; i++, coefficients += w->set.count) {
+    for (int i = 0; i < rows; i++, coefficients += w->set.count, out += stride) {
+        if (ahead) fetch_block(out + ahead);
         ACROSS(carried[b] = splat(0));
         for (const horner_run *run = w->runs + i * w->chains;; run++) {
             const vec *first = coefficients + run->first, *next = first + run->length - 1;
@@ -38,7 +48,7 @@ INLINE void sum_chains(series *w, const int width, const vec *coefficients, int 
             if (run->parks == JOINS_PARKED) ACROSS(carried[b] += w->parked[x->parent][b]);
             ACROSS((w->parked[x->parent][b] = carried[b], carried[b] = splat(0)));
         }
-        ACROSS(out[i][b] = sum[b]);
+        ACROSS(vec_store(out + b * LANES, sum[b]));
     }
 }
 
@@ -72,13 +82,10 @@ static void subtract_rates(series *w, int width, const vec *t) {
 
 /* Leaves the sum in u, and what else is asked for in du. |log t| <= log_range. */
 INLINE void evaluate(series *w, const int width, int what, const vec *t, double log_range) {
-    if (w->needs_log || what != VALUES)
-        for (int b = 0; b < width; b++) w->log_t[b] = vec_log(t[b]);
-    for (int g = 0; g < w->set.generators; g++)
-        if (w->is_live[g]) raise_time(w, width, t, log_range, w->set.generator[g], w->base[g]);
+    raise_generators(w, width, w->needs_log || what != VALUES, t, log_range);
     for (int pass = what > 0; pass <= (what != VALUES); pass++)
         sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->states : w->unknowns,
-                   pass ? w->du : w->u);
+                   (double *)(pass ? w->du : w->u), BLOCK * LANES, 0);
     if (what == VALUES) return;
 
     for (int i = 0; i < w->states; i++) {
@@ -99,6 +106,13 @@ INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range
         for (int b = 0; b < BLOCK; b++) w->log_t[b] = vec_log(t[b]);
     raise_time(w, BLOCK, t, log_range, w->resummed.unit, w->base[0]);
     divide_block(w, w->base[0]);
+}
+
+/* The plain sums at a block of times, straight into the rows of y. */
+INTERNAL void sum_block(series *w, const vec *t, double log_range, double *y, size_t stride,
+                        size_t ahead) {
+    raise_generators(w, BLOCK, w->needs_log, t, log_range);
+    sum_chains(w, BLOCK, w->values, w->states, y, stride, ahead);
 }
 
 INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range) {

@@ -2,7 +2,6 @@
 #include "series.h"
 
 #define SURVEYED 64 /* times checked at once; one that is out of the ordinary slows only these */
-#define LINE 8      /* doubles in a line of the cache */
 
 /* Widens the range by SURVEYED times, unless one is tiny, negative or not finite. The bits of doubles
  * order as they do, with the negative ones and NaN last, and compilers vectorise such a loop. */
@@ -69,18 +68,20 @@ static void tabulate_times(series *w, int what, const timetable *times, double l
     vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
     size_t j = 0;
     for (; j + STEP <= count && has_blocks(w, what); j += STEP) {
-        /* Unless the results' lines are fetched early, every other store queues behind them. */
-        for (int i = 0; i < w->states && j + AHEAD + STEP <= count; i++)
-            FOR_UNROLLED (int n = 0; n < STEP; n += LINE) PREFETCH(y + i * stride + j + AHEAD + n);
+        const size_t ahead = j + AHEAD + STEP <= count ? AHEAD : 0;
         vec block[BLOCK];
         FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] = vec_load(t + j + b * LANES);
         if (times->copy) { /* here the arithmetic hides the cost of the memory */
-            if (j + AHEAD + STEP <= count)
-                FOR_UNROLLED (int n = 0; n < STEP; n += LINE) PREFETCH(times->copy + j + AHEAD + n);
+            fetch_block(times->copy + j + ahead);
             FOR_UNROLLED (int b = 0; b < BLOCK; b++)
                 vec_store(times->copy + j + b * LANES, block[b]);
         }
         FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] -= times->origin;
+        if (what == VALUES && !is_resummed(w)) {
+            sum_block(w, block, log_range, y + j, stride, ahead);
+            continue;
+        }
+        for (int i = 0; i < w->states; i++) fetch_block(y + i * stride + j + ahead);
         evaluate_block(w, what, block, log_range);
         for (int i = 0; i < w->states; i++)
             FOR_UNROLLED (int b = 0; b < BLOCK; b++)
