@@ -6,6 +6,7 @@ user typed nor starts exact arithmetic on it. `activate` turns them into sympy's
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -13,6 +14,9 @@ from typing import NamedTuple, TypeAlias
 import mpmath
 import sympy
 from sympy.core.function import AppliedUndef
+
+from .._base import limits
+from .._base.errors import InputError
 
 Expr: TypeAlias = sympy.Expr
 
@@ -60,7 +64,27 @@ def _exact_power(base: Expr, exponent: Expr) -> Expr:
     # sympy factorises a number under a root, which for a long decimal exponent never ends.
     if exponent.is_Rational and exponent.q > 100 and base.as_coeff_Mul()[0] != 1:
         exponent = sympy.Float(exponent, 17)
+    _check_digits(base, exponent)
     return base**exponent
+
+
+def _exact_exp(x: Expr) -> Expr:
+    for number, rest in (term.as_coeff_Mul() for term in sympy.Add.make_args(x)):
+        if isinstance(rest, sympy.log):  # sympy makes a power of it
+            _check_digits(rest.args[0], number)
+    return sympy.exp(x)
+
+
+def _check_digits(base: Expr, exponent: Expr) -> None:
+    """A power such as 1.0000001^(10^9) is a small number, but a fraction that fills the memory."""
+    for number, own in (factor.as_base_exp() for factor in sympy.Mul.make_args(base)):
+        if number.is_Rational and (power := own * exponent).is_Rational:
+            digits = math.log10(max(abs(number.p), number.q))
+            if digits and abs(power) > limits.EXACT_DIGITS / digits:
+                raise InputError(
+                    f"as an exact fraction, a power passes the limit of {limits.EXACT_DIGITS:,} "
+                    "digits. Keep its base as a parameter, or write its value as a decimal."
+                )
 
 
 def _exact_step(x: Expr) -> Expr:
@@ -136,7 +160,7 @@ def _at_least(a: Expr, b: Expr) -> Expr:
 FUNCTIONS = {
     "exp": Function(
         "exp",
-        sympy.exp,
+        _exact_exp,
         _mp("exp"),
         lambda y, x: (y,),
         quick="quick_exp",

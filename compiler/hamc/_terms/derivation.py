@@ -19,7 +19,7 @@ from .._language.functions import Expr
 from .._language.system import TIME
 from .coefficients import Definitions, with_names
 from .operators import Operators, factorial
-from .polynomials import ONE, Algebra, Polynomial, size, too_long
+from .polynomials import ONE, Algebra, Polynomial, nested_length, size, too_long
 from .recurrences import Recurrences
 
 Table = dict[str, list[Polynomial]]  # by state, then by order
@@ -284,7 +284,7 @@ class Derivation:
 
     def _shortened(self, constant: Expr) -> Expr:
         """Itself, or if it is long a name for it."""
-        if len(constant.free_symbols) <= _SHORT_CONSTANT:
+        if len(constant.free_symbols) <= _SHORT_CONSTANT and not nested_length(constant):
             return constant
         if constant not in self._long_constants:
             n = len(self._long_constants) + 1
@@ -302,6 +302,7 @@ class Derivation:
         self, table: Table, convert: Callable[[Polynomial], Expr]
     ) -> dict[str, list[Expr]]:
         self._check_size(table)
+        self._algebra.check_nesting(term for terms in table.values() for term in terms)
         if any(used.has_expanded_time for used in self._used):
             start = self._program.system.start
             time = f"(t {'+-'[start > 0]} {abs(start):.15g})" if start else "t"

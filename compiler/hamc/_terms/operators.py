@@ -9,15 +9,18 @@ from functools import lru_cache
 
 import sympy
 
+from .._base import limits
 from .._base.errors import InputError
 from .._base.refusals import BAD_OPERATOR
 from .._language.functions import Expr
-from .polynomials import Algebra, Polynomial
+from .polynomials import Algebra, Polynomial, too_long
 
 
 @lru_cache(maxsize=4096)
 def factorial(p: Expr) -> Expr:
     """Gamma(p + 1), without sympy's slow search for a simpler form where there are symbols."""
+    if p.is_Rational and p > 1 and p * math.log10(p) > limits.EXACT_DIGITS:
+        raise too_long(f"{limits.EXACT_DIGITS:,} digits in a factorial")
     return sympy.gamma(p + 1, evaluate=p.is_number)
 
 

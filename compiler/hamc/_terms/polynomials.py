@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 
 import sympy
 
@@ -24,8 +24,10 @@ Coefficient = dict[int, Number]  # by monomial
 Polynomial = dict[Expr, Coefficient]  # by exponent of t
 
 _BASE = 1_099_511_627_791  # no power of 2, whose powers collide in Python's hash
+_HIGHEST_POWER = 10**9  # far below half of _BASE, where one digit would spill into the next
 _QUICK_SUMMANDS, _QUICK_DEGREE = 8, 12  # up to these, sympy factors at once
 _SHORT_INTEGER = 1000
+_USUAL_LENGTH, _USUAL_DEPTH = 100, 4  # of an atom: within either, the other limits are enough
 _ZERO = sympy.S.Zero
 ONE: Polynomial = {_ZERO: {0: 1}}
 
@@ -45,7 +47,7 @@ class Algebra:
         self.kept = kept
         self._atoms: list[Expr] = []
         self._units: dict[Expr, int] = {}
-        self._products = 0
+        self._products = self._signs = 0
         self._add_exponents = cache(sympy.Add)
 
     def constant(self, value: Expr) -> Polynomial:
@@ -70,6 +72,7 @@ class Algebra:
         return self.constant(value) if value.is_number else self.atom(value)
 
     def atom(self, atom: Expr, power: int = 1) -> Polynomial:
+        _check_powers([power])
         if atom not in self._units:
             self._units[atom] = _BASE ** len(self._atoms)
             self._atoms.append(atom)
@@ -102,6 +105,10 @@ class Algebra:
                             key = monomial + factor
                             into[key] = into[key] + a * b if key in into else a * b
             first = _without_zeros(total)
+            if size(first) == 1:  # the powers in a sum cannot grow so far within the other limits
+                _check_powers(
+                    n for c in first.values() for m in c for n in self._powers(m).values()
+                )
         return first
 
     def map_powers(self, x: Polynomial, rule: Callable[[Expr], tuple[Expr, Expr]]) -> Polynomial:
@@ -177,10 +184,23 @@ class Algebra:
         """The constant term."""
         return self.expression(x.get(_ZERO, {}))
 
+    def check_nesting(self, parts: Iterable[Polynomial]) -> None:
+        """Call it before they are written out. Each sin(a) + cos(a) doubles the length of a."""
+        nested = {k: n for k, x in enumerate(self._atoms) if (n := nested_length(x))}
+        monomials = (m for x in parts if nested for c in x.values() for m in c)
+        self._signs += sum(nested.get(k, 0) for m in monomials for k in self._powers(m))
+        if self._signs > limits.NESTED_SIGNS:
+            raise too_long(f"{limits.NESTED_SIGNS:,} signs in nested functions")
+
     def _spend(self, left: int, right: int) -> None:
         self._products += left * right
         if self._products > limits.SYMBOLIC_PRODUCTS:
             raise too_long(f"{limits.SYMBOLIC_PRODUCTS:,} products")
+
+
+def _check_powers(powers: Iterable[int]) -> None:
+    if any(abs(power) > _HIGHEST_POWER for power in powers):
+        raise too_long(f"{_HIGHEST_POWER:,} for a power")
 
 
 def _without_long_integers(product: Expr) -> Expr:
@@ -201,6 +221,19 @@ def exact(value: float) -> Expr:
 
 def size(x: Polynomial) -> int:
     return sum(map(len, x.values()))
+
+
+def nested_length(x: Expr) -> int:
+    """Its signs, once for each level, as sympy visits them. 0 unless it is both long and deep."""
+    length, depth = _extent(x)
+    return length * depth if length > _USUAL_LENGTH and depth > _USUAL_DEPTH else 0
+
+
+@lru_cache(maxsize=1 << 16)
+def _extent(x: Expr) -> tuple[int, int]:
+    """Its signs, and its levels of functions and powers."""
+    lengths, depths = zip((1, 0), *map(_extent, x.args), strict=True)
+    return sum(lengths), max(depths) + (x.is_Function or x.is_Pow)
 
 
 def too_long(limit: str) -> TooLong:

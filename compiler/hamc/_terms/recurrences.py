@@ -10,6 +10,7 @@ from functools import cache, partial
 
 import sympy
 
+from .._base.errors import InputError
 from .._base.refusals import cannot_expand
 from .._ir.expansion import expansion_of
 from .._ir.nodes import Call, Entry, Node, Number, Parameter, Pi, Quotient, Row, varies
@@ -156,6 +157,7 @@ class Recurrences(Arithmetic[Levels]):
     def _compose(self, function: Callable[..., Expr], arguments: list[Polynomial]) -> Polynomial:
         """A function of sums of powers of t, by its Taylor series about their constant terms."""
         algebra = self._algebra
+        algebra.check_nesting(arguments)
         starts = [algebra.at_zero(x) for x in arguments]
         moving = [(i, {p: c for p, c in x.items() if p != 0}) for i, x in enumerate(arguments)]
         unknowns = {i: sympy.Dummy(real=True) for i, rest in moving if rest}
@@ -177,6 +179,8 @@ class Recurrences(Arithmetic[Levels]):
 
         try:
             value = function(*(unknowns.get(i, x) for i, x in enumerate(starts)))
+        except InputError:
+            raise
         except ValueError:  # min, max or step of something complex
             raise Singular from None
         return taylor(value, list(unknowns))
