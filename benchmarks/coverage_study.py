@@ -25,6 +25,7 @@ beta = 0.3
 gamma = 0.15
 """
 FITTED, DAYS, AHEAD = ["beta", "gamma", "I0"], 56, 14
+SAMPLES = 200  # of each bootstrap
 COLUMNS = "beta", "gamma", "I0", "R0", "Forecast curve", "New observation"
 
 NOISES = {
@@ -33,7 +34,7 @@ NOISES = {
     "poisson": lambda generator, mean: generator.poisson(mean),
     "negbin": lambda generator, mean: generator.negative_binomial(30, 30 / (30 + mean)),
 }
-CASES = (*NOISES, "squares, two columns", "poisson, running total")
+CASES = (*NOISES, "squares, two columns", "poisson, running total", "negbin, bootstrap")
 
 
 def outbreak(model, case, rows, generator):
@@ -52,9 +53,11 @@ def outbreak(model, case, rows, generator):
         data = {"t": t[: rows + 1], "total": np.cumsum([0, *new[:rows]])}
         observe = {"increase(C)": "increase(total)"}
     start = {name: model.params[name] * generator.uniform(0.8, 1.25) for name in FITTED}
-    fit = model.fit(data, FITTED, observe, params=start, loss=loss, show="R0", progress=False)
-    band = fit.forecast(AHEAD)["increase(C)"]
-    intervals = [*fit.intervals().values(), fit.derived()["R0"].interval]
+    method = "bootstrap" if variant == "bootstrap" else "profile"
+    options = {"params": start, "loss": loss, "show": "R0", "progress": False, "starts": 1}
+    fit = model.fit(data, FITTED, observe, samples=SAMPLES, **options)
+    band = fit.forecast(AHEAD, method=method)["increase(C)"]
+    intervals = [*fit.intervals(method=method).values(), fit.derived(method=method)["R0"].interval]
     intervals += [(band.low[-1], band.high[-1]), (band.new_low[-1], band.new_high[-1])]
     truths = [*(model.params[name] for name in FITTED), true["R0"][0], mean[-1], new[-1]]
     return [low <= truth <= high for truth, (low, high) in zip(truths, intervals, strict=True)]

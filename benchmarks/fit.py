@@ -41,6 +41,20 @@ clear = 1/30
 bury = 0.5
 decay = 0.014
 """ + "".join([*(f"{s}(0) = 0\n" for s in "ERLHBC"), *(f"a{s} = 0.95\n" for s in "SEIRLHBC")])
+# Protection and quarantine, with cures that quicken and deaths that slow.
+QUARANTINE = """
+D^aS S = -protect*S - beta*S*I/N
+D^aE E = beta*S*I/N - sigma*E
+D^aI I = sigma*E - isolate*I
+D^aQ Q = isolate*I - (cure + death)*Q
+D^aR R = cure*Q
+D^aD D = death*Q
+cure = c0*(1 - exp(-c1*t))
+death = m0*exp(-m1*t)
+S(0) = N; E(0) = 50; I(0) = 30; Q(0) = 30; R(0) = 0; D(0) = 0; N = 5e6
+protect = 0.18; beta = 1.8; sigma = 0.3; isolate = 0.1; c0 = 0.03; c1 = 0.06; m0 = 0.01; m1 = 0.03
+aS = 0.9; aE = 0.95; aI = 0.9; aQ = 0.85; aR = 0.8; aD = 0.9
+"""
 
 
 def compared(work, peer, ours, theirs, target, rounds=9):
@@ -59,11 +73,11 @@ def school():
         return solve(grid, (x[0] / 763, x[1]))[1, 1:] - in_bed
 
     yield compared(
-        "`fit`, two rates to the school's 14 counts",
+        "`fit`, two rates to the school's 14 counts, from one start",
         "SciPy's `least_squares` around heyoka",
-        lambda: model.fit((t, in_bed), ["beta", "gamma"], "I").sse,
+        lambda: model.fit((t, in_bed), ["beta", "gamma"], "I", starts=1).sse,
         lambda: 2 * least_squares(misfit, [1.5, 0.5], bounds=(0, np.inf)).cost,
-        None,
+        1.5,
     )
 
 
@@ -82,15 +96,15 @@ def three_orders():
     bounds = [0.01, 0.01, 0.01, 0, 0], [1, 1, 1, np.inf, np.inf]
 
     def ours():
-        shared = {"variance": "shared", "params": start}
+        shared = {"variance": "shared", "params": start, "starts": 1}
         return model.fit((t, *data), list(start), ["x", "y", "z"], **shared).sse
 
     def theirs():
         misfit = lambda x: (solve(x, per_day) - data).ravel()  # noqa: E731
         return 2 * least_squares(misfit, first, bounds=bounds, x_scale=first).cost
 
-    work = "`fit`, three orders and two rates to data with 1 % noise"
-    yield compared(work, "the same around the trapezoidal rule in Numba", ours, theirs, None)
+    work = "`fit`, three orders and two rates to data with 1 % noise, from one start"
+    yield compared(work, "the same around the trapezoidal rule in Numba", ours, theirs, 3)
 
 
 def eight_orders(rounds=3):
@@ -103,7 +117,7 @@ def eight_orders(rounds=3):
 
     def ours():
         bounds = dict.fromkeys(names, (0.5, 1))
-        return model.fit((t, data), names, "cases", bounds=bounds, progress=False).sse
+        return model.fit((t, data), names, "cases", bounds=bounds, starts=1).sse
 
     def misfit(x):
         return model.solve(t, dict(zip(names, x, strict=True)))["cases"] - data
@@ -111,8 +125,24 @@ def eight_orders(rounds=3):
     def theirs():
         return 2 * least_squares(misfit, [0.95] * 8, bounds=(0.5, 1)).cost
 
-    work = "`fit`, eight orders to noisy running totals"
+    work = "`fit`, eight orders to noisy running totals, from one start"
     yield compared(work, "the same around hamc's `solve`", ours, theirs, 1, rounds)
+
+
+def loose_forecast(rounds=1):
+    """The data leave half of the parameters all but free, so the profiles have far to go."""
+    model, t = hamc.parse(QUARANTINE), np.arange(1.0, 51)
+    names = [name for name in model.params if name != "N" and "(" not in name]
+    true = model.solve(t)
+    data = [np.random.default_rng(0).normal(true[s], 0.006 * true[s].max()) for s in "QRD"]
+    start = {name: 0.95 * model.params[name] for name in names}
+
+    def fit():
+        return model.fit((t, *data), names, "Q,R,D", params=start, progress=False)
+
+    with warnings.catch_warnings(action="ignore", category=hamc.HamcWarning):
+        seconds = race(lambda: fit().forecast(5), fit, rounds=rounds)
+    yield Row("`fit --forecast`, 14 parameters and 3 columns", "the fit alone", *seconds, 0.1)
 
 
 def long_file(days=1000, places=1000, rounds=3):
@@ -137,4 +167,4 @@ def long_file(days=1000, places=1000, rounds=3):
     yield Row(f"`--where` on {days * places:,} rows", "`pandas.read_csv`", *seconds, 1 / 3)
 
 
-BENCHMARKS = school, three_orders, eight_orders, long_file
+BENCHMARKS = school, three_orders, eight_orders, loose_forecast, long_file

@@ -369,6 +369,7 @@ class Model:
         variance: str | float | Mapping[Any, str | float] | None = None,
         starts: int | None = None,
         seed: int = 0,
+        samples: int | None = None,
         progress: bool = True,
         rtol: float | None = None,
         atol: float = 0.0,
@@ -394,7 +395,8 @@ class Model:
         maps an expression or "increase(EXPRESSION)" to its column, or to "increase(COLUMN)".
         `params` has fixed values and starting values. `loss` is squares, lognormal, poisson or
         negbin. `weights` and a known `variance` are numbers or columns. Each of these three may
-        be given by column. `rtol` (1e-11), `atol` and `max_step` are the solver's.
+        be given by column. A variance may also be "shared" or "separate". `rtol` (1e-11), `atol`
+        and `max_step` are the solver's. `seed` chooses the `starts`, and a bootstrap's `samples`.
 
         The other keywords say how to read the data, as the command's options do: `where`
         ({column: value or values}), `since` (for --from), `until`, `time`, `origin` (or "fit"),
@@ -404,7 +406,7 @@ class Model:
         from ._data.reading import Reading
         from ._fit.fit import run_fit
         from ._fit.problem import FIT_RTOL
-        from ._fit.study import Question
+        from ._fit.study import Effort, Question
 
         question = Question(
             fitted=_listed(fit),
@@ -417,6 +419,7 @@ class Model:
             weights=weights,
             variance=variance,
             accuracy=Accuracy.checked(FIT_RTOL if rtol is None else rtol, atol, max_step),
+            effort=Effort.checked(starts, seed, samples, progress),
         )
         form = Reading(
             where=where,
@@ -434,9 +437,7 @@ class Model:
             decimal=decimal,
             encoding=encoding,
         )
-        return run_fit(
-            self._compiled, self._solver, Model, data, form, question, starts, seed, progress
-        )
+        return run_fit(self._compiled, Model, data, form, question)
 
     def export(
         self,

@@ -32,7 +32,7 @@ def test_bounds_that_an_order_cannot_have():
     model = hamc.parse("D^a x = -x; x(0) = 1; a = 0.9")
     data = T, model.solve(T, {"a": 0.7})["x"]
     assert model.fit(data, "a", "x", bounds={"a": (0, 1)}).params["a"] == pytest.approx(0.7)
-    with pytest.warns(hamc.HamcWarning, match="bounds of a are narrowed.*0.01 to 1"):
+    with pytest.warns(hamc.HamcWarning, match="bounds of a are narrowed.*0.5 to 1"):
         model.fit(data, "a", "x", bounds={"a": (0.5, 1.5)})
 
 

@@ -124,9 +124,10 @@ def test_a_near_start_needs_no_trust_region(load, monkeypatch):
     assert fit.params == pytest.approx(truth, rel=1e-8)
 
 
-def test_noise_alone_causes_no_restart(line, monkeypatch):
-    monkeypatch.setattr("hamc._fit.search.other_starts", None)
-    assert line.fit(DATA, "c", {"z": "rough"}).params["c"] == pytest.approx(DATA["rough"].mean())
+def test_noise_alone_causes_no_more_than_the_usual_starts(line):
+    fit = line.fit(DATA, "c", {"z": "rough"})
+    assert fit.params["c"] == pytest.approx(DATA["rough"].mean())
+    assert (fit.starts, fit.starts_at_best) == (10, 10)
 
 
 def test_uneven_noise_is_seldom_taken_for_a_pattern(line):

@@ -3,52 +3,107 @@
 from __future__ import annotations
 
 import re
+import threading
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from contextlib import suppress
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputError
 from .._base.names import split_names
 from .._model import Model
-from .._output.report import Report
+from .._output.report import Report, Section
 from . import options
-from .presenting import present
+from .parser import set_aside
+from .presenting import present, say
 
 if TYPE_CHECKING:
+    from .._fit.backtest import Backtest
     from .._fit.forecast import Forecast
     from .._fit.result import Fit
 
 _REPORTED = (
     *("params", "stderr", "sse", "aic", "log_likelihood", "loss", "dispersion", "noise"),
-    *("converged", "on_bound", "notes", "origin"),
+    *("converged", "on_bound", "notes", "origin", "scores", "starts", "starts_at_best"),
 )
 _PASSED_ON = (
-    *("show", "starts", "seed", "rtol", "atol", "max_step", "time", "origin", "time_unit"),
+    *(
+        "show",
+        "starts",
+        "seed",
+        "samples",
+        "rtol",
+        "atol",
+        "max_step",
+        "time",
+        "origin",
+        "time_unit",
+    ),
     *("period", "since", "until", "repeats", "negative", "sheet", "date_order", "decimal"),
     *("encoding", "missing"),
 )
+_PATIENCE = 2.0  # seconds for the intervals, after which the estimates are told without them
 
 
 def fit(args: Namespace) -> int:
     """estimate parameters from data, and forecast"""
     if args.save_forecast and args.forecast is None:
         raise InputError("--save-forecast needs --forecast DAYS.")
-    from .._fit.forecast import forecast_table
-    from .._fit.result import sections_of
+    if args.backtest_plot and args.backtest is None:
+        raise InputError("--backtest-plot needs --backtest N.")
+    from .._fit.backtest import backtest_section
+    from .._fit.bootstrap import SAMPLES
+    from .._fit.forecast import ASSUMPTION, forecast_table
+    from .._fit.result import checked_length, sections_of
 
+    if args.intervals != "bootstrap":
+        set_aside(args, "--samples", "without --intervals bootstrap")
+    elif args.samples is None:
+        args.samples = SAMPLES
+    if args.json:
+        set_aside(args, "--latex", "with --json")
+    if args.forecast is not None:
+        checked_length(args.forecast)
     result = _fitted(args)
-    forecast = None if args.forecast is None else result.forecast(args.forecast, args.level)
-    sections = sections_of(result, args.level, args.intervals)
-    sections += [[forecast_table(forecast)]] if forecast else []
-    figures: dict[str, Any] = {"plot": (forecast or result).plot}
+    bands = "bootstrap" if args.intervals == "bootstrap" else "profile"
+    forecast = cache(lambda: result.forecast(args.forecast, args.level, bands))
+    backtest = cache(lambda: result.backtest(args.backtest, args.forecast, args.level))
+
+    def sections() -> Iterator[Section]:
+        """Each is printed before the work on the next begins."""
+        yield from first
+        if args.forecast is not None:
+            yield [forecast_table(forecast()), ASSUMPTION]
+        if args.backtest is not None:
+            yield backtest_section(backtest().scores, args.level)
+
+    def plot(path: str) -> None:
+        drawn = forecast() if args.forecast else backtest() if args.backtest else result
+        drawn.plot(path)
+
+    with _telling_estimates(result):
+        first = sections_of(result, args.level, args.intervals, args.latex)
+        shown = list(sections()) if args.json or args.latex or args.out else sections()
+    figures: dict[str, Any] = {"plot": plot, "backtest_plot": lambda path: backtest().plot(path)}
     figures["profile_plot"] = partial(result.plot_profiles, level=args.level)
-    present(args, Report(sections, partial(_record, result, forecast, args), figures))
+    present(args, Report(shown, partial(_record, result, forecast, backtest, args), figures))
     if args.save_model:
         result.save(args.save_model)
-    if forecast and args.save_forecast:
-        forecast.save(args.save_forecast)
+    if args.save_forecast:
+        forecast().save(args.save_forecast)
     return 0 if result.converged else 1
+
+
+@contextmanager
+def _telling_estimates(result: Fit[Model]) -> Iterator[None]:
+    estimates = ", ".join(f"{name} = {x:.7g}" for name, x in result.params.items())
+    timer = threading.Timer(_PATIENCE, say, [f"the estimates are {estimates}. The rest follows."])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _fitted(args: Namespace) -> Fit[Model]:
@@ -72,15 +127,25 @@ def _fitted(args: Namespace) -> Fit[Model]:
     )
 
 
-def _record(result: Fit[Model], forecast: Forecast | None, args: Namespace) -> dict[str, Any]:
+def _record(
+    result: Fit[Model],
+    forecast: Callable[[], Forecast],
+    backtest: Callable[[], Backtest],
+    args: Namespace,
+) -> dict[str, Any]:
+    from .._fit.forecast import ASSUMPTION
+
     record = {name: getattr(result, name) for name in _REPORTED}
     record["intervals"] = result.intervals(args.level, args.intervals)
     record["derived"] = result.derived(args.level, args.intervals)
     record |= {name: getattr(result, name) for name in ("covariance", "t", "residuals")}
     if result.lead is not None:
         record["lead"] = result.lead
-    if forecast:
-        record["forecast"] = {name: getattr(forecast, name) for name in ("t", "dates", "bands")}
+    if args.forecast is not None:
+        record["forecast"] = {name: getattr(forecast(), name) for name in ("t", "dates", "bands")}
+        record["forecast"]["note"] = ASSUMPTION.text
+    if args.backtest is not None:
+        record["backtest"] = {n: getattr(backtest(), n) for n in ("origins", "scores", "trials")}
     return record
 
 
@@ -139,11 +204,16 @@ def _add_question(parser: ArgumentParser) -> None:
     for flag, read, form, purpose in (
         ("--loss", _for_column, "NAME", "squares (default), lognormal, poisson or negbin"),
         ("--weight", _amount, "W", "a number, or a column of them"),
-        ("--variance", _amount, "V", "a known one, a column of them, or shared"),
+        ("--variance", _amount, "V", "a known one, a column of them, shared or separate"),
     ):
         add(flag, type=read, action="assign", default=[], metavar=f"[COLUMN=]{form}", help=purpose)
-    add("--starts", type=int, metavar="N", help="search from the values set and N - 1 others")
-    add("--seed", type=int, default=0, help="of the other starts (default 0)")
+    add(
+        "--starts",
+        type=int,
+        metavar="N",
+        help="search from the values set and N - 1 others (default: 10 to 24)",
+    )
+    add("--seed", type=int, default=0, help="of the other starts, and a bootstrap (default 0)")
     options.add_tolerances(parser, "1e-11")
 
 
@@ -178,11 +248,20 @@ def _add_results(parser: ArgumentParser) -> None:
         metavar="A,B",
         help="derived values, such as R0",
     )
-    add("--intervals", choices=("profile", "wald"), default="profile", help="default: profile")
+    add(
+        "--intervals",
+        choices=("profile", "wald", "bootstrap"),
+        default="profile",
+        help="default: profile",
+    )
+    add("--samples", type=int, metavar="N", help="of the bootstrap (default 1000)")
     add("--level", type=options.number, default=0.95, help="of intervals and bands (default 0.95)")
     add("--forecast", type=options.number, metavar="DAYS", help="go on so long past the last row")
+    add("--backtest", type=int, metavar="N", help="score forecasts from N earlier origins")
+    add("--latex", action="store_true", help="print LaTeX")
     add("--json", action="store_true", help="print JSON")
     add("--plot", metavar="FILE", help="draw the data against the curve, or the forecast")
+    add("--backtest-plot", metavar="FILE", help="draw the earlier forecasts and their scores")
     add("--profile-plot", metavar="FILE", help="draw the profile likelihoods")
     add("--save-model", metavar="FILE", help="write the fitted model as a .ham file")
     add("--save-forecast", metavar="FILE", help="write the forecast as CSV")

@@ -33,6 +33,8 @@ def present(args: Namespace, report: Report, is_formula: bool = False) -> None:
             lines = csv_lines(table)
         for text in lines:
             file.write(text + "\n")
+            if isinstance(report.sections, Iterator):
+                file.flush()
     for option, draw in report.figures.items():
         if path := getattr(args, option):
             draw(path)

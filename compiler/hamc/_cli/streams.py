@@ -17,7 +17,7 @@ class Printable:
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
-        self.isatty = stream.isatty
+        self.isatty, self.flush = stream.isatty, stream.flush
 
     def write(self, text: str) -> int:
         return self._stream.write(printable(text))

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .._base.errors import warn
+from .._base.progress import progress_bar
 from .._runtime.library import Array
 from .noise import Part
 from .problem import Targets
@@ -15,6 +18,7 @@ from .profiles import Estimate, PredictionProfile
 
 _EVEN_ANCHORS, _MOST_ANCHORS = 4, 24
 _ALIGNED = 0.995  # the share of a linear model's band that the anchors must give at every time
+_ENDLESS = 1e100  # stands for a curve without a limit, in draws about it
 _DRAWS = 20_000  # so that an end of a band is good to about 1 % of the band's width
 
 
@@ -26,6 +30,13 @@ class Band(NamedTuple):
     high: Array
     new_low: Array
     new_high: Array
+
+    @classmethod
+    def of_curve(cls, estimate: Array, low: Array, high: Array) -> Band:
+        return cls(estimate, low, high, *np.full((2, len(estimate)), np.nan))
+
+
+BandFinder = Callable[[str, Targets, Part | None, float], Band]
 
 
 def find_band(
@@ -39,19 +50,53 @@ def find_band(
     values, gradients = estimate.linearised(targets)
     space, problem = estimate.space, estimate.problem.of(targets)
     low, high = values.copy(), values.copy()
-    for index in _anchors(gradients @ estimate.uncertainty.influence):
-        profile = PredictionProfile(
-            estimate, name, targets.one(index), float(values[index]), gradients[index]
+    anchors, is_settled = _anchors(gradients @ estimate.uncertainty.influence), True
+    estimate.landmarks(level)  # which every anchor needs, and which has a bar of its own
+    with progress_bar(len(anchors), f"times of {name}", estimate.progress) as bar:
+        for index in anchors:
+            target = targets.only([index])
+            profile = PredictionProfile(
+                estimate, name, target, float(values[index]), gradients[index]
+            )
+            ends = profile.ends(level)
+            curves = problem.predict(np.clip([end.x for end in ends], space.low, space.high))
+            curves[:, index] = [end.value for end in ends]
+            low, high = np.fmin(low, np.fmin(*curves)), np.fmax(high, np.fmax(*curves))
+            is_settled &= all(end.is_settled for end in ends)
+            bar.update()
+    if not is_settled:
+        warn(
+            f"a search for the band of {name} did not finish, so the band may be too narrow. "
+            "Fit fewer parameters, or bound them."
         )
-        ends = profile.ends(level)
-        curves = problem.predict(np.clip([end.x for end in ends], space.low, space.high))
-        curves[:, index] = [end.value for end in ends]
-        low, high = np.fmin(low, np.fmin(*curves)), np.fmax(high, np.fmax(*curves))
-    new = np.full((len(values), 2), np.nan)
-    if part:
-        for index, curve in enumerate(zip(low, values, high, strict=True)):
-            new[index] = _new_data(estimate, part, curve, gradients[index], level)
-    return Band(values, low, high, new[:, 0], new[:, 1])
+    band = Band.of_curve(values, low, high)
+    if not part:
+        return band
+    shares = np.array([1 - level, 1 + level]) / 2
+    return Band(*band[:3], *new_quantiles(estimate, targets, band, part, level, shares).T)
+
+
+def new_quantiles(
+    estimate: Estimate, targets: Targets, band: Band, part: Part, level: float, shares: Array
+) -> Array:
+    """For each time, a row of quantiles of a new observation."""
+    found, gradients = np.empty((len(targets.t), len(shares))), estimate.linearised(targets)[1]
+    endless = np.where(shares < 0.5, part.loss.least_value, math.inf)
+    for index, curve in enumerate(zip(band.low, band.estimate, band.high, strict=True)):
+        means = _curves(estimate, curve, gradients[index], level)
+        if means is None:
+            found[index] = endless
+        else:
+            row = np.quantile(new_data(estimate, part, means), shares, method="nearest")
+            found[index] = np.where(np.abs(row) < math.sqrt(_ENDLESS), row, endless)
+    return found
+
+
+def new_data(estimate: Estimate, part: Part, means: Array) -> Array:
+    """Draws about these values of the curve: the same at each time, so that a band is smooth."""
+    spare = estimate.uncertainty.spare[part.places].sum() if part.loss.is_estimated else math.inf
+    generator = np.random.default_rng(2)
+    return part.loss.draw(generator, np.resize(means, _DRAWS), _doubt(round(spare, 1)))
 
 
 def _anchors(influences: Array) -> list[int]:
@@ -67,26 +112,23 @@ def _anchors(influences: Array) -> list[int]:
     return chosen
 
 
-def _new_data(
-    estimate: Estimate, part: Part, curve: tuple[float, float, float], gradient: Array, level: float
-) -> Array:
-    """Quantiles of data drawn about curves that are spread as the curve's own band says."""
-    uncertainty, (low, middle, high) = estimate.uncertainty, curve
+def _curves(
+    estimate: Estimate, curve: tuple[float, float, float], gradient: Array, level: float
+) -> Array | None:
+    """Values of the curve, spread as its own band says. None if nothing can be said."""
+    uncertainty, (low, middle, high) = estimate.uncertainty, np.clip(curve, -_ENDLESS, _ENDLESS)
     critical = uncertainty.critical(gradient, level)
-    if not np.isfinite([*curve, critical]).all():
-        return np.array([-math.inf, math.inf])
-    generator = np.random.default_rng(0)  # the same draws at each time, so the band is smooth
-    deviates, freedom = generator.standard_normal(_DRAWS), uncertainty.freedom(gradient)
-    spare = uncertainty.spare[part.places].sum() if part.loss.is_estimated else math.inf
-    curve_doubt, noise_doubt = (_doubt(round(count, 1)) for count in (freedom, spare))
-    shares = deviates * curve_doubt / critical  # of the way to an end of the band
+    if not math.isfinite(middle * critical):
+        return None
+    deviates = np.random.default_rng(0).standard_normal(_DRAWS)
+    # Each is a share of the way to an end of the band.
+    shares = deviates * _doubt(round(uncertainty.freedom(gradient), 1)) / critical
     ends, shares = np.where(shares < 0, low, high), np.abs(shares)
-    if low > 0:  # as epidemics grow; but past its end, a wide band has no known shape
-        means = middle * (ends / middle) ** np.minimum(shares, 3)
-    else:
-        means = middle + (ends - middle) * shares
-    data = part.loss.draw(generator, means, noise_doubt)
-    return np.asarray(np.quantile(data, [(1 - level) / 2, (1 + level) / 2], method="nearest"))
+    if low <= 0:
+        return np.asarray(middle + (ends - middle) * shares)
+    # As epidemics grow. But past its end, a wide band has no known shape.
+    powers = np.log(ends / middle) * np.minimum(shares, 3)
+    return np.asarray(middle * np.exp(np.minimum(powers, math.log(_ENDLESS))))
 
 
 @lru_cache(maxsize=8)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.measurements import fall_of, looks_cumulative
+from .._data.measurements import Measurements, fall_of, looks_cumulative
 from .._data.observations import Observations
 from .._runtime.library import Array
 from .descent import Optimum
@@ -31,7 +31,13 @@ def examine(observed: Sequence[Observed], observations: Observations, found: Opt
     if noise.is_exact(found.mean):
         return Misfit(False, False, [])
     ends = np.cumsum([len(one.t) for one in series])[:-1]
-    residuals, means = np.split(noise.residuals(found.mean), ends), np.split(found.mean, ends)
+    if (is_impossible := noise.is_impossible(found.mean)).any():
+        columns = zip(observed, series, np.split(is_impossible, ends), strict=True)
+        notes = [
+            _impossible(observations, one, s.only(bad)) for one, s, bad in columns if bad.any()
+        ]
+        return Misfit(True, False, notes)
+    residuals, means = np.split(found.residuals, ends), np.split(found.mean, ends)
     flat = noise.deviance(np.concatenate([np.full(len(s.t), s.values.mean()) for s in series]))
     is_poor = found.deviance > 0.5 * flat > 0
     count = len(found.mean)  # a known variance, such as Poisson's, may explain all that is left
@@ -65,6 +71,16 @@ def examine(observed: Sequence[Observed], observations: Observations, found: Opt
         elif is_total and is_poor and fall_of(data.values) > 0.5:
             notes.append(_falls(one, heading))
     return Misfit(is_poor and (has_hint or found.deviance > 1.5 * flat), is_suspect, notes)
+
+
+def _impossible(observations: Observations, one: Observed, data: Measurements) -> str:
+    others = f" So it is in {len(data.t) - 1} more rows." * (len(data.t) > 1)
+    return (
+        f"{observations.table.place(data.rows[0], data.column)}: the value is {data.values[0]:g}, "
+        f"but the model's {one.label} is not above 0 there, so this loss cannot give it.{others} "
+        "The AIC and any dispersion then mean nothing. Leave the row out, as with --from, or let "
+        "the model start earlier or above 0."
+    )
 
 
 def _correlation(residuals: Array) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,12 +15,13 @@ from .._data.dates import DAY, numbered_period
 from .._data.measurements import Measurements
 from .._files.reading import StrPath
 from .._files.writing import write_text
+from .._output.latex import as_latex, displayed
 from .._output.records import as_csv
-from .._output.report import ResultTable
+from .._output.report import Note, ResultTable, Row
 from .._output.text import as_text
 from .._runtime.library import Array
 from . import plots
-from .bands import Band, find_band
+from .bands import Band, BandFinder, find_band
 from .noise import Part
 from .problem import Targets
 from .profiles import Estimate
@@ -29,6 +31,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ROWS = 10_000
+ASSUMPTION = Note(
+    "the bands assume that the model is right and does not change. Check with --backtest N."
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Forecast:
     level: float
     _study: Study = field(repr=False)
     _estimate: Estimate = field(repr=False)
+    _find: BandFinder | None = field(default=None, repr=False)
 
     def __getitem__(self, name: str) -> Band:
         return self.bands[name]
@@ -54,22 +60,30 @@ class Forecast:
     def plot(self, path: StrPath | None = None) -> Figure:
         """The data, and the curves with their bands from the start to the forecast's end."""
         ahead = self.t - self._estimate.problem.lead(self._estimate.optimum.x)
-        return plots.forecast(self._study, self._estimate, ahead, self.bands, self.level, path)
+        find = self._find or partial(find_band, self._estimate)
+        return plots.forecast(
+            self._study, self._estimate, ahead, self.bands, find, self.level, path
+        )
 
     def __str__(self) -> str:
-        return as_text([forecast_table(self)])
+        return as_text([forecast_table(self), ASSUMPTION])
+
+    def _repr_latex_(self) -> str:
+        return displayed(as_latex([forecast_table(self), ASSUMPTION]))
 
 
 def forecast_table(forecast: Forecast) -> ResultTable:
-    rows, dates = [], forecast.dates
+    rows: list[Row] = []
     for name, band in forecast.bands.items():
         for index, (t, *values) in enumerate(np.transpose([forecast.t, *band]).tolist()):
-            date = [dates[index]] if dates else []
+            date = [forecast.dates[index]] if forecast.dates else []
             rows.append([*date, t, name, *(None if math.isnan(x) else x for x in values)])
-    return ResultTable([*["date"] * bool(dates), "t", "output", *Band._fields], rows, 6)
+    return ResultTable([*["date"] * bool(forecast.dates), "t", "output", *Band._fields], rows, 6)
 
 
-def make_forecast(study: Study, estimate: Estimate, horizon: float, level: float) -> Forecast:
+def make_forecast(
+    study: Study, estimate: Estimate, horizon: float, level: float, find: BandFinder
+) -> Forecast:
     clock, noise = study.observations.clock, estimate.uncertainty.noise
     t, before = _rows_ahead(study, horizon * (clock.day if study.observations.has_dates else 1))
     curves: dict[str, tuple[Targets, Part | None]] = {
@@ -83,9 +97,9 @@ def make_forecast(study: Study, estimate: Estimate, horizon: float, level: float
     for name, (targets, part) in curves.items():
         for time in t[np.isnan(estimate.problem.of(targets).mean(x))] + estimate.problem.lead(x):
             raise ComputationError(f"{name} has no value at t = {time:g}. Forecast less far.")
-        bands[name] = find_band(estimate, name, targets, part, level)
+        bands[name] = find(name, targets, part, level)
     dates = list(map(clock.date, t.tolist())) if clock.is_dated else None
-    return Forecast(t + estimate.problem.lead(x), dates, bands, level, study, estimate)
+    return Forecast(t + estimate.problem.lead(x), dates, bands, level, study, estimate, find)
 
 
 def _rows_ahead(study: Study, horizon: float) -> tuple[Array, Array]:

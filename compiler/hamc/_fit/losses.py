@@ -38,6 +38,7 @@ class Loss(ABC):
     spread_name: ClassVar[str | None] = None
     first_spread: ClassVar[float] = math.inf
     is_a_scale: ClassVar[bool] = False  # whether the spread only scales the residuals
+    least_value: ClassVar[float] = 0.0  # that a datum can have
     refusal: ClassVar[str] = ""  # what is wrong with a value that it cannot take
 
     @staticmethod
@@ -62,7 +63,7 @@ class Loss(ABC):
 
     @abstractmethod
     def draw(self, generator: Generator, mean: Array, doubt: Array) -> Array:
-        """New data like the last. `doubt` has factors by which the deviation may be off."""
+        """New data with these weights. `doubt` has factors by which the deviation may be off."""
 
     def tuned(self, mean: Array, leverage: Array) -> Self:
         """With the likeliest spread, allowing for the share of each misfit that the fit absorbs.
@@ -74,6 +75,10 @@ class Loss(ABC):
     def is_exact(self, mean: Array) -> bool:
         return bool(np.abs(mean - self.data).max() <= _RESOLUTION * np.abs(self.data).max())
 
+    def is_impossible(self, mean: Array) -> NDArray[np.bool_]:
+        """Which data the law cannot give at all, about this mean."""
+        return (mean <= 0) & (self.data > 0) & (self.least_value == 0)
+
     def doubts(self, mean: Array, spare: float) -> list[str]:
         """What speaks against this law, where `spare` degrees of freedom are left."""
         return []
@@ -83,6 +88,7 @@ class Squares(Loss):
     """Normal, with the variance spread^2/weight."""
 
     name, spread_name, first_spread, is_a_scale = "squares", "sd", 1.0, True
+    least_value = -math.inf
 
     def misfit(self, mean: Array) -> Array:
         return mean - self.data
@@ -101,8 +107,8 @@ class Squares(Loss):
         return np.asarray(-(self.misfit(mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2)
 
     def draw(self, generator: Generator, mean: Array, doubt: Array) -> Array:
-        deviation = self.spread / math.sqrt(self.weights[-1])
-        return mean + deviation * doubt * generator.standard_normal(len(mean))
+        deviation = self.spread / self._root_weights
+        return np.asarray(mean + deviation * doubt * generator.standard_normal(len(mean)))
 
     def tuned(self, mean: Array, leverage: Array) -> Self:
         spare = max(len(mean) - leverage.sum(), 1e-3)
@@ -120,7 +126,7 @@ class Squares(Loss):
 class LogNormal(Squares):
     """The logarithms are normal, so the model gives the data's median."""
 
-    name, spread_name = "lognormal", "sd of log"
+    name, spread_name, least_value = "lognormal", "sd of log", 0.0
     refusal = "has no logarithm for lognormal. Leave it empty, or use negbin for counts."
 
     @staticmethod
@@ -220,7 +226,7 @@ class NegativeBinomial(_Counts):
 
     def draw(self, generator: Generator, mean: Array, doubt: Array) -> Array:
         shape = self.spread / doubt**2
-        return _poisson(generator, mean * generator.gamma(shape, 1 / shape))
+        return _poisson(generator, mean * generator.gamma(shape, 1 / shape, len(mean)))
 
     def tuned(self, mean: Array, leverage: Array) -> Self:
         mu = _positive(mean)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from .._runtime.library import Array
 from .losses import LOSSES, Loss
 from .quantities import Observed
 
-SHARED = "shared"
+SHARED, SEPARATE = "shared", "separate"
 _SPARE_ROWS = 3  # beyond one for each parameter, that a column needs for a spread of its own
 
 
@@ -94,7 +94,23 @@ class Noise:
             )
         )
 
-    def _each(self, find: Callable[[Loss, NDArray[np.intp]], Array]) -> Array:
+    def redrawn(self, generator: np.random.Generator, mean: Array, spare: Array) -> Noise:
+        """With new data about this mean. An estimated spread is itself drawn, by the degrees of
+        freedom that its data have to `spare`."""
+        parts = []
+        for part in self.parts:
+            loss, places, _ = part
+            freedom = max(spare[places].sum(), 0.5)
+            doubt = np.sqrt(freedom / generator.chisquare(freedom, 1)) ** loss.is_estimated
+            parts.append(
+                part._replace(loss=replace(loss, data=loss.draw(generator, mean[places], doubt)))
+            )
+        return Noise(tuple(parts))
+
+    def is_impossible(self, mean: Array) -> NDArray[np.bool_]:
+        return self._each(lambda loss, places: loss.is_impossible(mean[places])) > 0
+
+    def _each(self, find: Callable[[Loss, NDArray[np.intp]], NDArray[Any]]) -> Array:
         if len(self.parts) == 1:
             return find(*self.parts[0][:2])
         flat = np.empty(sum(len(part.places) for part in self.parts))
@@ -110,6 +126,7 @@ class NoiseChoice:
     losses: list[type[Loss]]
     weights: list[Any]
     variances: list[Any]
+    words: tuple[str, ...] = (SHARED, SEPARATE)  # the variances that name no column
 
     @classmethod
     def read(
@@ -123,8 +140,27 @@ class NoiseChoice:
 
     @property
     def extra_columns(self) -> list[str]:
-        given = (*self.weights, *self.variances)
-        return list(dict.fromkeys(one for one in given if isinstance(one, str) and one != SHARED))
+        given = (*self.weights, *(one for one in self.variances if one not in self.words))
+        return list(dict.fromkeys(one for one in given if isinstance(one, str)))
+
+    def with_headings(self, header: Sequence[str]) -> NoiseChoice:
+        """The data's own column `separate` wins over the word."""
+        if SEPARATE not in self.variances or not matches(header, SEPARATE):
+            return self
+        warn(f"the variances are read from the column {SEPARATE!r}. Rename it to estimate them.")
+        return replace(self, words=(SHARED,))
+
+    def doubts(self, observed: Sequence[Observed]) -> Iterator[str]:
+        """Of the columns that were told to have a spread of their own."""
+        for column, one in enumerate(observed):
+            if self.variances[column] != SEPARATE or SEPARATE not in self.words:
+                continue
+            if not self.losses[column].spread_name:
+                yield f"the variance {SEPARATE} is not used for {one.label}: its loss has its own."
+            elif self.losses[column].is_a_scale and not isinstance(
+                self.weights[column], str | None
+            ):
+                yield f"the weight of {one.label} is not used with a variance that is {SEPARATE}."
 
     def pooled(self) -> NoiseChoice:
         return replace(self, variances=[SHARED if v is None else v for v in self.variances])
@@ -134,7 +170,7 @@ class NoiseChoice:
         series = observations.series
         ends = np.cumsum([len(one.t) for one in series])
         places = np.split(np.arange(ends[-1]), ends[:-1])
-        is_known = [variance not in (None, SHARED) for variance in self.variances]
+        is_known = [variance not in (None, *self.words) for variance in self.variances]
         kinds = list(zip(self.losses, is_known, strict=True))
         sharing = {
             kind
@@ -144,7 +180,8 @@ class NoiseChoice:
         }
         groups: dict[Any, list[int]] = {}
         for column, kind in enumerate(kinds):
-            is_shared = kind in sharing or self.variances[column] == SHARED
+            variance = self.variances[column]
+            is_shared = variance == SHARED or (kind in sharing and variance != SEPARATE)
             groups.setdefault(kind if is_shared else column, []).append(column)
         parts = []
         for columns in groups.values():
@@ -171,7 +208,7 @@ class NoiseChoice:
             self.losses[column],
         )
         weights = _positive_numbers(observations, series, self.weights[column], "weight")
-        if variance in (None, SHARED):
+        if variance in (None, *self.words):
             return weights
         if not law.is_a_scale:
             raise InputError(f"the loss {law.name} has a variance of its own. Give it none.")

@@ -1,4 +1,4 @@
-"""Figures of a fit: the curve with its residuals, the profiles, and a forecast."""
+"""Figures of a fit: the curve with its residuals, the profiles, a forecast and a backtest."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from .._files.reading import StrPath
 from .._output import canvas
 from .._runtime.library import Array
-from .bands import Band, find_band
+from .bands import Band, BandFinder
 from .problem import Targets
 from .profiles import Estimate, Profile
 from .study import Study
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_DOTS: dict[str, Any] = {"marker": "o", "ls": "", "color": "black", "ms": 3.5, "clip_on": False}
+DOTS: dict[str, Any] = {"marker": "o", "ls": "", "color": "black", "ms": 3.5, "clip_on": False}
 
 
 def fit(study: Study, estimate: Estimate, path: StrPath | None) -> Figure:
@@ -30,10 +30,10 @@ def fit(study: Study, estimate: Estimate, path: StrPath | None) -> Figure:
         series, targets = study.observations.series[column], _past(study, estimate, column, 801)
         curve = estimate.problem.of(targets).mean(estimate.optimum.x)
         top.plot(_axis(study, estimate, targets.t), curve, label="fitted model", **canvas.style(0))
-        top.plot(_axis(study, estimate, series.t), series.values, label="data", **_DOTS)
-        top.set(ylabel=_label(study.observed[column].label))
+        top.plot(_axis(study, estimate, series.t), series.values, label="data", **DOTS)
+        top.set(ylabel=label(study.observed[column].label))
         bottom.axhline(0, color="grey", lw=0.8)
-        bottom.plot(_axis(study, estimate, series.t), series.values - means[column], **_DOTS)
+        bottom.plot(_axis(study, estimate, series.t), series.values - means[column], **DOTS)
         bottom.set(ylabel="data − model", xlim=top.get_xlim())
         _mark_time(study, top, bottom)
     return canvas.finish(figure, path)
@@ -44,6 +44,7 @@ def forecast(
     estimate: Estimate,
     ahead: Array,
     bands: Mapping[str, Band],
+    find: BandFinder,
     level: float,
     path: StrPath | None,
 ) -> Figure:
@@ -54,11 +55,11 @@ def forecast(
         part = None
         if column < len(study.observed):
             series, targets = study.observations.series[column], _past(study, estimate, column, 100)
-            axes.plot(_axis(study, estimate, series.t), series.values, label="data", **_DOTS)
+            axes.plot(_axis(study, estimate, series.t), series.values, label="data", **DOTS)
             part = study.law_ahead(estimate.uncertainty.noise, column)
         else:
             targets = Targets.of(study.shown[name], np.linspace(_start(estimate), last, 100))
-        earlier = find_band(estimate, name, targets, part, level)
+        earlier = find(name, targets, part, level)
         band = Band._make(map(canvas.drawable, np.concatenate([earlier, later], axis=1)))
         t = _axis(study, estimate, np.append(targets.t, ahead))
         fill: dict[str, Any] = {"color": colour, "lw": 0}
@@ -67,28 +68,70 @@ def forecast(
         axes.fill_between(t, band.low, band.high, alpha=0.35, label=f"curve, {share}", **fill)
         axes.plot(t, band.estimate, label="model", **canvas.style(0))
         axes.axvline(_axis(study, estimate, np.array([last]))[0], color="grey", lw=0.8, ls=":")
-        axes.set(ylabel=_label(name))
+        axes.set(ylabel=label(name))
         _mark_time(study, axes)
+    return canvas.finish(figure, path)
+
+
+def backtest(
+    study: Study,
+    estimate: Estimate,
+    trials: Sequence[Mapping[str, Array]],
+    scores: Sequence[Array],
+    level: float,
+    path: StrPath | None,
+) -> Figure:
+    """For each column, `scores` has rows of the horizon, n, and the coverage and score of the
+    model and then of the naive forecast."""
+    figure, columns = canvas.panels(len(trials), 3)
+    fill: dict[str, Any] = {
+        "color": canvas.style(0)["color"],
+        "alpha": 0.25,
+        "label": f"new data, {100 * level:g} %",
+    }
+    lead = estimate.problem.lead(estimate.optimum.x)
+    for column, (top, middle, bottom) in enumerate(columns):
+        series, one, table = study.observations.series[column], trials[column], scores[column]
+        for chosen in (one["origin"] == origin for origin in np.unique(one["origin"])):
+            t = _axis(study, estimate, one["t"][chosen] - lead)
+            low, high = (canvas.drawable(one[end][chosen]) for end in ("new_low", "new_high"))
+            top.fill_between(t, low, high, **fill)
+            top.plot(t, one["estimate"][chosen], marker=".", label="model", **canvas.style(0))
+        top.plot(_axis(study, estimate, series.t), series.values, label="data", **DOTS)
+        top.set(ylabel=label(study.observed[column].label))
+        canvas.keep_in_view(top, [series.values, np.full(1, 1.5 * series.values.max())], 0.05)
+        _mark_time(study, top)
+        horizon, _, *records = table.reshape(-1, 6).T
+        for place, name in enumerate(("model", "naive")):
+            style = {"marker": ".", "label": name, "clip_on": False, **canvas.style(place)}
+            middle.plot(horizon, 100 * records[2 * place], **style)
+            bottom.plot(horizon, canvas.drawable(records[2 * place + 1]), **style)
+        middle.axhline(100 * level, color="grey", lw=0.8, ls=":")
+        middle.set(xlabel="horizon", ylabel="coverage, %", ylim=(0, 102))
+        bottom.set(xlabel="horizon", ylabel="weighted interval score", ylim=(0, None))
     return canvas.finish(figure, path)
 
 
 def profiles(profiles: Sequence[Profile], level: float, path: StrPath | None) -> Figure:
     figure, columns = canvas.panels(len(profiles))
     for profile, (axes,) in zip(profiles, columns, strict=True):
-        points, cut = profile.curve(level), profile.critical(level) ** 2
+        (points, is_log), cut = profile.curve(level), profile.critical(level) ** 2
         values, rises = np.transpose([(point.value, point.root**2) for point in points])
         axes.plot(values, rises, label="profile", **canvas.style(0))
-        axes.plot(profile.value, 0, label="estimate", **_DOTS)
+        axes.plot(profile.value, 0, label="estimate", **DOTS)
         if math.isfinite(cut):
-            ends = np.clip(profile.interval(level), values[0], values[-1])
+            ends = np.clip([end.value for end in profile.ends(level)], values[0], values[-1])
             axes.axhline(cut, color="grey", lw=0.8, ls="--")
             axes.axvspan(
                 *ends, color="black", alpha=0.06, lw=0, label=f"{100 * level:g} % interval"
             )
             axes.set_ylim(-0.06 * cut, 1.8 * cut)  # a flat profile stays clear of the axis
-        axes.set(xlabel=_label(profile.name), ylabel=r"rise of $-2 \log L$")
-        axes.locator_params(axis="x", nbins=4)
-        axes.ticklabel_format(axis="x", scilimits=(-3, 5), useMathText=True)
+        axes.set(xlabel=label(profile.name), ylabel=r"rise of $-2 \log L$")
+        if is_log:
+            axes.set_xscale("log")
+        else:
+            axes.locator_params(axis="x", nbins=4)
+            axes.ticklabel_format(axis="x", scilimits=(-3, 5), useMathText=True)
     return canvas.finish(figure, path)
 
 
@@ -127,8 +170,8 @@ def _mark_time(study: Study, *panels: Axes) -> None:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
-def _label(text: str) -> str:
+def label(text: str) -> str:
     change, bracket, rest = text.partition("(")
     if bracket and change in ("increase", "decrease"):
-        return f"{change} of {_label(rest[:-1].strip())}"
+        return f"{change} of {label(rest[:-1].strip())}"
     return canvas.symbol(text) if text.removesuffix("(0)").isidentifier() else text

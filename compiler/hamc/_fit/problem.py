@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,8 +47,8 @@ class Targets(NamedTuple):
     def joined(cls, parts: Iterable[Targets]) -> Targets:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def one(self, index: int) -> Targets:
-        return Targets._make(field[index : index + 1] for field in self)
+    def only(self, kept: Any) -> Targets:
+        return Targets._make(field[kept] for field in self)
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Problem:
     def scaled_about(self, x: Array, centre: Array, space: Space) -> Space:
         """A parameter far below its start may be truly small, or just near 0. So its size is the
         least change, by decades, that shows in the predictions."""
-        floor = 1e-2 * np.abs(x)
+        floor = 1e-2 * np.minimum(np.abs(x), space.scale)
         for j in np.flatnonzero(np.abs(x) < 0.1 * space.scale).tolist():
             changes = space.scale[j] * _DECADES
             changes = changes[changes >= abs(x[j])]
@@ -118,8 +118,11 @@ class Problem:
         and if `is_rough`, one difference each will do.
         """
         found = np.full((len(x), len(centre)), np.nan)
-        if carried := np.flatnonzero(free[: len(self.names)]).tolist():
-            found[carried] = self._tangents(x, carried, _ROUGH_RTOL if is_rough else _FINE_RTOL)
+        if carried := free[: len(self.names)].nonzero()[0].tolist():
+            tangents = self._tangents(x, carried, _ROUGH_RTOL if is_rough else _FINE_RTOL)
+            if not (self.has_lead or np.isnan(tangents).any()):
+                return tangents.T
+            found[carried] = tangents
         if is_rough and (lost := free & np.isnan(found).any(axis=1)).any():
             step = np.minimum(_ROUGH_STEP * space.sizes(x), (space.high - space.low) / 4)
             near = np.where(x + step > space.high, -step, step)
@@ -168,9 +171,13 @@ class Problem:
 
     def _bound(self, sets: Array) -> Binding:
         values, positions = self._binding
+        if len(sets) == 1:
+            values = values.copy()
+            for position, value in zip(positions, sets[0].tolist(), strict=True):
+                values[position] = value
+            return Binding(values, {}, None)
         columns = dict(zip(positions, np.ascontiguousarray(sets.T), strict=True))
-        binding = Binding(values, columns, len(sets))
-        return binding.single(0) if len(sets) == 1 else binding
+        return Binding(values, columns, len(sets))
 
     def _at_targets(self, y: Array) -> Array:
         """From a stack of states and outputs at the times of the grid."""

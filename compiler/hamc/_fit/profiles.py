@@ -8,14 +8,14 @@ profile t (1988). The variances and dispersions stay at their estimates.
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from .._base.errors import ComputationError, warn
+from .._base.progress import progress_bar
 from .._quantities.spelling import looks_back
 from .._runtime.library import Array
 from .descent import Optimum, refit
@@ -24,19 +24,13 @@ from .noise import Noise, Part
 from .problem import Problem, Targets
 from .space import Space
 from .uncertainty import Uncertainty
+from .walk import CLOSE, SLACK, Point, Walker, along
 
-_CLOSE = 0.01  # a root this near its target, relatively, is near enough to interpolate
-_GROWTH = 4  # the most by which a step outgrows the last
-_STEPS = 40
+_DETOURS = 2  # other points of the region from which each end is tried again
+_LOOSE = 0.3  # a standard error over this share of its parameter's size allows such points
 _FARTHEST = 1e6  # sizes from the estimate, past which an interval has no end
-_SLACK = 0.03  # the share of a step by which a prediction may miss the value asked of it
+_DECADES = 100  # a profile that spans this ratio is drawn by its logarithm
 _LINEAR = 1e-5  # an interval narrower than this share of its estimate is Wald's
-
-
-class Point(NamedTuple):
-    value: float
-    root: float  # of the deviance's rise
-    x: Array
 
 
 @dataclass(frozen=True)
@@ -47,6 +41,41 @@ class Estimate:
     space: Space
     optimum: Optimum
     uncertainty: Uncertainty
+    starts: int = 1
+    reached: int = 1  # the starts that ended at this optimum
+    rivals: tuple[Array, ...] = ()  # where the other starts ended
+    progress: bool = False  # whether long work shows a bar
+
+    @property
+    def converged(self) -> bool:
+        return self.optimum.converged and self.uncertainty.is_stationary
+
+    @cached_property
+    def is_loose(self) -> bool:
+        """Whether the data leave a parameter so free that a refit may miss its best value."""
+        return not (self.uncertainty.stderr < _LOOSE * self.space.sizes(self.optimum.x)).all()
+
+    def landmarks(self, level: float) -> Array:
+        """Sets of parameters that the data allow, far from each other: the ends of the plain walks
+        along the parameters, and the other optima that are nearly as good."""
+        if level not in self._landmarks:
+            known = []
+            with progress_bar(len(self.parameters), "profiles", self.progress) as bar:
+                for one in self.parameters:
+                    known += [end.x for end in one.walks(level)]
+                    bar.update()
+            cut = self.least_deviance + min(one.critical(level) for one in self.parameters) ** 2
+            if self.rivals:
+                costs = map(
+                    self.uncertainty.noise.deviance, self.problem.predict(np.array(self.rivals))
+                )
+                known += [x for x, cost in zip(self.rivals, costs, strict=True) if cost < cut]
+            self._landmarks[level] = np.clip(known, self.space.low, self.space.high)
+        return self._landmarks[level]
+
+    @cached_property
+    def _landmarks(self) -> dict[float, Array]:
+        return {}
 
     @cached_property
     def least_deviance(self) -> float:
@@ -82,7 +111,7 @@ class Estimate:
         return values, np.where(is_noise, 0, gradients)
 
 
-class Profile(ABC):
+class Profile(Walker):
     def __init__(
         self,
         estimate: Estimate,
@@ -102,8 +131,8 @@ class Profile(ABC):
         self._farthest = _FARTHEST * max(self._size, float(np.abs(estimate.optimum.mean).max()))
 
     @abstractmethod
-    def _refit(self, value: float, near: Point, guess: Array) -> Point:
-        """The best fit at about this value, from a point near it or else from a guess."""
+    def values(self, sets: Array) -> Array:
+        """The quantity, for each row of parameters."""
 
     @property
     def reported(self) -> tuple[float, float]:
@@ -120,83 +149,122 @@ class Profile(ABC):
         return max(low, self.value - half), min(high, self.value + half)
 
     def interval(self, level: float) -> tuple[float, float]:
-        low, high = self.ends(level)
-        return low.value, high.value
+        """An end whose search did not finish is NaN."""
+        low, high = ends = self.ends(level)
+        for side, end in zip(("lower", "upper"), ends, strict=True):
+            if not end.is_settled:
+                warn(
+                    f"the search for the {side} end of {self.name} did not finish. The interval "
+                    f"reaches {end.value:.4g} or further. Fit fewer parameters, or bound them."
+                )
+        return (
+            low.value if low.is_settled else math.nan,
+            high.value if high.is_settled else math.nan,
+        )
 
     def ends(self, level: float) -> tuple[Point, Point]:
         if level not in self._ends:
-            target, estimate = self.critical(level), self._estimate
-            is_exact = estimate.optimum.noise.has_vanished(estimate.optimum.mean)
-            is_linear = (
-                0 < target * self.stderr < (math.inf if is_exact else _LINEAR * abs(self.value))
-            )
-            if is_linear or math.isinf(target) or self.is_constant:
-                low, high = (Point(end, target, self._guess(end)) for end in self.wald(level))
-            else:
-                low, high = self._end(0, level), self._end(1, level)
+            low, high = self.walks(level)
+            if self._needs_walks(level):
+                low, high = self._past_stalls(0, level, low), self._past_stalls(1, level, high)
             self._ends[level] = low, high
         return self._ends[level]
 
-    def curve(self, level: float, count: int = 12) -> list[Point]:
-        """Points from a little below the interval to a little above it."""
-        points = [self._centre]
-        for side, end in zip((-1, 1), self.interval(level), strict=True):
-            reach = 1.3 * abs(end - self.value) if math.isfinite(end) else 10 * self._size
-            last = float(np.clip(self.value + side * reach, *self.limits))
-            path = [self._centre, self._centre]
-            for value in np.linspace(self.value, last, count + 1)[1:].tolist() * (
-                last != self.value
-            ):
-                point = self._refit(value, path[-1], _along(path[-2], path[-1], value))
-                path += [point] * math.isfinite(point.root)
-            points += path[2:]
-        return sorted(points, key=lambda point: point.value)
+    def walks(self, level: float) -> tuple[Point, Point]:
+        """The ends that are reached from the estimate."""
+        if level not in self._walks:
+            if self._needs_walks(level):
+                low, high = self._end(0, level), self._end(1, level)
+            else:
+                target = self.critical(level)
+                low, high = (Point(end, target, self._guess(end)) for end in self.wald(level))
+            self._walks[level] = low, high
+        return self._walks[level]
+
+    def curve(self, level: float, count: int = 12) -> tuple[list[Point], bool]:
+        """Points from a little below the interval to a little above it, and whether they are
+        spread by their logarithms, since they span decades."""
+        ends = self.ends(level)
+        positive = [v for v in (self.value, *(end.value for end in ends)) if 0 < v < math.inf]
+        is_log = ends[0].value >= 0 < self.value and (
+            max(positive) > _DECADES * min(positive) or ends[1].value == math.inf
+        )
+        into, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)
+        points, middle = [self._centre], float(into(self.value))
+        for side, end in zip((-1, 1), ends, strict=True):
+            reach = math.log(_DECADES) if is_log else 10 * self._size
+            if math.isfinite(end.value) and (end.value > 0 or not is_log):
+                reach = 1.3 * abs(float(into(end.value)) - middle)
+            last = float(np.clip(back(middle + side * reach), *self.limits))
+            values = np.clip(back(np.linspace(middle, into(last), count + 1)), *self.limits)
+            if is_log and math.isfinite(end.value) and end.value > 0:  # it rises only near the end
+                values = np.append(
+                    values, np.clip(end.value * 1.3 ** np.arange(-3, 4), *self.limits)
+                )
+            beyond = {value for value in values[1:].tolist() if side * (value - self.value) > 0}
+            points += self._traced(sorted(beyond)[::side], end)
+        return sorted(points, key=lambda point: point.value), is_log
+
+    def _traced(self, values: list[float], end: Point) -> list[Point]:
+        """Outwards and then back from the end, since either way may stall on a plateau."""
+        path = [self._centre, self._centre]
+        for value in values:
+            guesses = np.vstack([along(path[-2], path[-1], value), end.x])
+            point = self._refit(value, path[-1], guesses, None)
+            path += [point] * math.isfinite(point.root)
+        for k in range(len(path) - 2, 1, -1) if self._estimate.is_loose else ():
+            again = self._refit(path[k].value, path[k + 1], path[k + 1].x, None)
+            path[k] = min(path[k], again, key=lambda point: point.root)
+        return path[2:]
+
+    @cached_property
+    def _walks(self) -> dict[float, tuple[Point, Point]]:
+        return {}
+
+    def _needs_walks(self, level: float) -> bool:
+        target, optimum = self.critical(level), self._estimate.optimum
+        is_exact = optimum.noise.has_vanished(optimum.mean)
+        is_linear = 0 < target * self.stderr < (math.inf if is_exact else _LINEAR * abs(self.value))
+        return not (is_linear or math.isinf(target) or self.is_constant)
 
     def _end(self, side: int, level: float) -> Point:
         target, sign = self.critical(level), 2 * side - 1
         step = min(target * self.stderr or 0.03 * self._size, 3 * self._size)
         return self._walk(side, target, self._centre, self.value + sign * step)
 
-    def _walk(self, side: int, target: float, inside: Point, value: float) -> Point:
-        """Steps out until the root passes the target, then closes in by the secant rule."""
-        limit, previous = self.limits[side], inside
-        outside: Point | None = None
-        guess = self._guess(value)
-        for _ in range(_STEPS):
-            if inside.value == limit or abs(inside.value - self.value) > self._farthest:
-                return inside._replace(value=limit)
-            value = min(value, limit) if side else max(value, limit)
-            point = self._refit(value, inside, guess)
-            if abs(point.root - target) < _CLOSE * target and point.root > inside.root:
-                known = [inside, outside or inside]
-                end = _between(min(known, key=lambda p: abs(p.root - target)), point, target)
-                return end._replace(value=float(np.clip(end.value, *self.limits)))
-            if point.root > target:
-                outside = point
-            elif (point.value - inside.value) / (value - inside.value) < _SLACK:
-                return point  # the bounds let it go no further
-            else:
-                previous, inside = inside, point
-            step = inside.value - previous.value
-            if outside is None:
-                rise = max(inside.root - previous.root, 1e-9)
-                value = inside.value + step * min((target - inside.root) / rise, _GROWTH)
-            else:
-                gap = outside.value - inside.value
-                if abs(gap) < 1e-4 * min(abs(outside.value - self.value), abs(inside.value)):
-                    # A cliff, unless the refit beyond it had only started from too far away.
-                    if self._refit(outside.value, inside, inside.x).root > target:
-                        return inside
-                    value, guess = outside.value + _GROWTH * gap, inside.x
-                    outside = None
-                    continue
-                share = (target - inside.root) / (outside.root - inside.root)
-                value = inside.value + gap * (0.5 if share < 0.05 else min(share, 0.95))
-            is_bracketed = outside is not None and outside.root < 3 * target
-            guess = _along(outside if outside and is_bracketed else previous, inside, value)
-            if value == inside.value:
+    def _past_stalls(self, side: int, level: float, end: Point) -> Point:
+        """A walk can stall in a bent valley, or where another parameter has lost its effect. So
+        the end is tried again from the landmarks that take this quantity furthest."""
+        sign, target, known = 2 * side - 1, self.critical(level), self._estimate.landmarks(level)
+        known = known[~np.isclose(known, end.x, rtol=1e-3, atol=0).all(axis=1)]
+        if end.value == self.limits[side] or not len(known):
+            return end
+        values = np.nan_to_num(sign * self.values(known), nan=-math.inf, posinf=-math.inf)
+        for best in np.argsort(-values)[:_DETOURS].tolist():
+            margin = CLOSE * min(abs(end.value - self.value), abs(end.value) or math.inf)
+            is_beyond = values[best] > sign * end.value + margin
+            if end.value == self.limits[side] or not (is_beyond or self._estimate.is_loose):
                 break
-        return (outside or inside)._replace(value=outside.value if outside else limit)
+            value = sign * float(values[best]) if is_beyond else end.value
+            step = 0.1 * min(abs(value - self.value), abs(value) or math.inf)
+            start = Point(value - sign * step, target, known[best])
+            point = self._refit(value, start, known[best], target)
+            if point.root < (1 - CLOSE) * target:
+                point = self._walk(side, target, point, point.value + sign * step)
+            elif not is_beyond or point.root > (1 + CLOSE) * target:
+                continue
+            end = point if sign * (point.value - end.value) > 0 else end
+        return end
+
+    def _between(self, far: Point, near: Point, root: float) -> Point:
+        """The point with this root, on the line through two points. If that line leaves the
+        valley, the parameters stay those of the near point."""
+        estimate, share = self._estimate, (root - near.root) / (far.root - near.root or math.inf)
+        value = float(np.clip(near.value + share * (far.value - near.value), *self.limits))
+        x = np.clip(along(far, near, value)[0], estimate.space.low, estimate.space.high)
+        deviance = estimate.uncertainty.noise.deviance(estimate.problem.mean(x))
+        is_within = deviance - estimate.least_deviance < ((1 + CLOSE) * root) ** 2
+        return Point(value, root, x if is_within else near.x)
 
     def _guess(self, value: float) -> Array:
         """Where a linear model has its best fit for this value."""
@@ -206,17 +274,22 @@ class Profile(ABC):
         shift = influence @ (self._gradient @ influence) * (value - self.value) / self.stderr**2
         return np.clip(x + shift, self._estimate.space.low, self._estimate.space.high)
 
-    def _descend(self, problem: Problem, noise: Noise, starts: Array, held: Array) -> Optimum:
+    def _descend(
+        self, problem: Problem, noise: Noise, starts: Array, held: Array, target: float | None
+    ) -> Optimum:
         space = self._estimate.space
+        goal = None if target is None else self._estimate.least_deviance + target**2
         starts = np.clip(starts, space.low, space.high)
         pairs = zip(starts, problem.predict(starts), strict=True)
         start = min(
             (Optimum(x, mean, noise, held > 0) for x, mean in pairs), key=lambda o: o.deviance
         )
-        return refit(problem, space, start) if start.deviance < math.inf else start
+        if start.deviance == math.inf:  # the model has no solution here
+            return replace(start, converged=True)
+        return refit(problem, space, start, goal)
 
-    def _point(self, value: float, x: Array, mean: Array) -> Point:
-        estimate = self._estimate
+    def _point(self, value: float, found: Optimum, mean: Array) -> Point:
+        estimate, x = self._estimate, found.x
         rise = estimate.uncertainty.noise.deviance(mean) - estimate.least_deviance
         if rise < -0.5 and not self._has_warned:
             self._has_warned = True
@@ -224,7 +297,7 @@ class Profile(ABC):
                 f"--set {n}={v:.6g}" for n, v in zip(estimate.space.names, x, strict=True)
             )
             warn(f"the profile of {self.name} found a better fit. Start again from it: {better}.")
-        return Point(value, math.sqrt(max(rise, 0)), x)
+        return Point(value, math.sqrt(max(rise, 0)), x, found.converged)
 
 
 class ParameterProfile(Profile):
@@ -238,12 +311,16 @@ class ParameterProfile(Profile):
         )
         self._size = float(space.sizes(x)[index])
         self._farthest = _FARTHEST * max(self._size, float(space.scale[index]))
+        self._nearest = min(self._size, float(space.scale[index])) / _FARTHEST**1.5
 
-    def _refit(self, value: float, near: Point, guess: Array) -> Point:
+    def values(self, sets: Array) -> Array:
+        return sets @ self._gradient
+
+    def _refit(self, value: float, near: Point, guesses: Array, target: float | None) -> Point:
         estimate, held = self._estimate, self._gradient
-        starts = np.where(held, value, [guess, near.x])
-        found = self._descend(estimate.problem, estimate.uncertainty.noise, starts, held)
-        return self._point(value, found.x, found.mean)
+        starts = np.where(held, value, np.vstack([guesses, near.x]))
+        found = self._descend(estimate.problem, estimate.uncertainty.noise, starts, held, target)
+        return self._point(value, found, found.mean)
 
 
 class PredictionProfile(Profile):
@@ -256,32 +333,17 @@ class PredictionProfile(Profile):
         super().__init__(estimate, name, value, gradient, (-math.inf, math.inf))
         self._problem = estimate.problem.of(estimate.problem.targets, target)
 
-    def _end(self, side: int, level: float) -> Point:
-        """A walk can stall in a bent valley. The parameters' own ends may show a way past."""
-        end, sign, estimate = super()._end(side, level), 2 * side - 1, self._estimate
-        known = np.array([point.x for one in estimate.parameters for point in one.ends(level)])
-        known = np.clip(known, estimate.space.low, estimate.space.high)
-        values = self._problem.predict(known)[:, -1]
-        best = int(np.argmax(np.nan_to_num(sign * values, nan=-math.inf)))
-        if not sign * (values[best] - end.value) > _CLOSE * min(
-            abs(end.value - self.value), abs(end.value)
-        ):
-            return end
-        value, target = float(values[best]), self.critical(level)
-        step = 0.1 * min(abs(value - end.value), abs(value) or math.inf)
-        point = self._refit(value, Point(value - sign * step, target, known[best]), known[best])
-        if point.root < target:
-            return self._walk(side, target, point, point.value + sign * step)
-        return point if point.root < (1 + _CLOSE) * target else end
+    def values(self, sets: Array) -> Array:
+        return self._problem.predict(sets)[:, -1]
 
-    def _refit(self, value: float, near: Point, guess: Array) -> Point:
+    def _refit(self, value: float, near: Point, guesses: Array, target: float | None) -> Point:
         parts, last = self._estimate.uncertainty.noise.parts, len(self._problem.targets.t) - 1
-        slack = max(_SLACK * abs(value - near.value), 1e-9 * abs(value), 1e-150)
+        slack = max(SLACK * abs(value - near.value), 1e-9 * abs(value), 1e-150)
         pull = Part(Squares(np.array([value]), np.ones(1), slack, False), np.array([last]), ())
-        starts = np.array([guess, near.x])
-        found = self._descend(self._problem, Noise((*parts, pull)), starts, np.zeros(len(guess)))
+        starts, noise = np.vstack([guesses, near.x]), Noise((*parts, pull))
+        found = self._descend(self._problem, noise, starts, np.zeros(len(near.x)), target)
         reached = value if math.isnan(found.mean[-1]) else float(found.mean[-1])
-        return self._point(reached, found.x, found.mean[:-1])
+        return self._point(reached, found, found.mean[:-1])
 
 
 class EndlessProfile(PredictionProfile):
@@ -311,17 +373,3 @@ def derived_profile(estimate: Estimate, name: str, source: int) -> Profile:
         raise ComputationError(f"{name} has no finite value at the estimates. Do not show it.")
     kind = PredictionProfile if is_finite else EndlessProfile
     return kind(estimate, name, target, float(value), gradient)
-
-
-def _along(one: Point, two: Point, value: float) -> Array:
-    """The parameters at this value, on the line through two points."""
-    if one.value == two.value:
-        return two.x
-    return two.x + (two.x - one.x) * (value - two.value) / (two.value - one.value)
-
-
-def _between(far: Point, near: Point, root: float) -> Point:
-    """The point with this root, on the line through two points."""
-    share = (root - near.root) / (far.root - near.root or math.inf)
-    value = near.value + share * (far.value - near.value)
-    return Point(value, root, _along(far, near, value))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
@@ -15,20 +15,25 @@ from .._base.errors import InputError, unknown, warn
 from .._compiled import Compiled
 from .._files.reading import StrPath
 from .._files.writing import write_text
-from .._output.report import ResultTable, Row, Section
+from .._output.latex import as_latex, displayed
+from .._output.report import ResultTable, Row, Section, line
 from .._output.text import as_text
-from .._runtime.arguments import as_number
+from .._runtime.arguments import as_count, as_number
 from .._runtime.library import Array
 from . import plots
+from .backtest import Backtest, run_backtest
+from .bands import find_band
+from .bootstrap import Bootstrap
 from .forecast import Forecast, make_forecast
 from .likelihood import LogLikelihood
 from .profiles import Estimate, Profile, derived_profile
-from .study import Study
+from .scores import HEADINGS, Scores
+from .study import Effort, Inquiry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_METHODS = {"profile": Profile.interval, "wald": Profile.wald}
+METHODS = "profile", "wald", "bootstrap"
 
 
 class HasText(Protocol):
@@ -48,16 +53,18 @@ class Derived(NamedTuple):
 class Fit(Generic[M]):
     """Estimates and their standard errors. Intervals and forecasts are worked out on demand."""
 
+    _inquiry: Inquiry | None = None  # which an old pickle lacks
+
     def __init__(
         self,
-        study: Study,
+        inquiry: Inquiry,
         estimate: Estimate,
-        converged: bool,
         notes: tuple[str, ...],
         compiled: Compiled,
         make_model: Callable[[Compiled], M],
     ) -> None:
-        self._study, self._estimate = study, estimate
+        study = inquiry.study
+        self._inquiry, self._study, self._estimate = inquiry, study, estimate
         self._compiled, self._make_model = compiled, make_model
         problem, optimum, uncertainty = estimate.problem, estimate.optimum, estimate.uncertainty
         names, noise, observations = problem.names, optimum.noise, study.observations
@@ -72,7 +79,7 @@ class Fit(Generic[M]):
         self.on_bound: tuple[str, ...] = tuple(
             np.compress(uncertainty.on_bound, estimate.space.names).tolist()
         )
-        self.converged = converged
+        self.converged = estimate.converged
         #: All that needs a second look, in words. Each is also a warning.
         self.notes = notes
 
@@ -109,6 +116,24 @@ class Fit(Generic[M]):
     def __repr__(self) -> str:
         return f"<Fit of {', '.join(f'{name} = {x:.7g}' for name, x in self.params.items())}>"
 
+    @property
+    def starts(self) -> int:
+        """How many were tried."""
+        return self._estimate.starts
+
+    @property
+    def starts_at_best(self) -> int:
+        """How many of them reached the best value."""
+        return self._estimate.reached
+
+    @cached_property
+    def scores(self) -> dict[str, Scores]:
+        """By observed name: `n`, `rmse`, `mae`, `mape` (in per cent) and `r2`."""
+        study = self._study
+        means = study.by_column(self._estimate.optimum.mean)
+        columns = zip(study.observed, study.observations.series, means, strict=True)
+        return {one.label: Scores.of(series.values, mean) for one, series, mean in columns}
+
     @cached_property
     def model(self) -> M:
         """The model with the estimates as its defaults, and the fit's origin as its own."""
@@ -137,22 +162,40 @@ class Fit(Generic[M]):
     def intervals(
         self, level: float = 0.95, method: str = "profile"
     ) -> dict[str, tuple[float, float]]:
-        """Within the bounds: by the profile likelihood, or by the standard errors for "wald"."""
-        return {name: _interval(self._profiles[name], level, method) for name in self.params}
+        """Within the bounds: by the "profile" likelihood, by the standard errors ("wald"), or by a
+        "bootstrap". An end whose search did not finish is NaN, with a warning."""
+        return self._intervals(list(self.params), level, method)
 
     def derived(self, level: float = 0.95, method: str = "profile") -> dict[str, Derived]:
         """The `estimate`, `stderr` and `interval` of each value in `show`, and of a fitted lead."""
+        names = [name for name in self._profiles if name not in self.params]
         return {
-            name: Derived(*profile.reported, _interval(profile, level, method))
-            for name, profile in self._profiles.items()
-            if name not in self.params
+            name: Derived(*self._profiles[name].reported, interval)
+            for name, interval in self._intervals(names, level, method).items()
         }
 
-    def forecast(self, days: float, level: float = 0.95) -> Forecast:
-        """What is observed or shown, so long past the last row. Without dates, in units of t."""
-        if as_number(days, "the forecast's length") <= 0:
-            raise InputError(f"the forecast's length must be above 0, not {days:g}.")
-        return make_forecast(self._study, self._estimate, float(days), _checked(level))
+    def forecast(self, days: float, level: float = 0.95, method: str = "profile") -> Forecast:
+        """What is observed or shown, so long past the last row. Without dates, in units of t.
+
+        The bands are the profile likelihood's, unless the method is "bootstrap"."""
+        days, level = checked_length(days), _checked(level)
+        if method not in ("profile", "bootstrap"):
+            raise unknown("kind of band", method, ("profile", "bootstrap"))
+        find = self._bootstrap.band if method == "bootstrap" else partial(find_band, self._estimate)
+        return make_forecast(self._study, self._estimate, days, level, find)
+
+    def backtest(self, origins: int, days: float | None = None, level: float = 0.95) -> Backtest:
+        """Refits at so many earlier origins, and scores the forecast from each by the data that
+        came within `days` of it, or else by the next four rows."""
+        if self._inquiry is None:
+            raise InputError("this fit was saved by an earlier version. Fit the model again.")
+        count, observations = (
+            as_count(origins, "the backtest's origins", 1, 10_000),
+            self._study.observations,
+        )
+        if days is not None:
+            days = checked_length(days) * (observations.clock.day if observations.has_dates else 1)
+        return run_backtest(self._inquiry, self._estimate, count, days, _checked(level))
 
     def plot(self, path: StrPath | None = None) -> Figure:
         """The data against the fitted curve, with the residuals below."""
@@ -172,6 +215,27 @@ class Fit(Generic[M]):
     def __str__(self) -> str:
         return self.summary()
 
+    def latex(self, level: float = 0.95, method: str = "profile") -> str:
+        """The same, for display mathematics."""
+        return as_latex(*sections_of(self, level, method, is_latex=True))
+
+    def _repr_latex_(self) -> str:
+        return displayed(self.latex())
+
+    def _intervals(
+        self, names: list[str], level: float, method: str
+    ) -> dict[str, tuple[float, float]]:
+        if method not in METHODS:
+            raise unknown("kind of interval", method, METHODS)
+        level, find = _checked(level), Profile.wald if method == "wald" else Profile.interval
+        if method == "bootstrap":
+            return {name: self._bootstrap.interval(self._profiles[name], level) for name in names}
+        return {name: find(self._profiles[name], level) for name in names}
+
+    @cached_property
+    def _bootstrap(self) -> Bootstrap:
+        return Bootstrap.drawn(self._estimate, self._inquiry.effort if self._inquiry else Effort())
+
     @cached_property
     def _profiles(self) -> dict[str, Profile]:
         estimate = self._estimate
@@ -181,7 +245,9 @@ class Fit(Generic[M]):
         return found
 
 
-def sections_of(fit: Fit[Any], level: float, method: str) -> list[Section]:
+def sections_of(fit: Fit[Any], level: float, method: str, is_latex: bool = False) -> list[Section]:
+    """For LaTeX, each number has a cell of its own."""
+    intervals = fit._intervals(list(fit._profiles), level, method)
     header = [
         "parameter",
         f"{'estimate':>14}",
@@ -192,7 +258,9 @@ def sections_of(fit: Fit[Any], level: float, method: str) -> list[Section]:
     for name, profile in fit._profiles.items():
         value, stderr = profile.reported
         error = "on bound" if math.isnan(stderr) else f"{stderr:.3g}".replace("inf", "unknown")
-        rows.append([name, value, error, _written(*_interval(profile, level, method))])
+        ends = _written(*intervals[name])
+        cells = map(_as_cell, (error, *ends)) if is_latex else (error, " to ".join(ends))
+        rows.append([name, value, *cells])
     facts = [("observations", str(len(fit._estimate.optimum.mean))), ("loss", fit.loss)]
     for label, law in fit.noise.items():
         subject = f" for {label}" * (len(fit.noise) > 1)
@@ -202,27 +270,36 @@ def sections_of(fit: Fit[Any], level: float, method: str) -> list[Section]:
         (f"t = {fit._clock.start:g} is", fit.origin or ""),
         ("t is in", fit._clock.unit or ""),
     ]
+    facts.append(("starts", f"{fit.starts}, of which {fit.starts_at_best} reached the best value"))
     facts.append(("converged", "yes" if fit.converged else "NO"))
-    known = [(f"{name:14}", fact) for name, fact in facts if fact]
-    return [[ResultTable(header, rows, 7, (0, 3))], [ResultTable((), known, left=(0, 1))]]
+    scored: list[Row] = [[label, *scores] for label, scores in fit.scores.items()]
+    if is_latex:
+        header = ["parameter", "estimate", "error", "low", "high"]
+    return [
+        [ResultTable(header, rows, 7, (0, 3))],
+        [line(f"{name}: " if is_latex else f"{name:16}", fact) for name, fact in facts if fact],
+        [ResultTable(["output", *HEADINGS], scored, 6, (0,))],
+    ]
 
 
-def _written(low: float, high: float) -> str:
+def _written(low: float, high: float) -> list[str]:
     """With about three digits of the width, which is what a profile gives."""
-    if low == high:
-        return f"{low:.7g} to {high:.7g}"
-    narrowness = max(abs(low), abs(high)) / (high - low) if high - low < math.inf else 1
-    digits = min(3 + max(round(math.log10(narrowness)), 0), 12)
-    return " to ".join(f"{float(f'{end:.{digits}g}'):.12g}" for end in (low, high))
+    narrowness = max(abs(low), abs(high)) / (high - low) if 0 < high - low < math.inf else 1
+    digits = 7 if low == high else min(3 + max(round(math.log10(narrowness)), 0), 12)
+    return [f"{float(f'{end:.{digits}g}'):.12g}".replace("nan", "unknown") for end in (low, high)]
+
+
+def _as_cell(text: str) -> float | str:
+    return text if text in ("unknown", "on bound") else float(text)
+
+
+def checked_length(days: float) -> float:
+    if as_number(days, "the forecast's length") <= 0:
+        raise InputError(f"the forecast's length must be above 0, not {days:g}.")
+    return float(days)
 
 
 def _checked(level: float) -> float:
     if not 0 < as_number(level, "the level") < 1:
         raise InputError(f"the level must lie between 0 and 1, such as 0.95, not {level}.")
     return float(level)
-
-
-def _interval(profile: Profile, level: float, method: str) -> tuple[float, float]:
-    if method not in _METHODS:
-        raise unknown("kind of interval", method, _METHODS)
-    return _METHODS[method](profile, _checked(level))

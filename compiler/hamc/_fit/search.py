@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,82 +13,106 @@ from scipy.special import chdtri
 from .._base.progress import progress_bar
 from .._runtime.library import Array
 from .descent import Optimum, descend, polish
-from .diagnosis import Misfit
+from .diagnosis import Misfit, examine
 from .noise import Noise
 from .problem import Problem
+from .profiles import Estimate
 from .space import Space
 from .starts import other_starts
+from .study import Effort, Inquiry
+from .uncertainty import assess
 
-_FALLBACK_STARTS = 24
+_USUAL_STARTS, _MOST_STARTS = 10, 24
 _CONFIRMATIONS = 5  # other starts that reach an optimum before it is believed
 _SIGNIFICANT = 0.01
 _SAME = 1e-3  # log-likelihoods this close belong to one optimum
 
 
-def search(
+def find_estimate(inquiry: Inquiry) -> Estimate | None:
+    """The best optimum with its uncertainty, or None if the solver fails at every start."""
+    study, problem, space, choice, effort = inquiry
+    judge = partial(examine, study.observed, study.observations)
+    noise = choice.noise(study.observations, len(space.start))
+    optima = _descents(problem, space, noise, judge, effort)
+    if (best := optima[0]) is None:
+        return None
+    reached = 1 + sum(_gain(one, best) >= 0 for one in optima[1:] if one)
+    best = _finished(problem, space, best)
+    if len(noise.estimated) > 1:
+        pooled = choice.pooled().noise(study.observations, len(space.start))
+        best = _simplest(problem, space, best, pooled)
+    space = problem.scaled_about(best.x, best.mean, space)
+    rivals = tuple(one.x for one in optima[1:] if one)
+    uncertainty = assess(problem, space, best)
+    return Estimate(
+        problem, space, best, uncertainty, len(optima), reached, rivals, effort.progress
+    )
+
+
+def _descents(
     problem: Problem,
     space: Space,
     noise: Noise,
-    examine: Callable[[Optimum], Misfit],
-    starts: int | None,
-    seed: int,
-    progress: bool,
-) -> Optimum | None:
-    """The best optimum, or None if the solver fails at every start.
+    judge: Callable[[Optimum], Misfit],
+    effort: Effort,
+) -> list[Optimum | None]:
+    """Where each start ends, with the best first. None is a start at which the solver fails.
 
-    With `starts` None, more are tried only while the best leaves a pattern in its residuals.
+    Unless the user sets their number, more than the usual starts are tried while the best has not
+    converged, or leaves a pattern in its residuals.
     """
 
-    def from_point(x: Array) -> Optimum | None:
+    def from_point(x: Array, is_brief: bool) -> Optimum | None:
         start = Optimum(x, problem.mean(x), noise, np.zeros(len(x), bool))
-        return descend(problem, space, start) if np.isfinite(start.deviance) else None
+        return descend(problem, space, start, False, is_brief) if start.deviance < np.inf else None
 
-    def is_believed(found: Optimum | None, confirmations: int) -> bool:
-        if starts or not found or not found.converged:
+    def is_believed(best: Optimum | None) -> bool:
+        if effort.starts or len(others) + 1 < _USUAL_STARTS or not best or not best.converged:
             return False
-        misfit = examine(found)
+        misfit, confirmations = judge(best), sum(_gain(one, best) >= 0 for one in others if one)
         return not misfit.is_lost and (not misfit.is_suspect or confirmations >= _CONFIRMATIONS)
 
-    best, confirmations, count = from_point(space.start), 0, starts or _FALLBACK_STARTS
-    if count > 1 and not is_believed(best, 0):
-        centre = (
-            np.where(_bounds_near(space, best.x)[1], space.start, best.x) if best else space.start
-        )
-        with progress_bar(count, "starts", progress) as bar:
+    best, count = from_point(space.start, False), effort.starts or _MOST_STARTS
+    others: list[Optimum | None] = []
+    if count == 1:
+        return [best]
+    centre = np.where(_bounds_near(space, best.x)[1], space.start, best.x) if best else space.start
+    with progress_bar(count, "starts", effort.progress) as bar:
+        bar.update()
+        for point in other_starts(problem, space, noise, centre, count - 1, effort.seed):
             bar.update()
-            for point in other_starts(problem, space, noise, centre, count - 1, seed):
-                bar.update()
-                if not (found := from_point(point)):
-                    continue
-                gain = found.log_likelihood - best.log_likelihood if best else np.inf
-                confirmations = 0 if gain > _SAME else confirmations + (gain > -_SAME)
-                if gain > 1e-6 or (gain > -1e-6 and best and not best.converged):
-                    best = found
-                if is_believed(best, confirmations):
-                    break
-    if best is None:
-        return None
-    best = _restore_idle(problem, space, best)
-    settled = _settle_on_bounds(problem, space, best)
-    return polish(problem, space, best) if settled is best else settled
+            found = from_point(point, True)
+            if found and (not best or _gain(found, best) >= (0 if not best.converged else _SAME)):
+                best, found = found if found.converged else descend(problem, space, found), best
+            others.append(found)
+            if is_believed(best):
+                break
+    return [best, *others]
 
 
-def simplest(
-    problem: Problem,
-    space: Space,
-    found: Optimum,
-    pooled: Noise,
-    examine: Callable[[Optimum], Misfit],
-) -> Optimum:
+def _gain(found: Optimum, other: Optimum) -> float:
+    """In the log-likelihood. It is 0 if the two are as good, as all exact fits are."""
+    gain = found.log_likelihood - other.log_likelihood
+    is_same = np.abs(found.mean - other.mean).max() <= 1e-7 * np.abs(other.mean).max()
+    return 0.0 if abs(gain) < _SAME or (is_same and other.noise.is_exact(other.mean)) else gain
+
+
+def _finished(problem: Problem, space: Space, found: Optimum) -> Optimum:
+    found = _restore_idle(problem, space, found)
+    settled = _settle_on_bounds(problem, space, found)
+    return polish(problem, space, found) if settled is found else settled
+
+
+def _simplest(problem: Problem, space: Space, found: Optimum, pooled: Noise) -> Optimum:
     """The optimum with pooled spreads, unless their likelihood ratio shows that they differ."""
     fewer = len(found.noise.estimated) - len(pooled.estimated)
     if not fewer or found.noise.is_exact(found.mean):
         return found
-    other = search(problem, replace(space, start=found.x), pooled, examine, 1, 0, False)
-    if other is None or not other.converged:
-        return found
+    space, free = replace(space, start=found.x), np.zeros(len(found.x), bool)
+    other = descend(problem, space, Optimum(found.x, found.mean, pooled, free))
+    other = _finished(problem, space, other)
     ratio = 2 * (found.log_likelihood - other.log_likelihood)
-    return other if ratio <= chdtri(fewer, _SIGNIFICANT) else found
+    return other if other.converged and ratio <= chdtri(fewer, _SIGNIFICANT) else found
 
 
 def _restore_idle(problem: Problem, space: Space, found: Optimum) -> Optimum:

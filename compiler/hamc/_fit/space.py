@@ -18,6 +18,7 @@ from .._runtime.solver import Solver
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
 _ORDER_MARGIN = 0.01  # an order stays this far above the whole number below it
+NARROW = 100  # bounds within this ratio need no logarithms
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,10 @@ class Space:
         """Each parameter's natural size."""
         width = np.where(np.isfinite(self.high - self.low), self.high - self.low, 1.0)
         return np.where(self.start != 0, np.abs(self.start), width)
+
+    @cached_property
+    def spans_decades(self) -> NDArray[np.bool_]:
+        return np.asarray((self.low >= 0) & (self.high / NARROW > self.low))
 
     def sizes(self, x: Array) -> Array:
         """Each parameter's size at x, where it may have strayed far from its start."""
@@ -64,13 +69,12 @@ def find_space(
         low, high = (
             _pair(name, asked[name]) if name in asked else (0 if value > 0 else -math.inf, math.inf)
         )
-        least, most = (0, math.inf) if name in own else _order_limits(solver, values, name)
-        if name in asked and (
-            -math.inf < low < least - 2 * _ORDER_MARGIN or most < high < math.inf
-        ):
-            kind = "the lead" if name in own else "an order with these initial values"
-            warn(f"the bounds of {name} are narrowed: {kind} lies from {least:g} to {most:g}.")
-        low, high = max(low, min(least, value)), min(high, most)
+        if name not in own:
+            low, high = _within_orders(solver, values, name, low, high, name in asked)
+        elif low < 0:
+            if low > -math.inf:
+                warn(f"the bounds of {name} are narrowed: the lead lies from 0 to inf.")
+            low = 0
         if not low < high:
             raise InputError(
                 f"the bounds of {name} leave it no room. Widen them, or do not fit it."
@@ -80,7 +84,7 @@ def find_space(
         if not low <= value <= high:  # the model's default
             value = (low + high) / 2 if math.isfinite(high - low) else min(max(value, low), high)
         rows.append((value, low, high))
-    return Space(tuple(names), *np.array(rows, dtype=float).T)
+    return Space(tuple(names), *np.array(rows, dtype=float).reshape(-1, 3).T)
 
 
 def _pair(name: str, pair: tuple[float | None, float | None]) -> tuple[float, float]:
@@ -91,18 +95,37 @@ def _pair(name: str, pair: tuple[float | None, float | None]) -> tuple[float, fl
     return low, high
 
 
-def _order_limits(solver: Solver, values: Mapping[str, float], name: str) -> tuple[float, float]:
-    """The range over which every order that is linear in this parameter fits its initial values.
+def _within_orders(
+    solver: Solver, values: Mapping[str, float], name: str, low: float, high: float, is_asked: bool
+) -> tuple[float, float]:
+    """The bounds, less the values at which an order that is linear in this parameter cannot be.
 
-    Past the range of any other order the solver refuses, and the search turns back.
+    An order lies above 0, and is at most its number of initial values. Without the user's bounds,
+    one that starts by using them all goes on doing so. Past the range of any other order the
+    solver refuses, and the search turns back.
     """
-    signature, least, most = solver.signature, -math.inf, math.inf
+    signature, asked, is_cut = solver.signature, (low, high), False
+    bound, place = list(signature.bind(values).values), list(signature.params).index(name)
     at_zero, at_one, at_two = (
-        signature.orders(solver.library, signature.bind({**values, name: x}).values).tolist()
+        signature.orders(solver.library, [*bound[:place], x, *bound[place + 1 :]]).tolist()
         for x in (0.0, 1.0, 2.0)
     )
     for a0, a1, a2, count in zip(at_zero, at_one, at_two, signature.initial_counts, strict=True):
-        if a1 != a0 and math.isfinite(a0) and math.isclose(a2 - a1, a1 - a0):
-            ends = sorted((order - a0) / (a1 - a0) for order in (count - 1 + _ORDER_MARGIN, count))
-            least, most = max(least, ends[0]), min(most, ends[1])
-    return least, most
+        if a1 == a0 or not math.isfinite(a0) or not math.isclose(a2 - a1, a1 - a0):
+            continue
+        first, *ends = (a0 + (a1 - a0) * x for x in (values[name], *asked))
+        is_cut |= any(math.isfinite(end) and not -1e-12 < end < count + 1e-12 for end in ends)
+        whole = count - 1 if first > count - 1 and not is_asked else 0
+        least = min(whole + _ORDER_MARGIN, first if first > whole else math.inf)
+        least = min(ends) if is_asked and min(ends) > 0 else least
+        below, above = sorted((order - a0) / (a1 - a0) for order in (least, count))
+        low, high = (
+            end if math.isclose(end, limit) else pick(end, limit)
+            for pick, end, limit in ((max, low, below), (min, high, above))
+        )
+    if is_asked and is_cut and low < high:
+        warn(
+            f"the bounds of {name} are narrowed, and now run from {low:g} to {high:g}. An order "
+            "lies above 0, and is at most its number of initial values."
+        )
+    return low, high

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .._runtime.library import Array
 from .noise import Noise
 from .problem import Problem
-from .space import Space
+from .space import NARROW, Space
 
 _LEAST_SCREENED = 64  # points of each kind
 _NEAR, _FAR = (-1, 1), (-10, 5)  # decades about a parameter's start
-_NARROW = 100  # bounds within this ratio need no logarithms
 
 
 def other_starts(
@@ -21,11 +18,10 @@ def other_starts(
 ) -> list[Array]:
     """In turn, the best points of three kinds: near the start, decades from it, and the best so
     far with one parameter changed. Points where the solver fails are left out."""
-    from scipy.stats import qmc
-
-    size = len(space.start)
-    power = math.ceil(math.log2(max(count, _LEAST_SCREENED)))
-    shares = qmc.Sobol(size, seed=seed).random_base2(power)
+    size, screened = len(space.start), max(count, _LEAST_SCREENED)
+    generator = np.random.default_rng(seed)
+    strata = generator.random((screened, size)).argsort(axis=0)  # a Latin hypercube
+    shares = (strata + generator.random(strata.shape)) / screened
     near, far = _near(space, shares), _by_decades(space, shares, _FAR)
     rows = np.arange(len(shares))[:, np.newaxis]
     # Sorted, so that the share of each parameter that is dealt out is itself evenly spread.
@@ -40,8 +36,8 @@ def other_starts(
 
 
 def _near(space: Space, shares: Array) -> Array:
-    """Evenly between two bounds, or else within ten times of the start."""
-    is_boxed = np.isfinite(space.high - space.low)
+    """Evenly between two bounds, unless they are decades apart. Or else near the start."""
+    is_boxed = np.isfinite(space.high - space.low) & ~(space.spans_decades & (space.low > 0))
     return np.where(is_boxed, _evenly(space, shares), _by_decades(space, shares, _NEAR))
 
 
@@ -54,7 +50,7 @@ def _by_decades(space: Space, shares: Array, decades: tuple[int, int]) -> Array:
     least = np.where(is_boxed & (inner > 0), inner, np.maximum(least, inner))
     most = np.where(is_boxed, outer, np.minimum(most, outer))
     points = sign * least * (most / least) ** shares
-    is_narrow = is_boxed & (outer <= _NARROW * inner)
+    is_narrow = is_boxed & (outer <= NARROW * inner)
     has_no_side = (space.start == 0) & (inner < 0)
     return np.where(is_narrow | has_no_side, _evenly(space, shares), points)
 

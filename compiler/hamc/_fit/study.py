@@ -5,25 +5,39 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.errors import InputError, warn
+from .._base.errors import InputError, collected_warnings, warn
 from .._base.names import canonical
 from .._compiled import Compiled
 from .._data.observations import Observations, read_observations
 from .._data.reading import Reading
-from .._runtime.arguments import as_number
+from .._runtime.arguments import as_count, as_number
 from .._runtime.integrator import Accuracy
 from .._runtime.library import Array
 from .._runtime.parameters import Params, Signature
-from .._runtime.solver import Solver
 from .noise import Noise, NoiseChoice, Part
 from .problem import Problem, Targets
 from .quantities import Observed, with_expressions
 from .space import Bounds, Space, find_space
+
+
+class Effort(NamedTuple):
+    """How widely to search and to resample. `Model.fit` documents these."""
+
+    starts: int | None = None
+    seed: int = 0
+    samples: int | None = None
+    progress: bool = False
+
+    @classmethod
+    def checked(cls, starts: Any, seed: Any, samples: Any, progress: bool) -> Effort:
+        starts = starts if starts is None else as_count(starts, "starts", 1, 100_000)
+        samples = samples if samples is None else as_count(samples, "samples", 20, 100_000)
+        return cls(starts, as_count(seed, "the seed", 0, 2**63), samples, progress)
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,7 @@ class Question:
     weights: Any
     variance: Any
     accuracy: Accuracy
+    effort: Effort
 
 
 @dataclass(frozen=True)
@@ -56,27 +71,44 @@ class Study:
     def law_ahead(self, noise: Noise, column: int) -> Part:
         """Of a column's new data, which weigh as much as its last value."""
         loss, places, columns = noise.part_of(column)
-        is_past = places <= self.by_column(np.arange(len(noise.data)))[column][-1]
-        return Part(
-            replace(loss, data=loss.data[is_past], weights=loss.weights[is_past]), places, columns
-        )
+        last = np.flatnonzero(places == self.by_column(np.arange(len(noise.data)))[column][-1])
+        return Part(replace(loss, weights=loss.weights[last]), places, columns)
 
     def by_column(self, flat: NDArray[Any]) -> list[NDArray[Any]]:
         return np.split(flat, np.cumsum([len(one.t) for one in self.observations.series])[:-1])
 
 
-def set_up(
-    compiled: Compiled, solver: Solver, data: Any, reading: Reading, question: Question
-) -> tuple[Study, Problem, Space, Noise, Noise]:
-    """The last two give each column a spread of its own, and pool the spreads."""
-    signature = solver.signature
+class Inquiry(NamedTuple):
+    """All that a search needs."""
+
+    study: Study
+    problem: Problem
+    space: Space
+    choice: NoiseChoice
+    effort: Effort
+
+    def until(self, last: float) -> Inquiry:
+        """The same, as it stood when the data ended at this time of the rows."""
+        observations, targets = self.study.observations, self.problem.targets
+        series = [one.only(one.t <= last) for one in observations.series]
+        is_past = observations.t <= last
+        observations = replace(
+            observations, series=series, rows=observations.rows[is_past], t=observations.t[is_past]
+        )
+        problem = self.problem.of(targets.only(targets.t <= last))
+        return self._replace(study=replace(self.study, observations=observations), problem=problem)
+
+
+def set_up(compiled: Compiled, data: Any, reading: Reading, question: Question) -> Inquiry:
+    signature = compiled.signature
     names = tuple(dict.fromkeys(map(signature.name, question.fitted)))
-    if not (names or reading.fits_origin) or not question.observe:
-        raise InputError("a fit needs at least one parameter to fit and one thing observed.")
     observed = [Observed.read(str(text), column) for text, column in question.observe.items()]
     choice = NoiseChoice.read(observed, question.loss, question.weights, question.variance)
     start, requests = signature.start, [one.request for one in observed]
     observations = read_observations(data, requests, reading, choice.extra_columns, compiled.clock)
+    if (own_choice := choice.with_headings(observations.table.header)) is not choice:
+        choice, extras = own_choice, own_choice.extra_columns
+        observations = read_observations(data, requests, reading, extras, compiled.clock)
 
     placed, _ = compiled.on_calendar(observations.clock, False)
     shown = {canonical(label): canonical(question.spell(placed, label)) for label in question.show}
@@ -101,15 +133,15 @@ def set_up(
             f"{observations.table.label} has {len(targets.t)} usable values for "
             f"{len(names) + len(own)} parameters. Fit fewer, or give more data."
         )
-    noise = choice.noise(observations, len(names) + len(own))
 
     given = signature.numbers(params)
-    solver.solve(start, given)  # refuses values that make no model
+    with collected_warnings():  # those that hold at the estimates are given later
+        solver.solve(start, given)  # refuses values that make no model
     problem = Problem(solver, question.accuracy, names, given, start, bool(own), targets, lead_name)
     space = find_space(solver, names, given, question.bounds, own)
     if own and not own.keys() & (question.params or {}).keys():
-        space = _with_likeliest_lead(problem, space, noise)
-    return study, problem, space, noise, choice.pooled().noise(observations, len(space.start))
+        space = _with_likeliest_lead(problem, space, choice.noise(observations, len(space.start)))
+    return Inquiry(study, problem, space, choice, question.effort)
 
 
 def _with_lead(

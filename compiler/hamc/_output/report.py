@@ -78,7 +78,7 @@ Section = Sequence[Block]
 
 @dataclass(frozen=True)
 class Report:
-    sections: Sequence[Section]
+    sections: Iterable[Section]  # an iterator, if the first are to be read while the rest are made
     record: Callable[[], object] = dict  # the result by name, for JSON
     figures: Mapping[str, Callable[[Any], object]] = field(
         default_factory=dict
@@ -87,6 +87,8 @@ class Report:
     @property
     def table(self) -> ResultTable | None:
         """If the result is one table and nothing else."""
+        if isinstance(self.sections, Iterator):
+            return None
         blocks = [block for section in self.sections for block in section]
         return blocks[0] if len(blocks) == 1 and isinstance(blocks[0], ResultTable) else None
 

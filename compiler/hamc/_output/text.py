@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
 from .report import Block, Formula, Identity, Matrix, Note, Part, ResultTable, Section, TextLine
@@ -15,7 +15,7 @@ def as_text(*sections: Section) -> str:
     return "\n".join(text_lines(sections))
 
 
-def text_lines(sections: Sequence[Section]) -> Iterator[str]:
+def text_lines(sections: Iterable[Section]) -> Iterator[str]:
     for place, section in enumerate(filter(None, sections)):
         yield from [""] * bool(place)
         for block in section:
