@@ -15,7 +15,7 @@ from ._base.errors import InputError, printable, warn_unused
 from ._base.names import split_names
 from ._compiled import Compiled
 from ._files.reading import StrPath
-from ._output.latex import displayed
+from ._output.latex import as_latex, displayed
 from ._quantities.showing import refuse_quantities, solver_showing, start_alone, with_r0_formula
 from ._runtime.arguments import as_count, as_number, as_times
 from ._runtime.integrator import Accuracy
@@ -96,9 +96,9 @@ class Model:
         return self._signature.start
 
     def latex(self) -> str:
-        from ._language.typesetting import system_latex
+        from ._language.typesetting import blocks_of
 
-        return system_latex(self._compiled.program.system)
+        return as_latex(blocks_of(self._compiled.program.system))
 
     def with_params(self, params: Params) -> Model:
         """The same model with other defaults, written into its text."""

@@ -87,7 +87,11 @@ def test_too_many_names_are_refused():
 def test_latex_breaks_its_lines_outside_all_groups(load):
     pade = load("sica").terms(20, pade=True, numbers=True, digits=6)
     for terms in (load("sica").terms(6, named=True), pade):
-        lines = terms.latex().splitlines()[1:-1]
+        lines = (
+            terms.latex()
+            .replace("\n\\end{aligned}\n$$ $$\n\\begin{aligned}", "")
+            .splitlines()[1:-1]
+        )
         assert len(lines) > len(str(terms).splitlines())
         for line in lines:
             assert line.count("&") == 1

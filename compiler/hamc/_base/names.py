@@ -13,6 +13,26 @@ _LATEX_LETTERS = re.compile(
     "upsilon|phi|chi|psi|omega|Delta|Theta|Lambda|Xi|Pi|Sigma|Upsilon|Phi|Psi|Omega|hbar|"
     "pi|Gamma|varepsilon|vartheta|varpi|varrho|varsigma|varphi"
 )
+# `Ih`, `qS`, `muh` and `betahv` have a subscript. Common words and dimensionless numbers have none.
+_SUBSCRIPTED = re.compile(
+    rf"([A-Z])([a-z])|([a-z])([A-Z])|({_LATEX_LETTERS.pattern})([a-zA-Z]|[A-Z]\w|(?<=\w{{4}})\w\w)"
+)
+_WHOLE_WORDS = ("Pr", "Re", "Gr", "Le", "pH", "num", "mut", "pig", "pit")
+_ACCENTED = (
+    "[aeiouyAEIOUY][\u0300-\u0302\u0308]|[aoAOnN]\u0303|[cC]\u0327|[aA]\u030a|[cszCSZ]\u030c"
+)
+_TEXT_MARKS = {mark: "\\" + mark for mark in "%#&$_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\^{}",
+    "~": r"\~{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "ħ": r"\ensuremath{\hbar}",
+    "±": r"\ensuremath{\pm}",
+    **dict.fromkeys("−–—", "--"),
+    **dict.fromkeys("‘’′", "'"),
+}
 
 
 def canonical(name: str) -> str:
@@ -69,26 +89,63 @@ def bracketed(name: str) -> str:
 
 
 def latex_name(name: str) -> str:
-    """`alpha1` as \\alpha_{1}, `S_h(0)` as S_{h}(0), `contact` upright, and each name in `I+H`."""
+    """`alpha1` as \\alpha_{1}, `Ih(0)` as I_{h}(0), `contact` upright, and each name in `I+H`."""
     if _is_compound(name):
-        words = re.sub(r"[^\W\d]\w*", lambda word: f"{{{latex_name(word[0])}}}", name)
-        words = re.sub("[%#&$]", r"\\\g<0>", words)
-        return re.sub(r"\^|\*\*", r"{}^{\\wedge}", words).replace("*", r"\,")
-    if element := re.fullmatch(r"(\w+)\[(.*)\](.*)", name):
+        return _latex_names(name)
+    if element := re.fullmatch(r"(\w+)\[(.*?)\](.*)", name):
         return f"{{{latex_name(element[1])}}}_{{{element[2].replace('*', ' ')}}}{element[3]}"
     stem, ending = re.split(r"(?=['(]|$)", name, maxsplit=1)
-    parts = re.fullmatch(r"([^\W\d_]+)_?(\d+|(?<=_)[^\W_]+)", stem)
-    if parts:
-        return f"{_latex_word(parts[1])}_{{{_latex_word(parts[2])}}}{ending}"
-    return _latex_word(stem) + ending
+    ending = _latex_names(ending)
+    base, *scripts = stem.split("_")
+    if not base or not all(scripts) or stem == "peak_time":
+        return _latex_word(stem) + ending
+    if parts := re.fullmatch(r"(\D+)(\d+)", base):
+        base, scripts = parts[1], [parts[2], *scripts]
+    is_whole = _LATEX_LETTERS.fullmatch(base) or base in _WHOLE_WORDS
+    if not is_whole and (parts := _SUBSCRIPTED.fullmatch(base)):
+        base, script = filter(None, parts.groups())
+        scripts.insert(0, script)
+    below = f"_{{{','.join(map(_latex_word, scripts))}}}" * bool(scripts)
+    return _latex_word(base) + below + ending
+
+
+def _latex_names(text: str) -> str:
+    marks = {"^": r"{}^{\wedge}", "**": r"{}^{\wedge}", "*": r"\,", "\\": r"\backslash "}
+    marks |= {mark: "\\" + mark for mark in "%#&${}"}
+
+    def written(found: re.Match[str]) -> str:
+        return f"{{{latex_name(found[1])}}}" if found[1] else marks.get(found[0], found[0])
+
+    return re.sub(r"[\d.]+e[-+]?\d+|([^\W\d]\w*)|\*\*|.", written, text)
 
 
 def _latex_word(word: str) -> str:
     if _LATEX_LETTERS.fullmatch(word):
         return "\\" + word
-    if len(word) == 1 or word.isdigit():
-        return word.replace("_", r"\_")
-    return r"\mathrm{" + word.replace("_", r"\_") + "}"
+    if not word.isascii():
+        return rf"\textrm{{{latex_text(word)}}}"
+    if len(word) <= 1 or word.isdigit():
+        return latex_text(word)
+    return rf"\mathrm{{{latex_text(word)}}}"
+
+
+def latex_text(text: str) -> str:
+    """Words, as pdflatex can set them with no package. A letter that it lacks is spelled out."""
+    return "".join(_TEXT_MARKS.get(x) or _latin(x) for x in unicodedata.normalize("NFC", text))
+
+
+def _latin(letter: str) -> str:
+    if letter.isascii():
+        return letter if letter.isprintable() else " "
+    if letter in "ßæÆøØœŒłŁ" or re.fullmatch(_ACCENTED, unicodedata.normalize("NFD", letter)):
+        return letter
+    if _LATEX_LETTERS.fullmatch(greek := _spelled(letter)):
+        return rf"\ensuremath{{\{greek}}}"
+    if plain := "".join(filter(str.isascii, unicodedata.normalize("NFKD", letter))):
+        return latex_text(plain)
+    word = unicodedata.name(letter, "").partition(" LETTER ")[2].partition(" WITH")[0]
+    word = word.capitalize() if letter.isupper() else word.lower()
+    return word or f"[U+{ord(letter):04X}]"
 
 
 def latex_number(value: float, digits: int) -> str:

@@ -87,9 +87,13 @@ class _Text(StrPrinter):  # type: ignore[misc]
         return repr(float(number)).removesuffix(".0")
 
 
+class Typeset(sympy.Symbol):  # type: ignore[misc]
+    """A symbol whose name is its LaTeX."""
+
+
 class _Latex(LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: Expr, **options: Any) -> str:
-        return latex_name(symbol.name)
+        return str(symbol.name) if isinstance(symbol, Typeset) else latex_name(symbol.name)
 
     def _print_Function(self, call: Expr, exp: str | None = None) -> str:
         """A model's own calls are inert, and stay so: nothing is evaluated for display."""
@@ -156,7 +160,17 @@ def to_text(expression: Expr) -> str:
 
 
 def to_latex(expression: Expr) -> str:
-    return str(_Latex().doprint(expression))
+    """If a name has several letters, a thin space stands between the factors."""
+    has_words = any(
+        has_word(latex_name(x.name))
+        for x in expression.atoms(sympy.Symbol)
+        if not isinstance(x, Typeset)
+    )
+    return str(_Latex({"mul_symbol": r"\, " if has_words else None}).doprint(expression))
+
+
+def has_word(latex: str) -> bool:
+    return latex.startswith((r"\mathrm", r"\text", r"{\mathrm"))
 
 
 def with_decimals(expression: Expr) -> Expr:

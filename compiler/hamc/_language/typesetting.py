@@ -2,46 +2,141 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import groupby
+from functools import partial
+from itertools import accumulate, groupby, pairwise
 
 import sympy
 
-from .._base.names import latex_name, split_element
-from .._output.latex import as_latex
-from .._output.report import Identity, symbol
+from .._base.names import latex_name, latex_text, split_element
+from .._output.breaking import width
+from .._output.latex import PAGE
+from .._output.report import Block, Identity, TextLine, symbol
+from .constructs import is_built_in, read_call
 from .cursor import Lookup, Scope
 from .events import Schedule, read_events
-from .functions import Expr, is_call
-from .printing import to_latex, unbracketed, with_decimals
+from .expressions import Parser
+from .functions import CONDITIONS, Expr, call, is_call
+from .printing import Typeset, has_word, to_latex, unbracketed, with_decimals
 from .statements import read_as_written
 from .survey import Line
 from .system import System
-from .tokens import split
+from .tokens import Token, ended, split
 
 _LARGEST_SHOWN = 10  # rows or columns of an array or a table
 
 
-def system_latex(system: System) -> str:
-    scope = replace(system.scope, memo={}, tables=[])
-    rows = (_row(system, scope, line) for line in system.lines if line.form != "scenario")
-    return as_latex([Identity(*(symbol(x, x) for x in row)) for row in rows]).replace("&= &", "&")
+def blocks_of(system: System, lines: Iterable[Line] | None = None) -> list[Block]:
+    scope = replace(system.scope, memo={}, tables=[], notes={})
+    chosen = system.lines if lines is None else lines
+    rows = [_row(system, scope, one) for one in chosen if one.form != "scenario"]
+    return [
+        Identity(symbol(left, left), symbol(right, right))
+        if left
+        else TextLine([symbol(right, right)])
+        for left, right in rows
+    ]
+
+
+class _Verbatim(Parser):
+    """Gives each sum, product and number as its LaTeX, so that sympy cannot rearrange them."""
+
+    def _sum(self) -> Expr:
+        terms = [self._product()]
+        while self.peek().text in ("+", "-"):
+            terms += [Typeset(self.take().text), self._product(is_later=True)]
+        return terms[0] if len(terms) == 1 else Typeset(" ".join(map(to_latex, terms)))
+
+    def _product(self, is_later: bool = False) -> Expr:
+        sign = ""
+        while not is_later and self.peek().text in ("+", "-"):
+            sign += self.take().text
+        factors = [self.factor()]
+        while self.peek().text in ("*", "/", "%"):
+            mark, factor = self.take().text, self.factor()
+            if mark == "*":
+                factors.append(factor)
+            elif mark == "%":
+                factors = [call("mod", _joined(factors), factor)]
+            else:
+                above, below = (_bare(to_latex(part)) for part in (_joined(factors), factor))
+                factors = [Typeset(rf"\frac{{{above}}}{{{below}}}")]
+        return Typeset(f"{sign} {to_latex(_joined(factors))}") if sign else _joined(factors)
+
+    def factor(self) -> Expr:
+        if self.peek().text in ("+", "-"):
+            return Typeset(rf"\left({self.take().text}{to_latex(self.factor())}\right)")
+        base = self.atom()
+        if not self.accept("^"):
+            return base
+        form = r"\left({}\right)" if re.search(r"['^]", written := to_latex(base)) else "{}"
+        written = written if _bare(written) != written else form.format(written)
+        return Typeset(f"{written}^{{{_bare(to_latex(self.factor()))}}}")
+
+    def atom(self) -> Expr:
+        token = self.peek()
+        if token.kind == "number":
+            digits, _, power = self.take().text.lower().partition("e")
+            return Typeset(rf"{digits} \times 10^{{{int(power)}}}" if power else digits)
+        if self.accept("("):
+            inner = self.expression()
+            self.expect(")")
+            is_closed = is_call(inner, *CONDITIONS) or _bare(to_latex(inner)) != to_latex(inner)
+            return inner if is_closed else Typeset(rf"\left({to_latex(inner)}\right)")
+        if is_built_in(self, token) and token.text not in ("linear", "steps"):
+            return read_call(self, self.take())
+        plain = Parser(self.source, self.tokens, self.scope, None)  # a name, with all that it has
+        plain.position, plain.is_left_side = self.position, self.is_left_side
+        value, self.position = plain.atom(), plain.position
+        return Typeset(_shown(self.scope, value))
+
+    def condition(self, at: Token, value: Expr) -> Expr:
+        """The model's own parser has checked it."""
+        return value if is_call(value, *CONDITIONS) else call("!=", value, sympy.S.Zero)
+
+
+def _joined(factors: list[Expr]) -> Expr:
+    written = to_latex(factors[0])
+    for before, after in pairwise(map(to_latex, factors)):
+        is_apart = has_word(before) or has_word(after) or after.startswith("{}")
+        written += (
+            r" \cdot " if re.match(r"[\d.]|\\frac\{[\d.]", after) else r"\, " if is_apart else " "
+        ) + after
+    return factors[0] if len(factors) == 1 else Typeset(written)
+
+
+def _bare(latex: str) -> str:
+    """Without the brackets around the whole."""
+    depths = list(
+        accumulate(1 if x == "left" else -1 for x in re.findall(r"\\(left|right)[()]", latex))
+    )
+    is_whole = latex.startswith(r"\left(") and latex.endswith(r"\right)") and 0 not in depths[:-1]
+    return latex[len(r"\left(") : -len(r"\right)")] if is_whole else latex
+
+
+def _shown(scope: Scope, expression: Expr) -> str:
+    tables = (part for part in expression.atoms(sympy.Function) if is_call(part, "linear", "steps"))
+    rows = {part: part.func(part.args[0], _rows(scope.tables[part.args[1]])) for part in tables}
+    return to_latex(with_decimals(expression.xreplace(rows)))
 
 
 def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:
-    def shown(expression: Expr) -> str:
-        tables = (
-            part for part in expression.atoms(sympy.Function) if is_call(part, "linear", "steps")
-        )
-        rows = {part: part.func(part.args[0], _Rows(scope.tables[part.args[1]])) for part in tables}
-        return to_latex(with_decimals(expression.xreplace(rows)))
+    """The two sides of an equation, or nothing and another statement."""
+    shown = partial(_shown, scope)
+
+    def verbatim(tokens: list[Token]) -> str:
+        parser = _Verbatim(system.source, ended(tokens), scope, None)
+        parser.is_left_side = tokens is line.left
+        return to_latex(parser.rest())
 
     if line.form == "index":
         names = [name[0].text for name in split(split(line.left[1:], "=")[0], ",")]
         values = scope.indices[names[0]]
         return ", ".join(map(latex_name, names)), rf"{values[0]}, \dots, {values[-1]}"
     if line.form == "origin":
-        return r"\text{origin}", rf"\text{{{line.text.removeprefix('origin').strip()}}}"
+        return "", rf"\text{{{latex_text(line.text)}}}"
     if line.form == "event":
         event = next(read_events(system.source, scope, line, as_written=True))
         if isinstance(event.trigger, Schedule):
@@ -50,42 +145,25 @@ def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:
                 rf"\text{{{word} }} {shown(part)}" for word, part in parts if part is not None
             )
         else:
-            head = rf"\text{{when }} {unbracketed(shown(event.trigger))}"
+            head = rf"\text{{when }} {unbracketed(verbatim(split(line.left[1:], ':')[0]))}"
         sets = (
             rf"{latex_name(one.name)} \leftarrow {shown(one.value)}" for one in event.assignments
         )
-        return head, r"&: \; " + r", \; ".join(sets)
+        return "", head + r": \; " + r", \; ".join(sets)
     if len(line.left) == 1 and line.left[0].text in scope.arrays:
         return latex_name(line.left[0].text), _matrix(system, line)
-    one = read_as_written(system.source, scope, line)
-    left = shown(one.left) if line.form in ("equation", "zero") else latex_name(one.name)
-    return left + f"(t < {system.start:g})" * (line.form == "history"), shown(one.value)
+    if line.form in ("equation", "zero"):
+        return verbatim(line.left), verbatim(line.right)
+    left = latex_name(read_as_written(system.source, scope, line).name)
+    return left + f"(t < {system.start:g})" * (line.form == "history"), verbatim(line.right)
 
 
-class _Rows(sympy.Atom, sympy.Expr):  # type: ignore[misc]
-    is_commutative = True
-
-    def __new__(cls, table: Lookup) -> _Rows:
-        made: _Rows = super().__new__(cls)
-        made.table = table
-        return made
-
-    def _hashable_content(self) -> tuple[Lookup]:
-        return (self.table,)
-
-    def _latex(self, _: object) -> str:
-        if self.table.label:
-            return (
-                r"\text{"
-                + "".join(c if c.isalnum() and c.isascii() else " " for c in self.table.label)
-                + "}"
-            )
-        rows = [
-            rf"{x:g}{{:}}\,{y:g}" for x, y in zip(self.table.knots, self.table.values, strict=True)
-        ]
-        return r", \; ".join(
-            rows if len(rows) <= _LARGEST_SHOWN else [*rows[:3], r"\dots", rows[-1]]
-        )
+def _rows(table: Lookup) -> Typeset:
+    if table.label:
+        return Typeset(rf"\text{{{latex_text(table.label)}}}")
+    rows = [rf"{x:g}{{:}}\,{y:g}" for x, y in zip(table.knots, table.values, strict=True)]
+    rows = rows if len(rows) <= _LARGEST_SHOWN else [*rows[:3], r"\dots", rows[-1]]
+    return Typeset(r", \; ".join(rows))
 
 
 def _matrix(system: System, line: Line) -> str:
@@ -97,10 +175,12 @@ def _matrix(system: System, line: Line) -> str:
         if name == array
     ]
     shape = elements[-1][0]
+    described = r"\text{an array of } " + r" \times ".join(map(str, shape))
     if max(shape) > _LARGEST_SHOWN or len(shape) > 2:
-        return r"\text{an array of } " + r" \times ".join(map(str, shape))
+        return described
     rows = (
         " & ".join(to_latex(with_decimals(value)) for _, value in row)
         for _, row in groupby(elements, lambda pair: pair[0][:-1])
     )
-    return r"\begin{pmatrix} " + r" \\ ".join(rows) + r" \end{pmatrix}"
+    whole = r"\begin{pmatrix} " + r" \\ ".join(rows) + r" \end{pmatrix}"
+    return whole if width(whole) < PAGE - 8 else described

@@ -11,6 +11,7 @@ import sympy
 
 from .._base.names import latex_name
 from .._language.functions import Expr
+from .._language.printing import Typeset
 from .._output import latex, text
 from .._output.report import Formula, Identity, symbol
 from .coefficients import Definitions
@@ -51,7 +52,7 @@ class Terms(dict[str, list[Expr]]):
 
 def identities_of(terms: Terms) -> list[Identity]:
     typeset, (plain, typed) = terms.definitions.typeset, terms._left_sides
-    symbols = {name: _Typeset(spelling) for name, spelling in typeset.items()}
+    symbols = {name: Typeset(f"{{{spelling}}}") for name, spelling in typeset.items()}
     rows = [(symbol(str(name), typeset[name]), x) for name, x in terms.definitions.items()]
     rows += [
         (symbol(plain.format(state=state, m=m), typed.format(state=latex_name(state), m=m)), term)
@@ -75,13 +76,6 @@ class AdomianPolynomials(Terms):
 
 class Approximants(Terms):
     _left_sides = "{state}", "{state}(t)"
-
-
-class _Typeset(sympy.Symbol):  # type: ignore[misc]
-    """A symbol whose name is its LaTeX."""
-
-    def _latex(self, _: object) -> str:
-        return f"{{{self.name}}}"
 
 
 def round_numbers(terms: Terms, digits: int) -> None:

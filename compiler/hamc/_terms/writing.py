@@ -1,4 +1,4 @@
-"""Writes one term: by rising powers of t, and in LaTeX in lines that fit a page."""
+"""Writes one term: by rising powers of t, as text or as LaTeX."""
 
 from __future__ import annotations
 
@@ -12,9 +12,7 @@ from .._language.functions import Expr
 from .._language.printing import to_latex, to_text, with_decimals
 from .._language.system import TIME
 
-_LINE = 70  # about so many signs fit a typeset line
 _TYPICAL_ORDER = 0.9  # stands for every symbol in an exponent, to sort the powers of t
-_MARKUP = re.compile(r"\\(?:left|right|frac|mathrm)|[{}^_ ]|(?<=\\[A-Za-z])[A-Za-z]+|\\")
 
 
 def _size(exponent: Expr) -> float:
@@ -102,44 +100,6 @@ def _as_factor(x: Expr) -> str:
 
 
 def as_latex(x: Expr) -> str:
-    """In lines that fit a page's width. A long sum in a product is broken too."""
-    lines = [""]
-    for piece in _pieces(x):
-        if lines[-1] and _width(lines[-1] + piece) > _LINE:
-            lines.append("")
-        lines[-1] += f" {piece}"
-    return " \\\\\n&\\quad {}".join(lines).strip()
-
-
-def _pieces(x: Expr) -> list[str]:
-    """LaTeX, in parts between which a line may break."""
     if ratio := _as_ratio(x):
-        above, below = map(_pieces, ratio)
-        if max(_width("".join(above)), _width("".join(below))) <= _LINE:
-            return [rf"\frac{{{' '.join(above)}}}{{{' '.join(below)}}}"]
-        return [*_bracketed("", above), *_bracketed(r"\big/", below)]
-    summands = _by_rising_power(x, lambda part: "\n".join(_product_pieces(part)))
-    return "\n".join(summands).split("\n")
-
-
-def _product_pieces(x: Expr) -> list[str]:
-    whole = to_latex(x)
-    sums = [factor for factor in sympy.Mul.make_args(x) if factor.is_Add]
-    if _width(whole) <= _LINE or not sums:
-        return [whole]
-    longest = max(sums, key=lambda factor: len(factor.args))
-    rest = sympy.Mul(*(factor for factor in x.args if factor is not longest))
-    before = "-" if rest == -1 else _bracketed_sum(rest)
-    return _bracketed(before, _pieces(longest))
-
-
-def _bracketed_sum(x: Expr) -> str:
-    return rf"\left({to_latex(x)}\right)" if x.is_Add else to_latex(x)
-
-
-def _bracketed(before: str, pieces: list[str]) -> list[str]:
-    return (rf"{before} \bigl(" + "\n".join(pieces) + r"\bigr)").split("\n")
-
-
-def _width(latex: str) -> int:
-    return len(_MARKUP.sub("", latex))
+        return r"\frac" + "".join(f"{{{as_latex(part)}}}" for part in ratio)
+    return " ".join(_by_rising_power(x, to_latex))
