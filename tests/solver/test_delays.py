@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 from scipy.special import lambertw
 
 import hamc
@@ -109,3 +110,21 @@ def test_no_step_is_lost_when_a_delay_outgrows_its_room():
     model = hamc.parse("x' = 300*cos(300*t); y' = x(t - 1); x(0) = y(0) = 0")
     found = model.solve(2.5, max_step=2e-4, check=False)
     assert_allclose(found["y"], (1 - math.cos(450)) / 300, rtol=1e-9)
+
+
+def test_a_stiff_model_steps_over_a_brief_delay():
+    """The solution tends to the real part of k exp(it)/(i + k exp(-i delay))."""
+    model, t = hamc.parse("y' = -k*(y(t - 2e-6) - cos(t)); y(0) = 1; k = 3e4"), np.arange(1.0, 9)
+    solution = model.solve(t)
+    true = (3e4 * np.exp(1j * t) / (1j + 3e4 * np.exp(-2e-6j))).real
+    assert_allclose(solution["y"], true, 0, 1e-9)
+    assert solution.stats["pieces"] < 100
+
+
+def test_a_smooth_break_with_memory_takes_few_steps():
+    """By the method of steps, y is the sum of (-1)^n (t - (n - 1))^(n a)/Gamma(n a + 1)."""
+    t, n = np.array([4.5, 9.5]), np.arange(1, 12)[:, None]
+    solution = hamc.parse("D^0.9 y = -y(t - 1); y(0) = 1").solve(t)
+    terms = (-1.0) ** n * np.maximum(t - n + 1, 0) ** (0.9 * n) / special.gamma(0.9 * n + 1)
+    assert_allclose(solution["y"], 1 + terms.sum(axis=0), 0, 1e-9)
+    assert solution.stats["pieces"] < 60

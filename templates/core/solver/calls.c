@@ -248,6 +248,7 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
     p->stepper.solution.wanted = wanted;
     p->stepper.iteration.matrix.is_ended = NULL;
     p->output.stride = p->comparison.stride = sets.stride;
+    p->stepper.test.has_outputs = options->outputs != NULL;
     p->output.tangents = options->tangents;
     p->output.kept = options->steps, p->output.capacity = options->capacity;
 

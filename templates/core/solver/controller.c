@@ -29,13 +29,14 @@ INTERNAL void start_controller(controller *c, double order, double max_step) {
 }
 
 INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
-                                 double rtol, int is_first) {
+                                 double rtol, double smoothness, int is_first) {
     const double a = c->order, whole = rung_of(span);
     c->rejections = 0;
     if (a == 1 && !is_first) return;
     c->rung = rate > 0 ? smaller(whole, 1 - rung_of(rate) / a) : whole;
-    if (a < 1) { /* the solution starts like t^a, and the first step's error like t^2a */
-        c->rung += log2(smaller(1, larger(rtol, DBL_EPSILON) / GRADING_RTOL)) / a;
+    if (a < 1) { /* the solution starts like t^s, s >= a, and the first step's error like t^(s+a) */
+        c->rung += log2(smaller(1, larger(rtol, DBL_EPSILON) / GRADING_RTOL)) * 2
+                   / (a + larger(a, smoothness));
         c->rung = smaller(c->rung, rung_of(wanted / 2));
     }
     c->rung = larger(c->rung, rung_of(wanted) - MOST_GRADING);

@@ -18,9 +18,9 @@ typedef struct {
 INTERNAL void start_controller(controller *c, double order, double max_step);
 
 /* At the start of a segment. `rate` is the fastest relative rate, `span` the time to the end, and
- * `wanted` that to the next time asked for. */
+ * `wanted` that to the next time asked for. `smoothness` is that of a delay's break, or 0. */
 INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
-                                 double rtol, int is_first);
+                                 double rtol, double smoothness, int is_first);
 
 /* Sets the step's length, rung and end, when `left` is the time to the next stop. */
 INTERNAL void choose_length(const controller *c, const position *at, double stop, double left,

@@ -18,6 +18,7 @@
 #define HOPELESS 0.7           /* a contraction that would not reach the tolerance in time */
 #define JACOBIAN_LIMIT 3       /* for one step: at the guess, at the first iterate, and one more */
 #define MIDDLE (NODES / 2)     /* the node at which it is frozen, the nearest to all the others */
+#define BRIEF 0.05             /* of a step: a delay that all but the first two nodes look past */
 
 /* Changing between them. */
 #define NEWTON_ITERATIONS 8 /* and two factorisations: the usual cost of a stiff step */
@@ -158,6 +159,34 @@ static outcome iterate(iteration *it, solution *s, const collocation *system) {
     return STALLED;
 }
 
+INLINE int is_brief(const solution *s, double delay) {
+    return delay < BRIEF * s->step.length && !s->model->has_leaps;
+}
+
+/* Over a step much longer than its delay, a delayed value moves with the present one. So its slopes,
+ * by a difference between two lanes, join the Jacobian where that has room, and the diagonal. */
+static void add_brief_delays(iteration *it, solution *s) {
+    const hamc_model *model = s->model;
+    const int *start = model->jacobian.start;
+    for (int i = 0; i < model->components; i++) it->matrix.lagged[i] = 0;
+    for (int k = 0; k < model->delayed_values; k++) {
+        const int j = model->delayed[k].component;
+        if (j < 0 || !is_brief(s, it->delays->lags[k].length)) continue;
+        double *value = it->middle.now.delayed[k].at;
+        const double shift = sqrt(DBL_EPSILON) * largest(&s->nodes.now.delayed[k]);
+        value[1] += shift;
+        model->rates(&it->middle.now, it->middle.u, it->change);
+        value[1] = value[0];
+        for (int i = 0; i < model->components; i++) {
+            const double slope = (it->change[i].at[1] - it->change[i].at[0]) / shift;
+            double *entry = i == j ? &it->matrix.lagged[i] : NULL;
+            for (int e = start[i]; e < start[i + 1]; e++)
+                if (model->jacobian.column[e] == j) entry = &it->matrix.jacobian[e];
+            if (entry && fabs(slope) <= DBL_MAX) *entry += slope;
+        }
+    }
+}
+
 static void freeze_derivatives(iteration *it, solution *s) {
     const hamc_model *model = s->model;
     const moment *nodes = &s->nodes.now;
@@ -172,6 +201,7 @@ static void freeze_derivatives(iteration *it, solution *s) {
     find_jacobian(model, &middle->now, middle->u, s->spare, it->change, jacobian);
     for (int k = 0; k < model->jacobian.start[model->components]; k++)
         if (!(fabs(jacobian[k]) <= DBL_MAX)) jacobian[k] = 0;
+    if (model->delayed_values) add_brief_delays(it, s);
 }
 
 /* Where the determinant is negative, the step would pass over a growing mode, and so damp it or land
@@ -292,9 +322,12 @@ INTERNAL outcome solve_step(iteration *it, solution *s) {
 
 INTERNAL outcome estimate_linearised(iteration *it, solution *s, const collocation *system) {
     if (!it->is_stiff) return iterate(it, s, system);
-    /* One iteration does, unless the solution itself was too still to show that the Jacobian fits. */
+    /* One iteration does, unless the solution itself was too still to show that the Jacobian fits.
+     * With a brief delay it never fits the linearised rates, and the answer is checked anyway. */
+    const int is_shown =
+        it->count > 2 || (it->delays->is_overlapping && is_brief(s, it->delays->shortest));
     for (int k = 1; k <= ITERATIONS_PER_DIGIT; k++)
-        if (newton_iteration(it, s, system) <= 1 || it->count > 2) return SOLVED;
+        if (newton_iteration(it, s, system) <= 1 || is_shown) return SOLVED;
     return STALLED;
 }
 

@@ -45,6 +45,7 @@ INTERNAL void lay_out_matrix(newton_matrix *m, const hamc_model *model, arena *m
     TAKE(memory, m->row, n);
     TAKE(memory, m->pivot, n);
     TAKE(memory, m->damping, n);
+    TAKE(memory, m->lagged, n);
     TAKE(memory, m->jacobian, model->jacobian.start[n]);
     TAKE(memory, m->factors, model->factors.start[n]);
 }
@@ -93,6 +94,10 @@ INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *l
             if (j == i) m->damping[i] = fabs(slope + at_once);
             FOR_UNROLLED (int b = 0; b < SPAN; b++) row[j].v[b] = -slope * m->eigenvalues[j].v[b];
             FOR_UNROLLED (int b = 0; b < HALF; b++) row[j].v[b] -= at_once;
+        }
+        if (model->delayed_values) {
+            const double slope = m->lagged[i] * gain[i];
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) row[i].v[b] -= slope * m->eigenvalues[i].v[b];
         }
         FOR_UNROLLED (int b = 0; b < HALF; b++) row[i].v[b] += 1.0;
         for (int e = start[k]; e < diagonal[k]; e++) {

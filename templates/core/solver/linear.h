@@ -17,6 +17,7 @@ typedef struct {
     double mismatch;    /* the contraction that unequal orders cost at worst */
     nodal *eigenvalues; /* by component, of its own Q_a */
     double *jacobian;   /* the nonzeros */
+    double *lagged;     /* by component: what short delays add to the diagonal */
     nodal *factors;     /* L and U, with the diagonal inverted */
     nodal *row;         /* by component */
     double *pivot;      /* by component: the real part of its pivot, in the most nearly real lane */

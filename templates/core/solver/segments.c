@@ -125,7 +125,8 @@ INTERNAL void set_out(stepper *m, int is_first) {
         fastest = larger(fastest, fabs(relative));
         growth = larger(growth, relative);
     }
+    const double smoothness = m->delays.smoothness <= DBL_MAX ? m->delays.smoothness : 0;
     restart_error_test(&m->test, s, growth);
     restart_controller(&m->controller, fastest, end_time(s) - s->at.origin,
-                       wanted_time(s) - s->at.origin, s->tolerance.rtol, is_first);
+                       wanted_time(s) - s->at.origin, s->tolerance.rtol, smoothness, is_first);
 }

@@ -48,6 +48,7 @@ INTERNAL void open_stepper(stepper *m, size_t spare) {
         *(model->switch_at[k].is_timed ? &m->has_timed : &m->has_untimed) = 1;
     for (int k = 0; k < model->watches; k++)
         *(model->watch[k].is_timed ? &m->has_timed : &m->has_untimed) = 1;
+    m->test.needs_polynomial = m->has_untimed || model->delayed_values;
     if (model->delayed_values) open_delays(&m->delays, model, spare);
     make_rule(&s->rule);
     open_iteration(&m->iteration, s, &m->delays);
