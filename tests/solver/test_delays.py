@@ -6,8 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special
-from scipy.special import lambertw
+from scipy.special import gamma, lambertw
 
 import hamc
 from oracles import scaled_error
@@ -125,6 +124,6 @@ def test_a_smooth_break_with_memory_takes_few_steps():
     """By the method of steps, y is the sum of (-1)^n (t - (n - 1))^(n a)/Gamma(n a + 1)."""
     t, n = np.array([4.5, 9.5]), np.arange(1, 12)[:, None]
     solution = hamc.parse("D^0.9 y = -y(t - 1); y(0) = 1").solve(t)
-    terms = (-1.0) ** n * np.maximum(t - n + 1, 0) ** (0.9 * n) / special.gamma(0.9 * n + 1)
+    terms = (-1.0) ** n * np.maximum(t - n + 1, 0) ** (0.9 * n) / gamma(0.9 * n + 1)
     assert_allclose(solution["y"], 1 + terms.sum(axis=0), 0, 1e-9)
     assert solution.stats["pieces"] < 60

@@ -29,17 +29,32 @@ static const nodal *probe_level(const switches *w, solution *s, int k) {
     return &w->probe->view.level[k];
 }
 
+/* The doubles around the root of the chord from node n - 1 to node n, and then node n. If the level
+ * is straight, as t - 20 is, they hold its crossing. Returns 0 if they do not fit between those. */
+static int aim_at_root(nodal *t, const nodal *level, int n) {
+    const double low = t->at[n - 1], high = t->at[n];
+    const double root = low + (high - low) * level->at[n - 1] / (level->at[n - 1] - level->at[n]);
+    const double spacing = nextafter(fabs(root), HUGE_VAL) - fabs(root);
+    if (!(root - NODES * spacing > low && root + NODES * spacing < high)) return 0;
+    for (int m = 0; m < LAST; m++) t->at[m] = root + (m - LAST / 2) * spacing;
+    t->at[LAST] = high;
+    return 1;
+}
+
 /* The first double that is across, after the last time before `high` that is not. */
 static double locate(const switches *w, solution *s, int k, double low, double high) {
     nodal *t = &w->probe->view.now.t;
     const double start = low;
-    for (int zoom = 0; zoom < ZOOM_LIMIT && nextafter(low, high) < high; zoom++) {
+    for (int zoom = 0, is_aimed = 0; zoom <= ZOOM_LIMIT && nextafter(low, high) < high; zoom++) {
         int n = LAST;
-        for (int m = 0; m < NODES; m++) t->at[m] = high - (high - low) * (LAST - m) / NODES;
+        for (int m = 0; m < NODES && !is_aimed; m++)
+            t->at[m] = high - (high - low) * (LAST - m) / NODES;
         const nodal *level = probe_level(w, s, k);
         while (n > 0 && is_across(w, k, level->at[n - 1])) n--;
         high = t->at[n];
         if (n > 0) low = t->at[n - 1];
+        is_aimed =
+            zoom == 0 && n > 0 && s->model->switch_at[k].is_timed && aim_at_root(t, level, n);
     }
     return low == start && nextafter(low, high) < high ? start : high;
 }
@@ -63,9 +78,9 @@ static int is_plain(const switches *w, const solution *s, view *v, int k) {
     return !(least < 0) || is_monotone(&legendre) || least >= -leeway(w, s, v, k);
 }
 
-/* The first crossing within the step, or HUGE_VAL. A window slides along the step, narrowing until
+/* The first crossing within the step, or HUGE_VAL, as it may be if it is past `latest`. A window slides along the step, narrowing until
  * it is plain. A step that starts a memory has no polynomial worth the name, only its nodes. */
-static double first_crossing(const switches *w, solution *s, int k) {
+static double first_crossing(const switches *w, solution *s, int k, double latest) {
     const int is_timed = s->model->switch_at[k].is_timed;
     const int is_singular = !is_timed && has_memory(&s->history) && s->at.offset == 0;
     const double start = time_of(&s->at), end = s->step.end;
@@ -78,6 +93,9 @@ static double first_crossing(const switches *w, solution *s, int k) {
             /* A level that falls is lowest at the end; one that rises is leaving its last crossing. */
             const int is_leaving = !is_singular && first_across(w, s, v, k, LAST) == NODES;
             const int n = is_leaving ? NODES : first_across(w, s, v, k, 0);
+            if (n > 0 && n < NODES && v->now.t.at[n - 1] > latest
+                && !is_across(w, k, v->level[k].at[n - 1]))
+                return HUGE_VAL;
             if (n < NODES) return locate(w, s, k, start, v->now.t.at[n]);
             if (high >= end) return HUGE_VAL;
             const double width = 2 * (high - low);
@@ -95,7 +113,7 @@ INTERNAL int find_crossing(const switches *w, solution *s, stop *next, int is_ti
     int is_cut = 0;
     for (int k = 0; k < s->model->switches; k++) {
         if (s->model->switch_at[k].is_timed != is_timed) continue;
-        double time = first_crossing(w, s, k);
+        double time = first_crossing(w, s, k, next->time);
         /* An event's own time counts, though its level is not yet decidedly across. */
         if (time > end && is_timed && can_jump(s->model)
             && is_across(w, k, s->nodes.level[k].at[LAST]))
