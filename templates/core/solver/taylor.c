@@ -1,11 +1,10 @@
 #include "taylor.h"
 
-#include "dense.h"
-
 #define LAST_TERMS 0.01       /* of rtol: the error is then about that of the stepper */
 #define TIGHTEST_TAYLOR 5e-13 /* rtol: below it, rounding alone would raise doubts */
 #define LOOSEST_TAYLOR 1e-3   /* rtol: above it, the last terms say little of the rest */
-#define DEGREE_PER_DECADE 1.6 /* of accuracy: the quickest on epidemic models */
+#define LEAST_DEGREE 10       /* since each step has a cost beside its terms, */
+#define DEGREE_PER_DECADE 1.2 /* and more with the accuracy: the quickest on epidemic models */
 #define WATCHED_TERMS 1e-3    /* of a watched row: its last terms then show every feature */
 #define MOST_GROWTH 8   /* of a step over the last, so that no term lost to underflow counts */
 #define FAINTEST 1e-250 /* a size whose last terms are still normal numbers */
@@ -54,7 +53,8 @@ INTERNAL mask ordinary_lanes(const hamc_model *model, const vec *c, mask lanes) 
 static void start_lanes(taylor *y, const taylor_system *system) {
     const hamc_model *model = y->model;
     const int n = model->components;
-    const double degree = smaller(1.5 - DEGREE_PER_DECADE * log10(y->accuracy), HIGHEST_DEGREE);
+    const double degree =
+        smaller(LEAST_DEGREE - DEGREE_PER_DECADE * log10(y->accuracy), HIGHEST_DEGREE);
     const double span = y->wanted.t[y->wanted.count - 1] - model->start;
     const taylor_point first = {splat(model->start), splat(span), y->c, y->dc, (int)degree | 1};
     y->at = first;
@@ -169,17 +169,24 @@ INLINE void write_rows(const taylor *y, taylor_row *rows, int lane, vec x, size_
     }
 }
 
-static void write_lane(taylor *y, int lane, double end) {
+/* At the wanted times up to each lane's end. */
+static void write_lanes(taylor *y, vec end, mask lanes) {
     const double *t = y->wanted.t;
-    const size_t count = y->wanted.count, past = first_after(t, y->next[lane], count, end);
-    for (size_t j = y->next[lane]; j < past; j += LANES) {
-        const vec x =
-            (vec_load_some(t + j, count - j) - LANE(y->at.t, lane)) / LANE(y->at.scale, lane);
-        if (y->states[lane]) write_rows(y, y->rows, lane, x, j, y->states[lane], y->stride);
-        if (y->tangents[lane])
-            write_rows(y, y->rows + y->model->components, lane, x, j, y->tangents[lane], count);
+    const size_t count = y->wanted.count;
+    const vec per_scale = 1.0 / y->at.scale;
+    for (int lane = 0; lane < LANES; lane++) {
+        size_t j = y->next[lane];
+        while (LANE(lanes, lane) && j < count && t[j] <= LANE(end, lane)) {
+            const vec times = vec_load_some(t + j, count - j);
+            const vec x = (times - LANE(y->at.t, lane)) * LANE(per_scale, lane);
+            const mask is_within = WHERE(times <= LANE(end, lane));
+            if (y->states[lane]) write_rows(y, y->rows, lane, x, j, y->states[lane], y->stride);
+            if (y->tangents[lane])
+                write_rows(y, y->rows + y->model->components, lane, x, j, y->tangents[lane], count);
+            for (int l = 0; l < LANES; l++) j += LANE(is_within, l) & 1;
+        }
+        y->next[lane] = j;
     }
-    y->next[lane] = past;
 }
 
 /* A single set leaves lanes free. They all take its steps, and the last one carries its shadow. */
@@ -247,8 +254,7 @@ INTERNAL mask run_taylor(taylor *y, const taylor_system *system, mask lanes) {
             stiff_steps += vec_select(stiff_lanes(y, share, is_far), splat(1), splat(0));
         lanes &= ~is_over & WHERE(end > at->t) & WHERE(stiff_steps < STIFF_STEPS)
                  & WHERE(y->steps < most) & WHERE(left <= MOST_TAYLOR_STEPS * length);
-        for (int lane = 0; lane < LANES; lane++)
-            if (LANE(lanes, lane)) write_lane(y, lane, LANE(end, lane));
+        write_lanes(y, end, lanes);
 
         const vec taken = vec_select(lanes, end - at->t, splat(0));
         y->steps += vec_select(lanes, splat(1), splat(0));
