@@ -14,7 +14,10 @@ demo: .venv/with-plot
 	@echo "A fit to the first eight days, and a forecast:"
 	$(BIN)/hamc fit examples/school.ham examples/school.csv --fit beta,gamma --observe I=in_bed \
 		--until 8 --loss negbin --show R0 --forecast 6 --plot out/forecast.png
-	@echo "See out/series.png, out/solve.png and out/forecast.png."
+	@echo "All of that in one report:"
+	$(BIN)/hamc report examples/school.ham --to 14 --data examples/school.csv --fit beta,gamma \
+		--observe I=in_bed --out out/report.html
+	@echo "See out/report.html, out/series.png, out/solve.png and out/forecast.png."
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from ._analyse.result import Analysis
+    from ._cli import report
     from ._fit.result import Fit
     from ._loading import from_sympy, load, parse
     from ._model import Model
@@ -42,6 +43,7 @@ __all__ = [
     "from_sympy",
     "load",
     "parse",
+    "report",
 ]
 
 _HOMES = {
@@ -56,6 +58,7 @@ _HOMES = {
     "from_sympy": "_loading",
     "load": "_loading",
     "parse": "_loading",
+    "report": "_cli",
 }
 
 sys.meta_path.append(MovedModules())

@@ -489,6 +489,10 @@ class Model:
         return Numbers(given, numbers, kept, digits)
 
 
+def compiled_of(model: Model) -> Compiled:
+    return model._compiled
+
+
 def solver_of(model: Model, show: str | Iterable[str] | None = None) -> Solver:
     return solver_showing(model._compiled, tuple(_listed(show))) if show else model._solver
 

@@ -1,8 +1,5 @@
 """LaTeX keeps the user's own form, compiles, and stays within the page."""
 
-import re
-import shutil
-import subprocess
 import warnings
 
 import pytest
@@ -10,10 +7,8 @@ import pytest
 import hamc
 from hamc._base.names import latex_name
 from oracles import EXAMPLES
+from typeset import complaints, needs_pdflatex
 
-needs_pdflatex = pytest.mark.skipif(
-    not shutil.which("pdflatex"), reason="pdflatex is not installed"
-)
 WORDY = """Anfällige' = births - contact_rate*chance*Anfällige*(Ih + relative*Жар)/(1 + a_b_c*Ih) - mortality*Anfällige
 Ih' = contact_rate*chance*Anfällige*(Ih + relative*Жар)/(1 + a_b_c*Ih) - (recovery + mortality + isolation + progression)*Ih
 Жар' = progression*Ih - (recovery + mortality + isolation + fatality)*Жар
@@ -21,16 +16,6 @@ Anfällige(0) = 99; Ih(0) = 1; Жар(0) = 0; births = 1; mortality = 0.01; cont
 chance = 0.02; recovery = 0.1; relative = 0.5; a_b_c = 0.1; isolation = 0.1; progression = 0.2
 fatality = 0.01
 """  # noqa: E501
-
-
-def complaints(tex):
-    """What pdflatex says of errors and of overfull lines and pages."""
-    command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", tex.name]
-    subprocess.run(command, cwd=tex.parent, capture_output=True, check=False)
-    log = tex.with_suffix(".log").read_text(errors="replace")
-    return re.findall(r"(?m)^(?:!|Overfull).*\n.*", log) + ["no PDF"] * (
-        "Output written" not in log
-    )
 
 
 @pytest.mark.parametrize(

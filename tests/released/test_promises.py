@@ -43,7 +43,9 @@ def test_every_call_takes_what_it_took(promises):
                 continue
             if kind == "POSITIONAL_OR_KEYWORD":
                 assert now[name][:2] == (place, kind), (path, name)
-            assert now.pop(name)[2] == default or name in CORRECTED, (path, name)
+            assert (
+                default in (now.pop(name)[2], str(inspect.Parameter.empty)) or name in CORRECTED
+            ), (path, name)
         assert not [name for name, (_, _, default) in now.items() if "_empty" in default], path
 
 

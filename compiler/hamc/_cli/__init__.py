@@ -7,16 +7,32 @@ import gc
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 from .._base.errors import HamcError, HamcWarning, InputError
-from .._files.reading import guarding_inputs
+from .._files.reading import StrPath, guarding_inputs
+from .._model import Model, compiled_of
 from .._version import __version__
-from . import analyse, evaluate, export, fit, hbar, importing, sensitivity, sweep, symbolic
-from .parser import OptionParser, with_negatives_joined
+from . import (
+    analyse,
+    evaluate,
+    export,
+    fit,
+    hbar,
+    importing,
+    reporting,
+    sensitivity,
+    sweep,
+    symbolic,
+)
+from .parser import OptionParser, parsed_quietly, with_negatives_joined
 from .presenting import check_outputs, outputs_of, say
 from .streams import discard_output, prepare_streams
+
+if TYPE_CHECKING:
+    from .._report.document import Document
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -59,6 +75,26 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
+def report(model: Model, out: StrPath | None = None, **options: Any) -> Document:
+    """An article on the model, which is saved if `out` names a .tex or an .html file.
+
+    The options are those of `hamc report`, such as to=100, or data="cases.csv", observe="I=cases"
+    and fit="beta,gamma". A list or a dict repeats an option, as in set={"beta": 0.3}.
+    """
+    words = ["report", compiled_of(model).label, "--out=-"]
+    for name, given in options.items():
+        if isinstance(given, Mapping):
+            given = [f"{key}={value}" for key, value in given.items()]
+        values = given if isinstance(given, list | tuple) else [given]
+        words += [f"--{name.replace('_', '-')}={value}" for value in values]
+    args = parsed_quietly(_parser(), words)
+    args.loaded = model
+    document = reporting.document_of(args)
+    if out is not None:
+        document.save(out)
+    return document
+
+
 def _die_of_interrupt() -> None:
     """A shell stops its loop for a program that died of SIGINT, not for one that returned 130."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # a second Ctrl-C need not wait
@@ -79,4 +115,5 @@ def _parser() -> OptionParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
     for module in (symbolic, evaluate, hbar, sweep, analyse, sensitivity, fit, export, importing):
         module.add_commands(commands)
+    reporting.add_commands(commands)  # last, since it takes options from the others
     return parser

@@ -14,7 +14,6 @@ import numpy as np
 from .._base import limits
 from .._base.errors import InputError, warn, warn_repeated, warn_unused
 from .._base.names import canonical, latex_name
-from .._loading import load
 from .._model import Model, showing, solver_of
 from .._output.report import Report, ResultTable, rows_of, without_time
 from .._runtime.library import Array
@@ -41,7 +40,7 @@ class Case(NamedTuple):
 
 def series(args: Namespace) -> None:
     """evaluate the series"""
-    model = showing(load(args.model), args.show)
+    model = showing(options.loaded(args), args.show)
     t = options.times_of(args, model)
     evaluator = options.series_of(model, args)
     if args.derivative and (args.error or args.plot):
@@ -84,7 +83,7 @@ def series(args: Namespace) -> None:
 
 def solve(args: Namespace) -> None:
     """solve the model over any range of time"""
-    model = load(args.model)
+    model = options.loaded(args)
     t, phase = options.given_times(args, model), _phase(args, model)
     if t is None and (args.events or args.error or args.plot):
         raise InputError("--events, --error and --plot need the times: --to T or --at T1,T2.")

@@ -78,9 +78,9 @@ def fit(args: Namespace) -> int:
         if args.backtest is not None:
             yield backtest_section(backtest().scores, args.level)
 
-    def plot(path: str) -> None:
+    def plot(path: str) -> object:
         drawn = forecast() if args.forecast else backtest() if args.backtest else result
-        drawn.plot(path)
+        return drawn.plot(path)
 
     with _telling_estimates(result):
         first = sections_of(result, args.level, args.intervals, args.latex)

@@ -172,9 +172,15 @@ def add_file_form(parser: ArgumentParser) -> None:
     parser.add_argument("--encoding", metavar="NAME", help="a code page other than cp1252")
 
 
+def loaded(args: Namespace, order: str | None = None) -> Model:
+    """A report reads the model once for all its commands."""
+    model: Model = args.loaded if hasattr(args, "loaded") else load(args.model, order=order)
+    return model
+
+
 def model_of(args: Namespace, order: str | None = None) -> Model:
     """For a command that takes one scenario, whose values are added to those of --set."""
-    model = load(args.model, order=order)
+    model = loaded(args, order)
     params, *others = scenarios_of(args, model).values()
     if others:
         raise InputError("this command takes one scenario. For several, use solve or compare.")

@@ -10,16 +10,18 @@ An option's `action` says what a repeat of the option does:
 
 from __future__ import annotations
 
+import io
 import re
 from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
+from contextlib import redirect_stderr, suppress
 from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import printable, warn_repeated, warn_unused
+from .._base.errors import InputError, printable, warn_repeated, warn_unused
 from .._base.names import canonical
 from .._runtime.library import Array
 
@@ -46,6 +48,17 @@ def set_aside(args: Namespace, flags: str, circumstance: str) -> None:
         if action := args.given.pop(flag, None):
             warn_unused(flag, circumstance)
             setattr(args, action.dest, action.default)
+
+
+def parsed_quietly(parser: ArgumentParser, words: Sequence[str]) -> Namespace:
+    """For a command that hamc runs itself. It raises, where the command line would exit."""
+    with redirect_stderr(io.StringIO()) as complaint, suppress(SystemExit):
+        return parser.parse_args(with_negatives_joined(words))
+    raise InputError(complaint.getvalue().rpartition("error: ")[2].strip())
+
+
+def is_repeatable(action: Action) -> bool:
+    return isinstance(action, _List | _Values)
 
 
 def joined_by_name(pairs: Iterable[tuple[str, ArrayLike]]) -> dict[str, Array]:

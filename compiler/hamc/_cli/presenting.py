@@ -22,6 +22,9 @@ from .streams import Printable, discard_output
 
 def present(args: Namespace, report: Report, is_formula: bool = False) -> None:
     """A single table is CSV, except on a terminal. With `is_formula`, its LaTeX is mathematics."""
+    if hasattr(args, "presented"):  # the command runs for `hamc report`
+        args.presented.append(report)
+        return
     table = report.table
     with _output(args) as file:
         lines: Iterable[str] = text_lines(report.sections)

@@ -124,15 +124,19 @@ def finish(figure: Figure, path: StrPath | None) -> Figure:
         legend.remove()
     if path is not None:
         check_target(path)
-        kind = Path(path).suffix.lower()[1:]
-        import matplotlib
-
-        drawn = io.BytesIO()  # the renderers seek, which a pipe cannot
-        with matplotlib.rc_context({"svg.hashsalt": "hamc", "pdf.fonttype": 42}):
-            figure.savefig(drawn, format=kind, dpi=200, metadata=_FORMATS[kind])
+        drawn = rendered(figure, Path(path).suffix.lower()[1:])
         with writing(path) as file:
-            file.write(drawn.getvalue())
+            file.write(drawn)
     return figure
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    import matplotlib
+
+    drawn = io.BytesIO()  # the renderers seek, which a pipe cannot
+    with matplotlib.rc_context({"svg.hashsalt": "hamc", "pdf.fonttype": 42}):
+        figure.savefig(drawn, format=kind, dpi=200, metadata=_FORMATS[kind])
+    return drawn.getvalue()
 
 
 def _legible(label: str) -> str:

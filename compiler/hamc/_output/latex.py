@@ -20,6 +20,7 @@ from .report import (
     ResultTable,
     Section,
     TextLine,
+    Words,
     line,
     symbol,
 )
@@ -153,7 +154,7 @@ def heading_parts(name: str | Formula) -> list[Part]:
 
 def cell_parts(cell: Cell | Formula, digits: int) -> list[Part]:
     """Text may start with a name."""
-    if isinstance(cell, Formula):
+    if isinstance(cell, Formula | Words):
         return [cell]
     if cell is not None and not isinstance(cell, str):
         return ["NaN" if math.isnan(cell) else symbol("", latex_number(cell, digits))]

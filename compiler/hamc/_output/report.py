@@ -15,6 +15,10 @@ Cell = float | str | None
 Row = Sequence[Cell]
 
 
+class Words(str):
+    """A cell that is prose. Other text in a table may start with a name."""
+
+
 class Formula(NamedTuple):
     """A value with its two spellings. Each is worked out only if it is needed."""
 
@@ -80,9 +84,7 @@ Section = Sequence[Block]
 class Report:
     sections: Iterable[Section]  # an iterator, if the first are to be read while the rest are made
     record: Callable[[], object] = dict  # the result by name, for JSON
-    figures: Mapping[str, Callable[[Any], object]] = field(
-        default_factory=dict
-    )  # each takes a path
+    figures: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)  # each takes a path
 
     @property
     def table(self) -> ResultTable | None:

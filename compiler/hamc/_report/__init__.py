@@ -1,0 +1,1 @@
+"""`hamc report`: what the other commands find, as one article."""
