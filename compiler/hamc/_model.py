@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from datetime import date
 
     from distributed import Client
+    from matplotlib.figure import Figure
 
     from ._analyse.result import Analysis
     from ._fit.result import Fit
@@ -111,6 +112,18 @@ class Model:
 
         numbers = self._signature.numbers(params)
         return summarise(self._compiled.program, numbers) + self._solver.describe_leap(numbers)
+
+    def diagram(self, path: StrPath | None = None, params: Params | None = None) -> Figure:
+        """The compartments, with an arrow for each flow."""
+        from ._analyse.diagram import diagram_figure
+
+        return diagram_figure(self._compiled.program, self._signature.numbers(params), path)
+
+    def tikz(self, params: Params | None = None) -> str:
+        """The same diagram for LaTeX."""
+        from ._analyse.diagram import diagram_tikz
+
+        return diagram_tikz(self._compiled.program, self._signature.numbers(params))
 
     def solve(
         self,
@@ -290,18 +303,20 @@ class Model:
         infected: str | Sequence[str] | None = None,
         new_infections: Mapping[str, str] | None = None,
         along: Mapping[str, tuple[float, float]] | None = None,
+        full: bool = False,
     ) -> Analysis:
         """R0 with its indices, and the equilibria with their stability.
 
         The `infected` states and the `new_infections`, such as {"E": "beta*S*I"}, are inferred
         unless given. `along`, such as {"beta": (0.1, 2)}, adds the branches and bifurcations.
+        `full` adds the Jacobian, and the sensitivity indices of each equilibrium.
         """
         from ._analyse.analyse import analyse
         from ._analyse.request import AnalysisRequest
 
         names = None if infected is None else _listed(infected)
         request = AnalysisRequest.checked(self._signature, params, names, new_infections, along)
-        return analyse(self._compiled.program, request)
+        return analyse(self._compiled.program, request._replace(full=full))
 
     analyze = analyse
 

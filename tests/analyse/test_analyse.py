@@ -335,7 +335,7 @@ def test_the_proof_and_the_search_agree(seed, monkeypatch):
         "I' = b*(S + e*V)*I - (g + 0.1)*I - T; T = r*I/(1 + k*I)",
         "S(0)=1 V(0)=0 I(0)=0.1 " + " ".join(map("{}={:.3g}".format, names, values)),
     )
-    monkeypatch.setattr("hamc._analyse.analyse._MOST_FORMULAS", 0)
+    monkeypatch.setattr("hamc._analyse.listing._MOST_FORMULAS", 0)
     proven = own.analyse()
     monkeypatch.setattr("hamc._analyse.survey.attempt", lambda *_: None)
     searched = own.analyse()

@@ -154,7 +154,7 @@ a1 = 1; a2 = 1; a3 = 1; beta = 1; k = 0; g = 1; w = 0.1; tau = 0
 @pytest.mark.filterwarnings("ignore:.*leaps")
 @pytest.mark.parametrize("operator", ["D", "D_AB", "D_CF", "D_CF0"])
 def test_verdicts_agree_with_long_solves(operator, monkeypatch):
-    monkeypatch.setattr("hamc._analyse.analyse._MOST_FORMULAS", 0)
+    monkeypatch.setattr("hamc._analyse.listing._MOST_FORMULAS", 0)
     model, random = hamc.parse(EPIDEMIC.format(operator)), np.random.default_rng(1)
     verdicts = set()
     for _ in range(3):

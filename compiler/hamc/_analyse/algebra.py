@@ -12,10 +12,12 @@ from sympy.polys.rings import PolyElement
 from .._ir import nodes as ir
 from .._ir.nodes import Node, Stage
 from .._ir.walk import Arithmetic, Named
-from .._language.functions import Expr, call
+from .._language.functions import Expr, call, is_call
+from .._language.system import TIME
 from .._runtime.library import Array
 from .budget import TooHard, spend
 from .field import Field, Nodes
+from .naming import shown_names
 from .polynomials import factorise, factors, length
 
 _AGREEMENT = 1e-8
@@ -28,17 +30,17 @@ def expressions(
     given: Mapping[Node, Expr],
     point: Array | None = None,
     keeps_delays: bool = False,
+    is_verbatim: bool = False,
 ) -> list[Expr]:
-    """`given` has the expressions for some operations. Switches are as they are at the point."""
-    program = field.program
-    named = [name for name in program.system.outputs if not ir.varies(program.named[name])]
-    found: dict[Node, Expr] = {
-        program.named[name]: sympy.Symbol(name)
-        for name in reversed(named)
-        if program.named[name].args
-    }
+    """`given` has the expressions for some operations. Switches are as they are at the point.
+
+    With `is_verbatim`, nothing is held: t, delays and switches all stand in the formula.
+    """
+    names = shown_names(field.program).items()
+    found: dict[Node, Expr] = {n: sympy.Symbol(name) for n, name in names if not ir.varies(n)}
     found.update(given)
-    _Formulas(field, point, keeps_delays).walk(ir.reachable(roots, known=found), found)
+    kind = _Verbatim if is_verbatim else _Formulas
+    kind(field, point, keeps_delays or is_verbatim).walk(ir.reachable(roots, known=found), found)
     spend(sum(length(found[root]) for root in roots))
     return [found[root] for root in roots]
 
@@ -99,6 +101,25 @@ class _Formulas(Arithmetic[Expr]):
         return sympy.Integer(int(value)) if value.is_integer() else whole
 
 
+class _Verbatim(_Formulas):
+    def apply(self, node: Node, args: Sequence[Expr]) -> Expr:
+        if isinstance(node, ir.Call) and ir.is_stepped(node):
+            return call(node.function, *args)
+        if isinstance(node, ir.Row):
+            return args[0]
+        if isinstance(node, ir.Entry):
+            return call("table", *args)
+        return super().apply(node, args)
+
+    def time_power(self, power: Expr) -> Expr:
+        return TIME**power if power.is_Integer else call("pow", TIME, power)
+
+    def choose(self, node: Node, holds: Expr, yes: Expr, no: Expr) -> Expr:
+        if is_call(holds, "step"):
+            holds = call(">=", holds.args[0], sympy.S.Zero)
+        return yes if yes == no else call("if", holds, yes, no)
+
+
 def rational(value: float) -> Expr:
     """The shortest decimal that gives the double, which is what the user typed."""
     if not np.isfinite(value):
@@ -148,7 +169,8 @@ def with_positive_factors(field: Field, formula: Expr) -> Expr:
     def turned(product: Expr) -> Expr:
         sign, parts = 1, []
         for base, power in (factor.as_base_exp() for factor in product.args):
-            is_negative = base.is_Add and power.is_Integer and value_of(field, base) < 0
+            is_sum = base.is_Add and power.is_Integer and not base.has(sympy.Function("table"))
+            is_negative = is_sum and value_of(field, base) < 0
             sign *= -1 if is_negative and power.is_odd else 1
             parts.append((-base if is_negative else base) ** power)
         return sympy.Mul(sign, *parts)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,39 +12,44 @@ import sympy
 
 from .._base import limits
 from .._base.errors import InputError, warn
-from .._ir.nodes import Node, Stage
+from .._ir.nodes import Node, Stage, State
 from .._ir.program import Program
+from .._language.functions import Expr
 from .._language.printing import to_text
 from .._language.resolve import parse_expression
 from .._language.tokens import Source
 from .algebra import expressions
-from .balance import counters, with_counters
+from .balance import with_counters
+from .bounds import bounds_of, stays_positive
 from .budget import attempt
 from .continuation import Tracer
-from .doubts import named, on_emptied, on_states, on_terms
+from .details import jacobian_formula
+from .doubts import named, on_emptied, on_other_states, on_states, on_terms
 from .elimination import formulas
+from .expansion import Expansion
 from .field import Field
-from .findings import Equilibrium
 from .groups import Guess, imported, infer_infected, siphons
-from .infection import Infection, healthy_point, infer_gains
+from .infection import Infection, infer_gains
+from .listing import with_equilibria
 from .matrices import Indices, Mask
+from .naming import names_in, with_own_names
+from .periodic import on_a_typical_day, period_of, periodic_r0
 from .proportions import in_proportions
 from .reproduction import NoThreshold, Reproduction
 from .request import AnalysisRequest
 from .result import Analysis
-from .stability import judge
-from .survey import Rest, Survey, disease_free
+from .survey import Survey, disease_free
 
-_MOST_FORMULAS = 6  # equilibria
 _MOST_SYMBOLIC = 24  # infected states
 _NO_EPIDEMIC = (
-    "There is no R0: no states were recognised as infected. If some are, name them, "
-    "and their new infections if need be."
+    "There is no R0: no states were recognised as infected. If some are, name them with "
+    "--infected, and their new infections with --new-infections if need be."
 )
 _IMPORTED = (
     "Not taken for infected, since a steady inflow keeps them from 0: {}. If they are infected, "
     "there is no disease-free state: set the imported cases to 0."
 )
+_NO_JACOBIAN = "The Jacobian is too long to be written in symbols."
 _FROZEN = "R0 is for the rates at t = {:g}, so it may be no threshold."
 _PROPORTIONS = (
     "Births and deaths do not balance, so R0 is that of the proportions, as derived at order 1: V "
@@ -56,13 +61,18 @@ _PROPORTIONS = (
 @np.errstate(all="ignore")  # trial points overflow, and what is kept is checked to be finite
 def analyse(program: Program, request: AnalysisRequest) -> Analysis:
     field = _field(program, request)
-    absent = siphons(field)
-    found, reproduction = _threshold(field, absent, request)
     if cause := _why_never_at_rest(field):
-        frozen = f" {_FROZEN.format(field.start)}" * (found.R0 is not None)
-        found.notes.append(f"No equilibria are sought, since {cause}.{frozen}")
+        found = _changing(field, request, cause)
     else:
-        found = _with_equilibria(found, Survey.of(field, absent, reproduction))
+        absent = siphons(field)
+        found, reproduction = _threshold(field, absent, request)
+        found = with_equilibria(found, Survey.of(field, absent, reproduction), request.full)
+    if stays_positive(field):
+        bounds = attempt(lambda: tuple(bounds_of(field))) if found.infected else ()
+        found = replace(found, positive=True, bounds=bounds or ())
+    if request.full:
+        found = replace(found, jacobian_formula=attempt(partial(jacobian_formula, field)))
+        found.notes.extend([_NO_JACOBIAN] * (found.jacobian_formula is None))
     return _with_branches(found, field, request, *request.along) if request.along else found
 
 
@@ -78,6 +88,51 @@ def r0_as_text(program: Program, request: AnalysisRequest) -> str:
     return to_text(found.R0_formula)
 
 
+def _changing(field: Field, request: AnalysisRequest, cause: str) -> Analysis:
+    """Of a model that never rests. It has a threshold only if it is periodic and has no memory."""
+    period = None if field.program.events else period_of(field)
+    is_ordinary = (field.constants(field.program.orders) == 1).all() and all(
+        isinstance(node, State) and node.name in field.states for node in field.unknowns
+    )
+    frozen, reason = _FROZEN.format(field.start), f"No equilibria are sought, since {cause}."
+    if period and is_ordinary and all(e.fractal is None for e in field.program.system.equations):
+        typical = on_a_typical_day(field, period)
+        found, reproduction = _threshold(typical, siphons(typical), request)
+        try:
+            if reproduction and found.R0 is not None:
+                return _with_periodic_r0(found, reproduction, field, period)
+        except NoThreshold as why:
+            frozen += f" There is no periodic R0: {why}."
+    elif period:
+        frozen += " With memory or delays, hamc knows no such threshold for a periodic model."
+    found, _ = _threshold(field, siphons(field), request)
+    found.notes.append(reason + f" {frozen}" * (found.R0 is not None))
+    return found
+
+
+def _with_periodic_r0(
+    found: Analysis, reproduction: Reproduction, field: Field, period: float
+) -> Analysis:
+    r0, error, indices = periodic_r0(reproduction)
+    gains = expressions(field, reproduction.infection.gains, names_in(field), is_verbatim=True)
+    terms = {name: gain for name, gain in zip(found.infected, gains, strict=True) if gain != 0}
+    notes = [note for note in found.notes if "--infected" in note and "R0 is" not in note]
+    if np.isfinite(first := reproduction.number(field)):
+        notes.append(f"With the rates held at t = {field.start:g}, R0 would be {first:.10g}.")
+    notes += [f"The error of R0 is about {error:.1g}."] * bool(error)
+    notes.append("No equilibria are sought, since the model depends on t.")
+    return Analysis(
+        field.states,
+        found.infected,
+        terms,
+        found.inferred,
+        R0=float(f"{r0:.8g}"),
+        indices=indices,
+        period=period,
+        notes=notes,
+    )
+
+
 def _field(program: Program, request: AnalysisRequest) -> Field:
     if len(program.system.states) > limits.ANALYSED_STATES:
         raise InputError(
@@ -85,7 +140,7 @@ def _field(program: Program, request: AnalysisRequest) -> Field:
             "Merge some groups."
         )
     program.check(request.params)
-    return Field(program, request.params)
+    return Field(with_own_names(program), request.params)
 
 
 def _threshold(
@@ -112,7 +167,7 @@ def _threshold(
             found.notes.append(_PROPORTIONS)
         else:
             found.notes.append(f"There is no R0: {why}. Check the infected and new infections.")
-    found.notes.extend(on_states(field, guess) if guess else ())
+    found.notes.extend(on_states(field, guess, absent) if guess else ())
     found.notes.extend([_IMPORTED.format(inflow)] if inflow else ())
     return found, reproduction
 
@@ -133,8 +188,9 @@ def _infection(
 
 
 def _checked(field: Field, infected: Indices, terms: Mapping[int, str] | None) -> Infection:
-    rates = field.values(field.rates, healthy_point(field, infected))[0]
-    for state in infected[np.abs(rates[infected]) > 0]:
+    healthy = Expansion(field, absent=infected.tolist())
+    rates = healthy.of([field.rates[i] for i in infected])
+    for state in infected[[bool(healthy.reduced(rate)) for rate in rates]]:
         names = named(field, infected)
         raise InputError(
             f"there is no disease-free state: {field.states[state]} changes even when {names} "
@@ -170,10 +226,7 @@ def _with_infection(
     found: Analysis, field: Field, infection: Infection, inferred: tuple[str, ...]
 ) -> Analysis:
     names = tuple(field.states[i] for i in infection.infected)
-    program = field.program
-    given = {program.named[name]: sympy.Symbol(name) for name in program.system.outputs}
-    given = {field.form.branched[n]: symbol for n, symbol in given.items() if n.args}
-    gains = {}
+    given, gains = names_in(field), {}
     for name, gain in zip(names, infection.gains, strict=True):
         own = {node: symbol for node, symbol in given.items() if node is not gain}
         (gains[name],) = expressions(field, [gain], own, field.initial[0], keeps_delays=True)
@@ -197,13 +250,17 @@ def _with_r0(found: Analysis, reproduction: Reproduction, own: Field) -> Analysi
         disease_free_state={name: state.get(name, x) for name, x in numbers.items()},
     )
     found.notes.extend(on_emptied(reproduction))
+    found.notes.extend(on_other_states(reproduction))
     if "new_infections" in found.inferred:
         found.notes.extend(on_terms(reproduction, own))
     found = replace(found, indices=reproduction.indices() if found.R0 else {})
     write = partial(reproduction.symbolic_matrices, state)
+    radii: dict[int, Expr] = {}
     if len(new) <= _MOST_SYMBOLIC and (matrices := attempt(write)):
-        formula = attempt(partial(reproduction.formula, *matrices))
+        radii = attempt(partial(reproduction.radii, *matrices)) or {}
+        formula = attempt(partial(reproduction.formula, radii)) if radii else None
         found = replace(found, F_formula=matrices[0], V_formula=matrices[1], R0_formula=formula)
+    found = replace(found, strains=reproduction.strains(radii))
     if found.R0_formula is not None:  # an initial value that the formula has put in is no parameter
         lines, used = field.program.system.parameters, map(str, found.R0_formula.free_symbols)
         for name in set(found.indices) - set(used):
@@ -212,72 +269,6 @@ def _with_r0(found: Analysis, reproduction: Reproduction, own: Field) -> Analysi
     else:
         found.notes.append("R0 is given as a number alone: no short formula was found.")
     return found
-
-
-def _with_equilibria(found: Analysis, survey: Survey) -> Analysis:
-    balance = survey.balance
-    field = balance.field
-    if not len(balance.free):
-        found.notes.append("No equilibria are sought, since no rate depends on a state.")
-        return found
-    rests, is_complete = survey.equilibria(field, wants_proof=True)
-    listed = [
-        _equilibrium(survey, rest, found.infected, len(rests) <= _MOST_FORMULAS) for rest in rests
-    ]
-    if counting := [name for i, name in enumerate(field.states) if i not in balance.free]:
-        found.notes.append(
-            f"Counters are left out of the stability: {', '.join(counting)}. No other state "
-            "depends on them, so they may rest at any value, or grow."
-        )
-    for law in balance.laws if any(rest.is_isolated for rest in rests) else ():
-        terms = [(w, field.states[i]) for w, i in zip(law, balance.free, strict=True) if w]
-        total = " + ".join(name if w == 1 else f"{w:.6g}*{name}" for w, name in terms)
-        total = total.replace("+ -", "- ").replace("-1*", "-").replace(" 1*", " ")
-        found.notes.append(
-            f"The rate of {total} is 0, so it is held at its initial value, "
-            f"{law @ field.initial[0, balance.free]:.10g}. Other values have other equilibria."
-        )
-    if any(rest.is_isolated and not one.isolated for rest, one in zip(rests, listed, strict=True)):
-        found.notes.append(
-            "Unequal operators or delays let such a total drift, so a solution may come to "
-            "another member of a family than the one listed."
-        )
-    found.notes.extend(_broken_invariants(field, rests))
-    return replace(found, equilibria=listed, sought=True, complete=is_complete)
-
-
-def _broken_invariants(field: Field, rests: list[Rest]) -> Iterator[str]:
-    for line, terms in zip(field.program.system.invariants, field.program.invariants, strict=True):
-        for number, rest in enumerate(rests, 1):
-            values = field.values(terms, rest.point[np.newaxis])
-            is_judged = not counters(field).any() and rest.is_isolated
-            if is_judged and abs(values.sum()) > 1e-8 * np.abs(values).sum():
-                yield f"Equilibrium {number} breaks the invariant {line.text}."
-
-
-def _equilibrium(
-    survey: Survey, rest: Rest, infected: Sequence[str], wants_formulas: bool
-) -> Equilibrium:
-    field, point = survey.balance.field, with_counters(rest.balance, rest.point)
-    verdict = judge(survey.balance, point)
-    written = None
-    if wants_formulas and (rest.is_isolated or rest.balance.free is not survey.balance.free):
-        written = attempt(partial(formulas, rest.balance, point))
-    u = point[np.newaxis]
-    is_moving = np.abs(field.values(field.rates, u)) > 1e-9 * field.values(field.rates, u, True)
-    state = dict(zip(field.states, np.where(is_moving[0], np.nan, point).tolist(), strict=True))
-    counted = {name for i, name in enumerate(field.states) if i not in survey.balance.free}
-    return Equilibrium(
-        state,
-        {name: formula for name, formula in (written or {}).items() if name not in counted},
-        bool(infected) and not any(state[name] for name in infected),
-        rest.is_isolated and verdict.keeps_totals,
-        verdict.stable,
-        verdict.reason,
-        verdict.eigenvalues,
-        verdict.critical_order,
-        verdict.operator,
-    )
 
 
 def _with_branches(

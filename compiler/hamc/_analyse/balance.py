@@ -11,7 +11,8 @@ from .._base.newton import newton, shortest_steps
 from .._ir.nodes import Delayed, State
 from .._runtime.library import Array
 from .field import Field
-from .matrices import Indices, Mask, condition, relations
+from .flows import conserved, flows_of
+from .matrices import Indices, Mask, condition
 
 SAME = 1e-6  # points that differ by a smaller share are one
 _BALANCED = 1e-11  # of a rate's terms
@@ -33,13 +34,13 @@ class Balance:
     origin: Array  # the anchor, as a matrix that multiplies the initial values
     laws: Array  # a row of weights on the free states for each total
     replaced: list[int]  # for each total, the place among the free states of its rate
+    signed: Mask  # the states that may be negative
 
     @classmethod
-    def of(cls, field: Field, free: Indices, origin: Array) -> Balance:
-        points = np.zeros((2 * len(field) + 8, len(field)))
-        points[:, free] = scatter(field, len(points), 1)[:, free]
-        laws, replaced = conserved(field, free, points)
-        return cls(field, free, origin, laws, replaced)
+    def of(cls, field: Field, free: Indices, origin: Array, people: Mask) -> Balance:
+        """`people` are the states that mean nothing below 0, whatever their equations allow."""
+        laws, replaced = conserved(field, free)
+        return cls(field, free, origin, laws, replaced, flows_of(field).signed(people))
 
     def at(self, field: Field) -> Balance:
         return replace(self, field=field)
@@ -86,7 +87,7 @@ class Balance:
         pushes, moves = self.by_parameters(point, names)
         u, is_held = point[np.newaxis], (point[self.free] == 0) & ~pushes.any(axis=1)
         matrix = np.where(is_held[:, None] | is_held, np.eye(len(is_held)), self.jacobian(u))
-        units = u[:, self.free] + _NEGLIGIBLE * usual_sizes(self.field)[self.free]
+        units = np.abs(u[:, self.free]) + _NEGLIGIBLE * usual_sizes(self.field)[self.free]
         moves[self.free] = -shortest_steps(matrix, pushes[np.newaxis], units)[0]
         return moves
 
@@ -104,14 +105,40 @@ class Balance:
             return residuals, np.where(is_cut, unit, self.jacobian(u))
 
         def adjust(old: Array, new: Array) -> Array:
-            new = np.where(new < 0, old / 10, new) if stays_positive else new
+            new = np.where((new < 0) & ~self.signed[self.free] & stays_positive, old / 10, new)
             return np.where(np.abs(new) < floor, 0, new)
 
         u[:, self.free] = newton(u[:, self.free], linearise, iterations, 1e-13, floor, adjust)[0]
         return u
 
+    def cycle(self, start: Array, steps: Array) -> Array:
+        """The periodic solution, by the midpoint rule. The field has a time for each of the steps.
+
+        It is NaN if Newton's method fails. The system is too large for the dense method.
+        """
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        u, count, size = start.copy(), len(steps), len(self.free)
+        moves = np.diag(1.0 * ~np.isin(range(size), self.replaced))  # a total just holds
+        onward = sparse.eye(count, k=1) + sparse.eye(count, k=1 - count)
+        change = sparse.kron(onward - sparse.eye(count), moves)
+        mean = (onward + sparse.eye(count)) @ sparse.diags(steps / 2)
+        weights = sparse.kron(mean, moves) + sparse.kron(sparse.eye(count), np.eye(size) - moves)
+        for _ in range(_ITERATIONS):
+            residuals = change @ u[:, self.free].ravel() - weights @ self.residuals(u).ravel()
+            slopes = sparse.bsr_matrix((self.jacobian(u), range(count), range(count + 1)))
+            try:
+                step = splu((change - weights @ slopes).tocsc()).solve(residuals)
+            except RuntimeError:  # singular
+                break
+            u[:, self.free] -= step.reshape(count, size)
+            if np.abs(step).max() <= _BALANCED * np.abs(u).max():
+                return np.where(np.abs(u) > _NEGLIGIBLE * np.abs(u).max(), u, 0)
+        return u * np.nan
+
     def settle(self, start: Array) -> Array:
-        """The distinct solutions, with no negative state, that are near these points."""
+        """The distinct solutions near these points. Only the signed states may be negative."""
         u, size = self.newton(start, 8), usual_sizes(self.field)
         found, is_open = np.full_like(u, np.nan), np.ones(len(u), bool)
         # A tiny state is tried at 0, then as it is. A larger one may be creeping to a double root.
@@ -121,13 +148,14 @@ class Balance:
             found[is_good], is_open = trial[is_good], is_open & ~is_good
             if not is_open.any():
                 break
-        return distinct(found[(found >= 0).all(axis=1)])
+        return distinct(found[(np.where(self.signed, np.abs(found), found) >= 0).all(axis=1)])
 
     def search(self, absent: list[Mask]) -> Array:
         """Solutions from scattered starts, some with each of these groups of states at 0."""
         found = self._search(absent, 1.0)
         # The initial values may be far from the size that the population comes to.
-        scale = found.max(initial=0) / usual_sizes(self.field).max()
+        size = max(np.abs(found).max(initial=0), flows_of(self.field).capacity())
+        scale = size / usual_sizes(self.field).max()
         if 0 < scale < 1e-2 or scale > 1e1:
             found = distinct(np.concatenate([found, self._search(absent, scale)]))
         return found
@@ -140,6 +168,8 @@ class Balance:
         )
         for group in absent:
             points[np.ix_(random.random(len(points)) < 0.3, group)] = 0
+        if self.signed.any():
+            points[(random.random(points.shape) < 0.4) & self.signed] *= -1
         start = np.repeat(self.anchor, len(points) + 1, axis=0)
         start[1:, self.free] = points[:, self.free]
         # Newton's method jumps to the boundary from afar unless it is held back, but held back it
@@ -161,16 +191,6 @@ def scatter(field: Field, count: int, decades: float) -> Array:
     return np.asarray(usual_sizes(field) * 10.0 ** (whole + own))
 
 
-def conserved(field: Field, among: Indices, points: Array) -> tuple[Array, list[int]]:
-    """The linear relations that these states' rates keep at all the points."""
-    rates = field.values(field.rates, points)[:, among]
-    sizes = field.values(field.rates, points, as_sizes=True)[:, among]
-    is_usable = np.isfinite(rates + sizes).all(axis=1)
-    if is_usable.sum() <= len(among):
-        return np.zeros((0, len(among))), []
-    return relations(rates[is_usable], sizes[is_usable])
-
-
 def counters(field: Field) -> Mask:
     """The states that only add up: no rate uses them, but those of other counters."""
     uses = np.zeros((len(field), len(field)), bool)
@@ -190,7 +210,7 @@ def with_counters(balance: Balance, point: Array) -> Array:
     if not (is_counter := counters(field)).any():
         return found
     anchor = balance.anchor[0]
-    for law in conserved(field, np.arange(len(field)), scatter(field, 2 * len(field) + 8, 1))[0]:
+    for law in conserved(field, np.arange(len(field)))[0]:
         if len(own := np.flatnonzero(is_counter & (law != 0))) == 1:
             terms = np.concatenate([law * anchor, -law * point * ~is_counter]) / law[own]
             found[own] = terms.sum() if terms.sum() > _BALANCED * np.abs(terms).sum() else 0

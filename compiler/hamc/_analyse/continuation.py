@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -14,7 +15,7 @@ from .._runtime.library import Array
 from .balance import Balance
 from .characteristic import Characteristic, Uncountable
 from .field import Field
-from .matrices import Indices, relations
+from .matrices import Indices, Mask, relations
 from .stability import MARGIN, linearise, verdict_on
 from .survey import Rest, Survey
 
@@ -35,6 +36,7 @@ class Branch:
     values: Array  # of the parameter
     y: Array  # (states, values); NaN for a counter
     stable: list[bool | None]
+    R0: Array | None = None  # at each value
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Bifurcation:
     value: float
     state: dict[str, float]
     backward: bool | None = None  # where an endemic branch meets the disease-free one
+    R0: float | None = None
 
 
 class Diagram(NamedTuple):
@@ -62,9 +65,10 @@ class Curve:
 
     def __init__(self, seed: Rest, name: str, span: tuple[float, float], units: Array) -> None:
         self.seed, self._name, self._span = seed, name, span
-        self._places = np.flatnonzero(seed.point[seed.balance.free] > 0)
+        self._places = np.flatnonzero(_support(seed)[seed.balance.free])
         self._states = seed.balance.free[self._places]
-        self._units = units[self._states]
+        self._units = np.where(units, units, units.max() or 1.0)[self._states]
+        self._is_bounded = ~seed.balance.signed[self._states]
         self._rows = _independent_rows(seed, self._places)
         self.stations: list[Station] = []
         self.is_whole = True
@@ -110,7 +114,7 @@ class Curve:
         return bool(np.abs(a - b).max() <= _LOCATED and (is_sharp or is_rounded))
 
     def passes(self, rest: Rest, value: float) -> bool:
-        if not np.array_equal(rest.point > 0, self.seed.point > 0):
+        if not np.array_equal(_support(rest), _support(self.seed)):
             return False
         x = self.scaled(rest.point, value)
         for a, b in pairwise(self.stations):
@@ -126,10 +130,10 @@ class Curve:
         here, step = start, _LONGEST / 4
         for count in range(_MOST_STEPS):
             x, tangent = here
-            falling = tangent[:-1] < 0
+            falling = (tangent[:-1] < 0) & self._is_bounded
             room = (x[:-1][falling] / -tangent[:-1][falling]).min(initial=np.inf)
             to_end = ((tangent[-1] > 0) - x[-1]) / tangent[-1] if tangent[-1] else np.inf
-            if room < _BORDER or to_end < _SHORTEST or x.max() > 1e6:
+            if room < _BORDER or to_end < _SHORTEST or np.abs(x).max() > 1e6:
                 return
             step = min(step, 0.7 * room)
             is_last = step >= to_end
@@ -137,7 +141,7 @@ class Curve:
             found = self._correct(x + min(step, to_end) * tangent, across)
             is_inside = (
                 found
-                and found.x[:-1].min(initial=1) > 0
+                and found.x[:-1][self._is_bounded].min(initial=1) > 0
                 and abs(found.x[-1] - 0.5) < 0.5 + _SHORTEST
             )
             if not (found and is_inside and found.tangent @ tangent > _BEND):
@@ -149,7 +153,7 @@ class Curve:
                 yield start
                 return
             yield (here := found)
-            step = min(1.5 * step, _LONGEST * max(1, 5 * x.max() - 5))
+            step = min(1.5 * step, _LONGEST * max(1, 5 * np.abs(x).max() - 5))
         self.is_whole = False
 
     def _correct(self, guess: Array, normal: Array) -> Station | None:
@@ -174,6 +178,11 @@ class Curve:
         by_state = balance.jacobian(u)[0][np.ix_(self._rows, self._places)] * self._units
         by_share = balance.by_parameters(u[0], [self._name])[0][self._rows] * np.ptp(self._span)
         return balance.residuals(u)[0, self._rows], np.column_stack([by_state, by_share])
+
+
+def _support(rest: Rest) -> Mask:
+    """A signed state may pass through 0 along a branch."""
+    return (rest.point > 0) | rest.balance.signed
 
 
 def _independent_rows(seed: Rest, places: Indices) -> Indices:
@@ -205,7 +214,7 @@ class Tracer:
         # Not at round shares of the range, where bifurcations like to be.
         shares = np.linspace(0.013, 0.991, _SEEDS)
         seeds = self._seeds(self._span[0] + shares * np.ptp(self._span))
-        units = np.max([np.zeros(len(self._field)), *(rest.point for rest, _ in seeds)], axis=0)
+        units = np.abs([np.zeros(len(self._field)), *(rest.point for rest, _ in seeds)]).max(axis=0)
         self._follow(seeds, units)
         for crossing in [one for one in self._found if one.kind == "transcritical"]:
             beside = crossing.value + _BESIDE * np.ptp(self._span) * np.array([-1, 1])
@@ -215,6 +224,10 @@ class Tracer:
                 "A branch breaks off where it could not be followed, as at a switch."
             )
         found = sorted(map(self._with_direction, self._found), key=lambda one: one.value)
+        if reproduction := self._survey.reproduction:
+            along = partial(reproduction.along, self._name)
+            self._branches = [replace(one, R0=along(one.values)) for one in self._branches]
+            found = [replace(one, R0=along(np.array([one.value])).item()) for one in found]
         return Diagram(self._name, self._branches, found, list(dict.fromkeys(self._notes)))
 
     def _seeds(self, values: Array) -> list[tuple[Rest, float]]:
@@ -229,7 +242,7 @@ class Tracer:
             if not rest.is_isolated and rest.balance.free is self._survey.balance.free:
                 self._notes.append("Equilibria that are not isolated have no branch.")
             elif not any(curve.passes(rest, value) for curve in self._curves):
-                curve = Curve(rest, self._name, self._span, np.maximum(units, rest.point))
+                curve = Curve(rest, self._name, self._span, np.maximum(units, abs(rest.point)))
                 curve.trace(value)
                 self._curves.append(curve)
                 self._branches.append(self._examine(curve))

@@ -10,16 +10,19 @@ import numpy as np
 
 from .field import Field
 from .groups import Guess
-from .infection import other_readings, sources
-from .matrices import Indices
+from .infection import Infection, infer_gains, other_readings, sources
+from .matrices import Indices, Mask
 from .reproduction import NoThreshold, Reproduction
+from .survey import disease_free
 
 _MOST_NAMED = 4  # contagions
 _READINGS = (
     "No susceptible state loses some of what {} gain{}, such as growth or shedding. It is taken "
-    "for new infections. If it goes into V, R0 is {:.10g}; either passes 1 at the same point.",
-    "What {} gain{} by birth or growth goes into V. Taken for new infections, it makes R0 "
-    "{:.10g}; either passes 1 at the same point.",
+    "for new infections. If it goes into V, R0 is {:.10g}; either passes 1 at the same point. "
+    "Choose with --new-infections.",
+    "What {} gain{} by birth, growth or shedding goes into V. Taken for new infections, it makes "
+    "R0 {:.10g}; either passes 1 at the same point. "
+    "Choose with --new-infections.",
 )
 
 
@@ -27,7 +30,7 @@ def named(field: Field, states: Indices) -> str:
     return ", ".join(field.states[i] for i in states)
 
 
-def on_states(field: Field, guess: Guess) -> Iterator[str]:
+def on_states(field: Field, guess: Guess, absent: list[Mask]) -> Iterator[str]:
     if guess.is_doubtful:
         yield (
             f"No state for the susceptible loses what goes to {named(field, guess.infected)}. "
@@ -36,19 +39,40 @@ def on_states(field: Field, guess: Guess) -> Iterator[str]:
     if len(guess.predators):
         yield (
             "Taken for other species or immune cells, since no state loses what they gain: "
-            f"{named(field, guess.predators)}. If they are infected, name the infected states."
-        )
+            f"{named(field, guess.predators)}. If they are infected, name them too with --infected."
+        ) + _with_infected(field, np.union1d(guess.infected, guess.predators), absent)
     if len(guess.rivals):
         yield (
             "Taken for a strain, though the susceptible lose something other than it gains: "
-            f"{named(field, guess.rivals)}. If it is a predator, name the infected states."
-        )
+            f"{named(field, guess.rivals)}. If it is a predator, name the others with --infected."
+        ) + _with_infected(field, np.setdiff1d(guess.infected, guess.rivals), absent)
     elif 1 < len(guess.contagions) <= _MOST_NAMED:
         groups = "; ".join(named(field, group) for group in guess.contagions)
         yield (
             f"These each spread on their own, and all are taken for infected: {groups}. If one "
-            "is no disease, as with awareness or an antivirus, name the infected states."
+            "is no disease, as with awareness or an antivirus, name the others with --infected."
         )
+
+
+def _with_infected(field: Field, infected: Indices, absent: list[Mask]) -> str:
+    with suppress(NoThreshold):
+        (
+            other := disease_free(field, Infection(infected, infer_gains(field, infected)), absent)
+        ).matrices()
+        return f" R0 is then {other.number():.10g}."
+    return ""
+
+
+def on_other_states(reproduction: Reproduction) -> Iterator[str]:
+    field = reproduction.balance.field
+    for point in reproduction.others:
+        value = replace(reproduction, point=point).number()
+        if not np.isclose(value, reproduction.number(), rtol=1e-9, atol=0):
+            state = ", ".join(f"{field.states[i]} = {point[i]:.7g}" for i in np.flatnonzero(point))
+            yield (
+                f"Another disease-free state is stable too: {state}. There R0 is {value:.10g}. "
+                "The state that is nearest the initial values is taken."
+            )
 
 
 def on_terms(reproduction: Reproduction, field: Field) -> Iterator[str]:

@@ -9,6 +9,8 @@ equilibrium, it gives that one's formulas.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -50,7 +52,7 @@ _ROUNDED = sympy.QQ(1, 10**9)  # the same at a point in double precision
 
 
 def all_solutions(balance: Balance, present: Sequence[int] = ()) -> Array:
-    """Points among which is every solution with no negative state, and any of `present` above 0."""
+    """Points among which is every solution with the allowed signs, and any of `present` above 0."""
     field, unknowns = balance.field, [sympy.Symbol(balance.field.states[i]) for i in balance.free]
     fixed = [node for node in reachable(field.rates) if node.stage < Stage.STATE]
     given = exact_constants(field, fixed)
@@ -60,11 +62,19 @@ def all_solutions(balance: Balance, present: Sequence[int] = ()) -> Array:
     if len(present):
         nonzero.append(sum(sympy.Symbol(field.states[i]) for i in present))
     polys, count = as_polynomials(equations + nonzero, gens), len(equations)
-    found = list(_cases(polys[:count], polys[count:], frozenset(range(len(gens)))))
+    is_signed = [*balance.signed[balance.free], *[balance.signed.any()] * len(helpers)]
+    found = []
+    for signs in product(*([1, -1] if may else [1] for may in is_signed)):  # each orthant in turn
+        turned = [_reflected(poly, signs) for poly in polys] if -1 in signs else polys
+        for point in _cases(turned[:count], turned[count:], frozenset(range(len(gens)))):
+            found.append([float(signs[i] * point[i]) for i in range(len(unknowns))])
     points = np.repeat(balance.anchor, len(found), axis=0)
-    for row, point in zip(points, found, strict=True):
-        row[balance.free] = [float(point[i]) for i in range(len(unknowns))]
+    points[:, balance.free] = np.reshape(found, (len(found), len(unknowns)))
     return points
+
+
+def _reflected(poly: Poly, signs: Sequence[int]) -> Poly:
+    return poly.ring({powers: c * prod(map(pow, signs, powers)) for powers, c in poly.items()})
 
 
 def formulas(balance: Balance, point: Array) -> dict[str, Expr]:

@@ -79,6 +79,12 @@ class Field:
         other.params, other._constants, other._kept = {**self.params, **params}, {}, set()
         return other
 
+    def at_time(self, t: Any) -> Field:
+        """The same with t held at another time, or at a time for each set."""
+        other = self.at({})
+        other.start = t
+        return other
+
     def with_rates(self, rates: Nodes) -> Field:
         """The same with other rates, which use no other unknowns."""
         other = self.at({})

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from .._language.functions import Expr
 from .._runtime.library import Array
+from .bounds import Bound
 from .characteristic import Complex
 from .continuation import Bifurcation, Branch
+from .reproduction import Strain
 
 VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 
@@ -31,6 +34,11 @@ class Equilibrium:
     critical_order: float | None
     #: (a, b, c) in u = u(0) + b f + c J^a f, if all states share them and there is no delay.
     operator: tuple[float, float, float] | None
+    #: Formulas that are shorter with the name R0.
+    in_R0: dict[str, Expr] | None = None
+    #: With `full`: the Jacobian of all the states, and (p/x) dx/dp by state and parameter.
+    jacobian: Array | None = None
+    indices: dict[str, dict[str, float]] | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,3 +69,14 @@ class Findings:
     branches: list[Branch] = field(default_factory=list)
     bifurcations: list[Bifurcation] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: Each strain's own R0, if there are several.
+    strains: Sequence[Strain] = ()
+    #: The period, if R0 is that of a periodic model.
+    period: float | None = None
+    #: Whether it is proved that no state turns negative; and if so, the bounds on the populations.
+    positive: bool = False
+    bounds: Sequence[Bound] = ()
+    #: With `full`, a sympy matrix in the states.
+    jacobian_formula: Any = None
+    #: The states that may be negative in an equilibrium.
+    signed: tuple[str, ...] = ()

@@ -2,25 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from .._ir.nodes import Delayed
-from .balance import scatter, usual_sizes
 from .field import Field
-from .infection import (
-    Infection,
-    healthy_point,
-    infer_gains,
-    is_taken_from,
-    lost_outside,
-    sick_point,
-    sources,
-)
+from .flows import Flow, flows_of
+from .infection import Infection, infer_gains, is_taken_from, lost_outside, new_terms, sources
 from .matrices import Indices, Mask
-from .terms import all_terms, terms_of, totals
+from .terms import totals
 
 
 class Growth(IntEnum):
@@ -42,15 +35,8 @@ class Guess(NamedTuple):
 
 def siphons(field: Field, without: Mask | None = None) -> list[Mask]:
     """The least groups of states that stay at 0 if they all start there, as do those `without`."""
-    n, point, guarded = len(field), scatter(field, 1, 1), field.guarded()
+    n, spread = len(field), flows_of(field).spread
     others = np.ones(n, bool) if without is None else ~without
-
-    def spread(present: Mask) -> Mask:
-        while True:
-            grown = present | (guarded.values(field.rates, present * point) != 0)
-            if (grown == present).all():
-                return present
-            present = grown
 
     # Row j takes in every state that it can without giving rise to state j. The order matters:
     # mostly the susceptible are the largest states, but they may be the smallest, and
@@ -59,9 +45,11 @@ def siphons(field: Field, without: Mask | None = None) -> list[Mask]:
     offspring = spread(np.eye(n, dtype=bool)).sum(axis=1)
     for states in (order, order[::-1], order[np.argsort(offspring[order], kind="stable")]):
         present = spread(np.zeros((n, n), bool))
-        for state in states:
-            trial = spread(present | (others & (np.arange(n) == state)))
-            present = np.where(trial.diagonal()[:, np.newaxis], present, trial)
+        for state in states[others[states]]:
+            lacking = np.flatnonzero(~present[:, state] & ~present.diagonal() & others)
+            trial = spread(present[lacking] | (np.arange(n) == state))
+            is_spared = ~trial[np.arange(len(lacking)), lacking]
+            present[lacking[is_spared]] = trial[is_spared]
         rows.append(others & ~present[others & ~present.diagonal()])
     groups = np.unique(np.concatenate(rows), axis=0)[::-1]
     return [group for group in groups if (groups <= group).all(axis=1).sum() == 1]
@@ -86,7 +74,9 @@ def infer_infected(field: Field, groups: list[Mask]) -> Guess:
             predators |= group
         if not chosen:
             predators |= np.any([group for group, kind in kinds if kind == Growth.ALONE], axis=0)
-            ill, passed, shared = map(np.flatnonzero, (infected, predators & ~infected, rivals))
+            ill = np.flatnonzero(infected)
+            predators &= ~sources(field, Infection(ill, infer_gains(field, ill))).any(axis=0)
+            passed, shared = map(np.flatnonzero, (predators & ~infected, rivals))
             return Guess(ill, passed, shared, contagions, best < Growth.CONTACT)
         contagions = contagions or list(map(np.flatnonzero, chosen))
         infected = infected | np.any(chosen, axis=0)
@@ -95,7 +85,7 @@ def infer_infected(field: Field, groups: list[Mask]) -> Guess:
 
 def imported(field: Field, infected: Indices) -> Indices:
     """The other states that would be infected, but for a steady inflow."""
-    terms = all_terms(field)
+    terms = flows_of(field).terms
     inflows = {i for i, term in terms if not term.moving}
     hosts = sources(field, Infection(infected, infer_gains(field, infected))).any(axis=0)
     if inflows <= set(np.flatnonzero(hosts)):
@@ -107,67 +97,79 @@ def imported(field: Field, infected: Indices) -> Indices:
 
 
 def _growth(field: Field, group: Mask, infected: Mask) -> Growth:
-    members, own = np.flatnonzero(group | infected), np.flatnonzero(group)
-    gains = [g for i, g in zip(members, infer_gains(field, members), strict=True) if group[i]]
-    healthy = healthy_point(field, members)
-    new = field.slopes(gains, healthy)[0][:, own]
-    if not new.any() or _is_mirrored(field, group):
+    flows, members, own = flows_of(field), np.flatnonzero(group | infected), _as_set(group)
+    inside = _as_set(group | infected)
+    gains = [(i, term) for i, term in new_terms(field, members) if i in own]
+    new = [flow for _, term in gains for flow in flows.of(term) if flow.size > 0]
+    if not any(f.degree(inside) == 1 and f.carriers & own for f in new) or flows.is_mirrored(own):
         return Growth.NONE
-    if (field.slopes(gains, sick_point(field, members))[0][:, ~(group | infected)] > 0).any():
+    if any(flow.carriers - inside for flow in new):
         if len(own) == 1:
-            is_contact = _takes_what_is_lost(field, own[0], members)
+            is_contact = _takes_what_is_lost(field, min(own), inside)
         else:
             lost = lost_outside(field, members)
-            terms = (term for gain in gains for term in terms_of(field, gain))
-            is_contact = any(is_taken_from(field, term, lost) for term in terms)
+            is_contact = any(is_taken_from(field, term, lost) for _, term in gains)
         return Growth.CONTACT if is_contact else Growth.PREDATION
-    net = field.slopes(field.rates, healthy)[0][own, own]
-    return Growth.ALONE if (new.diagonal() > net).all() else Growth.NONE
+
+    def is_left(state: int) -> bool:
+        others = (term for term in flows.written[state] if (state, term) not in gains)
+        first = (f for term in others for f in flows.of(term) if f.degree(inside) == 1)
+        return sum(flow.size for flow in first if state in flow.carriers) < 0
+
+    return Growth.ALONE if all(map(is_left, own)) else Growth.NONE
 
 
 def _is_rival(field: Field, group: Mask, infected: Mask) -> bool:
     """Whether it lives only on the susceptible, and they, unlike prey, do not breed."""
 
-    def food(states: Mask) -> Mask:
+    def food(states: Mask) -> frozenset[int]:
         members = np.flatnonzero(states)
-        slopes = field.slopes(infer_gains(field, members), sick_point(field, members))[0]
-        return np.asarray((slopes > 0).any(axis=0) & ~states)
+        feeds = sources(field, Infection(members, infer_gains(field, members)))
+        return _as_set(feeds.any(axis=0) & ~states)
 
-    eaten, hosts = food(group), food(infected)
-    healthy = healthy_point(field, np.flatnonzero(group | infected))
-    few = healthy * np.where(eaten, 1e-9, 1)
-    breeds = field.slopes(field.rates, few)[0].diagonal()[eaten] > 0
-    return not ((eaten & ~hosts).any() or (group & hosts).any() or breeds.any())
-
-
-def _is_mirrored(field: Field, group: Mask) -> bool:
-    """Whether its negative values obey the same equations, as Lorenz's do. It is no population."""
-    point, signs = scatter(field, 1, 1), np.where(group, -1, 1)
-    rates = field.values(field.rates, np.concatenate([point, signs * point]))
-    return np.array_equal(rates[0], signs * rates[1])
+    eaten, hosts, gone = food(group), food(infected), _as_set(group | infected)
+    breeds = any(
+        flow.size > 0 and flow.carriers & eaten == {i} and not flow.degree(gone)
+        for i in eaten
+        for flow in flows_of(field).net[i]
+    )
+    return eaten <= hosts and not (_as_set(group) & hosts or breeds)
 
 
-def _takes_what_is_lost(field: Field, state: int, infected: Indices) -> bool:
-    """Whether a gain, or all of them, or one with its shares elsewhere, is another state's loss."""
-    terms = all_terms(field)
-    point = healthy_point(field, infected) * scatter(field, 1, 1) / usual_sizes(field)
-    slopes = field.slopes([term.node for _, term in terms], point)[0]
-    slopes = slopes[:, state] * [term.sign for _, term in terms]
-    is_own = np.array([i == state for i, _ in terms])
-    shapes = [set(term.moving) for _, term in terms]
-    places = np.flatnonzero(is_own & (slopes > 0))
-    if any(isinstance(factor, Delayed) for place in places for factor in shapes[place]):
-        return True  # less those who die meanwhile
-    shared = [slopes[(slopes > 0) & [s == shapes[place] for s in shapes]].sum() for place in places]
-    gains, losses = slopes[places], -slopes[~is_own & (slopes < 0)]
-    pairs = np.meshgrid([*gains, gains.sum(), *shared], [*losses, losses.sum()])
-    return bool(np.isclose(pairs[0], pairs[1], rtol=1e-9, atol=0).any())
+def _takes_what_is_lost(field: Field, state: int, infected: frozenset[int]) -> bool:
+    """Whether a gain, or all of its kind, or those with shares elsewhere, is another's loss."""
+    flows = flows_of(field)
+    kinds: dict[frozenset[int], list[tuple[int, Flow]]] = {}
+    for i, term in flows.terms:
+        for flow in flows.of(term):
+            if state in flow.carriers and flow.degree(infected) == 1:
+                kinds.setdefault(flow.carriers, []).append((i, flow))
+    for alike in kinds.values():
+        own = [flow for i, flow in alike if i == state and flow.size > 0]
+        if any(isinstance(atom, Delayed) for flow in own for atom, _ in flow.monomial):
+            return True  # less those who die meanwhile
+        gains = [flow.size for flow in own]
+        shared = sum(flow.size for _, flow in alike if flow.size > 0)
+        losses = [-flow.size for i, flow in alike if i != state and flow.size < 0]
+        if gains and any(
+            math.isclose(gain, loss)
+            for gain in (*gains, sum(gains), shared)
+            for loss in (*losses, sum(losses))
+        ):
+            return True
+    return False
 
 
 def _is_host(field: Field, group: Mask, infected: Mask) -> bool:
-    """Whether some new infections need it."""
-    members = np.flatnonzero(infected)
-    healthy = healthy_point(field, members)
-    slopes = field.slopes(infer_gains(field, members), np.concatenate([healthy, healthy * ~group]))
-    with_it, without = ((new[:, members] > 0).any(axis=1) for new in slopes)
-    return bool((with_it & ~without).any())
+    """Whether all the new infections of some state need it."""
+    flows, inside, own = flows_of(field), _as_set(infected), _as_set(group)
+    needs: dict[int, list[bool]] = {}
+    for i, term in new_terms(field, np.flatnonzero(infected)):
+        for flow in flows.of(term):
+            if flow.size > 0 and flow.degree(inside) == 1:
+                needs.setdefault(i, []).append(flow.degree(own) > 0)
+    return any(map(all, needs.values()))
+
+
+def _as_set(states: Mask) -> frozenset[int]:
+    return frozenset(np.flatnonzero(states).tolist())

@@ -8,11 +8,10 @@ import numpy as np
 
 from .._ir import nodes as ir
 from .._ir.nodes import Node
-from .._runtime.library import Array
-from .balance import usual_sizes
 from .field import Field
+from .flows import Shape, flows_of
 from .matrices import Indices, Mask
-from .terms import Placed, Shape, Term, all_terms, shapes, terms_of, totals
+from .terms import Placed, Term, terms_of, totals
 
 
 @dataclass(frozen=True)
@@ -22,22 +21,31 @@ class Infection:
 
 
 def infer_gains(field: Field, infected: Indices) -> list[Node]:
-    return totals(field, infected, _sorted_terms(field, infected)[0])
+    return totals(field, infected, new_terms(field, infected))
+
+
+def new_terms(field: Field, infected: Indices) -> Placed:
+    return _sorted_terms(field, infected)[0]
 
 
 def other_readings(field: Field, infected: Indices) -> list[tuple[Mask, Infection]]:
     """Where papers differ on what is new: the states concerned, and the other choice.
 
-    The first leaves out what no susceptible loses, and the second takes in infected births.
+    The first leaves out what no susceptible loses. The second takes in infected births, and what an
+    infected state gains in proportion to another that does not lose it, as by mitosis or shedding.
     """
     new, rest = _sorted_terms(field, infected)
-    lost = lost_outside(field, infected)
+    flows, lost = flows_of(field), lost_outside(field, infected)
     unmatched = [(i, term) for i, term in new if not is_taken_from(field, term, lost)]
     born = [
         (i, term)
         for i, term in rest
         if _is_linear(field, term)
-        and (term.moving[0] is field.program.named[field.states[i]] or shapes(field, term) <= lost)
+        and (
+            term.moving[0] is field.program.named[field.states[i]]
+            or flows.shapes(term) <= lost
+            or _is_produced(field, i, term)
+        )
     ]
     choices = (unmatched, [pair for pair in new if pair not in unmatched]), (born, new + born)
     return [
@@ -49,16 +57,29 @@ def other_readings(field: Field, infected: Indices) -> list[tuple[Mask, Infectio
     ]
 
 
+def _is_produced(field: Field, state: int, term: Term) -> bool:
+    """The term's state does not lose it, and it exceeds that state's losses or goes backwards."""
+    flows = flows_of(field)
+    for gain in flows.of(term):
+        source = min(gain.carriers)
+        if not flows.is_drawn(term, source):
+            linear = [flow for flow in flows.net[source] if len(flow.carriers) == 1]
+            lost = -sum(flow.size for flow in linear if source in flow.carriers)
+            return gain.size > lost or any(state in flow.carriers for flow in linear)
+    return False
+
+
 def lost_outside(field: Field, infected: Indices) -> set[Shape]:
     """The shapes that a gain has if an uninfected state loses it."""
-    terms = (term for i, term in all_terms(field) if i not in infected)
-    return {shape for term in terms for shape in shapes(field, term, -1) if shape[0] > 0}
+    flows, inside = flows_of(field), set(infected.tolist())
+    terms = (term for i, term in flows.terms if i not in inside)
+    return {shape for term in terms for shape in flows.shapes(term, -1) if shape[0]}
 
 
 def is_taken_from(field: Field, term: Term, lost: set[Shape]) -> bool:
     """A delayed term is given the benefit of the doubt: it was lost earlier."""
     is_delayed = any(isinstance(node, ir.Delayed) for node in ir.reachable([term.node]))
-    return is_delayed or not lost.isdisjoint(shapes(field, term))
+    return is_delayed or not lost.isdisjoint(flows_of(field).shapes(term))
 
 
 def _is_linear(field: Field, term: Term) -> bool:
@@ -70,15 +91,14 @@ def _sorted_terms(field: Field, infected: Indices) -> tuple[Placed, Placed]:
 
     Those who leave a fixed time after their infection are taken off, since V has no place for them.
     """
-    terms = [(i, term) for i in infected for term in terms_of(field, field.rates[i]) if term.moving]
-    nodes = [term.node for _, term in terms]
-    slopes = field.slopes(nodes, healthy_point(field, infected))[0][:, infected].sum(axis=1)
-    signs = [term.sign * slope for (_, term), slope in zip(terms, slopes, strict=True)]
+    flows, inside = flows_of(field), frozenset(infected.tolist())
+    terms = [(i, term) for i in infected for term in flows.written[i] if term.moving]
+    signs = [flows.direction(term, inside) for _, term in terms]
     losses = [(i, t) for (i, t), sign in zip(terms, signs, strict=True) if sign < 0]
     outside = lost_outside(field, infected)
     departed: Placed = []
     given_up = [
-        (pair, shapes(field, pair[1], -1))
+        (pair, flows.shapes(pair[1], -1))
         for pair, sign in zip(terms, signs, strict=True)
         if sign <= 0
     ]
@@ -86,9 +106,9 @@ def _sorted_terms(field: Field, infected: Indices) -> tuple[Placed, Placed]:
     def is_new(state: int, term: Term) -> bool:
         if _is_linear(field, term):
             return False
-        own = shapes(field, term)
+        own = flows.shapes(term)
         # A virion is used up as it infects, but the cell is lost too.
-        if own <= outside and any(
+        if {shape for shape in own if shape[0]} <= outside and any(
             field.position[factor.name] not in infected
             for factor in term.moving
             if isinstance(factor, ir.State | ir.Delayed)
@@ -117,24 +137,9 @@ def _is_later(loss: Term, gain: Term) -> bool:
 
 def sources(field: Field, infection: Infection) -> Mask:
     """For each infected state, the states that make for more new infections in it."""
-    found = field.slopes(infection.gains, sick_point(field, infection.infected))[0] > 0
-    # In (S + 3*R)/N, more S may make for fewer.
+    flows = flows_of(field)
+    found = np.zeros((len(infection.gains), len(field)), bool)
     for row, gain in zip(found, infection.gains, strict=True):
-        for sign, factors in shapes(field, Term(1, gain, ())):
-            for node, power in factors:
-                if sign > 0 and power > 0 and isinstance(node, ir.State | ir.Delayed):
-                    row[field.position[node.name]] = True
-    return np.asarray(found)
-
-
-def healthy_point(field: Field, infected: Indices) -> Array:
-    """The initial values without the infected, and with a little of everything else."""
-    point = np.maximum(field.initial, 1e-6 * usual_sizes(field))
-    point[:, infected] = 0
-    return point
-
-
-def sick_point(field: Field, infected: Indices) -> Array:
-    point = healthy_point(field, infected)
-    point[:, infected] = 1e-6 * usual_sizes(field)[infected]
-    return point
+        for flow in (flow for term in terms_of(field, gain) for flow in flows.of(term)):
+            row[list(flow.carriers)] |= flow.size > 0
+    return found

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from itertools import compress
-
 import numpy as np
 
+from .._ir.nodes import Stage
 from .._runtime.library import Array
-from .balance import conserved, counters, scatter
+from .balance import counters
 from .field import Field
-from .infection import Infection, healthy_point, sick_point, sources
+from .flows import conserved, flows_of
+from .infection import Infection, sources
 from .matrices import Mask, reach
-from .terms import Placed, all_terms
-
-_DRAWS = 24
 
 
 def undo_infection(field: Field, infection: Infection) -> Array:
@@ -23,10 +20,8 @@ def undo_infection(field: Field, infection: Infection) -> Array:
     """
     n, infected = len(field), infection.infected
     is_infected, is_counter = np.isin(np.arange(n), infected), counters(field)
-    healthy = healthy_point(field, infected)
     feeds = sources(field, infection)
-    terms, sick = all_terms(field), sick_point(field, infected)
-    rises, falls = (part[0] > 0 for part in _flows(field, terms, healthy))
+    rises, falls, with_disease = _links(field, frozenset(infected.tolist()))
     is_susceptible = feeds.any(axis=0) & ~is_infected & falls[:, infected].any(axis=1)
     # The recovered count as susceptible only where nobody else does, as in SIS.
     recovers = rises[:, infected].any(axis=1)
@@ -34,14 +29,14 @@ def undo_infection(field: Field, infection: Infection) -> Array:
     is_susceptible &= ~(recovers & feeds[has_others].any(axis=0))
     after = np.asarray(reach(rises & ~is_susceptible[:, np.newaxis])[:, infected].any(axis=1))
     # Traced contacts leave the susceptible as the infected do.
-    caught = (_flows(field, terms, sick)[0][0] > 0) & ~rises
+    caught = with_disease & ~rises
     caught[is_counter | ~after] = False
     caught[infected] |= feeds
-    later = _without_contacts(field, terms, sick, is_susceptible)
-    laws, (moves, leaving) = _lasting_laws(field), _transfers(field, later, healthy)
+    laws = conserved(field, np.arange(n), Stage.CONSTANT)[0]
+    moves, leaving = _transfers(field, frozenset(infected.tolist()), is_susceptible)
     order = np.lexsort((is_counter, ~is_infected))
     origin, is_placed = np.diag(1.0 * ~is_infected), is_susceptible.copy()
-    for source in sorted(np.flatnonzero(is_susceptible), key=lambda i: -healthy[0, i]):
+    for source in sorted(np.flatnonzero(is_susceptible), key=lambda i: -field.initial[0, i]):
         members = _followed(caught[:, source], order[after[order]].tolist(), moves, leaving)
         members[source] = True
         total = np.linalg.lstsq(laws[:, members].T, np.ones(members.sum()), rcond=None)[0] @ laws
@@ -60,46 +55,40 @@ def _followed(first: Mask, others: list[int], moves: Array, leaving: Array) -> M
     """
     members = first.copy()
     while True:
-        spare = (1 + 1e-9) * leaving - moves[:, members].sum(axis=1)
-        is_fed = (moves > 0).any(axis=0) & members
-        fits = ((moves <= spare[:, np.newaxis]).all(axis=0) | ~is_fed).all(axis=1)
+        spare = (1 + 1e-9) * leaving - moves[members].sum(axis=0, where=moves[members] < np.inf)
+        is_fed = (moves > 0) & members
+        fits = ((moves <= spare) | ~is_fed).all(axis=1)
         found = [i for i in others if fits[i] and is_fed[i].any() and not members[i]]
         if not found:
             return members
         members[found[0]] = True
 
 
-def _without_contacts(field: Field, terms: Placed, sick: Array, is_susceptible: Mask) -> Placed:
-    """Less the gains that rise with the susceptible."""
-    nodes, signs = [term.node for _, term in terms], np.array([term.sign for _, term in terms])
-    slopes = signs * field.slopes(nodes, sick)[0][:, is_susceptible].T
-    is_contact = (slopes > 0).any(axis=0) & (signs * field.values(nodes, sick)[0] > 0)
-    return list(compress(terms, ~is_contact))
+def _links(field: Field, infected: frozenset[int]) -> Mask:
+    """Whether rate i has a gain, and a loss, that grows with state j while the infected are few.
+
+    Third is whether it has such a gain at all.
+    """
+    flows, found = flows_of(field), np.zeros((3, len(field), len(field)), bool)
+    for i, term in flows.terms:
+        for flow in flows.of(term):
+            found[int(flow.size < 0), i, flow.first_order(infected)] = True
+            found[2, i, list(flow.carriers)] |= flow.size > 0
+    return found
 
 
-def _transfers(field: Field, terms: Placed, point: Array) -> tuple[Array, Array]:
-    """The rates from state j to state i, and out of each, for widely different parameters."""
-    moves, losses = _flows(_shaken(field, _DRAWS, 1e-3), terms, np.repeat(point, _DRAWS, axis=0))
-    return moves * (1 - np.eye(len(field))), losses.diagonal(axis1=1, axis2=2)
+def _transfers(field: Field, infected: frozenset[int], is_susceptible: Mask) -> tuple[Array, Array]:
+    """The rates from state j to state i, but for contacts, and the rates out of each state.
 
-
-def _flows(field: Field, terms: Placed, points: Array) -> tuple[Array, Array]:
-    """How fast the terms of rate i rise with state j, and how fast they fall. A sum hides it."""
-    rises, falls = np.zeros((2, len(points), len(field), len(field)))
-    slopes = np.nan_to_num(field.slopes([term.node for _, term in terms], points))
-    for (i, term), row in zip(terms, slopes.swapaxes(0, 1), strict=True):
-        rises[:, i] += np.maximum(term.sign * row, 0)
-        falls[:, i] += np.maximum(-term.sign * row, 0)
-    return rises, falls
-
-
-def _shaken(field: Field, count: int, least: float) -> Field:
-    """With smaller parameters, so that a share stays one."""
-    random = np.random.default_rng(0)
-    return field.at({name: x * least ** random.random(count) for name, x in field.params.items()})
-
-
-def _lasting_laws(field: Field) -> Array:
-    """The totals that are conserved whatever the parameters."""
-    count = 2 * len(field) + 8
-    return conserved(_shaken(field, count, 0.9), np.arange(len(field)), scatter(field, count, 1))[0]
+    A gain that is no share of a loss, whatever the parameters, has an infinite rate.
+    """
+    flows, n = flows_of(field), len(field)
+    moves, leaving = np.zeros((n, n)), np.zeros(n)
+    for i, term in flows.terms:
+        for flow in flows.of(term):
+            for j in flow.first_order(infected):
+                if j == i:
+                    leaving[j] += max(-flow.size, 0)
+                elif flow.size > 0 and not is_susceptible[list(flow.carriers)].any():
+                    moves[i, j] += flow.size if flows.is_drawn(term, j) else np.inf
+    return moves, leaving

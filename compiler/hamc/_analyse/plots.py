@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from dataclasses import replace
+from itertools import compress, groupby, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,10 +48,11 @@ def _spectrum(axes: Axes, one: Equilibrium) -> None:
     values, sizes = one.eigenvalues, np.abs(one.eigenvalues)
     largest = sizes.max() or 1.0
     least = sizes[sizes > 1e-9 * largest].min(initial=largest)
-    is_wide = largest > 50 * least
+    is_wide = largest > 200 * least
     unit = 10 ** np.floor(np.log10(least))
     radii = np.log10(1 + sizes / unit) if is_wide else sizes
-    edge = 1.25 * (radii.max() or 1.0)
+    top = np.log10(1 + 10 ** np.ceil(np.log10(largest / unit)))
+    edge = 1.1 * top if is_wide else 1.25 * (radii.max() or 1.0)
     if one.operator is not None:
         order, leap, scale = one.operator
         x, y = np.meshgrid(*[np.linspace(-edge, edge, 400)] * 2)
@@ -67,37 +69,64 @@ def _spectrum(axes: Axes, one: Equilibrium) -> None:
     axes.axvline(0, color="0.7", linewidth=0.6)
     axes.plot(places.real, places.imag, "x", color=canvas.style(1)["color"], label="eigenvalue")
     if is_wide:
-        mark = 10 ** np.floor(np.log10(largest))
-        ticks = np.log10(1 + mark / unit) * np.array([-1, 0, 1])
-        axes.set_xticks(ticks, labels := [f"−{mark:g}", "0", f"{mark:g}"])
-        axes.set_yticks(ticks, labels)
+        # Every decade has a tick, and the last lies beyond the eigenvalues.
+        marks = unit * 10.0 ** np.arange(np.ceil(np.log10(largest / unit)) + 1)
+        marks = np.concatenate([-marks[::-1], [0], marks])
+        ticks, middle = np.sign(marks) * np.log10(1 + np.abs(marks) / unit), len(marks) // 2
+        named = [0, middle // 2, middle, -1 - middle // 2, -1]
+        labels = [f"{mark:g}".replace("-", "−") for mark in marks[named]]
+        for along in (axes.xaxis, axes.yaxis):
+            along.set_ticks(ticks[named], labels, fontsize="small")
+            along.set_ticks(ticks, minor=True)
     label = r"Re $\lambda$" + " (radius on a log scale)" * bool(is_wide)
     axes.set(xlim=(-edge, edge), ylim=(-edge, edge), xlabel=label, ylabel=r"Im $\lambda$")
     axes.set_box_aspect(1)
 
 
 def diagram(
-    analyses: Sequence[Findings], path: StrPath | None, show: Sequence[str] | None
+    analyses: Sequence[Findings],
+    path: StrPath | None,
+    show: Sequence[str] | None,
+    axis: str | None = None,
 ) -> Figure:
-    """A panel for each state along each analysis' parameter."""
+    """A panel for each state, against each analysis' parameter or against R0."""
+    for found in analyses:
+        if axis not in (None, "R0", found.along):
+            raise InputError(f"the axis is R0 or the parameter {found.along}, and not {axis!r}.")
+        if axis == "R0" != found.along:
+            _check_r0_moves(found)
     most = max(1, canvas.MOST_PANELS // len(analyses))
     subjects = [(found, name) for found in analyses for name in _drawn_states(found, show, most)]
     figure, columns = canvas.panels(len(subjects))
     for (axes,), (found, name) in zip(columns, subjects, strict=True):
+        by_r0 = axis == "R0" != found.along
         for branch in found.branches:
-            _branch(axes, branch, found.states.index(name))
+            drawn = replace(branch, values=branch.R0) if by_r0 and branch.R0 is not None else branch
+            _branch(axes, drawn, found.states.index(name))
         for one in found.bifurcations:
             label = one.kind.replace("hopf", "Hopf") + " (backward)" * bool(one.backward)
             marker = _MARKERS[one.kind]
-            axes.plot(one.value, one.state[name], marker, color="k", markersize=5, label=label)
-        axes.set(xlabel=canvas.symbol(found.along or ""), ylabel=canvas.symbol(name, "^*"))
+            place = (one.R0 or 0.0) if by_r0 else one.value
+            axes.plot(place, one.state[name], marker, color="k", markersize=5, label=label)
+        axes.set(
+            xlabel="$R_0$" if by_r0 else canvas.symbol(found.along or ""),
+            ylabel=canvas.symbol(name, "^*"),
+        )
     return canvas.finish(figure, path)
+
+
+def _check_r0_moves(found: Findings) -> None:
+    values = np.concatenate([[], *(one.R0 for one in found.branches if one.R0 is not None)])
+    values = values[np.isfinite(values)]
+    if not len(values) or np.ptp(values) <= 1e-9 * values.max():
+        why = f"it does not change with {found.along}" if len(values) else "the model has none"
+        raise InputError(f"R0 cannot be the axis, since {why}. Leave the axis out.")
 
 
 def _drawn_states(found: Findings, show: Sequence[str] | None, most: int) -> list[str]:
     if not found.branches:
         raise InputError(f"there is nothing to plot: no equilibrium was found along {found.along}.")
-    resting = [n for n, y in zip(found.states, found.branches[0].y, strict=True) if y[0] >= 0]
+    resting = list(compress(found.states, np.isfinite(found.branches[0].y[:, 0])))
     if show is None:
         return [name for name in found.infected or resting if name in resting][:most]
     names = list(map(canonical, show))

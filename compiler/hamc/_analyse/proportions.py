@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._ir.nodes import State
-from .balance import counters, scatter
+from .balance import counters
 from .field import Field
+from .flows import flows_of
 from .infection import Infection, sources
 from .matrices import Mask
 from .reproduction import NoThreshold, Reproduction
@@ -40,8 +41,7 @@ def in_proportions(field: Field, infection: Infection, absent: list[Mask]) -> Re
 
 def _scales(field: Field) -> bool:
     """Twice the people have twice the rates, with no delays and one order, of 1 at most."""
-    orders, point = field.constants(field.program.orders)[0], scatter(field, 3, 1)
+    orders = field.constants(field.program.orders)[0]
     is_plain = all(isinstance(node, State) and node.name in field.states for node in field.unknowns)
-    once, twice = (field.values(field.rates, size * point) for size in (1, 2))
-    is_even = np.allclose(2 * once, twice, rtol=1e-12, atol=0)
+    is_even = flows_of(field).is_homogeneous()
     return bool(is_plain and is_even and not np.ptp(orders) and orders[0] <= 1)

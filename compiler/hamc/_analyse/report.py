@@ -26,8 +26,10 @@ from .._output.report import (
     number,
     symbol,
 )
+from .bounds import Bound
 from .continuation import Bifurcation
 from .findings import VERDICTS, Equilibrium, Findings
+from .reproduction import Strain
 
 _MOST_SHOWN = 12  # rows of a matrix
 _LONGEST_TOTAL = 20  # characters in a sum that needs no name
@@ -36,8 +38,11 @@ _SPACE = symbol(", ", r",\quad ")
 
 def sections_of(found: Findings) -> list[Section]:
     found, totals = _with_named_totals(found)
-    parts = _threshold(found, totals), _indices(found), _equilibria(found), _bifurcations(found)
-    return [*map(list, parts), list(map(Note, found.notes))]
+    parts = _threshold(found, totals), _indices(found), _region(found), _jacobian(found)
+    return [
+        *map(list, (*parts, _equilibria(found), _bifurcations(found))),
+        list(map(Note, found.notes)),
+    ]
 
 
 def _with_named_totals(found: Findings) -> tuple[Findings, dict[str, Expr]]:
@@ -63,7 +68,7 @@ def _with_named_totals(found: Findings) -> tuple[Findings, dict[str, Expr]]:
 
 
 def _formula(value: Expr) -> Formula:
-    return Formula(_shown(value), to_text, to_latex)
+    return Formula(readable(value), to_text, to_latex)
 
 
 class _GainsFirst(sympy.Add):  # type: ignore[misc]
@@ -74,7 +79,7 @@ class _GainsFirst(sympy.Add):  # type: ignore[misc]
         return sorted(terms, key=lambda term: term.could_extract_minus_sign())
 
 
-def _shown(formula: Expr) -> Expr:
+def readable(formula: Expr) -> Expr:
     """The halves of a quadratic's root stay fractions."""
     has_decimals = any(x.q > 2 for x in formula.atoms(sympy.Rational))
     return _gains_first(with_decimals(formula) if has_decimals else formula)
@@ -102,6 +107,12 @@ def _threshold(found: Findings, totals: dict[str, Expr]) -> Iterator[Block]:
     }
     if found.R0 is not None:
         yield TextLine(_valued(symbol("R0", r"\mathcal{R}_0"), found.R0_formula, found.R0))
+    if found.period:
+        yield line("This is the periodic R0, over a period of ", number(found.period), indent=2)
+    for strain in found.strains[:_MOST_SHOWN]:
+        states = ", ".join(strain.states), ", ".join(map(latex_name, strain.states))
+        label = symbol(f"R0 of {states[0]}", rf"\mathcal{{R}}_0^{{({states[1]})}}")
+        yield TextLine(_valued(label, strain.formula, strain.R0), 2)
     yield from (line(symbol(name), " = ", _formula(x), indent=2) for name, x in totals.items())
     infected = joined(([symbol(name)] for name in found.infected), ", ")
     yield line(f"Infected{mark['infected']}: ", *infected, indent=2)
@@ -144,10 +155,35 @@ def _indices(found: Findings) -> Iterator[Block]:
         yield line(label, value, indent=2)
 
 
+def _region(found: Findings) -> Iterator[Block]:
+    if found.positive:
+        yield line("No state turns negative: at 0, its rate is not negative.")
+    for bound in found.bounds[:_MOST_SHOWN]:
+        total = joined(([symbol(name)] for name in bound.states), symbol(" + ", " + "))
+        value: list[Part] = [number(bound.value), ", its value at the start"]
+        if bound.limit is not None and bound.limit.is_Number:
+            value = value[:1]
+        elif bound.limit is not None:
+            value = [value[0], ", the larger of its value at the start and ", _formula(bound.limit)]
+        yield line(*total, " = " if bound.constant else symbol(" <= ", r" \le "), *value, indent=2)
+
+
+def _jacobian(found: Findings) -> Iterator[Block]:
+    if cells := _cells(found.jacobian_formula):
+        yield line(
+            "Jacobian, in the order ", *joined(([symbol(x)] for x in found.states), ", "), ":"
+        )
+        yield Matrix("J", cells, found.states)
+
+
 def _equilibria(found: Findings) -> Iterator[Block]:
     if found.sought:
         how = "proven complete" if found.complete else "found by a search, so there may be more"
-        yield line(f"Equilibria with no negative state ({how}):" + " none" * (not found.equilibria))
+        which = "with no negative state" + f" other than {', '.join(found.signed)}" * bool(
+            found.signed
+        )
+        which = "of any sign" if found.signed == found.states else which
+        yield line(f"Equilibria {which} ({how}):" + " none" * (not found.equilibria))
     for place, one in enumerate(found.equilibria, 1):
         kind = (
             ("Disease-free" if one.disease_free else "Endemic") if found.infected else "Equilibrium"
@@ -155,11 +191,29 @@ def _equilibria(found: Findings) -> Iterator[Block]:
         family = "" if one.isolated else ", one of a family"
         yield line(f"{place}. {kind}{family}: {VERDICTS[one.stable]} ({one.reason})", indent=2)
         yield from (TextLine(parts, 5) for parts in _description(one))
+        if one.jacobian is not None:
+            cells = [[number(x, ".7g") for x in row] for row in one.jacobian]
+            yield Matrix("J", cells, found.states)
+        for name, indices in (one.indices or {}).items():
+            pairs: Iterator[list[Part]] = (
+                [symbol(p), ": ", number(x, "+.7g")] for p, x in indices.items()
+            )
+            if indices:
+                yield line(
+                    "Sensitivity indices of ", symbol(name), ": ", *joined(pairs, _SPACE), indent=5
+                )
 
 
 def _description(one: Equilibrium) -> Iterator[list[Part]]:
     names = {name: symbol(name, latex_name(name) + "^*") for name in one.state}
-    yield from (_valued(names[n], one.formulas.get(n), x) for n, x in one.state.items() if x != 0)
+    for name, x in one.state.items():
+        if x != 0:
+            parts = _valued(names[name], one.formulas.get(name), x)
+            if brief := (one.in_R0 or {}).get(
+                name
+            ):  # in place of the other, unless all is asked for
+                parts[2 if one.jacobian is None else 4 : 4] = [_formula(brief), " = "]
+            yield parts
     if zeros := [[names[name]] for name, x in one.state.items() if x == 0]:
         yield joined([*zeros, [number(0)]], " = ")
     if len(one.eigenvalues):
@@ -199,18 +253,22 @@ def record_of(found: Findings) -> dict[str, Any]:
     def written(value: Any) -> Any:
         if isinstance(value, dict):
             return {name: written(x) for name, x in value.items()}
+        if isinstance(value, Strain | Bound):
+            return written(vars(value))
         if isinstance(value, sympy.MatrixBase):
             return _cells(value)
         return _formula(value) if isinstance(value, sympy.Basic) else value
 
     own = "state formulas disease_free isolated stable reason eigenvalues critical_order"
+    own += " in_R0 jacobian indices"
     record = chosen(found, "R0 R0_formula infected new_infections inferred disease_free_state")
     record |= chosen(found, "F V F_formula V_formula indices")
     record["equilibria"] = [
         chosen(replace(one, eigenvalues=one.eigenvalues.astype(complex)), own)
         for one in found.equilibria
     ]
-    record |= chosen(found, "complete notes")
+    record |= chosen(found, "complete notes period positive signed jacobian_formula")
+    record |= {key: list(map(written, getattr(found, key))) for key in ("strains", "bounds")}
     if found.along is not None:
         record |= {"along": found.along, "bifurcations": list(map(vars, found.bifurcations))}
         record["branches"] = [
@@ -218,6 +276,7 @@ def record_of(found: Findings) -> dict[str, Any]:
                 "values": one.values,
                 "state": dict(zip(found.states, one.y, strict=True)),
                 "stable": one.stable,
+                "R0": one.R0,
             }
             for one in found.branches
         ]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import Any
 
@@ -30,15 +31,26 @@ class NoThreshold(Exception):
 
 
 @dataclass(frozen=True)
+class Strain:
+    #: The states that its new infections enter.
+    states: tuple[str, ...]
+    R0: float
+    formula: Expr | None
+
+
+@dataclass(frozen=True)
 class Reproduction:
     infection: Infection
     balance: Balance  # of the disease-free state
     point: Array
+    others: tuple[
+        Array, ...
+    ] = ()  # disease-free states that are as stable, and have the same hosts
 
     def matrices(self) -> tuple[Array, Array]:
         """F and V, if they meet the theorem's conditions."""
         field, infected, u = self.balance.field, self.infection.infected, self.point[np.newaxis]
-        new, moves = (stack[0] for stack in self._stacks(self.balance, u))
+        new, moves = (stack[0] for stack in self.stacks(self.balance, u))
         if not np.isfinite(new + moves).all():
             raise NoThreshold("the rates have no finite derivative at the disease-free state")
         sizes = field.slopes(field.rates, u, as_sizes=True)[0][np.ix_(infected, infected)]
@@ -57,8 +69,33 @@ class Reproduction:
             balance = balance.at(field)
             u = balance.newton(u, 8)
             u[~balance.holds(u)] = np.nan
-        new, moves = self._stacks(balance, u)
+        new, moves = self.stacks(balance, u)
         return float(spectral_radius(solve_each(moves, new))[0])
+
+    def along(self, name: str, values: Array) -> Array:
+        """R0 at each value of a parameter."""
+        balance = self.balance.at(self.balance.field.at({name: values}))
+        u = np.repeat(self.point[np.newaxis], len(values), axis=0)
+        u = balance.newton(np.where(np.isin(range(u.shape[1]), balance.free), u, balance.anchor))
+        new, moves = self.stacks(balance, u)
+        return np.where(balance.holds(u), spectral_radius(solve_each(moves, new)), np.nan)
+
+    def strains(self, formulas: Mapping[int, Expr]) -> list[Strain]:
+        """The blocks of F V^-1 that each renew themselves, if there are several."""
+        new, moves = self.matrices()
+        names = np.array(self.balance.field.states)[self.infection.infected]
+        generation = new @ np.linalg.inv(moves)
+        found = [
+            Strain(tuple(names[block].tolist()), float(radius), formulas.get(block[0]))
+            for block in blocks((new != 0) @ reach(moves != 0))
+            if (radius := spectral_radius(generation[np.ix_(block, block)]))
+        ]
+        field = self.balance.field
+        checked = [
+            one if one.formula and gives(field, one.formula, one.R0) else replace(one, formula=None)
+            for one in found
+        ]
+        return checked if len(found) > 1 else []
 
     def indices(self) -> dict[str, float]:
         """d log R0 / d log p. NaN where R0 has a corner, as where two strains are equally fit."""
@@ -97,7 +134,7 @@ class Reproduction:
             (left @ new - left @ generation @ (new - whole)) / (left @ right) + corner
         )
 
-    def _stacks(self, balance: Balance, u: Array) -> tuple[Array, Array]:
+    def stacks(self, balance: Balance, u: Array) -> tuple[Array, Array]:
         field, infected = balance.field, self.infection.infected
         new = field.slopes(self.infection.gains, u)[:, :, infected]
         return new, new - field.slopes(field.rates, u)[:, infected[:, np.newaxis], infected]
@@ -121,18 +158,22 @@ class Reproduction:
             for matrix in (new, new - both[len(infected) :, :])
         )
 
-    def formula(self, new: Any, moves: Any) -> Expr:
-        """The largest of the spectral radii of the matrix's blocks, as for several strains."""
+    def radii(self, new: Any, moves: Any) -> dict[int, Expr]:
+        """The spectral radius of each block of the matrix, by the block's first row."""
         numbers = self.matrices()
         entered = [i for i in range(new.rows) if any(new[i, :])]
         lasting = _times_spent(moves, entered)
         symbolic = (new[entered, :] * lasting).applyfunc(tidy)
         numeric = (numbers[0] @ np.linalg.inv(numbers[1]))[np.ix_(entered, entered)]
         links = np.array([entry != 0 for entry in symbolic], bool).reshape(numeric.shape)
-        radii = [
-            _radius(symbolic[b.tolist(), b.tolist()], numeric[np.ix_(b, b)]) for b in blocks(links)
-        ]
-        radii = list(dict.fromkeys(radius for radius in radii if radius != 0)) or [sympy.S.Zero]
+        return {
+            entered[b[0]]: _radius(symbolic[b.tolist(), b.tolist()], numeric[np.ix_(b, b)])
+            for b in blocks(links)
+        }
+
+    def formula(self, of_blocks: Mapping[int, Expr]) -> Expr:
+        """The largest of the radii, as for several strains."""
+        radii = list(dict.fromkeys(x for x in of_blocks.values() if x != 0)) or [sympy.S.Zero]
         found = radii[0]
         for radius in radii[1:]:
             found = call("max", found, radius)

@@ -16,6 +16,7 @@ class AnalysisRequest(NamedTuple):
     infected: list[int] | None
     new_infections: dict[int, str] | None
     along: tuple[str, tuple[float, float]] | None
+    full: bool = False
 
     @classmethod
     def checked(

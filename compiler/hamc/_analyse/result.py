@@ -37,13 +37,18 @@ class Analysis(Findings):
         """Plain data, as `--json` prints it. Formulas are text in the model language."""
         return dict(plain(record_of(self)))
 
-    def plot(self, path: StrPath | None = None, show: str | None = None) -> Figure:
+    def plot(
+        self, path: StrPath | None = None, show: str | None = None, axis: str | None = None
+    ) -> Figure:
         """The indices and each equilibrium's eigenvalues; or with `along`, the bifurcation diagram.
 
         `show` names the diagram's states, with commas. By default it has the infected ones.
+        With `axis="R0"` they are drawn against R0, and not against the parameter.
         """
         if self.along is None:
             if show is not None:
                 warn_unused("show", "without `along`, since it picks the states of the diagram")
+            if axis is not None:
+                warn_unused("axis", "without `along`, since it is that of the diagram")
             return plots.overview(self, path)
-        return plots.diagram([self], path, None if show is None else split_names(show))
+        return plots.diagram([self], path, None if show is None else split_names(show), axis)

@@ -7,15 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._ir.nodes import State
 from .._runtime.library import Array
-from .balance import Balance, counters, distinct, is_same, scatter
+from .balance import Balance, counters, distinct, is_same
 from .budget import TooHard, attempt
 from .elimination import all_solutions
 from .field import Field
-from .infection import Infection
+from .flows import rates_among
+from .infection import Infection, sources
 from .matrices import Mask
 from .origin import undo_infection
 from .reproduction import NoThreshold, Reproduction
+
+_MOST_ELIMINATED = 12  # uninfected states; with more, elimination only spends its budget
 
 
 class Rest(NamedTuple):
@@ -35,7 +39,8 @@ class Survey:
     @classmethod
     def of(cls, field: Field, absent: list[Mask], reproduction: Reproduction | None) -> Survey:
         free = np.flatnonzero(~counters(field))
-        return cls(Balance.of(field, free, np.eye(len(field))), absent, reproduction)
+        people = ~reproduction.balance.signed if reproduction else np.zeros(len(field), bool)
+        return cls(Balance.of(field, free, np.eye(len(field)), people), absent, reproduction)
 
     def equilibria(self, field: Field, wants_proof: bool) -> tuple[list[Rest], bool]:
         """With the field's parameters; and whether there are proven to be no others."""
@@ -51,7 +56,7 @@ class Survey:
             if healthy and is_same(point[balance.free], healthy.point[balance.free]):
                 continue
             is_isolated = is_complete or _is_isolated(balance, point)
-            family = (point[balance.free] > 0).tobytes()
+            family = (point[balance.free] != 0).tobytes()
             if is_isolated or not (family in seen or (healthy and self.is_disease_free(point))):
                 found.append(Rest(point, balance, is_isolated))
             if not is_isolated:
@@ -93,29 +98,45 @@ def disease_free(field: Field, infection: Infection, absent: list[Mask]) -> Repr
     """The equilibrium that the population comes to without the disease."""
     is_free = ~counters(field)
     is_free[infection.infected] = False
-    balance = Balance.of(field, np.flatnonzero(is_free), undo_infection(field, infection))
-    points = balance.search(absent)
+    is_host = sources(field, infection).any(axis=0)
+    people = is_host | np.isin(range(len(field)), infection.infected)
+    balance = Balance.of(field, np.flatnonzero(is_free), undo_infection(field, infection), people)
 
-    def preference(point: Array) -> tuple[bool, bool, float]:
+    def preference(point: Array) -> tuple[bool, bool, int, float]:
         slopes = field.slopes(field.rates, point[np.newaxis])[0][np.ix_(is_free, is_free)]
         slopes = np.nan_to_num(slopes, nan=1.0, posinf=1.0, neginf=-1.0)
         growth = np.linalg.eigvals(slopes).real.max(initial=0)
+        is_unstable = growth > 1e-9 * np.abs(slopes).max(initial=0)
         distance = float(np.abs(point - balance.anchor).sum())
         is_empty = is_free.any() and not point[is_free].any() and balance.anchor[0, is_free].any()
-        return bool(is_empty), bool(growth > 1e-9 * np.abs(slopes).max(initial=0)), distance
+        return bool(is_empty), bool(is_unstable), int((point[is_host] == 0).sum()), distance
 
-    if not len(points):
+    ranked = sorted(((preference(x), x) for x in _rests(balance, absent)), key=lambda pair: pair[0])
+    if not ranked:
         raise NoThreshold("without the disease, the model has no equilibrium")
-    point = min(points, key=preference)
-    if preference(point)[1]:
+    (rank, point), *later = ranked
+    if rank[1]:
         raise NoThreshold("without the disease, the model has no equilibrium that is stable")
-    return Reproduction(infection, balance, point)
+    others = [x for own, x in later if own[:3] == rank[:3] and balance.is_regular(x)]
+    return Reproduction(infection, balance, point, tuple(others))
+
+
+def _rests(balance: Balance, absent: list[Mask]) -> Array:
+    """By one solve if the equations are linear, by elimination if it ends, or else by a search."""
+    if _is_linear(balance) and len(points := balance.settle(balance.anchor + 0.0)):
+        if balance.is_regular(points[0]):
+            return points
+    elif len(balance.free) <= _MOST_ELIMINATED:
+        exact = attempt(lambda: all_solutions(balance))
+        if exact is not None and len(exact) and len(points := balance.settle(exact)):
+            return points
+    return balance.search(absent)
 
 
 def _is_linear(balance: Balance) -> bool:
-    u = np.zeros((3, len(balance.field)))
-    u[:, balance.free] = scatter(balance.field, 3, 1)[:, balance.free]
-    return bool(np.allclose(matrices := balance.jacobian(u), matrices[0], rtol=1e-12, atol=0))
+    rates = rates_among(balance.field, balance.free)
+    monomials = (monomial for terms in rates for monomial in terms if monomial)
+    return all([(type(atom), power) for atom, power in m] == [(State, 1)] for m in monomials)
 
 
 def _is_isolated(balance: Balance, point: Array) -> bool:
@@ -126,7 +147,7 @@ def _is_isolated(balance: Balance, point: Array) -> bool:
     matrix = balance.jacobian(u)[0]
     is_steep = ~np.isfinite(matrix).all(axis=0)  # as a root is at 0, so such a state is held
     matrix = np.concatenate([np.where(is_steep, 0, matrix), np.diag(1.0 * is_steep)])
-    units = np.where(point > 0, point, point.max() or 1.0)[balance.free]
+    units = np.abs(np.where(point, point, np.abs(point).max() or 1.0))[balance.free]
     scaled = matrix * (units / units.max())
     rows = np.abs(scaled).max(axis=1, keepdims=True)
     moved = np.repeat(u, 2, axis=0)
@@ -140,6 +161,6 @@ def _is_isolated(balance: Balance, point: Array) -> bool:
 
 def _is_edge(rest: Rest, found: list[Rest]) -> bool:
     """Whether it only bounds a larger family."""
-    own = rest.point > 0
-    others = [other.point > 0 for other in found if not other.is_isolated]
+    own = rest.point != 0
+    others = [other.point != 0 for other in found if not other.is_isolated]
     return any((own <= other).all() and (own < other).any() for other in others)

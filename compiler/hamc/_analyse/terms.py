@@ -1,8 +1,7 @@
-"""Takes the rates apart into terms, so that one state's gain can be matched with another's loss."""
+"""Takes a rate apart into its terms as the user wrote them, which is how they are shown."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
@@ -13,8 +12,6 @@ from .._ir.nodes import Node, Stage
 from .field import Field
 from .matrices import Indices
 
-Shape = tuple[int, frozenset[tuple[Node, int]]]  # a sign, and the moving factors with their powers
-
 
 class Term(NamedTuple):
     sign: int
@@ -23,10 +20,6 @@ class Term(NamedTuple):
 
 
 Placed = list[tuple[int, Term]]  # each with the state in whose rate it stands
-
-
-def all_terms(field: Field) -> Placed:
-    return [(i, term) for i, rate in enumerate(field.rates) for term in terms_of(field, rate)]
 
 
 def totals(field: Field, states: Indices, terms: Placed) -> list[Node]:
@@ -40,10 +33,12 @@ def terms_of(field: Field, node: Node, is_opened: bool = True, sign: int = 1) ->
     """
     if node.stage < Stage.STATE:
         yield Term(1, node, ())
-    elif isinstance(node, ir.Sum) and (is_opened or _is_gain_less_loss(node, sign)):
+    elif isinstance(node, ir.Sum) and (is_opened or _is_gain_less_loss(field, node, sign)):
         for own, arg in zip(node.signs, node.args, strict=True):
             terms = terms_of(field, arg, is_opened, sign * own)
             yield from (term._replace(sign=own * term.sign) for term in terms)
+    elif _is_reduced_contact(node):
+        yield Term(1, node, tuple(_moving_factors(node)))
     elif isinstance(node, ir.Product | ir.Guarded):
         is_scaled = is_opened and node.args[0].stage < Stage.STATE
         left, right = (list(terms_of(field, arg, is_scaled, sign)) for arg in node.args)
@@ -59,8 +54,26 @@ def terms_of(field: Field, node: Node, is_opened: bool = True, sign: int = 1) ->
         yield Term(1, node, (node,))
 
 
-def _is_gain_less_loss(node: ir.Sum, sign: int) -> bool:
-    """What is left of a total is not, as with 1 - x or N - I - R."""
+def _is_reduced_contact(node: Node) -> bool:
+    """As (cut - 1)*S*I, which is what sympy makes of -(1 - cut)*S*I. It is not like (b*S - 1)*I."""
+    factors = _moving_factors(node)
+    sums = (factor for factor in factors if isinstance(factor, ir.Sum) and len(factors) > 2)
+    return any(x.signs.count(-1) == 1 and is_number(x.args[x.signs.index(-1)], 1) for x in sums)
+
+
+def _moving_factors(node: Node) -> list[Node]:
+    if isinstance(node, ir.Product | ir.Guarded):
+        return [factor for arg in node.args for factor in _moving_factors(arg)]
+    return [node] * (node.stage == Stage.STATE)
+
+
+def _is_gain_less_loss(field: Field, node: ir.Sum, sign: int) -> bool:
+    """What is left of a total is not, as with 1 - x or N - I - R. Nor is 1 - exp(-b*I)."""
+    *values, whole = field.guarded().constants([*node.args, node])[0]
+    if whole == 0 and any(
+        x for x, arg in zip(values, node.args, strict=True) if arg.stage == Stage.STATE
+    ):
+        return False
     parts = list(zip(node.signs, node.args, strict=True))
     kinds = {(own, arg.stage == Stage.STATE) for own, arg in parts}
     if {(1, True), (-1, False)} <= kinds:
@@ -70,27 +83,3 @@ def _is_gain_less_loss(node: ir.Sum, sign: int) -> bool:
     )
     has_gain = (1, True) in kinds or (sign < 0 and (1, False) in kinds)
     return has_gain and (-1, True) in kinds and not is_rest
-
-
-def shapes(field: Field, term: Term, sign: int = 1) -> set[Shape]:
-    """Of its parts once it is multiplied out, so that it does not matter how it was bracketed."""
-    return {(sign * term.sign * own, factors) for own, factors in _shapes(field, term.node)}
-
-
-def _shapes(field: Field, node: Node) -> set[Shape]:
-    if node.stage < Stage.STATE:
-        return {(-1 if field.constants([node])[0, 0] < 0 else 1, frozenset())}
-    if isinstance(node, ir.Sum):
-        pairs = zip(node.signs, node.args, strict=True)
-        return {(sign * own, part) for sign, arg in pairs for own, part in _shapes(field, arg)}
-    if not isinstance(node, ir.Product | ir.Guarded | ir.Quotient):
-        return {(1, frozenset({(node, 1)}))}
-    left, other = _shapes(field, node.args[0]), node.args[1]
-    is_share = isinstance(node, ir.Quotient) and other.stage == Stage.STATE
-    right = {(1, frozenset({(other, -1)}))} if is_share else _shapes(field, other)
-    found = set()
-    for (a, first), (b, second) in product(left, right):
-        powers = Counter(dict(first))
-        powers.update(dict(second))
-        found.add((a * b, frozenset(powers.items())))
-    return found

@@ -18,6 +18,8 @@ def analyse(args: Namespace) -> None:
         raise InputError(
             "--show picks the states of a diagram, so it goes with --along and --plot."
         )
+    if args.axis and not (args.along and args.plot):
+        raise InputError("--axis is that of a diagram, so it goes with --along and --plot.")
     model = options.model_of(args)
     analyses = [
         model.analyse(
@@ -25,6 +27,7 @@ def analyse(args: Namespace) -> None:
             infected=args.infected,
             new_infections=dict(args.new_infections) or None,
             along=pair and dict([pair]),
+            full=args.full,
         )
         for pair in args.along or [None]
     ]
@@ -36,7 +39,7 @@ def analyse(args: Namespace) -> None:
     for one in later:  # only the bifurcations and the new notes, since the rest is the same
         notes = [note for note in one.notes if note not in first.notes]
         sections += sections_of(replace(one, notes=notes))[-2:]
-    draw = partial(diagram, analyses, show=args.show) if args.along else first.plot
+    draw = partial(diagram, analyses, show=args.show, axis=args.axis) if args.along else first.plot
 
     def record() -> object:
         return list(map(record_of, analyses)) if later else record_of(first)
@@ -55,6 +58,8 @@ def add_commands(commands: options.Commands) -> None:
     options.add_repeatable(parser, "--along", options.span, "NAME=LOW:HIGH", purpose, "append")
     add("--plot", metavar="FILE", help="the indices and eigenvalues; with --along, the diagram")
     options.add_names(parser, "--show", "the diagram's states (default: the infected)")
+    add("--axis", metavar="R0", help="draw the diagram against R0")
+    add("--full", action="store_true", help="add the Jacobian, and the indices of each equilibrium")
     which = parser.add_mutually_exclusive_group().add_argument
     which("--json", action="store_true", help="print JSON")
     which("--latex", action="store_true", help="print LaTeX")

@@ -71,9 +71,16 @@ def check_outputs(args: Namespace, has_stdout: bool) -> None:
                 raise InputError(
                     f"{option} {path} would overwrite the file of {other}. Choose another path."
                 )
-        if option.endswith("plot"):
+        if option.endswith("plot") and not wants_tikz(args):
             canvas.check_target(path)
         taken[option] = path
+
+
+def wants_tikz(args: Namespace) -> bool:
+    """Only the diagram of `check` can be written so."""
+    return getattr(args, "has_tikz", False) and (args.plot or "").lower().endswith(
+        (".tex", ".tikz")
+    )
 
 
 def _clash(path: str, other: str) -> bool:

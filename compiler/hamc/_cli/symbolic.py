@@ -5,10 +5,11 @@ from __future__ import annotations
 from argparse import Namespace
 
 from .._base.errors import InputError
+from .._files.writing import writing
 from .._output.report import Report
 from . import options
 from .parser import set_aside
-from .presenting import present, print_text, say
+from .presenting import present, print_text, say, wants_tikz
 
 
 def check(args: Namespace) -> None:
@@ -17,7 +18,15 @@ def check(args: Namespace) -> None:
     summary = model.check(dict(args.set))
     if args.latex and args.set:
         model = model.with_params(dict(args.set))
-    print_text(args, model.latex() if args.latex else summary)
+    text = model.latex() if args.latex else summary
+    if wants_tikz(args):
+        picture = model.tikz(dict(args.set))
+        with writing(args.plot) as file:
+            file.write(f"{picture}\n".encode())
+    elif args.plot:
+        model.diagram(args.plot, dict(args.set))
+        text += f"\n\n{model.tikz()}" if args.latex else ""
+    print_text(args, text)
 
 
 def terms(args: Namespace) -> None:
@@ -61,8 +70,11 @@ def terms(args: Namespace) -> None:
 
 
 def add_commands(commands: options.Commands) -> None:
-    add = options.add_command(commands, "check", check).add_argument
-    add("--latex", action="store_true", help="print the model as LaTeX")
+    parser = options.add_command(commands, "check", check)
+    parser.set_defaults(has_tikz=True)
+    add = parser.add_argument
+    add("--latex", action="store_true", help="print the model as LaTeX, and its diagram as TikZ")
+    add("--plot", metavar="FILE", help="draw the compartments and flows; a .tex file gets TikZ")
 
     parser = options.add_command(commands, "terms", terms)
     options.add_series(parser)

@@ -47,6 +47,11 @@ def symbol(name: str, suffix: str = "") -> str:
     return (name + suffix).replace("$", r"\$")
 
 
+def typeset(latex: str, text: str) -> str:
+    """A formula as mathematics, or as its text if matplotlib cannot read the LaTeX."""
+    return f"${latex}$" if _can_typeset(f"${latex}$") else printable(text).replace("$", r"\$")
+
+
 def check_target(path: StrPath | None) -> None:
     """Refuse early, before the work that the figure is to show."""
     _figure_class()
