@@ -8,13 +8,10 @@ import sympy
 from pytest import approx
 
 import hamc
+from epidemics import model
 from hamc._analyse.budget import attempt
 from hamc._analyse.polynomials import as_polynomials
 from oracles import model_path
-
-
-def model(equations, values):
-    return hamc.parse("\n".join([*equations.split(";"), *values.split()]))
 
 
 def seir():

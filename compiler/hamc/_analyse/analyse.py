@@ -28,6 +28,7 @@ from .doubts import named, on_emptied, on_other_states, on_states, on_terms
 from .elimination import formulas
 from .expansion import Expansion
 from .field import Field
+from .flows import flows_of
 from .groups import Guess, imported, infer_infected, siphons
 from .infection import Infection, infer_gains
 from .listing import with_equilibria
@@ -190,7 +191,8 @@ def _infection(
 def _checked(field: Field, infected: Indices, terms: Mapping[int, str] | None) -> Infection:
     healthy = Expansion(field, absent=infected.tolist())
     rates = healthy.of([field.rates[i] for i in infected])
-    for state in infected[[bool(healthy.reduced(rate)) for rate in rates]]:
+    is_reached = flows_of(field).spread(~np.isin(range(len(field)), infected))[infected]
+    for state in infected[is_reached & [bool(healthy.reduced(rate)) for rate in rates]]:
         names = named(field, infected)
         raise InputError(
             f"there is no disease-free state: {field.states[state]} changes even when {names} "

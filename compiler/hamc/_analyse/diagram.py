@@ -67,8 +67,12 @@ def diagram_figure(
     axes.set_axis_off()
     for name, is_infected, centre, half in zip(*drawing[:4], strict=True):
         shape, fill = "round,pad=0,rounding_size=0.1", f"#{_FILLS[is_infected]}"
-        axes.add_patch(FancyBboxPatch(centre - half, *2 * half, boxstyle=shape, fc=fill, lw=0.8))
-        axes.text(*centre, canvas.symbol(name), size=_BOX_POINTS, ha="center", va="center")
+        axes.add_patch(
+            FancyBboxPatch(centre - half, 2 * half[0], 2 * half[1], boxstyle=shape, fc=fill, lw=0.8)
+        )
+        axes.text(
+            centre[0], centre[1], canvas.symbol(name), size=_BOX_POINTS, ha="center", va="center"
+        )
     for link, (curve, place), (_, label) in zip(*drawing[4:], strict=True):
         way = Path(curve, [Path.MOVETO, Path.CURVE3, Path.CURVE3])
         dashes = "-" if link.is_transfer else "--"
@@ -128,7 +132,7 @@ def _drawing(program: Program, params: Mapping[str, float]) -> _Drawing:
     boxes = np.maximum(np.add(names, 0.15), [0.5, 0.4])
     is_infected = np.isin(range(len(field)), guess.infected) & (not guess.is_doubtful)
     hosts = sources(field, Infection(guess.infected, infer_gains(field, guess.infected)))
-    is_born = np.isin(range(len(field)), [link.target for link in links if link.source is None])
+    is_born = np.isin(range(len(field)), [one.target or 0 for one in links if one.source is None])
     first = np.lexsort((-field.initial[0], ~is_born, is_infected, ~hosts.any(axis=0)))
     centres, routes = lay_out(boxes, links, first.tolist())
     return _Drawing(field.states, is_infected.tolist(), centres, boxes, links, routes, labels)
@@ -168,4 +172,4 @@ def _half_size(label: str, points: float) -> Array:
     from matplotlib.textpath import TextPath
 
     size = TextPath((0, 0), label, size=points).get_extents().size
-    return np.asarray(np.maximum(1.1 * size, points) * _INCH / 72 / 2)
+    return np.asarray(np.maximum(np.multiply(1.1, size), points) * _INCH / 72 / 2)

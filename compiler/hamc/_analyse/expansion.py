@@ -95,7 +95,7 @@ class Expansion(Arithmetic[Terms]):
 
     def _atom(self, node: Node, args: Sequence[Terms]) -> Node:
         if isinstance(node, ir.Call) and node not in self._whole:
-            key: Hashable = (node.function, *(frozenset(arg.items()) for arg in args))
+            key = node.function, tuple(frozenset(arg.items()) for arg in args)
             node = self._atoms.setdefault(key, node)
         if node.stage < Stage.STATE:
             return node

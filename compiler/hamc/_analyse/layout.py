@@ -141,7 +141,10 @@ def _options(
     for cost, curve in _curves(link, centres, boxes):
         points = np.hstack([(1 - _ALONG) ** 2, 2 * _ALONG * (1 - _ALONG), _ALONG**2]) @ curve
         hits = (np.abs(points[:, np.newaxis] - taken[:, 0]) < taken[:, 1] + 0.02).all(axis=2)
-        is_near = (np.abs(points[:, np.newaxis] - drawn) < 2 * _CLEARANCE).all(axis=2).any(axis=1)
+        is_near = (
+            np.abs(points[:, np.newaxis] - drawn).max(axis=2).min(axis=1, initial=1)
+            < 2 * _CLEARANCE
+        )
         base = cost + 30 * hits.any(axis=0).sum() + 0.5 * is_near.sum()
         lines = np.concatenate([drawn, points])
         for extra, centre in _label_places(link, points):
