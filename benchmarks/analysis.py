@@ -56,6 +56,34 @@ def analyse(rounds=5):
     yield Row("`hamc analyse`, eight states", "`import sympy`", *times, 1 / 5)
 
 
+def age_groups(count):
+    contacts = np.random.default_rng(0).uniform(0.1, 1, (count, count)).round(2).tolist()
+    return f"""
+index i, j = 1..{count}
+S[i]' = Lambda - force[i]*S[i] - mu*S[i]
+E[i]' = force[i]*S[i] - (sigma + mu)*E[i]
+I[i]' = sigma*E[i] - (gamma + mu)*I[i]
+R[i]' = gamma*I[i] - mu*R[i]
+force[i] = beta*sum(j, C[i,j]*I[j]/(S[j] + E[j] + I[j] + R[j]))
+C = {contacts}
+S[i](0) = 1000; E[i](0) = 0; I[i](0) = 1; R[i](0) = 0
+Lambda = 10; mu = 0.01; sigma = 0.2; gamma = 0.1; beta = {0.8 / count}
+"""
+
+
+def ages(rounds=3):
+    def process(path):
+        command = [sys.executable, "-m", "hamc", "analyse", path]
+        return lambda: subprocess.run(command, check=True, capture_output=True)
+
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {count: Path(folder, f"ages{count}.ham") for count in (16, 1)}
+        for count, path in paths.items():
+            path.write_text(age_groups(count))
+        times = race(*map(process, paths.values()), rounds=rounds)
+    yield Row("`hamc analyse`, sixteen age groups", "One age group", *times, 1 / 3)
+
+
 def derivatives(rounds=9):
     model, t = hamc.parse(EIGHT_STATES), np.linspace(0, 200, 21)
     times = race(lambda: model.sensitivity(t, TEN, show="I"), lambda: model.solve(t), rounds=rounds)
@@ -76,4 +104,4 @@ def prcc(samples=100_000, rounds=3):
     yield Row(f"PRCC from {samples:,} samples", "The bare batch", *times, 1 / 1.3)
 
 
-BENCHMARKS = analyse, derivatives, prcc
+BENCHMARKS = analyse, ages, derivatives, prcc

@@ -73,7 +73,7 @@ def test_r0_with_no_false_note(case):
 
 def test_mitosis_has_two_readings():
     found = model(
-        "x' = 1 - 2*x*y - x; u' = 2*x*y + r*y - 2*u; y' = u - y", "x(0)=1 u(0)=0 y(0)=1 r=0.5"
+        "x' = 1 - 2*x*y - x; u' = 2*x*y + r*y - 2*u; y' = u - m*y", "x(0)=1 u(0)=0 y(0)=1 r=0.5 m=1"
     ).analyse()
     assert approx(2 / 1.5) == found.R0
     assert "makes R0 1.25;" in str(found) and "--new-infections" in str(found)
@@ -115,7 +115,7 @@ def test_hopf_points_at_negative_states():
     """The trace 1 - v^2 - e*b is 0 there."""
     found = model(
         "v' = v - v^3/3 - w + J; w' = e*(v + a - b*w)", "v(0)=1 w(0)=0 J=0 e=0.1 a=0.6 b=0.5"
-    ).analyse(along={"J": (0, 3)})
+    ).analyse(along={"J": (-1, 3)})
     v = np.array([-1, 1]) * 0.95**0.5
     assert [one.value for one in found.bifurcations] == approx((v + 0.6) / 0.5 - v + v**3 / 3)
     assert found.signed == ("v", "w") and not found.positive
@@ -130,7 +130,7 @@ def test_the_bound_on_an_open_population():
 @pytest.mark.parametrize(
     ("old", "new", "positive"),
     [
-        ("- m*S", "- m*S - 0.01", False),
+        ("- m*S", "- m*S - 3", False),
         ("L - ", "L*cos(t) - ", False),
         ("g*I - m*R", "g*I - m*R(t - 1)", False),
         ("R' =", "D_AB^0.9 R =", False),

@@ -55,10 +55,15 @@ def in_terms_of_r0(field: Field, formulas: Mapping[str, Expr], r0: Expr) -> dict
     found = {}
     for state, formula in formulas.items():
         options = [
-            with_positive_factors(field, factorise(formula / long)) * brief
+            _times(with_positive_factors(field, factorise(formula / long)), brief)
             for long, brief in zip(*forms, strict=True)
             if formula != 0
         ]
         if (best := min([formula, *options], key=length)) is not formula:
             found[state] = best
     return found
+
+
+def _times(a: Expr, b: Expr) -> Expr:
+    """sympy would multiply a number into the bracket of R0 - 1."""
+    return sympy.Mul(a, b, evaluate=not a.is_Number or a == 1)

@@ -15,6 +15,7 @@ import numpy as np
 from .._analyse.analyse import _field, _threshold, _why_never_at_rest
 from .._analyse.balance import Balance, with_counters
 from .._analyse.field import Field
+from .._analyse.flows import conserved
 from .._analyse.groups import siphons
 from .._analyse.matrices import Indices, spectral_radius
 from .._analyse.reproduction import Reproduction
@@ -165,7 +166,7 @@ def _keeps_laws(balance: Balance, params: Columns) -> Any:
     if not balance.replaced or is_same.all():
         return True
     other = balance.field.at(_one(params, int(is_same.argmin())))
-    laws = Balance.of(other, balance.free, balance.origin).laws
+    laws = conserved(other, balance.free)[0]
     return is_same | (laws.shape == balance.laws.shape and np.allclose(laws, balance.laws, 1e-9, 0))
 
 
