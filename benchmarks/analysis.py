@@ -57,7 +57,6 @@ def analyse(rounds=5):
 
 
 def age_groups(count):
-    contacts = np.random.default_rng(0).uniform(0.1, 1, (count, count)).round(2).tolist()
     return f"""
 index i, j = 1..{count}
 S[i]' = Lambda - force[i]*S[i] - mu*S[i]
@@ -65,9 +64,9 @@ E[i]' = force[i]*S[i] - (sigma + mu)*E[i]
 I[i]' = sigma*E[i] - (gamma + mu)*I[i]
 R[i]' = gamma*I[i] - mu*R[i]
 force[i] = beta*sum(j, C[i,j]*I[j]/(S[j] + E[j] + I[j] + R[j]))
-C = {contacts}
+C[i,j] = 1/(1 + abs(i - j) + j/9)
 S[i](0) = 1000; E[i](0) = 0; I[i](0) = 1; R[i](0) = 0
-Lambda = 10; mu = 0.01; sigma = 0.2; gamma = 0.1; beta = {0.8 / count}
+Lambda = 10; mu = 0.01; sigma = 0.2; gamma = 0.1; beta = 0.3
 """
 
 
