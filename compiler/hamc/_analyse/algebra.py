@@ -39,7 +39,7 @@ def expressions(
     names = shown_names(field.program).items()
     found: dict[Node, Expr] = {n: sympy.Symbol(name) for n, name in names if not ir.varies(n)}
     found.update(given)
-    kind = _Verbatim if is_verbatim else _Formulas
+    kind = _Unheld if is_verbatim else _Formulas
     kind(field, point, keeps_delays or is_verbatim).walk(ir.reachable(roots, known=found), found)
     spend(sum(length(found[root]) for root in roots))
     return [found[root] for root in roots]
@@ -101,7 +101,7 @@ class _Formulas(Arithmetic[Expr]):
         return sympy.Integer(int(value)) if value.is_integer() else whole
 
 
-class _Verbatim(_Formulas):
+class _Unheld(_Formulas):
     def apply(self, node: Node, args: Sequence[Expr]) -> Expr:
         if isinstance(node, ir.Call) and ir.is_stepped(node):
             return call(node.function, *args)

@@ -26,7 +26,7 @@ from .continuation import Tracer
 from .details import jacobian_formula
 from .doubts import named, on_emptied, on_other_states, on_states, on_terms
 from .elimination import formulas
-from .expansion import Expansion
+from .expansion import Expander
 from .field import Field
 from .flows import flows_of
 from .groups import Guess, imported, infer_infected, siphons
@@ -189,7 +189,7 @@ def _infection(
 
 
 def _checked(field: Field, infected: Indices, terms: Mapping[int, str] | None) -> Infection:
-    healthy = Expansion(field, absent=infected.tolist())
+    healthy = Expander(field, absent=infected.tolist())
     rates = healthy.of([field.rates[i] for i in infected])
     is_reached = flows_of(field).spread(~np.isin(range(len(field)), infected))[infected]
     for state in infected[is_reached & [bool(healthy.reduced(rate)) for rate in rates]]:

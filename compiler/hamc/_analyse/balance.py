@@ -19,6 +19,7 @@ _BALANCED = 1e-11  # of a rate's terms
 _NEGLIGIBLE = 1e-13  # of a state's usual size
 _SINGULAR = 1e7
 _ITERATIONS = 60
+_ROUND = 12  # iterations, after which a search drops the starts that have arrived
 _STARTS = 240
 
 
@@ -92,7 +93,7 @@ class Balance:
         return moves
 
     def newton(
-        self, start: Array, iterations: int = _ITERATIONS, stays_positive: bool = False
+        self, start: Array, iterations: int = _ITERATIONS, stays_positive: Mask | bool = False
     ) -> Array:
         """A state that starts at 0, with no rate there, stays 0. What fails to move is left."""
         u, unit = start.copy(), np.eye(len(self.free))
@@ -143,7 +144,8 @@ class Balance:
         found, is_open = np.full_like(u, np.nan), np.ones(len(u), bool)
         # A tiny state is tried at 0, then as it is. A larger one may be creeping to a double root.
         for share in (_NEGLIGIBLE, 0, _NEGLIGIBLE**0.5):
-            trial = self.newton(np.where(np.abs(u) <= share * size, 0, u), 4)
+            trial = np.where(np.abs(u) <= share * size, 0, u)
+            trial[is_open] = self.newton(trial[is_open], 4)
             is_good = is_open & self.holds(trial)
             found[is_good], is_open = trial[is_good], is_open & ~is_good
             if not is_open.any():
@@ -174,8 +176,14 @@ class Balance:
         start[1:, self.free] = points[:, self.free]
         # Newton's method jumps to the boundary from afar unless it is held back, but held back it
         # may stall. So half of the starts go each way.
-        held, loose = self.newton(start[::2], stays_positive=True), self.newton(start[1::2])
-        return self.settle(np.concatenate([held, loose]))
+        is_held = np.arange(len(start)) % 2 == 0
+        is_open = np.ones(len(start), bool)
+        for _ in range(_ITERATIONS // _ROUND):
+            start[is_open] = self.newton(start[is_open], _ROUND, is_held[is_open, np.newaxis])
+            is_open &= ~self.holds(start) & np.isfinite(start).all(axis=1)
+            if not is_open.any():
+                break
+        return self.settle(np.concatenate([start[is_held], start[~is_held]]))
 
 
 def usual_sizes(field: Field) -> Array:

@@ -20,10 +20,10 @@ from .._ir.walk import Arithmetic, Named
 from .._language.functions import Expr
 from .algebra import gives
 from .balance import counters
-from .expansion import ONE, Expansion, Monomial, Terms, collected
+from .expansion import ONE, Expander, Monomial, Terms, collected
 from .field import Field
 from .matrices import Indices, blocks
-from .transfers import arrows_of, rate_of
+from .transfers import paired, rate_of
 
 Range = tuple[float, float]
 
@@ -121,22 +121,22 @@ def stays_positive(field: Field) -> bool:
 def bounds_of(field: Field) -> Iterator[Bound]:
     """For each set of states that pass people to each other. No state may be negative."""
     links, is_counter = np.zeros((len(field), len(field)), bool), counters(field)
-    for source, target, _, is_transfer in arrows_of(field):
+    for source, target, _, is_transfer in paired(field):
         if is_transfer and source is not None and target is not None:
             links[source, target] = links[target, source] = True
-    numbers = Expansion(field, Stage.TIME)
+    numbers = Expander(field, Stage.TIME)
     for group in blocks(links):
         living = group[~is_counter[group]]
         if len(living) and (found := _bound(numbers, group) or _bound(numbers, living)):
             yield found
 
 
-def _total(expansion: Expansion, group: Indices) -> Terms:
+def _total(expansion: Expander, group: Indices) -> Terms:
     rates = expansion.of([expansion.field.rates[i] for i in group])
     return collected(pair for rate in rates for pair in rate.items())
 
 
-def _bound(numbers: Expansion, group: Indices) -> Bound | None:
+def _bound(numbers: Expander, group: Indices) -> Bound | None:
     field, total = numbers.field, _total(numbers, group)
     names, start = tuple(field.states[i] for i in group), float(field.initial[0, group].sum())
     ranges, inflow = _Ranges(field), total.get(ONE, 0)
@@ -151,7 +151,7 @@ def _bound(numbers: Expansion, group: Indices) -> Bound | None:
     slowest = max(own, key=lambda monomial: total.get(monomial, -0.0))
     if slowest not in total:
         return None
-    limit, symbols = -inflow / total[slowest], _total(Expansion(field, Stage.CONSTANT), group)
+    limit, symbols = -inflow / total[slowest], _total(Expander(field, Stage.CONSTANT), group)
 
     def coefficient(shape: Monomial) -> Expr:
         alike = (m for m in symbols if {pair for pair in m if ir.varies(pair[0])} == shape)

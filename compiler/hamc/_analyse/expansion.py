@@ -29,7 +29,7 @@ class _StaysWhole(Exception):
     """The operation is an atom."""
 
 
-class Expansion(Arithmetic[Terms]):
+class Expander(Arithmetic[Terms]):
     """Operations below `stage` are numbers, and those in `whole` are atoms.
 
     With `absent`, the model is at rest and those states are 0.

@@ -15,7 +15,7 @@ import numpy as np
 from .._ir import nodes as ir
 from .._ir.nodes import Node, Stage
 from .._runtime.library import Array
-from .expansion import Expansion, Monomial, Needs, Terms, divides, leading, less, rank
+from .expansion import Expander, Monomial, Needs, Terms, divides, leading, less, rank
 from .field import Field
 from .matrices import Indices, Mask
 from .terms import Term, terms_of
@@ -45,7 +45,7 @@ class Flow(NamedTuple):
 
 class Flows:
     def __init__(self, field: Field) -> None:
-        self.field, self._numbers = field, Expansion(field)
+        self.field, self._numbers = field, Expander(field)
         self.written = [list(terms_of(field, rate)) for rate in field.rates]
         self.terms = [(i, term) for i, terms in enumerate(self.written) for term in terms]
         self._numbers.of([term.node for _, term in self.terms])
@@ -84,8 +84,8 @@ class Flows:
         return term.sign if len(signs) == 2 else sum(signs)
 
     @cached_property
-    def _symbols(self) -> Expansion:
-        expansion = Expansion(self.field, Stage.CONSTANT, absent=())
+    def _symbols(self) -> Expander:
+        expansion = Expander(self.field, Stage.CONSTANT, absent=())
         expansion.of([term.node for _, term in self.terms])
         return expansion
 
@@ -182,13 +182,13 @@ class Flows:
 flows_of = lru_cache(maxsize=4)(Flows)
 
 
-def signed_terms(expansion: Expansion, term: Term) -> Terms:
+def signed_terms(expansion: Expander, term: Term) -> Terms:
     return {m: term.sign * x for m, x in expansion.of([term.node])[0].items()}
 
 
 def rates_among(field: Field, among: Indices, stage: Stage = Stage.STATE) -> list[Terms]:
     """These states' rates at rest, when all the others are 0. Below `stage` all is a number."""
-    expansion = Expansion(field, stage, set(range(len(field))) - set(among.tolist()))
+    expansion = Expander(field, stage, set(range(len(field))) - set(among.tolist()))
     return list(map(expansion.reduced, expansion.of([field.rates[i] for i in among])))
 
 

@@ -20,6 +20,7 @@ from .stability import judge
 from .survey import Rest, Survey
 
 _MOST_FORMULAS = 6  # equilibria
+_MOST_TANGLED = 24  # states; beyond, the algebra only spends its budget
 
 
 def with_equilibria(found: Analysis, survey: Survey, full: bool) -> Analysis:
@@ -28,8 +29,19 @@ def with_equilibria(found: Analysis, survey: Survey, full: bool) -> Analysis:
     if not len(balance.free):
         found.notes.append("No equilibria are sought, since no rate depends on a state.")
         return found
-    rests, is_complete = survey.equilibria(field, wants_proof=True)
-    listed = [_equilibrium(survey, rest, found, len(rests) <= _MOST_FORMULAS) for rest in rests]
+    # Many groups that mix so freely that R0 has no formula have none for the endemic state either.
+    is_tangled = (
+        len(balance.free) > _MOST_TANGLED and found.R0 is not None and found.R0_formula is None
+    )
+    has_family = (
+        is_tangled and survey.reproduction and not balance.is_regular(survey.reproduction.point)
+    )
+    rests, is_complete = survey.equilibria(field, wants_proof=bool(has_family or not is_tangled))
+    is_short = [not is_tangled or survey.is_disease_free(rest.point) for rest in rests]
+    listed = [
+        _equilibrium(survey, rest, found, short and len(rests) <= _MOST_FORMULAS)
+        for rest, short in zip(rests, is_short, strict=True)
+    ]
     if full:
         slopes = (field.slopes(field.rates, rest.point[np.newaxis])[0] for rest in rests)
         listed = [

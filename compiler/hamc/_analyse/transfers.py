@@ -14,7 +14,7 @@ from .._language.functions import Expr
 from .algebra import expressions, tidy, with_positive_factors
 from .balance import counters
 from .budget import attempt
-from .expansion import Expansion, Monomial, Terms, collected, divides, inverse, leading, less, times
+from .expansion import Expander, Monomial, Terms, collected, divides, inverse, leading, less, times
 from .field import Field
 from .flows import flows_of, signed_terms
 from .naming import names_in
@@ -30,12 +30,12 @@ class Arrow(NamedTuple):
 def arrows_of(field: Field) -> list[Arrow]:
     """In the user's own names, except where a name hides that two flows are one."""
     whole = names_in(field)
-    found = _paired(field, whole)
+    found = paired(field, whole)
     for node in sorted(whole, key=lambda node: -node.index):
         is_total = all(isinstance(arg, ir.State) for arg in node.args)
         loose = sum(one.source is None or not one.is_transfer for one in found)
         if loose and not (is_total and isinstance(node, ir.Sum)):
-            trial = _paired(field, whole.keys() - {node})
+            trial = paired(field, whole.keys() - {node})
             if _transfers(trial) > _transfers(found):
                 found = trial
                 del whole[node]
@@ -59,8 +59,9 @@ def _transfers(arrows: list[Arrow]) -> int:
     return sum(one.is_transfer and None not in one[:2] for one in arrows)
 
 
-def _paired(field: Field, whole: Collection[Node]) -> list[Arrow]:
-    expansion, is_counter = Expansion(field, Stage.CONSTANT, whole=whole), counters(field)
+def paired(field: Field, whole: Collection[Node] = ()) -> list[Arrow]:
+    """The operations in `whole` are not multiplied out."""
+    expansion, is_counter = Expander(field, Stage.CONSTANT, whole=whole), counters(field)
     gains: list[tuple[int, Monomial, Terms]] = []
     losses: list[dict[Monomial, Terms]] = [{} for _ in field.states]
     expansion.of([term.node for _, term in flows_of(field).terms])
