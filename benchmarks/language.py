@@ -21,6 +21,16 @@ force[i] = beta*sum(j, C[i,j]*I[j])
 S[i](0) = 0.99; I[i](0) = 0.01; R[i](0) = 0
 C = matrix("contacts.csv"); beta = 0.01; gamma = 0.1
 """
+AGES = """
+index i, j = 1..85
+D^alpha S[i] = -force[i]*S[i] + omega*R[i]
+D^alpha E[i] = force[i]*S[i] - sigma*E[i]
+D^alpha I[i] = sigma*E[i] - gamma*I[i]
+D^alpha R[i] = gamma*I[i] - omega*R[i]
+force[i] = beta*sum(j, C[i,j]*I[j]/N[j])
+S[i](0) = N[i] - 1; E[i](0) = 0; I[i](0) = 1; R[i](0) = 0; N[i] = 1000*i
+C = matrix("ages.csv"); alpha = 0.9; beta = 0.03; sigma = 0.25; gamma = 0.17; omega = 0.003
+"""
 
 
 def other_kernel():
@@ -78,4 +88,21 @@ def data_not_code():
         yield Row("First solve of 100 regions with a dense contact matrix", "SIR", *seconds, 1 / 10)
 
 
-BENCHMARKS = other_kernel, delayed, data_not_code
+def long_models():
+    """Whole processes, each of which parses and compiles a new text, and solves a short way."""
+
+    def doses(count):
+        events = (f"when t >= {day + 1}: x = x + 1\n" for day in range(count))
+        return "x' = -x/10\nx(0) = 1\n" + "".join(events)
+
+    with tempfile.TemporaryDirectory() as folder:
+        contacts = np.random.default_rng(0).random((85, 85))
+        np.savetxt(Path(folder, "ages.csv"), contacts, "%.4f", ",")
+        texts = AGES, ONE_ORDER, doses(1000), doses(250), doses(0)
+        ages, sir, *dosed = race(*(edited(text, folder, end=0.5) for text in texts), rounds=5)
+    yield Row("Compiling 85 age groups, whole process", "SIR", ages, sir, 1 / 3)
+    many, few = (seconds - dosed[2] for seconds in dosed[:2])
+    yield Row("Compiling 1,000 events, beyond a model with none", "250 events", many, few, 1 / 5)
+
+
+BENCHMARKS = other_kernel, delayed, data_not_code, long_models

@@ -177,7 +177,7 @@ def many_sets():
         true = np.array([[mp.polyval(c[::-1], 1.5**alpha) for c in u] for u in exact], float).T
     for peer, call, target in (
         ("the recurrence in NumPy", lambda: in_numpy(beta, gamma), 10),
-        ("the same, in blocks that fit the cache", in_blocks, 4),
+        ("the same, in blocks that fit the cache", in_blocks, 10),
     ):
         errors = (error(f()[:, SAMPLE], true) for f in (ours, call))
         yield Row(

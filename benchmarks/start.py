@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -80,6 +81,20 @@ def after_an_edit():
     yield Row(work, '`python -c "import numpy, sympy"`', *seconds, 1 / 2)
 
 
+def after_a_new_number():
+    text = (EXAMPLES / "sir.ham").read_text()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "sir.ham")
+
+        def solve(beta):
+            path.write_text(re.sub(r"(?m)^beta = [\d.]+", f"beta = {beta:.12f}", text))
+            subprocess.check_output([HAMC, "solve", path, "--to", "100"])
+
+        seconds = race(lambda: solve(random.uniform(0.009, 0.011)), lambda: solve(0.01))
+    work = "`hamc solve` after a parameter's value was edited, whole process"
+    yield Row(work, "a warm start", *seconds, 1 / 1.3)
+
+
 def warm_cache():
     command = [HAMC, "solve", EXAMPLES / "sir.ham", "--to", "100"]
     seconds = race(
@@ -119,4 +134,4 @@ def refusals():
         )
 
 
-BENCHMARKS = empty_cache, after_an_edit, warm_cache, refusals
+BENCHMARKS = empty_cache, after_an_edit, after_a_new_number, warm_cache, refusals

@@ -32,6 +32,7 @@ MODELS = {
         n = m = 2; g = [0.2, 1/3]; h[i] = 4; c = d = 0.5
         x[i]' = -g[i]*x[i](t - c)/h[i] + m*d; x[i](0) = 1
         when t >= 0.5: d = 2
+        scenario slow: c = 1
     """,
     "higher": "D^(2*a) y = -y; y(0) = 1; y'(0) = 0; a = 0.75",
 }

@@ -96,7 +96,7 @@ def test_loops_against_plain_lines(seed, monkeypatch, tmp_path):
         )
     assert results[1] == pytest.approx(results[0], rel=1e-8, abs=1e-10)
     (tmp_path / "part.c").write_text(code := render_part(model._compiled.program, "derivatives"))
-    assert "at[i]" in code
+    assert "for (int i = 0; i < 12;" in code
     flags = [
         "-std=c99",
         "-Wall",

@@ -143,6 +143,14 @@ class Layout:
         nodes.sort(key=lambda node: node.args[0].index)
         return {node: self._enumerator("DELAYED", node) for node in nodes}
 
+    @cached_property
+    def enumerators(self) -> dict[str, int]:
+        """The values of C's names for indices. Each list is in the order of its enum."""
+        components = [self.index(component.name) for component in self.form.components]
+        named = self.slot_names.values(), self.timed.values(), self.delayed.values()
+        enums = components, self.switch_names, self.watch_names, *named
+        return {name: value for names in enums for value, name in enumerate(names)}
+
     def index(self, component: str) -> str:
         kind = "DERIVATIVE" if component.endswith("'") or " " in component else "STATE"
         return f"{self.prefix}_{kind}_{self.words[component]}"

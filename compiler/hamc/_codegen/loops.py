@@ -1,21 +1,30 @@
 """Gathers assignments of one shape into loops, so that the C compiler reads each shape once.
 
 The elements of an array, or a thousand events, give lines that differ only in their indices and
-numbers. Those go into tables, with a row for each line. Each place is assigned once, so any order
-will do that puts a line after those that it reads.
+numbers. An index that rises evenly follows the loop's counter, and the rest go into tables. Each
+place is assigned once, so any order will do that puts a line after those that it reads.
 """
 
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Container, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from .writer import CLine
 
+Column = tuple[str, ...]  # the word at one place of each line
+
 _LONG_BODY = 200  # lines: a shorter body compiles at once, and runs faster as it is written
 _LEAST_TURNS = 8  # of a loop that is worth its tables
+# Long sums of products that are no Dot run a sixth slower in a loop. A body that consists mostly of
+# them is left as it is, until it would take the compiler more than a few seconds.
+_WIDE, _MOST_PRODUCTS = 24, 4000
+_FEW_READS = (
+    8  # a state that is read more often is copied beside its like, where the cache keeps it
+)
 
 _WORD = re.compile(r"(\d+(?:\.\d+)?e[-+]\d+|\d+\.\d+|\w+)")
 _PLACE = re.compile(r"\w+(?:\[[^]]*\])?")
@@ -37,8 +46,12 @@ class Body(NamedTuple):
     arrays: Sequence[str] = ()  # declarations
 
 
-def in_loops(lines: Sequence[CLine]) -> Body:
-    if len(lines) < _LONG_BODY:
+def in_loops(lines: Sequence[CLine], enumerators: Mapping[str, int]) -> Body:
+    """`enumerators` has the values of C's names for indices. Any other goes into a table."""
+    wide = sum(
+        count for line in lines if (count := line.value.count("*")) >= _WIDE and not line.elements
+    )
+    if len(lines) < _LONG_BODY or len(lines) < wide <= _MOST_PRODUCTS:
         return Body(lines)
     groups = _by_shape(list(_by_element(_without_copies(lines))))
     if all(len(group) < _LEAST_TURNS for group in groups):
@@ -52,10 +65,13 @@ def in_loops(lines: Sequence[CLine]) -> Body:
         if column[0] in variables and len(set(column)) > 1
         for word in column
     }
+    values = {**enumerators, **{word: index for index, word in enumerate(indexed)}}
     steps: list[CLine | Loop] = []
     for group in groups:
-        is_long = len(group) >= _LEAST_TURNS
-        steps += [_loop(group, indexed)] if is_long else [_single(x, indexed) for x in group]
+        if len(group) >= _LEAST_TURNS:
+            steps.append(_loop(group, indexed, values))
+        else:
+            steps += [_single(line, indexed) for line in group]
     arrays = [f"{line.target[:-1]}{len(line.elements)}]" for line in lines if line.elements]
     return Body(steps, list(indexed), arrays)
 
@@ -67,7 +83,12 @@ def _words(line: CLine) -> list[str]:
 
 def _without_copies(lines: Sequence[CLine]) -> Iterator[CLine]:
     """A state is read where it lies, in place of its variable."""
-    inputs = {x.target: x.value for x in lines if x.is_local and _INPUT.fullmatch(x.value)}
+    reads = Counter(word for line in lines for word in _WORD.findall(line.value))
+    inputs = {
+        line.target: line.value
+        for line in lines
+        if line.is_local and _INPUT.fullmatch(line.value) and reads[line.target] <= _FEW_READS
+    }
 
     def direct(code: str) -> str:
         return "".join([inputs.get(word, word) for word in _WORD.split(code)])
@@ -115,18 +136,34 @@ def _single(line: CLine, indexed: Container[str]) -> CLine:
     return CLine(target, value, line.is_local and line.target not in indexed, line.note)
 
 
-def _loop(lines: Sequence[CLine], indexed: Container[str]) -> Loop:
-    indices: dict[tuple[str, ...], int] = {}
-    numbers: dict[tuple[str, ...], int] = {}
+def _loop(lines: Sequence[CLine], indexed: Container[str], values: Mapping[str, int]) -> Loop:
+    indices: dict[object, tuple[int, Column]] = {}
+    numbers: dict[Column, int] = {}
+
+    def index(column: Column) -> str:
+        """Without a table if it rises evenly. Those that move together share a column."""
+        known = [int(word) if word.isdigit() else values.get(word) for word in column]
+        steps = tuple(b - a for a, b in pairwise(known) if a is not None and b is not None)
+        is_known = None not in known
+        if is_known and len(set(steps)) == 1:
+            times = "i" if abs(steps[0]) == 1 else f"{abs(steps[0])} * i"
+            return f"{column[0]} {'-+'[steps[0] > 0]} {times}"
+        k, leader = indices.setdefault(steps if is_known else column, (len(indices), column))
+        offset = f" - {leader[0]} + {column[0]}" * (leader != column)
+        return f"at[i][{k}]{offset}"
+
+    columns = list(zip(*map(_words, lines), strict=True))
     pieces = []
-    for column in zip(*map(_words, lines), strict=True):
+    for before, column in pairwise([("",), *columns]):
         piece = first = column[0]
-        if len(set(column)) > 1:
-            is_index = first in indexed or _INTEGER.fullmatch(first)
-            name, table = ("at", indices) if is_index else ("number", numbers)
-            piece = f"{name}[i][{table.setdefault(column, len(table))}]"
+        if len(set(column)) > 1 and (first in indexed or _INTEGER.fullmatch(first)):
+            piece = index(column)
+            piece = piece if first in indexed or before[0] == "[" else f"({piece})"
+        elif len(set(column)) > 1:
+            piece = f"number[i][{numbers.setdefault(column, len(numbers))}]"
         pieces.append(f"x[{piece}]" if first in indexed else piece)
-    rows = (list(zip(*table, strict=True)) for table in (indices, numbers))
+    tables = [column for _, column in indices.values()], numbers
+    by_turn = [list(zip(*table, strict=True)) for table in tables]
     notes = {line.note for line in lines}
     note = lines[0].note + ", and others like it" * (len(notes) > 1 and bool(lines[0].note))
-    return Loop("".join(pieces), next(rows), next(rows), len(lines), note)
+    return Loop("".join(pieces), by_turn[0], by_turn[1], len(lines), note)

@@ -80,6 +80,7 @@ def _context(
     changes = write_changes(layout) if with_changes else None
     return {
         "changes": changes,
+        "enumerators": layout.enumerators,
         "name": name,
         "names": name_tables(layout),
         "tables": model_tables(layout),

@@ -30,6 +30,7 @@ from .._ir.nodes import (
 from .._language.functions import FUNCTIONS
 
 _TIME = "now->t.v[b]"
+_RUN = 8  # terms of a long sum in one bracket, so that not every addition waits for the one before
 
 
 class CLine(NamedTuple):
@@ -64,6 +65,10 @@ class Text(NamedTuple):
 
 
 def signed_sum(signs: Iterable[int], parts: list[Text]) -> Text:
+    if len(parts) >= 2 * _RUN:
+        signs, starts = list(signs), range(0, len(parts), _RUN)
+        runs = [signed_sum(signs[k : k + _RUN], parts[k : k + _RUN]) for k in starts]
+        return signed_sum([1] * len(runs), runs)
     terms = zip(signs, _with_a_vector(parts), strict=True)
     code = " ".join(f"{'-+'[sign > 0]} {part.at_least(Precedence.PRODUCT)}" for sign, part in terms)
     return Text(code[2:] if code[0] == "+" else "-" + code[2:], Precedence.SUM)
