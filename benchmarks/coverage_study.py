@@ -74,7 +74,7 @@ def main(outbreaks=None):
     lines = [f"| Loss | Rows | {' | '.join(COLUMNS)} |", "|---" * (2 + len(COLUMNS)) + "|"]
     for case in CASES:
         for rows in (10, 60):
-            shares = coverage(case, rows, int(outbreaks or 300))
+            shares = coverage(case, rows, int(outbreaks or (150 if "bootstrap" in case else 300)))
             lines.append(f"| {case} | {rows} | {' | '.join(f'{100 * s:.1f}' for s in shares)} |")
             print(lines[-1], flush=True)
     if outbreaks is None:

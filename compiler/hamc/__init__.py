@@ -17,6 +17,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from ._analyse.result import Analysis
     from ._cli import report
+    from ._compare.comparison import ModelComparison, compare
     from ._fit.result import Fit
     from ._loading import from_sympy, load, parse
     from ._model import Model
@@ -33,6 +34,7 @@ __all__ = [
     "HamcWarning",
     "InputError",
     "Model",
+    "ModelComparison",
     "OptimalHbar",
     "ReachWarning",
     "Sensitivity",
@@ -40,6 +42,7 @@ __all__ = [
     "Solution",
     "Terms",
     "__version__",
+    "compare",
     "from_sympy",
     "load",
     "parse",
@@ -50,11 +53,13 @@ _HOMES = {
     "Analysis": "_analyse.result",
     "Fit": "_fit.result",
     "Model": "_model",
+    "ModelComparison": "_compare.comparison",
     "OptimalHbar": "_series.convergence",
     "Sensitivity": "_sensitivity.result",
     "Series": "_series.convergence",
     "Solution": "_runtime.solution",
     "Terms": "_terms.terms",
+    "compare": "_compare.comparison",
     "from_sympy": "_loading",
     "load": "_loading",
     "parse": "_loading",

@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 
 from ._base import limits
 from ._base.errors import InputError, printable, warn_unused
-from ._base.names import split_names
+from ._base.names import listed_names
 from ._compiled import Compiled
 from ._files.reading import StrPath
 from ._output.latex import as_latex, displayed
-from ._quantities.showing import refuse_quantities, solver_showing, start_alone, with_r0_formula
+from ._quantities.showing import refuse_quantities, solver_showing, start_alone
 from ._runtime.arguments import as_count, as_number, as_times
-from ._runtime.integrator import Accuracy
 from ._runtime.library import Array
 from ._runtime.parameters import Params
 from ._runtime.series_form import ByEquation, by_equation, choose
@@ -314,7 +313,7 @@ class Model:
         from ._analyse.analyse import analyse
         from ._analyse.request import AnalysisRequest
 
-        names = None if infected is None else _listed(infected)
+        names = None if infected is None else listed_names(infected)
         request = AnalysisRequest.checked(self._signature, params, names, new_infections, along)
         return analyse(self._compiled.program, request._replace(full=full))
 
@@ -347,7 +346,7 @@ class Model:
         """
         from ._sensitivity.study import Experiment
 
-        shown = self.states if show is None else _listed(show)
+        shown = self.states if show is None else listed_names(show)
         solver = solver_of(self, shown)
         if t is None:
             times_for(self, shown)
@@ -358,7 +357,7 @@ class Model:
             given = {"seed": seed, "threads": threads, "in_flight": in_flight != _IN_FLIGHT}
             for name in filter(given.get, given):
                 warn_unused(name, "for derivatives, which draw no samples")
-            return derivatives(study, _listed(by))
+            return derivatives(study, listed_names(by))
         if by is not None or method is None:
             raise InputError(
                 "ask either for derivatives, with `by`, or for indices, with a method (prcc or "
@@ -420,21 +419,24 @@ class Model:
         """
         from ._data.reading import Reading
         from ._fit.fit import run_fit
-        from ._fit.problem import FIT_RTOL
-        from ._fit.study import Effort, Question
+        from ._fit.study import Question
 
-        question = Question(
-            fitted=_listed(fit),
-            observe=observe if isinstance(observe, Mapping) else dict.fromkeys(_listed(observe)),
-            show=list(map(str, _listed(show))),
-            spell=partial(with_r0_formula, self._signature, params),
+        question = Question.checked(
+            fit,
+            observe,
+            show=show,
             params=params,
-            bounds=bounds or {},
+            bounds=bounds,
             loss=loss,
             weights=weights,
             variance=variance,
-            accuracy=Accuracy.checked(FIT_RTOL if rtol is None else rtol, atol, max_step),
-            effort=Effort.checked(starts, seed, samples, progress),
+            starts=starts,
+            seed=seed,
+            samples=samples,
+            progress=progress,
+            rtol=rtol,
+            atol=atol,
+            max_step=max_step,
         )
         form = Reading(
             where=where,
@@ -493,7 +495,7 @@ class Model:
     ) -> Numbers:
         from ._terms.terms import Numbers
 
-        kept = [self._signature.name(name) for name in _listed(keep)]
+        kept = [self._signature.name(name) for name in listed_names(keep)]
         digits = None if digits is None else as_count(digits, "digits", 1, sys.float_info.dig)
         given = self._signature.numbers(params)
         for name in kept:
@@ -509,16 +511,16 @@ def compiled_of(model: Model) -> Compiled:
 
 
 def solver_of(model: Model, show: str | Iterable[str] | None = None) -> Solver:
-    return solver_showing(model._compiled, tuple(_listed(show))) if show else model._solver
+    return solver_showing(model._compiled, tuple(listed_names(show))) if show else model._solver
 
 
 def times_for(model: Model, show: str | Iterable[str] | None) -> Array:
-    return start_alone(model._compiled, _listed(show or model.states))
+    return start_alone(model._compiled, listed_names(show or model.states))
 
 
 def showing(model: Model, show: str | Iterable[str] | None) -> Model:
     """For a series: the model, with any expression among these as one of its outputs."""
-    refuse_quantities(model._compiled, expressions := _listed(show or ()))
+    refuse_quantities(model._compiled, expressions := listed_names(show or ()))
     compiled = model._compiled.showing(expressions)
     return model if compiled is model._compiled else Model(compiled)
 
@@ -528,7 +530,3 @@ def _in_flight(count: int, executor: object) -> int:
     if executor is None and count != _IN_FLIGHT:
         warn_unused("in_flight", "without an executor")
     return count
-
-
-def _listed(names: str | Iterable[str]) -> list[str]:
-    return split_names(names) if isinstance(names, str) else list(names)

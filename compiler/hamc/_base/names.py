@@ -79,6 +79,10 @@ def split_names(text: str, mark: str = ",") -> list[str]:
     return [part.strip() for part in parts]
 
 
+def listed_names(names: str | Iterable[str]) -> list[str]:
+    return split_names(names) if isinstance(names, str) else list(names)
+
+
 def _is_compound(name: str) -> bool:
     return bool(re.search(r"[-+*/^%<> ]", re.sub(r"\[.*?]|\([-+\d.e]+\)$", "", name)))
 

@@ -17,6 +17,7 @@ from .._model import Model, compiled_of
 from .._version import __version__
 from . import (
     analyse,
+    compare,
     evaluate,
     export,
     fit,
@@ -113,7 +114,18 @@ def _parser() -> OptionParser:
     )
     parser.add_argument("--version", action="version", version=f"hamc {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
-    for module in (symbolic, evaluate, hbar, sweep, analyse, sensitivity, fit, export, importing):
+    for module in (
+        symbolic,
+        evaluate,
+        hbar,
+        sweep,
+        analyse,
+        sensitivity,
+        fit,
+        compare,
+        export,
+        importing,
+    ):
         module.add_commands(commands)
     reporting.add_commands(commands)  # last, since it takes options from the others
     return parser

@@ -6,14 +6,12 @@ import math
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from functools import partial
-from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._base import limits
-from .._base.errors import InputError, warn, warn_repeated, warn_unused
-from .._base.names import canonical, latex_name
+from .._base.errors import InputError, warn, warn_unused
+from .._compare.cases import Case, cases_of
 from .._model import Model, showing, solver_of
 from .._output.report import Report, ResultTable, rows_of, without_time
 from .._runtime.library import Array
@@ -28,14 +26,6 @@ from .presenting import present, say
 _MOST_ANALYSED = 12  # runs of a phase portrait
 
 Columns = list[tuple[str, Array]]
-
-
-class Case(NamedTuple):
-    """One combination of the values of --scenario and --vary, or the only run."""
-
-    label: str
-    varied: list[tuple[str, float | str]]  # the first columns of its rows
-    params: dict[str, float]
 
 
 def series(args: Namespace) -> None:
@@ -141,41 +131,7 @@ def _portrait(model: Model, drawn: dict[str, Solution], names: list[str], path: 
 
 
 def _cases(args: Namespace, model: Model) -> list[Case]:
-    """Several scenarios, or `all`, get a column of their own."""
-    scenarios = options.scenarios_of(args, model)
-    if len(scenarios) == 1 and args.scenario != ["all"]:
-        return _varied(args, *scenarios.values())
-    return [
-        Case(f"{name}, {label}".removesuffix(", "), [("scenario", name), *varied], params)
-        for name, values in scenarios.items()
-        for label, varied, params in _varied(args, values)
-    ]
-
-
-def _varied(args: Namespace, params: dict[str, Any]) -> list[Case]:
-    """Every combination of the --vary options, the last one fastest."""
-    fixed = {canonical(name): value for name, value in params.items()}
-    given = joined_by_name(args.vary)
-    owners: dict[str, str] = {}  # for each name, the NAMES of the --vary that gives its values
-    for text in given:
-        for name in options.names(text):
-            if fixed.pop(name, None) is not None:
-                origin = "the value of" if args.scenario else "--set"
-                warn_unused(f"{origin} {name}", f"with --vary {name}")
-            if owners.get(name, text) != text:
-                warn_repeated(f"--vary {name}")
-            owners[name] = text
-    axes = {text: values.tolist() for text, values in given.items() if text in owners.values()}
-    if math.prod(map(len, axes.values())) > limits.VARIED_RUNS:
-        raise InputError(f"--vary passes the limit of {limits.VARIED_RUNS:,} runs. Use `sweep`.")
-    symbols = [" = ".join(latex_name(n) for n in owners if owners[n] == axis) for axis in axes]
-    cases = []
-    for values in product(*axes.values()):
-        chosen = dict(zip(axes, values, strict=True))
-        varied = {name: chosen[text] for name, text in owners.items()}
-        label = ", ".join(f"${s} = {x:g}$" for s, x in zip(symbols, values, strict=True))
-        cases.append(Case(label, list(varied.items()), fixed | varied))
-    return cases
+    return cases_of(model, args.scenario, dict(args.set), joined_by_name(args.vary))
 
 
 def _names(args: Namespace, model: Model) -> list[str]:

@@ -28,18 +28,7 @@ _REPORTED = (
     *("converged", "on_bound", "notes", "origin", "scores", "starts", "starts_at_best"),
 )
 _PASSED_ON = (
-    *(
-        "show",
-        "starts",
-        "seed",
-        "samples",
-        "rtol",
-        "atol",
-        "max_step",
-        "time",
-        "origin",
-        "time_unit",
-    ),
+    *("fit", "show", "starts", "seed", "rtol", "atol", "max_step", "time", "origin", "time_unit"),
     *("period", "since", "until", "repeats", "negative", "sheet", "date_order", "decimal"),
     *("encoding", "missing"),
 )
@@ -65,7 +54,7 @@ def fit(args: Namespace) -> int:
         set_aside(args, "--latex", "with --json")
     if args.forecast is not None:
         checked_length(args.forecast)
-    result = _fitted(args)
+    result = options.model_of(args).fit(args.data, samples=args.samples, **keywords(args))
     bands = "bootstrap" if args.intervals == "bootstrap" else "profile"
     forecast = cache(lambda: result.forecast(args.forecast, args.level, bands))
     backtest = cache(lambda: result.backtest(args.backtest, args.forecast, args.level))
@@ -106,25 +95,24 @@ def _telling_estimates(result: Fit[Model]) -> Iterator[None]:
         timer.cancel()
 
 
-def _fitted(args: Namespace) -> Fit[Model]:
-    observe = dict(args.observe)
-    if len(observe) < len(args.observe):
+def keywords(args: Namespace) -> dict[str, Any]:
+    """Those of `Model.fit`, from the options that fit and compare share."""
+    observe = dict(args.observe or ())
+    if len(observe) < len(args.observe or ()):
         raise InputError("each thing can be observed in one column only. Stack repeats as rows.")
     where: dict[str, list[str]] = {}
     for column, value in args.where:
         where.setdefault(column, []).append(value)
-    return options.model_of(args).fit(
-        args.data,
-        args.fit,
-        observe,
-        params=dict(args.set),
-        bounds=dict(args.bounds),
-        loss=dict(args.loss),
-        weights=dict(args.weight),
-        variance=dict(args.variance),
-        where=where,
+    return {
+        "observe": observe,
+        "params": dict(args.set),
+        "bounds": dict(args.bounds),
+        "loss": dict(args.loss),
+        "weights": dict(args.weight),
+        "variance": dict(args.variance),
+        "where": where,
         **{name: getattr(args, name) for name in _PASSED_ON},
-    )
+    }
 
 
 def _record(
@@ -183,19 +171,26 @@ def _range(text: str) -> tuple[float | None, float | None]:
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "fit", fit)
     parser.add_argument("data", metavar="DATA", help="a CSV file or a workbook")
-    _add_question(parser)
-    _add_reading(parser)
+    add_question(parser)
+    add_reading(parser)
     _add_results(parser)
 
 
-def _add_question(parser: ArgumentParser) -> None:
+def add_question(parser: ArgumentParser, required: bool = True) -> None:
     add = parser.add_argument
-    add("--fit", type=options.names, action="extend", required=True, metavar="A,B", help="these")
+    add(
+        "--fit",
+        type=options.names,
+        action="extend",
+        required=required,
+        metavar="A,B",
+        help="estimate these",
+    )
     add(
         "--observe",
         type=_observed,
         action="extend",
-        required=True,
+        required=required,
         metavar="NAME=COLUMN",
         help="an expression, or increase() or decrease() of one, and its column's name or "
         "position; increase(COLUMN) differences a running total; repeatable",
@@ -217,7 +212,7 @@ def _add_question(parser: ArgumentParser) -> None:
     options.add_tolerances(parser, "1e-11")
 
 
-def _add_reading(parser: ArgumentParser) -> None:
+def add_reading(parser: ArgumentParser) -> None:
     add = parser.add_argument
     options.add_repeatable(parser, "--where", str, "COLUMN=VALUE", "use only these rows", "append")
     add("--from", dest="since", metavar="DATE", help="use no earlier row")

@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from .._base import limits
-from .._base.errors import InputError, unknown, warn_unused
-from .._base.names import canonical, split_names
+from .._base.errors import InputError
+from .._base.names import split_names
+from .._compare.cases import scenarios_of
 from .._loading import load
-from .._model import Model, solver_of
+from .._model import Model
 from .._runtime.library import Array
 from .._runtime.parameters import Elements
 from .._runtime.series_form import METHODS
@@ -87,6 +88,7 @@ def add_command(
     run: Callable[[Namespace], int | None],
     out: bool = True,
     aliases: Sequence[str] = (),
+    models: str | None = None,
 ) -> ArgumentParser:
     """A command on a model file. The first line of `run`'s docstring is its help."""
     summary = (run.__doc__ or "").partition("\n")[0]
@@ -94,7 +96,7 @@ def add_command(
         name, aliases=aliases, help=summary, description=run.__doc__, allow_abbrev=False
     )
     parser.set_defaults(run=run)
-    parser.add_argument("model", metavar="MODEL", help="a .ham or SBML file")
+    parser.add_argument("model", nargs=models, metavar="MODEL", help="a .ham or SBML file")
     add_repeatable(
         parser,
         "--set",
@@ -181,26 +183,11 @@ def loaded(args: Namespace, order: str | None = None) -> Model:
 def model_of(args: Namespace, order: str | None = None) -> Model:
     """For a command that takes one scenario, whose values are added to those of --set."""
     model = loaded(args, order)
-    params, *others = scenarios_of(args, model).values()
+    params, *others = scenarios_of(model, args.scenario, dict(args.set)).values()
     if others:
         raise InputError("this command takes one scenario. For several, use solve or compare.")
     args.set = list(params.items())
     return model
-
-
-def scenarios_of(args: Namespace, model: Model) -> dict[str, dict[str, Any]]:
-    """The parameters of each scenario that is asked for, or of `baseline`. --set overrides them."""
-    known, given = model.scenarios, dict(args.set)
-    chosen: dict[str, dict[str, float]] = {}
-    for asked in map(canonical, args.scenario or ["baseline"]):
-        if asked not in (*known, "all"):
-            raise unknown("scenario", asked, known)
-        chosen |= known if asked == "all" else {asked: known[asked]}
-    for name in solver_of(model).signature.elements(given):
-        for scenario, values in chosen.items():
-            if values.pop(name, None) is not None:
-                warn_unused(f"{name} of the scenario {scenario}", f"with --set {name}")
-    return {scenario: values | given for scenario, values in chosen.items()}
 
 
 def freedoms(args: Namespace) -> dict[str, Any]:

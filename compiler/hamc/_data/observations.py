@@ -46,6 +46,7 @@ class Observations:
     has_periods: bool  # whether the rows are weeks, months or of a stated length
     fits_origin: bool
     has_plain_times: bool = False  # the rows have numbers, though the model may have a calendar
+    test_from: float = math.inf  # the model's time from which rows are held out
 
     @property
     def has_dates(self) -> bool:
@@ -106,9 +107,22 @@ def read_observations(
     others = dict(zip(extras, numbers[len(requests) :], strict=True))
     rows, has_periods = _rows_within(times, reading), times.before is not None
     t = start + scale * (times.end[rows] - zero)
-    is_plain = times.reference is None
+    is_plain, split = times.reference is None, math.inf
+    if reading.test_from is not None:
+        opens = times.opening(reading.test_from, "--test-from", reading.date_order)
+        split = start + scale * (opens - zero)
     return Observations(
-        table, series, rows, t, others, clock, scale, has_periods, reading.fits_origin, is_plain
+        table,
+        series,
+        rows,
+        t,
+        others,
+        clock,
+        scale,
+        has_periods,
+        reading.fits_origin,
+        is_plain,
+        split,
     )
 
 

@@ -26,6 +26,7 @@ class Reading:
     where: Mapping[str, Any] | None = None
     since: Any = None
     until: Any = None
+    test_from: Any = None  # the first row that compare holds out
     repeats: str | None = None
     negative: str | None = None
     missing: str | None = None
@@ -57,7 +58,7 @@ class Reading:
 
     @property
     def names_a_date(self) -> bool:
-        given = (None if self.fits_origin else self.origin, self.since, self.until)
+        given = (None if self.fits_origin else self.origin, self.since, self.until, self.test_from)
         return any(not (one is None or looks_numeric(one)) for one in given)
 
     @property

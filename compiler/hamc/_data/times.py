@@ -50,13 +50,17 @@ class Times:
             return float(read_numbers(Table(what, [what], [[given]]), [0], None)[0][0])
         return (self._period(given, what, order).end - self.reference) / DAY
 
+    def opening(self, given: Any, what: str, order: str | None) -> float:
+        """The same, but of a week or a month it is the first day."""
+        if self.reference and (opens := self._period(given, what, order).before):
+            return (opens + DAY - self.reference) / DAY
+        return self.read(given, what, order)
+
     def window(self, reading: Reading) -> tuple[float, float]:
         """The first and the last time to use. A day, a week or a month is included whole."""
         first, last, order = -math.inf, math.inf, reading.date_order
         if reading.since is not None:
-            first = self.read(reading.since, "--from", order)
-            if self.reference and (opens := self._period(reading.since, "--from", order).before):
-                first = (opens + DAY - self.reference) / DAY
+            first = self.opening(reading.since, "--from", order)
         if reading.until is not None:
             last = self.read(reading.until, "--until", order)
             if (

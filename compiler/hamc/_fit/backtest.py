@@ -110,7 +110,7 @@ def run_backtest(
             for message, _ in doubts[:1]:
                 warn(f"in the backtest from t = {times[place]:g}, {message}")
             bar.update()
-    lead, trials = estimate.problem.lead(estimate.optimum.x), {}
+    lead, trials = estimate.lead, {}
     for one, columns in zip(inquiry.study.observed, zip(*parts, strict=True), strict=True):
         joined = Trials(*map(np.concatenate, zip(*columns, strict=True)))
         trials[one.label] = joined._replace(origin=joined.origin + lead, t=joined.t + lead)

@@ -47,7 +47,7 @@ def fit_of(inquiry: Inquiry, compiled: Compiled, make_model: Callable[[Compiled]
     return Fit(inquiry, estimate, tuple(notes), compiled, make_model)
 
 
-def _checked_solve(problem: Problem, x: Array) -> None:
+def checked_solve(problem: Problem, x: Array) -> None:
     """The search itself makes no checks."""
     times = problem.times(problem.lead(x))
     problem.solver.solve(times, problem.params(x), **problem.accuracy._asdict())
@@ -56,7 +56,7 @@ def _checked_solve(problem: Problem, x: Array) -> None:
 def _no_start(problem: Problem, start: Array) -> ComputationError:
     cause = "what is observed is not finite, or the solver needs too many steps"
     try:
-        _checked_solve(problem, start)
+        checked_solve(problem, start)
     except ComputationError as error:
         cause = str(error).rstrip(".")
     return ComputationError(
@@ -68,7 +68,7 @@ def _doubts(study: Study, estimate: Estimate) -> list[str]:
     problem, space, uncertainty = estimate.problem, estimate.space, estimate.uncertainty
     x, mean = estimate.optimum.x, estimate.optimum.mean
     with collected_warnings() as distrust:
-        _checked_solve(problem, x)
+        checked_solve(problem, x)
     notes = [f"at the estimates, {message}" for message, _ in distrust if "leaps" not in message]
     for j in np.flatnonzero(uncertainty.on_bound).tolist():
         side = "lower" if x[j] == space.low[j] else "upper"
@@ -84,6 +84,6 @@ def _doubts(study: Study, estimate: Estimate) -> list[str]:
     for name, source in study.shown.items():
         if looks_back(name, problem.solver.signature):
             notes.append(f"{name} is taken up to the last row. A forecast has it for later times.")
-        elif estimate.varies(source):
+        elif problem.varies(source, x):
             notes.append(f"{name} changes with time, so the value shown is that at the start.")
     return notes + uncertainty.notes(space.names)

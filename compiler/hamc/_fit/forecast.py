@@ -59,7 +59,7 @@ class Forecast:
 
     def plot(self, path: StrPath | None = None) -> Figure:
         """The data, and the curves with their bands from the start to the forecast's end."""
-        ahead = self.t - self._estimate.problem.lead(self._estimate.optimum.x)
+        ahead = self.t - self._estimate.lead
         find = self._find or partial(find_band, self._estimate)
         return plots.forecast(
             self._study, self._estimate, ahead, self.bands, find, self.level, path
@@ -92,14 +92,14 @@ def make_forecast(
     }
     bands, x = {}, estimate.optimum.x
     for name, source in study.shown.items():
-        if name not in curves and estimate.varies(source):
+        if name not in curves and estimate.problem.varies(source, x):
             curves[name] = Targets.of(source, t), None
     for name, (targets, part) in curves.items():
-        for time in t[np.isnan(estimate.problem.of(targets).mean(x))] + estimate.problem.lead(x):
+        for time in t[np.isnan(estimate.problem.of(targets).mean(x))] + estimate.lead:
             raise ComputationError(f"{name} has no value at t = {time:g}. Forecast less far.")
         bands[name] = find(name, targets, part, level)
     dates = list(map(clock.date, t.tolist())) if clock.is_dated else None
-    return Forecast(t + estimate.problem.lead(x), dates, bands, level, study, estimate, find)
+    return Forecast(t + estimate.lead, dates, bands, level, study, estimate, find)
 
 
 def _rows_ahead(study: Study, horizon: float) -> tuple[Array, Array]:

@@ -27,15 +27,17 @@ def fit(study: Study, estimate: Estimate, path: StrPath | None) -> Figure:
     figure, columns = canvas.panels(len(study.observed), 2)
     means = study.by_column(estimate.optimum.mean)
     for column, (top, bottom) in enumerate(columns):
-        series, targets = study.observations.series[column], _past(study, estimate, column, 801)
+        series, targets = study.observations.series[column], past(study, estimate.lead, column, 801)
         curve = estimate.problem.of(targets).mean(estimate.optimum.x)
-        top.plot(_axis(study, estimate, targets.t), curve, label="fitted model", **canvas.style(0))
-        top.plot(_axis(study, estimate, series.t), series.values, label="data", **DOTS)
+        top.plot(
+            axis(study, estimate.lead, targets.t), curve, label="fitted model", **canvas.style(0)
+        )
+        top.plot(axis(study, estimate.lead, series.t), series.values, label="data", **DOTS)
         top.set(ylabel=label(study.observed[column].label))
         bottom.axhline(0, color="grey", lw=0.8)
-        bottom.plot(_axis(study, estimate, series.t), series.values - means[column], **DOTS)
+        bottom.plot(axis(study, estimate.lead, series.t), series.values - means[column], **DOTS)
         bottom.set(ylabel="data − model", xlim=top.get_xlim())
-        _mark_time(study, top, bottom)
+        mark_time(study, top, bottom)
     return canvas.finish(figure, path)
 
 
@@ -54,22 +56,27 @@ def forecast(
     for column, ((name, later), (axes,)) in enumerate(zip(bands.items(), columns, strict=True)):
         part = None
         if column < len(study.observed):
-            series, targets = study.observations.series[column], _past(study, estimate, column, 100)
-            axes.plot(_axis(study, estimate, series.t), series.values, label="data", **DOTS)
+            series, targets = (
+                study.observations.series[column],
+                past(study, estimate.lead, column, 100),
+            )
+            axes.plot(axis(study, estimate.lead, series.t), series.values, label="data", **DOTS)
             part = study.law_ahead(estimate.uncertainty.noise, column)
         else:
-            targets = Targets.of(study.shown[name], np.linspace(_start(estimate), last, 100))
+            targets = Targets.of(
+                study.shown[name], np.linspace(estimate.problem.start - estimate.lead, last, 100)
+            )
         earlier = find(name, targets, part, level)
         band = Band._make(map(canvas.drawable, np.concatenate([earlier, later], axis=1)))
-        t = _axis(study, estimate, np.append(targets.t, ahead))
+        t = axis(study, estimate.lead, np.append(targets.t, ahead))
         fill: dict[str, Any] = {"color": colour, "lw": 0}
         if part:
             axes.fill_between(t, *band[3:], alpha=0.15, label=f"new data, {share}", **fill)
         axes.fill_between(t, band.low, band.high, alpha=0.35, label=f"curve, {share}", **fill)
         axes.plot(t, band.estimate, label="model", **canvas.style(0))
-        axes.axvline(_axis(study, estimate, np.array([last]))[0], color="grey", lw=0.8, ls=":")
+        axes.axvline(axis(study, estimate.lead, np.array([last]))[0], color="grey", lw=0.8, ls=":")
         axes.set(ylabel=label(name))
-        _mark_time(study, axes)
+        mark_time(study, axes)
     return canvas.finish(figure, path)
 
 
@@ -89,18 +96,17 @@ def backtest(
         "alpha": 0.25,
         "label": f"new data, {100 * level:g} %",
     }
-    lead = estimate.problem.lead(estimate.optimum.x)
     for column, (top, middle, bottom) in enumerate(columns):
         series, one, table = study.observations.series[column], trials[column], scores[column]
         for chosen in (one["origin"] == origin for origin in np.unique(one["origin"])):
-            t = _axis(study, estimate, one["t"][chosen] - lead)
+            t = axis(study, estimate.lead, one["t"][chosen] - estimate.lead)
             low, high = (canvas.drawable(one[end][chosen]) for end in ("new_low", "new_high"))
             top.fill_between(t, low, high, **fill)
             top.plot(t, one["estimate"][chosen], marker=".", label="model", **canvas.style(0))
-        top.plot(_axis(study, estimate, series.t), series.values, label="data", **DOTS)
+        top.plot(axis(study, estimate.lead, series.t), series.values, label="data", **DOTS)
         top.set(ylabel=label(study.observed[column].label))
         canvas.keep_in_view(top, [series.values, np.full(1, 1.5 * series.values.max())], 0.05)
-        _mark_time(study, top)
+        mark_time(study, top)
         horizon, _, *records = table.reshape(-1, 6).T
         for place, name in enumerate(("model", "naive")):
             style = {"marker": ".", "label": name, "clip_on": False, **canvas.style(place)}
@@ -135,28 +141,23 @@ def profiles(profiles: Sequence[Profile], level: float, path: StrPath | None) ->
     return canvas.finish(figure, path)
 
 
-def _start(estimate: Estimate) -> float:
-    """The model's start, among the rows' times."""
-    return estimate.problem.start - estimate.problem.lead(estimate.optimum.x)
-
-
-def _past(study: Study, estimate: Estimate, column: int, count: int) -> Targets:
+def past(study: Study, lead: float, column: int, count: int) -> Targets:
     """A level is drawn as a smooth curve, and a change at the rows whose periods it covers."""
     series = study.observations.series[column]
     if study.observed[column].sign:
         return study.targets(column, series.t, series.before)
-    t = np.linspace(_start(estimate), series.t[-1], count)
+    t = np.linspace(study.observations.clock.start - lead, series.t[-1], count)
     return study.targets(column, t, t)
 
 
-def _axis(study: Study, estimate: Estimate, t: Array) -> Any:
+def axis(study: Study, lead: float, t: Array) -> Any:
     clock = study.observations.clock
     if clock.is_dated:
         return np.array(list(map(clock.moment, t.tolist())), dtype="datetime64[s]")
-    return t + estimate.problem.lead(estimate.optimum.x)
+    return t + lead
 
 
-def _mark_time(study: Study, *panels: Axes) -> None:
+def mark_time(study: Study, *panels: Axes) -> None:
     from matplotlib import dates
 
     clock = study.observations.clock

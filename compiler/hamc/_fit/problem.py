@@ -92,6 +92,11 @@ class Problem:
             found[chosen] = self._predict(sets[chosen, : len(self._varied)], self.times(lead))
         return found
 
+    def varies(self, source: int, x: Array) -> bool:
+        """Whether a state or a named expression changes over the times of the targets."""
+        values = self.of(Targets.of(source, np.append(-np.inf, self.targets.t))).mean(x)
+        return not np.allclose(values, values[0], rtol=1e-8, atol=0, equal_nan=True)
+
     def scaled_about(self, x: Array, centre: Array, space: Space) -> Space:
         """A parameter far below its start may be truly small, or just near 0. So its size is the
         least change, by decades, that shows in the predictions."""

@@ -89,11 +89,9 @@ class Estimate:
     def parameters(self) -> list[ParameterProfile]:
         return [ParameterProfile(self, index) for index in range(len(self.optimum.x))]
 
-    def varies(self, source: int) -> bool:
-        """Whether a state or a named expression changes over the times of the data."""
-        targets = Targets.of(source, np.append(-math.inf, self.problem.targets.t))
-        values = self.problem.of(targets).mean(self.optimum.x)
-        return not np.allclose(values, values[0], rtol=1e-8, atol=0, equal_nan=True)
+    @property
+    def lead(self) -> float:
+        return self.problem.lead(self.optimum.x)
 
     def off_bounds(self) -> Estimate:
         """The same, but for a hair's breadth from each bound."""

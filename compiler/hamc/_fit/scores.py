@@ -7,16 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._output.report import Formula, symbol
+from .._output.report import symbol
 from .._runtime.library import Array
 
 # The median and the ends of 11 central intervals, as the COVID-19 forecast hubs score them.
 SHARES = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
-HEADINGS: list[str | Formula] = [
-    "n",
-    *(symbol(name, rf"\mathrm{{{name.upper()}}}") for name in ("rmse", "mae", "mape")),
-    symbol("r2", "R^2"),
-]
+HEADINGS = {  # those that LaTeX spells otherwise, also for held-out rows
+    test + name: symbol(test + name, r"\mathrm{test}\ " * bool(test) + latex)
+    for test in ("", "test_")
+    for name, latex in (
+        *((name, rf"\mathrm{{{name.upper()}}}") for name in ("rmse", "mae", "mape", "aic")),
+        ("n", "n"),
+        ("r2", "R^2"),
+    )
+}
 
 
 class Scores(NamedTuple):

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.errors import InputError, collected_warnings, warn
-from .._base.names import canonical
+from .._base.names import canonical, listed_names
 from .._compiled import Compiled
 from .._data.observations import Observations, read_observations
 from .._data.reading import Reading
+from .._quantities.showing import with_r0_formula
 from .._runtime.arguments import as_count, as_number
 from .._runtime.integrator import Accuracy
 from .._runtime.library import Array
 from .._runtime.parameters import Params, Signature
 from .noise import Noise, NoiseChoice, Part
-from .problem import Problem, Targets
+from .problem import FIT_RTOL, Problem, Targets
 from .quantities import Observed, with_expressions
 from .space import Bounds, Space, find_space
 
@@ -33,12 +35,6 @@ class Effort(NamedTuple):
     samples: int | None = None
     progress: bool = False
 
-    @classmethod
-    def checked(cls, starts: Any, seed: Any, samples: Any, progress: bool) -> Effort:
-        starts = starts if starts is None else as_count(starts, "starts", 1, 100_000)
-        samples = samples if samples is None else as_count(samples, "samples", 20, 100_000)
-        return cls(starts, as_count(seed, "the seed", 0, 2**63), samples, progress)
-
 
 @dataclass(frozen=True)
 class Question:
@@ -47,7 +43,6 @@ class Question:
     fitted: Sequence[str]
     observe: Mapping[str, str | None]
     show: Sequence[str]
-    spell: Callable[[Compiled, str], str]  # the expression of something shown, such as R0
     params: Params | None
     bounds: Bounds
     loss: Any
@@ -55,6 +50,41 @@ class Question:
     variance: Any
     accuracy: Accuracy
     effort: Effort
+
+    @classmethod
+    def checked(
+        cls,
+        fit: str | Sequence[str],
+        observe: str | Sequence[str] | Mapping[str, str | None],
+        *,
+        show: str | Sequence[str] = (),
+        params: Params | None = None,
+        bounds: Bounds | None = None,
+        loss: Any = None,
+        weights: Any = None,
+        variance: Any = None,
+        starts: int | None = None,
+        seed: int = 0,
+        samples: int | None = None,
+        progress: bool = True,
+        rtol: float | None = None,
+        atol: float = 0.0,
+        max_step: float | None = None,
+    ) -> Question:
+        starts = starts if starts is None else as_count(starts, "starts", 1, 100_000)
+        samples = samples if samples is None else as_count(samples, "samples", 20, 100_000)
+        return cls(
+            listed_names(fit),
+            observe if isinstance(observe, Mapping) else dict.fromkeys(listed_names(observe)),
+            list(map(str, listed_names(show))),
+            params,
+            bounds or {},
+            loss,
+            weights,
+            variance,
+            Accuracy.checked(FIT_RTOL if rtol is None else rtol, atol, max_step),
+            Effort(starts, as_count(seed, "the seed", 0, 2**63), samples, progress),
+        )
 
 
 @dataclass(frozen=True)
@@ -111,7 +141,8 @@ def set_up(compiled: Compiled, data: Any, reading: Reading, question: Question) 
         observations = read_observations(data, requests, reading, extras, compiled.clock)
 
     placed, _ = compiled.on_calendar(observations.clock, False)
-    shown = {canonical(label): canonical(question.spell(placed, label)) for label in question.show}
+    spell = partial(with_r0_formula, signature, question.params, placed)
+    shown = {canonical(label): canonical(spell(label)) for label in question.show}
     placed, lead_name = placed.on_calendar(observations.clock, reading.fits_origin)
     for label in (label for label, text in shown.items() if lead_name and text != label):
         warn(

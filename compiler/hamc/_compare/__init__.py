@@ -1,0 +1,1 @@
+"""Several models, orders or scenarios in one table and one figure."""
