@@ -91,8 +91,11 @@ def test_loops_against_plain_lines(seed, monkeypatch, tmp_path):
         model = hamc.parse(f"{text}# {name}")
         solution = model.solve(1.5)
         slopes = model.sensitivity(1.5, ["k[2]", "C[2,3]"]) if seed == 0 else None
+        series = model.series(6)(0.01, rtol=0).y[:, 0]
         results.append(
-            np.r_[solution.y[:, 0], solution["w[5]"], np.ravel(slopes.index if slopes else [])]
+            np.r_[
+                series, solution.y[:, 0], solution["w[5]"], np.ravel(slopes.index if slopes else [])
+            ]
         )
     assert results[1] == pytest.approx(results[0], rel=1e-8, abs=1e-10)
     (tmp_path / "part.c").write_text(code := render_part(model._compiled.program, "derivatives"))

@@ -33,7 +33,7 @@ _INPUT = re.compile(r"(?:d?u|now->delayed)\[\w+\]\.v\[b\]")
 
 
 class Loop(NamedTuple):
-    statement: str  # of turn i, which reads at[i] and number[i]
+    statement: str  # of turn i, which reads place[i] and number[i]
     indices: list[tuple[str, ...]]  # by turn
     numbers: list[tuple[str, ...]]
     turns: int
@@ -51,7 +51,7 @@ def in_loops(lines: Sequence[CLine], enumerators: Mapping[str, int]) -> Body:
     wide = sum(
         count for line in lines if (count := line.value.count("*")) >= _WIDE and not line.elements
     )
-    if len(lines) < _LONG_BODY or len(lines) < wide <= _MOST_PRODUCTS:
+    if not is_long(lines) or len(lines) < wide <= _MOST_PRODUCTS:
         return Body(lines)
     groups = _by_shape(list(_by_element(_without_copies(lines))))
     if all(len(group) < _LEAST_TURNS for group in groups):
@@ -66,14 +66,32 @@ def in_loops(lines: Sequence[CLine], enumerators: Mapping[str, int]) -> Body:
         for word in column
     }
     values = {**enumerators, **{word: index for index, word in enumerate(indexed)}}
+    entries = {word: f"x[{word}]" for word in indexed}
     steps: list[CLine | Loop] = []
     for group in groups:
         if len(group) >= _LEAST_TURNS:
             steps.append(_loop(group, indexed, values))
         else:
-            steps += [_single(line, indexed) for line in group]
+            steps += [
+                renamed(line, entries)._replace(
+                    is_local=line.is_local and line.target not in entries
+                )
+                for line in group
+            ]
     arrays = [f"{line.target[:-1]}{len(line.elements)}]" for line in lines if line.elements]
     return Body(steps, list(indexed), arrays)
+
+
+def is_long(lines: Sequence[CLine]) -> bool:
+    return len(lines) >= _LONG_BODY
+
+
+def renamed(line: CLine, names: Mapping[str, str]) -> CLine:
+    def spelled(code: str) -> str:
+        return "".join([names.get(word, word) for word in _WORD.split(code)])
+
+    elements = tuple(map(spelled, line.elements))
+    return line._replace(target=spelled(line.target), value=spelled(line.value), elements=elements)
 
 
 def _words(line: CLine) -> list[str]:
@@ -89,15 +107,7 @@ def _without_copies(lines: Sequence[CLine]) -> Iterator[CLine]:
         for line in lines
         if line.is_local and _INPUT.fullmatch(line.value) and reads[line.target] <= _FEW_READS
     }
-
-    def direct(code: str) -> str:
-        return "".join([inputs.get(word, word) for word in _WORD.split(code)])
-
-    for line in lines:
-        if line.target not in inputs:
-            yield line._replace(
-                value=direct(line.value), elements=tuple(map(direct, line.elements))
-            )
+    return (renamed(line, inputs) for line in lines if line.target not in inputs)
 
 
 def _by_element(lines: Iterator[CLine]) -> Iterator[CLine]:
@@ -121,19 +131,13 @@ def _by_shape(lines: Sequence[CLine]) -> list[list[CLine]]:
     groups: dict[tuple[int, str], list[CLine]] = defaultdict(list)
     for line in lines:
         depth = 1 + max((depths.get(place, 0) for place in _PLACE.findall(line.value)), default=0)
-        place = _PLACE.findall(line.target.removeprefix("now->"))[0]
+        place = next(x for x in _PLACE.findall(line.target) if x not in ("now", "rows"))
         array = place.partition("[")[0]
         depths[place] = depth
         if array not in ("c", "dc"):  # a Dot reads its array whole, but of these only parameters
             depths[array] = max(depth, depths.get(array, 0))
         groups[depth, "".join(map(kind, _words(line)))].append(line)
     return [groups[key] for key in sorted(groups, key=lambda key: key[0])]
-
-
-def _single(line: CLine, indexed: Container[str]) -> CLine:
-    code = "".join(f"x[{word}]" if word in indexed else word for word in _words(line))
-    target, _, value = code.partition(" = ")
-    return CLine(target, value, line.is_local and line.target not in indexed, line.note)
 
 
 def _loop(lines: Sequence[CLine], indexed: Container[str], values: Mapping[str, int]) -> Loop:
@@ -150,7 +154,7 @@ def _loop(lines: Sequence[CLine], indexed: Container[str], values: Mapping[str, 
             return f"{column[0]} {'-+'[steps[0] > 0]} {times}"
         k, leader = indices.setdefault(steps if is_known else column, (len(indices), column))
         offset = f" - {leader[0]} + {column[0]}" * (leader != column)
-        return f"at[i][{k}]{offset}"
+        return f"place[i][{k}]{offset}"
 
     columns = list(zip(*map(_words, lines), strict=True))
     pieces = []

@@ -22,6 +22,7 @@ from .._ir.nodes import (
 )
 from .._ir.program import Program
 from .layout import Layout
+from .loops import is_long, renamed
 from .writer import CLine, Text, Writer, function_call, shared, signed_sum
 
 _POWER_ROWS = 7  # x^2 to x^8, for a parameter as the power of a series that starts at 0
@@ -32,6 +33,7 @@ _FEW_ROWS = 40  # with more, a call for each term costs little, and a second cop
 class SeriesCode:
     assignments: list[CLine]
     rows: list[tuple[str, int]]
+    row_indices: dict[str, int]  # in a long body, which reads its rows by index so that it can loop
     counts: dict[str, int]  # by field of the table
     obstacles: list[tuple[int, str]]
     no_recurrence: str
@@ -90,11 +92,15 @@ def write_series(layout: Layout) -> SeriesCode:
         )
     }
 
+    indices = {f"ROW_{name}": row for name, row in rows if is_long(writer.lines)}
+    pointers = {name: f"(rows + ROW_{name} * stride)" for name, _ in rows if indices}
+
     def describe(node: Node) -> str:
         return program.describe(expansion.sources.get(node, node))
 
     return SeriesCode(
-        assignments=writer.lines,
+        assignments=[renamed(line, pointers) for line in writer.lines],
+        row_indices=indices,
         rows=sorted(rows, key=lambda named: named[1]),
         counts={
             "level_limit": limits.SERIES_LEVELS,
