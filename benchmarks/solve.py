@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import hamc
 import peers
-from analysis import EIGHT_STATES
+from analysis import EIGHT_STATES, TEN
 from harness import EXAMPLES, ROOT, UNEQUAL, Row, error, race
 
 TIMES = np.linspace(0, 100, 101)
@@ -133,6 +133,24 @@ def batch_mode():
     yield against_batch_mode("eight states", eight, 2 * TIMES, params, peers.eight_rates, start)
 
 
+def fractional_batch():
+    model, params = hamc.load(EXAMPLES / "sir.ham"), {"beta": np.linspace(0.005, 0.02, 2048)}
+    batch, one = race(
+        lambda: model.solve(TIMES, UNEQUAL | params, threads=1), lambda: model.solve(TIMES, UNEQUAL)
+    )
+    work = "`solve`, 2,048 sets of SIR at orders (0.95, 0.8, 0.7)"
+    yield Row(work, "one solve for each", batch, 2048 * one, 2)
+
+
+def first_order_derivatives():
+    model, t, params = hamc.parse(EIGHT_STATES), np.linspace(0, 200, 21), {"a": 1}
+    by = [name if name != "a" else "mu" for name in TEN]
+    seconds = race(
+        lambda: model.sensitivity(t, by, params=params, show="I"), lambda: model.solve(t, params)
+    )
+    yield Row("Derivatives by ten parameters, at order 1", "One solve", *seconds, 1 / 8)
+
+
 def age_structured(groups, order=1):
     """The text of an SEIR model with a dense contact matrix, and the same model for SciPy."""
     ages = np.arange(groups)
@@ -194,4 +212,14 @@ def many_states():
         )
 
 
-BENCHMARKS = fractional, first_order, batch_mode, many_states, batches, checks, horizon
+BENCHMARKS = (
+    fractional,
+    first_order,
+    batch_mode,
+    fractional_batch,
+    first_order_derivatives,
+    many_states,
+    batches,
+    checks,
+    horizon,
+)

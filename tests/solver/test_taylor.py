@@ -136,3 +136,15 @@ def test_derivatives_in_the_lanes_agree_with_the_closed_form():
     true = x * (1 - x) * np.vstack([np.outer(range(1, 10), t), np.full(13, 1 / 0.09)])
     assert_allclose(found[0], true, 1e-9)
     assert_allclose(found[1], 0.02 * x * true + np.outer(np.eye(10)[0], x**2), 1e-9)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
+def test_a_stiff_set_is_given_up(rtol):
+    model = hamc.parse(
+        "x' = k*(cos(t) - x) - w*k*y; y' = k*(w*x - y); x(0) = 1; y(0) = 0; k = 1; w = 0"
+    )
+    k, w = np.geomspace(300, 1e4, 24), np.tile([0, 0.3, 1], 8)
+    found = model.solve(10, {"k": k, "w": w}, rtol=rtol)
+    assert found.stats["pieces"].max() < 200
+    true = (k * np.exp(10j) / (1j + k + (w * k) ** 2 / (1j + k))).real
+    assert_allclose(found["x"][:, 0], true, 0, 100 * rtol)

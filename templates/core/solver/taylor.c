@@ -9,6 +9,7 @@
 #define MOST_GROWTH 8   /* of a step over the last, so that no term lost to underflow counts */
 #define FAINTEST 1e-250 /* a size whose last terms are still normal numbers */
 #define MOST_TAYLOR_STEPS 2e4 /* taken, or foreseen at the present length: 0.1 s at the most */
+#define STIFF_DECAY 1.8       /* from term to term: at the edge of stability it is 1.7 */
 #define STIFF_STEPS 3         /* held short by stability alone, after which a lane is stiff */
 #define BEARABLE_STEPS 100    /* still to go, which cost less than to start again */
 #define SHADOW_ERROR 0.2      /* of the last terms' bound: the first term that is left out */
@@ -136,7 +137,7 @@ static vec allowed_share(taylor *y, const taylor_system *system) {
 static mask stiff_lanes(const taylor *y, vec share, mask lanes) {
     const int middle = y->at.degree / 2;
     vec weight = splat(1 / y->accuracy);
-    for (int k = 0; k < middle; k++) weight *= 0.5 * share;
+    for (int k = 0; k < middle; k++) weight *= share / STIFF_DECAY;
     for (int i = 0; i < y->model->components; i++)
         lanes &= WHERE(vec_abs(y->rows[i][middle]) * weight <= y->unknown[i].size);
     return lanes;
