@@ -106,6 +106,20 @@ def test_what_the_last_terms_do_not_show(text, true):
     assert_promised(hamc.parse(text).solve(t)["x"], true(t))
 
 
+def test_a_slope_that_has_no_recurrence():
+    t = np.linspace(1, 3, 5)
+    assert_promised(hamc.parse("x' = log(t); x(1) = 0").solve(t)["x"], t * np.log(t) - t + 1)
+
+
+def test_a_long_batch_goes_on_after_its_pauses():
+    w = np.linspace(1, 2, 500)
+    found = hamc.parse("x' = w*y; y' = -w*x; x(0) = 0; y(0) = 1; w = 1").solve(
+        6000, {"w": w}, check=False, threads=1
+    )
+    assert is_by_taylor(found).all()
+    assert_allclose(found["x"][:, 0], np.sin(6000 * w), 0, 1e-8)
+
+
 def test_sets_that_blow_up_or_are_refused_leave_the_others_alone():
     model, t = hamc.parse("u' = sqrt(k)*u^2; u(0) = 1; k = 1"), np.array([0.5, 2])
     with pytest.warns(hamc.HamcWarning, match="2 of 4 sets failed"):

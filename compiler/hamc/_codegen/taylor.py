@@ -52,6 +52,8 @@ def write_taylor(layout: Layout, with_changes: bool) -> dict[str, TaylorCode]:
     names = [component.name for component in form.components]
     states: list[Node] = [graph.node(State, Stage.STATE, (), name) for name in names]
     rates = dict(zip(states, form.rates, strict=True))
+    if not _can_expand(graph, form.rates):
+        return {}
     systems = {"taylor_states": _write_system(layout, graph, rates, {})}
     if with_changes:
         moving = [node for node in reachable(form.rates) if isinstance(node, Parameter)]
@@ -62,7 +64,7 @@ def write_taylor(layout: Layout, with_changes: bool) -> dict[str, TaylorCode]:
         changes = differentiate(graph, form.rates, seeds).of_roots
         rates |= {seeds[state]: change for state, change in zip(states, changes, strict=True)}
         known = {seeds[node]: f"dc[{layout.slot_names[node]}]" for node in moving}
-        if all(map(_has_recurrence, reachable(changes))):
+        if _can_expand(graph, changes):
             systems["taylor_tangents"] = _write_system(layout, graph, rates, known)
     return systems
 
@@ -79,12 +81,14 @@ def _is_suited(layout: Layout) -> bool:
     return len(nodes) <= _MOST_OPERATIONS and all(map(_has_recurrence, nodes))
 
 
+def _can_expand(graph: Lowering, roots: list[Node]) -> bool:
+    """Finds the slopes of their functions, which need recurrences too."""
+    graph.differentiate(roots)
+    return all(map(_has_recurrence, filter(varies, reachable(roots, graph.slopes))))
+
+
 def _has_recurrence(node: Node) -> bool:
     match node:
-        case _ if not varies(node):
-            return not node.args or isinstance(
-                node, Sum | Product | Guarded | Quotient | Call | Choice | Root
-            )
         case TimePower(args=(power,)):
             return isinstance(power, Number) and power.value in _TIME_POWERS
         case Call():
@@ -104,7 +108,6 @@ def _write_system(
     layout: Layout, graph: Lowering, rates: Mapping[Node, Node], known: Mapping[Node, str]
 ) -> TaylorCode:
     """`rates` is by unknown. `known` is at hand, beside the constants."""
-    graph.differentiate(list(rates.values()))
     nodes = list(filter(varies, reachable(rates.values(), graph.slopes)))
     divisors = [n.args[1] for n in nodes if isinstance(n, Quotient) and varies(n.args[1])]
     inverses: dict[Node, Node] = {
@@ -128,7 +131,7 @@ def _write_system(
     needed = reachable([*roots, *nodes], known=given)
     fixed = constants_in([*roots, *nodes]).intersection(needed)
     targets = {node: CLine(layout.variable(node), "", True) for node in needed if node in fixed}
-    constants = Writer(given, targets)
+    constants = Writer(given, targets, layout.indices)
     constants.compute(targets)
     given |= {node: line.target for node, line in targets.items()}
     given |= {node: f"{rows[node]}[k]" for node in rates}
