@@ -1,6 +1,7 @@
 """R0, Rt, equilibria, peaks and integrals, against closed forms."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -98,6 +99,31 @@ def test_r0_follows_the_disease_free_state_far():
     )
     sizes = np.geomspace(1, 1e3, 50)
     assert model.solve(None, {"K": sizes}, show="R0")["R0"][:, 0] == pytest.approx(0.3 * sizes)
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "S' = 0.1 - b*(1 + 0.8*cos(t))*S*I - 0.1*S; E' = b*(1 + 0.8*cos(t))*S*I - E; I' = E - I",
+        "S' = 0.3*N - b*S*I/N - 0.1*S; E' = b*S*I/N - E; I' = 0.9*E - I; N = S + E + I",
+        "S' = I - b*S*I; E' = b*S*I - E; I' = E - I",
+    ],
+    ids=["periodic", "growing", "closed"],
+)
+def test_r0_is_that_of_analyse(equations):
+    model = hamc.parse(f"{equations}; S(0) = 0.9; E(0) = 0; I(0) = 0.1; b = 2")
+    with warnings.catch_warnings(action="ignore"):
+        found = model.solve(None, {"b": [0.5, 3]}, show="R0")["R0"][:, 0]
+    assert found == pytest.approx([model.analyse({"b": b}).R0 for b in (0.5, 3)])
+
+
+def test_a_narrow_bistable_range_is_noticed():
+    """x^3 - x = k has three roots for |k| < 2/sqrt(27)."""
+    k = np.linspace(-9, 20, 88)
+    model = hamc.parse("x' = k + (x - 5) - (x - 5)^3; x(0) = 1; k = 1")
+    with pytest.warns(hamc.HamcWarning, match="NaN for 3 of 88"):
+        x = model.solve(None, {"k": k}, show="equilibrium(x)")["equilibrium(x)"][:, 0] - 5
+    assert x**3 - x == pytest.approx(np.where(np.abs(k) < 2 / 27**0.5, np.nan, k), nan_ok=True)
 
 
 def test_two_stable_equilibria_give_nan():

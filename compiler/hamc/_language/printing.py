@@ -10,7 +10,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from .._base.names import latex_name
+from .._base.names import latex_name, latex_number
 from .functions import CONDITIONS, Expr
 
 _SPELLINGS = {
@@ -94,6 +94,9 @@ class Typeset(sympy.Symbol):  # type: ignore[misc]
 class _Latex(LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: Expr, **options: Any) -> str:
         return str(symbol.name) if isinstance(symbol, Typeset) else latex_name(symbol.name)
+
+    def _print_Float(self, number: Expr) -> str:
+        return latex_number(float(number), 15)
 
     def _print_Function(self, call: Expr, exp: str | None = None) -> str:
         """A model's own calls are inert, and stay so: nothing is evaluated for display."""

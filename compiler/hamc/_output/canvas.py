@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -150,6 +150,7 @@ def _legible(label: str) -> str:
     return label if _can_typeset(label) else label.replace("$", r"\$")
 
 
+@lru_cache(maxsize=1024)
 def _can_typeset(label: str) -> bool:
     from matplotlib.mathtext import MathTextParser
 

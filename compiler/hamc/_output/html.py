@@ -106,6 +106,7 @@ def _math(latex: str) -> str:
         written = convert(r"\hspace{0em}x" * is_joined + piece.replace(r"\text{", r"\textrm{"))
         written = written.replace('<mspace width="0em" /><mi>x</mi>', "<mi></mi>", is_joined)
         found.append(re.sub(' xmlns="[^"]*" display="inline"', ' displaystyle="true"', written))
+    found = [re.sub("<mi>(?=&#x003(9.|A.);)", '<mi mathvariant="normal">', x) for x in found]  # Γ
     # The converter leaves the marks in a text as they are.
     return re.sub(
         "(?<=<mtext>).*?(?=</mtext>)", lambda text: escape(unescape(text[0])), "<wbr>".join(found)

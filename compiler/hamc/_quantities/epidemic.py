@@ -7,20 +7,29 @@ A parameter of 0 may change the structure, so sets are grouped by which paramete
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._analyse.analyse import _field, _threshold, _why_never_at_rest
-from .._analyse.balance import Balance, with_counters
+from .._analyse.analyse import (
+    _PROPORTIONS,
+    _field,
+    _infection,
+    _threshold,
+    _why_never_at_rest,
+    analyse,
+)
+from .._analyse.balance import Balance
 from .._analyse.field import Field
 from .._analyse.flows import conserved
 from .._analyse.groups import siphons
 from .._analyse.matrices import Indices, spectral_radius
+from .._analyse.periodic import period_of
+from .._analyse.proportions import in_proportions
 from .._analyse.reproduction import Reproduction
 from .._analyse.request import AnalysisRequest
-from .._analyse.stability import judge
 from .._analyse.survey import Survey
 from .._base.errors import InputError, warn
 from .._base.newton import solve_each
@@ -29,8 +38,7 @@ from .._ir.arrays import Arrays
 from .._ir.program import Program
 from .._ir.walk import Named
 from .._runtime.library import Array
-
-Columns = Mapping[str, Array]  # every parameter, with a value for each set
+from .resting import Columns, one_set, stable_points
 
 _MOST_ANALYSES = 12  # for one group of sets
 _SCALES = (1, 1e6)  # of Newton's start. It finds a carrying capacity only from above.
@@ -41,11 +49,12 @@ class Epidemic:
         self._program = program
         self._structures: dict[bytes, list[Reproduction | None]] = defaultdict(list)
         self._surveys: dict[bytes, Survey] = {}
-        self._rests: dict[bytes, Array] = {}
         self._notes: dict[str, None] = {}
 
     def r0(self, params: Columns, sets: int) -> Array:
         found = np.full(sets, np.nan)
+        if self._may_be_periodic(params, sets):
+            return np.array([self._r0_by_analysis(one_set(params, k)) for k in range(sets)])
         for members, reproduction, values in self._thresholds("R0", params, sets):
             found[members] = values
             if cause := _why_never_at_rest(field := reproduction.balance.field):
@@ -66,18 +75,44 @@ class Epidemic:
         found = np.full((sets, len(self._program.system.states)), np.nan)
         for pattern, members in _groups(params, sets):
             if pattern not in self._surveys:
-                field, _, reproduction = self._analysed(_one(params, members[len(members) // 2]))
+                field, _, reproduction = self._analysed(one_set(params, members[len(members) // 2]))
                 if cause := _why_never_at_rest(field):
                     raise InputError(f"there is no equilibrium to show, since {cause}.")
+                is_own = reproduction and reproduction.balance.field.rates == field.rates
+                reproduction = reproduction if is_own else None  # not that of the proportions
                 self._surveys[pattern] = Survey.of(field, siphons(field), reproduction)
+            own = {name: x[members] for name, x in params.items()}
+            if _keeps_laws(self._surveys[pattern].balance, own) is True:
+                found[members] = stable_points(self._surveys[pattern], own, len(members))
+                continue
             for index in members.tolist():
-                found[index] = _stable_point(self._surveys[pattern], _one(params, index))
+                field = self._surveys[pattern].balance.field.at(one_set(params, index))
+                single = {name: x[[index]] for name, x in params.items()}
+                found[index] = stable_points(Survey.of(field, siphons(field), None), single, 1)
         if missing := int(np.isnan(found).all(axis=1).sum()):
             warn(
                 f"equilibrium() is NaN{_share(missing, sets)}, because no equilibrium is stable "
                 "and isolated, or several are. `analyse` lists them."
             )
         return found
+
+    @cached_property
+    def _field(self) -> Field:
+        return _field(self._program, AnalysisRequest({}, None, None, None))
+
+    def _may_be_periodic(self, params: Columns, sets: int) -> bool:
+        """The R0 of a periodic model is no spectral radius, so each set is analysed by itself."""
+        if self._program.events or not any(x.stage == ir.Stage.TIME for x in self._program.nodes):
+            return False
+        fields = (self._field.at(one_set(params, some[0])) for _, some in _groups(params, sets))
+        return any(_why_never_at_rest(field) and period_of(field) for field in fields)
+
+    def _r0_by_analysis(self, params: dict[str, float]) -> float:
+        found = analyse(self._program, AnalysisRequest(params, None, None, None))
+        for note in found.notes if found.period is None else ():
+            if "R0" in note:
+                self._note(f"R0 is that of `analyse`, which notes: {note}")
+        return np.nan if found.R0 is None else found.R0
 
     def _thresholds(
         self, name: str, params: Columns, sets: int
@@ -88,7 +123,7 @@ class Epidemic:
             known, place = self._structures[pattern], 0
             while len(members) and place < _MOST_ANALYSES:
                 if place == len(known):
-                    _, notes, fresh = self._analysed(_one(params, members[len(members) // 2]))
+                    _, notes, fresh = self._analysed(one_set(params, members[len(members) // 2]))
                     if fresh is None:
                         why = " ".join(notes)
                         if sets == 1:
@@ -114,7 +149,9 @@ class Epidemic:
     def _analysed(self, params: dict[str, float]) -> tuple[Field, list[str], Reproduction | None]:
         request = AnalysisRequest(params, None, None, None)
         field = _field(self._program, request)
-        found, reproduction = _threshold(field, siphons(field), request)
+        found, reproduction = _threshold(field, absent := siphons(field), request)
+        if _PROPORTIONS in found.notes and (infection := _infection(field, absent, request)[0]):
+            reproduction = in_proportions(field, infection, absent)
         notes = [note for note in found.notes if "no short formula" not in note]
         return field, notes, None if found.R0 is None else reproduction
 
@@ -131,10 +168,6 @@ def _groups(params: Columns, sets: int) -> Iterator[tuple[bytes, Indices]]:
         is_alike = (is_zero[rest] == is_zero[rest[0]]).all(axis=1)
         yield is_zero[rest[0]].tobytes(), rest[is_alike]
         rest = rest[~is_alike]
-
-
-def _one(params: Columns, index: int) -> dict[str, float]:
-    return {name: float(values[index]) for name, values in params.items()}
 
 
 def _share(count: int, sets: int) -> str:
@@ -165,9 +198,10 @@ def _keeps_laws(balance: Balance, params: Columns) -> Any:
     is_same = np.all([x == balance.field.params[name] for name, x in params.items()], axis=0)
     if not balance.replaced or is_same.all():
         return True
-    other = balance.field.at(_one(params, int(is_same.argmin())))
+    other = balance.field.at(one_set(params, int(is_same.argmin())))
     laws = conserved(other, balance.free)[0]
-    return is_same | (laws.shape == balance.laws.shape and np.allclose(laws, balance.laws, 1e-9, 0))
+    is_kept = laws.shape == balance.laws.shape and np.allclose(laws, balance.laws, 1e-9, 0)
+    return True if is_kept else is_same
 
 
 def _growth(matrices: Array) -> Array:
@@ -203,18 +237,3 @@ def _current_radius(reproduction: Reproduction, params: Columns, t: Array, y: Ar
     new, whole = np.split(rows.transpose(2, 3, 0, 1), 2, axis=2)
     radius = spectral_radius(solve_each(new - whole, new))
     return np.where(np.isfinite(radius), radius, np.nan)
-
-
-def _stable_point(survey: Survey, params: dict[str, float]) -> Array:
-    """A counter that goes on growing is NaN."""
-    field = survey.balance.field.at(params)
-    rests = survey.equilibria(field, wants_proof=False)[0]
-    points = [with_counters(rest.balance, rest.point) for rest in rests]
-    verdicts = [judge(survey.balance.at(field), point) for point in points]
-    stable = [k for k, verdict in enumerate(verdicts) if verdict.stable is not False]
-    if len(stable) != 1 or not (rests[k := stable[0]].is_isolated and verdicts[k].stable):
-        return np.full(len(field), np.nan)
-    rates, sizes = (field.values(field.rates, points[k][np.newaxis], x)[0] for x in (False, True))
-    return np.where(
-        (np.abs(rates) > 1e-9 * sizes) | (not verdicts[k].keeps_totals), np.nan, points[k]
-    )

@@ -64,7 +64,9 @@ def start_alone(compiled: Compiled, expressions: Iterable[str]) -> Array:
     """The times to use if none are given, which is allowed if nothing shown depends on time."""
     for text in compiled.signature.elements(expressions):
         if _depends_on_time(compiled, text):
-            raise InputError(f"{text} depends on time, so give the times: --to T or --at T1,T2.")
+            raise InputError(
+                f"{text} depends on time. Give the times as real numbers, with --to or --at."
+            )
     return np.array([compiled.signature.start])
 
 

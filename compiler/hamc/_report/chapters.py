@@ -50,6 +50,7 @@ class Author:
     def chapters(self) -> Iterator[Chapter]:
         plan = {
             "Equations": self._equations,
+            "Compartments and flows": self._diagram,
             "Threshold, equilibria and stability": self._analysis,
             "Solution": self._solution,
             "Sensitivity": self._sensitivity,
@@ -79,6 +80,13 @@ class Author:
         sections: list[Section] = [*equations_of(self._system), [values] * bool(values.rows)]
         command = self._command("check", "--latex")
         yield Passage(command, sections, "Parameters and initial values.", (), self._news(warnings))
+
+    def _diagram(self) -> Iterator[Passage]:
+        with collected_warnings() as warnings:
+            figure = self._model.diagram(None, self._brief.params)
+        picture = Picture("diagram", figure, "The compartments, with an arrow for each flow.")
+        command = self._command("check", "--plot", "diagram.pdf")
+        yield Passage(command, pictures=[picture], warnings=self._news(warnings))
 
     def _analysis(self) -> Iterator[Passage]:
         words = self._brief.passed["analyse"]

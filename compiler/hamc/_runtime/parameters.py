@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -193,16 +193,16 @@ class Signature:
         """The named expressions, then the invariants' defects, in place of the states in y."""
         sets = np.ascontiguousarray(y[np.newaxis] if y.ndim == 2 else y)
         named = np.empty((len(sets), len(self.outputs) + len(self.invariants), len(t)))
-        for index, (states, out) in enumerate(zip(sets, named, strict=True)):
-            values = binding.single(index).values
-            library.at_point(
-                library.named_outputs,
-                values,
-                library.pointer(t),
-                len(t),
-                library.pointer(states),
-                library.pointer(out),
-            )
+        values = np.tile(np.asarray(binding.values, float), (len(sets), 1))
+        for position, column in binding.columns.items():
+            values[:, position] = column
+        # A batch has many sets, so each call takes little more than three additions.
+        scratch = library.ffi.from_buffer(np.empty(library.scratch_size(library.model), np.uint8))
+        call, times = partial(library.named_outputs, library.model, scratch), library.pointer(t)
+        given, states, out = map(library.pointer, (values, sets, named))
+        width, size, room = (math.prod(array.shape[1:]) for array in (values, sets, named))
+        for k in range(len(sets)):
+            call(given + k * width, times, len(t), states + k * size, out + k * room)
         return named[0] if y.ndim == 2 else named
 
     def refusal(self, library: Library, binding: Binding) -> InputError:
