@@ -30,8 +30,9 @@ REPORT = np.dtype(
 Reports = NDArray[np.void]
 
 _REPORT_SIZE = REPORT.itemsize
-_PART = 64  # sets in one call to C, or up to _LONG_PART times as many where there are plenty
-_LONG_PART = 8
+_PART = 64  # a call to C takes a multiple of so many sets, which fill its vectors
+_LONGEST_PART = 512  # enough that the call's own cost does not count
+_SHARES = 8  # calls for each thread, so that the threads end together
 _PATIENCE = 0.05  # seconds between looks at the signals
 
 
@@ -97,8 +98,8 @@ class Integrator:
                 statuses.append(found)
 
             workers = count_threads(threads)
-            plenty = len(reports) // (_PART * workers**2)
-            in_parts(part, len(reports), _PART * min(max(plenty // 4, 1), _LONG_PART), workers)
+            size = min(max(len(reports) // (_SHARES * workers), _PART), _LONGEST_PART)
+            in_parts(part, len(reports), size - size % _PART, workers)
             status = max(statuses)
         if status and status == library.BAD_TIME:
             raise bad_time(times, self._start)
