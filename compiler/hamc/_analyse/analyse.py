@@ -12,7 +12,7 @@ import sympy
 
 from .._base import limits
 from .._base.errors import InputError, warn
-from .._ir.nodes import Node, Stage, State
+from .._ir.nodes import Node, Stage
 from .._ir.program import Program
 from .._language.functions import Expr
 from .._language.printing import to_text
@@ -34,7 +34,7 @@ from .infection import Infection, infer_gains
 from .listing import with_equilibria
 from .matrices import Indices, Mask
 from .naming import names_in, with_own_names
-from .periodic import on_a_typical_day, period_of, periodic_r0
+from .periodic import is_ordinary, on_a_typical_day, period_of, periodic_r0
 from .proportions import in_proportions
 from .reproduction import NoThreshold, Reproduction
 from .request import AnalysisRequest
@@ -92,11 +92,8 @@ def r0_as_text(program: Program, request: AnalysisRequest) -> str:
 def _changing(field: Field, request: AnalysisRequest, cause: str) -> Analysis:
     """Of a model that never rests. It has a threshold only if it is periodic and has no memory."""
     period = None if field.program.events else period_of(field)
-    is_ordinary = (field.constants(field.program.orders) == 1).all() and all(
-        isinstance(node, State) and node.name in field.states for node in field.unknowns
-    )
     frozen, reason = _FROZEN.format(field.start), f"No equilibria are sought, since {cause}."
-    if period and is_ordinary and all(e.fractal is None for e in field.program.system.equations):
+    if period and is_ordinary(field):
         typical = on_a_typical_day(field, period)
         found, reproduction = _threshold(typical, siphons(typical), request)
         try:

@@ -30,12 +30,12 @@ class Flow(NamedTuple):
 
     size: float
     monomial: Monomial
-    factors: list[tuple[Needs, int]]  # those that can be 0, with their powers
+    factors: list[tuple[Needs, int]]  # for each atom, what it needs and its power
     carriers: frozenset[int]  # the states that it grows from 0 with
 
     def degree(self, absent: frozenset[int]) -> int:
         """Its order of smallness when these states are small."""
-        return sum(n for needs, n in self.factors if all(need & absent for need in needs))
+        return sum(n for needs, n in self.factors if not any(map(absent.isdisjoint, needs)))
 
     def first_order(self, absent: frozenset[int]) -> list[int]:
         """The states by which it has a slope where these are 0."""
@@ -49,20 +49,21 @@ class Flows:
         self.written = [list(terms_of(field, rate)) for rate in field.rates]
         self.terms = [(i, term) for i, terms in enumerate(self.written) for term in terms]
         self._numbers.of([term.node for _, term in self.terms])
+        self._needs = cache(self._atom_needs)
         self.net = list(map(self._as_flows, self._numbers.of(field.rates)))
         self.of: Callable[[Term], list[Flow]] = cache(self._leading)
         self.shapes: Callable[..., set[Shape]] = cache(self._shapes)
 
     def _as_flows(self, terms: Terms) -> list[Flow]:
-        found = []
-        for monomial, size in terms.items():
-            factors = [(self._numbers.needs(frozenset({(a, 1)})), n) for a, n in monomial]
-            for atom, power in monomial:
-                if divisor := power < 0 and self._numbers.divisors.get(atom):
-                    factors.append(([x for m in divisor for x in self._numbers.needs(m)], power))
-            carriers = frozenset().union(*self._numbers.needs(monomial))
-            found.append(Flow(size, monomial, factors, carriers))
-        return found
+        needs = self._numbers.needs
+        return [
+            Flow(size, m, [(self._needs(atom), n) for atom, n in m], frozenset().union(*needs(m)))
+            for m, size in terms.items()
+        ]
+
+    def _atom_needs(self, atom: Node) -> Needs:
+        terms = self._numbers.divisors.get(atom) or [frozenset({(atom, 1)})]
+        return [need for monomial in terms for need in self._numbers.needs(monomial)]
 
     def _leading(self, term: Term) -> list[Flow]:
         """With each loss that is another term's gain, as in (gamma - beta*S)*I."""

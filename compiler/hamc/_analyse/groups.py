@@ -13,7 +13,7 @@ from .field import Field
 from .flows import Flow, flows_of
 from .infection import Infection, infer_gains, is_taken_from, lost_outside, new_terms, sources
 from .matrices import Indices, Mask
-from .terms import totals
+from .terms import Placed, totals
 
 
 class Growth(IntEnum):
@@ -80,7 +80,8 @@ def infer_infected(field: Field, groups: list[Mask]) -> Guess:
             return Guess(ill, passed, shared, contagions, best < Growth.CONTACT)
         contagions = contagions or list(map(np.flatnonzero, chosen))
         infected = infected | np.any(chosen, axis=0)
-        groups = [g for g in siphons(field, infected) if not _is_host(field, g, infected)]
+        new = new_terms(field, np.flatnonzero(infected))
+        groups = [g for g in siphons(field, infected) if not _is_host(field, g, infected, new)]
 
 
 def imported(field: Field, infected: Indices) -> Indices:
@@ -160,11 +161,11 @@ def _takes_what_is_lost(field: Field, state: int, infected: frozenset[int]) -> b
     return False
 
 
-def _is_host(field: Field, group: Mask, infected: Mask) -> bool:
+def _is_host(field: Field, group: Mask, infected: Mask, new: Placed) -> bool:
     """Whether all the new infections of some state need it."""
     flows, inside, own = flows_of(field), _as_set(infected), _as_set(group)
     needs: dict[int, list[bool]] = {}
-    for i, term in new_terms(field, np.flatnonzero(infected)):
+    for i, term in new:
         for flow in flows.of(term):
             if flow.size > 0 and flow.degree(inside) == 1:
                 needs.setdefault(i, []).append(flow.degree(own) > 0)

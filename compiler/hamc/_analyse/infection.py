@@ -118,7 +118,7 @@ def _sorted_terms(field: Field, infected: Indices) -> tuple[Placed, Placed]:
         return not own <= set().union(*moved)
 
     rising = [pair for pair, sign in zip(terms, signs, strict=True) if sign > 0]
-    for state, lost in losses:
+    for state, lost in losses if field.program.has_delays else ():
         if any(i == state and _is_later(lost, t) and is_new(i, t) for i, t in rising):
             departed.append((state, lost))
     new = [pair for pair in rising if is_new(*pair)]

@@ -70,6 +70,17 @@ def period_of(field: Field) -> float | None:
     return whole if is_common else None
 
 
+def is_ordinary(field: Field) -> bool:
+    """Whether every equation has order 1, with no delay and no event."""
+    program = field.program
+    return bool(
+        (field.constants(program.orders) == 1).all()
+        and not program.events
+        and all(isinstance(node, ir.State) and node.name in field.states for node in field.unknowns)
+        and all(equation.fractal is None for equation in program.system.equations)
+    )
+
+
 def on_a_typical_day(field: Field, period: float) -> Field:
     """At the time when the rates are nearest their means. At the start, some may be 0."""
     times = field.start + period * (np.arange(101) + 0.382) / 101
@@ -80,7 +91,7 @@ def on_a_typical_day(field: Field, period: float) -> Field:
     return field.at_time(times[(distance + (values == 0)).sum(axis=1).argmin()])
 
 
-def periodic_r0(reproduction: Reproduction) -> PeriodicR0:
+def periodic_r0(reproduction: Reproduction, wants_indices: bool = True) -> PeriodicR0:
     field = reproduction.balance.field
     plain: list[float] = []
     better = [math.inf]
@@ -93,7 +104,7 @@ def periodic_r0(reproduction: Reproduction) -> PeriodicR0:
             error = 0
             break
     r, steps = plain[-1], min(steps, 512)
-    if not r or len(field.params) > _MOST_INDEXED:
+    if not (r and wants_indices) or len(field.params) > _MOST_INDEXED:
         return PeriodicR0(better[-1], error, {})
     cycle = _Cycle(reproduction, field, steps)
     r, indices = cycle.root(r), {}

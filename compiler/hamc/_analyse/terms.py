@@ -69,17 +69,16 @@ def _moving_factors(node: Node) -> list[Node]:
 
 def _is_gain_less_loss(field: Field, node: ir.Sum, sign: int) -> bool:
     """What is left of a total is not, as with 1 - x or N - I - R. Nor is 1 - exp(-b*I)."""
-    *values, whole = field.guarded().constants([*node.args, node])[0]
-    if whole == 0 and any(
-        x for x, arg in zip(values, node.args, strict=True) if arg.stage == Stage.STATE
-    ):
-        return False
     parts = list(zip(node.signs, node.args, strict=True))
     kinds = {(own, arg.stage == Stage.STATE) for own, arg in parts}
-    if {(1, True), (-1, False)} <= kinds:
-        return True
     is_rest = any(
         own > 0 and (isinstance(arg, ir.State) or is_number(arg, 1)) for own, arg in parts
     )
     has_gain = (1, True) in kinds or (sign < 0 and (1, False) in kinds)
-    return has_gain and (-1, True) in kinds and not is_rest
+    if not (
+        {(1, True), (-1, False)} <= kinds or (has_gain and (-1, True) in kinds and not is_rest)
+    ):
+        return False
+    moving = [arg for arg in node.args if arg.stage == Stage.STATE]
+    whole, *at_zero = field.guarded().constants([node, *moving])[0]
+    return bool(whole != 0 or not any(at_zero))
