@@ -113,3 +113,10 @@ def test_r0_as_the_axis(cli, tmp_path):
             "analyse", model_path("treatment"), "--plot", tmp_path / "a.png", "--along", options
         )
         assert run.code == 2 and words in run.err
+
+
+def test_other_commands_show_the_periodic_r0(cli, tmp_path):
+    own = model("I' = b*(1 + cos(t)/2)*(1 - I)*I - 2*I", "I(0)=0.1 b=3")
+    (path := tmp_path / "m.ham").write_text(own.text)
+    rows = cli("sweep", path, "--grid b=1:3:2 --show R0").out.split()[1:]
+    assert [float(row.split(",")[-1]) for row in rows] == approx([0.5, 1.5])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -51,6 +52,7 @@ _IMPORTED = (
     "there is no disease-free state: set the imported cases to 0."
 )
 _NO_JACOBIAN = "The Jacobian is too long to be written in symbols."
+_HELD = " That value is for rates that are held near their means."
 _FROZEN = "R0 is for the rates at t = {:g}, so it may be no threshold."
 _PROPORTIONS = (
     "Births and deaths do not balance, so R0 is that of the proportions, as derived at order 1: V "
@@ -114,7 +116,8 @@ def _with_periodic_r0(
     r0, error, indices = periodic_r0(reproduction)
     gains = expressions(field, reproduction.infection.gains, names_in(field), is_verbatim=True)
     terms = {name: gain for name, gain in zip(found.infected, gains, strict=True) if gain != 0}
-    notes = [note for note in found.notes if "--infected" in note and "R0 is" not in note]
+    doubts = (note for note in found.notes if "--infected" in note or "--new-infections" in note)
+    notes = [note + _HELD * bool(re.search(r"R0 (is |is then )?\d", note)) for note in doubts]
     if np.isfinite(first := reproduction.number(field)):
         notes.append(f"With the rates held at t = {field.start:g}, R0 would be {first:.10g}.")
     notes += [f"The error of R0 is about {error:.1g}."] * bool(error)

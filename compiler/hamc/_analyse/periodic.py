@@ -133,6 +133,7 @@ class _Cycle:
             u = balance.cycle(u, np.diff(nodes))
         self._new, self._moves = reproduction.stacks(balance, u)
         is_lost = ~np.isfinite(self._new + self._moves + u[:, :1, np.newaxis]).all()
+        is_lost |= ((reproduction.point != 0) & ~u.any(axis=0) & ~is_held).any()  # a host died out
         if is_lost or (u[:, ~balance.signed] < 0).any():
             raise NoThreshold("no periodic solution without the disease was found")
         if (self._new < 0).any() or self.growth(math.inf) >= 0:
