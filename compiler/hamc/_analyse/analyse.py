@@ -100,7 +100,7 @@ def _changing(field: Field, request: AnalysisRequest, cause: str) -> Analysis:
         found, reproduction = _threshold(typical, siphons(typical), request)
         try:
             if reproduction and found.R0 is not None:
-                return _with_periodic_r0(found, reproduction, field, period)
+                return _with_periodic_r0(found, reproduction, field, period, request.wants_indices)
         except NoThreshold as why:
             frozen += f" There is no periodic R0: {why}."
     elif period:
@@ -111,9 +111,9 @@ def _changing(field: Field, request: AnalysisRequest, cause: str) -> Analysis:
 
 
 def _with_periodic_r0(
-    found: Analysis, reproduction: Reproduction, field: Field, period: float
+    found: Analysis, reproduction: Reproduction, field: Field, period: float, wants_indices: bool
 ) -> Analysis:
-    r0, error, indices = periodic_r0(reproduction)
+    r0, error, indices = periodic_r0(reproduction, wants_indices)
     gains = expressions(field, reproduction.infection.gains, names_in(field), is_verbatim=True)
     terms = {name: gain for name, gain in zip(found.infected, gains, strict=True) if gain != 0}
     doubts = (note for note in found.notes if "--infected" in note or "--new-infections" in note)

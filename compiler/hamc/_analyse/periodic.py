@@ -91,7 +91,7 @@ def on_a_typical_day(field: Field, period: float) -> Field:
     return field.at_time(times[(distance + (values == 0)).sum(axis=1).argmin()])
 
 
-def periodic_r0(reproduction: Reproduction, wants_indices: bool = True) -> PeriodicR0:
+def periodic_r0(reproduction: Reproduction, wants_indices: bool) -> PeriodicR0:
     field = reproduction.balance.field
     plain: list[float] = []
     better = [math.inf]

@@ -17,6 +17,7 @@ class AnalysisRequest(NamedTuple):
     new_infections: dict[int, str] | None
     along: tuple[str, tuple[float, float]] | None
     full: bool = False
+    wants_indices: bool = True  # of a periodic R0, which cost more than the value
 
     @classmethod
     def checked(

@@ -108,7 +108,8 @@ class Epidemic:
         return any(_why_never_at_rest(field) and period_of(field) for field in fields)
 
     def _r0_by_analysis(self, params: dict[str, float]) -> float:
-        found = analyse(self._program, AnalysisRequest(params, None, None, None))
+        request = AnalysisRequest(params, None, None, None, wants_indices=False)
+        found = analyse(self._program, request)
         for note in found.notes if found.period is None else ():
             if "R0" in note:
                 self._note(f"R0 is that of `analyse`, which notes: {note}")
