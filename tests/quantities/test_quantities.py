@@ -126,6 +126,14 @@ def test_a_narrow_bistable_range_is_noticed():
     assert x**3 - x == pytest.approx(np.where(np.abs(k) < 2 / 27**0.5, np.nan, k), nan_ok=True)
 
 
+def test_r0_is_nan_where_there_is_none_and_refused_without_an_epidemic(sir):
+    with pytest.warns(hamc.HamcWarning, match="R0 is NaN for 1 of 2 sets"):
+        found = sir.solve(None, {"gamma": [0, 0.1]}, show="R0")["R0"][:, 0]
+    assert found == pytest.approx([np.nan, 5], nan_ok=True)
+    with pytest.raises(hamc.InputError, match="R0 cannot be shown"):
+        hamc.parse("x' = 1 - x; x(0) = 0").solve(show="R0")["R0"]
+
+
 def test_two_stable_equilibria_give_nan():
     model = hamc.parse("x' = x*(x - a)*(1 - x); x(0) = 0.5; a = 0.3")
     with pytest.warns(hamc.HamcWarning, match="NaN for 1 of 2 sets"):

@@ -13,7 +13,7 @@ import numpy as np
 from .._base.errors import InputError, warn, warn_unused
 from .._compare.cases import Case, cases_of
 from .._model import Model, showing, solver_of
-from .._output.report import Report, ResultTable, rows_of, without_time
+from .._output.report import Report, ResultTable, Words, rows_of, without_time
 from .._runtime.library import Array
 from .._runtime.series import RTOL
 from .._runtime.solution import Solution, source_of
@@ -149,9 +149,10 @@ def _events(args: Namespace, case: Case, solution: Solution) -> Columns:
 
 
 def _columns(args: Namespace, case: Case, solution: Solution) -> Columns:
+    rows = len(solution.t)
     columns = [
-        (name, np.full(len(solution.t), value, object if isinstance(value, str) else float))
-        for name, value in case.varied
+        (name, (np.array([Words(x)], object) if isinstance(x, str) else np.array([x])).repeat(rows))
+        for name, x in case.varied
     ]
     primes = "'" * getattr(args, "derivative", 0)
     columns += [("t", solution.t)]

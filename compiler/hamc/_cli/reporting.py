@@ -57,7 +57,7 @@ def document_of(args: Namespace) -> Document:
     run = partial(_presented, args.parsers, model)
     brief = Brief(model, args.model, params, settings, times, args.order, args.show, passed, run)
     first = model.text.lstrip().partition("\n")[0]
-    title = first.lstrip("# ") if first.startswith("#") else ""
+    title = first.lstrip("# ").partition(". ")[0].removesuffix(".") if first.startswith("#") else ""
     return Document(title or Path(args.model).stem, list(Author(brief).chapters()))
 
 

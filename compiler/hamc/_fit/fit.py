@@ -13,7 +13,7 @@ from .._data.reading import Reading
 from .._quantities.spelling import looks_back
 from .._runtime.library import Array
 from .diagnosis import examine
-from .problem import Problem
+from .problem import Problem, Targets
 from .profiles import Estimate
 from .result import Fit, M
 from .search import find_estimate
@@ -84,6 +84,13 @@ def _doubts(study: Study, estimate: Estimate) -> list[str]:
     for name, source in study.shown.items():
         if looks_back(name, problem.solver.signature):
             notes.append(f"{name} is taken up to the last row. A forecast has it for later times.")
+            last = problem.targets.t.max()
+            (value,) = problem.of(Targets.of(source, last)).mean(x)
+            if name.startswith("peak_time") and np.isclose(value, last + problem.lead(x)):
+                notes.append(
+                    f"the peak has not come by the last row. Until it has, {name} is just the "
+                    "row's time, and its interval and band say nothing about the peak."
+                )
         elif problem.varies(source, x):
             notes.append(f"{name} changes with time, so the value shown is that at the start.")
     return notes + uncertainty.notes(space.names)

@@ -24,7 +24,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{6pt}
 % The command that makes a part. To hide them all, let this macro do nothing.
-\newcommand{\madeby}[1]{{\raggedright\footnotesize\ttfamily #1\par}\nopagebreak}
+\newcommand{\madeby}[1]{{\raggedright\footnotesize\ttfamily #1\par}\nobreak}
 \newcommand{\remark}[2]{{\raggedright\textbf{#1} #2\par}}
 \makeatletter
 \newcommand{\tablecaption}[1]{\def\@captype{table}\caption{#1}\medskip}
@@ -107,9 +107,9 @@ def _table(table: ResultTable, caption: str) -> Iterator[str]:
     """A box keeps the caption with the first part of the table."""
     lines = "\n".join(table_lines(table, room=_ROOM, digits=table.digits))
     first, end, rest = lines.partition(r"\end{tabular}")
-    yield r"\begin{center}\begin{minipage}{\textwidth}\centering"
+    yield r"{\centering\begin{minipage}{\textwidth}\centering"
     yield from [rf"\tablecaption{{{latex_text(caption)}}}"] * bool(caption)
-    yield rf"{first}{end}\end{{minipage}}{rest}\end{{center}}"
+    yield rf"{first}{end}\end{{minipage}}{rest}\par}}\medskip"
 
 
 def _remark(label: str, text: str) -> str:

@@ -89,13 +89,15 @@ def _own_width(atom: Atom) -> float:
         return max(map(_own_width, parts)) + 0.3
     if head in ("^", "_"):
         return _SCRIPT * _width(parts)
+    if head == r"\mathrm":
+        return _own_width(Atom(rf"\text{parts[0]}"))
     if head.startswith(r"\begin"):
         rows = [list(map(_width, _split(row, "&"))) for row in _split(parts, "\\\\")]
         return 1 + sum(max(column) + 1 for column in zip_longest(*rows, fillvalue=0))
     if parts or head == "{":
         return _width(parts) + 1.1 * head.startswith((r"\left", r"\sqrt"))
     if head.startswith(r"\text{"):
-        return sum(0.75 if x.isupper() else 0.34 if x in " ,.il" else 0.52 for x in head[6:-1])
+        return sum(0.75 if x.isupper() else 0.34 if x in " ,.il\\" else 0.52 for x in head[6:-1])
     if head[0].isdigit():
         return 0.5 * len(head)
     return _WIDTHS.get(head, 0.82 if head.isupper() else 0.58)

@@ -66,7 +66,15 @@ def panels(count: int, rows_each: int = 1) -> tuple[Figure, list[list[Axes]]]:
     """A figure with a column of `rows_each` axes for each of `count` subjects."""
     if not 1 <= count <= MOST_PANELS:
         raise InputError(f"a figure shows from 1 to {MOST_PANELS} names. Choose some.")
-    across = count if count <= 3 else 2 if count == 4 and rows_each == 1 else min(count, 4)
+    across = (
+        count
+        if count <= 3
+        else 2
+        if count == 4 and rows_each == 1
+        else 3
+        if count in (5, 6, 9)
+        else 4
+    )
     down = math.ceil(count / across) * rows_each
     size = (5.6, 1.2 + 2.4 * down) if count == 1 else (3.3 * across, 0.4 + 2.5 * down)
     figure = _figure_class()(figsize=size, layout="constrained")

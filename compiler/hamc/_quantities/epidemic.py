@@ -47,8 +47,9 @@ _SCALES = (1, 1e6)  # of Newton's start. It finds a carrying capacity only from 
 class Epidemic:
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._structures: dict[bytes, list[Reproduction | None]] = defaultdict(list)
+        self._structures: dict[bytes, list[Reproduction]] = defaultdict(list)
         self._surveys: dict[bytes, Survey] = {}
+        self._has_infected = False  # in any set so far
         self._notes: dict[str, None] = {}
 
     def r0(self, params: Columns, sets: int) -> Array:
@@ -121,29 +122,34 @@ class Epidemic:
         """Some sets, the structure that suits them, and their R0."""
         missing, why = 0, "The search for one gave up."
         for pattern, members in _groups(params, sets):
-            known, place = self._structures[pattern], 0
-            while len(members) and place < _MOST_ANALYSES:
-                if place == len(known):
-                    _, notes, fresh = self._analysed(one_set(params, members[len(members) // 2]))
+            known, tried = self._structures[pattern], 0
+            for _attempt in range(len(known) + _MOST_ANALYSES):
+                if not len(members):
+                    break
+                if tried == len(known):
+                    middle = len(members) // 2
+                    _, notes, fresh = self._analysed(one_set(params, members[middle]))
                     if fresh is None:
-                        why = " ".join(notes)
-                        if sets == 1:
-                            raise InputError(f"{name} cannot be shown. {why}")
-                        members, missing = np.delete(members, len(members) // 2), missing + 1
-                    for note in notes if fresh else ():
+                        members, missing, why = (
+                            np.delete(members, middle),
+                            missing + 1,
+                            " ".join(notes),
+                        )
+                        continue
+                    for note in notes:
                         self._note(f"{name} is that of `analyse`, which notes: {note}")
                     known.append(fresh)
                 for scale in _SCALES:
-                    if not (reproduction := known[place]) or not len(members):
-                        break
-                    values = _radius(
-                        reproduction, {n: x[members] for n, x in params.items()}, scale
-                    )
+                    own = {key: x[members] for key, x in params.items()}
+                    values = _radius(known[tried], own, scale)
                     if (is_suited := np.isfinite(values)).any():
-                        yield members[is_suited], reproduction, values[is_suited]
-                    members = members[~is_suited]
-                place += 1
+                        yield members[is_suited], known[tried], values[is_suited]
+                    if not len(members := members[~is_suited]):
+                        break
+                tried += 1
             missing += len(members)
+        if sets and not self._has_infected:
+            raise InputError(f"{name} cannot be shown. {why}")
         if missing:
             warn(f"{name} is NaN{_share(missing, sets)}. {why}")
 
@@ -151,6 +157,7 @@ class Epidemic:
         request = AnalysisRequest(params, None, None, None)
         field = _field(self._program, request)
         found, reproduction = _threshold(field, absent := siphons(field), request)
+        self._has_infected |= bool(found.infected)
         if _PROPORTIONS in found.notes and (infection := _infection(field, absent, request)[0]):
             reproduction = in_proportions(field, infection, absent)
         notes = [note for note in found.notes if "no short formula" not in note]

@@ -99,7 +99,7 @@ class Author:
         words = ["solve", *self._rows(self._brief.times), *shown]
         yield self._passage(words, "The solution.", plot=("solution", "The solution against time."))
         kinds = ("peak", "peak_time", "integral")
-        names = [f"{kind}({name})" for name in self._infected[:3] for kind in kinds]
+        names = [f"{kind}({name})" for name in self._infected[:2] for kind in kinds]
         if names:
             words = ["solve", "--at", self._end, "--show", ",".join(names)]
             yield self._passage(words, "Peaks and integrals of the infected.")
@@ -130,7 +130,9 @@ class Author:
         yield self._passage(["terms", "--order", str(min(2, self._brief.order))])
 
     def _hbar(self) -> Iterator[Passage]:
-        order, end = self._brief.order, rounded_down(self._reach, self._model.start)
+        order, start = self._brief.order, self._model.start
+        # Short of the reach, which may just pass a delay or a switch, where the residual ends.
+        end = rounded_down(start + 0.9 * (self._reach - start), start)
         words = ["hbar", "--order", str(order), "--to", end, *self._some_states]
         if lower := [str(m) for m in (order - 4, order - 2) if m > 0]:
             words += ["--compare", ",".join(lower)]

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _MARKS = {True: ("stable", "black"), False: ("unstable", "white"), None: ("undecided", "grey")}
 _LONGEST_CHORD = 0.004  # of the figure, so that a curve shows no corners
+_FURTHEST = 2  # times the orbits' size: an equilibrium further away would squash them
 _MOST_POINTS = 200_000
 
 
@@ -44,9 +45,10 @@ def phase(
         flat.remove()
         axes = figure.add_subplot(projection="3d")
         axes.set_box_aspect(None, zoom=0.88)  # or the last label is cut off
-    labelled = by_label(solutions)
+    labelled, orbits = by_label(solutions), []
     for index, (label, solution) in enumerate(labelled.items()):
         points, style = _orbit(solution, names), canvas.style(index, dashed=False)
+        orbits.append(points)
         axes.plot(*points, label=label * (len(labelled) <= 12), **style)
         axes.plot(*points[:, :1], "s", color=style["color"], ms=4)
         if len(names) == 2:
@@ -54,16 +56,26 @@ def phase(
             arrow = {"arrowstyle": "-|>", "color": style["color"], "shrinkA": 0, "shrinkB": 0}
             axes.annotate("", points[:, middle + 1], points[:, middle], arrowprops=arrow)
     axes.plot(*[[]] * len(names), "s", color="grey", ms=4, label="start")
-    for one in (one for one in equilibria if one.isolated):
-        if not set(names) <= set(one.state):
-            warn("equilibria are marked only if every axis of the portrait is a state.")
-            break
-        word, colour = _MARKS[one.stable]
-        point = ([one.state[name]] for name in names)
-        axes.plot(*point, "o", color="black", mfc=colour, label=f"{word} equilibrium", zorder=3)
+    _mark(axes, [one for one in equilibria if one.isolated], names, np.hstack(orbits))
     axes.set(**{f"{x}label": canvas.symbol(name) for x, name in zip("xyz", names, strict=False)})
     axes.margins(0.04)
     return canvas.finish(figure, path)
+
+
+def _mark(axes: Any, equilibria: Sequence[Any], names: list[str], orbits: Array) -> None:
+    low, high = np.fmin.reduce(orbits, axis=1), np.fmax.reduce(orbits, axis=1)
+    margin = _FURTHEST * np.maximum(np.abs(low), np.abs(high))
+    for one in equilibria:
+        if not set(names) <= set(one.state):
+            warn("equilibria are marked only if every axis of the portrait is a state.")
+            return
+        point, (word, colour) = np.array([one.state[name] for name in names]), _MARKS[one.stable]
+        if ((point < low - margin) | (point > high + margin)).any():
+            place = ", ".join(f"{name} = {one.state[name]:.4g}" for name in names)
+            warn(f"the {word} equilibrium at {place} is far outside the figure.")
+            continue
+        label = f"{word} equilibrium"
+        axes.plot(*point[:, np.newaxis], "o", color="black", mfc=colour, label=label, zorder=3)
 
 
 def _orbit(solution: Solution, names: list[str]) -> Array:

@@ -86,7 +86,7 @@ def _curves(
     ((parameter, x),) = grid.items()
     for index, (label, y) in enumerate(curves.items()):
         axes.plot(x, y, label=label, marker="o" if len(x) < 8 else "", **canvas.style(index))
-    axes.set(xlabel=canvas.symbol(parameter), ylabel=canvas.symbol(name))
+    axes.set(xlabel=canvas.symbol(parameter), ylabel=canvas.symbol(name), xlim=(x[0], x[-1]))
     if r0 is None:
         return
     mark = {"color": "black", "linestyle": ":", "linewidth": 1, "label": "$R_0 = 1$"}
