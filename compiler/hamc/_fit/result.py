@@ -276,7 +276,7 @@ def sections_of(fit: Fit[Any], level: float, method: str, is_latex: bool = False
     if is_latex:
         header = ["parameter", "estimate", "error", "low", "high"]
     return [
-        [ResultTable(header, rows, 7, (0, 3))],
+        [ResultTable(header, rows, 7, (0,) if is_latex else (0, 3))],
         [line(f"{name}: " if is_latex else f"{name:16}", fact) for name, fact in facts if fact],
         [ResultTable(["output", *(HEADINGS[name] for name in Scores._fields)], scored, 6, (0,))],
     ]

@@ -107,7 +107,7 @@ def _tables(table: ResultTable, environment: str, room: float, digits: int) -> I
     """One for each page of rows, and each group of columns that fits beside the first ones."""
     is_text = environment == "tabular"
     header, rule = [list(map(heading_parts, table.header))] * bool(table.header), [r"\hline"]
-    keys = table.header.index("t") + 1 if "t" in table.header[:3] else 1
+    keys = max([1, *(k for k, name in enumerate(table.header[:4], 1) if name in ("t", "output"))])
     rest = ([cell_parts(cell, digits) for cell in row] for row in table.rows)
     page = list(islice(rest, _ROWS_ON_A_PAGE))
     while rows := header + page:
