@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import hamc
-from harness import ONE_ORDER, Row, race
+from harness import EXAMPLES, ONE_ORDER, Row, race
 
 EIGHT_STATES = """
 D^a S = Lambda - force*S - (nu + mu)*S + omega*R
@@ -83,6 +83,19 @@ def ages(rounds=3):
     yield Row("`hamc analyse`, sixteen age groups", "One age group", *times, 1 / 3)
 
 
+def quantities(rounds=5):
+    def process(words):
+        name, model, *rest = words.split()
+        command = [sys.executable, "-m", "hamc", name, EXAMPLES / model, *rest]
+        return lambda: subprocess.run(command, check=True, capture_output=True)
+
+    grid = "sweep seir.ham --threads 1 --grid beta=0.5:2:200 --grid gamma=0.1:1:200"
+    times = race(process(f"{grid} --show R0"), process("analyse seir.ham"), rounds=rounds)
+    yield Row("`hamc sweep`, R0 on a grid of 200 × 200", "`hamc analyse`", *times, 1 / 2)
+    times = race(*(process(f"{grid} --at 200 --show {x}") for x in ("peak(I)", "I")), rounds=rounds)
+    yield Row("`hamc sweep`, the peak on that grid", "The last value", *times, 1 / 1.5)
+
+
 def derivatives(rounds=9):
     model, t = hamc.parse(EIGHT_STATES), np.linspace(0, 200, 21)
     times = race(lambda: model.sensitivity(t, TEN, show="I"), lambda: model.solve(t), rounds=rounds)
@@ -103,4 +116,4 @@ def prcc(samples=100_000, rounds=3):
     yield Row(f"PRCC from {samples:,} samples", "The bare batch", *times, 1 / 1.3)
 
 
-BENCHMARKS = analyse, ages, derivatives, prcc
+BENCHMARKS = analyse, ages, quantities, derivatives, prcc

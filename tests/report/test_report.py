@@ -22,8 +22,7 @@ scenario masks_on: beta = 0.3
 def made(tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "model.ham"
     path.write_text(MODEL)
-    with pytest.warns(hamc.HamcWarning):
-        return path, hamc.report(hamc.load(path), to=80, order=6)
+    return path, hamc.report(hamc.load(path), to=80, order=6)
 
 
 def test_the_html_stands_alone_and_keeps_text_as_text(made):

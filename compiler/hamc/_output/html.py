@@ -68,7 +68,9 @@ def _passage(passage: Passage, tables: Iterator[int], figures: Iterator[int]) ->
 def _block(block: Block) -> str:
     if isinstance(block, Identity):
         right = _math(f"= {block.right.latex}")
-        return f'<tr><td>{_math(block.left.latex)}</td><td class="left">{right}</td></tr>'
+        return (
+            f'<tr><td>&nbsp;{_math(block.left.latex)}</td><td class="left">{right}&nbsp;</td></tr>'
+        )
     if isinstance(block, Note):
         return _remark("Note:", block.text)
     assert isinstance(block, TextLine)

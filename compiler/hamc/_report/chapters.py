@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from .._base.errors import HamcError, InputError, collected_warnings, warn
+from .._base.errors import HamcError, InputError, ReachWarning, collected_warnings, warn
 from .._model import Model, compiled_of
 from .._output.article import Chapter, Passage, Picture
 from .._output.canvas import MOST_PANELS
@@ -170,8 +170,11 @@ class Author:
         caption = "The solution in each scenario."
         yield self._passage([*words, *self._shown], caption, plot=("scenarios", caption))
         if names := [f"{kind}({x})" for x in self._infected[:2] for kind in ("peak", "peak_time")]:
-            shown = ",".join(["R0", *names])
-            yield self._passage([*words, "--show", shown], "R0 and the peaks in each scenario.")
+            shown = ",".join([*self._r0, *names])
+            yield self._passage(
+                [*words, "--show", shown],
+                f"{'R0 and the' if self._r0 else 'The'} peaks in each scenario.",
+            )
 
     def _fit(self) -> Iterator[Passage]:
         if not (words := self._brief.passed["fit"]):
@@ -181,7 +184,7 @@ class Author:
             figures["backtest_plot"] = "backtest", "Earlier forecasts against the data."
         if "--intervals" not in words or "profile" in words:
             figures["profile_plot"] = "profiles", "The profile likelihoods."
-        shown = ["--show", "R0"] if self._infected and "R0" not in self._model.params else []
+        shown = ["--show", "R0"] if self._r0 else []
         yield self._passage(
             ["fit", *words, *shown, "--latex"], "The estimates.", keeps=None, **figures
         )
@@ -195,6 +198,12 @@ class Author:
         except InputError:
             return []
         return list(found.infected[::-1]) if found.R0 is not None else []
+
+    @property
+    def _r0(self) -> list[str]:
+        """The quantity R0 knows nothing of the user's choice of infected, so it could differ."""
+        is_chosen = {"--infected", "--new-infections"}.intersection(self._brief.passed["analyse"])
+        return ["R0"] if self._infected and not is_chosen and "R0" not in self._model.params else []
 
     @cached_property
     def _main(self) -> list[str]:
@@ -263,7 +272,11 @@ class Author:
         )
 
     def _news(self, warnings: Sequence[tuple[str, type]]) -> list[str]:
-        """A warning stands in each part that it concerns, and is raised once."""
+        """A warning stands in each part that it concerns, and is raised once.
+
+        That of a series' reach is not raised, since the report goes past the reach on purpose.
+        """
+        self._said.update(message for message, kind in warnings if kind is ReachWarning)
         messages = list(dict.fromkeys(message for message, _ in warnings))
         for message in messages:
             if message not in self._said:
