@@ -69,3 +69,27 @@ def test_refusals(cli, words, message):
 def test_python_raises_for_an_unknown_option(sir):
     with pytest.raises(hamc.InputError, match="unrecognized arguments: --colour"):
         hamc.report(sir, to=1, colour="red")
+
+
+def test_a_model_with_no_disease_has_a_phase_portrait_and_no_word_of_indices():
+    model = hamc.parse("x' = y; y' = -x - y/4; x(0) = 1; y(0) = 0")
+    page = hamc.report(model, to=10, order=4)._repr_html_()
+    assert "--phase x,y" in page and "indices of R0" not in page
+
+
+def commands_of(document):
+    return " ".join(one.command for chapter in document.chapters for one in chapter.passages)
+
+
+def test_long_terms_stop_at_the_first_and_a_peak_that_has_not_come_is_named():
+    model = hamc.load(EXAMPLES / "language" / "latent.ham")
+    with pytest.warns(hamc.HamcWarning) as caught:
+        document = hamc.report(model, to=6, order=4)
+    assert "--digits 7 --order 1" in commands_of(document)
+    assert sum("Taylor series" in str(one.message) for one in caught) == 1
+    assert any("the peak has not come" in str(one.message) for one in caught)
+
+
+def test_a_model_with_large_arrays_has_the_derivatives_by_its_other_parameters():
+    model = hamc.parse("index i = 1..20\nx' = -k*x + sum(i, c[i])\nx(0) = 1; k = 1; c[i] = i")
+    assert "--by k --plot" in commands_of(hamc.report(model, to=2, order=4))

@@ -117,7 +117,7 @@ def _phase(args: Namespace, model: Model) -> list[str]:
     return names
 
 
-def _portrait(model: Model, drawn: dict[str, Solution], names: list[str], path: str) -> None:
+def _portrait(model: Model, drawn: dict[str, Solution], names: list[str], path: str) -> object:
     found = []
     for solution in list(drawn.values())[:_MOST_ANALYSED]:
         try:
@@ -127,7 +127,7 @@ def _portrait(model: Model, drawn: dict[str, Solution], names: list[str], path: 
             break
     if len(drawn) > _MOST_ANALYSED:
         warn(f"the equilibria are marked for the first {_MOST_ANALYSED} runs only.")
-    phase_plot(drawn, path, names=names, equilibria=found)
+    return phase_plot(drawn, path, names=names, equilibria=found)
 
 
 def _cases(args: Namespace, model: Model) -> list[Case]:

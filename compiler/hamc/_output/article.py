@@ -21,6 +21,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage{amsmath,graphicx,float}
 \allowdisplaybreaks
 \raggedbottom
+\renewcommand{\arraystretch}{1.2}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{6pt}
 % The command that makes a part. To hide them all, let this macro do nothing.
@@ -68,9 +69,9 @@ def article_latex(title: str, chapters: Sequence[Chapter], prefix: str) -> Itera
 
 
 def _passage(passage: Passage, prefix: str) -> Iterator[str]:
-    # A long path may break anywhere, and two hyphens stay two.
+    # A list breaks at its commas, a long path anywhere, and two hyphens stay two.
     words = (
-        r"\allowbreak{}".join(map(latex_text, re.findall(".{1,16}", word)))
+        r"\allowbreak{}".join(map(latex_text, re.findall("[^,]{1,16},?|,", word)))
         for word in passage.command.split(" ")
     )
     typed = " ".join(words).replace("--", "-{}-").replace("'", r"\char13{}")

@@ -14,6 +14,7 @@ from .._base.errors import HamcError, InputError, ReachWarning, collected_warnin
 from .._model import Model, compiled_of
 from .._output.article import Chapter, Passage, Picture
 from .._output.canvas import MOST_PANELS
+from .._output.latex import as_latex
 from .._output.report import Block, Report, ResultTable, Section
 from .._runtime.library import Array
 from .._runtime.solution import rounded_down
@@ -23,6 +24,7 @@ Words = Sequence[str]
 
 _MOST_ROWS = 11  # of a table against time. The figure has the rest.
 _MOST_SHOWN = 6  # names in a figure that has a panel for each
+_MOST_WRITTEN = 6000  # characters of LaTeX in the terms. A page holds about 4500.
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,8 @@ class Author:
 
     def _analysis(self) -> Iterator[Passage]:
         words = self._brief.passed["analyse"]
-        caption = "The sensitivity indices of R0, if there is one, and the eigenvalues."
+        has_r0 = self._infected or "--infected" in words
+        caption = f"The {'sensitivity indices of R0, and the ' if has_r0 else ''}eigenvalues."
         caption = "The bifurcation diagram." if "--along" in words else caption
         yield self._passage(["analyse", *words], plot=("analysis", caption))
 
@@ -103,6 +106,9 @@ class Author:
         if names:
             words = ["solve", "--at", self._end, "--show", ",".join(names)]
             yield self._passage(words, "Peaks and integrals of the infected.")
+        elif len(self._model.states) in (2, 3):
+            words = ["solve", "--at", self._end, "--phase", ",".join(self._model.states)]
+            yield self._passage(words, None, plot=("phase", "The phase portrait."))
 
     def _sensitivity(self) -> Iterator[Passage]:
         words = ["sensitivity", "--at", self._end]
@@ -117,17 +123,22 @@ class Author:
         if not (by := [name for name in self._model.params if name in kept]):
             raise InputError("the model has no parameters, apart from any orders.")
         if len(by) > MOST_PANELS:
+            by = [name for name in by if "[" not in name]
+        if not 0 < len(by) <= MOST_PANELS:
             raise InputError("the model has too many parameters. Choose some with --range.")
         start, end = self._model.start, self._brief.times.max()
         words[1:] = ["--to", self._end, "--step", f"{(end - start) / 200:.2g}"]
         words += ["--show", ",".join(self._main[:4]), "--by", ",".join(by)]
-        caption = "The derivatives of the solution by each parameter."
+        caption = "The derivatives of the solution by the parameters."
         yield self._passage(words, None, plot=("sensitivity", caption))
 
     def _terms(self) -> Iterator[Passage]:
         if len(self._model.states) > MOST_PANELS:
             raise InputError("the model has too many states to list their terms here.")
-        yield self._passage(["terms", "--order", str(min(2, self._brief.order))])
+        words, order = ["terms", "--digits", "7", "--order"], str(min(2, self._brief.order))
+        with collected_warnings():
+            trial = as_latex(*self._brief.run(self._words(*words, order)).sections)
+        yield self._passage([*words, "1" if len(trial) > _MOST_WRITTEN else order])
 
     def _hbar(self) -> Iterator[Passage]:
         order, start = self._brief.order, self._model.start
@@ -155,7 +166,7 @@ class Author:
 
     def _orders(self) -> Iterator[Passage]:
         if not (names := self._order_names):
-            raise InputError("no order is a parameter. Write D^alpha, with a line `alpha = 1`.")
+            raise InputError("no order is a parameter. Write `D^alpha`, with a line `alpha = 1`.")
         own = {**self._model.params, **self._brief.params}[names[0]]
         values = np.union1d(np.ceil(own) - [0, 0.1, 0.2, 0.3], own).round(12)[::-1]
         varied = f"{','.join(names)}={','.join(map(_typed, np.unique(values)[::-1]))}"
@@ -262,6 +273,8 @@ class Author:
             sections = [
                 [_held(x, keeps) for x in one] for one in report.sections if caption is not None
             ]
+            if any(_is_rising(block) for section in sections for block in section):
+                warn("where peak_time equals t, the peak has not come yet. Use a later time.")
             for option, (name, text) in figures.items():
                 try:
                     pictures.append(Picture(name, report.figures[option](None), text))
@@ -302,6 +315,13 @@ def _held(block: Block, keeps: int | None) -> Block:
         for row in islice(block.rows, keeps)
     ]
     return block._replace(rows=rows, digits=min(block.digits, 7))
+
+
+def _is_rising(block: Block) -> bool:
+    if not isinstance(block, ResultTable) or "t" not in block.header:
+        return False
+    peaks = [k for k, name in enumerate(block.header) if str(name).startswith("peak_time(")]
+    return any(row[k] == row[block.header.index("t")] for row in block.rows for k in peaks)
 
 
 def _typed(value: float) -> str:
