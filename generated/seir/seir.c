@@ -446,6 +446,9 @@ typedef struct hamc_model {
     void (*derive_changes)(const vec *c, vec *dc);
     void (*forcing)(const moment *now, const nodal *u, nodal *df);
     void (*output_changes)(const moment *now, const nodal *u, const nodal *du, nodal *dnamed);
+
+    /* For Taylor's method, or NULL: the components, and those followed by their tangents. */
+    const struct taylor_system *taylor_states, *taylor_tangents;
 } description;
 
 /* ---- The model: its equations ---- */
@@ -641,6 +644,187 @@ static void output_changes(const moment *now, const nodal *u, const nodal *du, n
     }
 }
 
+/* ---- Taylor coefficients in one step ----
+ * A row holds the coefficients of one quantity in powers of (t - at->t)/at->scale. Each function
+ * gives coefficient k of a result from the earlier ones. The lanes never mix. */
+
+#define HIGHEST_DEGREE 23 /* every degree is odd, so that the terms come in pairs */
+
+typedef vec taylor_row[HIGHEST_DEGREE + 2]; /* an odd length spreads the rows over the cache */
+
+typedef struct {
+    vec t, scale;
+    const vec *c, *dc;
+    int degree;
+} taylor_point;
+
+/* The unknowns have the first rows, and `expand` fills them from their coefficients 0. Next come
+ * those that could hide a pulse, which lack the last coefficient. Several copies of the rows are
+ * expanded in turn, so that one is worked on while another waits for its last result. */
+typedef struct taylor_system {
+    int unknowns, watched, rows;
+    void (*expand)(const taylor_point *at, taylor_row *rows, int copies);
+} taylor_system;
+
+INLINE vec taylor_constant(int k, vec value) { return k ? splat(0) : value; }
+
+/* t^n for a whole n, by the binomial theorem. */
+HELPER vec taylor_time(int k, const taylor_point *at, int n) {
+    vec term = splat(k <= n);
+    for (int j = 0; j < n && k <= n; j++) term *= j < k ? at->scale * ((n - j) / (j + 1.0)) : at->t;
+    return term;
+}
+
+/* A product's `inner` is the sum of a_j b_(k-j) over 0 < j < k. It starts with the middle term, and
+ * takes the others in pairs as j falls, so that only the last pair waits for the newest. */
+INLINE vec taylor_middle(int k, const vec *a, const vec *b) {
+    return k % 2 || !k ? splat(0) : a[k / 2] * b[k / 2];
+}
+
+INLINE vec taylor_pair(int k, ptrdiff_t j, vec inner, const vec *a, const vec *b) {
+    return inner + (a[j] * b[k - j] + a[k - j] * b[j]);
+}
+
+INLINE vec taylor_product(int k, vec inner, const vec *a, const vec *b) {
+    return k ? (inner + a[0] * b[k]) + a[k] * b[0] : a[0] * b[0];
+}
+
+/* y = a/b, from y b = a. `inverse` is the row of 1/b. */
+INLINE vec taylor_quotient(int k, vec a, vec inner, const vec *y, const vec *b,
+                           const vec *inverse) {
+    return k ? (a - inner - y[0] * b[k]) * inverse[0] : a / b[0];
+}
+
+/* y = F(x) for k > 0, from y' = x' F'(x). `slope` is the row of F'(x). */
+HELPER vec taylor_chain(int k, const vec *x, const vec *slope) {
+    vec sum = splat(0);
+    for (int j = 1; j <= k; j++) sum += (double)j * x[j] * slope[k - j];
+    return sum * (1.0 / k);
+}
+
+/* ---- The model: its Taylor coefficients, for orders of 1 ---- */
+
+static void expand_taylor_states(const taylor_point *at, taylor_row *restrict first, int copies) {
+    const vec *const c = at->c, *const dc = at->dc;
+    (void)c, (void)dc;
+    for (int k = 0; k < at->degree; k++) {
+        const vec integral = at->scale * (1.0 / (k + 1));
+        for (taylor_row *rows = first; rows < first + copies * 4; rows += 4) {
+            vec *const u_S = rows[0];
+            vec *const u_E = rows[1];
+            vec *const u_I = rows[2];
+            vec *const u_R = rows[3];
+            vec inner0 = taylor_middle(k, u_S, u_I);
+            vec inner1 = taylor_middle(k, u_E, u_I);
+            vec inner2 = taylor_middle(k, u_I, u_I);
+            vec inner3 = taylor_middle(k, u_I, u_R);
+            for (ptrdiff_t j = (k - 1) / 2; j > 0; j--) {
+                inner0 = taylor_pair(k, j, inner0, u_S, u_I);
+                inner1 = taylor_pair(k, j, inner1, u_E, u_I);
+                inner2 = taylor_pair(k, j, inner2, u_I, u_I);
+                inner3 = taylor_pair(k, j, inner3, u_I, u_R);
+            }
+            const vec x_S_I = taylor_product(k, inner0, u_S, u_I);
+            u_S[k + 1] = integral * (taylor_constant(k, c[SEIR_PARAM_r]) + c[SEIR_PARAM_delta] * u_R[k]
+                + c[K_alpha_minus_beta] * x_S_I - c[SEIR_PARAM_r] * u_S[k]);
+            u_E[k + 1] = integral * (c[K_minus_kappa_minus_sigma_minus_r] * u_E[k]
+                + c[SEIR_PARAM_alpha] * taylor_product(k, inner1, u_E, u_I) + c[SEIR_PARAM_beta] * x_S_I);
+            u_I[k + 1] = integral * (c[SEIR_PARAM_sigma] * u_E[k]
+                + c[K_minus_alpha_minus_gamma_minus_r] * u_I[k] + c[SEIR_PARAM_alpha] * taylor_product(k,
+                inner2, u_I, u_I));
+            u_R[k + 1] = integral * (c[SEIR_PARAM_kappa] * u_E[k] + c[SEIR_PARAM_gamma] * u_I[k]
+                + c[K_minus_delta_minus_r] * u_R[k] + c[SEIR_PARAM_alpha] * taylor_product(k, inner3, u_I,
+                u_R));
+        }
+    }
+}
+
+static const taylor_system TAYLOR_STATES = {
+    .unknowns = 4, .watched = 0, .rows = 4, .expand = expand_taylor_states};
+
+static void expand_taylor_tangents(const taylor_point *at, taylor_row *restrict first, int copies) {
+    const vec *const c = at->c, *const dc = at->dc;
+    (void)c, (void)dc;
+    const vec x_dalpha_minus_dbeta = dc[SEIR_PARAM_alpha] - dc[SEIR_PARAM_beta];
+    const vec x_minus_dkappa_minus_dsigma_etc = -dc[SEIR_PARAM_kappa] - dc[SEIR_PARAM_sigma]
+        - dc[SEIR_PARAM_r];
+    const vec x_minus_dalpha_minus_dgamma_etc = -dc[SEIR_PARAM_alpha] - dc[SEIR_PARAM_gamma]
+        - dc[SEIR_PARAM_r];
+    const vec x_minus_ddelta_minus_dr = -dc[SEIR_PARAM_delta] - dc[SEIR_PARAM_r];
+    for (int k = 0; k < at->degree; k++) {
+        const vec integral = at->scale * (1.0 / (k + 1));
+        for (taylor_row *rows = first; rows < first + copies * 8; rows += 8) {
+            vec *const u_S = rows[0];
+            vec *const u_E = rows[1];
+            vec *const u_I = rows[2];
+            vec *const u_R = rows[3];
+            vec *const du_S = rows[4];
+            vec *const du_E = rows[5];
+            vec *const du_I = rows[6];
+            vec *const du_R = rows[7];
+            vec inner0 = taylor_middle(k, u_S, u_I);
+            vec inner1 = taylor_middle(k, u_E, u_I);
+            vec inner2 = taylor_middle(k, u_I, u_I);
+            vec inner3 = taylor_middle(k, u_I, u_R);
+            vec inner4 = taylor_middle(k, u_I, du_S);
+            vec inner5 = taylor_middle(k, u_S, du_I);
+            vec inner6 = taylor_middle(k, u_I, du_E);
+            vec inner7 = taylor_middle(k, u_E, du_I);
+            vec inner8 = taylor_middle(k, u_I, du_I);
+            vec inner9 = taylor_middle(k, u_R, du_I);
+            vec inner10 = taylor_middle(k, u_I, du_R);
+            for (ptrdiff_t j = (k - 1) / 2; j > 0; j--) {
+                inner0 = taylor_pair(k, j, inner0, u_S, u_I);
+                inner1 = taylor_pair(k, j, inner1, u_E, u_I);
+                inner2 = taylor_pair(k, j, inner2, u_I, u_I);
+                inner3 = taylor_pair(k, j, inner3, u_I, u_R);
+                inner4 = taylor_pair(k, j, inner4, u_I, du_S);
+                inner5 = taylor_pair(k, j, inner5, u_S, du_I);
+                inner6 = taylor_pair(k, j, inner6, u_I, du_E);
+                inner7 = taylor_pair(k, j, inner7, u_E, du_I);
+                inner8 = taylor_pair(k, j, inner8, u_I, du_I);
+                inner9 = taylor_pair(k, j, inner9, u_R, du_I);
+                inner10 = taylor_pair(k, j, inner10, u_I, du_R);
+            }
+            const vec x_S_I = taylor_product(k, inner0, u_S, u_I);
+            const vec x_E_I = taylor_product(k, inner1, u_E, u_I);
+            const vec x_I_squared = taylor_product(k, inner2, u_I, u_I);
+            const vec x_I_R = taylor_product(k, inner3, u_I, u_R);
+            const vec d_S_I = taylor_product(k, inner4, u_I, du_S) + taylor_product(k, inner5, u_S,
+                du_I);
+            const vec x_I_dI = taylor_product(k, inner8, u_I, du_I);
+            u_S[k + 1] = integral * (taylor_constant(k, c[SEIR_PARAM_r]) + c[SEIR_PARAM_delta] * u_R[k]
+                + c[K_alpha_minus_beta] * x_S_I - c[SEIR_PARAM_r] * u_S[k]);
+            u_E[k + 1] = integral * (c[K_minus_kappa_minus_sigma_minus_r] * u_E[k]
+                + c[SEIR_PARAM_alpha] * x_E_I + c[SEIR_PARAM_beta] * x_S_I);
+            u_I[k + 1] = integral * (c[SEIR_PARAM_sigma] * u_E[k]
+                + c[K_minus_alpha_minus_gamma_minus_r] * u_I[k] + c[SEIR_PARAM_alpha] * x_I_squared);
+            u_R[k + 1] = integral * (c[SEIR_PARAM_kappa] * u_E[k] + c[SEIR_PARAM_gamma] * u_I[k]
+                + c[K_minus_delta_minus_r] * u_R[k] + c[SEIR_PARAM_alpha] * x_I_R);
+            du_S[k + 1] = integral * (taylor_constant(k, dc[SEIR_PARAM_r])
+                + (dc[SEIR_PARAM_delta] * u_R[k] + c[SEIR_PARAM_delta] * du_R[k])
+                + (x_dalpha_minus_dbeta * x_S_I + c[K_alpha_minus_beta] * d_S_I)
+                - (dc[SEIR_PARAM_r] * u_S[k] + c[SEIR_PARAM_r] * du_S[k]));
+            du_E[k + 1] = integral * ((x_minus_dkappa_minus_dsigma_etc * u_E[k]
+                + c[K_minus_kappa_minus_sigma_minus_r] * du_E[k]) + (dc[SEIR_PARAM_alpha] * x_E_I
+                + c[SEIR_PARAM_alpha] * (taylor_product(k, inner6, u_I, du_E) + taylor_product(k, inner7,
+                u_E, du_I))) + (dc[SEIR_PARAM_beta] * x_S_I + c[SEIR_PARAM_beta] * d_S_I));
+            du_I[k + 1] = integral * ((dc[SEIR_PARAM_sigma] * u_E[k] + c[SEIR_PARAM_sigma] * du_E[k])
+                + (x_minus_dalpha_minus_dgamma_etc * u_I[k]
+                + c[K_minus_alpha_minus_gamma_minus_r] * du_I[k]) + (dc[SEIR_PARAM_alpha] * x_I_squared
+                + c[SEIR_PARAM_alpha] * (x_I_dI + x_I_dI)));
+            du_R[k + 1] = integral * ((dc[SEIR_PARAM_kappa] * u_E[k] + c[SEIR_PARAM_kappa] * du_E[k])
+                + (dc[SEIR_PARAM_gamma] * u_I[k] + c[SEIR_PARAM_gamma] * du_I[k])
+                + (x_minus_ddelta_minus_dr * u_R[k] + c[K_minus_delta_minus_r] * du_R[k])
+                + (dc[SEIR_PARAM_alpha] * x_I_R + c[SEIR_PARAM_alpha] * (taylor_product(k, inner9, u_R,
+                du_I) + taylor_product(k, inner10, u_I, du_R))));
+        }
+    }
+}
+
+static const taylor_system TAYLOR_TANGENTS = {
+    .unknowns = 8, .watched = 0, .rows = 8, .expand = expand_taylor_tangents};
+
 #ifndef SEIR_NO_SERIES
 
 /* ---- The terms of a series ----
@@ -692,6 +876,7 @@ typedef struct {
     int k, count;
     const pair *factors;
     const term *terms;
+    int is_chain; /* it is known to be the product of terms j and k - j, for every j */
 } site;
 
 INLINE vec row_constant(const site *at, vec value) { return at->k ? splat(0) : value; }
@@ -705,6 +890,15 @@ INLINE vec row_time_power(const site *at, vec power) {
 INLINE vec convolve(const site *at, const vec *a, const vec *b) {
     const pair *p = at->factors, *end = p + at->count;
     vec one = splat(0), other = splat(0);
+    if (at->is_chain) {
+        const vec *x = a + 1, *y = b + at->k - 1;
+        if (at->k % 2 == 0) one = *x++ * *y--;
+        for (; x < a + at->k; x += 2, y -= 2) {
+            one += x[0] * y[0];
+            other += x[1] * y[-1];
+        }
+        return one + other;
+    }
     const int has_root = p != end && end[-1].low == end[-1].high;
     if (has_root) { /* a square root of the term comes last */
         --end;
@@ -764,6 +958,12 @@ HELPER vec row_power(const site *at, vec by_chain, const vec *x, vec p, vec *spa
 
 /* ---- What the core knows of a model's series, beyond its table ---- */
 
+#if defined(__GNUC__)
+#define FLATTENED __attribute__((flatten)) /* all that it calls is written in line */
+#else
+#define FLATTENED
+#endif
+
 /* c[coefficient] t^c[exponent], where c holds the model's constants. */
 typedef struct {
     int coefficient, exponent;
@@ -790,6 +990,46 @@ typedef struct {
     const char *text;
 } obstacle_entry;
 
+/* A coefficient gets `factor` times that of the term `source`. */
+typedef struct {
+    double factor;
+    int source;
+} inflow;
+
+/* A vector of sets: their constants, and their coefficients by row and term. */
+typedef struct {
+    vec *c, *rows;
+} bank;
+
+/* A series in one power of t, whose term k is all of level k: u[k + 1] = factor f[k]. */
+typedef struct {
+    int levels;
+    const term *terms;
+    const pair *pairs;
+    const int *first_pair;
+    const inflow *inflows; /* which all states share */
+} single_chain;
+
+typedef void rate_expander(const vec *c, const site *at, vec *rows, size_t stride);
+
+/* A small model compiles this with its own rates in line, since a call would cost more than they. */
+INLINE void follow_chain(rate_expander *expand, int states, const single_chain *given,
+                         const bank *banks, int count) {
+    const single_chain x = *given;
+    const size_t stride = (size_t)x.levels + 1;
+    for (int k = 0; k < x.levels; k++) {
+        const site at = {k, x.first_pair[k + 1] - x.first_pair[k], x.pairs + x.first_pair[k],
+                         x.terms, 1};
+        const double factor = x.inflows[k + 1].factor;
+        for (const bank *one = banks; one != banks + count; one++) {
+            vec *const rows = one->rows;
+            expand(one->c, &at, rows, stride);
+            FOR_UNROLLED (int i = 0; i < states; i++)
+                rows[i * stride + k + 1] = factor * rows[(states + i) * stride + k];
+        }
+    }
+}
+
 typedef struct hamc_expansion {
     int level_limit, term_limit, generator_limit;
     int rows; /* the states, their lower derivatives, the right-hand sides, and the steps between */
@@ -809,7 +1049,8 @@ typedef struct hamc_expansion {
     const char *no_recurrence; /* a function that no series can pass, or "" */
 
     /* One coefficient of every row from the right-hand sides on. */
-    void (*expand_rates)(const vec *c, const site *at, vec *rows, size_t stride);
+    rate_expander *expand_rates;
+    void (*expand_chain)(const single_chain *x, const bank *banks, int count); /* or NULL */
 } expansion_table;
 
 /* ---- The model: one coefficient of every series in its right-hand sides ---- */
@@ -839,6 +1080,10 @@ static void expand_rates(const vec *c, const site *at, vec *rows, size_t stride)
     /* D^mu R = kappa*E + gamma*I - (r + delta)*R + alpha*I*R */
     f_R[k] = c[SEIR_PARAM_kappa] * u_E[k] + c[SEIR_PARAM_gamma] * u_I[k]
         + c[K_minus_delta_minus_r] * u_R[k] + c[SEIR_PARAM_alpha] * row_product(at, u_I, u_R);
+}
+
+FLATTENED static void expand_chain(const single_chain *x, const bank *banks, int count) {
+    follow_chain(expand_rates, SEIR_STATES, x, banks, count);
 }
 
 /* ---- The model: the make-up of its series ---- */
@@ -887,6 +1132,7 @@ static const expansion_table EXPANSION = {
     .obstacle = NULL,
     .no_recurrence = "",
     .expand_rates = expand_rates,
+    .expand_chain = expand_chain,
 };
 
 #endif
@@ -973,6 +1219,8 @@ static const description TABLE = {
     .derive_changes = derive_changes,
     .forcing = forcing,
     .output_changes = output_changes,
+    .taylor_states = &TAYLOR_STATES,
+    .taylor_tangents = &TAYLOR_TANGENTS,
 #ifndef SEIR_NO_SERIES
     .expansion = &EXPANSION,
 #endif
@@ -1514,12 +1762,6 @@ typedef struct {
     int *table, table_bits; /* open addressing from (level, key) to a term */
 } lattice;
 
-/* A coefficient gets `factor` times that of the term `source`. */
-typedef struct {
-    double factor;
-    int source;
-} inflow;
-
 /* Terms that rise by the main generator: a polynomial in it, times the first term's power of t.
  * That power is the parent chain's times the generator `via`, so the chains form a tree. */
 typedef struct {
@@ -1558,11 +1800,6 @@ typedef struct {
     double earliest, latest;             /* of those above 0 */
     double *copy;                        /* NULL, or where a single set leaves a copy of them */
 } timetable;
-
-/* A vector of sets: their constants, and their coefficients by row and term. */
-typedef struct {
-    vec *c, *rows;
-} bank;
 
 typedef struct {
     double t, *value, *slope, *lift; /* by term; by state and term; t^a by state */
@@ -1615,6 +1852,7 @@ typedef struct hamc_series {
     linear_part *linear;
     exponent lowest_rise; /* of an exponent in the rates, from one level to the next */
     int has_repeats;      /* the first generator is t^0 */
+    int is_single_chain;  /* and the model can follow it by itself */
     int levels, chains, cached_terms, needs_log;
     int *is_live;       /* by generator */
     int *own_generator; /* by state: the one equal to its order, or -1 */
@@ -1723,6 +1961,13 @@ INLINE int component_below(const series *w, int state, exponent order) {
 /* The component whose rate is the right-hand side of equation i. */
 INLINE int top_component(const series *w, int i) { return component_below(w, i, w->order[i]); }
 
+#define LINE 8 /* doubles in a line of the cache */
+
+/* Unless the results' lines are fetched early, every other store queues behind them. */
+INLINE void fetch_block(double *y) {
+    FOR_UNROLLED (int n = 0; n < BLOCK * LANES; n += LINE) PREFETCH(y + n);
+}
+
 #define LOG_OF_TINY 35
 #define LOG_OF_LARGEST 710
 
@@ -1796,6 +2041,8 @@ INTERNAL mask may_have_a_pole(series *w, double latest);
 
 /* sums.c */
 INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range);
+INTERNAL void sum_block(series *w, const vec *t, double log_range, double *y, size_t stride,
+                        size_t ahead);
 INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range);
 INTERNAL void evaluate_time(series *w, int what, double t);
 INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);
@@ -2339,6 +2586,16 @@ static void cache_factors(series *w) {
     w->cached_terms = k;
 }
 
+static int is_single_chain(const series *w) {
+    int is = w->expansion->expand_chain && !w->has_repeats && w->unknowns == w->states
+             && w->set.generators == 1 && w->set.count == w->levels + 1
+             && w->cached_terms >= w->levels;
+    for (int i = 0; i < w->states; i++) is &= w->inflows[i] == w->inflows[0];
+    for (int k = 1; is && k <= w->levels; k++)
+        is = w->set.terms[k].level == k && w->inflows[0][k].source == k - 1;
+    return is;
+}
+
 INTERNAL hamc_status make_plan(series *w) {
     w->levels = count_levels(w->expansion, w->shape.order, w->shape.method);
     if (w->levels > w->expansion->level_limit) return HAMC_TOO_MANY_TERMS;
@@ -2348,6 +2605,7 @@ INTERNAL hamc_status make_plan(series *w) {
     cache_factors(w);
     link_unknowns(w);
     chain_terms(w);
+    w->is_single_chain = is_single_chain(w);
     if (is_resummed(w)) plan_resummation(w);
     return HAMC_OK;
 }
@@ -2357,7 +2615,7 @@ INTERNAL hamc_status make_plan(series *w) {
 /* Term k of the right-hand sides, in every bank. */
 INLINE void expand_term(series *w, int k) {
     site at = {k, 0, w->pairs + w->first_pair[k < w->cached_terms ? k : w->cached_terms],
-               w->set.terms};
+               w->set.terms, 0};
     if (k < w->cached_terms) at.count = w->first_pair[k + 1] - w->first_pair[k];
     else at.count = find_factors(&w->set, k, w->pairs + w->first_pair[w->cached_terms]);
     for (const bank *x = w->banks; x != w->banks + w->banks_filled; x++)
@@ -2457,6 +2715,11 @@ INTERNAL void fill_rows(series *w) {
         return;
     }
     place_guess(w, start[1]);
+    if (w->is_single_chain) {
+        const single_chain x = {w->levels, w->set.terms, w->pairs, w->first_pair, w->inflows[0]};
+        w->expansion->expand_chain(&x, w->banks, w->banks_filled);
+        return;
+    }
     for (int m = 0; m <= w->levels; m++) {
         for (int k = start[m]; m && k < start[m + 1]; k++) deform(w, k);
         differentiate_states(w, start[m], start[m + 1]);
@@ -2596,9 +2859,19 @@ static size_t load_sets(series *w, const hamc_series_options *options, const dou
     return alike;
 }
 
+/* The sets come too slowly for the processor to see that their columns are read in order. */
+static void fetch_next_sets(const series *w, const hamc_series_batch *batch, size_t first) {
+    enum { TURN = BANKS * LANES };
+    if (!batch->params || first + 2 * TURN > batch->sets) return;
+    for (int p = 0; p < w->model->parameters; p++)
+        for (int n = 0; batch->params[p] && n < TURN; n += LINE)
+            PREFETCH(batch->params[p] + first + TURN + n);
+}
+
 /* Loads the whole vectors of sets from `first` on that can follow the plan in hand. */
 static void load_banks(series *w, const double *params, const hamc_series_batch *batch,
                        size_t first) {
+    fetch_next_sets(w, batch, first);
     for (; w->banks_filled < w->bank_room && first + LANES <= batch->sets; first += LANES) {
         vec *const c = w->banks[w->banks_filled].c;
         mask apart = {0};
@@ -2718,16 +2991,32 @@ INLINE vec weighted_sum(const vec *coefficients, const double *weights, int coun
     return even + odd;
 }
 
+/* Two such sums, which read the coefficients once. */
+INLINE void weigh_twice(const vec *coefficients, const double *one, const double *other, int count,
+                        vec *by_one, vec *by_other) {
+    const vec last = count % 2 ? coefficients[count - 1] : splat(0);
+    vec even[2] = {splat(0), splat(0)}, odd[2] = {last * one[count - 1], last * other[count - 1]};
+    for (int k = count / 2 * 2; k > 0; k -= 2) {
+        even[0] += coefficients[k - 2] * one[k - 2];
+        even[1] += coefficients[k - 2] * other[k - 2];
+        odd[0] += coefficients[k - 1] * one[k - 1];
+        odd[1] += coefficients[k - 1] * other[k - 1];
+    }
+    *by_one = even[0] + odd[0];
+    *by_other = even[1] + odd[1];
+}
+
 /* Leaves the sums in u, and for CAPUTO their derivatives in du. Returns 0 if it cannot. */
 INTERNAL int sum_by_table(series *w, int what, double t) {
     const power_table *table = powers_at(w, t);
     const int count = w->set.count;
     if (!table) return 0;
-    for (int i = 0; i < w->unknowns; i++) w->u[i][0] = weighted_sum(row(w, i), table->value, count);
-    for (int i = 0; what == CAPUTO && i < w->states; i++) {
-        w->du[i][0] = weighted_sum(row(w, i), table->slope + i * count, count);
+    int i = 0;
+    for (; what == CAPUTO && i < w->states; i++) {
+        weigh_twice(row(w, i), table->value, table->slope + i * count, count, w->u[i], w->du[i]);
         *lift_of(w, i) = splat(table->lift[i]);
     }
+    for (; i < w->unknowns; i++) w->u[i][0] = weighted_sum(row(w, i), table->value, count);
     return 1;
 }
 
@@ -3161,11 +3450,21 @@ INLINE void raise_time(const series *w, const int width, const vec *t, double lo
     }
 }
 
-INLINE void sum_chains(series *w, const int width, const vec *coefficients, int rows,
-                       vec (*out)[BLOCK]) {
+INLINE void raise_generators(series *w, const int width, int needs_log, const vec *t,
+                             double log_range) {
+    for (int b = 0; needs_log && b < width; b++) w->log_t[b] = vec_log(t[b]);
+    for (int g = 0; g < w->set.generators; g++)
+        if (w->is_live[g]) raise_time(w, width, t, log_range, w->set.generator[g], w->base[g]);
+}
+
+/* The sums of row i go to out + i stride. Unless `ahead` is 0, the lines that far on are fetched:
+ * between the sums, where the arithmetic hides the wait. */
+INLINE void sum_chains(series *w, const int width, const vec *coefficients, int rows, double *out,
+                       size_t stride, size_t ahead) {
     vec s[BLOCK], sum[BLOCK], carried[BLOCK];
     ACROSS(s[b] = w->base[main_generator(w)][b]);
-    for (int i = 0; i < rows; i++, coefficients += w->set.count) {
+    for (int i = 0; i < rows; i++, coefficients += w->set.count, out += stride) {
+        if (ahead) fetch_block(out + ahead);
         ACROSS(carried[b] = splat(0));
         for (const horner_run *run = w->runs + i * w->chains;; run++) {
             const vec *first = coefficients + run->first, *next = first + run->length - 1;
@@ -3183,7 +3482,7 @@ INLINE void sum_chains(series *w, const int width, const vec *coefficients, int 
             if (run->parks == JOINS_PARKED) ACROSS(carried[b] += w->parked[x->parent][b]);
             ACROSS((w->parked[x->parent][b] = carried[b], carried[b] = splat(0)));
         }
-        ACROSS(out[i][b] = sum[b]);
+        ACROSS(vec_store(out + b * LANES, sum[b]));
     }
 }
 
@@ -3217,13 +3516,10 @@ static void subtract_rates(series *w, int width, const vec *t) {
 
 /* Leaves the sum in u, and what else is asked for in du. |log t| <= log_range. */
 INLINE void evaluate(series *w, const int width, int what, const vec *t, double log_range) {
-    if (w->needs_log || what != VALUES)
-        for (int b = 0; b < width; b++) w->log_t[b] = vec_log(t[b]);
-    for (int g = 0; g < w->set.generators; g++)
-        if (w->is_live[g]) raise_time(w, width, t, log_range, w->set.generator[g], w->base[g]);
+    raise_generators(w, width, w->needs_log || what != VALUES, t, log_range);
     for (int pass = what > 0; pass <= (what != VALUES); pass++)
         sum_chains(w, width, pass ? w->slopes : w->values, pass ? w->states : w->unknowns,
-                   pass ? w->du : w->u);
+                   (double *)(pass ? w->du : w->u), BLOCK * LANES, 0);
     if (what == VALUES) return;
 
     for (int i = 0; i < w->states; i++) {
@@ -3244,6 +3540,13 @@ INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range
         for (int b = 0; b < BLOCK; b++) w->log_t[b] = vec_log(t[b]);
     raise_time(w, BLOCK, t, log_range, w->resummed.unit, w->base[0]);
     divide_block(w, w->base[0]);
+}
+
+/* The plain sums at a block of times, straight into the rows of y. */
+INTERNAL void sum_block(series *w, const vec *t, double log_range, double *y, size_t stride,
+                        size_t ahead) {
+    raise_generators(w, BLOCK, w->needs_log, t, log_range);
+    sum_chains(w, BLOCK, w->values, w->states, y, stride, ahead);
 }
 
 INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range) {
@@ -3307,7 +3610,6 @@ INTERNAL void integrate_square(series *w, double start, double end, size_t sets,
 /* ---- The times of a call: checking them, and running through them in blocks ---- */
 
 #define SURVEYED 64 /* times checked at once; one that is out of the ordinary slows only these */
-#define LINE 8      /* doubles in a line of the cache */
 
 /* Widens the range by SURVEYED times, unless one is tiny, negative or not finite. The bits of doubles
  * order as they do, with the negative ones and NaN last, and compilers vectorise such a loop. */
@@ -3374,18 +3676,20 @@ static void tabulate_times(series *w, int what, const timetable *times, double l
     vec(*results)[BLOCK] = what == VALUES ? w->u : w->du;
     size_t j = 0;
     for (; j + STEP <= count && has_blocks(w, what); j += STEP) {
-        /* Unless the results' lines are fetched early, every other store queues behind them. */
-        for (int i = 0; i < w->states && j + AHEAD + STEP <= count; i++)
-            FOR_UNROLLED (int n = 0; n < STEP; n += LINE) PREFETCH(y + i * stride + j + AHEAD + n);
+        const size_t ahead = j + AHEAD + STEP <= count ? AHEAD : 0;
         vec block[BLOCK];
         FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] = vec_load(t + j + b * LANES);
         if (times->copy) { /* here the arithmetic hides the cost of the memory */
-            if (j + AHEAD + STEP <= count)
-                FOR_UNROLLED (int n = 0; n < STEP; n += LINE) PREFETCH(times->copy + j + AHEAD + n);
+            fetch_block(times->copy + j + ahead);
             FOR_UNROLLED (int b = 0; b < BLOCK; b++)
                 vec_store(times->copy + j + b * LANES, block[b]);
         }
         FOR_UNROLLED (int b = 0; b < BLOCK; b++) block[b] -= times->origin;
+        if (what == VALUES && !is_resummed(w)) {
+            sum_block(w, block, log_range, y + j, stride, ahead);
+            continue;
+        }
+        for (int i = 0; i < w->states; i++) fetch_block(y + i * stride + j + ahead);
         evaluate_block(w, what, block, log_range);
         for (int i = 0; i < w->states; i++)
             FOR_UNROLLED (int b = 0; b < BLOCK; b++)
@@ -4683,6 +4987,7 @@ typedef struct {
     double mismatch;    /* the contraction that unequal orders cost at worst */
     nodal *eigenvalues; /* by component, of its own Q_a */
     double *jacobian;   /* the nonzeros */
+    double *lagged;     /* by component: what short delays add to the diagonal */
     nodal *factors;     /* L and U, with the diagonal inverted */
     nodal *row;         /* by component */
     double *pivot;      /* by component: the real part of its pivot, in the most nearly real lane */
@@ -4747,6 +5052,7 @@ INTERNAL void lay_out_matrix(newton_matrix *m, const hamc_model *model, arena *m
     TAKE(memory, m->row, n);
     TAKE(memory, m->pivot, n);
     TAKE(memory, m->damping, n);
+    TAKE(memory, m->lagged, n);
     TAKE(memory, m->jacobian, model->jacobian.start[n]);
     TAKE(memory, m->factors, model->factors.start[n]);
 }
@@ -4795,6 +5101,10 @@ INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *l
             if (j == i) m->damping[i] = fabs(slope + at_once);
             FOR_UNROLLED (int b = 0; b < SPAN; b++) row[j].v[b] = -slope * m->eigenvalues[j].v[b];
             FOR_UNROLLED (int b = 0; b < HALF; b++) row[j].v[b] -= at_once;
+        }
+        if (model->delayed_values) {
+            const double slope = m->lagged[i] * gain[i];
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) row[i].v[b] -= slope * m->eigenvalues[i].v[b];
         }
         FOR_UNROLLED (int b = 0; b < HALF; b++) row[i].v[b] += 1.0;
         for (int e = start[k]; e < diagonal[k]; e++) {
@@ -4850,9 +5160,9 @@ typedef struct {
 INTERNAL void start_controller(controller *c, double order, double max_step);
 
 /* At the start of a segment. `rate` is the fastest relative rate, `span` the time to the end, and
- * `wanted` that to the next time asked for. */
+ * `wanted` that to the next time asked for. `smoothness` is that of a delay's break, or 0. */
 INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
-                                 double rtol, int is_first);
+                                 double rtol, double smoothness, int is_first);
 
 /* Sets the step's length, rung and end, when `left` is the time to the next stop. */
 INTERNAL void choose_length(const controller *c, const position *at, double stop, double left,
@@ -4893,13 +5203,14 @@ INTERNAL void start_controller(controller *c, double order, double max_step) {
 }
 
 INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
-                                 double rtol, int is_first) {
+                                 double rtol, double smoothness, int is_first) {
     const double a = c->order, whole = rung_of(span);
     c->rejections = 0;
     if (a == 1 && !is_first) return;
     c->rung = rate > 0 ? smaller(whole, 1 - rung_of(rate) / a) : whole;
-    if (a < 1) { /* the solution starts like t^a, and the first step's error like t^2a */
-        c->rung += log2(smaller(1, larger(rtol, DBL_EPSILON) / GRADING_RTOL)) / a;
+    if (a < 1) { /* the solution starts like t^s, s >= a, and the first step's error like t^(s+a) */
+        c->rung += log2(smaller(1, larger(rtol, DBL_EPSILON) / GRADING_RTOL)) * 2
+                   / (a + larger(a, smoothness));
         c->rung = smaller(c->rung, rung_of(wanted / 2));
     }
     c->rung = larger(c->rung, rung_of(wanted) - MOST_GRADING);
@@ -5589,6 +5900,7 @@ INLINE double noise_of(const solution *s, int i, double size) {
 #define HOPELESS 0.7           /* a contraction that would not reach the tolerance in time */
 #define JACOBIAN_LIMIT 3       /* for one step: at the guess, at the first iterate, and one more */
 #define MIDDLE (NODES / 2)     /* the node at which it is frozen, the nearest to all the others */
+#define BRIEF 0.05             /* of a step: a delay that all but the first two nodes look past */
 
 /* Changing between them. */
 #define NEWTON_ITERATIONS 8 /* and two factorisations: the usual cost of a stiff step */
@@ -5729,6 +6041,34 @@ static outcome iterate(iteration *it, solution *s, const collocation *system) {
     return STALLED;
 }
 
+INLINE int is_brief(const solution *s, double delay) {
+    return delay < BRIEF * s->step.length && !s->model->has_leaps;
+}
+
+/* Over a step much longer than its delay, a delayed value moves with the present one. So its slopes,
+ * by a difference between two lanes, join the Jacobian where that has room, and the diagonal. */
+static void add_brief_delays(iteration *it, solution *s) {
+    const hamc_model *model = s->model;
+    const int *start = model->jacobian.start;
+    for (int i = 0; i < model->components; i++) it->matrix.lagged[i] = 0;
+    for (int k = 0; k < model->delayed_values; k++) {
+        const int j = model->delayed[k].component;
+        if (j < 0 || !is_brief(s, it->delays->lags[k].length)) continue;
+        double *value = it->middle.now.delayed[k].at;
+        const double shift = sqrt(DBL_EPSILON) * largest(&s->nodes.now.delayed[k]);
+        value[1] += shift;
+        model->rates(&it->middle.now, it->middle.u, it->change);
+        value[1] = value[0];
+        for (int i = 0; i < model->components; i++) {
+            const double slope = (it->change[i].at[1] - it->change[i].at[0]) / shift;
+            double *entry = i == j ? &it->matrix.lagged[i] : NULL;
+            for (int e = start[i]; e < start[i + 1]; e++)
+                if (model->jacobian.column[e] == j) entry = &it->matrix.jacobian[e];
+            if (entry && fabs(slope) <= DBL_MAX) *entry += slope;
+        }
+    }
+}
+
 static void freeze_derivatives(iteration *it, solution *s) {
     const hamc_model *model = s->model;
     const moment *nodes = &s->nodes.now;
@@ -5743,6 +6083,7 @@ static void freeze_derivatives(iteration *it, solution *s) {
     find_jacobian(model, &middle->now, middle->u, s->spare, it->change, jacobian);
     for (int k = 0; k < model->jacobian.start[model->components]; k++)
         if (!(fabs(jacobian[k]) <= DBL_MAX)) jacobian[k] = 0;
+    if (model->delayed_values) add_brief_delays(it, s);
 }
 
 /* Where the determinant is negative, the step would pass over a growing mode, and so damp it or land
@@ -5863,9 +6204,12 @@ INTERNAL outcome solve_step(iteration *it, solution *s) {
 
 INTERNAL outcome estimate_linearised(iteration *it, solution *s, const collocation *system) {
     if (!it->is_stiff) return iterate(it, s, system);
-    /* One iteration does, unless the solution itself was too still to show that the Jacobian fits. */
+    /* One iteration does, unless the solution itself was too still to show that the Jacobian fits.
+     * With a brief delay it never fits the linearised rates, and the answer is checked anyway. */
+    const int is_shown =
+        it->count > 2 || (it->delays->is_overlapping && is_brief(s, it->delays->shortest));
     for (int k = 1; k <= ITERATIONS_PER_DIGIT; k++)
-        if (newton_iteration(it, s, system) <= 1 || it->count > 2) return SOLVED;
+        if (newton_iteration(it, s, system) <= 1 || is_shown) return SOLVED;
     return STALLED;
 }
 
@@ -6386,17 +6730,32 @@ static const nodal *probe_level(const switches *w, solution *s, int k) {
     return &w->probe->view.level[k];
 }
 
+/* The doubles around the root of the chord from node n - 1 to node n, and then node n. If the level
+ * is straight, as t - 20 is, they hold its crossing. Returns 0 if they do not fit between those. */
+static int aim_at_root(nodal *t, const nodal *level, int n) {
+    const double low = t->at[n - 1], high = t->at[n];
+    const double root = low + (high - low) * level->at[n - 1] / (level->at[n - 1] - level->at[n]);
+    const double spacing = nextafter(fabs(root), HUGE_VAL) - fabs(root);
+    if (!(root - NODES * spacing > low && root + NODES * spacing < high)) return 0;
+    for (int m = 0; m < LAST; m++) t->at[m] = root + (m - LAST / 2) * spacing;
+    t->at[LAST] = high;
+    return 1;
+}
+
 /* The first double that is across, after the last time before `high` that is not. */
 static double locate(const switches *w, solution *s, int k, double low, double high) {
     nodal *t = &w->probe->view.now.t;
     const double start = low;
-    for (int zoom = 0; zoom < ZOOM_LIMIT && nextafter(low, high) < high; zoom++) {
+    for (int zoom = 0, is_aimed = 0; zoom <= ZOOM_LIMIT && nextafter(low, high) < high; zoom++) {
         int n = LAST;
-        for (int m = 0; m < NODES; m++) t->at[m] = high - (high - low) * (LAST - m) / NODES;
+        for (int m = 0; m < NODES && !is_aimed; m++)
+            t->at[m] = high - (high - low) * (LAST - m) / NODES;
         const nodal *level = probe_level(w, s, k);
         while (n > 0 && is_across(w, k, level->at[n - 1])) n--;
         high = t->at[n];
         if (n > 0) low = t->at[n - 1];
+        is_aimed =
+            zoom == 0 && n > 0 && s->model->switch_at[k].is_timed && aim_at_root(t, level, n);
     }
     return low == start && nextafter(low, high) < high ? start : high;
 }
@@ -6420,9 +6779,9 @@ static int is_plain(const switches *w, const solution *s, view *v, int k) {
     return !(least < 0) || is_monotone(&legendre) || least >= -leeway(w, s, v, k);
 }
 
-/* The first crossing within the step, or HUGE_VAL. A window slides along the step, narrowing until
+/* The first crossing within the step, or HUGE_VAL, as it may be if it is past `latest`. A window slides along the step, narrowing until
  * it is plain. A step that starts a memory has no polynomial worth the name, only its nodes. */
-static double first_crossing(const switches *w, solution *s, int k) {
+static double first_crossing(const switches *w, solution *s, int k, double latest) {
     const int is_timed = s->model->switch_at[k].is_timed;
     const int is_singular = !is_timed && has_memory(&s->history) && s->at.offset == 0;
     const double start = time_of(&s->at), end = s->step.end;
@@ -6435,6 +6794,9 @@ static double first_crossing(const switches *w, solution *s, int k) {
             /* A level that falls is lowest at the end; one that rises is leaving its last crossing. */
             const int is_leaving = !is_singular && first_across(w, s, v, k, LAST) == NODES;
             const int n = is_leaving ? NODES : first_across(w, s, v, k, 0);
+            if (n > 0 && n < NODES && v->now.t.at[n - 1] > latest
+                && !is_across(w, k, v->level[k].at[n - 1]))
+                return HUGE_VAL;
             if (n < NODES) return locate(w, s, k, start, v->now.t.at[n]);
             if (high >= end) return HUGE_VAL;
             const double width = 2 * (high - low);
@@ -6452,7 +6814,7 @@ INTERNAL int find_crossing(const switches *w, solution *s, stop *next, int is_ti
     int is_cut = 0;
     for (int k = 0; k < s->model->switches; k++) {
         if (s->model->switch_at[k].is_timed != is_timed) continue;
-        double time = first_crossing(w, s, k);
+        double time = first_crossing(w, s, k, next->time);
         /* An event's own time counts, though its level is not yet decidedly across. */
         if (time > end && is_timed && can_jump(s->model)
             && is_across(w, k, s->nodes.level[k].at[LAST]))
@@ -7060,6 +7422,7 @@ INTERNAL void open_stepper(stepper *m, size_t spare) {
         *(model->switch_at[k].is_timed ? &m->has_timed : &m->has_untimed) = 1;
     for (int k = 0; k < model->watches; k++)
         *(model->watch[k].is_timed ? &m->has_timed : &m->has_untimed) = 1;
+    m->test.needs_polynomial = m->has_untimed || model->delayed_values;
     if (model->delayed_values) open_delays(&m->delays, model, spare);
     make_rule(&s->rule);
     open_iteration(&m->iteration, s, &m->delays);
@@ -7258,9 +7621,10 @@ INTERNAL void set_out(stepper *m, int is_first) {
         fastest = larger(fastest, fabs(relative));
         growth = larger(growth, relative);
     }
+    const double smoothness = m->delays.smoothness <= DBL_MAX ? m->delays.smoothness : 0;
     restart_error_test(&m->test, s, growth);
     restart_controller(&m->controller, fastest, end_time(s) - s->at.origin,
-                       wanted_time(s) - s->at.origin, s->tolerance.rtol, is_first);
+                       wanted_time(s) - s->at.origin, s->tolerance.rtol, smoothness, is_first);
 }
 
 /* ---- Trying a step, and going on from it ---- */
@@ -7995,6 +8359,8 @@ struct hamc_tangents {
     double *absolute;
 };
 
+INTERNAL void lose_tangent(const hamc_model *model, size_t times, tangent *one);
+
 /* At the start of a pass. `all` is NULL if it has none. */
 INTERNAL void start_tangents(hamc_tangents *all, stepper *m);
 
@@ -8055,8 +8421,8 @@ HAMC_API hamc_tangents *hamc_tangents_ask(const hamc_model *model, void *memory,
     return all;
 }
 
-static void lose_tangent(const solution *s, tangent *one) {
-    const size_t count = (size_t)(s->model->states + s->model->outputs) * s->wanted.count;
+INTERNAL void lose_tangent(const hamc_model *model, size_t times, tangent *one) {
+    const size_t count = (size_t)(model->states + model->outputs) * times;
     for (size_t e = 0; e < count; e++) one->values[e] = (double)NAN;
     one->is_lost = 1;
 }
@@ -8097,7 +8463,7 @@ INTERNAL void start_tangents(hamc_tangents *all, stepper *m) {
         tangent *one = &all->each[k];
         one->is_lost = 0;
         if (start_tangent(all, s, one)) last = last->next = &one->trace;
-        else lose_tangent(s, one);
+        else lose_tangent(s->model, s->wanted.count, one);
     }
     last->next = NULL;
 }
@@ -8192,7 +8558,8 @@ INTERNAL void carry_tangents(hamc_tangents *all) {
     solution *s = &all->stepper->solution;
     for (int k = 0; k < all->count; k++) {
         tangent *one = &all->each[k];
-        if (!one->is_lost && !carry_tangent(all, s, one)) lose_tangent(s, one);
+        if (!one->is_lost && !carry_tangent(all, s, one))
+            lose_tangent(s->model, s->wanted.count, one);
     }
 }
 
@@ -8216,13 +8583,14 @@ INTERNAL void write_tangents(hamc_tangents *all, int has_outputs, size_t first, 
     for (int k = 0; k < all->count; k++) {
         tangent *one = &all->each[k];
         if (!is_within && model->has_leaps && wanted_time(s) > model->start)
-            lose_tangent(s, one); /* v leaps too */
+            lose_tangent(s->model, s->wanted.count, one); /* v leaps too */
         if (one->is_lost) continue;
         for (int i = 0; i < model->components; i++)
             for (int b = 0; b < SPAN; b++)
                 all->v[i].v[b] =
                     is_within ? legendre_sum(one->v_legendre[i].at, p[b]) : splat(one->value[i]);
-        if (rows > model->states && !differentiate_outputs(all, one)) lose_tangent(s, one);
+        if (rows > model->states && !differentiate_outputs(all, one))
+            lose_tangent(s->model, s->wanted.count, one);
         for (int row = 0; row < rows && !one->is_lost; row++)
             memcpy(one->values + (size_t)row * s->wanted.count + first,
                    row < model->states ? &all->v[row] : &all->named[row - model->states],
@@ -8428,15 +8796,420 @@ INTERNAL hamc_status advance_pass(pass *p) {
     return HAMC_OK;
 }
 
+/* ---- Taylor's method: the quick way at order 1 ----
+ * Without memory, the series can be started anew at each step. Each lane holds one problem and takes
+ * steps of its own, so its answer does not depend on its neighbours. The method explains nothing. A
+ * lane that is stiff, fails or raises a doubt is given up, and the stepper solves it from the start.
+ *
+ * The last two terms set the length of a step. Three tests guard against what they cannot see:
+ *
+ *     exponentials, powers and the inverses of denominators are resolved, so no pulse is missed;
+ *     at the end of the step, the polynomial's slope must be the rate;
+ *     a shadow, which is given each step's error, must stay close to the answer. */
+
+/* What the last step has left of one unknown. */
+typedef struct {
+    vec size;          /* against which its error is judged */
+    vec peak;          /* its largest so far */
+    vec slope, leeway; /* at the end, times the length; and how far the rate may be from that */
+} taylor_unknown;
+
+typedef struct {
+    const hamc_model *model;
+    const hamc_solve_options *options;
+    wanted_times wanted;
+    size_t stride; /* of the states' results */
+
+    vec *c, *dc;
+    vec per_unit; /* with tangents: 1 over the size of each lane's parameter */
+    /* By lane: NULL, or where the states and their tangents go. */
+    double *states[LANES], *tangents[LANES];
+    vec steps;
+    double effort; /* in vector operations */
+
+    taylor_point at;
+    double accuracy; /* the share of its size that an unknown's last two terms may have */
+    taylor_row *rows, *shadow;
+    enum { NOWHERE, IN_OWN_ROWS, IN_LAST_LANE } shadow_place;
+    taylor_unknown *unknown;
+    size_t next[LANES]; /* the first wanted time still to be reached */
+} taylor;
+
+INTERNAL void lay_out_taylor(taylor *y, const hamc_model *model, arena *memory);
+
+/* Whether the method can serve a call. If so, it is made ready. */
+INTERNAL int open_taylor(taylor *y, const hamc_solve_options *options, wanted_times wanted,
+                         const hamc_batch *batch);
+
+/* The lanes whose constants are sound, and whose orders are all 1. */
+INTERNAL mask ordinary_lanes(const hamc_model *model, const vec *c, mask lanes);
+
+/* With the constants and the results' places set. Returns those of the lanes that it has solved. */
+INTERNAL mask run_taylor(taylor *y, const taylor_system *system, mask lanes);
+
+/* taylor_tangents.c: one set, with a parameter in each lane. Returns whether it has solved all. */
+INTERNAL int run_taylor_tangents(taylor *y, double *states, view *room);
+
+INLINE mask first_lanes(size_t count) {
+    static const double place[] = {0, 1, 2, 3, 4, 5, 6, 7};
+    return WHERE(vec_load(place) < (double)count);
+}
+
+#define LAST_TERMS 0.01       /* of rtol: the error is then about that of the stepper */
+#define TIGHTEST_TAYLOR 5e-13 /* rtol: below it, rounding alone would raise doubts */
+#define LOOSEST_TAYLOR 1e-3   /* rtol: above it, the last terms say little of the rest */
+#define LEAST_DEGREE 10       /* since each step has a cost beside its terms, */
+#define DEGREE_PER_DECADE 1.2 /* and more with the accuracy: the quickest on epidemic models */
+#define WATCHED_TERMS 1e-3    /* of a watched row: its last terms then show every feature */
+#define MOST_GROWTH 8   /* of a step over the last, so that no term lost to underflow counts */
+#define FAINTEST 1e-250 /* a size whose last terms are still normal numbers */
+#define MOST_TAYLOR_STEPS 2e4 /* taken, or foreseen at the present length: 0.1 s at the most */
+#define STIFF_DECAY 1.8       /* from term to term: at the edge of stability it is 1.7 */
+#define STIFF_STEPS 3         /* held short by stability alone, after which a lane is stiff */
+#define BEARABLE_STEPS 100    /* still to go, which cost less than to start again */
+#define SHADOW_ERROR 0.2      /* of the last terms' bound: the first term that is left out */
+#define SHADOW_DOUBT 10       /* tolerances, where 100 are promised */
+#define ROWS_AT_ONCE 4        /* in Horner's rule: eight sums keep the multipliers busy */
+
+INTERNAL void lay_out_taylor(taylor *y, const hamc_model *model, arena *memory) {
+    const taylor_system *plain = model->taylor_states;
+    const taylor_system *widest = model->taylor_tangents ? model->taylor_tangents : plain;
+    y->model = model;
+    if (!plain) return;
+    TAKE(memory, y->c, model->constants);
+    TAKE(memory, y->dc, model->changes);
+    TAKE(memory, y->rows, widest->rows + plain->rows);
+    TAKE(memory, y->unknown, widest->unknowns);
+}
+
+INTERNAL int open_taylor(taylor *y, const hamc_solve_options *options, wanted_times wanted,
+                         const hamc_batch *batch) {
+    const hamc_model *model = y->model;
+    if (!(options->tangents ? model->taylor_tangents : model->taylor_states)) return 0;
+    if (options->checks == HAMC_CHECK_ALWAYS || options->steps) return 0;
+    if (options->outputs && (!options->tangents || model->components > model->states)) return 0;
+    if (options->rtol < TIGHTEST_TAYLOR) return 0;
+    if (!wanted.count || wanted.t[wanted.count - 1] == model->start) return 0;
+    y->options = options, y->wanted = wanted, y->stride = batch->stride;
+    y->shadow_place =
+        LANES > 1 && batch->sets == 1 && !options->tangents ? IN_LAST_LANE : IN_OWN_ROWS;
+    if (options->checks == HAMC_CHECK_NEVER) y->shadow_place = NOWHERE;
+    y->accuracy = LAST_TERMS * smaller(options->rtol, LOOSEST_TAYLOR);
+    return 1;
+}
+
+INTERNAL mask ordinary_lanes(const hamc_model *model, const vec *c, mask lanes) {
+    for (int i = 0; i < model->components; i++) lanes &= WHERE(c[model->component[i].order] == 1.0);
+    for (int i = 0; i < model->essential_constants; i++) lanes &= ~not_finite(c[i]);
+    for (int k = 0; k < model->requirements; k++)
+        lanes &= WHERE(c[model->requirement[k].holds] == 1.0);
+    return lanes;
+}
+
+static void start_lanes(taylor *y, const taylor_system *system) {
+    const hamc_model *model = y->model;
+    const int n = model->components;
+    const double degree =
+        smaller(LEAST_DEGREE - DEGREE_PER_DECADE * log10(y->accuracy), HIGHEST_DEGREE);
+    const double span = y->wanted.t[y->wanted.count - 1] - model->start;
+    const taylor_point first = {splat(model->start), splat(span), y->c, y->dc, (int)degree | 1};
+    y->at = first;
+    y->shadow = y->rows + system->rows;
+    y->steps = splat(0);
+    memset(y->next, 0, sizeof y->next);
+    for (int i = 0; i < system->unknowns; i++) {
+        const vec initial = (i < n ? y->c : y->dc)[model->component[i % n].initial];
+        const taylor_unknown own = {.peak = vec_abs(initial), .leeway = splat(HUGE_VAL)};
+        y->rows[i][0] = initial;
+        y->unknown[i] = own;
+        if (i < n) y->shadow[i][0] = initial;
+    }
+}
+
+static void expand_lanes(taylor *y, const taylor_system *system, int degree) {
+    const taylor_system *plain = y->model->taylor_states;
+    const int has_shadow = y->shadow_place == IN_OWN_ROWS;
+    taylor_point at = y->at;
+    at.degree = degree;
+    system->expand(&at, y->rows, 1 + (has_shadow && system == plain));
+    if (has_shadow && system != plain) plain->expand(&at, y->shadow, 1);
+}
+
+/* The lanes in which the new series goes on from the last step's polynomial without a corner. */
+static mask smooth_lanes(const taylor *y, const taylor_system *system, mask lanes) {
+    for (int i = 0; i < system->unknowns; i++)
+        lanes &= WHERE(vec_abs(y->rows[i][1] - y->unknown[i].slope) <= y->unknown[i].leeway);
+    return lanes;
+}
+
+INLINE vec last_terms(const vec *row, int degree) {
+    return vec_abs(row[degree - 1]) + vec_abs(row[degree]);
+}
+
+/* An unknown that starts at 0 has the size of its first term, which shrinks with the step too.
+ * Returns by how much its last terms are too large, as if it had a constant term. */
+static vec excess_from_zero(const taylor *y, const vec *row) {
+    const int degree = y->at.degree;
+    vec size = splat(0), gap = splat(1);
+    for (int k = degree - 2; k > 0; k--) {
+        size = vec_select(WHERE(row[k] != 0.0), vec_abs(row[k]), size);
+        gap = vec_select(WHERE(row[k] != 0.0), splat(degree - 1 - k), gap);
+    }
+    const vec excess = last_terms(row, degree) / (y->accuracy * size + DBL_MIN);
+    const vec raised = vec_exp(vec_log(excess) * ((degree - 2.0) / gap));
+    return vec_select(WHERE(excess > 1.0), raised, excess);
+}
+
+/* The longest step that the last terms allow, as a share of the scale; or 0 if there is no telling. */
+static vec allowed_share(taylor *y, const taylor_system *system) {
+    const int n = y->model->components, degree = y->at.degree;
+    vec excess = splat(DBL_MIN);
+    mask is_faint = {0};
+    for (int i = 0; i < system->unknowns; i++) {
+        const vec *row = y->rows[i];
+        const vec size =
+            vec_abs(row[0]) + (i < n ? splat(0) : y->unknown[i - n].size * y->per_unit);
+        const mask is_zero = WHERE(size == 0.0);
+        vec own = last_terms(row, degree) / (y->accuracy * size + DBL_MIN);
+        if (any(is_zero & WHERE(own > 0.0)))
+            own = vec_select(is_zero, excess_from_zero(y, row), own);
+        is_faint |= WHERE(size < FAINTEST) & ~is_zero;
+        y->unknown[i].size = size;
+        excess = vec_max(excess, own);
+    }
+    for (int i = system->unknowns; i < system->unknowns + system->watched; i++) {
+        const vec size = vec_abs(y->rows[i][0]);
+        is_faint |= WHERE(size < FAINTEST);
+        excess = vec_max(excess, last_terms(y->rows[i], degree - 1) / (WATCHED_TERMS * size));
+    }
+    const vec root =
+        vec_select(WHERE(excess > 1.0), splat(-1.0 / (degree - 2)), splat(-1.0 / degree));
+    const vec share = vec_min(vec_exp_in_range(root * vec_log(excess)), splat(MOST_GROWTH));
+    return vec_select(is_faint | not_finite(excess), splat(0), share);
+}
+
+/* Where only stability holds a step short, its middle terms are hardly larger than its last. */
+static mask stiff_lanes(const taylor *y, vec share, mask lanes) {
+    const int middle = y->at.degree / 2;
+    vec weight = splat(1 / y->accuracy);
+    for (int k = 0; k < middle; k++) weight *= share / STIFF_DECAY;
+    for (int i = 0; i < y->model->components; i++)
+        lanes &= WHERE(vec_abs(y->rows[i][middle]) * weight <= y->unknown[i].size);
+    return lanes;
+}
+
+/* One lane's polynomials at the wanted times from `first` on, which take the lanes. Lanes past the
+ * step are written too: the next step mends them. */
+INLINE void write_rows(const taylor *y, taylor_row *rows, int lane, vec x, size_t first,
+                       double *out, size_t stride) {
+    const int degree = y->at.degree, states = y->model->states;
+    const size_t left = y->wanted.count - first;
+    const vec square = x * x;
+    for (int i = 0; i < states; i += ROWS_AT_ONCE) {
+        const vec *row[ROWS_AT_ONCE];
+        vec even[ROWS_AT_ONCE], odd[ROWS_AT_ONCE];
+        FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++) {
+            row[m] = rows[i + m < states ? i + m : i];
+            even[m] = splat(LANE(row[m][degree - 1], lane));
+            odd[m] = splat(LANE(row[m][degree], lane));
+        }
+        for (ptrdiff_t k = degree - 3; k >= 0; k -= 2)
+            FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++) {
+                even[m] = even[m] * square + LANE(row[m][k], lane);
+                odd[m] = odd[m] * square + LANE(row[m][k + 1], lane);
+            }
+        FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++) {
+            if (i + m >= states) break;
+            vec_store_some(out + (size_t)(i + m) * stride + first, odd[m] * x + even[m], left);
+        }
+    }
+}
+
+/* At the wanted times up to each lane's end. */
+static void write_lanes(taylor *y, vec end, mask lanes) {
+    const double *t = y->wanted.t;
+    const size_t count = y->wanted.count;
+    const vec per_scale = 1.0 / y->at.scale;
+    for (int lane = 0; lane < LANES; lane++) {
+        size_t j = y->next[lane];
+        while (LANE(lanes, lane) && j < count && t[j] <= LANE(end, lane)) {
+            const vec times = vec_load_some(t + j, count - j);
+            const vec x = (times - LANE(y->at.t, lane)) * LANE(per_scale, lane);
+            const mask is_within = WHERE(times <= LANE(end, lane));
+            if (y->states[lane]) write_rows(y, y->rows, lane, x, j, y->states[lane], y->stride);
+            if (y->tangents[lane])
+                write_rows(y, y->rows + y->model->components, lane, x, j, y->tangents[lane], count);
+            for (int l = 0; l < LANES; l++) j += LANE(is_within, l) & 1;
+        }
+        y->next[lane] = j;
+    }
+}
+
+/* A single set leaves lanes free. They all take its steps, and the last one carries its shadow. */
+INLINE vec in_step(const taylor *y, vec x) {
+    return y->shadow_place == IN_LAST_LANE ? splat(LANE(x, 0)) : x;
+}
+
+/* Moves the unknowns to the end of the step, and the shadow if there is one. Returns the lanes in
+ * which the shadow has stayed close. */
+static mask end_step(taylor *y, const taylor_system *system, vec share, mask lanes) {
+    const int degree = y->at.degree;
+    const double rtol = y->options->rtol, atol = y->options->atol;
+    for (int i = 0; i < system->unknowns; i++) {
+        const int is_shadowed = y->shadow_place != NOWHERE && i < y->model->components;
+        vec *row = y->rows[i],
+            *other = is_shadowed && y->shadow_place == IN_OWN_ROWS ? y->shadow[i] : row;
+        taylor_unknown *own = &y->unknown[i];
+        vec value = row[degree], slope = splat(0), shadow = other[degree];
+        for (int k = degree - 1; k >= 0; k--) {
+            slope = slope * share + value;
+            value = value * share + row[k];
+            shadow = shadow * share + other[k];
+        }
+        const vec size = vec_max(own->size, vec_abs(value));
+        const mask has_moved = WHERE(value != row[0]) | WHERE(row[1] != 0.0);
+        row[0] = value;
+        own->slope = slope * share;
+        own->leeway = y->accuracy / LAST_TERMS * size;
+        if (!is_shadowed) continue;
+        const vec error = uneven(i) * (SHADOW_ERROR * y->accuracy + 2 * DBL_EPSILON) * size;
+        if (other == row) shadow = splat(LANE(value, LANES - 1));
+        shadow += from_bits((bits_of(error) | (bits_of(shadow - value) & SIGN_BIT)) & has_moved);
+        own->peak = vec_max(own->peak, size);
+        lanes &= WHERE(vec_abs(shadow - value) <= SHADOW_DOUBT * (atol + rtol * own->peak));
+        other[0] = other == row ? vec_select(first_lanes(1), value, in_step(y, shadow)) : shadow;
+    }
+    return lanes;
+}
+
+INTERNAL mask run_taylor(taylor *y, const taylor_system *system, mask lanes) {
+    const hamc_solve_options *options = y->options;
+    const double last = y->wanted.t[y->wanted.count - 1];
+    const double longest = options->max_step ? options->max_step : HUGE_VAL;
+    const double most =
+        smaller(options->max_steps ? (double)options->max_steps : HUGE_VAL, MOST_TAYLOR_STEPS);
+    taylor_point *at = &y->at;
+    mask solved = {0};
+    vec stiff_steps = splat(0);
+    if (!any(lanes = ordinary_lanes(y->model, y->c, lanes))) return solved;
+    start_lanes(y, system);
+    for (;;) {
+        const mask is_over = WHERE(at->t >= last);
+        const int has_more = any(lanes & ~is_over);
+        expand_lanes(y, system, has_more ? at->degree : 1);
+        lanes = smooth_lanes(y, system, lanes);
+        solved |= lanes & is_over;
+        if (!has_more) return solved;
+
+        const vec share = allowed_share(y, system), left = last - at->t;
+        const vec length = vec_min(share * at->scale, splat(longest));
+        const vec end = vec_select(WHERE(length < left), at->t + length, splat(last));
+        const mask is_far = WHERE(left > BEARABLE_STEPS * length) & WHERE(length < longest)
+                            & WHERE(share < MOST_GROWTH);
+        if (any(is_far))
+            stiff_steps += vec_select(stiff_lanes(y, share, is_far), splat(1), splat(0));
+        lanes &= ~is_over & WHERE(end > at->t) & WHERE(stiff_steps < STIFF_STEPS)
+                 & WHERE(y->steps < most) & WHERE(left <= MOST_TAYLOR_STEPS * length);
+        write_lanes(y, end, lanes);
+
+        const vec taken = vec_select(lanes, end - at->t, splat(0));
+        y->steps += vec_select(lanes, splat(1), splat(0));
+        y->effort += system->rows * at->degree * at->degree;
+        lanes = end_step(y, system, in_step(y, taken / at->scale), lanes);
+        at->t = in_step(y, vec_select(lanes, end, at->t));
+        at->scale = in_step(y, vec_select(lanes, taken, at->scale));
+    }
+}
+
+/* ---- Tangents by Taylor's method: each lane differentiates by one parameter ---- */
+
+/* Points the lanes along the parameters of `count` tangents. Returns those that have a derivative:
+ * none that moves an order, or leads off a corner. */
+static mask point_lanes(taylor *y, hamc_tangents *all, const tangent *each, int count, view *room) {
+    const hamc_model *model = y->model;
+    mask lanes = first_lanes((size_t)count);
+    for (int k = 0; k < model->parameters; k++) y->dc[k] = splat(0);
+    y->per_unit = splat(1);
+    for (int lane = 0; lane < count; lane++) {
+        const double p = LANE(y->c[each[lane].by], 0);
+        LANE(y->dc[each[lane].by], lane) = 1;
+        LANE(y->per_unit, lane) = p == 0 ? 1 : 1 / fabs(p);
+        y->tangents[lane] = each[lane].values;
+    }
+    model->derive_changes(y->c, y->dc);
+    moment now = {.width = 1, .c = y->c, .dc = y->dc, .timed = room->now.timed};
+    now.t.v[0] = splat(model->start);
+    for (int i = 0; i < model->components; i++) {
+        room->u[i].v[0] = y->c[model->component[i].initial];
+        lanes &= WHERE(y->dc[model->component[i].order] == 0.0);
+    }
+    model->time_values(&now);
+    model->forcing(&now, room->u, all->forcing);
+    return lanes & WHERE(all->forcing[model->components].v[0] == 0.0);
+}
+
+/* The named outputs and their derivatives along one tangent, from those of the states. */
+static void derive_outputs(taylor *y, hamc_tangents *all, tangent *one, const double *states,
+                           view *room) {
+    const hamc_model *model = y->model;
+    const size_t times = y->wanted.count, n = (size_t)model->states;
+    moment now = {.width = 1, .c = y->c, .dc = one->dc};
+    for (int k = 0; k < model->parameters; k++) one->dc[k] = splat(k == one->by);
+    model->derive_changes(y->c, one->dc);
+    for (size_t j = 0; j < times; j += LANES) {
+        now.t.v[0] = vec_load_some(y->wanted.t + j, times - j);
+        for (size_t i = 0; i < n; i++) {
+            room->u[i].v[0] = vec_load_some(states + i * y->stride + j, times - j);
+            all->v[i].v[0] = vec_load_some(one->values + i * times + j, times - j);
+        }
+        model->output_changes(&now, room->u, all->v, all->named);
+        one->is_lost |= any(WHERE(all->named[model->outputs].v[0] != 0.0));
+        for (size_t k = 0; k < (size_t)model->outputs; k++)
+            vec_store_some(one->values + (n + k) * times + j, all->named[k].v[0], times - j);
+        if (one != all->each) continue;
+        model->name_values(&now, room->u, all->named);
+        for (size_t k = 0; k < (size_t)model->outputs; k++)
+            vec_store_some(y->options->outputs + k * times + j, all->named[k].v[0], times - j);
+    }
+}
+
+INTERNAL int run_taylor_tangents(taylor *y, double *states, view *room) {
+    const hamc_model *model = y->model;
+    hamc_tangents *all = y->options->tangents;
+    int has_states = 0;
+    if (!any(ordinary_lanes(model, y->c, first_lanes(1)))) return 0;
+    for (int first = 0; first < all->count; first += LANES) {
+        const int count = all->count - first < LANES ? all->count - first : LANES;
+        const mask lanes = point_lanes(y, all, all->each + first, count, room);
+        for (int lane = 0; lane < count; lane++) {
+            all->each[first + lane].is_lost = !LANE(lanes, lane);
+            y->states[lane] = LANE(lanes, lane) && !has_states ? states : NULL;
+            has_states |= y->states[lane] != NULL;
+        }
+        if (any(lanes & ~run_taylor(y, model->taylor_tangents, lanes))) return 0;
+    }
+    for (int k = 0; k < all->count && has_states; k++) {
+        tangent *one = &all->each[k];
+        if (y->options->outputs) derive_outputs(y, all, one, states, room);
+        if (one->is_lost) lose_tangent(model, y->wanted.count, one);
+    }
+    return has_states;
+}
+
 /* ---- A call of the solver: its workspace, its sets of parameters, and its pauses ---- */
 
 #define PAUSE_EFFORT 1e8 /* vector operations between pauses: a few hundredths of a second */
 #define STEP_EFFORT 8    /* iterations' worth of work that a step takes beside its own */
 #define TIGHTER_STEPS 4  /* times the caller's limit, for a pass at a tighter tolerance */
 
-typedef enum { IDLE, PAUSED } call_state;
+typedef enum { IDLE, PAUSED, PAUSED_BETWEEN_SETS } call_state;
 
 struct hamc_solver {
+    taylor taylor;
+    int tries_taylor;
+    mask
+        is_solved; /* by Taylor's method, among the sets that share a vector with the current one */
+
     pass pass;
     int has_constants; /* those of the last set, unchanged by events */
 
@@ -8455,6 +9228,10 @@ struct hamc_solver {
 
 INLINE solution *solution_of(hamc_solver *work) { return &work->pass.stepper.solution; }
 
+INLINE double *result_of(hamc_solver *work, size_t set) {
+    return work->y + set * (size_t)solution_of(work)->model->states * work->batch.stride;
+}
+
 static size_t lay_out_solver(hamc_solver *work, const hamc_model *model, char *base) {
     arena memory = {base, 0};
     take(&memory, 1, sizeof *work);
@@ -8462,6 +9239,7 @@ static size_t lay_out_solver(hamc_solver *work, const hamc_model *model, char *b
     lay_out_comparison(&work->pass.comparison, model, &memory);
     TAKE(&memory, work->pass.output.values, model->outputs);
     if (base) memset(base + sizeof *work, 0, memory.used - sizeof *work);
+    lay_out_taylor(&work->taylor, model, &memory);
     lay_out_stepper(&work->pass.stepper, model, &memory);
     return memory.used;
 }
@@ -8518,7 +9296,7 @@ static hamc_status begin_set(hamc_solver *work) {
     work->report = nothing_yet;
     s->fault = none;
     s->work.rejected = s->work.evaluations = s->work.factorisations = o->steps = 0;
-    o->y = times ? work->y + work->set * (size_t)s->model->states * work->batch.stride : NULL;
+    o->y = times ? result_of(work, work->set) : NULL;
     o->named = options->outputs ? options->outputs + work->set * named : NULL;
     work->pass.comparison.answer = o->y;
     work->pass.drift.lost_at = HUGE_VAL;
@@ -8532,6 +9310,11 @@ static void report_answer(hamc_solver *work, hamc_status status) {
     work->report.events = m->events.count;
     if (status == HAMC_OK && m->solution.model->has_leaps)
         report_leap(&m->leaps, &m->solution, &work->report);
+}
+
+static void hand_report(const hamc_solver *work) {
+    const size_t size = work->options.report_size;
+    if (work->reports) memcpy(work->reports + work->set * size, &work->report, size);
 }
 
 static void finish_set(hamc_solver *work, hamc_status status) {
@@ -8551,9 +9334,7 @@ static void finish_set(hamc_solver *work, hamc_status status) {
     report->factorisations = s->work.factorisations;
     report->was_in_doubt = p->policy.was_in_doubt;
     report->was_refined = p->policy.was_refined;
-    if (work->reports)
-        memcpy(work->reports + work->set * work->options.report_size, report,
-               work->options.report_size);
+    hand_report(work);
     if (work->verdict == HAMC_OK || (work->verdict == HAMC_UNTRUSTED && !has_values)
         || status == HAMC_SMALL_WORKSPACE) {
         work->verdict = status;
@@ -8594,9 +9375,45 @@ static hamc_status run_set(hamc_solver *work, hamc_status status) {
     }
 }
 
+/* For a vector of sets, from the current one on. */
+static mask try_taylor(hamc_solver *work) {
+    taylor *y = &work->taylor;
+    const size_t left = work->batch.sets - work->set, count = left < LANES ? left : LANES;
+    bind_parameters(y->model, y->c, work->params, work->batch.params, work->set, count, 0);
+    if (work->options.tangents)
+        return first_lanes((size_t)run_taylor_tangents(y, work->y, &solution_of(work)->nodes));
+    for (size_t lane = 0; lane < count; lane++) {
+        y->states[lane] = result_of(work, work->set + lane);
+        y->tangents[lane] = NULL;
+    }
+    return run_taylor(y, y->model->taylor_states, first_lanes(count));
+}
+
+/* Whether Taylor's method has solved the current set. If so, the set is reported. */
+static int is_solved_by_taylor(hamc_solver *work) {
+    const taylor *y = &work->taylor;
+    const size_t lane = work->set % LANES;
+    if (lane == 0) work->is_solved = try_taylor(work);
+    if (!LANE(work->is_solved, lane)) return 0;
+    const size_t steps = (size_t)LANE(y->steps, lane);
+    const hamc_solve_report report = {.time = end_time(solution_of(work)),
+                                      .steps = steps,
+                                      .evaluations = steps * (size_t)y->at.degree,
+                                      .culprit = HAMC_NO_CULPRIT};
+    work->report = report;
+    hand_report(work);
+    return 1;
+}
+
 static hamc_status run_sets(hamc_solver *work) {
-    solution_of(work)->work.effort = 0;
+    solution_of(work)->work.effort = work->taylor.effort = 0;
     for (; work->set < work->batch.sets; work->set++) {
+        if (work->tries_taylor && work->state != PAUSED) {
+            const int pauses = work->options.may_pause && work->taylor.effort > PAUSE_EFFORT;
+            work->state = pauses ? PAUSED_BETWEEN_SETS : IDLE;
+            if (pauses) return HAMC_PAUSED;
+            if (is_solved_by_taylor(work)) continue;
+        }
         const hamc_status status = run_set(work, work->state == PAUSED ? HAMC_OK : begin_set(work));
         work->state = status == HAMC_PAUSED ? PAUSED : IDLE;
         if (status == HAMC_PAUSED) return status;
@@ -8626,6 +9443,7 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
     p->stepper.solution.wanted = wanted;
     p->stepper.iteration.matrix.is_ended = NULL;
     p->output.stride = p->comparison.stride = sets.stride;
+    p->stepper.test.has_outputs = options->outputs != NULL;
     p->output.tangents = options->tangents;
     p->output.kept = options->steps, p->output.capacity = options->capacity;
 
@@ -8634,11 +9452,12 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
         return HAMC_BAD_ARGUMENT;
     if (!rounds_to_nearest()) return HAMC_BAD_ARGUMENT;
     const hamc_status status = check_times(p->stepper.solution.model, t, times);
+    work->tries_taylor = open_taylor(&work->taylor, &work->options, wanted, &sets);
     return status == HAMC_OK ? run_sets(work) : status;
 }
 
 HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended) {
-    if (!work || work->state != PAUSED) return HAMC_BAD_ARGUMENT;
+    if (!work || work->state == IDLE) return HAMC_BAD_ARGUMENT;
     work->pass.stepper.iteration.matrix.is_ended = is_ended;
     return run_sets(work);
 }
