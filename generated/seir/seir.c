@@ -739,7 +739,7 @@ static void expand_taylor_states(const taylor_point *at, taylor_row *restrict fi
     }
 }
 
-static const taylor_system TAYLOR_STATES = {
+static const taylor_system TAYLOR_STATES_SYSTEM = {
     .unknowns = 4, .watched = 0, .rows = 4, .expand = expand_taylor_states};
 
 static void expand_taylor_tangents(const taylor_point *at, taylor_row *restrict first, int copies) {
@@ -822,7 +822,7 @@ static void expand_taylor_tangents(const taylor_point *at, taylor_row *restrict 
     }
 }
 
-static const taylor_system TAYLOR_TANGENTS = {
+static const taylor_system TAYLOR_TANGENTS_SYSTEM = {
     .unknowns = 8, .watched = 0, .rows = 8, .expand = expand_taylor_tangents};
 
 #ifndef SEIR_NO_SERIES
@@ -1219,8 +1219,8 @@ static const description TABLE = {
     .derive_changes = derive_changes,
     .forcing = forcing,
     .output_changes = output_changes,
-    .taylor_states = &TAYLOR_STATES,
-    .taylor_tangents = &TAYLOR_TANGENTS,
+    .taylor_states = &TAYLOR_STATES_SYSTEM,
+    .taylor_tangents = &TAYLOR_TANGENTS_SYSTEM,
 #ifndef SEIR_NO_SERIES
     .expansion = &EXPANSION,
 #endif

@@ -112,7 +112,7 @@ def test_where_twice_keeps_the_rows_of_both_values(cli, write):
 def test_along_twice_follows_both_parameters(cli, write, tmp_path):
     command = "analyse", write(SIS), "--along beta=0.1:1 --along g=1:3"
     text = cli(*command, "--plot", tmp_path / "both.svg").out
-    assert text.count("R0 = ") == 1 and "at beta = 0.5," in text and "at g = 2," in text
+    assert text.count("R0 = beta") == 1 and "at beta = 0.5," in text and "at g = 2," in text
     assert (tmp_path / "both.svg").read_text().count('id="axes_') == 2
     assert cli(*command, "--latex").out.count("transcritical") == 2
     found = json.loads(cli(*command, "--json").out)
