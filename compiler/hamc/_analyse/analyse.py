@@ -63,8 +63,8 @@ _PROPORTIONS = (
 
 @np.errstate(all="ignore")  # trial points overflow, and what is kept is checked to be finite
 def analyse(program: Program, request: AnalysisRequest) -> Analysis:
-    field = _field(program, request)
-    if cause := _why_never_at_rest(field):
+    field = field_of(program, request)
+    if cause := why_never_at_rest(field):
         found = _changing(field, request, cause)
     else:
         absent = siphons(field)
@@ -82,13 +82,21 @@ def analyse(program: Program, request: AnalysisRequest) -> Analysis:
 @np.errstate(all="ignore")
 def r0_as_text(program: Program, request: AnalysisRequest) -> str:
     """For other commands, which warn of each doubt about it."""
-    field = _field(program, request)
+    field = field_of(program, request)
     found, _ = _threshold(field, siphons(field), request)
     if found.R0_formula is None:
         raise InputError("no formula was found for R0. Add a line `R0 = ...` to the model.")
-    for note in found.notes + [_FROZEN.format(field.start)] * bool(_why_never_at_rest(field)):
+    for note in found.notes + [_FROZEN.format(field.start)] * bool(why_never_at_rest(field)):
         warn(f"R0 is that of `analyse`, which notes: {note}")
     return to_text(found.R0_formula)
+
+
+def threshold_of(field: Field, request: AnalysisRequest) -> tuple[Analysis, Reproduction | None]:
+    """For other commands: R0 and, if there is one, the structure that gave it."""
+    found, reproduction = _threshold(field, absent := siphons(field), request)
+    if _PROPORTIONS in found.notes and (infection := _infection(field, absent, request)[0]):
+        reproduction = in_proportions(field, infection, absent)
+    return found, None if found.R0 is None else reproduction
 
 
 def _changing(field: Field, request: AnalysisRequest, cause: str) -> Analysis:
@@ -134,7 +142,7 @@ def _with_periodic_r0(
     )
 
 
-def _field(program: Program, request: AnalysisRequest) -> Field:
+def field_of(program: Program, request: AnalysisRequest) -> Field:
     if len(program.system.states) > limits.ANALYSED_STATES:
         raise InputError(
             f"the model is past the limit of {limits.ANALYSED_STATES} states for an analysis. "
@@ -216,7 +224,7 @@ def _gain(field: Field, state: int, text: str) -> Node:
     return gain
 
 
-def _why_never_at_rest(field: Field) -> str | None:
+def why_never_at_rest(field: Field) -> str | None:
     if field.program.events:
         return "the model has events"
     if any(node.stage == Stage.TIME for used in field.needs(field.rates) for node in used):
@@ -280,7 +288,7 @@ def _with_branches(
     for value in span:
         field.program.check({**field.params, name: value})
     field, other = (field.at({name: span[0] + share * np.ptp(span)}) for share in (0.618, 0.382))
-    if cause := _why_never_at_rest(field):
+    if cause := why_never_at_rest(field):
         raise InputError(f"the model has no equilibria to follow along {name}, since {cause}.")
     absent, reproduction = siphons(field), None
     if infection := _infection(field, absent, request)[0]:

@@ -13,21 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from .._analyse.analyse import (
-    _PROPORTIONS,
-    _field,
-    _infection,
-    _threshold,
-    _why_never_at_rest,
-    analyse,
-)
+from .._analyse.analyse import analyse, field_of, threshold_of, why_never_at_rest
 from .._analyse.balance import Balance
 from .._analyse.field import Field
 from .._analyse.flows import conserved
 from .._analyse.groups import siphons
 from .._analyse.matrices import Indices, spectral_radius
 from .._analyse.periodic import period_of
-from .._analyse.proportions import in_proportions
 from .._analyse.reproduction import Reproduction
 from .._analyse.request import AnalysisRequest
 from .._analyse.survey import Survey
@@ -58,7 +50,7 @@ class Epidemic:
             return np.array([self._r0_by_analysis(one_set(params, k)) for k in range(sets)])
         for members, reproduction, values in self._thresholds("R0", params, sets):
             found[members] = values
-            if cause := _why_never_at_rest(field := reproduction.balance.field):
+            if cause := why_never_at_rest(field := reproduction.balance.field):
                 self._note(f"R0 is for the rates at t = {field.start:g}, although {cause}.")
         return found
 
@@ -77,7 +69,7 @@ class Epidemic:
         for pattern, members in _groups(params, sets):
             if pattern not in self._surveys:
                 field, _, reproduction = self._analysed(one_set(params, members[len(members) // 2]))
-                if cause := _why_never_at_rest(field):
+                if cause := why_never_at_rest(field):
                     raise InputError(f"there is no equilibrium to show, since {cause}.")
                 is_own = reproduction and reproduction.balance.field.rates == field.rates
                 reproduction = reproduction if is_own else None  # not that of the proportions
@@ -99,14 +91,14 @@ class Epidemic:
 
     @cached_property
     def _field(self) -> Field:
-        return _field(self._program, AnalysisRequest({}, None, None, None))
+        return field_of(self._program, AnalysisRequest({}, None, None, None))
 
     def _may_be_periodic(self, params: Columns, sets: int) -> bool:
         """The R0 of a periodic model is no spectral radius, so each set is analysed by itself."""
         if self._program.events or not any(x.stage == ir.Stage.TIME for x in self._program.nodes):
             return False
         fields = (self._field.at(one_set(params, some[0])) for _, some in _groups(params, sets))
-        return any(_why_never_at_rest(field) and period_of(field) for field in fields)
+        return any(why_never_at_rest(field) and period_of(field) for field in fields)
 
     def _r0_by_analysis(self, params: dict[str, float]) -> float:
         request = AnalysisRequest(params, None, None, None, wants_indices=False)
@@ -155,13 +147,11 @@ class Epidemic:
 
     def _analysed(self, params: dict[str, float]) -> tuple[Field, list[str], Reproduction | None]:
         request = AnalysisRequest(params, None, None, None)
-        field = _field(self._program, request)
-        found, reproduction = _threshold(field, absent := siphons(field), request)
+        field = field_of(self._program, request)
+        found, reproduction = threshold_of(field, request)
         self._has_infected |= bool(found.infected)
-        if _PROPORTIONS in found.notes and (infection := _infection(field, absent, request)[0]):
-            reproduction = in_proportions(field, infection, absent)
         notes = [note for note in found.notes if "no short formula" not in note]
-        return field, notes, None if found.R0 is None else reproduction
+        return field, notes, reproduction
 
     def _note(self, message: str) -> None:
         if message not in self._notes:

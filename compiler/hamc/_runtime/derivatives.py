@@ -41,10 +41,8 @@ def carry_tangents(
         options.outputs = library.pointer(values, states * len(times))
     for first in range(0, len(by), _TOGETHER):
         some = by[first : first + _TOGETHER]
-        tangents, size = (
-            np.empty((len(some), *values.shape)),
-            library.tangents_size(library.model, len(some)),
-        )
+        tangents = np.empty((len(some), *values.shape))
+        size = library.tangents_size(library.model, len(some))
         memory, into = library.ffi.from_buffer(np.empty(size, np.uint8)), library.pointer(tangents)
         options.tangents = library.tangents_ask(
             library.model, memory, some, len(some), len(times), into

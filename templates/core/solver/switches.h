@@ -27,7 +27,7 @@ typedef struct {
     double allowance; /* how far its level may be back across, just after it was thrown */
     double peak;      /* the largest |level| so far */
     double level;     /* when its side was chosen, at this instant; or NaN */
-    double slope;     /* of the level at the end of the last step; 0 if it is lost in rounding */
+    double slope;     /* of the level, when a step of this segment last showed it; or 0 */
     int returns;      /* throws since the level was last clear of 0 */
     crossing crosses; /* at this instant */
     int is_put_back;  /* an event has undone that crossing */
