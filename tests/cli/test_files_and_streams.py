@@ -114,7 +114,9 @@ def test_closed_streams(write, tmp_path, ending, code, out, err):
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_while_building_ends_the_compiler_and_its_children(write, tmp_path, stop):
     os.mkfifo(alive := tmp_path / "alive")
-    compiler = write(f'#!/bin/sh\nexec > "{alive}"\nsleep 30 &\necho begun\nwait\necho late', "cc")
+    # A group's programs get a signal in any order, so only a sleep that ran out counts as late.
+    work = "sleep 30 && echo late"
+    compiler = write(f'#!/bin/sh\nexec > "{alive}"\n{work} &\necho begun\nwait\n{work}', "cc")
     compiler.chmod(0o755)
     environment = os.environ | {"CC": str(compiler), "HAMC_CACHE": str(tmp_path / "cache")}
     with (
