@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -36,9 +37,14 @@ def as_finite(value: Any, label: str) -> Array:
     return array
 
 
+def is_plain_number(value: Any) -> TypeGuard[float]:
+    """Whether it is one finite number that needs none of numpy's slower checks."""
+    return (isinstance(value, float) or type(value) is int) and abs(value) <= sys.float_info.max
+
+
 def as_number(value: Any, label: str, least: float = -math.inf) -> float:
     number = value
-    if type(value) is not float or not math.isfinite(value):
+    if not is_plain_number(value):
         array = as_finite(value, label)
         if array.ndim:
             raise InputError(f"{label} must be one number, not {_shown(value)}.")

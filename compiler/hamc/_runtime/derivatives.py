@@ -30,30 +30,31 @@ def carry_tangents(
 ) -> tuple[Array, Array]:
     """These rows of the states and outputs, at ascending times, and their derivatives by the
     parameters at these places, as (parameters, rows, times). A derivative that is lost is NaN."""
+    if len(by) > _TOGETHER:
+        parts = (by[first : first + _TOGETHER] for first in range(0, len(by), _TOGETHER))
+        found = [carry_tangents(solver, times, binding, some, rows, accuracy) for some in parts]
+        return found[0][0], np.concatenate([tangents for _, tangents in found])
     solver = solver.with_derivatives
     library, signature, options = solver.library, solver.signature, solver.options(times, accuracy)
     states, outputs = len(signature.states), len(signature.outputs) + len(signature.invariants)
-    values = np.full((states + outputs, len(times)), np.nan)
-    found = np.full((len(by), len(rows), len(times)), np.nan)
-    if max(rows) >= states + len(signature.outputs):  # a quantity, which the C does not know
-        return np.full((len(rows), len(times)), np.nan), found
-    if max(rows) >= states:
-        options.outputs = library.pointer(values, states * len(times))
-    for first in range(0, len(by), _TOGETHER):
-        some = by[first : first + _TOGETHER]
-        tangents = np.empty((len(some), *values.shape))
-        size = library.tangents_size(library.model, len(some))
-        memory, into = library.ffi.from_buffer(np.empty(size, np.uint8)), library.pointer(tangents)
-        options.tangents = library.tangents_ask(
-            library.model, memory, some, len(some), len(times), into
-        )
-        if not options.tangents:
-            break
-        values[:states], _, has_trouble = solver.integrator.run(times, binding, options, 1)
-        if has_trouble:
-            break
-        found[first : first + _TOGETHER] = tangents[:, rows]
-    return values[rows], found
+    tangents = np.empty((len(by), states + outputs, len(times)))
+    size = library.tangents_size(library.model, len(by))
+    memory = library.ffi.from_buffer(np.empty(size, np.uint8))
+    options.tangents = library.tangents_ask(
+        library.model, memory, by, len(by), len(times), library.pointer(tangents)
+    )
+    if not options.tangents or max(rows) >= states + len(signature.outputs):  # or a quantity
+        lost = np.full((1 + len(by), len(rows), len(times)), np.nan)
+        return lost[0], lost[1:]
+    if has_outputs := max(rows) >= states:
+        named = np.full((outputs, len(times)), np.nan)
+        options.outputs = library.pointer(named)
+    values, _, has_trouble = solver.integrator.run(times, binding, options, 1)
+    if has_outputs:
+        values = np.concatenate([values, named])
+    if has_trouble:
+        tangents[:] = np.nan
+    return values.take(rows, 0), tangents.take(rows, 1)
 
 
 class Differences(NamedTuple):

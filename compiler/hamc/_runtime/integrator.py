@@ -61,17 +61,16 @@ class Integrator:
         self._idle: list[Workspace] = []
         self._report_array = library.array_of("solve_report")
         self._step_size = library.ffi.sizeof("hamc_step") + states * 16 * 8
-
-    def options(self, accuracy: Accuracy) -> Any:
-        library = self._library
-        checks = {
+        self._checks = {
             None: library.CHECK_IN_DOUBT,
             True: library.CHECK_ALWAYS,
             False: library.CHECK_NEVER,
         }
-        options = library.new("solve_options")
+
+    def options(self, accuracy: Accuracy) -> Any:
+        options = self._library.new("solve_options")
         options.rtol, options.atol = accuracy.rtol, accuracy.atol
-        options.max_step, options.checks = accuracy.max_step or 0, checks[accuracy.check]
+        options.max_step, options.checks = accuracy.max_step or 0, self._checks[accuracy.check]
         options.may_pause, options.report_size = 1, REPORT.itemsize
         return options
 

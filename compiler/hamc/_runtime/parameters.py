@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._base.errors import InputError, unknown, warn
 from .._base.names import canonical, initial_name, split_element
 from .._base.refusals import BAD_CONSTANT, order_problem
-from .arguments import as_finite, as_vector, by_plain_name
+from .arguments import as_finite, as_vector, by_plain_name, is_plain_number
 from .library import Array, Library
 
 Params = Mapping[str, ArrayLike]
@@ -125,8 +125,8 @@ class Signature:
             position = self._positions.get(name)
             if position is None:  # an array, or another spelling
                 return self.bind(self._by_element(params))
-            if isinstance(value, float) and math.isfinite(value):
-                values[position] = value
+            if is_plain_number(value):
+                values[position] = float(value)
             elif isinstance(value, Elements):
                 raise InputError(
                     f"{name} is no array, and a list is not a finite number such as 0.01."

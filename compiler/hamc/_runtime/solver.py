@@ -90,12 +90,9 @@ class Solver:
 
     def options(self, times: Array, accuracy: Accuracy) -> Any:
         """A solve that is not to be checked is one of many, so it gives up if it takes long."""
-        options, span = (
-            self.integrator.options(accuracy),
-            times.max(initial=0) - self.signature.start,
-        )
+        options, longest = self.integrator.options(accuracy), accuracy.max_step
         if accuracy.check is False:
-            needed = span / accuracy.max_step if accuracy.max_step else 0
+            needed = (times.max(initial=0) - self.signature.start) / longest if longest else 0
             options.max_steps = _TRUTH_STEPS + int(min(max(needed, 0), 1e15))
         return options
 

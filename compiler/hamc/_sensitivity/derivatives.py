@@ -48,7 +48,9 @@ def _by_tangents(study: Experiment, names: Sequence[str]) -> tuple[Array, Array,
     Two solves take different steps, so their difference shows the error.
     """
     library, signature = study.solver.with_derivatives.library, study.solver.signature
-    times, places = np.unique(study.times, return_inverse=True)
+    times, places = study.times, None
+    if not (times[1:] > times[:-1]).all():
+        times, places = np.unique(times, return_inverse=True)
     binding, by = signature.bind(study.fixed), list(map(list(signature.params).index, names))
     rows = [(signature.states + signature.outputs).index(name) for name in study.outputs]
     (_, errors), (centre, slopes) = (
@@ -64,10 +66,13 @@ def _by_tangents(study: Experiment, names: Sequence[str]) -> tuple[Array, Array,
     )
     memory = library.ffi.from_buffer(np.empty(library.slopes_size(*centre.shape), np.uint8))
     agree = partial(library.slopes_agree, memory, *centre.shape, library.pointer(centre))
+    slope, error, size = library.pointer(slopes), library.pointer(errors), centre.size
     is_good = [
-        bool(agree(binding.values[place], library.pointer(slope), library.pointer(error)))
-        for place, slope, error in zip(by, slopes, errors, strict=True)
+        bool(agree(binding.values[place], slope + k * size, error + k * size))
+        for k, place in enumerate(by)
     ]
+    if places is None:
+        return slopes, errors, is_good
     return slopes.take(places, axis=-1), errors.take(places, axis=-1), is_good
 
 
