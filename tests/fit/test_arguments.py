@@ -1,5 +1,7 @@
 """An argument of a fit is used, or a warning says that it is not."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -34,6 +36,18 @@ def test_bounds_that_an_order_cannot_have():
     assert model.fit(data, "a", "x", bounds={"a": (0, 1)}).params["a"] == pytest.approx(0.7)
     with pytest.warns(hamc.HamcWarning, match="bounds of a are narrowed.*0.5 to 1"):
         model.fit(data, "a", "x", bounds={"a": (0.5, 1.5)})
+
+
+@pytest.mark.parametrize(("order", "edge"), [("a", "0.01"), ("(1 - a)", "0.99")])
+def test_a_bound_at_order_zero_is_named_where_it_stops_a_search(order, edge):
+    model, said = hamc.parse(f"D^{order} x = -x; x(0) = 1; a = 0.5"), f"a reaches {edge}, where"
+    with warnings.catch_warnings(action="ignore"):  # x is 1/2 for all t > 0 only at order 0
+        flat = model.fit((T, np.full(len(T), 0.5)), "a", "x", bounds={"a": (0, 1)})
+        noisy = T, model.solve(T)["x"] / 2 + 0.35 + 0.2 * (-1) ** np.arange(len(T))
+        vague = model.fit(noisy, "a", "x", bounds={"a": (0, 1)})
+    assert any(said in note for note in flat.notes) and not vague.on_bound
+    with pytest.warns(hamc.HamcWarning, match=said):
+        vague.intervals()
 
 
 def test_small_counts_with_absent_zeros_are_no_poor_fit(line):

@@ -75,6 +75,7 @@ def _doubts(study: Study, estimate: Estimate) -> list[str]:
         notes.append(
             f"{space.names[j]} is on its {side} bound, {x[j]:g}, so it has no standard error."
         )
+        notes += space.doubts(space.names[j], x[j])
     for loss, places, columns in estimate.optimum.noise.parts:
         labels = ", ".join(study.observed[column].label for column in columns)
         subject = f"for {labels}, " * (len(columns) < len(study.observed))

@@ -227,10 +227,15 @@ class Fit(Generic[M]):
     ) -> dict[str, tuple[float, float]]:
         if method not in METHODS:
             raise unknown("kind of interval", method, METHODS)
+        find: Callable[[Profile, float], tuple[float, float]]
         level, find = _checked(level), Profile.wald if method == "wald" else Profile.interval
         if method == "bootstrap":
-            return {name: self._bootstrap.interval(self._profiles[name], level) for name in names}
-        return {name: find(self._profiles[name], level) for name in names}
+            find = self._bootstrap.interval
+        found = {name: find(self._profiles[name], level) for name in names}
+        for name in (name for name in names if name not in self.on_bound):
+            for doubt in self._estimate.space.doubts(name, *found[name]):
+                warn(doubt)
+        return found
 
     @cached_property
     def _bootstrap(self) -> Bootstrap:

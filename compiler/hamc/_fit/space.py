@@ -28,6 +28,7 @@ class Space:
     low: Array
     high: Array
     floor: Array | float = 0.0  # the size that a parameter keeps when it is near 0
+    stand_ins: tuple[tuple[str, float], ...] = ()  # for a user's bound at which an order is 0
 
     @cached_property
     def scale(self) -> Array:
@@ -46,6 +47,15 @@ class Space:
     def is_on_bound(self, x: Array) -> NDArray[np.bool_]:
         return np.asarray((x == self.low) | (x == self.high))
 
+    def doubts(self, name: str, *values: float) -> list[str]:
+        """Of an estimate or an interval that a bound stopped, though the user's lies further."""
+        return [
+            f"{name} reaches {value:g}, where the search stops short of your bound. An order lies "
+            f"above 0, so a bound of 0 is taken as {_ORDER_MARGIN}. To go lower, give one above 0."
+            for value in values
+            if (name, value) in self.stand_ins
+        ]
+
 
 def find_space(
     solver: Solver,
@@ -63,14 +73,15 @@ def find_space(
     asked = {name if name in own else signature.name(name): pair for name, pair in bounds.items()}
     for name in asked.keys() - set(names):
         raise InputError(f"{name} has bounds but is not fitted. Fit it, or drop its bounds.")
-    rows = []
+    rows, stand_ins = [], []
     for name in names:
         value = own[name] if name in own else values[name]
         low, high = (
             _pair(name, asked[name]) if name in asked else (0 if value > 0 else -math.inf, math.inf)
         )
         if name not in own:
-            low, high = _within_orders(solver, values, name, low, high, name in asked)
+            low, high, *zeros = _within_orders(solver, values, name, low, high, name in asked)
+            stand_ins += [(name, end) for end in zeros]
         elif low < 0:
             if low > -math.inf:
                 warn(f"the bounds of {name} are narrowed: the lead lies from 0 to inf.")
@@ -84,7 +95,8 @@ def find_space(
         if not low <= value <= high:  # the model's default
             value = (low + high) / 2 if math.isfinite(high - low) else min(max(value, low), high)
         rows.append((value, low, high))
-    return Space(tuple(names), *np.array(rows, dtype=float).reshape(-1, 3).T)
+    start, lows, highs = np.array(rows, dtype=float).reshape(-1, 3).T
+    return Space(tuple(names), start, lows, highs, stand_ins=tuple(stand_ins))
 
 
 def _pair(name: str, pair: tuple[float | None, float | None]) -> tuple[float, float]:
@@ -97,14 +109,15 @@ def _pair(name: str, pair: tuple[float | None, float | None]) -> tuple[float, fl
 
 def _within_orders(
     solver: Solver, values: Mapping[str, float], name: str, low: float, high: float, is_asked: bool
-) -> tuple[float, float]:
+) -> list[float]:
     """The bounds, less the values at which an order that is linear in this parameter cannot be.
+    After them comes each value that stands in for an order of 0.
 
     An order lies above 0, and is at most its number of initial values. Without the user's bounds,
     one that starts by using them all goes on doing so. Past the range of any other order the
     solver refuses, and the search turns back.
     """
-    signature, asked, is_cut = solver.signature, (low, high), False
+    signature, asked, is_cut, zeros = solver.signature, (low, high), False, set()
     bound, place = list(signature.bind(values).values), list(signature.params).index(name)
     at_zero, at_one, at_two = (
         signature.orders(solver.library, [*bound[:place], x, *bound[place + 1 :]]).tolist()
@@ -118,6 +131,8 @@ def _within_orders(
         whole = count - 1 if first > count - 1 and not is_asked else 0
         least = min(whole + _ORDER_MARGIN, first if first > whole else math.inf)
         least = min(ends) if is_asked and min(ends) > 0 else least
+        if is_asked and math.isclose(min(ends), 0, abs_tol=1e-12):
+            zeros.add((least - a0) / (a1 - a0))
         below, above = sorted((order - a0) / (a1 - a0) for order in (least, count))
         low, high = (
             end if math.isclose(end, limit) else pick(end, limit)
@@ -128,4 +143,4 @@ def _within_orders(
             f"the bounds of {name} are narrowed, and now run from {low:g} to {high:g}. An order "
             "lies above 0, and is at most its number of initial values."
         )
-    return low, high
+    return [low, high, *zeros]
