@@ -109,3 +109,20 @@ def test_check_prints_a_line_once_for_all_its_elements():
 def test_the_end_of_a_range_is_no_parameter():
     with pytest.raises(hamc.InputError, match="ends the range of an index"):
         hamc.parse("index i = 1..n; n = 2; x[i]' = 1; x[i](0) = 0").with_params({"n": 3})
+
+
+def test_arrays_of_one_element():
+    model = hamc.parse(
+        "index i, j = 1..1\nx[i]' = -sum(j, C[i,j]*x[j]) - k*x[i]\nx[i](0) = first[i]\n"
+        "C = [[0.5]]; first = [2]; k = [0.25]"
+    )
+    assert model.params == {"C[1,1]": 0.5, "first[1]": 2, "k": 0.25}
+    assert model.solve(1)["x[1]"] == pytest.approx(2 * np.exp(-0.75))
+
+
+def test_an_event_is_typeset_as_it_was_written():
+    model = hamc.parse(
+        "index i = 1..2\nx[i]' = 1; x[i](0) = 0; p = 0.5\nevery 2: x[i] = x[i]*(1 - p), p = p^2 + 1"
+    )
+    assert r"\leftarrow {x}_{i} \left(1 - p\right)" in model.latex()
+    assert r"p \leftarrow p^{2} + 1" in model.latex()

@@ -182,7 +182,7 @@ def _check_order_is_bracketed(source: Source, left: list[Token]) -> None:
 
 def _read_array(source: Source, scope: Scope, line: Line) -> Iterator[Statement]:
     array, parser = line.left[0], Parser(source, ended(line.right), scope, {})
-    if not is_array_value(line.right):
+    if not is_array_value(line.right, is_indexed=True):
         raise source.error(
             array,
             f"{array.text} is an array",

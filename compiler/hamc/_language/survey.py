@@ -46,8 +46,16 @@ def survey(source: Source) -> tuple[list[Line], Scope]:
     for tokens in whole:
         if keyword_of(tokens) == "index":
             _declare_indices(source, scope, tokens, sides)
+    indexed = {
+        name.text
+        for tokens in whole
+        for name, bracket, inner in zip(tokens, tokens[1:], tokens[2:], strict=False)
+        if bracket.is_square and bracket.text == "(" and inner.text in scope.indices
+    }
     for left, right, _ in sides:
-        scope.arrays.update(_arrays_in(left, right, scope))
+        if len(left) == 1 and is_array_value(right, left[0].text in indexed):
+            scope.arrays.add(left[0].text)
+        scope.arrays.update(_arrays_in(left, scope))
     lines = [
         Line(
             _form(left, scope),
@@ -135,20 +143,19 @@ def _declare_indices(
         scope.indices[name.text] = values
 
 
-def is_array_value(right: Sequence[Token]) -> bool:
+def is_array_value(right: Sequence[Token], is_indexed: bool = False) -> bool:
+    """Square brackets around one value only group it, unless its name is used with an index."""
     if len(right) > 2 and right[0].text == "matrix" and right[2].kind == "text":
         return True
     inner = right[1:-1]
     is_one_bracket = right[0].is_square and len(split(right, *"+-*/^")) == 1 and right[-1].is_square
     return is_one_bracket and (
-        len(split(inner, ",")) > 1 or (len(inner) > 2 and is_array_value(inner))
+        is_indexed or len(split(inner, ",")) > 1 or (len(inner) > 2 and is_array_value(inner))
     )
 
 
-def _arrays_in(left: list[Token], right: list[Token], scope: Scope) -> Iterator[str]:
+def _arrays_in(left: list[Token], scope: Scope) -> Iterator[str]:
     """`S[t]`, `S[0] = 1` and `D^a[S]` are no elements."""
-    if len(left) == 1 and is_array_value(right):
-        yield left[0].text
     name = None
     for position, token in enumerate(left):
         if token.is_square and token.text == "(" and name and name.text not in RESERVED:

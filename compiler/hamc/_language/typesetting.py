@@ -140,14 +140,17 @@ def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:
     if line.form == "event":
         event = next(read_events(system.source, scope, line, as_written=True))
         if isinstance(event.trigger, Schedule):
-            parts = zip(("every", " from", " until"), event.trigger, strict=True)
+            times = zip(("every", " from", " until"), event.trigger, strict=True)
             head = "".join(
-                rf"\text{{{word} }} {shown(part)}" for word, part in parts if part is not None
+                rf"\text{{{word} }} {shown(time)}" for word, time in times if time is not None
             )
         else:
             head = rf"\text{{when }} {unbracketed(verbatim(split(line.left[1:], ':')[0]))}"
+        parts = filter(None, split(split(line.left[1:], ":")[1], ","))
+        written = {part[0].start: split(part, "=")[1] for part in parts}
         sets = (
-            rf"{latex_name(one.name)} \leftarrow {shown(one.value)}" for one in event.assignments
+            rf"{latex_name(one.name)} \leftarrow {verbatim(written[one.at.start])}"
+            for one in event.assignments
         )
         return "", head + r": \; " + r", \; ".join(sets)
     if len(line.left) == 1 and line.left[0].text in scope.arrays:
