@@ -8,13 +8,14 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from itertools import compress, repeat
-from operator import contains
 from typing import Any
+
+import numpy as np
 
 Row = tuple[int, list[str]]  # its line, and its cells
 Choices = Mapping[int, frozenset[str]]  # by column, the loose keys of the cells to keep
 
+_LOWER_CASE = bytes(range(256)).lower()
 _PUNCTUATION = bytes(code for code in range(128) if not chr(code).isalnum() and code != ord("\n"))
 
 
@@ -55,9 +56,8 @@ def chosen_rows(text: str, separator: str, header: Row, choices: Choices) -> Ite
     if '"' in text and any(line.count('"') % 2 for line in lines):
         lines = [line + "\n" for line in lines]  # a cell may run over several
     else:  # most of a long file can be passed over unparsed
-        for keys in choices.values():
-            numbers = _lines_with(lines, numbers, keys)
-        numbers = sorted({*numbers, *(number + 1 for number in numbers if number < len(lines))})
+        likely = set.intersection(*(_lines_with(text, lines, keys) for keys in choices.values()))
+        numbers = sorted({*likely, *(number + 1 for number in likely if number < len(lines))})
         lines = [lines[number - 1] for number in numbers]
     follows = False
     for index, cells in _records(lines, separator):
@@ -70,21 +70,21 @@ def chosen_rows(text: str, separator: str, header: Row, choices: Choices) -> Ite
         follows = is_chosen
 
 
-def _lines_with(lines: list[str], numbers: Sequence[int], keys: frozenset[str]) -> list[int]:
+def _lines_with(text: str, lines: list[str], keys: frozenset[str]) -> set[int]:
     """Those that hold some key's plain letters and digits, which every spelling shares."""
-
-    def plain(text: str) -> bytes:
-        letters = unicodedata.normalize("NFKD", text.casefold())
-        return letters.encode("ascii", "ignore").translate(None, _PUNCTUATION)
-
-    found: set[int] = set()
-    chosen = lines if len(numbers) == len(lines) else [lines[number - 1] for number in numbers]
-    bare = plain("\n".join(chosen)).split(b"\n")
+    found, bare = set[int](), _plain(text)
+    ends = np.flatnonzero(np.frombuffer(bare, np.uint8) == ord("\n"))
     for key in keys:
-        is_whole = re.compile(rf"{key}(?!\d)" if key.isdecimal() else "").search  # 7 is not 70
-        likely = compress(numbers, map(contains, bare, repeat(plain(key))))
-        found.update(number for number in likely if is_whole(lines[number - 1]))
-    return sorted(found)
+        digits = "_*".join(key[len(key.rstrip("0123456789")) :])  # 7 is neither 17 nor 70
+        is_whole = re.compile(rf"(?<![1-9]){digits}(?!\d)" if digits else "").search
+        places = [match.start() for match in re.finditer(re.escape(_plain(key)) + b".*", bare)]
+        found.update(n + 1 for n in np.searchsorted(ends, places).tolist() if is_whole(lines[n]))
+    return found
+
+
+def _plain(text: str) -> bytes:
+    letters = text if text.isascii() else unicodedata.normalize("NFKD", text.casefold())
+    return letters.encode("ascii", "ignore").translate(_LOWER_CASE, _PUNCTUATION)
 
 
 def _records(lines: Iterable[str], separator: str) -> Iterator[Row]:
