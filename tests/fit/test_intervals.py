@@ -73,6 +73,19 @@ def test_r0_keeps_the_doubts_of_the_analysis():
         model.fit((T / 10, model.solve(T / 10)["I"]), "b", "I", show="R0")
 
 
+def test_r0_of_a_seasonal_model_is_the_periodic_one():
+    """With one infected state, it is the mean rate of infection over the rate of recovery."""
+    model = hamc.parse(
+        "S' = -force + I; I' = force - I; force = b*(1 + cos(2*pi*t)/2)*S*I/(S + I)\n"
+        "S(0) = 1; I(0) = 0.01; b = 3"
+    )
+    data = T / 10, model.solve(T / 10)["I"] + 1e-5 * (-1) ** np.arange(len(T))
+    fit = model.fit(data, "b", "I", show="R0", starts=1)
+    r0 = fit.derived(method="wald")["R0"]
+    assert r0.estimate == pytest.approx(fit.params["b"], rel=1e-6)
+    assert r0.stderr == pytest.approx(fit.stderr["b"], rel=1e-3)
+
+
 @pytest.mark.filterwarnings("ignore:c is on its lower bound")
 def test_counts_that_are_all_zero_and_a_value_that_is_infinite_on_the_bound(line):
     fit = line.fit((T, 0 * T), "c", "z", loss="poisson", show="1/c", starts=1)

@@ -80,13 +80,16 @@ def analyse(program: Program, request: AnalysisRequest) -> Analysis:
 
 
 @np.errstate(all="ignore")
-def r0_as_text(program: Program, request: AnalysisRequest) -> str:
-    """For other commands, which warn of each doubt about it."""
+def r0_as_text(program: Program, request: AnalysisRequest) -> str | None:
+    """Its formula, if it has one. Other commands call this, so each doubt is a warning."""
     field = field_of(program, request)
-    found, _ = _threshold(field, siphons(field), request)
+    if cause := why_never_at_rest(field):
+        found = _changing(field, request._replace(wants_indices=False), cause)
+    else:
+        found = _threshold(field, siphons(field), request)[0]
     if found.R0_formula is None:
-        raise InputError("no formula was found for R0. Add a line `R0 = ...` to the model.")
-    for note in found.notes + [_FROZEN.format(field.start)] * bool(why_never_at_rest(field)):
+        return None
+    for note in found.notes:
         warn(f"R0 is that of `analyse`, which notes: {note}")
     return to_text(found.R0_formula)
 
@@ -295,9 +298,7 @@ def _with_branches(
         with suppress(NoThreshold):
             reproduction = disease_free(field, infection, absent)
     survey = Survey.of(field, absent, reproduction)
-    laws, others = survey.balance.laws, Survey.of(other, absent, None).balance.laws
-    is_steady = laws.shape == others.shape and np.allclose(laws, others, rtol=1e-9, atol=0)
-    if not is_steady and any(one.isolated for one in found.equilibria):
+    if not survey.balance.has_laws_of(other) and any(one.isolated for one in found.equilibria):
         raise InputError(
             f"{name} changes the weights of a conserved total, so its equilibria cannot be "
             "followed. Use the total to remove one state."

@@ -46,6 +46,11 @@ class Balance:
     def at(self, field: Field) -> Balance:
         return replace(self, field=field)
 
+    def has_laws_of(self, field: Field) -> bool:
+        """Whether other values of the parameters leave the weights of the conserved totals."""
+        laws = conserved(field, self.free)[0]
+        return laws.shape == self.laws.shape and np.allclose(laws, self.laws, rtol=1e-9, atol=0)
+
     @property
     def anchor(self) -> Array:
         return self.field.initial @ self.origin.T

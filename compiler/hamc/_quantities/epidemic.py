@@ -16,7 +16,6 @@ import numpy as np
 from .._analyse.analyse import analyse, field_of, threshold_of, why_never_at_rest
 from .._analyse.balance import Balance
 from .._analyse.field import Field
-from .._analyse.flows import conserved
 from .._analyse.groups import siphons
 from .._analyse.matrices import Indices, spectral_radius
 from .._analyse.periodic import period_of
@@ -175,7 +174,7 @@ def _share(count: int, sets: int) -> str:
 def _radius(reproduction: Reproduction, params: Columns, scale: float) -> Array:
     """R0. It is NaN where the disease-free state is of another kind, or the theorem fails."""
     field = reproduction.balance.field.at(params)
-    balance, infected = reproduction.balance.at(field), reproduction.infection.infected
+    balance = reproduction.balance.at(field)
     sets, free = max(map(len, params.values()), default=1), balance.free
     u = np.array(np.broadcast_to(balance.anchor, (sets, len(field))))
     u[:, free] = scale * reproduction.point[free]
@@ -183,8 +182,7 @@ def _radius(reproduction: Reproduction, params: Columns, scale: float) -> Array:
     is_alike = np.sign(u[:, free]) == np.sign(reproduction.point[free])
     is_suited = balance.holds(u) & is_alike.all(axis=1) & _keeps_laws(reproduction.balance, params)
     slopes = np.nan_to_num(field.slopes(field.rates, u), nan=1.0, posinf=1.0, neginf=-1.0)
-    new = field.slopes(reproduction.infection.gains, u)[:, :, infected]
-    moves = new - slopes[:, infected[:, np.newaxis], infected]
+    new, moves = reproduction.stacks(balance, u)
     healthy = slopes[:, free[:, np.newaxis], free]
     is_suited &= _growth(healthy) <= 1e-9 * np.abs(healthy).max(axis=(1, 2), initial=0)
     is_suited &= (new >= 0).all(axis=(1, 2)) & (_growth(np.nan_to_num(-moves)) < 0)
@@ -197,9 +195,7 @@ def _keeps_laws(balance: Balance, params: Columns) -> Any:
     if not balance.replaced or is_same.all():
         return True
     other = balance.field.at(one_set(params, int(is_same.argmin())))
-    laws = conserved(other, balance.free)[0]
-    is_kept = laws.shape == balance.laws.shape and np.allclose(laws, balance.laws, 1e-9, 0)
-    return True if is_kept else is_same
+    return True if balance.has_laws_of(other) else is_same
 
 
 def _growth(matrices: Array) -> Array:

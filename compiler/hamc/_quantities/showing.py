@@ -51,7 +51,8 @@ def with_r0_formula(own: Signature, params: Params | None, compiled: Compiled, t
 
     given = {key: x for key, x in (params or {}).items() if canonical(key) in own.params}
     with suppress(InputError):
-        return r0_as_text(compiled.program, AnalysisRequest.checked(own, given, None, None, None))
+        request = AnalysisRequest.checked(own, given, None, None, None)
+        return r0_as_text(compiled.program, request) or text
     return text
 
 
