@@ -48,11 +48,17 @@ def rate_of(field: Field, terms: Terms) -> Expr:
     spelled = dict(zip(atoms, expressions(field, atoms, given, is_verbatim=True), strict=True))
     total = sympy.Add(
         *(
-            sympy.Mul(sympy.Rational(f"{x:.12g}"), *(spelled[atom] ** n for atom, n in monomial))
+            sympy.Mul(_fraction(x), *(spelled[atom] ** n for atom, n in monomial))
             for monomial, x in terms.items()
         )
     )
     return attempt(lambda: with_positive_factors(field, tidy(total))) or total
+
+
+def _fraction(x: float) -> Expr:
+    """The number as it was probably written: 8/3, or else a decimal."""
+    simple = sympy.Rational(x).limit_denominator(1000)
+    return simple if math.isclose(simple, x, rel_tol=1e-12) else sympy.Rational(f"{x:.12g}")
 
 
 def _transfers(arrows: list[Arrow]) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from pathlib import Path
@@ -40,6 +41,7 @@ def style(index: int, dashed: bool = True) -> dict[str, Any]:
 
 
 def symbol(name: str, suffix: str = "") -> str:
+    suffix = "" if re.fullmatch(r"\w+\(.*\)", name) else suffix  # peak(I) has its argument
     name = bracketed(name) if suffix else name
     formula = f"${latex_name(name)}{suffix}$"
     if name.isascii() and "$" not in name and _can_typeset(formula):
