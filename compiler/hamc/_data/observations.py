@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,11 @@ class Observations:
     @property
     def has_dates(self) -> bool:
         return self.clock.is_dated and not self.has_plain_times
+
+    def by_column(self, flat: NDArray[Any]) -> list[NDArray[Any]]:
+        """The parts of an array that has one entry for each value, one series after another."""
+        ends = accumulate((len(one.t) for one in self.series), initial=0)
+        return [flat[first:last] for first, last in pairwise(ends)]
 
 
 def read_observations(

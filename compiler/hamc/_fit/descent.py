@@ -167,13 +167,8 @@ class _Linearisation:
         if space.is_on_bound(x).any():  # one that is pressed against its bound stays there
             bound = np.where(at.residuals @ slopes > 0, space.low[free], space.high[free])
             slopes = slopes * (x[free] != bound)
-        self._at, self._space, self._free, self._sizes, self._slopes = (
-            at,
-            space,
-            free,
-            sizes,
-            slopes,
-        )
+        self._at, self._space, self._free = at, space, free
+        self._sizes, self._slopes = sizes, slopes
         self._left, singular, self._right, _ = dgesvd(slopes, full_matrices=False)
         self._singular = np.where(singular > 1e-14 * singular[0], singular, 0)
 

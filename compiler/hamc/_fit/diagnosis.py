@@ -30,14 +30,13 @@ def examine(observed: Sequence[Observed], observations: Observations, found: Opt
     noise, series = found.noise, observations.series
     if noise.is_exact(found.mean):
         return Misfit(False, False, [])
-    ends = np.cumsum([len(one.t) for one in series])[:-1]
     if (is_impossible := noise.is_impossible(found.mean)).any():
-        columns = zip(observed, series, np.split(is_impossible, ends), strict=True)
+        columns = zip(observed, series, observations.by_column(is_impossible), strict=True)
         notes = [
             _impossible(observations, one, s.only(bad)) for one, s, bad in columns if bad.any()
         ]
         return Misfit(True, False, notes)
-    residuals, means = np.split(found.residuals, ends), np.split(found.mean, ends)
+    residuals, means = map(observations.by_column, (found.residuals, found.mean))
     flat = noise.deviance(np.concatenate([np.full(len(s.t), s.values.mean()) for s in series]))
     is_poor = found.deviance > 0.5 * flat > 0
     count = len(found.mean)  # a known variance, such as Poisson's, may explain all that is left

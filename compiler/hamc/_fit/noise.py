@@ -168,8 +168,7 @@ class NoiseChoice:
     def noise(self, observations: Observations, parameters: int) -> Noise:
         """Each column has its own spread, unless it is short or numbers say how columns weigh."""
         series = observations.series
-        ends = np.cumsum([len(one.t) for one in series])
-        places = np.split(np.arange(ends[-1]), ends[:-1])
+        places = observations.by_column(np.arange(sum(len(one.t) for one in series)))
         is_known = [variance not in (None, *self.words) for variance in self.variances]
         kinds = list(zip(self.losses, is_known, strict=True))
         sharing = {

@@ -25,7 +25,7 @@ DOTS: dict[str, Any] = {"marker": "o", "ls": "", "color": "black", "ms": 3.5, "c
 
 def fit(study: Study, estimate: Estimate, path: StrPath | None) -> Figure:
     figure, columns = canvas.panels(len(study.observed), 2)
-    means = study.by_column(estimate.optimum.mean)
+    means = study.observations.by_column(estimate.optimum.mean)
     for column, (top, bottom) in enumerate(columns):
         series, targets = study.observations.series[column], past(study, estimate.lead, column, 801)
         curve = estimate.problem.of(targets).mean(estimate.optimum.x)

@@ -138,11 +138,8 @@ class Problem:
 
     def _tangents(self, x: Array, carried: list[int], rtol: float) -> Array:
         binding = self._bound(x[np.newaxis, : len(self._varied)])
-        by, rows = (
-            [self._binding[1][j] for j in carried],
-            list(range(self.targets.sources.max() + 1)),
-        )
-        accuracy = self.accuracy._replace(rtol=max(rtol, self.accuracy.rtol), check=False)
+        by, rows = [self._binding[1][j] for j in carried], range(self._last_source + 1)
+        accuracy = Accuracy(max(rtol, self.accuracy.rtol), *self.accuracy[1:3], check=False)
         times = self.times(self.lead(x))
         return self._at_targets(carry_tangents(self.solver, times, binding, by, rows, accuracy)[1])
 
@@ -167,10 +164,8 @@ class Problem:
     def _predict(self, sets: Array, times: Array) -> Array:
         solver, binding = self.solver, self._bound(sets)
         y = solver.truth(times, binding, self.accuracy).reshape(len(sets), -1, len(times))
-        if self._needs_named:
-            named = solver.reaching(self.targets.sources.max()).named(
-                binding, times, y, self.accuracy
-            )
+        if self._last_source >= len(solver.signature.states):
+            named = solver.reaching(self._last_source).named(binding, times, y, self.accuracy)
             y = np.concatenate([y, named], axis=1)
         return self._at_targets(y)
 
@@ -191,15 +186,16 @@ class Problem:
         if self._has_changes:
             with np.errstate(invalid="ignore"):
                 found = np.where(signs, signs * (found - y[:, sources, opens]), found)
-        return np.where(np.abs(found) < 1e100, found, np.nan)
+        found[np.abs(found) >= 1e100] = np.nan
+        return found
 
     @property
     def _varied(self) -> tuple[str, ...]:
         return (*self.names, self.lead_name) if self.lead_name else self.names
 
     @cached_property
-    def _needs_named(self) -> bool:
-        return bool(self.targets.sources.max() >= len(self.solver.signature.states))
+    def _last_source(self) -> int:
+        return int(self.targets.sources.max())
 
     @cached_property
     def _has_changes(self) -> bool:

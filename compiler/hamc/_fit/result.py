@@ -109,7 +109,7 @@ class Fit(Generic[M]):
         #: Data minus model, by observed name, for each of those rows; NaN where it is not used.
         self.residuals: dict[str, Array] = {label: np.full(len(self.t), np.nan) for label in losses}
         for label, series, values in zip(
-            losses, observations.series, study.by_column(misfit), strict=True
+            losses, observations.series, study.observations.by_column(misfit), strict=True
         ):
             self.residuals[label][np.searchsorted(observations.rows, series.rows)] = values
 
@@ -130,7 +130,7 @@ class Fit(Generic[M]):
     def scores(self) -> dict[str, Scores]:
         """By observed name: `n`, `rmse`, `mae`, `mape` (in per cent) and `r2`."""
         study = self._study
-        means = study.by_column(self._estimate.optimum.mean)
+        means = study.observations.by_column(self._estimate.optimum.mean)
         columns = zip(study.observed, study.observations.series, means, strict=True)
         return {one.label: Scores.of(series.values, mean) for one, series, mean in columns}
 

@@ -131,7 +131,7 @@ def _restore_idle(problem: Problem, space: Space, found: Optimum) -> Optimum:
 
 
 def _is_unmoved(means: Array, mean: Array) -> Array:
-    sizes = np.abs(mean) + 1e-3 * np.median(np.abs(mean))
+    sizes = np.abs(mean) + 1e-3 * np.sort(np.abs(mean))[len(mean) // 2]
     return np.asarray((np.abs(means - mean) <= 1e-8 * sizes).all(axis=-1))
 
 

@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.errors import InputError, collected_warnings, warn
 from .._base.names import canonical, listed_names
@@ -101,11 +100,9 @@ class Study:
     def law_ahead(self, noise: Noise, column: int) -> Part:
         """Of a column's new data, which weigh as much as its last value."""
         loss, places, columns = noise.part_of(column)
-        last = np.flatnonzero(places == self.by_column(np.arange(len(noise.data)))[column][-1])
+        own = self.observations.by_column(np.arange(len(noise.data)))[column]
+        last = np.flatnonzero(places == own[-1])
         return Part(replace(loss, weights=loss.weights[last]), places, columns)
-
-    def by_column(self, flat: NDArray[Any]) -> list[NDArray[Any]]:
-        return np.split(flat, np.cumsum([len(one.t) for one in self.observations.series])[:-1])
 
 
 class Inquiry(NamedTuple):
