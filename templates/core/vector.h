@@ -66,6 +66,14 @@ INLINE vec vec_load(const double *from) {
     return v;
 }
 
+/* Loads bound a convolution, and GCC would load a factor again for each product that it is in. */
+INLINE vec in_register(vec x) {
+#if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__)
+    __asm__("" : "+v"(x));
+#endif
+    return x;
+}
+
 INLINE void vec_store(double *to, vec v) { memcpy(to, &v, sizeof v); }
 
 /* The first `count` values, the last of them repeated in the lanes left over. */

@@ -63,6 +63,31 @@ def test_a_set_does_not_depend_on_its_neighbours_or_the_threads(seasons):
         assert_array_equal(seasons.solve(t, {k: x[index] for k, x in sets.items()}).y, values)
 
 
+def test_products_that_are_multiplied_out():
+    model = hamc.parse("""
+        S' = -force*S
+        V' = -leak*force*V
+        E' = force*(S + leak*V) - 2*(3*E)*(g*E) - force*(S - V)/4 + force*(E + 1)
+        force = b*E/(S + V + E)
+        S(0) = 5; V(0) = 3; E(0) = 1; b = 0.7; leak = 0.4; g = 0.02
+    """)
+    t, leak = np.linspace(0, 10, 11), np.linspace(-0.5, 1, 9)
+
+    def rates(t, s, v, e):
+        force = 0.7 * e / (s + v + e)
+        gain = force * (s + leak * v - (s - v) / 4 + e + 1)
+        return -force * s, -leak * force * v, gain - 0.12 * e**2
+
+    found = model.solve(t, {"leak": leak})
+    assert is_by_taylor(found).all()
+    assert_promised(found.y, by_scipy(rates, np.outer([5.0, 3, 1], leak**0), t))
+
+
+def test_a_fast_decay_raises_no_doubt(seasons):
+    """The steps are near the edge of stability, where a short shadow would grow."""
+    assert is_by_taylor(seasons.solve(100, {"onset": np.linspace(2, 6, 16)})).all()
+
+
 def test_max_step_and_dense_output(seasons):
     short, plain = seasons.solve(50, max_step=0.25), seasons.solve([7.3, 50])
     assert is_by_taylor(short) and short.stats["pieces"] >= 200

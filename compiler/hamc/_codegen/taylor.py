@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 
 from .._ir.differentiation import differentiate
 from .._ir.lowering import Lowering
@@ -51,17 +52,18 @@ def write_taylor(layout: Layout, with_changes: bool) -> dict[str, TaylorCode]:
     form, graph = layout.form, layout.form.graph.fork()
     names = [component.name for component in form.components]
     states: list[Node] = [graph.node(State, Stage.STATE, (), name) for name in names]
-    rates = dict(zip(states, form.rates, strict=True))
-    if not _can_expand(graph, form.rates):
+    roots = _with_fewer_rows(graph, form.rates)
+    rates = dict(zip(states, roots, strict=True))
+    if not _can_expand(graph, roots):
         return {}
     systems = {"taylor_states": _write_system(layout, graph, rates, {})}
     if with_changes:
-        moving = [node for node in reachable(form.rates) if isinstance(node, Parameter)]
+        moving = [node for node in reachable(roots) if isinstance(node, Parameter)]
         seeds: dict[Node, Node] = {
             node: graph.node(Change, node.stage, (), name)
             for node, name in (*zip(states, names, strict=True), *((p, p.name) for p in moving))
         }
-        changes = differentiate(graph, form.rates, seeds).of_roots
+        changes = differentiate(graph, roots, seeds).of_roots
         rates |= {seeds[state]: change for state, change in zip(states, changes, strict=True)}
         known = {seeds[node]: f"dc[{layout.slot_names[node]}]" for node in moving}
         if _can_expand(graph, changes):
@@ -79,6 +81,36 @@ def _is_suited(layout: Layout) -> bool:
         return False
     nodes = list(filter(varies, reachable(form.rates)))
     return len(nodes) <= _MOST_OPERATIONS and all(map(_has_recurrence, nodes))
+
+
+def _with_fewer_rows(graph: Lowering, roots: list[Node]) -> list[Node]:
+    """Takes constant factors out of convolutions, and multiplies x*(y + z) out if x*y and x*z are
+    needed anyway, as where a vaccine leaks."""
+    nodes = list(filter(varies, reachable(roots)))
+    products = [node for node in nodes if isinstance(node, Product) and _is_convolution(node)]
+    needed = [{_factors(x)[0] for x in node.args} for node in products]
+    new: dict[Node, Node] = {}
+
+    def times(one: Node, other: Node) -> Node:
+        (a, *scales), (b, *more) = _factors(one), _factors(other)
+        for x, y in ((a, b), (b, a)):
+            if isinstance(y, Sum) and all({x, _factors(z)[0]} in needed for z in y.args):
+                terms = zip(y.signs, (times(x, z) for z in y.args), strict=True)
+                return reduce(graph.times, scales + more, graph.sum(terms))
+        return reduce(graph.times, scales + more, graph.times(new[a], new[b]))
+
+    for node in nodes:
+        args = tuple(new.get(arg, arg) for arg in node.args)
+        new[node] = times(*node.args) if node in products else graph.rebuilt(node, args)
+    return [new.get(root, root) for root in roots]
+
+
+def _factors(node: Node) -> list[Node]:
+    """What varies, and then the constants that multiply it."""
+    if not isinstance(node, Product) or _is_convolution(node):
+        return [node]
+    constant, rest = sorted(node.args, key=varies)
+    return [*_factors(rest), constant]
 
 
 def _can_expand(graph: Lowering, roots: list[Node]) -> bool:

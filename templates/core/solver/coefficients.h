@@ -17,11 +17,11 @@ typedef struct {
 } taylor_point;
 
 /* The unknowns have the first rows, and `expand` fills them from their coefficients 0. Next come
- * those that could hide a pulse, which lack the last coefficient. Several copies of the rows are
- * expanded in turn, so that one is worked on while another waits for its last result. */
+ * those that could hide a pulse, which lack the last coefficient. A second copy of the rows follows,
+ * and is expanded to the degree `shared`: it is worked on while the first waits for its results. */
 typedef struct taylor_system {
     int unknowns, watched, rows;
-    void (*expand)(const taylor_point *at, taylor_row *rows, int copies);
+    void (*expand)(const taylor_point *at, taylor_row *rows, int shared);
 } taylor_system;
 
 INLINE vec taylor_constant(int k, vec value) { return k ? splat(0) : value; }
@@ -40,7 +40,8 @@ INLINE vec taylor_middle(int k, const vec *a, const vec *b) {
 }
 
 INLINE vec taylor_pair(int k, ptrdiff_t j, vec inner, const vec *a, const vec *b) {
-    return inner + (a[j] * b[k - j] + a[k - j] * b[j]);
+    const vec one = in_register(a[j]) * in_register(b[k - j]);
+    return inner + (one + in_register(a[k - j]) * in_register(b[j]));
 }
 
 INLINE vec taylor_product(int k, vec inner, const vec *a, const vec *b) {

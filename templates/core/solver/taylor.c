@@ -14,6 +14,7 @@
 #define BEARABLE_STEPS 100    /* still to go, which cost less than to start again */
 #define SHADOW_ERROR 0.2      /* of the last terms' bound: the first term that is left out */
 #define SHADOW_DOUBT 10       /* tolerances, where 100 are promised */
+#define SHORT_SHADOW 13       /* its degree on most steps, since its distance needs few digits */
 #define ROWS_AT_ONCE 4        /* in Horner's rule: eight sums keep the multipliers busy */
 
 INTERNAL void lay_out_taylor(taylor *y, const hamc_model *model, arena *memory) {
@@ -60,6 +61,7 @@ static void start_lanes(taylor *y, const taylor_system *system) {
     const taylor_point first = {splat(model->start), splat(span), y->c, y->dc, (int)degree | 1};
     y->at = first;
     y->shadow = y->rows + system->rows;
+    y->shadow_degree = SHORT_SHADOW;
     y->steps = splat(0);
     memset(y->next, 0, sizeof y->next);
     for (int i = 0; i < system->unknowns; i++) {
@@ -71,13 +73,30 @@ static void start_lanes(taylor *y, const taylor_system *system) {
     }
 }
 
-static void expand_lanes(taylor *y, const taylor_system *system, int degree) {
+static void expand_lanes(taylor *y, const taylor_system *system, int has_more) {
     const taylor_system *plain = y->model->taylor_states;
-    const int has_shadow = y->shadow_place == IN_OWN_ROWS;
+    const int shadow_degree = has_more && y->shadow_place == IN_OWN_ROWS ? y->shadow_degree : 0;
     taylor_point at = y->at;
-    at.degree = degree;
-    system->expand(&at, y->rows, 1 + (has_shadow && system == plain));
-    if (has_shadow && system != plain) plain->expand(&at, y->shadow, 1);
+    if (!has_more) at.degree = 1;
+    system->expand(&at, y->rows, system == plain ? shadow_degree : 0);
+    at.degree = shadow_degree;
+    if (system != plain) plain->expand(&at, y->shadow, 0);
+}
+
+/* A short shadow will do while its last terms differ from the answer's by less than the error that
+ * it is given. If not, it is expanded in full. */
+static void complete_shadow(taylor *y, vec share, mask lanes) {
+    vec weight = splat(1 / (SHADOW_ERROR * y->accuracy));
+    mask will_do = ~(mask){0};
+    for (int k = 1; k < SHORT_SHADOW; k++) weight *= share;
+    for (int i = 0; i < y->model->components; i++) {
+        const vec *own = y->rows[i] + SHORT_SHADOW, *other = y->shadow[i] + SHORT_SHADOW;
+        const vec terms = vec_abs(other[-1] - own[-1]) + vec_abs(other[0] - own[0]) * share;
+        will_do &= WHERE(terms * weight <= y->unknown[i].size);
+    }
+    const int degree = any(lanes & ~will_do) ? y->at.degree : SHORT_SHADOW;
+    if (degree > y->shadow_degree) y->model->taylor_states->expand(&y->at, y->shadow, 0);
+    y->shadow_degree = degree;
 }
 
 /* The lanes in which the new series goes on from the last step's polynomial without a corner. */
@@ -93,12 +112,13 @@ INLINE vec last_terms(const vec *row, int degree) {
 
 /* An unknown that starts at 0 has the size of its first term, which shrinks with the step too.
  * Returns by how much its last terms are too large, as if it had a constant term. */
-static vec excess_from_zero(const taylor *y, const vec *row) {
+static vec excess_from_zero(const taylor *y, const vec *row, mask lanes) {
     const int degree = y->at.degree;
     vec size = splat(0), gap = splat(1);
-    for (int k = degree - 2; k > 0; k--) {
-        size = vec_select(WHERE(row[k] != 0.0), vec_abs(row[k]), size);
-        gap = vec_select(WHERE(row[k] != 0.0), splat(degree - 1 - k), gap);
+    for (int k = 1; k < degree - 1 && any(lanes); k++) {
+        size = vec_select(lanes, vec_abs(row[k]), size);
+        gap = vec_select(lanes, splat(degree - 1 - k), gap);
+        lanes &= WHERE(row[k] == 0.0);
     }
     const vec excess = last_terms(row, degree) / (y->accuracy * size + DBL_MIN);
     const vec raised = vec_exp(vec_log(excess) * ((degree - 2.0) / gap));
@@ -117,7 +137,7 @@ static vec allowed_share(taylor *y, const taylor_system *system) {
         const mask is_zero = WHERE(size == 0.0);
         vec own = last_terms(row, degree) / (y->accuracy * size + DBL_MIN);
         if (any(is_zero & WHERE(own > 0.0)))
-            own = vec_select(is_zero, excess_from_zero(y, row), own);
+            own = vec_select(is_zero, excess_from_zero(y, row, is_zero), own);
         is_faint |= WHERE(size < FAINTEST) & ~is_zero;
         y->unknown[i].size = size;
         excess = vec_max(excess, own);
@@ -165,6 +185,7 @@ INLINE void write_rows(const taylor *y, taylor_row *rows, int lane, vec x, size_
             }
         FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++) {
             if (i + m >= states) break;
+            PREFETCH(out + (size_t)(i + m) * stride + first + 2 * LANES);
             vec_store_some(out + (size_t)(i + m) * stride + first, odd[m] * x + even[m], left);
         }
     }
@@ -195,34 +216,65 @@ INLINE vec in_step(const taylor *y, vec x) {
     return y->shadow_place == IN_LAST_LANE ? splat(LANE(x, 0)) : x;
 }
 
+/* Each unknown's value and slope at the end of the step. */
+static void sum_rows(taylor *y, int count, vec share) {
+    const int degree = y->at.degree;
+    for (int i = 0; i < count; i += ROWS_AT_ONCE) {
+        const vec *row[ROWS_AT_ONCE];
+        vec value[ROWS_AT_ONCE], slope[ROWS_AT_ONCE];
+        FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++) {
+            row[m] = y->rows[i + m < count ? i + m : i];
+            value[m] = row[m][degree], slope[m] = splat(0);
+        }
+        for (ptrdiff_t k = degree - 1; k >= 0; k--)
+            FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++) {
+                slope[m] = slope[m] * share + value[m];
+                value[m] = value[m] * share + row[m][k];
+            }
+        FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++)
+            if (i + m < count)
+                y->unknown[i + m].end = value[m], y->unknown[i + m].slope = slope[m] * share;
+    }
+}
+
+/* How far the shadow of unknown i is from it at the end of the step. */
+INLINE vec shadow_distance(const taylor *y, int i, vec share) {
+    const vec *own = y->rows[i], *other = y->shadow[i], square = share * share;
+    if (y->shadow_place == IN_LAST_LANE)
+        return LANE(y->unknown[i].end, LANES - 1) - y->unknown[i].end;
+    vec even = splat(0), odd = splat(0);
+    for (ptrdiff_t k = y->shadow_degree; k > 0; k -= 2) {
+        odd = odd * square + (other[k] - own[k]);
+        even = even * square + (other[k - 1] - own[k - 1]);
+    }
+    return odd * share + even;
+}
+
 /* Moves the unknowns to the end of the step, and the shadow if there is one. Returns the lanes in
  * which the shadow has stayed close. */
 static mask end_step(taylor *y, const taylor_system *system, vec share, mask lanes) {
-    const int degree = y->at.degree;
     const double rtol = y->options->rtol, atol = y->options->atol;
+    const double leeway = y->accuracy / LAST_TERMS;
+    const double given = SHADOW_ERROR * y->accuracy + 2 * DBL_EPSILON;
+    const int shadowed = y->shadow_place == NOWHERE ? 0 : y->model->components;
+    if (y->shadow_place == IN_OWN_ROWS) complete_shadow(y, share, lanes);
+    sum_rows(y, system->unknowns, share);
     for (int i = 0; i < system->unknowns; i++) {
-        const int is_shadowed = y->shadow_place != NOWHERE && i < y->model->components;
-        vec *row = y->rows[i],
-            *other = is_shadowed && y->shadow_place == IN_OWN_ROWS ? y->shadow[i] : row;
         taylor_unknown *own = &y->unknown[i];
-        vec value = row[degree], slope = splat(0), shadow = other[degree];
-        for (int k = degree - 1; k >= 0; k--) {
-            slope = slope * share + value;
-            value = value * share + row[k];
-            shadow = shadow * share + other[k];
-        }
+        vec *row = y->rows[i], value = own->end;
         const vec size = vec_max(own->size, vec_abs(value));
-        const mask has_moved = WHERE(value != row[0]) | WHERE(row[1] != 0.0);
+        own->leeway = leeway * size;
+        if (i < shadowed) {
+            const mask has_moved = WHERE(value != row[0]) | WHERE(row[1] != 0.0);
+            const vec error = uneven(i) * given * size;
+            vec distance = shadow_distance(y, i, share);
+            distance += from_bits((bits_of(error) | (bits_of(distance) & SIGN_BIT)) & has_moved);
+            own->peak = vec_max(own->peak, size);
+            lanes &= WHERE(vec_abs(distance) <= SHADOW_DOUBT * (atol + rtol * own->peak));
+            if (y->shadow_place == IN_OWN_ROWS) y->shadow[i][0] = value + distance;
+            else value = vec_select(first_lanes(1), value, in_step(y, value + distance));
+        }
         row[0] = value;
-        own->slope = slope * share;
-        own->leeway = y->accuracy / LAST_TERMS * size;
-        if (!is_shadowed) continue;
-        const vec error = uneven(i) * (SHADOW_ERROR * y->accuracy + 2 * DBL_EPSILON) * size;
-        if (other == row) shadow = splat(LANE(value, LANES - 1));
-        shadow += from_bits((bits_of(error) | (bits_of(shadow - value) & SIGN_BIT)) & has_moved);
-        own->peak = vec_max(own->peak, size);
-        lanes &= WHERE(vec_abs(shadow - value) <= SHADOW_DOUBT * (atol + rtol * own->peak));
-        other[0] = other == row ? vec_select(first_lanes(1), value, in_step(y, shadow)) : shadow;
     }
     return lanes;
 }
@@ -241,7 +293,7 @@ INTERNAL mask run_taylor(taylor *y, const taylor_system *system, mask lanes) {
     for (;;) {
         const mask is_over = WHERE(at->t >= last);
         const int has_more = any(lanes & ~is_over);
-        expand_lanes(y, system, has_more ? at->degree : 1);
+        expand_lanes(y, system, has_more);
         lanes = smooth_lanes(y, system, lanes);
         solved |= lanes & is_over;
         if (!has_more) return solved;

@@ -18,6 +18,7 @@
 typedef struct {
     vec size;          /* against which its error is judged */
     vec peak;          /* its largest so far */
+    vec end;           /* its value there */
     vec slope, leeway; /* at the end, times the length; and how far the rate may be from that */
 } taylor_unknown;
 
@@ -38,6 +39,7 @@ typedef struct {
     double accuracy; /* the share of its size that an unknown's last two terms may have */
     taylor_row *rows, *shadow;
     enum { NOWHERE, IN_OWN_ROWS, IN_LAST_LANE } shadow_place;
+    int shadow_degree; /* in its own rows */
     taylor_unknown *unknown;
     size_t next[LANES]; /* the first wanted time still to be reached */
 } taylor;

@@ -66,6 +66,7 @@ INTERNAL int run_taylor_tangents(taylor *y, double *states, view *room) {
             has_states |= y->states[lane] != NULL;
         }
         if (any(lanes & ~run_taylor(y, model->taylor_tangents, lanes))) return 0;
+        if (has_states) y->shadow_place = NOWHERE; /* the other lanes have the same states */
     }
     for (int k = 0; k < all->count && has_states; k++) {
         tangent *one = &all->each[k];
