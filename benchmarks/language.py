@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from contextlib import chdir
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,13 +89,18 @@ def data_not_code():
         yield Row("First solve of 100 regions with a dense contact matrix", "SIR", *seconds, 1 / 10)
 
 
+def doses(count):
+    events = (f"when t >= {day + 1}: x = x + {1 + day / 1000}\n" for day in range(count))
+    return "x' = -x/10\nx(0) = 1\n" + "".join(events)
+
+
+def many_events():
+    calls = (partial(hamc.parse(doses(n)).solve, np.linspace(0, n, 101)) for n in (1000, 250))
+    yield Row("`solve` through 1,000 events", "250 events", *race(*calls), 1 / 5)
+
+
 def long_models():
     """Whole processes, each of which parses and compiles a new text, and solves a short way."""
-
-    def doses(count):
-        events = (f"when t >= {day + 1}: x = x + 1\n" for day in range(count))
-        return "x' = -x/10\nx(0) = 1\n" + "".join(events)
-
     with tempfile.TemporaryDirectory() as folder:
         contacts = np.random.default_rng(0).random((85, 85))
         np.savetxt(Path(folder, "ages.csv"), contacts, "%.4f", ",")
@@ -105,4 +111,4 @@ def long_models():
     yield Row("Compiling 1,000 events, beyond a model with none", "250 events", many, few, 1 / 5)
 
 
-BENCHMARKS = other_kernel, delayed, data_not_code, long_models
+BENCHMARKS = other_kernel, delayed, data_not_code, many_events, long_models

@@ -19,9 +19,10 @@ typedef union {
 typedef struct {
     nodal t;
     int width;
-    const vec *c; /* the parameters, then the constants derived from them */
-    const vec *dc; /* their changes, for the derivatives by parameters */
-    nodal *timed; /* the parts that depend on t alone */
+    const vec *c;     /* the parameters, then the constants derived from them */
+    const vec *dc;    /* their changes, for the derivatives by parameters */
+    const int *given; /* the constants of the event that is firing */
+    nodal *timed;     /* the parts that depend on t alone */
     nodal *delayed;
     const double *side;  /* NULL, or the value at which each switch is held */
     const double *count; /* likewise, for the first of the two switches of a floor or a table */
@@ -118,13 +119,16 @@ typedef struct {
 
 typedef struct {
     const char *text;
-    int condition; /* its place among the conditions, or -1 if it has a period */
+    enum { ON_CONDITION, PERIODIC, AT_TIME, AFTER_TIME } kind; /* the last: t >= from, t > from */
+    int condition;                                             /* its place among the conditions */
     int period, from, until;
     int first, targets;
+    int given; /* where its own start in the model's `given` */
 } event_entry;
 
 typedef struct {
     int index, is_parameter;
+    int formula; /* the place of its value among those that `assign` gives */
 } target_entry;
 
 /* A place where f has two branches, chosen by the sign of a level. */
@@ -153,13 +157,14 @@ typedef struct {
 typedef struct hamc_model {
     int states, components, parameters, outputs, timed_parts, switches, watches;
     int constants, essential_constants; /* the first ones are those that the equations need */
-    int requirements, delayed_values, events, targets, conditions, counts, has_leaps;
+    int requirements, delayed_values, events, targets, formulas, conditions, counts, has_leaps;
     double start;
     const double *defaults;
     const requirement_entry *requirement;
     const delayed_entry *delayed;
     const event_entry *event;
     const target_entry *target;
+    const int *given; /* the constants of the events that share formulas */
     const equation_entry *equation;
     const component_entry *component;
     const switch_entry *switch_at;
@@ -187,7 +192,8 @@ typedef struct hamc_model {
     void (*name_values)(const moment *now, const nodal *u, nodal *named);
 
     const struct hamc_expansion *expansion; /* NULL, unless its series is built */
-    void (*assign)(const moment *now, const nodal *u, nodal *values); /* by target */
+    void (*assign)(const moment *now, const nodal *u, nodal *values); /* by formula */
+    void (*update_constants)(vec *c); /* after an event has set parameters */
 
     /* Derivatives along a direction of the parameters, or NULL. The direction starts the array dc,
      * whose first entries are the changes of the constants. Each result has one more row, which is

@@ -160,3 +160,36 @@ def test_a_schedule_that_began_before_the_start(first, times):
     model = hamc.parse("x' = 0; x(5) = 0; first = 0\nevery 2 from first: x = x + 1")
     found = model.solve(10, {"first": first})
     assert (times_of(found), found.y.item()) == (times, len(times))
+
+
+def test_many_events_at_known_times_fire_in_order():
+    """They are shuffled in the file, some share a time, and some set a parameter."""
+    random = np.random.default_rng(3)
+    days, sizes = random.integers(-2, 30, 60).tolist(), random.integers(1, 99, 60).tolist()
+    heads = "when t >= {}", "when {} < t", "when t == d + {}", "every 99 from {}"
+    bodies = "x = x + {}", "x = x*{}/50 + t", "k = {}/1000"
+    lines = [
+        f"{heads[n % 4].format(day)}: {bodies[n % 3].format(size)}"
+        for n, (day, size) in enumerate(zip(days, sizes, strict=True))
+    ]
+    model = hamc.parse("x' = -rate*x; rate = 2*k; x(0) = 1; k = 0.1; d = 0\n" + "\n".join(lines))
+    due = [(day, n % 4 == 1, n) for n, day in enumerate(days) if day >= (n % 2 == 0)]
+    x, k, now = 1.0, 0.1, 0
+    for day, _, n in sorted(due):
+        x, now = x * math.exp(-2 * k * (day - now)), day
+        x, k = [(x + sizes[n], k), (x * sizes[n] / 50 + day, k), (x, sizes[n] / 1000)][n % 3]
+    found = model.solve(30)
+    assert [event.text for event in found.events] == [lines[n] for *_, n in sorted(due)]
+    assert_allclose(found.y, x * math.exp(-2 * k * (30 - now)), rtol=1e-9)
+
+
+def test_an_event_at_a_known_time_keeps_its_side_of_that_time():
+    model = hamc.parse(
+        "x' = 0; y' = 1; x(0) = 1; y(0) = 1; rate = 1; later = 1\n"
+        "when t > 1/rate: x = 2*x\n"
+        "when t >= later and y > 0: x = x + 1\n"
+        "when t >= 3*later: later = later + 1"
+    )
+    assert model.solve([1, 2])["x"].tolist() == [2, 4]
+    assert model.solve([1, 2], {"rate": 0})["x"].tolist() == [2, 2]
+    assert_allclose(times_of(model.solve(10)), [1, 1, 3, 6, 9])

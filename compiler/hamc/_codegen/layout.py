@@ -58,10 +58,12 @@ class Layout:
         self.conditions = [event.condition for event in form.events if event.condition]
         self.counts = [switch.step for switch in form.switches if switch.direction > 0]
         self.inspected += [*self.conditions, *(count.args[0] for count in self.counts)]
-        self.assigned = [value for event in form.events for _, value in event.assignments]
+        values = dict.fromkeys(value for event in form.events for _, value in event.assignments)
+        self.assigned = {value: place for place, value in enumerate(values)}
         roots = [*form.rates, *self.changes, *self.inspected, *self.bounds, *self.assigned]
         roots += self.outputs
-        self._roots, self._nodes = roots, reachable([*roots, *tabled, *computed])
+        self._of_events = [x for event in form.events for x in (event.time, *event.given) if x]
+        self._roots, self._nodes = roots, reachable([*roots, *tabled, *computed, *self._of_events])
         self._naming.cast("d", form.derivatives.changes)
         self._naming.cast("size", form.rounding)
         self.slots, self.essential_constants = self._place_constants(tabled, computed)
@@ -194,6 +196,7 @@ class Layout:
         tabled += [*own, *program.requirements]
         rates = (form.branched[rate] for rate in program.rates)
         essential = unconditional([*tabled, *rates])
+        tabled += self._of_events
         roots = [*tabled, *computed, *self._roots]
         nodes = reachable(roots)
         placed = constants_in(roots) | {*tabled}

@@ -13,6 +13,7 @@ from .._ir.nodes import (
     Dot,
     Entry,
     Gathered,
+    Given,
     Guarded,
     Node,
     Number,
@@ -100,6 +101,8 @@ class Naming:
                 return f"row_at_{parts[0]}"
             case Entry():
                 return f"entry_in_{parts[0]}"
+            case Given():
+                return f"given_{node.place}"
             case Gathered():
                 return f"from_{parts[0]}"
             case Dot():

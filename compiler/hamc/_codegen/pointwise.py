@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from .._ir.agenda import set_by_events
 from .._ir.nodes import Node, Parameter
 from .layout import Layout
 from .writer import CLine, Writer
@@ -14,6 +15,7 @@ from .writer import CLine, Writer
 @dataclass(frozen=True)
 class PointwiseCode:
     constants: list[CLine]
+    changed_constants: list[CLine]
     time: list[CLine]
     rates: list[CLine]
     changes: list[CLine]
@@ -36,14 +38,15 @@ def write_pointwise(layout: Layout) -> PointwiseCode:
     seen = inspected + [f"SWITCHES + WATCHES + {name}" for name in watches]
     seen += [f"SWITCHES + 2 * WATCHES + {n}" for n in range(len(layout.inspected) - len(seen))]
     return PointwiseCode(
-        _constants(layout),
+        _constants(layout, layout.slots),
+        _constants(layout, set_by_events(layout.program, layout.slots)),
         _time(layout, timed),
         body("f", components, form.rates, notes=equations),
         body("df", components, layout.changes),
         body("seen", seen, layout.inspected),
         body("size", components + [f"COMPONENTS + {name}" for name in inspected], layout.bounds),
         write_body(layout, "named", output_places(layout), layout.outputs, {}, defects),
-        body("values", list(map(str, range(len(layout.assigned)))), layout.assigned),
+        body("values", list(map(str, range(len(layout.assigned)))), list(layout.assigned)),
     )
 
 
@@ -79,10 +82,15 @@ def _stored(layout: Layout, places: Mapping[Node, str]) -> dict[Node, CLine]:
     return {node: CLine(place, "", False, layout.note(node)) for node, place in places.items()}
 
 
-def _constants(layout: Layout) -> list[CLine]:
-    given = {node: code for node, code in layout.constants.items() if isinstance(node, Parameter)}
-    derived = {node: f"c[{name}]" for node, name in layout.slot_names.items() if node not in given}
-    writer = Writer(dict(given.items()), _stored(layout, derived), layout.indices)
+def _constants(layout: Layout, wanted: Container[Node]) -> list[CLine]:
+    """Derives those that are wanted from the parameters and from the others."""
+    derived = {
+        node: f"c[{name}]"
+        for node, name in layout.slot_names.items()
+        if node in wanted and not isinstance(node, Parameter)
+    }
+    given = {node: code for node, code in layout.constants.items() if node not in derived}
+    writer = Writer(given, _stored(layout, derived), layout.indices)
     writer.compute(derived)
     return writer.lines
 

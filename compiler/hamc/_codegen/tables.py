@@ -87,21 +87,29 @@ def model_tables(layout: Layout) -> dict[str, Any]:
 
 def _events(layout: Layout) -> dict[str, Any]:
     program, slot = layout.program, layout.slot_names
-    events: list[tuple[str, int, list[str], int, int]] = []
-    targets: list[tuple[str, bool]] = []
+    events: list[dict[str, Any]] = []
+    targets: list[tuple[str, bool, int]] = []
+    given: list[str] = []
     conditions = count()
     for event in layout.form.events:
-        condition, schedule = (
-            next(conditions) if event.condition else -1,
-            [slot[n] for n in event.schedule],
-        )
-        events.append((event.text, condition, schedule, len(targets), len(event.assignments)))
-        for name, _ in event.assignments:
+        if event.condition:
+            trigger = {"kind": "ON_CONDITION", "condition": str(next(conditions))}
+        elif event.time:
+            trigger = {"kind": "AFTER_TIME" if event.is_after else "AT_TIME"}
+            trigger["from"] = slot[event.time]
+        else:
+            times = zip(("period", "from", "until"), event.schedule, strict=True)
+            trigger = {"kind": "PERIODIC", **{field: slot[node] for field, node in times}}
+        places = {"first": len(targets), "targets": len(event.assignments), "given": len(given)}
+        events.append({"text": event.text, "fields": trigger | places})
+        given += [slot[node] for node in event.given]
+        for name, value in event.assignments:
             is_parameter = name in program.defaults
-            targets.append(
-                (slot[program.named[name]] if is_parameter else layout.index(name), is_parameter)
-            )
-    return {"events": events, "targets": targets}
+            index = slot[program.named[name]] if is_parameter else layout.index(name)
+            targets.append((index, is_parameter, layout.assigned[value]))
+    # `assign` evaluates every formula, and so may read past the last event's own constants.
+    given += ["0"] * max((len(event.given) for event in layout.form.events), default=0)
+    return {"events": events, "targets": targets, "given": given, "formulas": len(layout.assigned)}
 
 
 def _sparsity(sparsity: Sparsity) -> dict[str, list[int]]:

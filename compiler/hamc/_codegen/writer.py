@@ -14,6 +14,7 @@ from .._ir.nodes import (
     Dot,
     Entry,
     Gathered,
+    Given,
     Guarded,
     Node,
     Number,
@@ -159,6 +160,8 @@ class Writer:
                 return t if args[0].code == "1.0" else product(t, t)
             case TimePower():
                 return function_call("pow", [Text(_TIME), *args], is_quick=True)
+            case Given():
+                return Text(f"c[now->given[{node.place}]]")
             case Sum():
                 return signed_sum(node.signs, args)
             case Product():

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from .agenda import plan_events
 from .branches import Branches
 from .differentiation import Derivatives, differentiate
 from .lowering import Lowering
@@ -91,6 +92,7 @@ def lower_to_integral_form(program: Program, is_for_c: bool = False) -> Integral
         for event in program.events
     )
     watched = [component.rate for component in components]
+    events = plan_events(program, graph, events, watched) if is_for_c and events else events
     watched += [event.condition for event in events if event.condition]
     switches = find_switches(program, branches, watched)
     watches = find_watches(program, branches, watched)

@@ -139,6 +139,13 @@ class Change(Node):
     name: str
 
 
+@dataclass(frozen=True, eq=False)
+class Given(Node):
+    """One of the constants that the firing event gives to a formula which it shares with others."""
+
+    place: int
+
+
 # For a call, each argument that varies with the partial derivative by it. A slope may use the
 # call itself (exp does), so these are kept beside the graph.
 Slopes = Mapping[Node, tuple[tuple[Node, Node], ...]]

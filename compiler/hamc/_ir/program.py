@@ -44,6 +44,10 @@ class Trigger(NamedTuple):
     condition: Node | None
     schedule: tuple[Node, ...]
     assignments: tuple[tuple[str, Node], ...]
+    # `plan_events` adds the rest, for C.
+    time: Node | None = None  # in place of a condition that turns true only then,
+    is_after: bool = False  # or just after
+    given: tuple[Node, ...] = ()  # the constants that its assignments read
 
 
 class Freedoms(NamedTuple):

@@ -105,9 +105,15 @@ static mask may_hide_at_the_start(series *w) {
 
 static mask has_met_a_schedule(const series *w, double latest) {
     mask has = {0};
-    for (int k = 0; k < w->model->events; k++)
-        if (w->model->event[k].condition < 0)
-            has |= WHERE(w->c[w->model->event[k].from] <= w->model->start + latest);
+    const double start = w->model->start, end = start + latest;
+    for (int k = 0; k < w->model->events; k++) {
+        const event_entry *entry = &w->model->event[k];
+        if (entry->kind == ON_CONDITION) continue;
+        const vec from = w->c[entry->from];
+        has |= entry->kind == PERIODIC  ? WHERE(from <= end)
+               : entry->kind == AT_TIME ? WHERE(from > start) & WHERE(from <= end)
+                                        : WHERE(from >= start) & WHERE(from < end);
+    }
     return has;
 }
 

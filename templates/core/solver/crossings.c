@@ -108,6 +108,14 @@ static double first_crossing(const switches *w, solution *s, int k, double lates
     }
 }
 
+/* For a level in t that is barely across at the step's end. It may have crossed a few doubles before,
+ * as t >= 5 has where the step ends for t > 5. */
+static double crossing_at_end(const switches *w, solution *s, int k) {
+    const double end = s->step.end, low = larger(end - time_slack(s, end), time_of(&s->at));
+    const double time = locate(w, s, k, low, end);
+    return time > low ? time : end;
+}
+
 INTERNAL int find_crossing(const switches *w, solution *s, stop *next, int is_timed) {
     const double end = s->step.end;
     int is_cut = 0;
@@ -117,7 +125,7 @@ INTERNAL int find_crossing(const switches *w, solution *s, stop *next, int is_ti
         /* An event's own time counts, though its level is not yet decidedly across. */
         if (time > end && is_timed && can_jump(s->model)
             && is_across(w, k, s->nodes.level[k].at[LAST]))
-            time = end;
+            time = crossing_at_end(w, s, k);
         /* With memory, even the rounding of t/20 before t = 60 would show. */
         if (is_timed) time = larger(time, nearest_wanted(s, time));
         /* In a tie, rising goes first, so that x == 1 holds for an instant. */

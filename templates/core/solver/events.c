@@ -6,67 +6,84 @@
 
 INTERNAL void lay_out_events(events *e, const hamc_model *model, arena *memory) {
     TAKE(memory, e->state, model->events);
-    TAKE(memory, e->assigned, model->targets);
-    TAKE(memory, e->trial_c, model->events ? model->constants : 0);
+    TAKE(memory, e->of_condition, model->conditions);
+    TAKE(memory, e->assigned, model->formulas);
+    TAKE(memory, e->trial_c, model->conditions ? model->constants : 0);
+    lay_out_agenda(&e->periodic, model->events, memory);
+    lay_out_agenda(&e->single, model->events, memory);
 }
 
-INLINE int condition_holds(const solution *s, const event_entry *entry) {
-    return entry->condition >= 0 && s->nodes.condition[entry->condition].at[0] == 1;
+INLINE int condition_holds(const solution *s, int condition) {
+    return s->nodes.condition[condition].at[0] == 1;
 }
 
-static double time_due(const events *e, const solution *s, int k) {
+static void book_periodic(events *e, const solution *s, int k) {
     const event_entry *entry = &s->model->event[k];
-    if (entry->condition >= 0) return HUGE_VAL;
     const double due = constant(s, entry->from) + e->state[k].periods * constant(s, entry->period);
-    return due - time_slack(s, due) <= constant(s, entry->until) ? due : HUGE_VAL;
+    const int is_over = !(due - time_slack(s, due) <= constant(s, entry->until));
+    book_event(&e->periodic, k, is_over ? HUGE_VAL : due);
 }
 
 /* If a condition is already true at the start, its event does not fire. */
 INTERNAL void start_events(events *e, const solution *s) {
     const double start = s->model->start;
+    clear_agenda(&e->periodic);
+    clear_agenda(&e->single);
     for (int k = 0; k < s->model->events; k++) {
         const event_entry *entry = &s->model->event[k];
-        event_state first = {condition_holds(s, entry), 0, 0, -HUGE_VAL};
-        if (entry->condition < 0) {
+        const event_state unfired = {.fired = -HUGE_VAL};
+        e->state[k] = unfired;
+        if (entry->kind == ON_CONDITION) {
+            e->of_condition[entry->condition] = k;
+            e->state[k].holds = condition_holds(s, entry->condition);
+        } else if (entry->kind == PERIODIC) {
             const double missed = (start - constant(s, entry->from)) / constant(s, entry->period);
-            first.periods = larger(0, ceil(missed - 1e-9));
+            e->state[k].periods = larger(0, ceil(missed - 1e-9));
+            book_periodic(e, s, k);
+        } else {
+            const double from = constant(s, entry->from);
+            const double due = entry->kind == AT_TIME ? from : nextafter(from, HUGE_VAL);
+            if (due > start) book_event(&e->single, k, due);
         }
-        e->state[k] = first;
     }
 }
 
-INTERNAL double next_periodic_event(const events *e, const solution *s) {
-    double next = HUGE_VAL;
-    for (int k = 0; k < s->model->events; k++) next = smaller(next, time_due(e, s, k));
-    return next;
+/* A period's multiples are rounded either way, but a condition in t never turns true early. */
+INTERNAL double next_planned_event(const events *e, const solution *s) {
+    const double single = earliest_time(&e->single);
+    return smaller(nearest_wanted(s, earliest_time(&e->periodic)),
+                   larger(single, nearest_wanted(s, single)));
 }
+
+INLINE int first_of(int a, int b) { return a < b ? a : b; }
 
 INTERNAL int find_due_event(events *e, const solution *s) {
     const double now = s->at.origin, latest = now + 2 * time_slack(s, now);
-    int first = NO_EVENT;
-    for (int k = s->model->events - 1; k >= 0; k--) {
-        event_state *own = &e->state[k];
-        const int holds = condition_holds(s, &s->model->event[k]);
-        own->is_due |= (holds && !own->holds) || time_due(e, s, k) <= latest;
+    int first = first_of(first_due_by(&e->periodic, latest), first_due_by(&e->single, now));
+    for (int n = 0; n < s->model->conditions; n++) {
+        event_state *own = &e->state[e->of_condition[n]];
+        const int holds = condition_holds(s, n);
+        own->is_due |= holds && !own->holds;
         own->holds = holds;
-        if (own->is_due) first = k;
+        if (own->is_due) first = first_of(first, e->of_condition[n]);
     }
-    return first;
+    return first == INT_MAX ? NO_EVENT : first;
 }
 
 /* Sets the event's targets in a view, and in the constants `c`. Returns whether all are finite. */
 static int assign_targets(const events *e, view *v, vec *c, const event_entry *entry) {
     const hamc_model *model = v->model;
     int has_set_parameters = 0;
+    v->now.given = model->given + entry->given;
     model->assign(&v->now, v->u, e->assigned);
     for (int n = entry->first; n < entry->first + entry->targets; n++) {
-        const double value = e->assigned[n].at[0];
+        const double value = e->assigned[model->target[n].formula].at[0];
         if (!(fabs(value) <= DBL_MAX)) return 0;
         if (model->target[n].is_parameter) c[model->target[n].index] = splat(value);
         else fill(&v->u[model->target[n].index], value);
         has_set_parameters |= model->target[n].is_parameter;
     }
-    if (has_set_parameters) model->derive_constants(c);
+    if (has_set_parameters) model->update_constants(c);
     return 1;
 }
 
@@ -124,21 +141,24 @@ INTERNAL hamc_status fire_event(events *e, switches *w, solution *s, int k) {
     event_state *own = &e->state[k];
     const double now = s->at.origin;
     if (now > own->fired && now - own->fired <= RESTLESS * fabs(now)) return HAMC_CHATTER;
-    if (entry->condition < 0
+    if (entry->kind == PERIODIC
         && constant(s, entry->period) < RESTLESS * (end_time(s) - model->start))
         return HAMC_CHATTER;
     own->fired = now;
     own->is_due = 0;
     own->periods++;
+    if (entry->kind == PERIODIC) book_periodic(e, s, k);
+    else book_event(&e->single, k, HUGE_VAL);
 
-    if (entry->condition >= 0) find_undone_crossings(e, w, s, k);
+    if (entry->kind == ON_CONDITION) find_undone_crossings(e, w, s, k);
     if (!assign_targets(e, &s->nodes, s->c, entry)) return HAMC_NOT_FINITE;
     put_switches_back(w, model);
     for (int n = entry->first; n < entry->first + entry->targets; n++)
         if (!model->target[n].is_parameter)
-            jump(&s->components[model->target[n].index], e->assigned[n].at[0]);
+            jump(&s->components[model->target[n].index],
+                 e->assigned[model->target[n].formula].at[0]);
 
-    const hamc_event record = {now, k};
+    const hamc_event record = {fabs(now) < DBL_MIN ? 0 : now, k}; /* t > 0 fires at 0 */
     if (e->log && e->count < e->capacity) memcpy(e->log + e->count, &record, sizeof record);
     e->count++;
     return HAMC_OK;

@@ -98,8 +98,8 @@ static void plan_stop(stepper *m) {
     const solution *s = &m->solution;
     double planned = HUGE_VAL;
     if (s->model->events || s->model->delayed_values)
-        planned = nearest_wanted(
-            s, smaller(next_periodic_event(&m->events, s), next_break(&m->delays, s)));
+        planned = smaller(next_planned_event(&m->events, s),
+                          nearest_wanted(s, next_break(&m->delays, s)));
     const stop next = {smaller(planned, end_time(s)), planned, NO_SWITCH};
     m->stop = next;
     m->delays.planned = planned;

@@ -12,7 +12,7 @@
 /* Where the steps must end next. */
 typedef struct {
     double time;    /* the last wanted time, the planned stop, or a crossing that was found ahead */
-    double planned; /* the next periodic event or break of a delay; or infinite */
+    double planned; /* the next event of an agenda or break of a delay; or infinite */
     int pending;    /* the switch that crosses, or NO_SWITCH */
 } stop;
 
