@@ -38,6 +38,7 @@ def summarise(program: Program, params: Mapping[str, float]) -> str:
         "Histories": [line.text for line in system.histories.values()],
         "Events": [event.text for event in system.events],
         "Scenarios": [line.text for line in system.lines if line.form == "scenario"],
+        "Optimal control": [line.line.text for line in system.goal.statements],
         "Invariants": [line.text for line in system.invariants],
     }
     for problem in broken_invariants(program, params):

@@ -51,7 +51,7 @@ def find_equations(
 ) -> tuple[tuple[Equation, ...], list[Statement]]:
     """The equations, and the other statements."""
     values = {line.name: line for line in lines if line.kind in ("definition", "initial")}
-    size = _sizer(scope, values)
+    size = sizer(scope, values)
     subjects: dict[int, Expr] = {}
     waiting: dict[int, list[Expr]] = {}
     for n, line in enumerate(lines):
@@ -111,7 +111,7 @@ def defined_twice(source: Source, line: Statement, first: Statement) -> Exceptio
     return source.error(line.subject, problem, fix)
 
 
-def _sizer(scope: Scope, values: dict[str, Statement]) -> Callable[[Expr], float]:
+def sizer(scope: Scope, values: dict[str, Statement]) -> Callable[[Expr], float]:
     """An order's value at the defaults; NaN if it has none, which a later check reports."""
 
     @cache

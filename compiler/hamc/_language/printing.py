@@ -140,6 +140,8 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
             return rf"\begin{{cases}} {rows} \end{{cases}}"
         if name == "delayed":
             return rf"{parts[0]}\left(t - {self.parenthesize(args[1], PRECEDENCE['Add'])}\right)"
+        if name == "at":
+            return rf"{parts[0]}\left({parts[1]}\right)"
         if name == "sum":
             return (
                 rf"\left(\sum_{{{parts[0]}}} {self.parenthesize(args[1], PRECEDENCE['Add'])}\right)"

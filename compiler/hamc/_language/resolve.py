@@ -11,6 +11,7 @@ import sympy
 from .._base import limits
 from .._base.errors import InputError
 from .._base.names import initial_name
+from .controls import check_goal, read_goal, with_values
 from .cursor import Requirement, Scope, Use
 from .equations import Equation, defined_twice, derivatives_in, find_equations
 from .events import EventStatement, Schedule, read_events
@@ -38,7 +39,9 @@ def parse_system(source: Source) -> System:
 def _read_system(source: Source) -> System:
     written, scope = survey(source)
     plain = [line for line in written if line.right]
-    equations, lines = find_equations(source, scope, read_statements(source, scope, plain))
+    goal = read_goal(source, scope, written)
+    goal, lines = with_values(goal, scope, read_statements(source, scope, plain))
+    equations, lines = find_equations(source, scope, lines)
     if not equations:
         for use in (use for line in lines for use in line.uses if use.name not in scope.defined):
             if refusal := out_of_scope(source, use, scope.defined):
@@ -55,6 +58,9 @@ def _read_system(source: Source) -> System:
         _check_defined(source, uses, named)
 
     derivatives = _Derivatives(source, scope, equations)
+    for line in goal.statements:
+        _check_defined(source, line.uses, named)
+        derivatives.meet([line.value], line.uses)
     values = [line for line in named.values() if line.kind != "equation"]
     values.sort(key=lambda line: line.kind == "initial")
     is_fixed = {symbol.name for symbol in scope.sizes}.__contains__
@@ -86,6 +92,7 @@ def _read_system(source: Source) -> System:
         derivatives.meanings,
         scope,
         tuple(written),
+        goal,
     )
     _check_constants(system)
     _check_events(system)
@@ -265,7 +272,9 @@ def _following(system: System, names: Iterable[str], kinds: Container[str]) -> s
 def _check_constants(system: System) -> None:
     """Orders, delays and initial values are constant, histories have no states, and x(t) varies."""
     moving = _following(system, system.states, ["definition"])
-    varying = _following(system, ["t", *moving], ["definition"])
+    controls = (one.name for one in system.goal.controls)
+    varying = _following(system, ["t", *moving, *controls], ["definition"])
+    check_goal(system.source, system.goal, varying)
     targets = [one.name for event in system.events for one in event.assignments]
     changed = _following(system, targets, ["definition"]) - varying
     for owner in system.owners:

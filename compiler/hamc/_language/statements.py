@@ -21,7 +21,7 @@ from .survey import Line, is_array_value, too_many_states
 from .tokens import Source, Token, ended
 
 # "zero" is an equation or an invariant. "rate" is a state's highest derivative, used as a value.
-Kind = Literal["equation", "initial", "definition", "invariant", "history", "zero", "rate"]
+Kind = Literal["equation", "initial", "definition", "invariant", "history", "zero", "rate", "goal"]
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ def _read(source: Source, scope: Scope, line: Line, bound: Mapping[str, int] | N
     parser, left = Parser(source, ended(line.left), scope, bound), sympy.S.Zero
     subject, primes = _subject(parser, line)
     name, kind = subject.text + "'" * primes, line.form
-    assert kind not in ("event", "index", "origin", "scenario")
+    assert kind in ("definition", "initial", "history", "equation", "zero")
     parser.position, parser.uses = 0, []
     if kind == "initial":
         name = initial_name(subject.text, primes, float(scope.start))

@@ -16,11 +16,9 @@ from .._base import limits
 from .cursor import Scope
 from .functions import PUBLIC, RESERVED
 from .origin import find_clock
-from .tokens import Source, Token, keyword_of, spelled, split, statements
+from .tokens import Keyword, Source, Token, keyword_of, spelled, split, statements
 
-Form = Literal[
-    "definition", "initial", "history", "equation", "zero", "event", "index", "origin", "scenario"
-]
+Form = Literal["definition", "initial", "history", "equation", "zero"] | Keyword
 
 _FORMS = "A statement is `D^alpha S = ...`, `S' = ...`, `S(0) = ...`, `name = ...` or `0 = ...`."
 _EVENTS = "An event is `when t >= 30: beta = 0.1` or `every 365 from 30: S = 0.7*S`."

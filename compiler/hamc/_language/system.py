@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .controls import Goal
 from .cursor import Scope
 from .equations import Equation
 from .events import EventStatement
@@ -43,6 +44,7 @@ class System:
     derivatives: Mapping[Expr, Expr]  # what each call D(state, order) stands for
     scope: Scope
     lines: tuple[Line, ...]  # as they were written
+    goal: Goal  # of optimal control
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -95,7 +97,7 @@ class System:
     @property
     def owners(self) -> list[Statement | EventStatement]:
         """All that uses names."""
-        return [*self.statements, *self.events]
+        return [*self.statements, *self.events, *self.goal.statements]
 
     @property
     def statements(self) -> tuple[Statement, ...]:

@@ -13,6 +13,7 @@ from .._base.errors import InputError
 from .._base.names import PRIMES, canonical
 
 Kind = Literal["number", "name", "sign", "text", "end"]
+Keyword = Literal["index", "origin", "event", "scenario", "control", "cost", "limit"]
 Rows = Sequence[Sequence[float]]
 
 
@@ -75,6 +76,9 @@ _PLAIN = {
 }
 _SIGNS = {*"+-*/^=,()[]{}<>%:;\n", "<=", ">=", "==", "!=", ".."}
 _CONTINUING = {*"+-*/^=,:<>", "<=", ">="}
+RELATIONS = ("<", "<=", ">", ">=", "=", "==")
+_GOAL: dict[str, Keyword] = {"control": "control"}
+_GOAL |= dict.fromkeys(("minimise", "minimize", "maximise", "maximize"), "cost")
 _OPENING, _CLOSING = "([{", ")]}"
 _LETTER = rf"[^\W{_SUPERSCRIPTS}ʹʼˆ¼-¾⅐-⅞]"
 _TOKEN = re.compile(
@@ -102,9 +106,13 @@ def statements(source: Source) -> Iterator[list[Token]]:
         yield from map(ended, filter(None, parts if is_list else [line]))
 
 
-def keyword_of(tokens: Sequence[Token]) -> Literal["index", "origin", "event", "scenario"] | None:
+def keyword_of(tokens: Sequence[Token]) -> Keyword | None:
     """No word is reserved. But no other statement starts with two names, lacks an `=`, or has a
     colon of its own."""
+    if [token.text for token in tokens[:2]] == ["subject", "to"]:
+        return "limit"
+    if tokens[0].text in _GOAL and len(parts := split(tokens, "=")) == 1 and len(parts[0]) > 1:
+        return _GOAL[tokens[0].text]
     if tokens[0].text == "index":
         return "index" if len(tokens) > 1 and tokens[1].kind == "name" else None
     if tokens[0].text == "scenario" and len(tokens) > 1:
@@ -128,6 +136,12 @@ def split(tokens: Sequence[Token], *signs: str) -> list[list[Token]]:
         elif token.kind != "end":
             parts[-1].append(token)
     return parts
+
+
+def relations_in(tokens: list[Token]) -> list[str]:
+    """The signs of relation that stand outside brackets."""
+    inside = {token for part in split(tokens, *RELATIONS) for token in part}
+    return [token.text for token in tokens if token not in inside]
 
 
 def spelled(tokens: Sequence[Token]) -> str:

@@ -15,6 +15,7 @@ from .._output.breaking import width
 from .._output.latex import PAGE
 from .._output.report import Block, Identity, TextLine, symbol
 from .constructs import is_built_in, read_call
+from .controls import GoalParser
 from .cursor import Lookup, Scope
 from .events import Schedule, read_events
 from .expressions import Parser
@@ -23,9 +24,10 @@ from .printing import Typeset, has_word, to_latex, unbracketed, with_decimals
 from .statements import read_as_written
 from .survey import Line
 from .system import System
-from .tokens import Token, ended, split
+from .tokens import RELATIONS, Token, ended, relations_in, spelled, split
 
 _LARGEST_SHOWN = 10  # rows or columns of an array or a table
+_SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "="}
 
 
 def blocks_of(system: System, lines: Iterable[Line] | None = None) -> list[Block]:
@@ -42,6 +44,8 @@ def blocks_of(system: System, lines: Iterable[Line] | None = None) -> list[Block
 
 class _Verbatim(Parser):
     """Gives each sum, product and number as its LaTeX, so that sympy cannot rearrange them."""
+
+    is_goal = False
 
     def _sum(self) -> Expr:
         terms = [self._product()]
@@ -87,7 +91,14 @@ class _Verbatim(Parser):
             return inner if is_closed else Typeset(rf"\left({to_latex(inner)}\right)")
         if is_built_in(self, token) and token.text not in ("linear", "steps"):
             return read_call(self, self.take())
-        plain = Parser(self.source, self.tokens, self.scope, None)  # a name, with all that it has
+        if self.is_goal and self.accept("integral", "("):
+            inside = split(self.tokens[self.position : (end := self.closing(self.position))], ",")
+            parsers = (_Verbatim(self.source, ended(part), self.scope, None) for part in inside)
+            value, low, high = (_bare(to_latex(parser.rest())) for parser in parsers)
+            self.position = end + 1
+            return Typeset(rf"\int_{{{low}}}^{{{high}}} \left({value}\right) dt")
+        kind = GoalParser if self.is_goal else Parser
+        plain = kind(self.source, self.tokens, self.scope, None)  # a name, with all that it has
         plain.position, plain.is_left_side = self.position, self.is_left_side
         value, self.position = plain.atom(), plain.position
         return Typeset(_shown(self.scope, value))
@@ -128,7 +139,7 @@ def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:
 
     def verbatim(tokens: list[Token]) -> str:
         parser = _Verbatim(system.source, ended(tokens), scope, None)
-        parser.is_left_side = tokens is line.left
+        parser.is_left_side, parser.is_goal = tokens is line.left, line.form in ("cost", "limit")
         return to_latex(parser.rest())
 
     if line.form == "index":
@@ -137,6 +148,12 @@ def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:
         return ", ".join(map(latex_name, names)), rf"{values[0]}, \dots, {values[-1]}"
     if line.form == "origin":
         return "", rf"\text{{{latex_text(line.text)}}}"
+    if line.form in ("control", "cost", "limit"):
+        count = 1 + (line.form == "limit")
+        words, tokens = spelled(line.left[:count]), line.left[count:]
+        signs = (_SIGNS.get(sign, sign) for sign in ["", *relations_in(tokens)])
+        sides = zip(signs, map(verbatim, split(tokens, *RELATIONS)), strict=True)
+        return "", rf"\text{{{words} }}" + " ".join(map(" ".join, sides))
     if line.form == "event":
         event = next(read_events(system.source, scope, line, as_written=True))
         if isinstance(event.trigger, Schedule):

@@ -118,7 +118,8 @@ class Author:
             caption = "Partial rank correlation coefficients, with their 95 % intervals."
             yield self._passage(words, caption, plot=("sensitivity", caption))
             return
-        used = {use.name for owner in self._system.owners for use in owner.uses}
+        owners = (one for one in self._system.owners if getattr(one, "kind", "") != "goal")
+        used = {use.name for owner in owners for use in owner.uses}
         kept = used.intersection(self._model.params) - set(self._order_names)
         if not (by := [name for name in self._model.params if name in kept]):
             raise InputError("the model has no parameters, apart from any orders.")
