@@ -56,6 +56,7 @@ class Scope:
     indices: dict[str, range] = field(default_factory=dict)
     sizes: dict[Expr, Expr] = field(default_factory=dict)  # the names in the ranges of indices
     start: Fraction = Fraction(0)
+    has_points: bool = False  # it is a boundary-value problem
     clock: Clock = field(default=Clock(0.0, None, None))
     compared: set[str] = field(default_factory=set)  # whose defaults decide how the text is read
     tables: list[Lookup] = field(default_factory=list)

@@ -45,6 +45,9 @@ class _Text(StrPrinter):  # type: ignore[misc]
         if name in CONDITIONS:
             parts = [self._print(argument) for argument in call.args]
             return f"(not {parts[0]})" if name == "not" else f"({parts[0]} {name} {parts[1]})"
+        if name == "at":
+            point = self._print(with_decimals(call.args[2])).replace("∞", "inf")
+            return str(call.args[0]) + "'" * int(call.args[1]) + f"({point})"
         if name == "delayed":
             delay = self.parenthesize(call.args[1], PRECEDENCE["Add"])
             return f"{self._print(call.args[0])}(t - {delay})"
@@ -116,7 +119,7 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
     def _construct(self, call: Expr, parts: list[str]) -> str | None:
         name, args = call.name, call.args
         if name in _KERNELS:
-            is_whole = name == "D" and args[1] in (1, 2) and len(args) == 2
+            is_whole = name == "D" and args[1] in (1, 2, 3) and len(args) == 2
             orders = ", ".join(parts[1:])
             return (
                 parts[0] + "'" * int(args[1])
@@ -138,6 +141,12 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
         if name == "if":
             rows = rf"{parts[1]} & {unbracketed(parts[0])} \\ {parts[2]} & \text{{otherwise}}"
             return rf"\begin{{cases}} {rows} \end{{cases}}"
+        if name == "at":
+            return (
+                parts[0]
+                + "'" * int(args[1])
+                + (r"(\infty)" if str(args[2]) == "∞" else f"({parts[2]})")
+            )
         if name == "delayed":
             return rf"{parts[0]}\left(t - {self.parenthesize(args[1], PRECEDENCE['Add'])}\right)"
         if name == "at":

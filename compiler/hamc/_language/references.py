@@ -19,6 +19,7 @@ from .functions import PUBLIC, Expr, call
 from .tokens import Source, Token
 
 TIME = sympy.Symbol("t")
+INFINITY = sympy.Symbol("∞")  # as a point
 OPERATORS = ("D", "D_AB", "D_CF", "D_CF0")
 
 _KERNELS = {
@@ -119,6 +120,8 @@ def read_reference(cursor: Cursor, name: Token) -> Expr:
     if cursor.peek().text == ",":
         raise cursor.source.error(at, *SPACE)
     cursor.expect(")")
+    if cursor.scope.has_points and not argument.has(TIME):
+        return _at_point(cursor, token, primes, argument, first)
     if argument.is_Number:
         del cursor.uses[first:]
         if Fraction(argument.p, argument.q) != cursor.scope.start:
@@ -148,6 +151,21 @@ def read_reference(cursor: Cursor, name: Token) -> Expr:
             Requirement(is_past, at, f"the delay {delay} must not be negative")
         )
     return value if delay == 0 else call("delayed", value, delay)
+
+
+def _at_point(cursor: Cursor, token: Token, primes: int, point: Expr, first: int) -> Expr:
+    """The uses from `first` on are those of the point."""
+    if token.text.partition("[")[0] not in cursor.scope.states:
+        fix = f"Write it in terms of states. For a product, write {token.text}*(...)."
+        raise cursor.source.error(token, "only a state has a value at a point", fix)
+    cursor.uses[first:] = [use._replace(role="a point") for use in cursor.uses[first:]]
+    if "inf" not in cursor.scope.defined and point.has(sympy.Symbol("inf")):
+        if not point.is_Symbol:
+            fix = "For an interval that reaches -inf, change the variable's sign or use a symmetry."
+            raise cursor.source.error(token, "only the right end can be infinite", fix)
+        del cursor.uses[first:]
+        point = INFINITY
+    return call("at", read_symbol(cursor, token), sympy.Integer(primes), point)
 
 
 def _value(cursor: Cursor, token: Token, primes: int, timed: bool) -> Expr:

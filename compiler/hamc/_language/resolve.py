@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
@@ -22,7 +22,7 @@ from .references import out_of_scope, undefined
 from .statements import Statement, read_statements
 from .survey import Line, survey
 from .system import LowerDerivative, System
-from .tokens import Source, statements
+from .tokens import BOUNDARY_WORDS, Source, statements
 from .unused import note_arrays, note_events, note_histories, without_labels
 
 
@@ -38,6 +38,9 @@ def parse_system(source: Source) -> System:
 
 def _read_system(source: Source) -> System:
     written, scope = survey(source)
+    for stray in (line for line in written if line.form in BOUNDARY_WORDS):
+        problem = f"`{stray.form}` belongs to a boundary-value problem, which can have no events"
+        raise source.error(stray.left[0], problem, "Remove this line, or the events.")
     plain = [line for line in written if line.right]
     goal = read_goal(source, scope, written)
     goal, lines = with_values(goal, scope, read_statements(source, scope, plain))
@@ -51,15 +54,15 @@ def _read_system(source: Source) -> System:
     lines = sorted(
         [*lines, *(equation.statement for equation in equations)], key=lambda line: line.place
     )
-    named = _by_name(source, [line for line in lines if line.kind not in ("invariant", "history")])
-    histories = _by_name(source, [line for line in lines if line.kind == "history"])
+    named = by_name(source, [line for line in lines if line.kind not in ("invariant", "history")])
+    histories = by_name(source, [line for line in lines if line.kind == "history"])
     _check_initial_values(source, scope, lines, equations)
     for uses in (*(line.uses for line in lines), *(event.uses for event in events)):
-        _check_defined(source, uses, named)
+        check_defined(source, uses, named)
 
     derivatives = _Derivatives(source, scope, equations)
     for line in goal.statements:
-        _check_defined(source, line.uses, named)
+        check_defined(source, line.uses, named)
         derivatives.meet([line.value], line.uses)
     values = [line for line in named.values() if line.kind != "equation"]
     values.sort(key=lambda line: line.kind == "initial")
@@ -84,7 +87,7 @@ def _read_system(source: Source) -> System:
         source,
         equations,
         parameters,
-        _in_order_of_use(source, formulas, needs),
+        in_order_of_use(source, formulas, needs),
         tuple(line for line in lines if line.kind == "invariant"),
         histories,
         events,
@@ -98,18 +101,21 @@ def _read_system(source: Source) -> System:
     _check_events(system)
     note_histories(system, _check_delays(system))
     targets = (one.name for event in events for one in event.assignments)
-    note_events(system, _following(system, ["t", *system.states, *targets], ["definition"]))
+    note_events(system, following(system, ["t", *system.states, *targets], ["definition"]))
     return system
 
 
 def parse_expression(system: System, source: Source) -> Expr:
     """One expression over the model's names, such as an initial guess."""
-    lines = list(statements(source))
+    lines = list(statements(source := replace(source, variable=system.source.variable)))
     if len(lines) != 1:
         raise InputError(f"{source.name} must be one expression, not {source.text[:80]!r}.")
     parser = Parser(source, lines[0], replace(system.scope, memo={}, requirements=[], notes={}), {})
     value = parser.rest()
-    _check_defined(source, parser.uses, {line.name: line for line in system.statements})
+    known = [line.name for line in system.statements]
+    check_defined(
+        source, parser.uses, [*known, *(system.boundary.unknowns if system.boundary else ())]
+    )
     if not system.derivatives.keys() >= set(derivatives_in(value)):
         raise InputError(f"{source.name} has a derivative that the model does not use.")
     return value
@@ -210,7 +216,7 @@ class _Derivatives:
         self._scope.requirements.append(Requirement(condition, equation.statement.subject, text))
 
 
-def _by_name(source: Source, lines: list[Statement]) -> dict[str, Statement]:
+def by_name(source: Source, lines: list[Statement]) -> dict[str, Statement]:
     named: dict[str, Statement] = {}
     for line in lines:
         if (first := named.setdefault(line.name, line)) is not line:
@@ -239,13 +245,13 @@ def _check_initial_values(
             )
 
 
-def _check_defined(source: Source, uses: Iterable[Use], named: dict[str, Statement]) -> None:
+def check_defined(source: Source, uses: Iterable[Use], named: Collection[str]) -> None:
     for use in uses:
         if use.name != "t" and use.name not in named:
             raise undefined(source, use, [*named, "t"])
 
 
-def _in_order_of_use(
+def in_order_of_use(
     source: Source, lines: dict[str, Statement], needs: Mapping[str, list[str]]
 ) -> dict[str, Statement]:
     graph = {name: [need for need in needs[name] if need in lines] for name in lines}
@@ -260,7 +266,7 @@ def _in_order_of_use(
         ) from None
 
 
-def _following(system: System, names: Iterable[str], kinds: Container[str]) -> set[str]:
+def following(system: System, names: Iterable[str], kinds: Container[str]) -> set[str]:
     """These names, and the definitions of these kinds that depend on them."""
     found = set(names)
     for name, line in system.definitions.items():
@@ -271,12 +277,12 @@ def _following(system: System, names: Iterable[str], kinds: Container[str]) -> s
 
 def _check_constants(system: System) -> None:
     """Orders, delays and initial values are constant, histories have no states, and x(t) varies."""
-    moving = _following(system, system.states, ["definition"])
+    moving = following(system, system.states, ["definition"])
     controls = (one.name for one in system.goal.controls)
-    varying = _following(system, ["t", *moving, *controls], ["definition"])
+    varying = following(system, ["t", *moving, *controls], ["definition"])
     check_goal(system.source, system.goal, varying)
     targets = [one.name for event in system.events for one in event.assignments]
-    changed = _following(system, targets, ["definition"]) - varying
+    changed = following(system, targets, ["definition"]) - varying
     for owner in system.owners:
         kind = owner.kind if isinstance(owner, Statement) else "event"
         for use in owner.uses:
@@ -315,7 +321,7 @@ def _check_events(system: System) -> None:
                 f"Make {one.name} a parameter, or a state with the rate 0.",
             )
     targets = {one.name for event in system.events for one in event.assignments}
-    changed = _following(system, targets & system.parameters.keys(), ["definition", "initial"])
+    changed = following(system, targets & system.parameters.keys(), ["definition", "initial"])
     for owner in system.owners if changed else ():
         for use in owner.uses if getattr(owner, "kind", "") != "initial" else ():
             if use.name in changed and use.name.endswith(")"):
@@ -364,7 +370,7 @@ def _check_delays(system: System) -> set[str]:
         one.name for event in system.events for one in event.assignments
     } & system.parameters.keys()
     unkept |= {name for name, line in system.definitions.items() if is_unkept(line.value)}
-    unkept = _following(system, unkept, ["definition"])
+    unkept = following(system, unkept, ["definition"])
     for uses, value in delayed:
         names = {symbol.name for symbol in value.free_symbols}
         if is_unkept(value) or names & unkept:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
-from typing import Literal
+from typing import Literal, cast
 
 import sympy
 
@@ -17,11 +17,11 @@ from .cursor import Scope, Use
 from .expressions import Parser
 from .functions import Expr
 from .references import STATE_AFTER_ORDER, read_target
-from .survey import Line, is_array_value, too_many_states
-from .tokens import Source, Token, ended
+from .survey import Equality, Line, is_array_value, too_many_states
+from .tokens import Source, Token, ended, spelled
 
 # "zero" is an equation or an invariant. "rate" is a state's highest derivative, used as a value.
-Kind = Literal["equation", "initial", "definition", "invariant", "history", "zero", "rate", "goal"]
+Kind = Equality | Literal["invariant", "rate", "goal"]
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,9 @@ def _subject(parser: Parser, line: Line) -> tuple[Token, int]:
 def _element(source: Source, scope: Scope, line: Line, bound: Mapping[str, int]) -> str:
     if not scope.arrays or line.form == "zero":
         return str(line.left[0].start)
-    token, primes = _subject(Parser(source, ended(line.left), scope, bound), line)
+    token, primes = _subject(parser := Parser(source, ended(line.left), scope, bound), line)
+    if line.form == "condition" and "[" in token.text:
+        return token.text + "'" * primes + spelled(parser.tokens[parser.position :])
     return (
         token.text + "'" * primes * (line.form != "equation")
         if "[" in token.text
@@ -154,12 +156,11 @@ def _element(source: Source, scope: Scope, line: Line, bound: Mapping[str, int])
 def _read(source: Source, scope: Scope, line: Line, bound: Mapping[str, int] | None) -> Statement:
     parser, left = Parser(source, ended(line.left), scope, bound), sympy.S.Zero
     subject, primes = _subject(parser, line)
-    name, kind = subject.text + "'" * primes, line.form
-    assert kind in ("definition", "initial", "history", "equation", "zero")
+    name, kind = subject.text + "'" * primes, cast(Equality, line.form)
     parser.position, parser.uses = 0, []
     if kind == "initial":
         name = initial_name(subject.text, primes, float(scope.start))
-    elif kind in ("equation", "zero"):
+    elif kind in ("equation", "zero", "condition"):
         _check_order_is_bracketed(source, line.left)
         parser.is_left_side = True
         name, left = "", parser.rest()

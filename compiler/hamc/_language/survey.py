@@ -18,7 +18,8 @@ from .functions import PUBLIC, RESERVED
 from .origin import find_clock
 from .tokens import Keyword, Source, Token, keyword_of, spelled, split, statements
 
-Form = Literal["definition", "initial", "history", "equation", "zero"] | Keyword
+Equality = Literal["definition", "initial", "history", "equation", "zero", "condition"]
+Form = Equality | Keyword
 
 _FORMS = "A statement is `D^alpha S = ...`, `S' = ...`, `S(0) = ...`, `name = ...` or `0 = ...`."
 _EVENTS = "An event is `when t >= 30: beta = 0.1` or `every 365 from 30: S = 0.7*S`."
@@ -38,7 +39,8 @@ class Line(NamedTuple):
     chain: tuple[int, int] | None = None  # the span of `a = b = 0.9`
 
 
-def survey(source: Source) -> tuple[list[Line], Scope]:
+def survey(source: Source, at_points: set[str] | None = None) -> tuple[list[Line], Scope]:
+    """A boundary-value problem comes with the names that have values at points."""
     scope, whole = Scope(), list(statements(source))
     sides = [pair for tokens in whole if not keyword_of(tokens) for pair in _sides(source, tokens)]
     for tokens in whole:
@@ -70,6 +72,8 @@ def survey(source: Source) -> tuple[list[Line], Scope]:
         if (form := keyword_of(tokens))
     ]
     lines.sort(key=lambda line: line.left[0].start)
+    if at_points is not None:
+        return _with_conditions(source, scope, lines, at_points), scope
     _collect_names(source, scope, lines)
     scope.clock = find_clock(source, scope, [line.left for line in lines if line.form == "origin"])
     for line in lines:
@@ -78,6 +82,21 @@ def survey(source: Source) -> tuple[list[Line], Scope]:
             message = "this defines a parameter by a subtraction. For a date, leave out the `=`."
             scope.note(source, line.left[0], message)
     return _with_primed_names(scope, lines), scope
+
+
+def _with_conditions(
+    source: Source, scope: Scope, lines: list[Line], states: set[str]
+) -> list[Line]:
+    for k, line in enumerate(lines):
+        texts = [token.text for token in line.left]
+        is_value = texts[0] in states and texts[-1] == ")" and not line.left[-1].is_square
+        if line.form == "initial" or (line.form == "equation" and is_value and "t" not in texts):
+            lines[k] = line._replace(form="condition")
+    _collect_names(source, scope, [line for line in lines if line.form != "history"])
+    scope.states, scope.has_points = states, True
+    scope.defined |= states | {line.left[0].text for line in lines if line.form == "equation"}
+    scope.defined -= {*PUBLIC, "t"} - states - {x.left[0].text for x in lines if len(x.left) == 1}
+    return lines
 
 
 def _sides(
@@ -185,7 +204,8 @@ def _form(left: list[Token], scope: Scope) -> Form:
 def _check_argument(source: Source, line: Line) -> None:
     """`x(t0) = 1` and `f(x) = x^2` look alike, and neither is a statement."""
     found = re.fullmatch(r"(\w+)'*\(([^\W\d]\w*)\)", spelled(line.left))
-    if found and line.form == "equation" and found[1] not in (*PUBLIC, "ln") and found[2] != "t":
+    is_other = len(line.left) > 1 and line.left[-2].text != "t"
+    if found and line.form == "equation" and found[1] not in (*PUBLIC, "ln") and is_other:
         raise source.error(
             line.left[-2],
             "only t or a number can stand here",
@@ -249,8 +269,8 @@ def _wrong_time(source: Source, scope: Scope, line: Line) -> Exception:
         return source.error(at, "a jump at a given time is an event", f"Write {event}.")
     return source.error(
         at,
-        f"hamc does not solve problems with boundary values: all states start at t = {start}",
-        f"Fit a missing initial value to this point. To set {name} then, write {event}.",
+        f"all states start at t = {start}, and boundary values do not go with events",
+        f"To set {name} at this time, write {event}.",
     )
 
 

@@ -27,6 +27,25 @@ class LowerDerivative(NamedTuple):
     order: Expr
 
 
+class PointValue(NamedTuple):
+    name: str
+    of: str  # a state, or a whole derivative of one
+    point: Expr
+
+
+class BoundaryValues(NamedTuple):
+    """What a boundary-value problem adds. There an equation's `rate` is its left side less its
+    right, and `initial` names the state and its derivatives below the order."""
+
+    conditions: tuple[Statement, ...]
+    unknowns: tuple[str, ...]  # a parameter of the same name is the first guess
+    derivatives: tuple[LowerDerivative, ...]  # by state, with the highest last
+    values: tuple[PointValue, ...]
+    points: tuple[Expr, ...]  # of the conditions, ascending at the defaults
+    freedoms: Mapping[tuple[str, str], Expr]  # by "guess", "operator" or "auxiliary", and state
+    end: float  # at the defaults
+
+
 @dataclass(frozen=True)
 class System:
     """A model whose names all resolve. Its expressions mention other names by symbol."""
@@ -45,6 +64,7 @@ class System:
     scope: Scope
     lines: tuple[Line, ...]  # as they were written
     goal: Goal  # of optimal control
+    boundary: BoundaryValues | None = None
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -53,6 +73,9 @@ class System:
     @property
     def components(self) -> tuple[str, ...]:
         """The states, their derivatives that have initial values, and the other lower ones."""
+        if self.boundary:
+            fields = (*self.boundary.unknowns, *(one.name for one in self.boundary.derivatives))
+            return (*self.states, *fields, *(one.name for one in self.boundary.values))
         whole = (
             e.state + "'" * depth for e in self.equations for depth in range(1, len(e.initial))
         )
@@ -97,7 +120,8 @@ class System:
     @property
     def owners(self) -> list[Statement | EventStatement]:
         """All that uses names."""
-        return [*self.statements, *self.events, *self.goal.statements]
+        conditions = self.boundary.conditions if self.boundary else ()
+        return [*self.statements, *self.events, *self.goal.statements, *conditions]
 
     @property
     def statements(self) -> tuple[Statement, ...]:

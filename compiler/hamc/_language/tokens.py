@@ -6,15 +6,17 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, NotRequired, TypedDict
+from typing import Literal, NamedTuple, NotRequired, TypedDict, cast
 
 from .._base import limits
 from .._base.errors import InputError
 from .._base.names import PRIMES, canonical
 
 Kind = Literal["number", "name", "sign", "text", "end"]
-Keyword = Literal["index", "origin", "event", "scenario", "control", "cost", "limit"]
+BoundaryWord = Literal["variable", "unknown", "guess", "operator", "auxiliary"]
+Keyword = Literal["index", "origin", "event", "scenario", "control", "cost", "limit"] | BoundaryWord
 Rows = Sequence[Sequence[float]]
+BOUNDARY_WORDS = ("unknown", "guess", "operator", "auxiliary")
 
 
 class DatedRows(TypedDict):
@@ -33,6 +35,7 @@ class Token(NamedTuple):
     start: int  # offsets into the source
     end: int
     is_square: bool = False  # a bracket that was typed [ or ]
+    alias: str = ""  # the user's own name for t or dt
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Source:
     name: str
     text: str
     inputs: Inputs = field(default_factory=dict)
+    variable: str = "t"
 
     def line(self, at: Token) -> int:
         return self.text.count("\n", 0, at.start) + 1
@@ -101,9 +105,19 @@ _OPERATOR = re.compile(
 def statements(source: Source) -> Iterator[list[Token]]:
     """Each statement's tokens, closed by an `end` token."""
     for line in _lines(source):
+        if source.variable != "t":
+            line = [_in_variable(source, token) for token in line]
         parts = split(line, ",")
         is_list = not keyword_of(line) and all(len(split(part, "=")) > 1 for part in parts if part)
         yield from map(ended, filter(None, parts if is_list else [line]))
+
+
+def _in_variable(source: Source, token: Token) -> Token:
+    if token.text == "t":
+        problem = f"the variable is {source.variable}, so t has no meaning"
+        raise source.error(token, problem, f"Write {source.variable}, or choose another name.")
+    plain = {source.variable: "t", f"d{source.variable}": "dt"}.get(token.text)
+    return token._replace(text=plain, alias=token.text) if plain else token
 
 
 def keyword_of(tokens: Sequence[Token]) -> Keyword | None:
@@ -113,6 +127,9 @@ def keyword_of(tokens: Sequence[Token]) -> Keyword | None:
         return "limit"
     if tokens[0].text in _GOAL and len(parts := split(tokens, "=")) == 1 and len(parts[0]) > 1:
         return _GOAL[tokens[0].text]
+    if tokens[0].text in ("variable", *BOUNDARY_WORDS) and len(tokens) > 1:
+        is_named = tokens[1].kind == "name" and tokens[1].text not in ("and", "or")
+        return cast(BoundaryWord, tokens[0].text) if is_named else None
     if tokens[0].text == "index":
         return "index" if len(tokens) > 1 and tokens[1].kind == "name" else None
     if tokens[0].text == "scenario" and len(tokens) > 1:
@@ -149,7 +166,7 @@ def spelled(tokens: Sequence[Token]) -> str:
     pieces, end = [], tokens[0].start
     for token in tokens:
         text = {"(": "[", ")": "]"}[token.text] if token.is_square else token.text
-        pieces.append(" " * (token.start > end) + text)
+        pieces.append(" " * (token.start > end) + (token.alias or text))
         end = token.end
     return "".join(pieces)
 
@@ -230,6 +247,8 @@ def _read(source: Source, match: re.Match[str]) -> list[Token]:
     if kind == "raised":
         power = Token("number", unicodedata.normalize("NFKC", text.lstrip("⁻")), *span)
         return [Token("sign", "^", *span), *[Token("sign", "-", *span)] * (text[0] == "⁻"), power]
+    if text == "∞":
+        return [Token("name", "inf", *span)]
     if text in PRIMES:
         return [Token("sign", "'", *span)] * PRIMES[text]
     token = Token("sign", _PLAIN.get(text) or unicodedata.normalize("NFKC", text), *span)

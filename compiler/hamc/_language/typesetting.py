@@ -33,7 +33,10 @@ _SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "="}
 def blocks_of(system: System, lines: Iterable[Line] | None = None) -> list[Block]:
     scope = replace(system.scope, memo={}, tables=[], notes={})
     chosen = system.lines if lines is None else lines
-    rows = [_row(system, scope, one) for one in chosen if one.form != "scenario"]
+    rows = [_row(system, scope, one) for one in chosen if one.form not in ("scenario", "variable")]
+    if (variable := system.source.variable) != "t":  # outside words, and commands such as \text
+        rename = partial(re.compile(r"(?<![\w\\])t(?!\w)").sub, lambda _: latex_name(variable))
+        rows = [(rename(left), rename(right)) for left, right in rows]
     return [
         Identity(symbol(left, left), symbol(right, right))
         if left
@@ -146,7 +149,11 @@ def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:
         names = [name[0].text for name in split(split(line.left[1:], "=")[0], ",")]
         values = scope.indices[names[0]]
         return ", ".join(map(latex_name, names)), rf"{values[0]}, \dots, {values[-1]}"
-    if line.form == "origin":
+    if line.form in ("guess", "operator", "auxiliary"):
+        state, value = map(verbatim, split(line.left[1:], "="))
+        forms = {"guess": "{{{}}}_0", "operator": r"\mathcal{{L}}[{}]", "auxiliary": "H_{{{}}}"}
+        return forms[line.form].format(state), value
+    if line.form in ("origin", "unknown"):
         return "", rf"\text{{{latex_text(line.text)}}}"
     if line.form in ("control", "cost", "limit"):
         count = 1 + (line.form == "limit")
@@ -172,7 +179,7 @@ def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:
         return "", head + r": \; " + r", \; ".join(sets)
     if len(line.left) == 1 and line.left[0].text in scope.arrays:
         return latex_name(line.left[0].text), _matrix(system, line)
-    if line.form in ("equation", "zero"):
+    if line.form in ("equation", "zero", "condition"):
         return verbatim(line.left), verbatim(line.right)
     left = latex_name(read_as_written(system.source, scope, line).name)
     return left + f"(t < {system.start:g})" * (line.form == "history"), verbatim(line.right)
