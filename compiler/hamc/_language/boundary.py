@@ -15,11 +15,11 @@ import sympy
 
 from .._base import limits
 from .._base.errors import InputError
+from .controls import read_goal
 from .cursor import Scope
 from .equations import Equation, derivatives_in, sizer
 from .expressions import Parser
 from .functions import Expr, call, is_call
-from .goal import read_goal
 from .points import states_at_points, with_variable
 from .printing import to_text
 from .references import INFINITY, read_target
