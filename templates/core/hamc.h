@@ -134,6 +134,8 @@ typedef struct {
     size_t event_capacity;
     double *outputs;         /* NULL, or room for the named outputs: [set][output][time] */
     hamc_tangents *tangents; /* NULL, or from hamc_tangents_ask, for a single set */
+    const int *peaked;       /* the states whose records follow the states in y: see peaks.h */
+    int peaks;               /* how many */
     size_t report_size;      /* bytes of each report that the caller has room for */
 } hamc_solve_options;
 

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.optimize import brentq
 from scipy.special import erfcx
 
 import hamc
@@ -63,6 +64,49 @@ def test_jumps_kinks_and_equal_peaks():
     found = model.solve(20.3 + 0.35, show=show)
     expected = [0.7, 0.7, 29 * 0.245 + 0.35**2 / 2, np.pi / 2, 0]
     assert [found[name][0] for name in show] == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("check", [None, True])  # by Taylor's method, and by the stepper
+@pytest.mark.parametrize("rtol", [1e-5, 1e-10])
+def test_each_new_record_of_an_oscillation(check, rtol):
+    model = hamc.parse("x' = g*x + w*y; y' = g*y - w*x; x(0) = 0; y(0) = 1; g = 0; w = 1")
+    random = np.random.default_rng(2)
+    g, w = random.choice([-0.1, 0, 0.05], (40, 1)), random.uniform(0.5, 3, (40, 1))
+    t = np.array([30, 0, 0.2, 30, *random.uniform(0, 30, 9)])
+    with warnings.catch_warnings(action="ignore", category=hamc.HamcWarning):
+        show = "peak(x), peak_time(x), peak(y)"
+        found = model.solve(t, {"g": g, "w": w}, show=show, rtol=rtol, check=check)
+        peak, peak_time = found["peak(x)"], found["peak_time(x)"]
+    first = np.arctan2(w, -g) / w
+    turn = np.minimum(
+        t, first + (g > 0) * np.maximum((t - first) * w // (2 * np.pi), 0) * 2 * np.pi / w
+    )
+    at_turn, at_row = (np.exp(g * x) * np.sin(w * x) for x in (turn, t))
+    assert peak == pytest.approx(np.maximum(at_turn, at_row), abs=500 * rtol)
+    assert peak_time == pytest.approx(np.where(at_row > at_turn, t, turn), abs=500 * rtol)
+    assert (found["peak(y)"][g[:, 0] < 0] == 1).all()
+
+
+def test_a_fractional_peak_early_or_late():
+    """With a fast decay, it lies among the first steps, which are not right point by point."""
+    model = hamc.parse("D^0.5 x = -k*x; D^0.5 y = k*x - 2*k*y; x(0) = 1; y(0) = 0; k = 1")
+    k = np.geomspace(0.3, 3e3, 9)
+    found = model.solve(50, {"k": k}, show="peak(y), peak_time(y), peak(x)")
+    z = brentq(lambda z: 2 * z * erfcx(z) - 8 * z * erfcx(2 * z) + 2 / np.pi**0.5, 0.1, 2)
+    assert found["peak(y)"] == pytest.approx(erfcx(z) - erfcx(2 * z), rel=1e-8)
+    assert found["peak_time(y)"][:, 0] == pytest.approx((z / k) ** 2, rel=1e-5)
+    assert (found["peak(x)"] == 1).all()
+
+
+@pytest.mark.parametrize(
+    "words", ["solve --vary gamma=0.2,0.21", "sweep --grid beta=0.1:0.5:3000", "compare"]
+)
+def test_a_peak_that_has_not_come_is_warned_of_once(cli, write, words):
+    command, *rest = words.split()
+    early, late = (
+        cli(command, write(SIR), *rest, f"--at 1,{t} --show peak(I),peak_time(I)") for t in (5, 900)
+    )
+    assert early.err.count("I is still rising at t = 5") == 1 and "rising" not in late.err
 
 
 def test_a_brief_pulse_is_not_missed():

@@ -87,7 +87,7 @@ def test_long_terms_stop_at_the_first_and_a_peak_that_has_not_come_is_named():
         document = hamc.report(model, to=6, order=4)
     assert "--digits 7 --order 1" in commands_of(document)
     assert sum("Taylor series" in str(one.message) for one in caught) == 1
-    assert any("the peak has not come" in str(one.message) for one in caught)
+    assert any("its peak has not come" in str(one.message) for one in caught)
 
 
 def test_a_model_with_large_arrays_has_the_derivatives_by_its_other_parameters():

@@ -2,7 +2,8 @@
 
 The time is cut into panels, and one solve gives a whole batch's values at their Chebyshev points.
 A panel whose polynomial has not converged is cut again, as in Trefethen's Chebfun. The integrals
-and the maxima are then those of the polynomials.
+and the maxima are then those of the polynomials. The peak of a state mostly needs no panels, since
+the solver finds it on its own steps.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from .._runtime.library import Array
 
 Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 Sample = Callable[[Indices, Array], Array]  # from some sets and times to (sets, times)
 
 _DEGREE = 24  # with 16, the usual epidemic needs a second solve
@@ -52,6 +54,14 @@ class Scan:
         self._candidates: list[tuple[Indices, Array, Array]] = []  # their sets, times and values
         self.is_resolved = True
 
+    def adopt(self, values: Array, when: Array, at_rows: Array, is_doubted: Flags) -> Indices:
+        """Takes the solver's records, by set and row. Returns the sets that still need panels."""
+        is_lost = is_doubted | (np.isnan(when) & (values >= at_rows)).any(axis=1)
+        sets, rows = np.nonzero((when <= self._times) & ~is_lost[:, np.newaxis])
+        self._candidates.append((sets, when[sets, rows], values[sets, rows]))
+        self._sizes[~is_lost] = np.abs(values[~is_lost]).max(axis=1)
+        return np.flatnonzero(is_lost)
+
     def cover(self, sets: Indices, edges: Array) -> None:
         is_open = np.ones((len(sets), len(edges) - 1), bool)
         self._visit(sets, edges[:-1], edges[1:], is_open)
@@ -77,7 +87,7 @@ class Scan:
         lost = np.where(np.isfinite(integral + at_rows), 0, np.nan)
         return Totals(values[chosen] + lost, when[chosen] + lost, integral)
 
-    def _visit(self, sets: Indices, low: Array, high: Array, is_open: NDArray[np.bool_]) -> None:
+    def _visit(self, sets: Indices, low: Array, high: Array, is_open: Flags) -> None:
         """`is_open` says which of these sets still need which of these panels."""
         rows, columns = is_open.any(axis=1), is_open.any(axis=0)
         sets, low, high = sets[rows], low[columns], high[columns]

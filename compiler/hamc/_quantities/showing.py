@@ -19,6 +19,7 @@ from .._compiled import Compiled
 from .._runtime.integrator import REPORT, Accuracy
 from .._runtime.library import Array
 from .._runtime.parameters import Binding, Params, Signature
+from .._runtime.run import Run
 from .._runtime.solver import ATOL, RTOL, Solver
 from .running import Indices, Scan, Totals
 from .spelling import RUNNING, looks_back, mentions
@@ -98,6 +99,7 @@ class QuantitySolver(Solver):
     def __init__(self, compiled: Compiled, texts: Sequence[str], special: Sequence[str]) -> None:
         self._arguments = compiled, texts, special
         self.compiled, self.combinations = compiled, dict[str, "Combination"]()
+        self._peaked: set[str] = set()
         needs = [need for text in special for need in self._needs(text)]
         extended = compiled.showing([*texts, *needs])
         self.plain = Solver(extended.signature, extended)
@@ -107,6 +109,8 @@ class QuantitySolver(Solver):
         signature = copy.copy(extended.signature)
         signature.outputs = (*signature.outputs, *special)
         super().__init__(signature, extended)
+        # With events every solve is in doubt, and its records would be of no use.
+        self.peaked = [x for x in signature.states if x in self._peaked and not signature.events]
         self._last: tuple[Any, ...] = (None,) * 4
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -124,6 +128,8 @@ class QuantitySolver(Solver):
             self.combinations[text] = Combination(self.compiled, text, found)
             yield from _set_by_events(self.compiled)
         for one in found:
+            if one.kind.startswith("peak"):
+                self._peaked.add(one.argument)
             if one.argument:
                 yield from self._needs(one.argument)
             elif one.kind == "Rt":
@@ -145,12 +151,31 @@ class QuantitySolver(Solver):
         plain = self.plain.signature
         return self.plain if row < len(plain.states) + len(plain.outputs) else self
 
-    def named(self, binding: Binding, times: Array, y: Array, accuracy: Accuracy = _USUAL) -> Array:
-        """A solution asks once for each name, so the last answer is kept."""
+    def _run(
+        self, times: Array, binding: Binding, accuracy: Accuracy, options: Any, threads: int | None
+    ) -> tuple[Array, RunWithPeaks, bool]:
+        states, options = self.signature.states, self.integrator.options(accuracy)
+        places = self.library.ffi.new("int[]", list(map(states.index, self.peaked)))
+        options.peaked, options.peaks = places, len(places)
+        rows, reports, has_trouble = self.integrator.run(times, binding, options, threads)
+        y, records = np.split(rows, [len(states)], axis=-2)
+        run = RunWithPeaks(self, times, binding, accuracy, reports)
+        run.records = records.reshape(len(run.doubted), len(places), 2, len(times)).copy()
+        return np.ascontiguousarray(y), run, has_trouble
+
+    def named(
+        self,
+        binding: Binding,
+        times: Array,
+        y: Array,
+        accuracy: Accuracy = _USUAL,
+        run: RunWithPeaks | None = None,
+    ) -> Array:
+        """A solution asks once for each name, so the last answer is kept. `run` gave y itself."""
         *given, found = self._last
         if given[0] is binding and given[1] is times and given[2] is y:
             return np.array(found)
-        moment = Moment(self, binding, times, y if y.ndim == 3 else y[np.newaxis], accuracy)
+        moment = Moment(self, binding, times, y if y.ndim == 3 else y[np.newaxis], accuracy, run)
         with np.errstate(all="ignore"):
             added = np.stack([moment.value(text) for text in self._arguments[2]], axis=1)
         outputs, defects = np.split(moment.outputs, [len(self.plain.signature.outputs)], axis=1)
@@ -159,16 +184,37 @@ class QuantitySolver(Solver):
         return np.array(self._last[-1])
 
 
+class RunWithPeaks(Run):
+    _engine: QuantitySolver
+    records: Array  # (sets, states that are peaked, value and time, times): see peaks.h
+
+    @property
+    def doubted(self) -> Any:
+        """By set, whether the values between the times may be wrong."""
+        return self._reports["was_in_doubt"] != 0
+
+    def named(self, times: Array, y: Array) -> Array:
+        own = self if times is self._times else None
+        return self._engine.named(self.binding, times, y, self._accuracy, own)
+
+
 class Moment:
     """What can be shown of a batch at some times. Each value is (sets, times)."""
 
     def __init__(
-        self, solver: QuantitySolver, binding: Binding, t: Array, y: Array, accuracy: Accuracy
+        self,
+        solver: QuantitySolver,
+        binding: Binding,
+        t: Array,
+        y: Array,
+        accuracy: Accuracy,
+        run: RunWithPeaks | None = None,
     ) -> None:
         self._solver, self._binding, self._accuracy = solver, binding, accuracy
-        self._t, self._y = t, y
+        self._t, self._y, self._run = t, y, run
         self._signature = solver.plain.signature
-        self._scanned: dict[str, Totals] = {}
+        self._scanned: dict[tuple[str, bool], Totals] = {}
+        self._rising: set[str] = set()
 
     def value(self, text: str) -> Array:
         return np.broadcast_to(self._value(text), (len(self._y), len(self._t)))
@@ -197,9 +243,21 @@ class Moment:
             return solver.epidemic.rt(self._params, current, self._t, self._y)
         if kind == "equilibrium":
             return self._at_rest(argument)
-        if argument not in self._scanned:
-            self._scanned[argument] = self._scan(argument)
-        return getattr(self._scanned[argument], kind)
+        key = argument, kind != "integral" and argument in solver.peaked
+        if key not in self._scanned:
+            self._scanned[key] = self._scan(*key)
+        if self._run and kind != "integral" and len(self._t):
+            self._warn_if_rising(argument, self._scanned[key].peak_time)
+        return getattr(self._scanned[key], kind)
+
+    def _warn_if_rising(self, text: str, peak_time: Array) -> None:
+        last, where = self._t.max(), " in some sets" * (self._binding.sets is not None)
+        if text not in self._rising and last > self._signature.start and (peak_time == last).any():
+            self._rising.add(text)
+            warn(
+                f"{text} is still rising at t = {last:g}{where}, so its peak has not come yet. "
+                "The largest value so far is shown. Use a later time."
+            )
 
     @cached_property
     def _params(self) -> dict[str, Array]:
@@ -223,16 +281,22 @@ class Moment:
             )
         return self._rest.value(text)
 
-    def _scan(self, text: str) -> Totals:
+    def _scan(self, text: str, has_records: bool) -> Totals:
         if not len(self._t):
             return Totals(*[self._y[:, 0]] * 3)
         times, firsts, places = np.unique(self._t, return_index=True, return_inverse=True)
         sample, start = partial(self._sample, text), self._signature.start
-        scan, sets = Scan(sample, times, len(self._y), start, self._accuracy.rtol), len(self._y)
-        if times[-1] > start:  # with events, each set has edges of its own
-            for some in np.array_split(np.arange(sets), sets if self._signature.events else 1):
+        scan = Scan(sample, times, len(self._y), start, self._accuracy.rtol)
+        at_rows, sets = self.value(text)[:, firsts], np.arange(len(self._y))
+        if has_records:
+            solver = self._solver
+            run = self._run or solver._run(self._t, self._binding, self._accuracy, None, 1)[1]
+            records = run.records[:, solver.peaked.index(text)][..., firsts]
+            sets = scan.adopt(records[:, 0], records[:, 1], at_rows, run.doubted)
+        if times[-1] > start and len(sets):  # with events, each set has edges of its own
+            for some in np.array_split(sets, len(sets) if self._signature.events else 1):
                 scan.cover(some, self._edges(some, times[-1:]))
-        arrays = scan.totals(self.value(text)[:, firsts])
+        arrays = scan.totals(at_rows)
         if not scan.is_resolved:
             warn(f"{text} changes too often for an exact peak or integral. Shorten the time.")
         return Totals(*(np.take(array, places, axis=1) for array in arrays))

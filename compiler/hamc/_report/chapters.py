@@ -274,8 +274,6 @@ class Author:
             sections = [
                 [_held(x, keeps) for x in one] for one in report.sections if caption is not None
             ]
-            if any(_is_rising(block) for section in sections for block in section):
-                warn("where peak_time equals t, the peak has not come yet. Use a later time.")
             for option, (name, text) in figures.items():
                 try:
                     pictures.append(Picture(name, report.figures[option](None), text))
@@ -316,13 +314,6 @@ def _held(block: Block, keeps: int | None) -> Block:
         for row in islice(block.rows, keeps)
     ]
     return block._replace(rows=rows, digits=min(block.digits, 7))
-
-
-def _is_rising(block: Block) -> bool:
-    if not isinstance(block, ResultTable) or "t" not in block.header:
-        return False
-    peaks = [k for k, name in enumerate(block.header) if str(name).startswith("peak_time(")]
-    return any(row[k] == row[block.header.index("t")] for row in block.rows for k in peaks)
 
 
 def _typed(value: float) -> str:

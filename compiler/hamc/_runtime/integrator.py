@@ -78,9 +78,9 @@ class Integrator:
         self, times: Array, binding: Binding, options: Any, threads: int | None
     ) -> tuple[Array, bytearray, bool]:
         """The values, each set's report, and whether any set failed or is not to be trusted."""
-        library, sets, count, states = self._library, binding.sets, len(times), self._states
-        wrap, doubles = library.from_buffer, library.DOUBLES
-        y = new_result(sets, states, count)
+        library, sets, count = self._library, binding.sets, len(times)
+        wrap, doubles, rows = library.from_buffer, library.DOUBLES, self._states + 2 * options.peaks
+        y = new_result(sets, rows, count)
         recorded = bytearray(_REPORT_SIZE if sets is None else sets * _REPORT_SIZE)
         reports = wrap(self._report_array, recorded)
         values = binding.values_in(library)
@@ -92,7 +92,7 @@ class Integrator:
 
             def part(first: int, size: int, stop: threading.Event) -> None:
                 batch, columns = library.ffi.new("hamc_batch *"), binding.columns_in(library, first)
-                batch.sets, batch.params, into = size, columns, out + first * states * count
+                batch.sets, batch.params, into = size, columns, out + first * rows * count
                 found = self._call(stop, options, values, batch, t, count, into, reports + first)
                 statuses.append(found)
 

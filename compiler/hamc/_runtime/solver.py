@@ -71,8 +71,7 @@ class Solver:
             options = integrator.options(accuracy)
             if not any(isinstance(given, np.ndarray) for given in (rtol, atol, max_step)):
                 self._recent = rtol, atol, max_step, check, accuracy, options
-        y, reports, has_trouble = integrator.run(times, binding, options, threads)
-        run = Run(self, times, binding, accuracy, reports)
+        y, run, has_trouble = self._run(times, binding, accuracy, options, threads)
         solution = Solution(times, y, run)
         if has_trouble:
             run.report_failures()
@@ -82,6 +81,12 @@ class Solver:
         if error:
             solution.error = run.estimate_error(y, threads)
         return solution
+
+    def _run(
+        self, times: Array, binding: Binding, accuracy: Accuracy, options: Any, threads: int | None
+    ) -> tuple[Array, Run, bool]:
+        y, reports, has_trouble = self.integrator.run(times, binding, options, threads)
+        return y, Run(self, times, binding, accuracy, reports), has_trouble
 
     def truth(self, times: Array, binding: Binding, accuracy: Accuracy = _TRUTH) -> Array:
         """The solution, unchecked, and quietly NaN from where it fails or takes long."""

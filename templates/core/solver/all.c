@@ -24,6 +24,7 @@
 #include "check.c"
 #include "policy.c"
 #include "tangents.c"
+#include "peaks.c"
 #include "output.c"
 #include "pass.c"
 #include "taylor.c"

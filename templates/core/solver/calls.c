@@ -34,7 +34,8 @@ struct hamc_solver {
 INLINE solution *solution_of(hamc_solver *work) { return &work->pass.stepper.solution; }
 
 INLINE double *result_of(hamc_solver *work, size_t set) {
-    return work->y + set * (size_t)solution_of(work)->model->states * work->batch.stride;
+    const int rows = solution_of(work)->model->states + 2 * work->options.peaks;
+    return work->y + set * (size_t)rows * work->batch.stride;
 }
 
 static size_t lay_out_solver(hamc_solver *work, const hamc_model *model, char *base) {
@@ -62,6 +63,9 @@ HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, siz
     open_stepper(&work->pass.stepper, size - hamc_solve_size(model));
     work->pass.comparison.drift = &work->pass.drift;
     work->pass.output.probe = &work->pass.stepper.probe;
+    work->pass.output.peaks.solution = solution_of(work);
+    work->pass.output.peaks.options = &work->options;
+    work->taylor.peaks = &work->pass.output.peaks;
     work->culprit = HAMC_NO_CULPRIT;
     return work;
 }
@@ -190,6 +194,7 @@ static mask try_taylor(hamc_solver *work) {
     for (size_t lane = 0; lane < count; lane++) {
         y->states[lane] = result_of(work, work->set + lane);
         y->tangents[lane] = NULL;
+        start_peaks(y->peaks, y->states[lane], y->c, (int)lane);
     }
     return run_taylor(y, y->model->taylor_states, first_lanes(count));
 }
@@ -247,7 +252,7 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
     work->verdict = HAMC_OK, work->culprit = HAMC_NO_CULPRIT;
     p->stepper.solution.wanted = wanted;
     p->stepper.iteration.matrix.is_ended = NULL;
-    p->output.stride = p->comparison.stride = sets.stride;
+    p->output.stride = p->output.peaks.stride = p->comparison.stride = sets.stride;
     p->stepper.test.has_outputs = options->outputs != NULL;
     p->output.tangents = options->tangents;
     p->output.kept = options->steps, p->output.capacity = options->capacity;

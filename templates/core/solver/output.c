@@ -34,6 +34,11 @@ INTERNAL void write_step(output *o, solution *s, double end) {
         }
         if (o->tangents) write_tangents(o->tangents, o->named != NULL, j, count, 1);
     }
+    for (int k = 0; k < o->peaks.options->peaks; k++) {
+        const nodal *u = &s->step.u[o->peaks.options->peaked[k]];
+        const stretch step = {*u, time_of(&s->at), s->step.end, first, s->step.is_rough};
+        follow_peak(&o->peaks, o->y, k, &step);
+    }
     if (o->kept && o->steps < o->capacity) {
         char *kept = o->kept + o->steps * kept_step_size(s->model);
         memcpy(kept, &place, sizeof place);

@@ -2,6 +2,7 @@
 #ifndef HAMC_OUTPUT_H
 #define HAMC_OUTPUT_H
 
+#include "peaks.h"
 #include "tangents.h"
 
 /* The caller's arrays, for one set of parameters. */
@@ -10,6 +11,7 @@ typedef struct {
     size_t stride;
     double *named;           /* NULL, or [output][time] */
     hamc_tangents *tangents; /* or NULL */
+    peak_finder peaks;
     char *kept;              /* NULL, or room for the first `capacity` steps */
     size_t capacity, steps;
     probe *probe;

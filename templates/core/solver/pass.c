@@ -28,6 +28,7 @@ INTERNAL hamc_status start_pass(pass *p, double max_step) {
     start_tangents(is_check(p) ? NULL : p->output.tangents, m);
     if (is_finished(s)) return HAMC_OK;
 
+    if (!is_check(p)) start_peaks(&p->output.peaks, p->output.y, s->c, 0);
     hamc_status status = start_stepper(m, max_step);
     if (status == HAMC_OK) status = deliver_constant(p, start);
     if (status != HAMC_OK || is_finished(s)) return status;

@@ -15,6 +15,7 @@
 #define SHADOW_ERROR 0.2      /* of the last terms' bound: the first term that is left out */
 #define SHADOW_DOUBT 10       /* tolerances, where 100 are promised */
 #define SHORT_SHADOW 13       /* its degree on most steps, since its distance needs few digits */
+#define CLEAR_RISE 0.99       /* of a slope: if it loses less, the next step starts upwards too */
 #define ROWS_AT_ONCE 4        /* in Horner's rule: eight sums keep the multipliers busy */
 
 INTERNAL void lay_out_taylor(taylor *y, const hamc_model *model, arena *memory) {
@@ -211,6 +212,30 @@ static void write_lanes(taylor *y, vec end, mask lanes) {
     }
 }
 
+/* Hands a state's values at the stepper's nodes to peaks.c, where it may turn above its record. */
+static void follow_lanes(const taylor *y, int which, vec end, mask lanes) {
+    const vec *row = y->rows[y->options->peaked[which]], share = (end - y->at.t) / y->at.scale;
+    vec rise = splat(0), fall = splat(0); /* bounds on the value's gain and on the slope's loss */
+    for (int k = y->at.degree; k > 0; k--) {
+        const vec positive = 0.5 * (row[k] + vec_abs(row[k]));
+        rise = (rise + positive) * share;
+        fall = fall * share + (double)k * (positive - row[k]);
+    }
+    lanes &= WHERE(CLEAR_RISE * row[1] <= fall);
+    for (int lane = 0; lane < LANES; lane++) {
+        if (!LANE(lanes, lane)) continue;
+        if (LANE(row[0], lane) + LANE(rise, lane) <= record_of(y->peaks, y->states[lane], which))
+            continue;
+        stretch step = {.from = LANE(y->at.t, lane), .to = LANE(end, lane), .next = y->next[lane]};
+        for (int b = 0; b < SPAN; b++) {
+            const vec x = y->peaks->solution->rule.node.v[b] * LANE(share, lane);
+            for (int k = y->at.degree; k >= 0; k--)
+                step.u.v[b] = step.u.v[b] * x + LANE(row[k], lane);
+        }
+        follow_peak(y->peaks, y->states[lane], which, &step);
+    }
+}
+
 /* A single set leaves lanes free. They all take its steps, and the last one carries its shadow. */
 INLINE vec in_step(const taylor *y, vec x) {
     return y->shadow_place == IN_LAST_LANE ? splat(LANE(x, 0)) : x;
@@ -307,6 +332,7 @@ INTERNAL mask run_taylor(taylor *y, const taylor_system *system, mask lanes) {
             stiff_steps += vec_select(stiff_lanes(y, share, is_far), splat(1), splat(0));
         lanes &= ~is_over & WHERE(end > at->t) & WHERE(stiff_steps < STIFF_STEPS)
                  & WHERE(y->steps < most) & WHERE(left <= MOST_TAYLOR_STEPS * length);
+        for (int k = 0; k < options->peaks; k++) follow_lanes(y, k, end, lanes);
         write_lanes(y, end, lanes);
 
         const vec taken = vec_select(lanes, end - at->t, splat(0));

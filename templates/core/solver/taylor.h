@@ -12,7 +12,7 @@
 #define HAMC_TAYLOR_H
 
 #include "coefficients.h"
-#include "solution.h"
+#include "peaks.h"
 
 /* What the last step has left of one unknown. */
 typedef struct {
@@ -26,6 +26,7 @@ typedef struct {
     const hamc_model *model;
     const hamc_solve_options *options;
     wanted_times wanted;
+    const peak_finder *peaks;
     size_t stride; /* of the states' results */
 
     vec *c, *dc;
