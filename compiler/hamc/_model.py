@@ -462,6 +462,7 @@ class Model:
         order: int = 10,
         method: str = "ham",
         *,
+        only: str | None = None,
         python: bool = False,
         name: str | None = None,
         operator: ByEquation | None = None,
@@ -473,12 +474,20 @@ class Model:
 
         That is `name` or the model file's stem, made an identifier. With `python`, the folder is
         also a pip-installable package. `order`, `method`, `operator` and `pade` are its defaults.
+        `only` is "series" or "solve", and leaves out the other half.
         """
-        from ._export.bundle import bundle, export_name
+        from ._export.bundle import bundle, export_name, halves_of
         from ._export.embedded import without_unused_files
         from ._export.folder import write_folder
 
         choice = choose(self._signature, order, method, operator, pade)
+        halves = halves_of(only, python)
+        if only == "solve" and (
+            choice != choose(self._signature, 10, "ham", None, False)
+            or auxiliary is not None
+            or guess
+        ):
+            warn_unused("a setting of the series", "in an export of the solver alone")
         compiled = self._compiled
         text = without_unused_files(compiled.program.system, f"{auxiliary} {guess}")
         if text != compiled.text:
@@ -486,7 +495,7 @@ class Model:
         compiled = compiled.with_freedoms(choice, auxiliary, guess)
         name = export_name(Path(compiled.label).stem if name is None else str(name), python)
         write_folder(
-            Path(out), bundle(compiled.program, compiled.description, name, choice, python)
+            Path(out), bundle(compiled.program, compiled.description, name, choice, halves, python)
         )
         return name
 

@@ -134,8 +134,9 @@ HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
     for (int k = 0; k < model->targets; k++)
         if (model->target[k].is_parameter) at.c[model->target[k].index] = splat((double)NAN);
     if (model->targets) model->derive_constants(at.c);
-    tabulate_function(model, &at, model->name_values, t, times, y, model->states, outputs,
-                      model->outputs);
+    if (model->outputs)
+        tabulate_function(model, &at, model->name_values, t, times, y, model->states, outputs,
+                          model->outputs);
     return status;
 }
 

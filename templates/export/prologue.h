@@ -7,6 +7,8 @@
 #define HAMC_SCALAR
 #endif
 
+/* ---- Linkage ---- */
+
 /* The core's entry points stay within this file, except in a Python package. */
 #ifndef HAMC_API
 #define HAMC_API HELPER

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -51,20 +52,26 @@ def render_part(program: Program, part: str, shelf: Any = None) -> str:
     return render("part.c.j2", shelf, core=Amalgam(), series=series, is_export=False, **context)
 
 
-def render_sources(program: Program, name: str, defaults: Defaults) -> Sources:
-    """The model and the core in one file. `name`, a C identifier, prefixes every public name."""
-    layout = Layout(
-        lower_to_integral_form(program, is_for_c=True), name, *series_constants(program)
-    )
+def render_sources(
+    program: Program, name: str, defaults: Defaults, halves: Sequence[str]
+) -> Sources:
+    """The model and the core in one file. `name`, a C identifier, prefixes every public name.
+
+    `halves` has "series", "solve" or both.
+    """
+    with_series, with_solver = "series" in halves, "solve" in halves
+    constants = series_constants(program) if with_series else ()
+    layout = Layout(lower_to_integral_form(program, is_for_c=True), name, *constants)
     vectors = len(reachable([*layout.form.rates, *layout.changes, *layout.bounds]))
     vectors += len(layout.slots) + 8 * len(program.named) + 2 * len(layout.timed)
-    context = _context(layout, name, True) | {
+    context = _context(layout, name, with_solver, with_solver) | {
         "core": lambda file, core=Amalgam(): _out_of_the_way(name, core(file)),  # noqa: B008
         "own": lambda file: _in_own_name(name, (templates_folder() / file).read_text("utf-8")),
         "defaults": defaults,
         "is_export": True,
         "statements": [line.text for line in program.system.lines],
-        "series": write_series(layout),
+        "halves": halves,
+        "series": write_series(layout) if with_series else None,
         "stack_kb": 64 + 8 * (vectors // 128),  # a vector is at most 64 bytes
     }
     return Sources(render("model.h.j2", **context), render("model.c.j2", **context))

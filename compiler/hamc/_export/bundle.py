@@ -9,6 +9,7 @@ from importlib.resources import files
 from pprint import pformat
 from typing import Any
 
+from .._base.errors import InputError
 from .._base.names import canonical
 from .._codegen.core import core_declarations
 from .._codegen.render import Defaults, render, render_sources
@@ -16,6 +17,7 @@ from .._codegen.spelling import ascii_word
 from .._ir.program import Program
 from .._runtime.series_form import SeriesForm
 from .embedded import files_in
+from .trimming import trim
 
 # NAME.h would hide a system header, NAME.c would be the example, or CMake keeps the target's name.
 _TAKEN_IN_C = (
@@ -32,6 +34,7 @@ _SYSTEM_LIBRARIES = (
     "pthread quadmath readline resolv rt socket ssl ssp ssp_nonshared system tinfo tsan ubsan "
     "ucrt unwind user32 util uuid winpthread z zstd"
 )
+_HALVES = ("series", "solve")
 _BASE = [f"_base/{name}.py" for name in ("__init__", "errors", "limits", "names", "refusals")]
 
 
@@ -51,14 +54,32 @@ def _library_name(name: str) -> str:
     return f"{name}_model" if name.lower() in _SYSTEM_LIBRARIES.split() else name
 
 
+def halves_of(only: str | None, python: bool) -> tuple[str, ...]:
+    if only is not None and only not in _HALVES:
+        raise InputError(f"`only` is {only!r}, but it must be series or solve.")
+    if only and python:
+        raise InputError("a Python package has both the series and the solver. Leave out `only`.")
+    return (only,) if only else _HALVES
+
+
 def bundle(
-    program: Program, description: Mapping[str, Any], name: str, choice: SeriesForm, python: bool
+    program: Program,
+    description: Mapping[str, Any],
+    name: str,
+    choice: SeriesForm,
+    halves: tuple[str, ...],
+    python: bool,
 ) -> dict[str, str]:
     operator = choice.operator if any(choice.operator) else ()
-    sources = render_sources(program, name, Defaults(choice.order, choice.core_method, operator))
+    defaults = Defaults(choice.order, choice.core_method, operator)
+    sources = render_sources(program, name, defaults, halves)
     context = {"name": name, "python": python, "choice": choice, "system": program.system}
+    context["halves"] = halves
     context["library"] = _library_name(name)
-    found = {f"{name}.h": sources.header, f"{name}.c": sources.code}
+    public = f"{name.upper()}_API " + "|HAMC_+API " * python
+    # The series alone is meant to be small, so it has these methods only if they are its default.
+    methods = {f"WITH_{m}": halves == _HALVES or m == choice.core_method for m in ("PADE", "VIM")}
+    found = {f"{name}.h": sources.header, f"{name}.c": trim(sources.code, public, methods)}
     for file in ("example.c", "CMakeLists.txt", "README.md"):
         found[file] = render(f"export/{file}.j2", **context)
     if embedded := files_in(program.system.lines):

@@ -51,9 +51,10 @@ static int options_are_valid(const hamc_model *model, const hamc_series_options 
         if (!isfinite(options->hbar[i]) || !(options->operator_order[i] >= 0)) return 0;
     switch (options->method) {
     case HAMC_METHOD_HAM: return 1;
-    case HAMC_METHOD_PADE: return options->order <= PADE_DEGREE;
+    case HAMC_METHOD_PADE: return WITH_PADE && options->order <= PADE_DEGREE;
     case HAMC_METHOD_DTM: return model->expansion->is_standard;
-    case HAMC_METHOD_VIM: return model->expansion->is_standard && model->expansion->degree >= 0;
+    case HAMC_METHOD_VIM:
+        return WITH_VIM && model->expansion->is_standard && model->expansion->degree >= 0;
     }
     return 0;
 }

@@ -92,7 +92,8 @@ INTERNAL int guess_fits(const series *w) {
 
 INTERNAL void fill_rows(series *w) {
     const int *const start = w->set.start;
-    if (w->shape.method == HAMC_METHOD_VIM) { /* u <- u_0 + J^a f(u), all of it at once */
+    if (WITH_VIM && w->shape.method == HAMC_METHOD_VIM) {
+        /* u <- u_0 + J^a f(u), all of it at once */
         place_guess(w, w->set.count);
         differentiate_states(w, 0, w->set.count);
         for (int n = 1; n <= w->shape.order; n++) {

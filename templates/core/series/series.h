@@ -15,6 +15,10 @@
 #define BYTE_LIMIT ((size_t)1 << 30)
 #define TINY_TIME 1e-15 /* below it, t^-a may overflow where the terms underflow */
 
+/* An export of the series alone may leave these methods out. */
+#define WITH_PADE 1
+#define WITH_VIM 1
+
 /* What to compute: the partial sum, its derivative of a whole order above 0, or its residual. */
 enum { CAPUTO = -1, VALUES = 0 };
 
@@ -169,7 +173,7 @@ INLINE vec *row(const series *w, int index) {
     return w->rows + (size_t)index * (size_t)w->set.count;
 }
 
-INLINE int is_resummed(const series *w) { return w->shape.method == HAMC_METHOD_PADE; }
+INLINE int is_resummed(const series *w) { return WITH_PADE && w->shape.method == HAMC_METHOD_PADE; }
 
 /* Whether it is a batch whose sets all take the options' hbar. */
 INLINE int shares_hbar(const series *w, const hamc_series_batch *batch) {
@@ -179,6 +183,7 @@ INLINE int shares_hbar(const series *w, const hamc_series_batch *batch) {
 }
 
 INLINE void watch_for_poles(series *w, double tolerance) {
+    if (!WITH_PADE) return;
     w->resummed.tolerance = tolerance;
     w->resummed.strays = bits_of(splat(0));
 }
@@ -270,7 +275,7 @@ INTERNAL void link_unknowns(series *w);
 
 /* An iterate of VIM multiplies the highest power of q by the model's degree. */
 INLINE int count_levels(const expansion_table *expansion, int order, hamc_series_method method) {
-    if (method != HAMC_METHOD_VIM || expansion->degree <= 1) return order;
+    if (!WITH_VIM || method != HAMC_METHOD_VIM || expansion->degree <= 1) return order;
     int levels = 0;
     for (int n = 0; n < order && levels <= expansion->level_limit; n++)
         levels = expansion->degree * levels + 1;

@@ -5,6 +5,7 @@
 #define PINNED 1e-6 /* of a level's value on trial: what rounding leaves of it, with a margin */
 
 INTERNAL void lay_out_events(events *e, const hamc_model *model, arena *memory) {
+    if (!model->events) return;
     TAKE(memory, e->state, model->events);
     TAKE(memory, e->of_condition, model->conditions);
     TAKE(memory, e->assigned, model->formulas);
@@ -26,6 +27,7 @@ static void book_periodic(events *e, const solution *s, int k) {
 
 /* If a condition is already true at the start, its event does not fire. */
 INTERNAL void start_events(events *e, const solution *s) {
+    if (!s->model->events) return;
     const double start = s->model->start;
     clear_agenda(&e->periodic);
     clear_agenda(&e->single);
@@ -50,6 +52,7 @@ INTERNAL void start_events(events *e, const solution *s) {
 
 /* A period's multiples are rounded either way, but a condition in t never turns true early. */
 INTERNAL double next_planned_event(const events *e, const solution *s) {
+    if (!s->model->events) return HUGE_VAL;
     const double single = earliest_time(&e->single);
     return smaller(nearest_wanted(s, earliest_time(&e->periodic)),
                    larger(single, nearest_wanted(s, single)));
@@ -58,6 +61,7 @@ INTERNAL double next_planned_event(const events *e, const solution *s) {
 INLINE int first_of(int a, int b) { return a < b ? a : b; }
 
 INTERNAL int find_due_event(events *e, const solution *s) {
+    if (!s->model->events) return NO_EVENT;
     const double now = s->at.origin, latest = now + 2 * time_slack(s, now);
     int first = first_of(first_due_by(&e->periodic, latest), first_due_by(&e->single, now));
     for (int n = 0; n < s->model->conditions; n++) {

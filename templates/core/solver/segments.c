@@ -14,6 +14,7 @@ static void look_around(stepper *m, int thrown, int has_jumped) {
 /* Events fire one at a time, in the order of the file. Each may make others due. */
 static hamc_status fire_events(stepper *m, int thrown) {
     solution *s = &m->solution;
+    if (!s->model->events) return HAMC_OK;
     for (int k, round = 0; (k = find_due_event(&m->events, s)) != NO_EVENT; round++) {
         s->fault.culprit = s->model->switches + s->model->watches + k;
         if (round == CASCADE * s->model->events) return HAMC_CHATTER;

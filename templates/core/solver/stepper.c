@@ -29,13 +29,13 @@ INTERNAL void lay_out_stepper(stepper *m, const hamc_model *model, arena *memory
     lay_out_view(&m->probe.view, model, &held, memory);
     lay_out_iteration(&m->iteration, s, memory);
     lay_out_events(&m->events, model, memory);
-    lay_out_leaps(&m->leaps, model, memory);
+    if (model->has_leaps) lay_out_leaps(&m->leaps, model, memory);
     TAKE(memory, m->test.fading, padded(model->components));
     if (memory->base) memset(memory->base + start, 0, memory->used - start);
     /* Pages of these that go unused are never touched. */
     lay_out_history(&s->history, &s->step, model->components, memory);
     lay_out_matrix(&m->iteration.matrix, model, memory);
-    lay_out_delays(&m->delays, model, memory);
+    if (model->delayed_values) lay_out_delays(&m->delays, model, memory);
 }
 
 INTERNAL void open_stepper(stepper *m, size_t spare) {
