@@ -80,15 +80,18 @@ static hamc_status run(series *w, const hamc_series_options *options, const doub
     w->table_count = 0;
     w->is_tabled = what == VALUES && count <= FEW_TIMES && shares_hbar(w, batch)
                    && options->method != HAMC_METHOD_PADE && !w->model->has_leaps;
+    const int is_checked = what != CAPUTO && options->tolerance > 0;
+    const int is_summed_by_check = is_checked && w->is_tabled && count == 1 && !times.past_tiny;
     for (size_t first = 0, taken; first < sets; first += taken) {
+        double *const out = y + first * w->states * stride;
         taken = sets - first;
         const hamc_status status = prepare(w, options, params, batch, first, &taken);
         if (status != HAMC_OK) return status;
-        const int is_checked = what != CAPUTO && options->tolerance > 0;
         watch_for_poles(w, is_checked ? options->tolerance : 0);
-        if (count) tabulate(w, what, &times, taken, y + first * w->states * stride, stride);
+        if (count && !is_summed_by_check) tabulate(w, what, &times, taken, out, stride);
         const vec doubt =
             is_checked ? estimate_doubt(w, &times, taken, options->tolerance) : splat(0);
+        if (is_summed_by_check) store_sets(w, w->u, 0, taken, out, stride);
         if (any(WHERE(doubt > 1.0))) verdict = HAMC_UNTRUSTED;
         if (batch && batch->doubt) vec_store_some(batch->doubt + first, doubt, taken);
     }

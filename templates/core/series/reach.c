@@ -124,7 +124,7 @@ static mask may_be_near_a_pole(series *w, const timetable *times, size_t sets) {
 }
 
 /* The error over the tolerance, the worst of all states at a few times: more of them where the
- * model may change course unseen. */
+ * model may change course unseen. It leaves the sums at the latest time in u, unless that is 0. */
 INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, double tolerance) {
     vec *const lift = w->growth.lift, *const error = w->growth.part, share = splat(0);
     const int samples = w->model->timed_parts || w->model->switches ? MANY_SAMPLES
@@ -138,7 +138,7 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, doub
     for (int n = -has_features; n <= samples; n++) {
         /* 0 for the switches and watches, the earliest time, then evenly up to the latest. */
         const double t = n < 0 ? 0
-                         : n   ? times->latest * (n + STAGGER) / (samples + STAGGER)
+                         : n   ? times->latest * ((n + STAGGER) / (samples + STAGGER))
                                : times->earliest;
         if (n == 0 && t >= 0.5 * times->latest) continue;
         evaluate_time(w, CAPUTO, t);

@@ -25,12 +25,11 @@ INLINE vec row_time_power(const site *at, vec power) {
 INLINE vec convolve(const site *at, const vec *a, const vec *b) {
     const pair *p = at->factors, *end = p + at->count;
     vec one = splat(0), other = splat(0);
-    if (at->is_chain) {
-        const vec *x = a + 1, *y = b + at->k - 1;
-        if (at->k % 2 == 0) one = *x++ * *y--;
-        for (; x < a + at->k; x += 2, y -= 2) {
-            one += x[0] * y[0];
-            other += x[1] * y[-1];
+    if (at->is_chain) { /* the pair that waits for the newest terms comes last */
+        if (at->k % 2 == 0) one = a[at->k / 2] * b[at->k / 2];
+        for (ptrdiff_t low = (at->k - 1) / 2; low > 0; low--) {
+            one += a[low] * b[at->k - low];
+            other += a[at->k - low] * b[low];
         }
         return one + other;
     }

@@ -330,6 +330,8 @@ INTERNAL void integrate_square(series *w, double start, double end, size_t sets,
 
 /* times.c */
 INTERNAL int survey(timetable *times, double origin, const double *t, size_t count);
+INTERNAL void store_sets(const series *w, vec (*results)[BLOCK], int b, size_t sets, double *y,
+                         size_t stride);
 INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
                        size_t stride);
 

@@ -48,8 +48,8 @@ INLINE int has_blocks(const series *w, int what) {
 }
 
 /* Lane l of the results is set l's value at one time. */
-static void store_sets(const series *w, vec (*results)[BLOCK], int b, size_t sets, double *y,
-                       size_t stride) {
+INTERNAL void store_sets(const series *w, vec (*results)[BLOCK], int b, size_t sets, double *y,
+                         size_t stride) {
     const size_t per_set = (size_t)w->states * stride;
     for (int i = 0; i < w->states; i++, y += stride) {
         if (sets == LANES)
