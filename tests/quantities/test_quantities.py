@@ -87,6 +87,13 @@ def test_each_new_record_of_an_oscillation(check, rtol):
     assert (found["peak(y)"][g[:, 0] < 0] == 1).all()
 
 
+def test_later_growth_does_not_hide_an_early_peak():
+    found = hamc.parse("x' = x; x(0) = 1").solve([1, 2, 60], show="peak(x), peak(2*x)")
+    with pytest.warns(hamc.HamcWarning, match="still rising at t = 60"):
+        assert found["peak(x)"] == pytest.approx(np.exp(found.t))
+    assert found["peak(2*x)"] == pytest.approx(2 * np.exp(found.t))
+
+
 def test_a_fractional_peak_early_or_late():
     """With a fast decay, it lies among the first steps, which are not right point by point."""
     model = hamc.parse("D^0.5 x = -k*x; D^0.5 y = k*x - 2*k*y; x(0) = 1; y(0) = 0; k = 1")

@@ -270,6 +270,14 @@ def test_a_batch_is_its_single_calls_however_its_sets_share_their_orders(sir, se
         np.testing.assert_allclose(batch[n], single.y, 1e-14)
 
 
+@pytest.mark.parametrize("t", [0, 1e-40, 0.7])
+@pytest.mark.parametrize("alpha2", [1, 0.8])
+def test_the_check_of_a_batch_leaves_its_values_alone(sir, t, alpha2):
+    params = {"beta": np.linspace(0.005, 0.02, 43), "alpha2": alpha2}
+    checked, plain = (sir.series(12)(t, params=params, rtol=rtol).y for rtol in (1e-4, 0))
+    np.testing.assert_allclose(checked, plain, 1e-15)
+
+
 @pytest.mark.parametrize("order", [0, 1, 2, 7, 20])
 def test_one_order_takes_a_shorter_way_to_the_same_terms(order):
     """A further state with another order makes the series take the general way."""

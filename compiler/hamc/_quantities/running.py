@@ -59,7 +59,6 @@ class Scan:
         is_lost = is_doubted | (np.isnan(when) & (values >= at_rows)).any(axis=1)
         sets, rows = np.nonzero((when <= self._times) & ~is_lost[:, np.newaxis])
         self._candidates.append((sets, when[sets, rows], values[sets, rows]))
-        self._sizes[~is_lost] = np.abs(values[~is_lost]).max(axis=1)
         return np.flatnonzero(is_lost)
 
     def cover(self, sets: Indices, edges: Array) -> None:
@@ -72,10 +71,12 @@ class Scan:
         sets, rows = np.indices(shape).reshape(2, -1)
         candidates = [(sets, times[rows], at_rows.ravel()), *self._candidates]
         sets, when, values = map(np.concatenate, zip(*candidates, strict=True))
-        # Of values that are equal within the tolerance, the earliest is the peak.
+        places, sizes = sets * len(times) + np.searchsorted(times, when), np.zeros(at_rows.size)
+        np.maximum.at(sizes, places, np.nan_to_num(np.abs(values)))
+        sizes = np.maximum.accumulate(sizes.reshape(shape), axis=1).ravel()[places]
+        # Of values that are equal within the tolerance of their size so far, the earliest wins.
         lateness = (when - self._start) / (times[-1] - self._start or 1)
-        scores = np.nan_to_num(values, nan=-np.inf) - self._tolerance * self._sizes[sets] * lateness
-        places = sets * len(times) + np.searchsorted(times, when)
+        scores = np.nan_to_num(values, nan=-np.inf) - self._tolerance * sizes * lateness
         best, winners = np.full(at_rows.size, -np.inf), np.zeros(at_rows.size, np.intp)
         np.maximum.at(best, places, scores)
         winning = np.flatnonzero(scores == best[places])
