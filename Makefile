@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo lint quick test test-oldest papers bench generated figures reference
+.PHONY: demo lint quick test test-oldest docs papers bench generated figures reference
 
 demo: .venv/with-plot
 	@mkdir -p out
@@ -40,6 +40,11 @@ test-oldest:
 		$$(sed -En '/^\[project\]/,$$s/.*"([^"]+)>=([0-9.]+)".*/\1==\2/p' pyproject.toml)
 	build/oldest/bin/pytest -n auto
 
+# A broken link is an error.
+docs: .venv/with-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/site
+	@echo "See build/site/index.html."
+
 papers: .venv/with-plot
 	$(BIN)/python examples/papers/reproduce.py out/papers
 
@@ -54,14 +59,8 @@ generated: .venv/with-plot
 reference: .venv/with-dev
 	cd tests && ../$(BIN)/python -m reference.make
 
-figures: .venv/with-plot
-	sed -n '/^# sir.ham/,/^alpha/p' README.md | $(BIN)/hamc series /dev/stdin \
-		--order 20 --to 20 --hbar -0.6 --error --plot docs/figures/series.png
-	$(BIN)/hamc hbar examples/sir.ham --order 11 --to 1 --compare 5,7 --plot docs/figures/curves.png
-	$(BIN)/hamc fit examples/school.ham examples/school.csv --fit beta,gamma --observe I=in_bed \
-		--plot docs/figures/fit.png
-	$(BIN)/hamc fit examples/school.ham examples/school.csv --fit beta,gamma --observe I=in_bed \
-		--until 8 --loss negbin --forecast 6 --plot docs/figures/forecast.png
+figures: .venv/with-dev
+	$(BIN)/python tests/manual.py --figures $$(grep -rl --include='*.md' figures/ README.md docs)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

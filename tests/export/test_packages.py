@@ -70,7 +70,7 @@ def sources(tmp_path_factory):
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])
-def test_hamc_installed_elsewhere_runs_the_tutorial(sources, kind, tmp_path, monkeypatch):
+def test_hamc_installed_elsewhere_runs_the_tutorial(sources, kind, tmp_path):
     """The cache is shared. Its keys are digests of hamc's files, so it hides no missing one."""
     python = install(tmp_path / "env", "--no-deps", sources[kind])
     (packages,) = (tmp_path / "env").glob("lib/*/site-packages")
@@ -79,4 +79,4 @@ def test_hamc_installed_elsewhere_runs_the_tutorial(sources, kind, tmp_path, mon
     (packages / "borrowed.pth").write_text(str(Path(np.__file__).parent.parent))
     assert str(packages) in run(python, "-c", "import hamc; print(hamc.__file__)", cwd=tmp_path)
     assert python.with_name("hamc").exists()
-    follow(ROOT / "docs" / "tutorial.md", python, tmp_path, monkeypatch)
+    follow(ROOT / "docs" / "tutorial.md", python, tmp_path)
