@@ -96,6 +96,18 @@ def test_events_on_the_command_line(cli):
     assert float(first[2]) < 0.8
 
 
+@pytest.mark.parametrize("end", [200, 263, 340])
+def test_the_row_of_an_event_has_the_values_after_it(cli, end):
+    path = EXAMPLES / "language/thresholds.ham"
+    _, out, err = cli("solve", path, f"--to {end} --events --show I,Rt,S")
+    rows = [line.split(",") for line in out.splitlines()[1:]]
+    assert len(rows) >= 6
+    assert not err
+    for _, ill, rt, susceptible, event in rows:
+        level, beta = (500, 0.08) if ">" in event else (100, 0.3)
+        assert_allclose([float(ill), float(rt)], [level, beta * float(susceptible) / 2000], 1e-8)
+
+
 def test_an_event_that_breaks_an_invariant_is_named():
     model = hamc.parse("x' = -x; y' = x; x(0) = 1; y(0) = 0; 0 = x + y - 1\nevery 1: x = x/2")
     with pytest.warns(hamc.HamcWarning, match="not kept by the event"):

@@ -24,6 +24,7 @@ from .parser import joined_by_name, set_aside
 from .presenting import present, say
 
 _MOST_ANALYSED = 12  # runs of a phase portrait
+_MOST_EVENT_SOLVES = 10  # a table of events usually needs one to three
 
 Columns = list[tuple[str, Array]]
 
@@ -88,9 +89,9 @@ def solve(args: Namespace) -> None:
             warn_unused("any earlier time in --at", circumstance)
     runs, drawn = [], {}
     for case in _cases(args, model):
-        solution = model.solve(
-            t,
-            case.params,
+        solve = partial(
+            model.solve,
+            params=case.params,
             show=[*(args.show or ()), *phase] or None,
             rtol=args.rtol,
             atol=args.atol,
@@ -98,8 +99,10 @@ def solve(args: Namespace) -> None:
             check=True,
             error=args.error,
         )
-        _report_drift(solution, args.rtol)
-        runs.append((_events if args.events else _columns)(args, case, solution))
+        _report_drift(solution := solve(t), args.rtol)
+        runs.append(
+            _events(args, case, solution, solve) if args.events else _columns(args, case, solution)
+        )
         drawn[case.label] = solution
     table = _table(runs, max(2, round(-math.log10(100 * args.rtol + 1e-12))))
     draw: Callable[[str], object] = partial(time_plots.solutions, drawn, names=_names(args, model))
@@ -138,13 +141,27 @@ def _names(args: Namespace, model: Model) -> list[str]:
     return solver_of(model).signature.elements(args.show or model.states)
 
 
-def _events(args: Namespace, case: Case, solution: Solution) -> Columns:
-    """Each with the values after it."""
-    times = np.array([event.time for event in solution.events])
-    after = Solution(times, solution(times), source_of(solution))
+def _events(
+    args: Namespace, case: Case, solution: Solution, solve: Callable[[Array], Solution]
+) -> Columns:
+    """Each with the values after it.
+
+    A solve for other times moves an event within its error. So a time that comes before its event
+    is put later, until every event has fired by its time.
+    """
+    events = solution.events
+    times = np.array([event.time for event in events] + [solution.t.max()])
+    for _ in range(_MOST_EVENT_SOLVES):
+        after = solve(times.copy())
+        fired = np.array([event.time for event in after.events[: len(events)]])
+        if not (lateness := np.maximum(fired - times[: len(fired)], 0)).any():
+            break
+        times[: len(fired)] += 2 * lateness
+    else:
+        warn("the events' times are uncertain, so a row may show the values before its event.")
     return [
-        *_columns(args, case, after),
-        ("event", np.array([e.text for e in solution.events], object)),
+        *((name, values[:-1]) for name, values in _columns(args, case, after)),
+        ("event", np.array([event.text for event in events], object)),
     ]
 
 
