@@ -70,21 +70,22 @@ static void slide_window(history *past, double end) {
             for (int i = 0; i < past->components; i++)
                 if (past->order[i] < 1) slide_modes(of->mode[i], past->modes - GROUP);
     }
-    if (past->lowest_mode != foot || !past->modes)
-        raise_to_orders(past, past->mode_scale, ladder(past->lowest_mode), 1);
+    if (past->lowest_mode == foot && past->modes) return;
+    raise_to_orders(past, past->mode_scale, ladder(past->lowest_mode), 1);
+    for (int i = 0; i < past->components; i++) past->mode_scale[i] *= past->scale[i];
 }
 
 /* Makes the fast modes anew, from the last step. */
 static void widen_window(history *past) {
-    for (; past->modes < past->needed; past->modes++) {
-        double moments[NODES];
+    for (; past->modes < past->needed; past->modes += LANES) {
+        vec moments[NODES];
         find_moments(moments, ladder(past->lowest_mode + past->modes) * past->last_length);
         for (trace *of = &past->own; of; of = of->next)
             for (int i = 0; i < past->components; i++) {
-                double sum = 0;
+                vec sum = splat(0);
                 if (past->order[i] == 1) continue;
                 for (int j = 0; j < NODES; j++) sum += moments[j] * of->last_legendre[i].at[j];
-                of->mode[i][past->modes] = past->last_length * sum;
+                vec_store(of->mode[i] + past->modes, past->last_length * sum);
             }
     }
 }
@@ -93,10 +94,12 @@ INLINE int place_on_ladder(const history *past, const time_step *p) {
     return past->lowest_mode + (int)p->rung - LOWEST_RUNG;
 }
 
-INTERNAL void recall_trace(const history *past, const trace *of, int i, const kernel *k,
-                           double start, nodal *out) {
-    sum_modes(out, start, past->scale[i] * past->mode_scale[i], k->weight, of->mode[i], past->decay,
-              past->modes ? past->needed : 0);
+INTERNAL void recall_trace(const history *past, const trace *of, nodal *sum) {
+    for (int first = 0, i = 0; past->modes && first < past->components; first = ++i) {
+        while (i < past->components && past->order[i] < 1) i++;
+        add_modes(sum + first, past->mode_scale + first, past->kernel_of + first, of->mode + first,
+                  i - first, past->decay, past->needed);
+    }
 }
 
 INTERNAL int recall_past(history *past, const radau_rule *rule, const component_state *components,
@@ -123,8 +126,9 @@ INTERNAL int recall_past(history *past, const radau_rule *rule, const component_
             continue;
         }
         if (k->weights < past->needed) extend_weights(k, past->needed);
-        recall_trace(past, &past->own, i, k, components[i].initial, &next->past[i]);
+        fill(&next->past[i], components[i].initial);
     }
+    recall_trace(past, &past->own, next->past);
     return 1;
 }
 

@@ -25,7 +25,7 @@ typedef struct {
     mode_table *on_ladder, *off_ladder;
     int has_ladder;
     trace own;
-    double *mode_scale;     /* lambda^(1-a) of the lowest mode */
+    double *mode_scale;     /* c lambda^(1-a), of the lowest mode */
     int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
     int needed;             /* how many matter to the current step */
     const nodal *decay;     /* theirs, over it */
@@ -47,9 +47,8 @@ INTERNAL void raise_to_orders(const history *past, double *out, double x, int is
 INTERNAL int recall_past(history *past, const radau_rule *rule, const component_state *components,
                          double now, time_step *next);
 
-/* After that: out = start + the past of a trace's component i, under this kernel. */
-INTERNAL void recall_trace(const history *past, const trace *of, int i, const kernel *k,
-                           double start, nodal *out);
+/* After that: adds the past of a trace, for each component with memory. */
+INTERNAL void recall_trace(const history *past, const trace *of, nodal *sum);
 
 INTERNAL void remember_step(history *past, const time_step *done);
 

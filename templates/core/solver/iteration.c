@@ -1,10 +1,11 @@
 #include "iteration.h"
 
 #include "noise.h"
+#include "relaxation.h"
 
 #define STEEPEST_GUESS 12 /* e-folds of decay, past which the guess's formula is no exponential */
 
-/* Fixed-point iteration. Its error falls like (|J| h)^k / k!, so it may swell before it settles. */
+/* Fixed-point iteration. Its error may swell before it settles. */
 #define ITERATION_LIMIT 60      /* about twice what a step of the best length takes */
 #define ITERATIONS_PER_DIGIT 8  /* an iteration that is slower than this has stalled */
 #define DIVERGENT_ITERATIONS 10 /* by which the leading digits must have begun to settle */
@@ -22,8 +23,10 @@
 
 /* Changing between them. */
 #define NEWTON_ITERATIONS 8 /* and two factorisations: the usual cost of a stiff step */
-#define EASY 0.1            /* a stiffness at which fixed-point iteration is the cheaper */
-#define EASY_STEPS 2        /* in a row, so that one short step before a stop changes nothing */
+#define DECAYING 0.1        /* a lag which shows that a fast decay is what slows the iteration */
+#define DEAR 0.6     /* of a stiff step's cost, past which such a step and its drift cost more */
+#define EASY 0.1     /* a stiffness at which fixed-point iteration is the cheaper */
+#define EASY_STEPS 2 /* in a row, so that one short step before a stop changes nothing */
 
 INTERNAL void lay_out_iteration(iteration *it, const solution *s, arena *memory) {
     TAKE(memory, it->absolute, s->model->components);
@@ -50,46 +53,6 @@ INTERNAL void start_iteration(iteration *it, const solution *s) {
     it->is_stiff = 0;
     it->wasted = 0;
     it->digits = -log10(CONVERGED * s->tolerance.rtol + DBL_EPSILON);
-}
-
-/* Sets u from f for `count` components of one order, and adds to `moved` how far that moved them. */
-INLINE vec integrate_some(const solution *s, const collocation *system, int first, const int count,
-                          const int has_leaps, vec moved) {
-    const double gain = s->step.gain[first];
-    nodal integral[TOGETHER];
-    transform_some(integral, s->history.kernel_of[first]->integral, system->f + first, count);
-    FOR_UNROLLED (int k = 0; k < count; k++) {
-        nodal *u = &system->u[first + k];
-        const double weight = 1 / (system->absolute[first + k] + system->relative * end_size(u));
-        vec change = splat(0);
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
-            if (has_leaps) next += s->step.leap[first + k] * system->f[first + k].v[b];
-            change += vec_abs(next - u->v[b]);
-            u->v[b] = next;
-        }
-        moved += change * weight;
-    }
-    return moved;
-}
-
-static vec integrate_with_leaps(const solution *s, const collocation *system) {
-    vec moved = splat(0);
-    for (int i = 0; i < s->model->components; i++)
-        moved = integrate_some(s, system, i, 1, 1, moved);
-    return moved;
-}
-
-/* Returns how far u moved: under 1 is as good as still. NaN passes. */
-INLINE double integrate(const solution *s, const collocation *system) {
-    const int *alike = s->history.alike;
-    vec moved = splat(0);
-    if (s->model->has_leaps) return largest_lane(integrate_with_leaps(s, system));
-    for (int i = 0, n = s->model->components; i < n;)
-        if (alike[i] >= TOGETHER)
-            moved = integrate_some(s, system, i, TOGETHER, 0, moved), i += TOGETHER;
-        else moved = integrate_some(s, system, i++, 1, 0, moved);
-    return largest_lane(moved);
 }
 
 INLINE void evaluate_f(iteration *it, solution *s, const collocation *system, nodal *f) {
@@ -134,14 +97,15 @@ static int allow_for_noise(iteration *it, solution *s, const collocation *system
 static outcome iterate(iteration *it, solution *s, const collocation *system) {
     const int is_solution = !system->linearised;
     double before = 0, earlier = HUGE_VAL;
+    relaxation r = {0, 0, 0};
     for (int k = 1; k <= ITERATION_LIMIT; k++) {
         evaluate_f(it, s, system, system->f);
-        const double moved = integrate(s, system);
+        const double moved = relax(&r, s, system);
         if (!is_solution && moved <= 1) return SOLVED;
-        if (is_solution) it->count = k;
+        if (is_solution) it->count = k, it->lag = r.lag;
         if (is_solution && k == 2 && before > 1 / CONVERGED) it->coupling = moved / before;
         if (moved <= 1 && left_to_move(moved, moved / before) <= 1)
-            return solved(it, left_to_move(moved, moved / before));
+            return solved(it, left_to_move(moved, moved / before) + r.last_lag * moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
             return k > 2 ? STALLED : UNDEFINED;
         /* A perturbation gets at least the iterations that the solution took. */
@@ -333,10 +297,11 @@ INTERNAL outcome estimate_linearised(iteration *it, solution *s, const collocati
 
 /* The step is not tried again for its sake, so this has more patience. */
 INTERNAL outcome settle_linearised(iteration *it, solution *s, const collocation *system) {
+    relaxation r = {0, 0, 0};
     integrate(s, system);
     for (int k = 1; k <= 2 * ITERATION_LIMIT; k++) {
         if (!it->is_stiff) evaluate_f(it, s, system, system->f);
-        const double moved = it->is_stiff ? newton_iteration(it, s, system) : integrate(s, system);
+        const double moved = it->is_stiff ? newton_iteration(it, s, system) : relax(&r, s, system);
         if (moved <= 1) return SOLVED;
     }
     return STALLED;
@@ -364,7 +329,8 @@ INTERNAL double most_rise(const iteration *it) {
 
 INTERNAL void review_iteration(iteration *it, double rise, int was_held_back) {
     if (!it->is_stiff) {
-        if (was_held_back && it->count > BEST_ITERATIONS) count_waste(it, 0.5, 0);
+        const int is_dear = it->lag > DECAYING && it->count > DEAR * it->newton_cost;
+        if (is_dear || (was_held_back && it->count > BEST_ITERATIONS)) count_waste(it, 0.5, 0);
         return;
     }
     it->easy_steps = it->matrix.stiffness * exp2(rise / 2) < EASY ? it->easy_steps + 1 : 0;

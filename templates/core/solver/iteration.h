@@ -29,6 +29,7 @@ typedef struct {
 
     /* What the last step showed. */
     int count;       /* of iterations */
+    double lag;      /* of the last of them: relaxation.h */
     double unsolved; /* what was left to move, where 1 is the most allowed */
     double coupling; /* the second move over the first, about |J| h^a / 2; or infinite */
 

@@ -1,41 +1,45 @@
 /* ---- The modes of a fractional kernel ---- */
 #include "kernel.h"
 
-/* The moments are modified spherical Bessel functions of z/2, times exp(-z/2). */
-INTERNAL void find_moments(double *moments, double z) {
-    const double x = z / 2;
-    if (x > 48) { /* upwards, which is stable here */
-        moments[0] = 1 / z;
-        moments[1] = (1 - 1 / x) / z;
-        for (int j = 1; j + 1 < NODES; j++)
-            moments[j + 1] = moments[j - 1] - (2 * j + 1) / x * moments[j];
-        return;
-    }
+#define UPWARDS 48.0 /* from this z/2 on, the moments' recurrence is stable upwards */
+
+/* The moments are modified spherical Bessel functions of x = z/2, times exp(-x). */
+INTERNAL vec find_moments(vec *moments, double lowest_z) {
+    vec z = splat(0), ratio = z, sum = z, up[NODES];
+    for (int l = 0; l < LANES; l++) LANE(z, l) = lowest_z * ladder(l);
+    const vec low = vec_min(z / 2.0, splat(UPWARDS)),
+              per_high = 1.0 / vec_max(z / 2.0, splat(UPWARDS));
     /* Downwards by ratios, and scaled so that the sum of (2j + 1) moment_j is 1. */
-    double ratio = 0, sum = 0;
-    for (int j = NODES + (int)(2 + 7 * sqrt(x)); j > 0; j--) {
-        sum = 2 * j + 1 + ratio * sum;
-        ratio = x / (2 * j + 1 + x * ratio);
+    const int extra = lowest_z > 2 * UPWARDS ? 0 : (int)(2 + 7 * sqrt(LANE(low, LANES - 1)));
+    for (int j = NODES + extra; j > 0; j--) {
+        sum = (2. * j + 1) + ratio * sum;
+        ratio = low / ((2. * j + 1) + low * ratio);
         if (j < NODES) moments[j] = ratio;
     }
-    moments[0] = 1 / (1 + ratio * sum);
+    moments[0] = 1.0 / (1.0 + ratio * sum);
+    up[0] = per_high / 2.0, up[1] = (1.0 - per_high) * up[0];
     for (int j = 1; j < NODES; j++) moments[j] *= moments[j - 1];
+    for (int j = 1; j + 1 < NODES; j++) up[j + 1] = up[j - 1] - (2. * j + 1) * per_high * up[j];
+    for (int j = 0; j < NODES; j++)
+        moments[j] = vec_select(WHERE(z > 2 * UPWARDS), up[j], moments[j]);
+    return z * moments[0];
 }
 
 INTERNAL void tabulate_decay(mode_table *table, const radau_rule *rule, double lowest_z,
                              int count) {
     double z[2] = {lowest_z, lowest_z * ladder(1)};
     for (int n = 0; n < count; z[n++ % 2] *= 2)
-        for (int b = 0; b < SPAN; b++) table->decay[n].v[b] = vec_exp(-z[n % 2] * rule->node.v[b]);
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+            const vec x = -z[n % 2] * rule->node.v[b];
+            table->decay[n].v[b] = vec_select(WHERE(x >= -708.0), vec_exp_in_range(x), splat(0));
+        }
 }
 
 INTERNAL void tabulate_moments(mode_table *table, double lowest_z, int count) {
-    for (int n = 0; n < count; n++) {
-        const double z = lowest_z * ladder(n);
-        double moments[NODES];
-        find_moments(moments, z);
-        table->loss[n] = z * moments[0];
-        for (int j = 0; j < NODES; j++) table->moment[j][n] = moments[j];
+    for (int n = 0; n < count; n += LANES) {
+        vec moments[NODES];
+        vec_store(table->loss + n, find_moments(moments, lowest_z * ladder(n)));
+        for (int j = 0; j < NODES; j++) vec_store(table->moment[j] + n, moments[j]);
     }
 }
 
@@ -93,19 +97,33 @@ INTERNAL void slide_modes(double *mode, int count) {
     }
 }
 
-INTERNAL void sum_modes(nodal *out, double start, double scale, const double *weight,
-                        const double *mode, const nodal *decay, int count) {
-    vec even[SPAN], odd[SPAN];
-    double weighted[MODES];
-    for (int n = 0; n < count; n += LANES)
-        vec_store(weighted + n, vec_load(weight + n) * vec_load(mode + n));
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
+INLINE void add_some(nodal *sum, const double *scale, kernel *const *kernels, modes *mode,
+                     const int functions, const nodal *decay, int count) {
+    const int halves = functions * SPAN >= 8 ? 1 : 2;
+    vec part[TOGETHER][2][SPAN];
+    modes weighted[TOGETHER];
+    FOR_UNROLLED (int k = 0; k < functions; k++) {
+        for (int n = 0; n < count; n += LANES)
+            vec_store(weighted[k] + n, vec_load(kernels[k]->weight + n) * vec_load(mode[k] + n));
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) part[k][0][b] = part[k][1][b] = splat(0);
+    }
     for (int n = count - 2; n >= 0; n -= 2)
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            even[b] += weighted[n] * decay[n].v[b];
-            odd[b] += weighted[n + 1] * decay[n + 1].v[b];
-        }
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = start + scale * (even[b] + odd[b]);
+        FOR_UNROLLED (int j = 1; j >= 0; j--)
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+                const vec left = in_register(decay[n + j].v[b]);
+                FOR_UNROLLED (int k = 0; k < functions; k++)
+                    part[k][j % halves][b] += weighted[k][n + j] * left;
+            }
+    FOR_UNROLLED (int k = 0; k < functions; k++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++)
+            sum[k].v[b] += scale[k] * (part[k][0][b] + part[k][1][b]);
+}
+
+INTERNAL void add_modes(nodal *sum, const double *scale, kernel *const *kernels, modes *mode,
+                        int functions, const nodal *decay, int count) {
+#define SOME(k, size) add_some(sum + k, scale + k, kernels + k, mode + k, size, decay, count)
+    IN_GROUPS(functions, SOME);
+#undef SOME
 }
 
 INLINE void advance_some(modes *mode, const nodal *f, const int functions, double h,
@@ -115,7 +133,7 @@ INLINE void advance_some(modes *mode, const nodal *f, const int functions, doubl
         FOR_UNROLLED (int k = 0; k < functions; k++) sum[k][0] = sum[k][1] = splat(0);
         for (int first = NODES - STRIP; first >= 0; first -= STRIP)
             FOR_UNROLLED (int j = STRIP - 1; j >= 0; j--) {
-                const vec share = vec_load(table->moment[first + j] + from + n);
+                const vec share = in_register(vec_load(table->moment[first + j] + from + n));
                 FOR_UNROLLED (int k = 0; k < functions; k++)
                     sum[k][j % 2] += f[k].at[first + j] * share;
             }
@@ -129,8 +147,7 @@ INLINE void advance_some(modes *mode, const nodal *f, const int functions, doubl
 
 INTERNAL void advance_modes(modes *mode, const nodal *f, int functions, double h,
                             const mode_table *table, int from, int count) {
-    int k = 0;
-    for (; k + TOGETHER <= functions; k += TOGETHER)
-        advance_some(mode + k, f + k, TOGETHER, h, table, from, count);
-    for (; k < functions; k++) advance_some(mode + k, f + k, 1, h, table, from, count);
+#define SOME(k, size) advance_some(mode + k, f + k, size, h, table, from, count)
+    IN_GROUPS(functions, SOME);
+#undef SOME
 }

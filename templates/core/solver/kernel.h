@@ -44,7 +44,8 @@ typedef struct {
     int weights;          /* how many are filled */
 } kernel;
 
-INTERNAL void find_moments(double *moments, double z);
+/* For a vector of rungs. Returns their losses. */
+INTERNAL vec find_moments(vec *moments, double lowest_z);
 INTERNAL void tabulate_decay(mode_table *table, const radau_rule *rule, double lowest_z, int count);
 INTERNAL void tabulate_moments(mode_table *table, double lowest_z, int count);
 INTERNAL void make_kernel(kernel *k, const radau_rule *rule, double order);
@@ -56,9 +57,9 @@ INTERNAL void differentiate_kernel(kernel *slope, const radau_rule *rule, double
 /* Moves the window GROUP rungs down. */
 INTERNAL void slide_modes(double *mode, int count);
 
-/* What the past adds at the nodes: out = start + scale * sum of weight * mode * decay. */
-INTERNAL void sum_modes(nodal *out, double start, double scale, const double *weight,
-                        const double *mode, const nodal *decay, int count);
+/* Adds the past of some functions at the nodes: scale * sum of weight * mode * decay. */
+INTERNAL void add_modes(nodal *sum, const double *scale, kernel *const *kernels, modes *mode,
+                        int functions, const nodal *decay, int count);
 
 /* Carries the modes over a step of length h on which some functions have these Legendre coefficients. */
 INTERNAL void advance_modes(modes *mode, const nodal *f, int functions, double h,

@@ -6,9 +6,9 @@ INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x) {
 }
 
 INTERNAL void transform_all(nodal *out, const nodal *matrix, const nodal *x, int count) {
-    int i = 0;
-    for (; i + TOGETHER <= count; i += TOGETHER) transform_some(out + i, matrix, x + i, TOGETHER);
-    for (; i < count; i++) transform(out + i, matrix, x + i);
+#define SOME(i, size) transform_some(out + i, matrix, x + i, size)
+    IN_GROUPS(count, SOME);
+#undef SOME
 }
 
 INTERNAL double slope_at(const nodal *legendre, int end) {

@@ -18,24 +18,36 @@ INTERNAL void make_rule(radau_rule *rule);
 /* The matrix of J^a, from values at the nodes to values at the nodes; or its derivative by a. */
 INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a, int is_by_order);
 
-/* out[k] = matrix * x[k] for k < count, which is 1 or TOGETHER. The matrix is stored by column.
+/* out[k] = matrix * x[k] for k < count, which is at most TOGETHER. The matrix is stored by column.
  * Several share its loads, and one alone is summed in two halves, to keep the multipliers busy. */
 #define STRIP 4 /* columns at a time: unrolled further, the sums are spilled */
-#define TOGETHER (LANES >= 4 ? 3 : 1)
+#define TOGETHER (LANES == 8 ? 4 : LANES == 4 ? 3 : 1)
 INLINE void transform_some(nodal *out, const nodal *matrix, const nodal *x, const int count) {
-    const int halves = count * SPAN > 4 ? 1 : 2;
+    const int halves = count * SPAN >= 8 ? 1 : 2;
     vec sum[TOGETHER][2][SPAN];
     FOR_UNROLLED (int k = 0; k < count; k++)
         FOR_UNROLLED (int b = 0; b < SPAN; b++) sum[k][0][b] = sum[k][1][b] = splat(0);
-    for (int first = 0; first < NODES; first += STRIP)
-        FOR_UNROLLED (int j = 0; j < STRIP; j++)
-            FOR_UNROLLED (int k = 0; k < count; k++)
-                FOR_UNROLLED (int b = 0; b < SPAN; b++)
-                    sum[k][j % halves][b] += matrix[first + j].v[b] * x[k].at[first + j];
+    const int strip = count == 1 && SPAN <= 2 ? NODES : STRIP;
+    for (int first = 0; first < NODES; first += strip)
+        FOR_UNROLLED (int j = 0; j < strip; j++)
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+                const vec column = in_register(matrix[first + j].v[b]);
+                FOR_UNROLLED (int k = 0; k < count; k++)
+                    sum[k][j % halves][b] += column * x[k].at[first + j];
+            }
     FOR_UNROLLED (int k = 0; k < count; k++)
         FOR_UNROLLED (int b = 0; b < SPAN; b++)
             out[k].v[b] = halves == 1 ? sum[k][0][b] : sum[k][0][b] + sum[k][1][b];
 }
+
+/* Calls some(first, size) until `count` functions are covered. The size is a constant in each call,
+ * so that its loops are unrolled. Three are worth a group, since many models have three states. */
+#define THREE (TOGETHER < 3 ? 1 : 3)
+#define IN_GROUPS(count, some)                                                                     \
+    for (int first = 0; first < (count);)                                                          \
+        if ((count) - first >= TOGETHER) some(first, TOGETHER), first += TOGETHER;                 \
+        else if ((count) - first == THREE) some(first, THREE), first += THREE;                     \
+        else some(first, 1), first++
 
 INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x);
 INTERNAL void transform_all(nodal *out, const nodal *matrix, const nodal *x, int count);

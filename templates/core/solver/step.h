@@ -52,6 +52,7 @@ typedef struct {
     const double *damping; /* |J_ii| length^a if the step is stiff, or else NULL */
     nodal *past;
     nodal *u, *f;
+    vec *last_move; /* of the last vector of u, in the latest iteration */
     nodal *u_legendre, *f_legendre;
 } time_step;
 

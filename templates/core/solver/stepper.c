@@ -10,6 +10,7 @@ static void lay_out_solution(solution *s, const hamc_model *model, arena *memory
     TAKE(memory, s->step.leap, n);
     TAKE(memory, s->step.past, n);
     TAKE(memory, s->step.f, n);
+    TAKE(memory, s->step.last_move, n);
     TAKE(memory, s->step.u_legendre, n);
     TAKE(memory, s->step.f_legendre, n);
     TAKE(memory, s->spare, n);

@@ -108,10 +108,12 @@ static int find_forcing(hamc_tangents *all, const solution *s, const tangent *on
 static void add_change_of_order(hamc_tangents *all, solution *s, int i, double by, nodal *sum) {
     const history *past = &s->history;
     const time_step *p = &s->step;
-    const kernel *slope = &all->by_order[past->kernel_of[i] - past->kernels];
+    kernel *slope = &all->by_order[past->kernel_of[i] - past->kernels];
     const double log_length = log(p->length), log_rate = past->lowest_mode * (LN2 / 2);
     nodal before, within;
-    recall_trace(past, &past->own, i, slope, 0, &before);
+    fill(&before, 0);
+    add_modes(&before, past->mode_scale + i, &slope, past->own.mode + i, 1, past->decay,
+              past->modes ? past->needed : 0);
     transform(&within, slope->integral, &p->f[i]);
     FOR_UNROLLED (int b = 0; b < SPAN; b++) {
         const vec old = past->modes ? p->past[i].v[b] - s->components[i].initial : splat(0);
@@ -121,14 +123,13 @@ static void add_change_of_order(hamc_tangents *all, solution *s, int i, double b
     }
 }
 
-/* All of v that does not depend on this step's g. */
+/* All of v that does not depend on g, with the integral of g so far if the order is 1. */
 static void recall_tangent(hamc_tangents *all, solution *s, const tangent *one, int i, nodal *sum) {
     const time_step *p = &s->step;
     const component_entry *entry = &s->model->component[i];
     const double initial = change_of(one, entry->initial), order = change_of(one, entry->order);
     const int is_ordinary = s->history.order[i] == 1;
-    if (is_ordinary) fill(sum, one->carried[i]);
-    else recall_trace(&s->history, &one->trace, i, s->history.kernel_of[i], initial, sum);
+    fill(sum, is_ordinary ? one->carried[i] : initial);
     if (order != 0) add_change_of_order(all, s, i, order, sum);
     if (!entry->has_leap) return;
     const double scale = change_of(one, entry->scale) / s->history.scale[i];
@@ -168,6 +169,7 @@ static int carry_tangent(hamc_tangents *all, solution *s, tangent *one) {
         fill(&all->g[i], one->rate[i]);
         all->absolute[i] = 3 * CONVERGED * s->components[i].allowed / one->unit;
     }
+    recall_trace(&s->history, &one->trace, all->past);
     if (settle_linearised(&all->stepper->iteration, s, &system) != SOLVED) return 0;
     if (has_memory(&s->history)) transform_all(one->g_legendre, s->rule.to_legendre, all->g, n);
     transform_all(one->v_legendre, s->rule.to_legendre, all->v, n);
