@@ -5,5 +5,8 @@ from setuptools import find_packages, setup
 setup(
     packages=[*find_packages("compiler"), "hamc.templates"],
     package_dir={"hamc": "compiler/hamc", "hamc.templates": "templates"},
-    package_data={"hamc": ["py.typed"], "hamc.templates": ["**/*.j2", "**/*.c", "**/*.h"]},
+    package_data={
+        "hamc": ["py.typed"],
+        "hamc.templates": ["**/*.j2", "**/*.c", "**/*.h", "**/*.css", "**/*.js"],
+    },
 )

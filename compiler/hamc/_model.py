@@ -464,6 +464,8 @@ class Model:
         *,
         only: str | None = None,
         python: bool = False,
+        web: bool = False,
+        matlab: bool = False,
         name: str | None = None,
         operator: ByEquation | None = None,
         auxiliary: str | float | None = None,
@@ -474,7 +476,8 @@ class Model:
 
         That is `name` or the model file's stem, made an identifier. With `python`, the folder is
         also a pip-installable package. `order`, `method`, `operator` and `pade` are its defaults.
-        `only` is "series" or "solve", and leaves out the other half.
+        `only` is "series" or "solve", and leaves out the other half. `web` adds index.html, a page
+        with sliders, and `matlab` adds functions for MATLAB and Octave.
         """
         from ._export.bundle import bundle, export_name, halves_of
         from ._export.embedded import without_unused_files
@@ -494,9 +497,8 @@ class Model:
             compiled = Compiled(text, compiled.label, inputs=compiled.inputs)
         compiled = compiled.with_freedoms(choice, auxiliary, guess)
         name = export_name(Path(compiled.label).stem if name is None else str(name), python)
-        write_folder(
-            Path(out), bundle(compiled.program, compiled.description, name, choice, halves, python)
-        )
+        files = bundle(compiled, name, choice, halves, python=python, web=web, matlab=matlab)
+        write_folder(Path(out), files)
         return name
 
     def _numbers(

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import venv
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,12 @@ def sources(tmp_path_factory):
         run("git", *author, *command, cwd=project)
     run(sys.executable, "-m", "build", "--outdir", folder, project)
     return {"wheel": next(folder.glob("*.whl")), "git": f"git+{project.as_uri()}"}
+
+
+def test_the_wheel_has_every_template(sources):
+    files = [path for path in (ROOT / "templates").rglob("*.*") if path.suffix != ".pyc"]
+    wanted = {f"hamc/{path.relative_to(ROOT).as_posix()}" for path in files}
+    assert wanted <= set(zipfile.ZipFile(sources["wheel"]).namelist())
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])

@@ -8,6 +8,7 @@ import shlex
 import shutil
 import signal
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
@@ -25,7 +26,11 @@ _FLAGS = ("-std=c99", "-O2", "-fPIC", "-shared", "-fno-fast-math", "-fno-math-er
 # With any of these the linker adds code that flushes subnormals in the whole process.
 _UNSAFE = ("-ffast-math", "-Ofast", "-funsafe-math-optimizations", "-mdaz-ftz")
 _TARGET = re.compile(r"--?(march|mcpu|target|arch)(=.*)?")
-_ZIG_ADVICE = "Reinstall it (pip install --force-reinstall ziglang), or install gcc or clang."
+_REINSTALL = "Reinstall it (pip install --force-reinstall ziglang)"
+_ZIG_ADVICE = f"{_REINSTALL}, or install gcc or clang."
+# A library with no main function, and with the stack that a thread has on Linux.
+_WEB_FLAGS: tuple[str, ...] = ("--target=wasm32-wasi", "-mexec-model=reactor", "-Wl,-z,stack-size=8388608")
+_WEB_FLAGS += ("-msimd128", "-O2", "-s")
 
 
 class NoCompilerError(ComputationError):
@@ -72,6 +77,28 @@ def find_compiler() -> Compiler:
     stats = [(path, path.stat()) for path in (Path(p).resolve() for p in programs if p)]
     stamps = [f"{path}:{stat.st_size}:{stat.st_mtime_ns}" for path, stat in stats]
     return Compiler(tuple(command), "\n".join((*command, *stamps)))
+
+
+def build_webassembly(code: str, entries: Iterable[str]) -> bytes:
+    """A module for a browser, which exports these functions."""
+    from tempfile import TemporaryDirectory
+
+    if not (zig := _zig()):
+        raise NoCompilerError(
+            'a web page is built with ziglang. Install hamc\'s extra `cc`: pip install "hamc[cc]".'
+        )
+    with TemporaryDirectory(prefix="hamc-") as folder:
+        source, module = Path(folder, "page.c"), Path(folder, "page.wasm")
+        source.write_text(code, encoding="utf-8")
+        exports = [f"-Wl,--export={entry}" for entry in entries]
+        try:
+            status, messages = _run([*zig, *_WEB_FLAGS, *exports, str(source), "-o", str(module)])
+        except OSError as error:
+            raise NoCompilerError(f"ziglang cannot be run: {error.strerror}. {_REINSTALL}.") from None
+        if status:
+            said = messages.decode(errors="replace").strip()[-2000:]
+            raise ComputationError(f"ziglang failed to build the page:\n{said}")
+        return module.read_bytes()
 
 
 def chosen_target() -> list[str]:

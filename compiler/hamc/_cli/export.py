@@ -10,7 +10,7 @@ from .presenting import say
 
 
 def export(args: Namespace) -> None:
-    """write the model's C, or a Python package of it"""
+    """write the model's C, also for Python, MATLAB or a web page"""
     if args.only == "solve":
         set_aside(
             args, "--order --method --operator --auxiliary --guess --pade", "with --only solve"
@@ -22,6 +22,8 @@ def export(args: Namespace) -> None:
         args.method,
         only=args.only,
         python=args.python,
+        web=args.web,
+        matlab=args.matlab,
         name=args.name,
         **options.freedoms(args),
     )
@@ -35,4 +37,6 @@ def add_commands(commands: options.Commands) -> None:
     add("--out", dest="folder", required=True, metavar="DIR", help="the folder to write to")
     add("--only", choices=("series", "solve"), help="leave out the other half")
     add("--python", action="store_true", help="make the folder a pip-installable package too")
+    add("--web", action="store_true", help="add index.html, a page with sliders that runs the C")
+    add("--matlab", action="store_true", help="add functions for MATLAB and Octave")
     add("--name", help="the prefix of every name (default: the model file's stem)")

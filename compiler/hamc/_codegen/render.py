@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jinja2
@@ -66,7 +66,7 @@ def render_sources(
     vectors += len(layout.slots) + 8 * len(program.named) + 2 * len(layout.timed)
     context = _context(layout, name, with_solver, with_solver) | {
         "core": lambda file, core=Amalgam(): _out_of_the_way(name, core(file)),  # noqa: B008
-        "own": lambda file: _in_own_name(name, (templates_folder() / file).read_text("utf-8")),
+        "own": partial(in_own_name, name),
         "defaults": defaults,
         "is_export": True,
         "statements": [line.text for line in program.system.lines],
@@ -96,10 +96,10 @@ def _context(
     }
 
 
-def _in_own_name(name: str, text: str) -> str:
-    """Plain C whose public names start with model_ or MODEL_."""
+def in_own_name(name: str, file: str) -> str:
+    """A template of plain C, whose public names start with model_ or MODEL_."""
     prefixes = {"model": name, "MODEL": name.upper()}
-    plain = _out_of_the_way(name, text.rstrip())
+    plain = _out_of_the_way(name, (templates_folder() / file).read_text("utf-8").rstrip())
     return re.sub(r"\b(model|MODEL)_", lambda found: f"{prefixes[found[1]]}_", plain)
 
 

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import keyword
 import sys
-from collections.abc import Mapping
 from importlib.resources import files
 from pprint import pformat
-from typing import Any
 
 from .._base.errors import InputError
 from .._base.names import canonical
 from .._codegen.core import core_declarations
-from .._codegen.render import Defaults, render, render_sources
+from .._codegen.render import render
 from .._codegen.spelling import ascii_word
-from .._ir.program import Program
+from .._compiled import Compiled
 from .._runtime.series_form import SeriesForm
 from .embedded import files_in
-from .trimming import trim
+from .matlab import matlab_files
+from .source import source_of
 
 # NAME.h would hide a system header, NAME.c would be the example, or CMake keeps the target's name.
 _TAKEN_IN_C = (
@@ -63,23 +62,31 @@ def halves_of(only: str | None, python: bool) -> tuple[str, ...]:
 
 
 def bundle(
-    program: Program,
-    description: Mapping[str, Any],
+    compiled: Compiled,
     name: str,
     choice: SeriesForm,
     halves: tuple[str, ...],
+    *,
     python: bool,
+    web: bool,
+    matlab: bool,
 ) -> dict[str, str]:
-    operator = choice.operator if any(choice.operator) else ()
-    defaults = Defaults(choice.order, choice.core_method, operator)
-    sources = render_sources(program, name, defaults, halves)
+    program = compiled.program
+    if program.system.boundary and (web or matlab):
+        raise InputError(
+            "a boundary-value problem cannot be exported as a web page or for MATLAB. "
+            "Export its C alone."
+        )
+    sources = source_of(program, name, choice, halves, "HAMC_+API " * python)
     context = {"name": name, "python": python, "choice": choice, "system": program.system}
-    context["halves"] = halves
-    context["library"] = _library_name(name)
-    public = f"{name.upper()}_API " + "|HAMC_+API " * python
-    # The series alone is meant to be small, so it has these methods only if they are its default.
-    methods = {f"WITH_{m}": halves == _HALVES or m == choice.core_method for m in ("PADE", "VIM")}
-    found = {f"{name}.h": sources.header, f"{name}.c": trim(sources.code, public, methods)}
+    context |= {"library": _library_name(name), "halves": halves, "web": web, "matlab": matlab}
+    found = {f"{name}.h": sources.header, f"{name}.c": sources.code}
+    if web:
+        from .web import page
+
+        found["index.html"] = page(compiled, name, choice, "series" in halves)
+    if matlab:
+        found |= matlab_files(program, context)
     for file in ("example.c", "CMakeLists.txt", "README.md"):
         found[file] = render(f"export/{file}.j2", **context)
     if embedded := files_in(program.system.lines):
@@ -91,7 +98,7 @@ def bundle(
     if not python:
         return found
 
-    context["description"] = pformat(dict(description), width=96, sort_dicts=False)
+    context["description"] = pformat(dict(compiled.description), width=96, sort_dicts=False)
     for file in ("pyproject.toml", "setup.py", "MANIFEST.in", "build_bindings.py"):
         found[file] = render(f"export/{file}.j2", **context)
     found["declarations.txt"] = core_declarations()

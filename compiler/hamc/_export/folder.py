@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._files.signals import unwinding_on_signals
 from .._files.writing import check_writable, create_like, worded_errors
 
@@ -33,6 +33,7 @@ def write_folder(folder: Path, files: Mapping[str, str]) -> None:
                 f"{folder} has files that hamc did not write, or that were changed since: "
                 f"{', '.join(foreign)}. Move them, or export to another folder."
             )
+        older = [path for path in record if path not in contents and (folder / path).exists()]
         record |= {path: _digest(data) for path, data in contents.items()}
         contents[RECORD] = (json.dumps(record, indent=1, sort_keys=True) + "\n").encode()
         for path in contents:
@@ -40,6 +41,8 @@ def write_folder(folder: Path, files: Mapping[str, str]) -> None:
                 check_writable(folder / path)
         with unwinding_on_signals():
             _replace_all(folder, contents)
+    if stale := [path for path in older if path == "index.html" or path.endswith(".m")]:
+        warn(f"{folder} still has {', '.join(stale)} from an earlier export.")
 
 
 def _digest(data: bytes) -> str:

@@ -49,15 +49,10 @@ def _passage(passage: Passage, tables: Iterator[int], figures: Iterator[int]) ->
     yield f'<p class="command">{escape(passage.command)}</p>'
     caption = passage.caption
     for section in passage.sections:
-        for is_aligned, blocks in groupby(section, lambda block: isinstance(block, Identity)):
-            yield '<table class="equations">' if is_aligned else '<div class="scroll">'
-            for block in (part for whole in blocks for part in fitted(whole, _ROOM)):
-                if isinstance(block, ResultTable):
-                    yield from _table(block, caption and f"Table {next(tables)}: {caption}")
-                    caption = ""
-                else:
-                    yield _block(block)
-            yield "</table>" if is_aligned else "</div><br>"
+        has_table = any(isinstance(block, ResultTable) for block in section)
+        title = f"Table {next(tables)}: {caption}" if has_table and caption else ""
+        yield from section_html(section, title)
+        caption = "" if has_table else caption
     yield from (_remark("Warning:", warning, "warning") for warning in passage.warnings)
     for _, figure, caption in passage.pictures:
         data, words = b64encode(canvas.rendered(figure, "svg")).decode(), escape(caption)
@@ -65,12 +60,23 @@ def _passage(passage: Passage, tables: Iterator[int], figures: Iterator[int]) ->
         yield f"<figcaption>Figure {next(figures)}: {words}</figcaption></figure>"
 
 
+def section_html(section: Iterable[Block], caption: str = "") -> Iterator[str]:
+    """The caption is that of its first table."""
+    for is_aligned, blocks in groupby(section, lambda block: isinstance(block, Identity)):
+        yield '<table class="equations">' if is_aligned else '<div class="scroll">'
+        for block in (part for whole in blocks for part in fitted(whole, _ROOM)):
+            if isinstance(block, ResultTable):
+                yield from _table(block, caption)
+                caption = ""
+            else:
+                yield _block(block)
+        yield "</table>" if is_aligned else "</div><br>"
+
+
 def _block(block: Block) -> str:
     if isinstance(block, Identity):
-        right = _math(f"= {block.right.latex}")
-        return (
-            f'<tr><td>&nbsp;{_math(block.left.latex)}</td><td class="left">{right}&nbsp;</td></tr>'
-        )
+        left, right = math_html(block.left.latex), math_html(f"= {block.right.latex}")
+        return f'<tr><td>&nbsp;{left}</td><td class="left">{right}&nbsp;</td></tr>'
     if isinstance(block, Note):
         return _remark("Note:", block.text)
     assert isinstance(block, TextLine)
@@ -95,10 +101,10 @@ def _remark(label: str, text: str, kind: str = "") -> str:
 
 
 def _parts(parts: Iterable[Part]) -> str:
-    return "".join(_math(x.latex) if isinstance(x, Formula) else escape(x) for x in parts)
+    return "".join(math_html(x.latex) if isinstance(x, Formula) else escape(x) for x in parts)
 
 
-def _math(latex: str) -> str:
+def math_html(latex: str) -> str:
     """In pieces, since a browser breaks no line within a formula."""
     from latex2mathml.converter import convert
 

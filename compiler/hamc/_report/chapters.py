@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 
 from .._base.errors import HamcError, InputError, ReachWarning, collected_warnings, warn
+from .._check.statement import equations_of, values_of
 from .._model import Model, compiled_of
 from .._output.article import Chapter, Passage, Picture
 from .._output.canvas import MOST_PANELS
@@ -18,7 +19,6 @@ from .._output.latex import as_latex
 from .._output.report import Block, Report, ResultTable, Section
 from .._runtime.library import Array
 from .._runtime.solution import rounded_down
-from .statement import equations_of, values_of
 
 Words = Sequence[str]
 

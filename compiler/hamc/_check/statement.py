@@ -1,4 +1,4 @@
-"""The model itself, as the first part of a report: its equations, and a table of its values."""
+"""The model itself, as a report or a page states it: its equations, and a table of its values."""
 
 from __future__ import annotations
 
@@ -27,9 +27,14 @@ def values_of(system: System, changed: Mapping[str, float]) -> ResultTable:
             written = blocks_of(system, [one.line])[0]
             assert isinstance(written, Identity)
             value = number(changed[name]) if name in changed else written.right
-            rest = system.source.text[one.line.right[-1].end :].partition("\n")[0].strip()
-            meaning = rest.lstrip("# ") if rest.startswith("#") else ""
-            rows.append([symbol(name), value, Words(meaning)])
+            rows.append([symbol(name), value, Words(meaning_of(system, name))])
     width = 3 if any(row[2] for row in rows) else 2
     header = ["name", "value", "meaning"][:width]
     return ResultTable(header, [row[:width] for row in rows], left=(0, 2))  # type: ignore[misc]
+
+
+def meaning_of(system: System, parameter: str) -> str:
+    """The comment on its line."""
+    end = system.parameters[parameter].line.right[-1].end
+    rest = system.source.text[end:].partition("\n")[0].strip()
+    return rest.lstrip("# ") if rest.startswith("#") else ""
