@@ -110,15 +110,23 @@ def random_expression(random, depth):
     return random.choice([f"{x} {sign} {y}", f"({x} {sign} {y})", f"!({x})", f"({x} ? {y} : {z})"])
 
 
+def random_statement(random, depth):
+    x = random_expression(random, 2)
+    if depth == 0:
+        return random.choice([f"r = 3 * r + ({x});", f"r += {ZERO};", "return r;", "r++;"])
+    y, z = (random_statement(random, random.integers(depth)) for _ in range(2))
+    loop = f"for (int k = 0; k < ({x}) && k < 3; k++)"
+    shapes = ["if ({x}) {y}", "if ({x}) {y} else {z}", "if ({x}) {{ {y} {z} }} else {{ {z} {y} }}"]
+    shapes += ["{loop} {y}", "do {{ {y} {z} }} while (0);", "{{ int n = {x}; r += n; {y} }}"]
+    return random.choice(shapes).format(x=x, y=y, z=z, loop=loop)
+
+
 def test_folding_keeps_what_gcc_computes(tmp_path):
     """The values and the side effects of random expressions and statements."""
     random, checks = np.random.default_rng(29), []
     for n in range(400):
-        x, y, z = (random_expression(random, 3) for _ in range(3))
-        block = (
-            f"\n    int n = {x};\n    if ({y}) r += 7;\n    else if ({z}) return r;"
-            f"\n    for (int k = 0; k < ({x}); k++) r++;\n    return r + n;\n"
-        )
+        x = random_expression(random, 3)
+        block = f"\n    r += {x};\n    {random_statement(random, 4)}\n    return r;\n"
         for name, body in ((f"old{n}", block), (f"new{n}", fold_block(block, ""))):
             checks += [f"int {name}(int a, int b, int r) {{{unmarked(body)}}}"]
     calls = "".join(f"CHECK({n})" for n in range(400))
@@ -135,9 +143,10 @@ def test_folding_keeps_what_gcc_computes(tmp_path):
     assert fold(f"a && ({ZERO} || {ZERO} > 0)") == ZERO
 
 
-def test_words_in_comments_and_strings_are_not_code(tmp_path):
-    note = 'model->events } ǂ0 «1» "2" if (0) {'
-    hamc.parse(f"x' = -x  # {note}\nx(0) = 1").export(tmp_path, name="m")
-    code = (tmp_path / "m.c").read_text()
-    assert trim(code, "M_API ", {}).count("M_API") == code.count("M_API")
-    output("gcc", *STRICT, "-fsyntax-only", "m.c", cwd=tmp_path)
+def test_words_in_comments_and_strings_are_not_code():
+    words = "model->events } ǂ0 «1» if (0) {"
+    code = (
+        "/* ---- The model: its equations ---- */\n"
+        f'M_API const char *f(void) {{\n    /* {words} "2" */\n    return "{words} /*";\n}}\n'
+    )
+    assert trim("static int idle(void) { return 1; }\n" + code, "M_API ", {}).endswith(code[41:])

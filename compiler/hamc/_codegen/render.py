@@ -24,6 +24,8 @@ from .recurrences import series_constants, write_series
 from .tables import model_tables, name_tables
 from .taylor import write_taylor
 
+_SIGNATURE = re.compile(r"(?m)^(\w+_API [^(\n]*\()([^)]*)")  # its lines are aligned anew
+
 
 class Defaults(NamedTuple):
     """What the C's own default options say."""
@@ -100,7 +102,8 @@ def in_own_name(name: str, file: str) -> str:
     """A template of plain C, whose public names start with model_ or MODEL_."""
     prefixes = {"model": name, "MODEL": name.upper()}
     plain = _out_of_the_way(name, (templates_folder() / file).read_text("utf-8").rstrip())
-    return re.sub(r"\b(model|MODEL)_", lambda found: f"{prefixes[found[1]]}_", plain)
+    named = re.sub(r"\b(model|MODEL)_", lambda found: f"{prefixes[found[1]]}_", plain)
+    return _SIGNATURE.sub(lambda f: f[1] + re.sub(r"\n +", "\n" + " " * len(f[1]), f[2]), named)
 
 
 def _out_of_the_way(name: str, text: str) -> str:

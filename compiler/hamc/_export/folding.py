@@ -22,6 +22,7 @@ _EFFECT = re.compile(rf"\+\+|--|{_ASSIGNS}|\b(?!fabs|splat|any|LANE|WHERE)\w+\("
 # An outline whose value is 0 or 1.
 _TRUTH = rf"(?s)^(?!.*\s[|&^]\s)((!\S*|{KNOWN}[01]|\S*\b(is|has)_\w+)$|.*\s(&&|\|\||[<>=!]=|<|>)\s)"
 _COMPARISONS = {"==": "eq", "!=": "ne", "<": "lt", ">": "gt", "<=": "le", ">=": "ge"}
+_UNARY = {"!" + ZERO: ONE, "!" + ONE: ZERO, "-" + ZERO: ZERO}
 # From the loosest to the tightest.
 _BINARY = (r"\|\|", "&&", r"\|", r"\^", "&", "[=!]=", "[<>]=?", "<<|>>", "[-+]", "[*/%]")
 
@@ -47,14 +48,14 @@ def fold(text: str, is_test: bool = False) -> str:
         return ZERO
     if text != text.strip():
         return text.replace(text.strip(), fold(text.strip(), is_test))
-    flat = outline(text)
+    if ";" in (flat := outline(text)):  # the inside of a `do`
+        return text
     if "," in flat:
         return ",".join(map(fold, split(text, ",")))
     if found := re.fullmatch(rf"([^?]*?){_ASSIGNS}(.+)", flat, re.DOTALL):
         target, value = map(fold, _groups(text, found))
-        return (
-            value if target == value == known(value) else _with_groups(text, found, target, value)
-        )
+        is_idle = target == value == known(value)
+        return value if is_idle else _with_groups(text, found, target, value)
     if found := re.fullmatch(r"([^?]+?)\s+\?\s+([^?]+?)\s+:\s+(.+)", flat, re.DOTALL):
         test, yes, no = (fold(part, n == 0) for n, part in enumerate(_groups(text, found)))
         if test in (ZERO, ONE) or (known(yes) == known(no) and is_pure(test)):
@@ -63,11 +64,9 @@ def fold(text: str, is_test: bool = False) -> str:
     for signs in () if "?" in flat else _BINARY:
         if found := re.fullmatch(rf"(.*\S)\s+({signs})\s+(.+)", flat, re.DOTALL):
             return _fold_binary(text, found, is_test)
-    if text[0] in "!-" and (operand := fold(text[1:], text[0] == "!")) in (ZERO, ONE):
-        return {"!" + ZERO: ONE, "!" + ONE: ZERO, "-" + ZERO: ZERO}.get(
-            text[0] + operand, known("-1")
-        )
-    if re.fullmatch(rf"\((size_t|int)\){ZERO}", text):
+    if text[0] in "!-" and (signed := text[0] + fold(text[1:], text[0] == "!")) in _UNARY:
+        return _UNARY[signed]
+    if text in (f"(size_t){ZERO}", f"(int){ZERO}"):
         return ZERO
     if re.fullmatch(r"\(@+\)", flat):
         inner = fold(text[1:-1], is_test)
@@ -125,14 +124,14 @@ def fold_block(block: str, macros: str) -> str:
         if (declared := DECLARATION.match(new)) and declared[0] != "static ":
             new = _fold_declaration(new, declared[0], uses, constants, block[end:] + macros)
         else:
-            new = _fold_statement(new, macros)
+            new = _unwrapped(_fold_statement(new, macros))
         uses.subtract(_VARIABLE.findall(old))
         if not new:
             blank = blank or "\n" * above.startswith("\n\n")
             continue
         kept += (blank * (not above.startswith("\n\n"))) + above + _refilled(old, new) + beside
         blank = ""
-        if new.startswith("return") and "goto" not in block:
+        if re.match(r"return\b", new) and "goto" not in block:
             break
     return kept and re.sub(r"^\n+", "\n", kept) + block[len(block.rstrip()) :]
 
@@ -150,7 +149,8 @@ def _fold_declaration(
         marks += f" (void){name};" if uses[name] == 1 and not is_pure(value) else ""
         if "const" in kind and KNOWN not in value:  # it was meant as it stands
             continue
-        target = name if "*" in left else rf"{name}(?:\.\w+|\[[\w ]*\])*"
+        # A store through a pointer counts as a use. A struct with no first value holds none.
+        target = name + ("" if "*" in left else r"(?:\.\w+)*" if value else r"\b[\w.\[\]]*")
         if len(re.findall(rf"(?:\n +|\) ){target} = ", later)) == uses[name] - 1 > 0:
             constants[name] = ZERO
         elif left.strip() == name and can_stand_for(value, kind):
@@ -198,34 +198,43 @@ def _fold_statement(text: str, macros: str) -> str:
         other = _fold_statement(text[otherwise.end() :], macros) if otherwise else ""
         test = fold(inside, True)
         if test == ZERO or (test == ONE and word == "if"):
-            return _unwrapped(body if test == ONE else other)
+            return _outdented(body if test == ONE else other)
         if not body and not other and word == "if":
             return "" if is_pure(test) else f"(void)({test});"
         if otherwise and other:
             if not body:
                 return f"if (!({test})){other}"
+            if (
+                "if (" in outline(body) and body != text[head.end() : end]
+            ):  # the `else` must not pass to an inner `if`
+                return f"if ({test}) {{{body} }} else{other}"
             joint = text[end : otherwise.end()]
             return f"if ({test}){body}{joint}{other}"
         return f"{word} ({test}){body or ' {}'}"
     first, test, step = (fold(part, n == 1) for n, part in enumerate(split(inside, ";")))
     counter = re.fullmatch(r"\w+ (\w+) = ([\w>.-]+)", first)
+    if not first and test.strip() == ZERO:
+        return ""
     if counter and is_pure(test):  # its first test may fail
         at_first = re.sub(rf"(?<![.>\w]){counter[1]}\b", known(counter[2]), test)
-        if KNOWN in first + test and fold(at_first, True).strip() == ZERO:
+        if fold(at_first, True).strip() == ZERO:
             return ""
     if counter and not body and is_pure(test + step.replace(counter[1] + "++", "")):
         return ""
     return f"{word} ({first};{test};{step}){body or ' {}'}"
 
 
-def _unwrapped(branch: str) -> str:
+def _outdented(branch: str) -> str:
     """A branch that is always taken, in the place of its `if`."""
-    if branch.startswith(" {"):
-        inner = branch[2:-1]
-        if any(DECLARATION.match(text) for _, text, _ in statements(inner)):
-            return branch.strip()
-        branch = inner
     return (branch.replace("\n    ", "\n") if branch.startswith("\n") else branch).strip()
+
+
+def _unwrapped(statement: str) -> str:
+    """Within a block, another block needs its braces only for its variables."""
+    inner = statement[1:-1] if statement.startswith("{") else ""
+    if not inner or any(DECLARATION.match(text) for _, text, _ in statements(inner)):
+        return statement
+    return _outdented(inner)
 
 
 def _refilled(old: str, new: str) -> str:

@@ -21,26 +21,28 @@ from .reading import hide_words, rewrite_calls, split, statements
 _TABLES = {"model": "description", "expansion": "expansion_table"}  # the core's name, and the type
 # No initialiser counts on the order of these types' members, so those that are idle can go.
 _THINNED = (*_TABLES.values(), "series", "stepper")
-# Members of other structs that keep one value, if these entries of the model's table are all 0.
+# Members of other structs that keep one value, if these entries of the tables are all 0.
 _IMPLIED = {
     "has_leap": ("0", "has_leaps"),
-    "is_overlapping": ("0", "delayed_values"),
-    "has_timed": ("0", "switches", "watches"),
-    "has_untimed": ("0", "switches", "watches"),
-    "pending": ("NO_SWITCH", "switches"),
-    "thrown": ("NO_SWITCH", "switches"),
+    "delays->is_overlapping": ("0", "delayed_values"),
+    "m->has_timed": ("0", "switches", "watches"),
+    "m->has_untimed": ("0", "switches", "watches"),
+    "stop.pending": ("NO_SWITCH", "switches"),
+    "next->pending": ("NO_SWITCH", "switches"),
+    "progress.thrown": ("NO_SWITCH", "switches"),
 }
+_STRUCT = re.compile(rf"(?s)(typedef.*?\{{)(.*)(\n\}} ({'|'.join(_THINNED)});)")
+_ROW = re.compile(r"\n +\.(\w+) = [^=\n]*(?=\n)")
 _MOST_ROUNDS = 30  # each goes one call further up, and the core needs about ten
 _PATH = r"(?<![\w.>])(?:\w+(?:\[[^][]*\])*(?:->|\.))*"  # such as `s->` or `w->linear[i].`
 
 
 class Fact(NamedTuple):
-    """A text that has a known value, between two patterns. The first is replaced with it."""
+    """A member with a known value, wherever the pattern `before` follows it."""
 
-    text: str
-    before: str
-    after: str
+    member: str
     value: str
+    before: str = ""
 
 
 def trim(code: str, public: str, switches: Mapping[str, bool]) -> str:
@@ -48,12 +50,12 @@ def trim(code: str, public: str, switches: Mapping[str, bool]) -> str:
     the values of the core's WITH_ macros."""
     text, reveal = hide_words(code)
     items = file.read_items(text, reveal)
-    facts = [Fact(name, "", "", str(int(is_on))) for name, is_on in switches.items()]
+    facts = [Fact(name, str(int(is_on))) for name, is_on in switches.items()]
     facts += _facts(items)
     for item in (item for item in items if body_of(item.code)):
         item.code = re.sub(r"\n *\(void\)\w+(, \(void\)\w+)*;", "", item.code)
-        for fact in (fact for fact in facts if fact.text in item.code):
-            pattern = rf"{fact.before}\b{fact.text}\b{fact.after}"
+        for fact in (fact for fact in facts if fact.member in item.code):
+            pattern = rf"{_PATH}{re.escape(fact.member)}\b{fact.before}"
             item.code = re.sub(pattern, known(fact.value), item.code)
     kept = items
     for _ in range(_MOST_ROUNDS):
@@ -78,17 +80,17 @@ def _facts(items: list[Item]) -> list[Fact]:
         if len(tables := _tables(items, kind)) != 1:
             continue
         members = next(item.code for item in items if item.code.endswith(f"}} {kind};"))
-        given = dict(re.findall(r"\.(\w+) = (.*),", tables[0].code))
+        given = dict(re.findall(r"\.(\w+) = ([^,\n]*)", tables[0].code))
         for name in re.findall(r"\w+", " ".join(re.findall(r"\n +int ([\w, ]+);", members))):
             value = given.get(name, "0")
-            if value == "0" or name.startswith(("is_", "has_")):
-                facts.append(Fact(f"{receiver}->{name}", _PATH, "", value))
+            if value == "0" or (value == "1" and name.startswith(("is_", "has_"))):
+                facts.append(Fact(f"{receiver}->{name}", value))
                 zeros |= {name} if value == "0" else set()
         for name in sorted(set(re.findall(r"\*(\w+)[,;]", members)) - set(given)):
-            facts.append(Fact(f"{receiver}->{name}", _PATH, "(?=[;),]| [?:&|])", "NULL"))
+            facts.append(Fact(f"{receiver}->{name}", "NULL", "(?=[;),]| [?:&|])"))
     for name, (value, *reasons) in _IMPLIED.items():
         if zeros.issuperset(reasons):
-            facts.append(Fact(name, _PATH + "(?<=[.>])", "", value))
+            facts.append(Fact(name, value))
     return facts
 
 
@@ -101,11 +103,8 @@ def _folded(code: str, macros: str) -> str:
     body = body_of(code)
     if body is None or "\n#" in body:
         return code
-    return (
-        code[: -len(body) - 1]
-        + re.sub(r"\n    return;(?=\n$)", "", folding.fold_block(body, macros))
-        + "}"
-    )
+    folded = re.sub(r"\n    return;(?=\n$)", "", folding.fold_block(body, macros))
+    return code[: -len(body) - 1] + folded + "}"
 
 
 def _spread(item: Item, items: list[Item], public: str) -> None:
@@ -120,15 +119,9 @@ def _spread(item: Item, items: list[Item], public: str) -> None:
         return
     users = [user for user in items if name in user.code]
     if not body.strip() or (result and folding.can_stand_for(result[1], kind)):
-        value = known(result[1]) if result else ZERO
-        for user in users:
-            if body_of(user.code) and user is not item:
-                for callee in (name, rf"{_PATH}model->{name}"):
-                    user.code = rewrite_calls(
-                        user.code,
-                        callee,
-                        lambda f, args: value if is_pure(args) else f"{f}({args})",
-                    )
+        replace = partial(_result, known(result[1]) if result else ZERO)
+        for user in (user for user in users if user is not item and body_of(user.code)):
+            user.code = rewrite_calls(user.code, rf"(?:{_PATH}model->)?{name}", replace)
     is_only_called = not any(name in file.mentions(user.code, False) for user in users)
     if idle and "," in parameters and is_only_called and not re.match(public, kind):
         codes = [rewrite_calls(user.code, name, partial(_without, max(idle))) for user in users]
@@ -142,6 +135,10 @@ def _idle_parameters(parameters: str, body: str) -> dict[int, str]:
     return {n: name for n, name in enumerate(names) if not re.search(rf"(?<![.>\w]){name}\b", body)}
 
 
+def _result(value: str, function: str, arguments: str) -> str:
+    return value if is_pure(arguments) else f"{function}({arguments})"
+
+
 def _without(place: int, function: str, arguments: str) -> str:
     """A call or a declaration, less one argument. It is a NUL if the argument has an effect."""
     parts = split(arguments, ",")
@@ -152,19 +149,15 @@ def _drop_idle_members(items: list[Item]) -> None:
     tables = [table for kind in _TABLES.values() for table in _tables(items, kind)]
     used = set(re.findall(r"(?:\.|->)(\w+)", " ".join(i.code for i in items if i not in tables)))
     for table in tables:
-        table.code = re.sub(r"\n +\.(\w+) = .*", lambda row: row[0] * (row[1] in used), table.code)
+        table.code = _ROW.sub(lambda row: row[0] * (row[1] in used), table.code)
     for item in items:
-        if struct := re.fullmatch(
-            rf"(?s)(typedef.*?\{{)(.*)(\n\}} ({'|'.join(_THINNED)});)", item.code
-        ):
+        if struct := _STRUCT.fullmatch(item.code):
             members = ""
             for above, text, beside in statements(struct[2]):
-                kind = folding.DECLARATION.match(text)
-                parts = split(text[kind.end() if kind else 0 : -1], ",")
+                kind = declared[0] if (declared := folding.DECLARATION.match(text)) else ""
+                parts = split(text[len(kind) : -1], ",")
                 if parts := [part for part in parts if declared_name(part) in used]:
-                    members += (
-                        f"{above}{kind[0] if kind else ''}{','.join(parts).lstrip()};{beside}"
-                    )
+                    members += f"{above}{kind}{','.join(parts).lstrip()};{beside}"
             item.code = struct[1] + members + struct[3]
 
 

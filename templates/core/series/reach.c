@@ -131,7 +131,7 @@ INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, doub
                         : is_resummed(w)                            ? RESUMMED_SAMPLES
                                                                     : FEW_SAMPLES;
     const int has_features = w->model->switches + w->model->watches > 0;
-    mask crossed = has_met_a_schedule(w, times->latest);
+    mask crossed = w->model->events ? has_met_a_schedule(w, times->latest) : bits_of(splat(0));
     if (times->latest == 0 && !any(crossed)) return share;
     if (is_resummed(w)) crossed |= may_be_near_a_pole(w, times, sets);
     watch_for_poles(w, 0);

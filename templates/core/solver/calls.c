@@ -283,6 +283,7 @@ HAMC_API int hamc_solve_culprit(const hamc_solver *work) {
 HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit) {
     if (culprit == HAMC_UNDERFLOW) return "a state falls below 1e-300, and may grow back";
     const int event = culprit - model->switches - model->watches;
+    if (!(model->switches + model->watches + model->events)) return "";
     if (culprit < 0 || event >= model->events) return "";
     if (event >= 0) return model->event[event].text;
     return culprit < model->switches ? model->switch_at[culprit].text
