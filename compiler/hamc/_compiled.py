@@ -9,7 +9,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -55,7 +55,7 @@ class Compiled:
         family = store.digest(*pieces[::2], json.dumps(self._freedoms), inputs, _fingerprint())
         self._key = f"c-{family}-{store.digest(*self._numbers)}"
         self._twin = self._key  # a text whose C is this one's
-        self.description: dict[str, Any] = self._recall(family) or _describe(self.program)
+        self.description: dict[str, Any] = self._recall(family) or describe(self.program)
         self._titles = titles  # what some outputs are known by, in place of their names
         outputs = [dict(titles).get(name, name) for name in self.description["outputs"]]
         self.signature = Signature(self.description | {"outputs": outputs})
@@ -175,17 +175,8 @@ class Compiled:
 
     def __call__(self, purpose: Purpose) -> Library:
         if purpose not in self._libraries:
-            ffi = bindings(core_declarations())
-            core, part = (
-                build_library(Amalgam()(_CORES[purpose])),
-                build_library(self._part(purpose)),
-            )
-            self._libraries[purpose] = Library(
-                ffi,
-                open_library(ffi, core),
-                open_library(ffi, part),
-                self.signature.defaults.values,
-            )
+            defaults = self.signature.defaults.values
+            self._libraries[purpose] = open_core(_CORES[purpose], self._part(purpose), defaults)
         return self._libraries[purpose]
 
     def _part(self, purpose: Purpose) -> str:
@@ -210,13 +201,20 @@ class Compiled:
         return str(json.loads(entry.read_bytes())["code"])
 
 
+def open_core(core: str, part: str, defaults: Sequence[float], header: str = "hamc.h") -> Library:
+    """A file of the core with a model's own C. `header` declares the core's functions."""
+    ffi = bindings(core_declarations(header))
+    built = build_library(Amalgam()(core)), build_library(part)
+    return Library(ffi, open_library(ffi, built[0]), open_library(ffi, built[1]), defaults)
+
+
 @lru_cache(maxsize=16)
 def _revived(*arguments: Any) -> Compiled:
     """A pickle holds text alone: a worker builds for its own CPU, once for all its tasks."""
     return Compiled(*arguments)
 
 
-def _describe(program: Program) -> dict[str, Any]:
+def describe(program: Program) -> dict[str, Any]:
     from ._language.scenarios import read_scenarios
 
     system, clock = program.system, program.system.scope.clock

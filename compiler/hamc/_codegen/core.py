@@ -35,6 +35,6 @@ class Amalgam:
         return re.sub(r"\n{3,}", "\n\n", "\n\n".join([*first, _INCLUDE.sub("", text)])).strip()
 
 
-def core_declarations() -> str:
+def core_declarations(header: str = "hamc.h") -> str:
     """The core's header as cffi takes it, without the preprocessor."""
-    return re.sub(r"(?m)^#.*\n?|\bHAMC_API ", "", Amalgam()("hamc.h"))
+    return re.sub(r"(?m)^#.*\n?|\bHAMC_API ", "", Amalgam()(header))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -52,6 +53,20 @@ def render_part(program: Program, part: str, shelf: Any = None) -> str:
     context = _context(layout, "model", part == "derivatives", not with_series)
     series = write_series(layout) if with_series else None
     return render("part.c.j2", shelf, core=Amalgam(), series=series, is_export=False, **context)
+
+
+def render_open_part(
+    program: Program, mark: float = math.inf
+) -> tuple[str, dict[str, tuple[float, ...]]]:
+    """A part for the general solver alone, and by C's name its open columns.
+
+    A column of a table is open if a number in it reaches the mark. The caller must fill it.
+    """
+    layout = Layout(lower_to_integral_form(program, is_for_c=True), "model")
+    context = _context(layout, "model", False, False)
+    columns = {layout.indices[node]: x for node, x in layout.columns.items() if max(x) >= mark}
+    context["tables"]["open_columns"] = columns
+    return render("part.c.j2", core=Amalgam(), series=None, is_export=False, **context), columns
 
 
 def render_sources(

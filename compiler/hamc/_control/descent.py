@@ -1,0 +1,144 @@
+"""The best controls on one mesh: SciPy's L-BFGS-B, inside an augmented Lagrangian for the limits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from .._runtime.library import Array
+from .mesh import Mesh
+from .transcription import Transcription
+
+_ITERATIONS = 400  # of L-BFGS-B, after which its variables are scaled anew
+_RESTARTS = 5  # so many runs without limits, and six times as many with them
+_LEAST_SLOPE = 0.03  # of a control's mean slope: where it is flatter, its scale is not raised further
+_STIFFEST = 1e12  # penalty, as a share of the cost. Past it, the cost is lost in rounding.
+
+
+class Scales(NamedTuple):
+    cost: float  # a typical one
+    limits: Array  # a column, with the size of each limit's two sides
+
+    def size_of(self, cost: float) -> float:
+        """What errors are a share of. A least cost of 0 has no digits of its own."""
+        return max(abs(cost), 1e-7 * self.cost)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    mesh: Mesh
+    u: Array
+    masses: Array  # by limit and node: the multiplier times the node's weight
+    penalty: float
+    value: float = math.inf  # the Lagrangian, which is the cost if the limits are met exactly
+    excess: float = 0.0  # the most by which a limit is passed, as a share of its size
+    is_settled: bool = False  # the optimiser stopped by itself
+    is_blocked: bool = False  # a higher penalty no longer lowers the excess
+
+
+def descend(
+    at: Transcription, start: Candidate, scales: Scales, tolerance: float, slack: float
+) -> Candidate:
+    """To this share of the cost, and with an excess within `slack`. It leaves `at` on the result."""
+    descent, found, stalls = _Descent(at, scales), start, 0
+    if not at.sweep(start.u, start.masses):
+        return replace(start, value=math.inf, is_settled=False)
+    last = math.inf
+    for _ in range(_RESTARTS * (6 if len(start.masses) else 1)):
+        found = descent.run(found, tolerance)
+        if not len(found.masses) or not math.isfinite(found.value):
+            if found.is_settled:
+                break
+            continue
+        size = scales.size_of(found.value)
+        gap = np.abs(found.masses * descent.limits()).sum() / size
+        miss = max(found.excess / slack, gap / tolerance)
+        if miss <= 1 and found.is_settled:
+            break
+        is_stiff = found.penalty > 1e3 * max(size, scales.cost)
+        stalls = stalls + 1 if is_stiff and found.excess > slack and miss > 0.95 * last else 0
+        if stalls == 3 or found.penalty > _STIFFEST * max(size, scales.cost):
+            return replace(found, is_blocked=found.excess > slack)
+        if miss > max(1, last / 4):
+            found = replace(found, penalty=10 * found.penalty)
+        last = miss
+    return found
+
+
+class _Descent:
+    def __init__(self, at: Transcription, scales: Scales) -> None:
+        self._at, self._scales = at, scales
+        rows, mesh = at.problem.hamiltonian, at.mesh
+        self._is_equality = np.array([[one.is_equality] for one in rows.goal.limits], bool)
+        self._least = np.where(self._is_equality, -np.inf, 0.0)
+        # How much of each limit's penalty each node bears.
+        self._shares = np.tile(mesh.weights / mesh.span, (len(rows.goal.limits), 1))
+        self._shares[rows.is_final[1:]] = np.arange(len(mesh.t)) == len(mesh.t) - 1
+
+    def limits(self) -> Array:
+        return np.where(self._shares > 0, self._at.terms[1:], 0.0)
+
+    def run(self, start: Candidate, tolerance: float) -> Candidate:
+        """One minimisation, and then new multipliers. `at` must be on the start."""
+        at, weights, has_limits = self._at, self._at.mesh.weights, len(start.masses) > 0
+        low, high = at.problem.low, at.problem.high
+        stiffness = start.penalty * self._shares / self._scales.limits**2
+        size = self._scales.size_of(at.cost)
+        if has_limits:
+            passed = np.maximum(self.limits(), self._least)
+            size = max(size, min(self._scales.cost, (stiffness * passed**2).sum()))
+        # In these units the cost is near 1, and its Hessian near the identity.
+        units = np.sqrt(size / self._metric(stiffness / weights))
+        by_units, highest = weights * units / size, [-math.inf]
+
+        def evaluate(v: Array) -> tuple[float, Array]:
+            np.multiply(v.reshape(units.shape), units, out=at.u)
+            value = at.cost if at.forward() else math.nan
+            if has_limits:
+                limits = self.limits()
+                masses = np.maximum(start.masses + stiffness * limits, self._least)
+                # (masses^2 - start.masses^2)/(2 stiffness), without the cancellation
+                moved = np.where(masses != 0, limits, -start.masses / (stiffness + 1e-300))
+                value += float(np.vdot(masses + start.masses, moved)) / 2
+                at.multipliers[1:] = masses / weights
+            if math.isfinite(value) and at.backward():
+                slopes = (at.slopes * by_units).ravel()
+                if math.isfinite(slopes @ slopes):
+                    highest[0] = max(highest[0], value / size)
+                    return value / size, slopes
+            return highest[0] + 1, np.zeros(len(v))  # so the line search steps back
+
+        bounds = Bounds((low / units).ravel(), (high / units).ravel())
+        options = {"maxiter": _ITERATIONS, "ftol": 1e-15, "maxcor": 15}
+        options["gtol"] = math.sqrt(0.01 * tolerance / units.size)
+        first = (start.u / units).ravel()
+        ended = minimize(evaluate, first, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+        v = ended.x.reshape(units.shape)
+        u = np.where(v <= low / units, low, np.where(v >= high / units, high, v * units))
+        masses, excess, value = start.masses, 0.0, 0.0
+        if has_limits:
+            at.u[:] = u
+            at.forward()
+            limits = self.limits()
+            masses = np.maximum(masses + stiffness * limits, self._least)
+            excess = float((np.abs(np.maximum(limits, self._least)) / self._scales.limits).max())
+            value = float(np.vdot(masses, limits))
+        value += at.cost if at.sweep(u, masses) else math.inf
+        is_settled = ended.status != 1 and self._scales.size_of(value) > size / 10
+        return Candidate(at.mesh, u, masses, start.penalty, value, excess, is_settled)
+
+    def _metric(self, stiffness: Array) -> Array:
+        """An estimate of the Hessian's diagonal. It takes a linear control across its range."""
+        at, mesh, problem = self._at, self._at.mesh, self._at.problem
+        slopes, curvatures = np.abs(at.slopes), at.curvatures(stiffness)
+        means = np.stack([slopes, curvatures]) @ (mesh.weights / mesh.span)[:, np.newaxis]
+        is_ranged = np.isfinite(problem.high - problem.low) | (means[1] == 0)
+        pulls = is_ranged * np.maximum(slopes, _LEAST_SLOPE * means[0]) / at.ranges()
+        metric = np.maximum(np.maximum(curvatures, _LEAST_SLOPE * means[1]), pulls)
+        flat = self._scales.cost / (mesh.span * at.ranges() ** 2)
+        found: Array = mesh.weights * np.where(metric > 1e-12 * flat, metric, flat)
+        return found

@@ -1,0 +1,133 @@
+"""Refines a mesh where its controls are furthest from the best, and estimates what error is left.
+
+The same controls are swept on the halved mesh. The states' residuals there, weighted by the
+adjoints, give each interval's error in the cost. The slopes there say what better controls gain.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.library import Array
+from .checking import Policy
+from .descent import Candidate, Scales, descend
+from .mesh import STAGES, Mesh
+from .problem import MOST_INTERVALS, ControlProblem
+from .transcription import Transcription
+
+_ROUNDS = 16
+_MOST_WITH_MEMORY = 300  # intervals, past which a round takes seconds
+_GRADING = 0.2 ** np.arange(1, 4)  # where an end interval is cut, if memory makes it singular
+
+
+class Refined(NamedTuple):
+    best: Candidate
+    error: float  # of its cost
+    finer: Transcription | None  # its sweep on the halved mesh
+
+
+def policy_of(problem: ControlProblem, found: Candidate) -> Policy:
+    u = found.u
+    if any(memory.is_continuous for memory in problem.memories):  # its first node is the start
+        u = np.hstack([u[:, :1].repeat(STAGES, axis=1), u[:, STAGES:]])
+    return Policy(found.mesh, u, problem.low, problem.high)
+
+
+def moved(problem: ControlProblem, found: Candidate, mesh: Mesh) -> Candidate:
+    """On another mesh. A limit's multiplier keeps its integral up to each time."""
+    masses = np.zeros((len(found.masses), len(mesh.t)))
+    for row, old, is_final in zip(masses, found.masses, problem.hamiltonian.is_final[1:]):  # noqa: B905
+        if is_final:
+            row[-1] = old[-1]
+        else:
+            cells, new = (np.append(0, one.weights.cumsum()) for one in (found.mesh, mesh))
+            row[:] = np.diff(np.interp(new, cells, np.append(0, old.cumsum())))
+    return replace(found, mesh=mesh, u=policy_of(problem, found)(mesh.t), masses=masses)
+
+
+def refine(
+    problem: ControlProblem, found: Candidate, scales: Scales, tolerance: float, slack: float
+) -> Refined:
+    """`tolerance` is a share of the cost, and `slack` a share of each limit's size."""
+    values, refined = [math.inf, math.inf], Refined(found, math.inf, None)
+    most = MOST_INTERVALS if problem.is_ordinary else _MOST_WITH_MEMORY + 2 * len(problem.breaks)
+    for _ in range(_ROUNDS):
+        at = Transcription(problem, mesh := found.mesh)
+        found = descend(at, found, scales, tolerance, slack)
+        if found.is_blocked:
+            return Refined(found, math.inf, None)
+        finer, same = Transcription(problem, mesh.halved), moved(problem, found, mesh.halved)
+        if math.isfinite(found.value) and finer.sweep(same.u, same.masses):
+            allowed = tolerance * scales.size_of(found.value)
+            errors, excesses = _errors(at, finer), _excesses(at, finer, scales) / slack
+            # On a singular arc the gains are far too high, and the values show the true error.
+            values.append(found.value)
+            error = min(errors.sum(), 2 * max(abs(found.value - x) for x in values[-3:]))
+            refined = Refined(found, error if found.is_settled else errors.sum(), finer)
+            if refined.error <= allowed and excesses.max() <= 2:
+                break
+            is_marked = excesses > max(1.5, excesses.max() / 100)
+            if refined.error > allowed:
+                is_marked |= errors > max(allowed / (2 * mesh.count), errors.max() / 100)
+            mesh = _cut(at, is_marked)
+        else:
+            mesh = mesh.halved
+        if not found.mesh.count < mesh.count <= min(most, MOST_INTERVALS):
+            break
+        found = moved(problem, found, mesh)
+    return refined
+
+
+def _errors(at: Transcription, finer: Transcription) -> Array:
+    """By interval: the error of its collocation, and what better controls would gain on it."""
+    problem, rows, mesh = at.problem, at.problem.hamiltonian, finer.mesh
+    which = at.mesh.interval_of(mesh.t)
+    residuals = finer.f[rows.states] - at.mesh.at(at.f[rows.states], mesh.t)
+    # The states differ by the integrals of all earlier residuals, whose effect is taken off.
+    drifts = np.array(list(map(mesh.integral, problem.memories, residuals)))
+    unweighted = finer.y.copy()
+    unweighted[rows.multipliers] = 0
+    local = finer.y[rows.adjoints] * residuals - finer.rates(unweighted)[rows.adjoints] * drifts
+    slopes, curvatures = finer.slopes, finer.curvatures()
+    reach = np.where(np.isfinite(problem.high - problem.low), np.inf, 10 * finer.ranges())
+    steps = (-slopes / (curvatures + 1e-300)).clip(-reach, reach)
+    steps = steps.clip(problem.low - finer.u, problem.high - finer.u)
+    gains = -(steps * (slopes + curvatures * steps / 2)).sum(axis=0)
+    defects = np.bincount(which, mesh.weights * local.sum(axis=0), at.mesh.count)
+    return np.abs(defects) + np.bincount(which, mesh.weights * gains, at.mesh.count)
+
+
+def _excesses(at: Transcription, finer: Transcription, scales: Scales) -> Array:
+    """By interval, the most by which a limit along the path is passed between the nodes."""
+    rows, found = at.problem.hamiltonian, np.zeros(at.mesh.count)
+    for k, limit in enumerate(rows.goal.limits):
+        if not rows.is_final[k + 1]:
+            values = finer.terms[k + 1] / scales.limits[k]
+            values = np.abs(values) if limit.is_equality else values
+            np.maximum.at(found, at.mesh.interval_of(finer.mesh.t), values)
+    return found
+
+
+def _cut(at: Transcription, is_marked: np.ndarray) -> Mesh:
+    """At the nodes on each side of where a control meets a bound, or else in the middle."""
+    problem, mesh = at.problem, at.mesh
+    sides = (at.u >= problem.high).astype(int) - (at.u <= problem.low)
+    changes = (sides[:, 1:] != sides[:, :-1]).any(axis=0)
+    is_near = (np.append(changes, False) | np.append(False, changes)).reshape(-1, STAGES)
+    is_near[:, -1] = False  # that node is an edge
+    counts = is_near.sum(axis=1)
+    is_junction = is_marked & (counts > 0) & (counts < STAGES - 1)
+    cuts = [mesh.t.reshape(-1, STAGES)[is_near & is_junction[:, np.newaxis]]]
+    starts, ends, lengths = mesh.edges[:-1], mesh.edges[1:], mesh.lengths
+    is_halved = is_marked & ~is_junction
+    if problem.has_memory:
+        for edges, sign, last in ((starts, 1, 0), (ends, -1, -1)):
+            is_singular = is_marked & np.isin(edges, [edges[last], *problem.breaks])
+            steps = sign * lengths[is_singular, np.newaxis] * _GRADING
+            cuts.append((edges[is_singular, np.newaxis] + steps).ravel())
+            is_halved &= ~is_singular
+    return mesh.cut(np.concatenate([*cuts, (starts + lengths / 2)[is_halved]]))

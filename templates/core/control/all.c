@@ -1,0 +1,2 @@
+#include "../evaluate.c"
+#include "collocation.c"
