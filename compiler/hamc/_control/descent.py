@@ -55,15 +55,15 @@ def descend(
                 break
             continue
         size = scales.size_of(found.value)
-        gap = np.abs(found.masses * descent.limits()).sum() / size
+        gap = abs(found.value - at.cost) / size
         miss = max(found.excess / slack, gap / tolerance)
         if miss <= 1 and found.is_settled:
             break
         is_stiff = found.penalty > 1e3 * max(size, scales.cost)
-        stalls = stalls + 1 if is_stiff and found.excess > slack and miss > 0.95 * last else 0
+        stalls = stalls + 1 if is_stiff and last * 0.95 < miss > 3 else 0
         if stalls == 3 or found.penalty > _STIFFEST * max(size, scales.cost):
             return replace(found, is_blocked=found.excess > slack)
-        if miss > max(1, last / 4):
+        if miss > max(1, last * (0.5 if miss > 3 else 0.8)):
             found = replace(found, penalty=10 * found.penalty)
         last = miss
     return found
@@ -75,8 +75,8 @@ class _Descent:
         rows, mesh = at.problem.hamiltonian, at.mesh
         self._is_equality = np.array([[one.is_equality] for one in rows.goal.limits], bool)
         self._least = np.where(self._is_equality, -np.inf, 0.0)
-        # How much of each limit's penalty each node bears.
-        self._shares = np.tile(mesh.weights / mesh.span, (len(rows.goal.limits), 1))
+        # How much of each limit's penalty each node bears. A short interval needs its full part.
+        self._shares = np.tile(np.maximum(mesh.weights / mesh.span, 1 / len(mesh.t)), (len(rows.goal.limits), 1))
         self._shares[rows.is_final[1:]] = np.arange(len(mesh.t)) == len(mesh.t) - 1
 
     def limits(self) -> Array:
@@ -113,7 +113,9 @@ class _Descent:
             return highest[0] + 1, np.zeros(len(v))  # so the line search steps back
 
         bounds = Bounds((low / units).ravel(), (high / units).ravel())
-        options = {"maxiter": _ITERATIONS, "ftol": 1e-15, "maxcor": 15}
+        options = {"maxiter": _ITERATIONS, "ftol": 1e-15, "maxcor": 10}
+        if has_limits:  # a stiff penalty keeps the gradient large when little is left to gain
+            options |= {"ftol": 1e-4 * tolerance, "maxcor": 20}
         options["gtol"] = math.sqrt(0.01 * tolerance / units.size)
         first = (start.u / units).ravel()
         ended = minimize(evaluate, first, method="L-BFGS-B", jac=True, bounds=bounds, options=options)

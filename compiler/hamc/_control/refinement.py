@@ -20,6 +20,8 @@ from .problem import MOST_INTERVALS, ControlProblem
 from .transcription import Transcription
 
 _ROUNDS = 16
+_EASE = 50.0  # limits are dear to meet, so on the first meshes the tolerances are so much wider
+_EASY_ROUNDS = 6
 _MOST_WITH_MEMORY = 300  # intervals, past which a round takes seconds
 _GRADING = 0.2 ** np.arange(1, 4)  # where an end interval is cut, if memory makes it singular
 
@@ -55,30 +57,32 @@ def refine(
     """`tolerance` is a share of the cost, and `slack` a share of each limit's size."""
     values, refined = [math.inf, math.inf], Refined(found, math.inf, None)
     most = MOST_INTERVALS if problem.is_ordinary else _MOST_WITH_MEMORY + 2 * len(problem.breaks)
-    for _ in range(_ROUNDS):
+    ease = _EASE if len(found.masses) else 1.0
+    for rounds in range(_ROUNDS):
         at = Transcription(problem, mesh := found.mesh)
-        found = descend(at, found, scales, tolerance, slack)
+        found = descend(at, found, scales, ease * tolerance, ease * slack)
         if found.is_blocked:
             return Refined(found, math.inf, None)
         finer, same = Transcription(problem, mesh.halved), moved(problem, found, mesh.halved)
+        allowed, was_easy = tolerance * scales.size_of(found.value), ease > 1
         if math.isfinite(found.value) and finer.sweep(same.u, same.masses):
-            allowed = tolerance * scales.size_of(found.value)
             errors, excesses = _errors(at, finer), _excesses(at, finer, scales) / slack
             # On a singular arc the gains are far too high, and the values show the true error.
             values.append(found.value)
-            error = min(errors.sum(), 2 * max(abs(found.value - x) for x in values[-3:]))
-            refined = Refined(found, error if found.is_settled else errors.sum(), finer)
-            if refined.error <= allowed and excesses.max() <= 2:
-                break
-            is_marked = excesses > max(1.5, excesses.max() / 100)
+            change = max(abs(found.value - x) for x in values[-3:]) if found.is_settled else np.inf
+            refined = Refined(found, min(errors.sum(), 2 * change), finer)
+            is_marked = excesses > max(2 * ease, excesses.max() / 100)
             if refined.error > allowed:
                 is_marked |= errors > max(allowed / (2 * mesh.count), errors.max() / 100)
-            mesh = _cut(at, is_marked)
+            mesh = _cut(at, is_marked) if is_marked.any() else mesh
         else:
             mesh = mesh.halved
-        if not found.mesh.count < mesh.count <= min(most, MOST_INTERVALS):
+        is_last = not found.mesh.count < mesh.count <= min(most, MOST_INTERVALS)
+        if is_last and not was_easy:
             break
-        found = moved(problem, found, mesh)
+        if is_last or refined.error < 10 * allowed or rounds == _EASY_ROUNDS:
+            ease = 1.0
+        found = found if is_last else moved(problem, found, mesh)
     return refined
 
 
@@ -92,13 +96,20 @@ def _errors(at: Transcription, finer: Transcription) -> Array:
     unweighted = finer.y.copy()
     unweighted[rows.multipliers] = 0
     local = finer.y[rows.adjoints] * residuals - finer.rates(unweighted)[rows.adjoints] * drifts
-    slopes, curvatures = finer.slopes, finer.curvatures()
-    reach = np.where(np.isfinite(problem.high - problem.low), np.inf, 10 * finer.ranges())
-    steps = (-slopes / (curvatures + 1e-300)).clip(-reach, reach)
-    steps = steps.clip(problem.low - finer.u, problem.high - finer.u)
-    gains = -(steps * (slopes + curvatures * steps / 2)).sum(axis=0)
     defects = np.bincount(which, mesh.weights * local.sum(axis=0), at.mesh.count)
-    return np.abs(defects) + np.bincount(which, mesh.weights * gains, at.mesh.count)
+    gains = np.bincount(which, _gains(finer), at.mesh.count)
+    if not all(rows.is_final):  # a stiff penalty leaves slopes that no step could gain from
+        gains = np.abs(gains - _gains(at).reshape(-1, STAGES).sum(axis=1))
+    return np.abs(defects) + gains
+
+
+def _gains(at: Transcription) -> Array:
+    """By node: how much lower H is at its least, if it is quadratic in each control."""
+    low, high, curvatures = at.problem.low, at.problem.high, at.curvatures()
+    reach = np.where(np.isfinite(high - low), np.inf, 10 * at.ranges())
+    steps = (-at.slopes / (curvatures + 1e-300)).clip(-reach, reach).clip(low - at.u, high - at.u)
+    gains: Array = -(steps * (at.slopes + curvatures * steps / 2)).sum(axis=0)
+    return at.mesh.weights * gains
 
 
 def _excesses(at: Transcription, finer: Transcription, scales: Scales) -> Array:
@@ -116,6 +127,7 @@ def _cut(at: Transcription, is_marked: np.ndarray) -> Mesh:
     """At the nodes on each side of where a control meets a bound, or else in the middle."""
     problem, mesh = at.problem, at.mesh
     sides = (at.u >= problem.high).astype(int) - (at.u <= problem.low)
+    sides = np.vstack([sides, at.multipliers[1:] != 0])
     changes = (sides[:, 1:] != sides[:, :-1]).any(axis=0)
     is_near = (np.append(changes, False) | np.append(False, changes)).reshape(-1, STAGES)
     is_near[:, -1] = False  # that node is an edge

@@ -19,8 +19,8 @@ from .refinement import Refined, moved, policy_of, refine
 from .transcription import Transcription
 
 # Errors, as shares of the cost: that aimed at, and that past which there is a warning.
-_SMOOTH, _ROUGH = (2e-8, 1e-7), (5e-7, 1e-5)
-_SLACK = 1e-6  # the share of its size by which a limit may be passed
+_SMOOTH, _ROUGH = (2e-8, 1e-7), (2e-6, 1e-5)
+_SLACK = 4e-6  # the share of its size by which a limit may be passed
 _COARSE = 1e-4  # the share of the cost to which the starts are compared
 _RESOLVED = 1e-3  # the error of the first mesh for constant controls
 _FIRST_COUNTS = (6, 12, 24, 48, 96, 192)  # of its intervals

@@ -91,13 +91,13 @@ class System:
         named = [line for line in self.definitions.values() if line.kind == "definition"]
         return tuple(line.name for line in sorted(named, key=lambda line: line.place))
 
-    def text_with(self, params: Mapping[str, float]) -> str:
-        """The model's text with these defaults, and all else as it was."""
-        numbers = {name: repr(value).removesuffix(".0") for name, value in params.items()}
+    def text_with(self, params: Mapping[str, float | str]) -> str:
+        """The model's text with these defaults or expressions, and all else as it was."""
+        numbers = {name: str(value).removesuffix(".0") for name, value in params.items()}
         edits: dict[tuple[int, int], str] = {}
         added = []
         for name, number in numbers.items():
-            line = self.parameters[name]
+            line = self.parameters.get(name) or self.definitions[name]
             if line.span:
                 edits[line.span] = number
             elif line.line.chain and spelled(line.line.left) == name:

@@ -104,7 +104,7 @@ class _Verbatim(Parser):
         plain = kind(self.source, self.tokens, self.scope, None)  # a name, with all that it has
         plain.position, plain.is_left_side = self.position, self.is_left_side
         value, self.position = plain.atom(), plain.position
-        return Typeset(_shown(self.scope, value))
+        return Typeset(with_tables(self.scope, value))
 
     def condition(self, at: Token, value: Expr) -> Expr:
         """The model's own parser has checked it."""
@@ -130,7 +130,7 @@ def _bare(latex: str) -> str:
     return latex[len(r"\left(") : -len(r"\right)")] if is_whole else latex
 
 
-def _shown(scope: Scope, expression: Expr) -> str:
+def with_tables(scope: Scope, expression: Expr) -> str:
     tables = (part for part in expression.atoms(sympy.Function) if is_call(part, "linear", "steps"))
     rows = {part: part.func(part.args[0], _rows(scope.tables[part.args[1]])) for part in tables}
     return to_latex(with_decimals(expression.xreplace(rows)))
@@ -138,7 +138,7 @@ def _shown(scope: Scope, expression: Expr) -> str:
 
 def _row(system: System, scope: Scope, line: Line) -> tuple[str, str]:
     """The two sides of an equation, or nothing and another statement."""
-    shown = partial(_shown, scope)
+    shown = partial(with_tables, scope)
 
     def verbatim(tokens: list[Token]) -> str:
         parser = _Verbatim(system.source, ended(tokens), scope, None)
