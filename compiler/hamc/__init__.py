@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ._analyse.result import Analysis
     from ._cli import report
     from ._compare.comparison import ModelComparison, compare
+    from ._control.result import OptimalControl
     from ._fit.result import Fit
     from ._loading import from_sympy, load, parse
     from ._model import Model
@@ -35,6 +36,7 @@ __all__ = [
     "InputError",
     "Model",
     "ModelComparison",
+    "OptimalControl",
     "OptimalHbar",
     "ReachWarning",
     "Sensitivity",
@@ -54,6 +56,7 @@ _HOMES = {
     "Fit": "_fit.result",
     "Model": "_model",
     "ModelComparison": "_compare.comparison",
+    "OptimalControl": "_control.result",
     "OptimalHbar": "_series.convergence",
     "Sensitivity": "_sensitivity.result",
     "Series": "_series.convergence",

@@ -20,6 +20,8 @@ from ._base.names import canonical
 from ._build import cache as store
 from ._build.library import bindings, build_library, open_library
 from ._codegen.core import Amalgam, core_declarations, templates_folder
+from ._files.reading import StrPath
+from ._files.writing import write_text
 from ._runtime.library import Library, Purpose
 from ._runtime.parameters import Signature
 from ._runtime.series_form import SeriesForm
@@ -131,6 +133,13 @@ class Compiled:
         placed = Compiled(text, self.label, *self._freedoms, json.dumps(inputs), self._titles)
         placed.warn_of_notes(self.description["notes"])
         return placed, lead
+
+    def save_text(self, path: StrPath, text: str) -> None:
+        """Writes a text that names the same files as this one."""
+        write_text(path, text)
+        files = dict.fromkeys(key.partition("\n")[0] for key in json.loads(self.inputs))
+        if absent := [file for file in files if not (Path(path).parent / file).exists()]:
+            warn(f"{path} reads {', '.join(absent)} from its own folder. Put a copy there.")
 
     def free_name(self, stem: str) -> str:
         while stem in self.text:

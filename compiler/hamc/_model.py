@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ._analyse.result import Analysis
+    from ._control.result import OptimalControl
     from ._fit.result import Fit
     from ._fit.space import Bounds
     from ._sensitivity.result import Sensitivity
@@ -455,6 +456,19 @@ class Model:
             encoding=encoding,
         )
         return run_fit(self._compiled, Model, data, form, question)
+
+    def control(
+        self, t: ArrayLike | None = None, params: Params | None = None, *, starts: int | None = None
+    ) -> OptimalControl[Model]:
+        """The best controls for the model's cost, from so many `starts`, tabulated at the times t.
+
+        >>> text = "x' = u - x; x(0) = 1; control u; minimise integral(x^2 + u^2, 0, 1)"
+        >>> round(hamc.parse(text).control().cost, 7)
+        0.3858186
+        """
+        from ._control.result import optimise
+
+        return optimise(self._compiled, Model, t, params, starts)
 
     def export(
         self,

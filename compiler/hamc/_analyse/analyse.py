@@ -16,7 +16,7 @@ from .._base.errors import InputError, warn
 from .._ir.nodes import Node, Stage
 from .._ir.program import Program
 from .._language.functions import Expr
-from .._language.printing import to_text
+from .._language.printing import to_text, with_decimals
 from .._language.resolve import parse_expression
 from .._language.tokens import Source
 from .algebra import expressions
@@ -100,6 +100,14 @@ def threshold_of(field: Field, request: AnalysisRequest) -> tuple[Analysis, Repr
     if _PROPORTIONS in found.notes and (infection := _infection(field, absent, request)[0]):
         reproduction = in_proportions(field, infection, absent)
     return found, None if found.R0 is None else reproduction
+
+
+def infection_of(field: Field, request: AnalysisRequest) -> tuple[list[Node], str]:
+    """For other commands: the rates of new infections, if there are any, and their sum as text."""
+    infection = _infection(field, siphons(field), request)[0]
+    gains = infection.gains if infection else []
+    total = sympy.Add(*expressions(field, gains, names_in(field), is_verbatim=True))
+    return gains if total != 0 else [], to_text(with_decimals(total))
 
 
 def _changing(field: Field, request: AnalysisRequest, cause: str) -> Analysis:

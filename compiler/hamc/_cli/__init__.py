@@ -18,6 +18,7 @@ from .._version import __version__
 from . import (
     analyse,
     compare,
+    control,
     evaluate,
     export,
     fit,
@@ -123,6 +124,7 @@ def _parser() -> OptionParser:
         sensitivity,
         fit,
         compare,
+        control,
         export,
         importing,
     ):

@@ -63,7 +63,9 @@ def control(args: Namespace) -> int:
         sections += [[table], words] if args.strategies else [words, [table]]
     if args.save:
         runs[0].save(args.save)
-    present(args, Report(sections, lambda: records if cases[0].varied else records[0], {"plot": draw}))
+    present(
+        args, Report(sections, lambda: records if cases[0].varied else records[0], {"plot": draw})
+    )
     return 0 if all(one.converged for one in runs) else 1
 
 
@@ -107,7 +109,9 @@ def _summary(cases: Sequence[Case], runs: Sequence[OptimalControl[Any]]) -> Sect
     return [x for title, one in zip(titles, runs, strict=True) for x in (*title, *summary_of(one))]
 
 
-def _table(args: Namespace, cases: Sequence[Case], runs: Sequence[OptimalControl[Any]]) -> ResultTable:
+def _table(
+    args: Namespace, cases: Sequence[Case], runs: Sequence[OptimalControl[Any]]
+) -> ResultTable:
     from .._control.result import table_with
 
     tables = [table_with(one, args.show) for one in runs]

@@ -1,7 +1,7 @@
 """The checked solve: the model under given controls, by the solver that `solve` uses.
 
-Each control is a polynomial on each interval of a mesh, cut off at its bounds. The polynomials stand
-in tables whose numbers are written at run time, so the model is compiled once for all controls.
+Each control is a polynomial on each interval of a mesh, cut off at its bounds. The polynomials
+stand in tables whose numbers are written at run time, so one compiled model serves all controls.
 """
 
 from __future__ import annotations
@@ -78,7 +78,9 @@ def idle_policy(problem: ControlProblem, values: Array | None = None) -> Policy:
     """Constant controls, by default those of the model without control."""
     values = problem.idle if values is None else values
     mesh = Mesh(np.array([problem.start, problem.end]))
-    return Policy(mesh, values.repeat(STAGES, axis=1), values - 1 - abs(values), values + 1 + abs(values))
+    return Policy(
+        mesh, values.repeat(STAGES, axis=1), values - 1 - abs(values), values + 1 + abs(values)
+    )
 
 
 class _Controlled:

@@ -1,4 +1,4 @@
-"""The best controls on one mesh: SciPy's L-BFGS-B, inside an augmented Lagrangian for the limits."""
+"""The best controls on one mesh: SciPy's L-BFGS-B, in an augmented Lagrangian for the limits."""
 
 from __future__ import annotations
 
@@ -15,7 +15,9 @@ from .transcription import Transcription
 
 _ITERATIONS = 400  # of L-BFGS-B, after which its variables are scaled anew
 _RESTARTS = 5  # so many runs without limits, and six times as many with them
-_LEAST_SLOPE = 0.03  # of a control's mean slope: where it is flatter, its scale is not raised further
+_LEAST_SLOPE = (
+    0.03  # of a control's mean slope: where it is flatter, its scale is not raised further
+)
 _STIFFEST = 1e12  # penalty, as a share of the cost. Past it, the cost is lost in rounding.
 
 
@@ -43,7 +45,7 @@ class Candidate:
 def descend(
     at: Transcription, start: Candidate, scales: Scales, tolerance: float, slack: float
 ) -> Candidate:
-    """To this share of the cost, and with an excess within `slack`. It leaves `at` on the result."""
+    """To this share of the cost, and with an excess within `slack`. `at` is left on it."""
     descent, found, stalls = _Descent(at, scales), start, 0
     if not at.sweep(start.u, start.masses):
         return replace(start, value=math.inf, is_settled=False)
@@ -76,7 +78,9 @@ class _Descent:
         self._is_equality = np.array([[one.is_equality] for one in rows.goal.limits], bool)
         self._least = np.where(self._is_equality, -np.inf, 0.0)
         # How much of each limit's penalty each node bears. A short interval needs its full part.
-        self._shares = np.tile(np.maximum(mesh.weights / mesh.span, 1 / len(mesh.t)), (len(rows.goal.limits), 1))
+        self._shares = np.tile(
+            np.maximum(mesh.weights / mesh.span, 1 / len(mesh.t)), (len(rows.goal.limits), 1)
+        )
         self._shares[rows.is_final[1:]] = np.arange(len(mesh.t)) == len(mesh.t) - 1
 
     def limits(self) -> Array:
@@ -118,7 +122,9 @@ class _Descent:
             options |= {"ftol": 1e-4 * tolerance, "maxcor": 20}
         options["gtol"] = math.sqrt(0.01 * tolerance / units.size)
         first = (start.u / units).ravel()
-        ended = minimize(evaluate, first, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+        ended = minimize(
+            evaluate, first, method="L-BFGS-B", jac=True, bounds=bounds, options=options
+        )
         v = ended.x.reshape(units.shape)
         u = np.where(v <= low / units, low, np.where(v >= high / units, high, v * units))
         masses, excess, value = start.masses, 0.0, 0.0

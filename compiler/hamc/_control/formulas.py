@@ -43,6 +43,19 @@ def _sum(terms: Sequence[str]) -> str:
     return " + ".join(term for term in terms if term != "0").replace("+ -", "-") or "0"
 
 
+def _gathered(product: Expr) -> Expr:
+    """With the common factors out of its sums, and with -(1 - u) in place of (u - 1)."""
+    parts = (sympy.factor_terms(x, fraction=False) if x.is_Add else x for x in product.args)
+    sign, factors = 1, []
+    for x in (factor for part in parts for factor in sympy.Mul.make_args(part)):
+        is_negative = x.is_Add and (
+            x.as_coeff_Add()[0] < 0 or all(term.as_coeff_Mul()[0] < 0 for term in x.args)
+        )
+        sign *= -1 if is_negative else 1
+        factors.append(-x if is_negative else x)
+    return sympy.Mul(sign, *factors)
+
+
 class _Conditions:
     def __init__(self, problem: ControlProblem) -> None:
         self._problem, self._rows = problem, (rows := problem.hamiltonian)
@@ -64,7 +77,9 @@ class _Conditions:
         self._given |= zip(rows.nodes[rows.adjoints], self._adjoints, strict=False)
         weights = [sympy.S.One, *self._multipliers]
         self._given |= zip(rows.nodes[rows.multipliers], weights, strict=True)
-        terms = list(zip(rows.nodes[rows.multipliers], program.rates[rows.multipliers], strict=True))
+        terms = list(
+            zip(rows.nodes[rows.multipliers], program.rates[rows.multipliers], strict=True)
+        )
         final = [term for term, is_final in zip(terms, rows.is_final, strict=True) if is_final]
         self._path = [term for term in terms if term not in final]
         self._name_integrals(gradient(self._graph, final, rows.nodes[rows.states]))
@@ -106,7 +121,9 @@ class _Conditions:
                 equations.append(_equation(f"{p}'", rf"-{by} = -\left({slope}\right)"))
                 conditions.append(_equation(f"{p}({end})", target))
             elif kind == "D":
-                equations.append(_equation(rf"{{}}_{{t}}D_{{{end}}}^{{{a}}} {p}", f"{by} = {slope}"))
+                equations.append(
+                    _equation(rf"{{}}_{{t}}D_{{{end}}}^{{{a}}} {p}", f"{by} = {slope}")
+                )
                 left = rf"{{}}_{{t}}I_{{{end}}}^{{{self._latex(1 - equation.order)}}} {p}"
                 conditions.append(_equation(f"{left if final != 0 else p}({end})", target))
             else:
@@ -143,7 +160,9 @@ class _Conditions:
         slopes = self._formulas(rows.program.rates[rows.controls], plain)
         best = "minimise" if rows.goal.sense > 0 else "maximise"
         yield line(f"At each time the optimal controls {best} ", _math(_H), ":")
-        for control, slope, is_linear in zip(rows.goal.controls, slopes, rows.is_linear, strict=True):
+        for control, slope, is_linear in zip(
+            rows.goal.controls, slopes, rows.is_linear, strict=True
+        ):
             yield from self._control(control, slope, is_linear)
 
     def _control(self, control: Control, slope: Expr, is_linear: bool) -> Iterator[Block]:
@@ -166,11 +185,14 @@ class _Conditions:
         is_known = not curvature.has(u) and curvature != 0
         names = {x.name for x in curvature.free_symbols}
         is_constant = is_known and names <= {*self._rows.system.parameters} - {*self._rows.names}
-        yield _equation(by, self._latex(slope))
         if not is_known or (is_constant and sense * self._problem.constant(curvature) <= 0):
+            yield _equation(by, self._latex(slope))
             yield line(_math(star), " is a bound, or a value at which ", _math(f"{by} = 0"), ".")
             return
-        value = self._latex(sympy.factor_terms(-slope.xreplace({u: sympy.S.Zero})) / curvature)
+        pull = sympy.factor_terms(-slope.xreplace({u: sympy.S.Zero}))
+        value = rf"\frac{{{self._latex(pull)}}}{{{self._latex(curvature)}}}"
+        value = self._latex(pull / curvature) if abs(curvature) == 1 else value
+        yield _equation(by, self._latex(slope))
         for function, bound in (("max", low), ("min", high)):
             value = rf"\{function}\left({bound}, {value}\right)" if bound else value
         yield _equation(star, value)
@@ -201,11 +223,16 @@ class _Conditions:
     def _free_letter(self, *letters: str) -> str:
         """The first that no name of the model has, with or without a subscript."""
         taken = {latex_name(name).partition("_")[0].strip("{") for name in self._rows.program.named}
-        return next((x for x in map(latex_name, letters) if x not in taken), rf"\hat{{{letters[0][0]}}}")
+        return next(
+            (x for x in map(latex_name, letters) if x not in taken), rf"\hat{{{letters[0][0]}}}"
+        )
 
-    def _formulas(self, roots: Sequence[Node], given: Mapping[Node, Expr] | None = None) -> list[Expr]:
+    def _formulas(
+        self, roots: Sequence[Node], given: Mapping[Node, Expr] | None = None
+    ) -> list[Expr]:
         found = expressions(self._field, roots, given or self._given, is_verbatim=True)
-        return [x.replace(sympy.Function("side"), lambda x: call("step", x)) for x in found]
+        plain = (x.replace(sympy.Function("side"), lambda x: call("step", x)) for x in found)
+        return [x.replace(lambda part: part.is_Mul, _gathered) for x in plain]
 
     def _latex(self, value: Expr) -> str:
         return with_tables(self._rows.system.scope, value)

@@ -41,6 +41,7 @@ class Mesh:
         self.edges, self.lengths = edges, edges[1:] - edges[:-1]
         self.count, self.span = len(self.lengths), float(edges[-1] - edges[0])
         self.shortest = _SHORTEST * float(max(abs(edges[0]), abs(edges[-1])))
+        self.instant = 256 * self.shortest  # so short an interval stands for one time
         self._offsets = self.lengths[:, np.newaxis] * PLACES
         times = edges[:-1, np.newaxis] + self._offsets
         times[:, -1] = edges[1:] - self.shortest / 256  # a rate may jump at the edge itself
@@ -81,7 +82,7 @@ class Mesh:
         return found
 
     def kernel(self, memory: Memory) -> Array:
-        """(K f)[i] is the sum over j of kernel[i, j] weights[j] f[j]. It is exact for polynomials."""
+        """(K f)[i] is the sum over j of kernel[i, j] weights[j] f[j], exactly for polynomials."""
         if memory not in self._kernels:
             kernel = self._riemann_liouville(memory.order, memory.scale / math.gamma(memory.order))
             kernel.flat[:: len(kernel) + 1] += memory.leap / self.weights
@@ -94,7 +95,7 @@ class Mesh:
         """K f, at the nodes."""
         weighted = self.weights * f
         if memory != ORDINARY:
-            return self.kernel(memory) @ weighted
+            return np.asarray(self.kernel(memory) @ weighted)
         within = weighted.reshape(-1, STAGES) @ LOCAL.T
         within[1:] += within[:-1, -1:].cumsum(axis=0)
         return within.ravel()

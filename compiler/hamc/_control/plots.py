@@ -56,5 +56,8 @@ def draw(runs: Sequence[Curves], path: StrPath | None, is_chosen: bool) -> Figur
                 style = canvas.style(place if len(runs) == 1 else index)
                 label = canvas.symbol(name) * (len(group) > 1 and len(runs) == 1)
                 axes.plot(run.t, canvas.drawable(run.controls[name]), label=label, **style)
-        axes.set(xlabel="$t$", ylabel=f"control {canvas.symbol(group[0])}" if len(group) == 1 else "controls")
+        axes.set(
+            xlabel="$t$",
+            ylabel=f"control {canvas.symbol(group[0])}" if len(group) == 1 else "controls",
+        )
     return canvas.finish(figure, path)

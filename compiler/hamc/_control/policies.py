@@ -56,7 +56,7 @@ def arcs_of(policy: Policy, row: int) -> list[Arc]:
 def adjoints_of(at: Transcription, t: Array) -> Array:
     """Those of the model's own states. At the final time they are their limits from the left."""
     problem, rows, mesh = at.problem, at.problem.hamiltonian, at.mesh
-    instant = 512 * mesh.shortest * problem.has_leaps  # which may hold an impulse
+    instant = 2 * mesh.instant * problem.has_leaps  # which may hold an impulse
     found = mesh.at(at.y[rows.adjoints], t.clip(problem.start + instant, problem.end - instant))
     running = at.y.copy()
     running[rows.multipliers][rows.is_final] = 0
@@ -85,7 +85,9 @@ def table_of(policy: Policy, row: int) -> str:
         errors = np.abs(policy(middles)[row] - (u[1:] + u[:-1]) / 2)
         t = np.union1d(t, middles[errors > _TABLE_ERROR * size])
     t = np.unique([float(f"{x:.15g}") for x in t])
-    u = np.array([float(f"{x:.9g}") for x in policy(t)[row]]).clip(policy.low[row], policy.high[row])
+    u = np.array([float(f"{x:.9g}") for x in policy(t)[row]]).clip(
+        policy.low[row], policy.high[row]
+    )
     is_needed = np.concatenate([[True], (u[1:-1] != u[2:]) | (u[1:-1] != u[:-2]), [True]])
     rows = (f"{x:.15g}:{y:.15g}" for x, y in zip(t[is_needed], u[is_needed] + 0.0, strict=True))
     text = fill(", ".join(rows), 90, subsequent_indent="    ", break_on_hyphens=False)

@@ -38,13 +38,23 @@ class ControlProblem:
         self.initial = self._evaluate(part.initial for part in parts)
         self.memories = []
         for part in parts:
-            memory = Memory(*self._evaluate(filter(None, (part.order, part.leap, part.scale))))
-            is_continuous = part.is_continuous and memory.leap != 0
-            self.memories.append(memory._replace(is_continuous=is_continuous))
+            nodes = (
+                part.order,
+                part.leap or self._graph.number(0),
+                part.scale or self._graph.number(1),
+            )
+            order, leap, scale = self._evaluate(nodes)
+            self.memories.append(Memory(order, leap, scale, part.is_continuous and leap != 0))
         self.has_memory = any(memory.order < 1 for memory in self.memories)
         self.has_leaps = any(memory.leap for memory in self.memories)
         self.is_ordinary = set(self.memories) == {ORDINARY}
         self.breaks = self._find_breaks()
+
+    @property
+    def switching(self) -> list[int]:
+        """The controls that are free, and in which the cost is linear."""
+        is_free = (self.low < self.high).ravel()
+        return [int(k) for k in np.flatnonzero(is_free & self.hamiltonian.is_linear)]
 
     def constant(self, value: Expr | None, otherwise: float = np.nan) -> float:
         """`otherwise` is for a value that is missing, or that varies."""
@@ -52,12 +62,13 @@ class ControlProblem:
         return otherwise if node is None or varies(node) else self._evaluate([node])[0]
 
     def first_mesh(self, count: int) -> Mesh:
-        """With memory, the states go like a power of t at the start, and the adjoints at the end."""
+        """With memory, the states are singular at the start, and the adjoints at the end."""
         mesh = Mesh(np.array([self.start, self.end]))
-        # An instant has an interval of its own if a control acts at once, as the leaps let it.
         gaps = [mesh.span / count * 0.2**k for k in (1, 2)] * self.has_memory
-        gaps += [256 * mesh.shortest] * self.has_leaps
-        ends = np.concatenate([self.start + np.array(gaps), self.end - np.array(gaps)])
+        # An instant has an interval of its own if a control acts at once, as the leaps let it.
+        gaps += [mesh.instant] * self.has_leaps
+        last = mesh.instant if self.has_memory else mesh.span / count / 30  # for u(T)
+        ends = np.concatenate([self.start + np.array(gaps), self.end - np.array([*gaps, last])])
         if len(self.breaks):
             mesh = mesh.cut(self.breaks)
         return mesh.cut(np.append(ends, self.start + mesh.span / count * np.arange(count)))
@@ -108,7 +119,7 @@ class ControlProblem:
                 warn_unused(f"{control.name} = {value}", cause)
             elif control.has_value or control.name in self.given:
                 row[0] = self._evaluate([node])[0]
-        return idle
+        return np.asarray(idle)
 
     def _find_breaks(self) -> Array:
         """The times at which a table, a step or a kink in t changes its branch."""

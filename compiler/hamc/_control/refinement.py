@@ -138,7 +138,8 @@ def _cut(at: Transcription, is_marked: np.ndarray) -> Mesh:
     is_halved = is_marked & ~is_junction
     if problem.has_memory:
         for edges, sign, last in ((starts, 1, 0), (ends, -1, -1)):
-            is_singular = is_marked & np.isin(edges, [edges[last], *problem.breaks])
+            is_end = np.abs(edges - edges[last]) < 2 * mesh.instant
+            is_singular = is_marked & (is_end | np.isin(edges, problem.breaks))
             steps = sign * lengths[is_singular, np.newaxis] * _GRADING
             cuts.append((edges[is_singular, np.newaxis] + steps).ravel())
             is_halved &= ~is_singular

@@ -14,7 +14,6 @@ from .._base.errors import ComputationError, InputError, collected_warnings
 from .._base.names import listed_names
 from .._compiled import Compiled
 from .._files.reading import StrPath
-from .._files.writing import writing
 from .._output.latex import as_latex, displayed
 from .._output.records import plain
 from .._output.report import Block, Part, ResultTable, joined, line, number, rows_of, symbol
@@ -43,7 +42,7 @@ _MOST_STARTS = 1000
 
 @dataclass(frozen=True, repr=False)
 class OptimalControl(Generic[M]):
-    """The best controls that were found. `controls`, `states` and `adjoints` are at the times `t`."""
+    """The best controls found. `controls`, `states` and `adjoints` are at the times `t`."""
 
     #: Of these controls, by a checked solve.
     cost: float
@@ -90,8 +89,7 @@ class OptimalControl(Generic[M]):
 
     def save(self, path: StrPath) -> None:
         """Writes that model."""
-        with writing(path) as file:
-            file.write(self._with_tables.text.encode())
+        self._compiled.save_text(path, self._with_tables.text)
 
     def latex(self) -> str:
         """The Hamiltonian, the adjoint system, and the formulas of the controls."""
@@ -120,7 +118,11 @@ class OptimalControl(Generic[M]):
 
         def solved(names: list[str]) -> tuple[OptimalControl[M], Policy]:
             is_whole = len(names) == len(self.controls)
-            one = self if is_whole else _solved(problem.holding(names), self.t, self._starts, self._make)
+            one = (
+                self
+                if is_whole
+                else _solved(problem.holding(names), self.t, self._starts, self._make)
+            )
             return one, one._policy
 
         return compare_strategies(problem, solved, figure_of, infected, new_infections)
@@ -148,7 +150,9 @@ def optimise(
     problem = problem_of(compiled, params)
     starts = None if starts is None else as_count(starts, "starts", 1, _MOST_STARTS)
     times = np.linspace(problem.start, problem.end, _ROWS + 1) if t is None else as_times(t)
-    times = np.array([float(f"{x:.15g}") for x in times[:-1]] + [problem.end]) if t is None else times
+    times = (
+        np.array([float(f"{x:.15g}") for x in times[:-1]] + [problem.end]) if t is None else times
+    )
     return _solved(problem, _within(times, problem.start, problem.end), starts, make)
 
 

@@ -13,13 +13,14 @@ from .._base.errors import ComputationError, warn
 from .._runtime.library import Array
 from .checking import Outcome, Policy, checked_solve, idle_policy
 from .descent import Candidate, Scales, descend
-from .mesh import Mesh
+from .policies import arcs_of
 from .problem import MOST_INTERVALS, ControlProblem
-from .refinement import Refined, moved, policy_of, refine
+from .refinement import moved, policy_of, refine
 from .transcription import Transcription
 
 # Errors, as shares of the cost: that aimed at, and that past which there is a warning.
 _SMOOTH, _ROUGH = (2e-8, 1e-7), (2e-6, 1e-5)
+_BANG_BANG = 1e-9  # aimed at if no arc is singular, since a switching time errs by its root
 _SLACK = 4e-6  # the share of its size by which a limit may be passed
 _COARSE = 1e-4  # the share of the cost to which the starts are compared
 _RESOLVED = 1e-3  # the error of the first mesh for constant controls
@@ -45,14 +46,17 @@ class Best(NamedTuple):
 @np.errstate(all="ignore")  # trial controls overflow, and what is kept is checked to be finite
 def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
     rows = problem.hamiltonian
-    is_smooth = not any(rows.is_linear) and all(rows.is_final)
+    is_smooth = not problem.switching and all(rows.is_final)
     aim, promise = _SMOOTH if is_smooth else _ROUGH
     without, optima, scales = _from_starts(problem, starts)
     found, *others = optima
     for _ in range(3):
-        best, error, finer = refine(problem, found, scales, aim, _SLACK)
-        if best.is_blocked or finer is None:
+        best, error, swept = refine(problem, found, scales, aim, _SLACK)
+        if swept and _is_bang_bang(problem, best):
+            best, error, swept = refine(problem, best, scales, _BANG_BANG, _SLACK)
+        if best.is_blocked or swept is None:
             raise _failure(problem, best, scales)
+        finer = swept
         times = np.concatenate([t, [problem.start], finer.mesh.t, [problem.end]])
         outcome = checked_solve(problem, policy := policy_of(problem, best), times)
         cost, size = float(outcome.terms[0, -1]), scales.size_of(best.value)
@@ -82,7 +86,14 @@ def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
     return Best(policy, cost, error, converged, without, costs, outcome.states[:, : len(t)], finer)
 
 
-def _from_starts(problem: ControlProblem, count: int | None) -> tuple[float, list[Candidate], Scales]:
+def _is_bang_bang(problem: ControlProblem, found: Candidate) -> bool:
+    arcs = [arc for k in problem.switching for arc in arcs_of(policy_of(problem, found), k)]
+    return bool(arcs) and all(problem.hamiltonian.is_final) and None not in (x.value for x in arcs)
+
+
+def _from_starts(
+    problem: ControlProblem, count: int | None
+) -> tuple[float, list[Candidate], Scales]:
     """The cost without control, the distinct local optima with the best first, and the scales."""
     low, high = problem.low, problem.high
     first = problem.idle.clip(low, high)
@@ -100,7 +111,7 @@ def _from_starts(problem: ControlProblem, count: int | None) -> tuple[float, lis
     def wandering() -> Array:
         shares = random.uniform(-0.3, 1.3, (len(low), 5)).clip(0, 1)
         knots = np.linspace(problem.start, problem.end, 5)
-        return least + (most - least) * [np.interp(mesh.t, knots, row) for row in shares]
+        return np.asarray(least + (most - least) * [np.interp(mesh.t, knots, x) for x in shares])
 
     def optimum(u: Array) -> Candidate:
         masses = np.zeros((len(scales.limits), len(mesh.t)))

@@ -73,7 +73,10 @@ class Strategies(Generic[R]):
 
 def sections_of(found: Strategies[Any]) -> list[Section]:
     cells = ([row[name] for name in _COLUMNS] for row in found.rows)
-    rows = [[Words(x) if isinstance(x, str) else _shown(x, k) for k, x in enumerate(row)] for row in cells]
+    rows = [
+        [Words(x) if isinstance(x, str) else _shown(x, k) for k, x in enumerate(row)]
+        for row in cells
+    ]
     table = ResultTable([name.replace("_", " ") for name in _COLUMNS], rows, 7, left=(0, 6))
     return [[table], list(map(Note, found.definitions))]
 
@@ -104,7 +107,10 @@ def compare_strategies(
         raise InputError(f"strategies are compared for at most {_MOST_CONTROLS} controls.")
     cost, _, infections = tally.of(idle_policy(problem))
     empty: Row = dict.fromkeys(_COLUMNS) | {"status": ""}
-    rows, optima = [empty | {"strategy": "none", "cost": cost, "control_cost": 0.0, "averted": 0.0}], {}
+    rows, optima = (
+        [empty | {"strategy": "none", "cost": cost, "control_cost": 0.0, "averted": 0.0}],
+        {},
+    )
     unmet = []
     for chosen in (x for n in range(len(groups)) for x in combinations(groups, n + 1)):
         row = empty | {"strategy": (label := " + ".join(chosen))}
@@ -174,10 +180,14 @@ class _Tally:
         self._problem, rows = problem, problem.hamiltonian
         compiled, graph = rows.compiled, rows.program.graph
         names = None if infected is None else listed_names(infected)
-        request = AnalysisRequest.checked(compiled.signature, problem.given, names, new_infections, None)
+        request = AnalysisRequest.checked(
+            compiled.signature, problem.given, names, new_infections, None
+        )
         self._gains, self._formula = infection_of(field_of(compiled.program, request), request)
         if not self._gains:
-            warn("no new infections were recognised. Name them with --infected or --new-infections.")
+            warn(
+                "no new infections were recognised. Name them with --infected or --new-infections."
+            )
         integrals = rows.nodes[rows.states][len(rows.system.states) :]
         cost = rows.program.rates[rows.multipliers][0]
         self._weights = gradient(graph, [(graph.number(rows.goal.sense), cost)], integrals)
@@ -188,8 +198,8 @@ class _Tally:
         if not self._gains:
             return "No new infections were recognised, so the strategies are not ranked."
         return (
-            f"The infections are the ordinary integral over time of {self._formula}. Without control "
-            f"there are {infections:.6g}. The column averted is that number less the strategy's."
+            f"The infections are the ordinary integral over time of {self._formula}. Without "
+            f"control there are {infections:.6g}. A strategy averts that number less its own."
         )
 
     @np.errstate(all="ignore")

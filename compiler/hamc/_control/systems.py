@@ -70,7 +70,7 @@ class Hamiltonian:
         return value.xreplace(self._plain)
 
     def extended(self, rates: Mapping[str, Expr]) -> System:
-        """The model with no controls, and with the integrals and these as states that start at 0."""
+        """The model less its controls. The integrals and these are added as states, from 0."""
         system, lines = self.system, dict(zip(self.terms, self.lines, strict=True))
         added = (
             Equation(name, sympy.S.One, rate, (_ZERO,), self.defining(name, rate, lines.get(name)))

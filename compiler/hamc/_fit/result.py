@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -14,7 +12,6 @@ import numpy as np
 from .._base.errors import InputError, unknown, warn
 from .._compiled import Compiled
 from .._files.reading import StrPath
-from .._files.writing import write_text
 from .._output.latex import as_latex, displayed
 from .._output.report import ResultTable, Row, Section, line
 from .._output.text import as_text
@@ -154,10 +151,7 @@ class Fit(Generic[M]):
 
     def save(self, path: StrPath) -> None:
         """Write the fitted model as a `.ham` file."""
-        write_text(path, self.model.text)
-        files = dict.fromkeys(key.partition("\n")[0] for key in json.loads(self._compiled.inputs))
-        if absent := [file for file in files if not (Path(path).parent / file).exists()]:
-            warn(f"{path} reads {', '.join(absent)} from its own folder. Put a copy there.")
+        self._compiled.save_text(path, self.model.text)
 
     def intervals(
         self, level: float = 0.95, method: str = "profile"

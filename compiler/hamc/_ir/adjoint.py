@@ -1,7 +1,7 @@
 """Reverse-mode differentiation: the gradient of a weighted sum of operations.
 
-With the adjoints as the weights of the rates, the sum is the Hamiltonian. Its gradient by the states
-has the rates of the adjoints, and is about twice as long as the model.
+With the adjoints as the weights of the rates, the sum is the Hamiltonian. Its gradient by the
+states has the rates of the adjoints, and is about twice as long as the model.
 """
 
 from __future__ import annotations

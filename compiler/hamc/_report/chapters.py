@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.errors import HamcError, InputError, ReachWarning, collected_warnings, warn
 from .._check.statement import equations_of, values_of
+from .._control.result import problem_of
 from .._model import Model, compiled_of
 from .._output.article import Chapter, Passage, Picture
 from .._output.canvas import MOST_PANELS
@@ -61,6 +62,7 @@ class Author:
             "The series and the true solution": self._series,
             "Several orders": self._orders,
             "Scenarios": self._scenarios,
+            **({"Optimal control": self._control} if self._system.goal.cost else {}),
             "Fit": self._fit,
         }
         for title, write in plan.items():
@@ -166,12 +168,9 @@ class Author:
         yield self._passage(words, caption, plot=("series", caption))
 
     def _orders(self) -> Iterator[Passage]:
-        if not (names := self._order_names):
+        if not self._order_names:
             raise InputError("no order is a parameter. Write `D^alpha`, with a line `alpha = 1`.")
-        own = {**self._model.params, **self._brief.params}[names[0]]
-        values = np.union1d(np.ceil(own) - [0, 0.1, 0.2, 0.3], own).round(12)[::-1]
-        varied = f"{','.join(names)}={','.join(map(_typed, np.unique(values)[::-1]))}"
-        words = ["solve", "--at", self._end, "--vary", varied, *self._shown]
+        words = ["solve", "--at", self._end, "--vary", self._varied_orders, *self._shown]
         caption = "The solution for several orders."
         yield self._passage(words, caption, plot=("orders", caption))
 
@@ -187,6 +186,35 @@ class Author:
                 [*words, "--show", shown],
                 f"{'R0 and the' if self._r0 else 'The'} peaks in each scenario.",
             )
+
+    def _control(self) -> Iterator[Passage]:
+        yield self._passage(["control", "--latex"])
+        with collected_warnings():
+            problem = problem_of(compiled_of(self._model), self._brief.params)
+        times = np.append(
+            np.linspace(problem.start, problem.end, _MOST_ROWS)[:-1].round(9), problem.end
+        )
+        words = [
+            "control",
+            "--at",
+            ",".join(repr(x).removesuffix(".0") for x in times.tolist()),
+            *self._shown,
+        ]
+        caption = "The optimal controls, and the states with and without them."
+        yield self._passage(words, "The optimal controls and states.", plot=("control", caption))
+        if self._order_names:
+            words = ["control", "--at", _typed(problem.start), "--vary", self._varied_orders]
+            caption = "The optimal controls for several orders."
+            yield self._passage([*words, *self._shown], caption, plot=("control-orders", caption))
+        if self._infected or len(problem.low) > 1:
+            chosen = self._brief.passed["analyse"]
+            pairs = (
+                pair for pair in zip(chosen[::2], chosen[1::2], strict=True) if pair[0] != "--along"
+            )
+            words = ["control", "--strategies", *(word for pair in pairs for word in pair)]
+            figures = {"plot": ("strategies", "Each strategy.")} if len(problem.low) > 1 else {}
+            words += self._shown if figures else ()
+            yield self._passage(words, "The cost-effectiveness of each strategy.", None, **figures)
 
     def _fit(self) -> Iterator[Passage]:
         if not (words := self._brief.passed["fit"]):
@@ -234,6 +262,12 @@ class Author:
     def _order_names(self) -> list[str]:
         orders = (str(equation.order) for equation in self._system.equations)
         return [name for name in dict.fromkeys(orders) if name in self._model.params]
+
+    @property
+    def _varied_orders(self) -> str:
+        own = {**self._model.params, **self._brief.params}[self._order_names[0]]
+        values = np.union1d(np.ceil(own) - [0, 0.1, 0.2, 0.3], own).round(12)[::-1]
+        return f"{','.join(self._order_names)}={','.join(map(_typed, np.unique(values)[::-1]))}"
 
     @cached_property
     def _reach(self) -> float:

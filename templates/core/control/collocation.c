@@ -139,7 +139,8 @@ static double step_size(const interval *at, double floor) {
         double size = DBL_MIN + fabs(at->past[k][0]), step = 0;
         for (int i = 0; i < STAGES; i++) size += fabs(y[i]), step += fabs(at->step[k][i]);
         worst = larger(worst, step / size);
-        longest = larger(longest, step / size > STALLED ? step : 0), largest = larger(largest, size);
+        longest = larger(longest, step / size > STALLED ? step : 0),
+        largest = larger(largest, size);
     }
     return floor > 0 ? smaller(worst, longest / (floor * largest)) : worst;
 }
