@@ -44,7 +44,7 @@ class Policy(NamedTuple):
     low: Array
     high: Array
 
-    def __call__(self, t: Array) -> Array:
+    def __call__(self, t: Array | Mesh) -> Array:
         return self.mesh.at(self.u, t).clip(self.low, self.high)
 
 

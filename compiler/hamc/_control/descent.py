@@ -13,11 +13,12 @@ from .._runtime.library import Array
 from .mesh import Mesh
 from .transcription import Transcription
 
-_ITERATIONS = 400  # of L-BFGS-B, after which its variables are scaled anew
+_EVALUATIONS = 500  # by L-BFGS-B, after which its variables are scaled anew
 _RESTARTS = 5  # so many runs without limits, and six times as many with them
 _LEAST_SLOPE = (
     0.03  # of a control's mean slope: where it is flatter, its scale is not raised further
 )
+_BOTTOMLESS = -1e12  # typical costs, below which a cost is taken to have no least value
 _STIFFEST = 1e12  # penalty, as a share of the cost. Past it, the cost is lost in rounding.
 
 
@@ -51,21 +52,19 @@ def descend(
         return replace(start, value=math.inf, is_settled=False)
     last = math.inf
     for _ in range(_RESTARTS * (6 if len(start.masses) else 1)):
-        found = descent.run(found, tolerance)
-        if not len(found.masses) or not math.isfinite(found.value):
-            if found.is_settled:
-                break
-            continue
+        excess, found = found.excess, descent.run(found, tolerance)
+        if not _BOTTOMLESS * scales.cost < found.value < math.inf:
+            return replace(found, is_settled=False)
         size = scales.size_of(found.value)
         gap = abs(found.value - at.cost) / size
         miss = max(found.excess / slack, gap / tolerance)
         if miss <= 1 and found.is_settled:
             break
         is_stiff = found.penalty > 1e3 * max(size, scales.cost)
-        stalls = stalls + 1 if is_stiff and last * 0.95 < miss > 3 else 0
+        stalls = stalls + 1 if is_stiff and found.excess > max(3 * slack, 0.95 * excess) else 0
         if stalls == 3 or found.penalty > _STIFFEST * max(size, scales.cost):
             return replace(found, is_blocked=found.excess > slack)
-        if miss > max(1, last * (0.5 if miss > 3 else 0.8)):
+        if stalls or miss > max(1, last * (0.5 if miss > 3 else 0.8)):
             found = replace(found, penalty=10 * found.penalty)
         last = miss
     return found
@@ -117,7 +116,7 @@ class _Descent:
             return highest[0] + 1, np.zeros(len(v))  # so the line search steps back
 
         bounds = Bounds((low / units).ravel(), (high / units).ravel())
-        options = {"maxiter": _ITERATIONS, "ftol": 1e-15, "maxcor": 10}
+        options = {"maxfun": _EVALUATIONS, "ftol": 1e-15, "maxcor": 10}
         if has_limits:  # a stiff penalty keeps the gradient large when little is left to gain
             options |= {"ftol": 1e-4 * tolerance, "maxcor": 20}
         options["gtol"] = math.sqrt(0.01 * tolerance / units.size)

@@ -74,10 +74,14 @@ class Mesh:
         found[..., 0] += values[..., 0]
         return found
 
-    def at(self, values: Array, t: Array) -> Array:
-        """The polynomials through these rows of values."""
-        which = self.interval_of(t)
-        powers = np.vander((t - self.edges[which]) / self.lengths[which], STAGES, increasing=True)
+    def at(self, values: Array, t: Array | Mesh) -> Array:
+        """The polynomials through these rows of values, at these times or another mesh's nodes."""
+        which = self.interval_of(t.t if isinstance(t, Mesh) else t)
+        if isinstance(t, Mesh):  # in a very short interval, the times themselves are too coarse
+            since = (t.edges[:-1].repeat(STAGES) - self.edges[which]) + t._offsets.ravel()
+        else:
+            since = t - self.edges[which]
+        powers = np.vander(since / self.lengths[which], STAGES, increasing=True)
         found: Array = np.einsum("rtk,tk->rt", self.coefficients(values)[:, which], powers)
         return found
 
@@ -96,7 +100,7 @@ class Mesh:
         weighted = self.weights * f
         if memory != ORDINARY:
             return np.asarray(self.kernel(memory) @ weighted)
-        within = weighted.reshape(-1, STAGES) @ LOCAL.T
+        within: Array = weighted.reshape(-1, STAGES) @ LOCAL.T
         within[1:] += within[:-1, -1:].cumsum(axis=0)
         return within.ravel()
 

@@ -35,8 +35,9 @@ def arcs_of(policy: Policy, row: int) -> list[Arc]:
     for bound, group in groupby(range(len(u)), bounds.__getitem__):
         first, *_, last = [*group] * 2
         # A node or two on a bound, amid a singular arc, are the mesh's doing.
-        is_brief = cells[last + 1] - cells[first] < _BRIEF * mesh.span
-        if not is_brief or (bound is not None and (last - first > 3 or not arcs)):
+        share = (cells[last + 1] - cells[first]) / mesh.span
+        is_sure = np.isinf(high - low) if bound is None else last - first > 3 and share > _BRIEF**2
+        if share > _BRIEF or is_sure:
             arcs.append(Arc(cells[first], cells[last + 1], bound))
     runs = (list(run) for _, run in groupby(arcs, lambda arc: arc.value))
     arcs = [run[0]._replace(end=run[-1].end) for run in runs] or [Arc(0, 0, None)]

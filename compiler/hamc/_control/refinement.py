@@ -23,6 +23,8 @@ _ROUNDS = 16
 _EASE = 50.0  # limits are dear to meet, so on the first meshes the tolerances are so much wider
 _EASY_ROUNDS = 6
 _MOST_WITH_MEMORY = 300  # intervals, past which a round takes seconds
+_TAIL = 10  # a final cost with memory is singular, and one halving gains only a part of its error
+_UNSETTLED = 3  # rounds in which the optimiser may run out of iterations
 _GRADING = 0.2 ** np.arange(1, 4)  # where an end interval is cut, if memory makes it singular
 
 
@@ -48,7 +50,7 @@ def moved(problem: ControlProblem, found: Candidate, mesh: Mesh) -> Candidate:
         else:
             cells, new = (np.append(0, one.weights.cumsum()) for one in (found.mesh, mesh))
             row[:] = np.diff(np.interp(new, cells, np.append(0, old.cumsum())))
-    return replace(found, mesh=mesh, u=policy_of(problem, found)(mesh.t), masses=masses)
+    return replace(found, mesh=mesh, u=policy_of(problem, found)(mesh), masses=masses)
 
 
 def refine(
@@ -57,7 +59,7 @@ def refine(
     """`tolerance` is a share of the cost, and `slack` a share of each limit's size."""
     values, refined = [math.inf, math.inf], Refined(found, math.inf, None)
     most = MOST_INTERVALS if problem.is_ordinary else _MOST_WITH_MEMORY + 2 * len(problem.breaks)
-    ease = _EASE if len(found.masses) else 1.0
+    ease, unsettled = _EASE if len(found.masses) else 1.0, 0
     for rounds in range(_ROUNDS):
         at = Transcription(problem, mesh := found.mesh)
         found = descend(at, found, scales, ease * tolerance, ease * slack)
@@ -77,7 +79,9 @@ def refine(
             mesh = _cut(at, is_marked) if is_marked.any() else mesh
         else:
             mesh = mesh.halved
-        is_last = not found.mesh.count < mesh.count <= min(most, MOST_INTERVALS)
+        unsettled += math.isfinite(found.value) and not found.is_settled
+        has_grown = found.mesh.count < mesh.count <= min(most, MOST_INTERVALS)
+        is_last = not has_grown or unsettled >= _UNSETTLED
         if is_last and not was_easy:
             break
         if is_last or refined.error < 10 * allowed or rounds == _EASY_ROUNDS:
@@ -90,7 +94,7 @@ def _errors(at: Transcription, finer: Transcription) -> Array:
     """By interval: the error of its collocation, and what better controls would gain on it."""
     problem, rows, mesh = at.problem, at.problem.hamiltonian, finer.mesh
     which = at.mesh.interval_of(mesh.t)
-    residuals = finer.f[rows.states] - at.mesh.at(at.f[rows.states], mesh.t)
+    residuals = finer.f[rows.states] - at.mesh.at(at.f[rows.states], mesh)
     # The states differ by the integrals of all earlier residuals, whose effect is taken off.
     drifts = np.array(list(map(mesh.integral, problem.memories, residuals)))
     unweighted = finer.y.copy()
@@ -100,6 +104,7 @@ def _errors(at: Transcription, finer: Transcription) -> Array:
     gains = np.bincount(which, _gains(finer), at.mesh.count)
     if not all(rows.is_final):  # a stiff penalty leaves slopes that no step could gain from
         gains = np.abs(gains - _gains(at).reshape(-1, STAGES).sum(axis=1))
+    gains[-1] *= _TAIL if problem.has_memory else 1
     return np.abs(defects) + gains
 
 

@@ -76,7 +76,7 @@ def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
         cause = words if excess > 10 * _SLACK else f"the cost may be off by {error:.1g} or more"
         warn(f"the search did not converge: {cause}.{_likely_cause(problem, best)}")
     elif error > promise * size:
-        warn(f"the cost is right only to about {error:.1g}, since the controls are not smooth.")
+        warn(f"the cost is right only to about {error:.1g}.")
     costs = [rows.goal.sense * one.value for one in others]
     if costs:
         warn(
@@ -145,8 +145,9 @@ def _first_transcription(problem: ControlProblem, runs: list[tuple[Array, Array]
         at = Transcription(problem, problem.first_mesh(count))
         for values, terms in runs:
             sizes = np.abs(np.nan_to_num(terms, posinf=0, neginf=0)).max(axis=1)
+            at.u[:] = values
             if np.isfinite(terms[:, -1]).all() and not (
-                at.sweep(values) and all(abs(at.terms[:, -1] - terms[:, -1]) <= _RESOLVED * sizes)
+                at.forward() and all(abs(at.terms[:, -1] - terms[:, -1]) <= _RESOLVED * sizes)
             ):
                 break
         else:
