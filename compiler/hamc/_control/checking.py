@@ -61,7 +61,10 @@ def checked_solve(
     model, mesh = _controlled(problem.hamiltonian), policy.mesh
     numbers = np.full((2 + STAGES * len(policy.u), MOST_INTERVALS), _NEVER)
     powers = mesh.coefficients(policy.u).transpose(0, 2, 1).reshape(-1, mesh.count)
-    numbers[:, : mesh.count] = np.vstack([mesh.edges[:-1], 1 / mesh.lengths, powers])
+    # The solver starts anew on each interval, so those with the same constants are joined.
+    is_new = (powers != np.roll(powers, 1, axis=1)).any(axis=0) | powers[1::STAGES].any(axis=0)
+    is_new[0] = True
+    numbers[:, : is_new.sum()] = np.vstack([mesh.edges[:-1], 1 / mesh.lengths, powers])[:, is_new]
     params = {name: problem.params[name] for name in problem.given if name in model.names}
     for name, low, high in zip(problem.hamiltonian.names, policy.low, policy.high, strict=True):
         bounds = {f"low.{name}": float(low[0]), f"high.{name}": float(high[0])}

@@ -55,7 +55,7 @@ def descend(
         excess, found = found.excess, descent.run(found, tolerance)
         if not _BOTTOMLESS * scales.cost < found.value < math.inf:
             return replace(found, is_settled=False)
-        size = scales.size_of(found.value)
+        size = scales.size_of(at.cost)
         gap = abs(found.value - at.cost) / size
         miss = max(found.excess / slack, gap / tolerance)
         if miss <= 1 and found.is_settled:
@@ -135,7 +135,7 @@ class _Descent:
             excess = float((np.abs(np.maximum(limits, self._least)) / self._scales.limits).max())
             value = float(np.vdot(masses, limits))
         value += at.cost if at.sweep(u, masses) else math.inf
-        is_settled = ended.status != 1 and self._scales.size_of(value) > size / 10
+        is_settled = ended.status != 1 and self._scales.size_of(at.cost) > size / 10
         return Candidate(at.mesh, u, masses, start.penalty, value, excess, is_settled)
 
     def _metric(self, stiffness: Array) -> Array:

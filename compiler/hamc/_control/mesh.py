@@ -20,7 +20,14 @@ _DEGREES = np.arange(1, STAGES + 1)
 _INTEGRALS = PLACES[:, np.newaxis] ** _DEGREES / _DEGREES @ _POWERS
 _WEIGHTS = _INTEGRALS[-1]
 LOCAL = _INTEGRALS / _WEIGHTS
-_NEAR = 4.0  # lengths from an interval's start, past which its nodes integrate a kernel to 1e-10
+# The polynomials over their weights, in powers of s and of 1 - s.
+_BASIS = _POWERS / _WEIGHTS
+_MIRRORED = np.linalg.inv(np.vander(1 - PLACES, increasing=True)) / _WEIGHTS
+# Gauss's rule in the cube root of s, which integrates s^a times a polynomial to 1e-10.
+_ROOTS, _SHARES = legendre.leggauss(20)
+_POINTS, _SHARES = ((1 + _ROOTS) / 2) ** 3, 1.5 * ((1 + _ROOTS) / 2) ** 2 * _SHARES
+_TESTS = [(np.vander(_POINTS, STAGES, True) @ x).T * _SHARES for x in (_BASIS, _MIRRORED)]
+_NEAR = 2.5  # lengths between two intervals, past which their nodes integrate a kernel to 1e-10
 _SHORTEST = 2.0**-40  # of an interval, as a share of the times, so that its nodes stay apart
 
 
@@ -86,9 +93,10 @@ class Mesh:
         return found
 
     def kernel(self, memory: Memory) -> Array:
-        """(K f)[i] is the sum over j of kernel[i, j] weights[j] f[j], exactly for polynomials."""
+        """(K f)[i] is the sum over j of kernel[i, j] weights[j] f[j]."""
         if memory not in self._kernels:
-            kernel = self._riemann_liouville(memory.order, memory.scale / math.gamma(memory.order))
+            kernel = self._riemann_liouville(memory.order)
+            kernel *= memory.scale / math.gamma(memory.order)
             kernel.flat[:: len(kernel) + 1] += memory.leap / self.weights
             if memory.is_continuous:  # the first interval is then so short that it is the start
                 kernel[:, 0] -= memory.leap / self.weights[0]
@@ -104,24 +112,35 @@ class Mesh:
         within[1:] += within[:-1, -1:].cumsum(axis=0)
         return within.ravel()
 
-    def _riemann_liouville(self, a: float, factor: float) -> Array:
-        """The integral of factor (t - s)^(a - 1) times each node's polynomial, over its weight."""
-        starts = self.edges[:-1]
-        since = (starts.repeat(STAGES)[:, np.newaxis] - starts) + self._offsets.reshape(-1, 1)
-        x = since / self.lengths  # by node and interval
-        gaps = (since[:, :, np.newaxis] - self._offsets).reshape(len(x), -1)
-        kernel: Array = np.zeros(gaps.shape)
-        np.power(gaps, a - 1, out=kernel, where=gaps > 0)
-        is_past = np.arange(len(x))[:, np.newaxis] // STAGES >= np.arange(self.count)
-        nodes, intervals = np.nonzero(is_past & (x < _NEAR))
-        x = x[nodes, intervals]
-        # The integrals of (x - s)^(a - 1) s^k from 0 to min(x, 1), each from the last by parts.
-        beyond = np.maximum(x - 1, 0) ** a
-        moments = [(x**a - beyond) / a]
+    def _riemann_liouville(self, a: float) -> Array:
+        """The double integral of (t - s)^(a - 1) times two nodes' polynomials, over their weights.
+
+        This is Galerkin's method, whose transpose is as good for the adjoint as it is for the
+        states. With collocation, the optimiser would gain from a sawtooth in the controls.
+        """
+        count, lengths, starts = self.count, self.lengths, self.edges[:-1].repeat(STAGES)
+        offsets = self._offsets.ravel()
+        since = (starts[:, np.newaxis] - starts) + (offsets[:, np.newaxis] - offsets)
+        kernel: Array = np.power(since, a - 1, out=np.zeros(since.shape), where=since > 0)
+        blocks, each = kernel.reshape(count, STAGES, count, STAGES), np.arange(count)
+        betas = [math.gamma(a) * math.gamma(k) / math.gamma(k + a) for k in _DEGREES]
+        own = _BASIS.T @ (betas / (_DEGREES[:, np.newaxis] + _DEGREES + a - 1)) @ _BASIS
+        blocks[each, :, each] = lengths[:, np.newaxis, np.newaxis] ** (a - 1) * own
+
+        # Of two close intervals, the longer is integrated exactly, and the shorter by quadrature.
+        gaps = self.edges[:-1, np.newaxis] - self.edges[1:]
+        is_close = (gaps >= 0) & (gaps < _NEAR * np.maximum.outer(lengths, lengths))
+        later, earlier = np.nonzero(is_close)
+        short, long = np.sort([lengths[later], lengths[earlier]], axis=0)[..., np.newaxis]
+        past = (gaps[is_close][:, np.newaxis] + short * _POINTS) / long
+        # The integrals of (1 + past - s)^(a - 1) s^k from 0 to 1, each from the last by parts.
+        beyond = past**a
+        moments = [((1 + past) ** a - beyond) / a]
         for k in range(1, STAGES):
-            moments.append((k * x * moments[-1] - beyond) / (a + k))
-        near = np.transpose(moments) @ (_POWERS / _WEIGHTS)
-        near *= self.lengths[intervals, np.newaxis] ** (a - 1)
-        kernel.reshape(len(kernel), -1, STAGES)[nodes, intervals] = near
-        kernel *= factor
+            moments.append((k * (1 + past) * moments[-1] - beyond) / (a + k))
+        table = (np.array(moments) * long ** (a - 1)).transpose(1, 2, 0)
+        forward = _TESTS[0] @ table @ _BASIS
+        backward = (_TESTS[1] @ table @ _MIRRORED).transpose(0, 2, 1)
+        is_forward = (lengths[later] < lengths[earlier])[:, np.newaxis, np.newaxis]
+        blocks[later, :, earlier] = np.where(is_forward, forward, backward)
         return kernel

@@ -19,9 +19,9 @@ from .mesh import STAGES, Mesh
 from .problem import MOST_INTERVALS, ControlProblem
 from .transcription import Transcription
 
-_ROUNDS = 16
+_ROUNDS = 20
 _EASE = 50.0  # limits are dear to meet, so on the first meshes the tolerances are so much wider
-_EASY_ROUNDS = 6
+_EASY_ROUNDS = 4
 _MOST_WITH_MEMORY = 300  # intervals, past which a round takes seconds
 _TAIL = 10  # a final cost with memory is singular, and one halving gains only a part of its error
 _UNSETTLED = 3  # rounds in which the optimiser may run out of iterations
@@ -71,11 +71,12 @@ def refine(
             errors, excesses = _errors(at, finer), _excesses(at, finer, scales) / slack
             # On a singular arc the gains are far too high, and the values show the true error.
             values.append(found.value)
-            change = max(abs(found.value - x) for x in values[-3:]) if found.is_settled else np.inf
-            refined = Refined(found, min(errors.sum(), 2 * change), finer)
+            change = max(2 * abs(values[-1] - values[-2]), abs(values[-1] - values[-3]) / 2)
+            error = min(errors.sum(), change if found.is_settled else math.inf)
+            refined = Refined(found, error, finer)
             is_marked = excesses > max(2 * ease, excesses.max() / 100)
             if refined.error > allowed:
-                is_marked |= errors > max(allowed / (2 * mesh.count), errors.max() / 100)
+                is_marked |= errors > max(allowed / (2 * mesh.count), errors.max() / 30)
             mesh = _cut(at, is_marked) if is_marked.any() else mesh
         else:
             mesh = mesh.halved
@@ -84,7 +85,7 @@ def refine(
         is_last = not has_grown or unsettled >= _UNSETTLED
         if is_last and not was_easy:
             break
-        if is_last or refined.error < 10 * allowed or rounds == _EASY_ROUNDS:
+        if is_last or refined.error < _EASE * allowed or rounds == _EASY_ROUNDS:
             ease = 1.0
         found = found if is_last else moved(problem, found, mesh)
     return refined
@@ -105,7 +106,11 @@ def _errors(at: Transcription, finer: Transcription) -> Array:
     if not all(rows.is_final):  # a stiff penalty leaves slopes that no step could gain from
         gains = np.abs(gains - _gains(at).reshape(-1, STAGES).sum(axis=1))
     gains[-1] *= _TAIL if problem.has_memory else 1
-    return np.abs(defects) + gains
+    # Where a control is cut off at a bound, the Lagrangian stays, but a limit's value moves.
+    moves = finer.multipliers[1:, -1] * (finer.terms[1:, -1] - at.terms[1:, -1]) * mesh.weights[-1]
+    clipped = (np.abs(at.mesh.at(at.u, mesh) - finer.u) / finer.ranges()).sum(axis=0)
+    shares = np.bincount(which, mesh.weights * (clipped + 1e-9), at.mesh.count)
+    return np.abs(defects) + gains + np.abs(moves[rows.is_final[1:]]).sum() * shares / shares.sum()
 
 
 def _gains(at: Transcription) -> Array:

@@ -19,12 +19,13 @@ from .refinement import moved, policy_of, refine
 from .transcription import Transcription
 
 # Errors, as shares of the cost: that aimed at, and that past which there is a warning.
-_SMOOTH, _ROUGH = (2e-8, 1e-7), (2e-6, 1e-5)
+_SMOOTH, _ROUGH = (2e-8, 1e-7), (3e-6, 1e-5)
 _BANG_BANG = 1e-9  # aimed at if no arc is singular, since a switching time errs by its root
 _SLACK = 4e-6  # the share of its size by which a limit may be passed
 _COARSE = 1e-4  # the share of the cost to which the starts are compared
 _RESOLVED = 1e-3  # the error of the first mesh for constant controls
 _FIRST_COUNTS = (6, 12, 24, 48, 96, 192)  # of its intervals
+_NARROW = 0.01  # a control whose mean is below this share of its peak is an impulse
 _MORE_STARTS = 5  # if the first ones disagree
 
 
@@ -71,10 +72,10 @@ def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
     for message, kind in outcome.warnings:
         warn(message, kind)
     excess, words = _worst_limit(problem, times, outcome, scales)
-    converged = bool(error <= _ROUGH[1] * size and excess <= 10 * _SLACK)
-    if not converged:
-        cause = words if excess > 10 * _SLACK else f"the cost may be off by {error:.1g} or more"
-        warn(f"the search did not converge: {cause}.{_likely_cause(problem, best)}")
+    faults = [words] * (excess > 10 * _SLACK) + _impulses(problem, best)
+    faults += [f"the cost may be off by {error:.1g} or more"] * (not error <= _ROUGH[1] * size)
+    if faults:
+        warn(f"the search did not converge: {faults[0]}.{_likely_cause(problem, best)}")
     elif error > promise * size:
         warn(f"the cost is right only to about {error:.1g}.")
     costs = [rows.goal.sense * one.value for one in others]
@@ -83,12 +84,21 @@ def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
             f"the starts disagree. The best has the cost {cost:.6g}, and other local optima have "
             f"{', '.join(f'{x:.4g}' for x in costs)}. A better one may exist: raise --starts."
         )
-    return Best(policy, cost, error, converged, without, costs, outcome.states[:, : len(t)], finer)
+    return Best(policy, cost, error, not faults, without, costs, outcome.states[:, : len(t)], finer)
 
 
 def _is_bang_bang(problem: ControlProblem, found: Candidate) -> bool:
     arcs = [arc for k in problem.switching for arc in arcs_of(policy_of(problem, found), k)]
     return bool(arcs) and all(problem.hamiltonian.is_final) and None not in (x.value for x in arcs)
+
+
+def _impulses(problem: ControlProblem, found: Candidate) -> list[str]:
+    """Of controls with a linear cost and no bound. A finer mesh would only make them narrower."""
+    sizes, mesh = np.abs(found.u), found.mesh
+    is_narrow = sizes @ mesh.weights < _NARROW * mesh.span * sizes.max(axis=1)
+    is_narrow &= np.isinf(problem.high - problem.low).ravel()
+    names = problem.hamiltonian.names
+    return [f"{names[k]} tends to an impulse" for k in problem.switching if is_narrow[k]]
 
 
 def _from_starts(
