@@ -62,6 +62,8 @@ figures: .venv/with-plot
 		--plot docs/figures/fit.png
 	$(BIN)/hamc fit examples/school.ham examples/school.csv --fit beta,gamma --observe I=in_bed \
 		--until 8 --loss negbin --forecast 6 --plot docs/figures/forecast.png
+	sed -n '/^# campaign.ham/,/^minimise/p' docs/control.md | $(BIN)/hamc control /dev/stdin \
+		--plot docs/figures/control.png
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

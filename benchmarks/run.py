@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import analysis
+import control
 import fit
 import language
 import series
@@ -26,6 +27,7 @@ JOBS = {
     "Kernels, delays, tables and arrays": language,
     "Fitting": fit,
     "Analysis": analysis,
+    "Optimal control": control,
     "Starting": start,
 }
 
@@ -48,6 +50,7 @@ def machine():
         "heyoka",
         "libroadrunner",
         "jitcdde",
+        "casadi",
     )
     return (
         f"{processor}, {os.cpu_count()} cores; {compiler.splitlines()[0]}; "

@@ -70,8 +70,8 @@ def checked_solve(
         bounds = {f"low.{name}": float(low[0]), f"high.{name}": float(high[0])}
         params |= {bound: x for bound, x in bounds.items() if bound in model.names}
     with _writing, collected_warnings() as warnings:
-        for column, written, places in model.columns:
-            column[:] = np.where(places < 0, written, numbers.take(places))
+        for column, row, first in model.columns:
+            column[first : first + MOST_INTERVALS] = numbers[row]
         solution = model.solver.solve(t, params, rtol=rtol, check=check)
         terms = source_of(solution).named(solution.t, solution.y)[model.terms]
     return Outcome(solution.y, terms, warnings)
@@ -127,8 +127,10 @@ class _Controlled:
         self._part, self.columns = open_library(ffi, build_library(code)), []
         for name, written in columns.items():
             column = np.frombuffer(ffi.buffer(getattr(self._part, name)))
-            places = (np.array(written) / _MARK).astype(int) - 1
-            self.columns.append((column, np.array(written), places))
+            column[:] = written
+            # A column has a row of the numbers, and may have one more entry at either end.
+            skipped = int(written[0] < _MARK or written[0] == written[1])
+            self.columns.append((column, int(written[skipped] / _MARK) // MOST_INTERVALS, skipped))
 
 
 _controlled = lru_cache(maxsize=8)(_Controlled)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ _LEAST_SLOPE = (
     0.03  # of a control's mean slope: where it is flatter, its scale is not raised further
 )
 _BOTTOMLESS = -1e12  # typical costs, below which a cost is taken to have no least value
+# Two descents lead to one optimum if their costs and their controls agree to these shares.
+_SAME_COST, _SAME_CONTROL = 0.01, 0.1
 _STIFFEST = 1e12  # penalty, as a share of the cost. Past it, the cost is lost in rounding.
 
 
@@ -44,15 +47,26 @@ class Candidate:
 
 
 def descend(
-    at: Transcription, start: Candidate, scales: Scales, tolerance: float, slack: float
+    at: Transcription,
+    start: Candidate,
+    scales: Scales,
+    tolerance: float,
+    slack: float,
+    known: Sequence[Candidate] = (),
 ) -> Candidate:
-    """To this share of the cost, and with an excess within `slack`. `at` is left on it."""
-    descent, found, stalls = _Descent(at, scales), start, 0
+    """To this share of the cost, and with an excess within `slack`. `at` is left on it.
+
+    If it comes close to one of the optima that are `known` on this mesh, it returns that one.
+    """
+    descent, found, stalls = _Descent(at, scales, known), start, 0
     if not at.sweep(start.u, start.masses):
         return replace(start, value=math.inf, is_settled=False)
     last = math.inf
     for _ in range(_RESTARTS * (6 if len(start.masses) else 1)):
-        excess, found = found.excess, descent.run(found, tolerance)
+        try:
+            excess, found = found.excess, descent.run(found, tolerance)
+        except _Joined as joined:
+            return known[int(joined.args[0])]
         if not _BOTTOMLESS * scales.cost < found.value < math.inf:
             return replace(found, is_settled=False)
         size = scales.size_of(at.cost)
@@ -70,9 +84,13 @@ def descend(
     return found
 
 
+class _Joined(Exception):
+    """A descent has reached the known optimum with this index."""
+
+
 class _Descent:
-    def __init__(self, at: Transcription, scales: Scales) -> None:
-        self._at, self._scales = at, scales
+    def __init__(self, at: Transcription, scales: Scales, known: Sequence[Candidate]) -> None:
+        self._at, self._scales, self._known = at, scales, known
         rows, mesh = at.problem.hamiltonian, at.mesh
         self._is_equality = np.array([[one.is_equality] for one in rows.goal.limits], bool)
         self._least = np.where(self._is_equality, -np.inf, 0.0)
@@ -96,9 +114,9 @@ class _Descent:
             size = max(size, min(self._scales.cost, (stiffness * passed**2).sum()))
         # In these units the cost is near 1, and its Hessian near the identity.
         units = np.sqrt(size / self._metric(stiffness / weights))
-        by_units, highest = weights * units / size, [-math.inf]
+        by_units, slopes, highest = weights * units / size, np.empty(units.shape), [-math.inf]
 
-        def evaluate(v: Array) -> tuple[float, Array]:
+        def evaluate(v: Array) -> float:
             np.multiply(v.reshape(units.shape), units, out=at.u)
             value = at.cost if at.forward() else math.nan
             if has_limits:
@@ -108,12 +126,18 @@ class _Descent:
                 moved = np.where(masses != 0, limits, -start.masses / (stiffness + 1e-300))
                 value += float(np.vdot(masses + start.masses, moved)) / 2
                 at.multipliers[1:] = masses / weights
+            self._look_for_known()
             if math.isfinite(value) and at.backward():
-                slopes = (at.slopes * by_units).ravel()
-                if math.isfinite(slopes @ slopes):
+                np.multiply(at.slopes, by_units, out=slopes)
+                if math.isfinite(np.vdot(slopes, slopes)):
                     highest[0] = max(highest[0], value / size)
-                    return value / size, slopes
-            return highest[0] + 1, np.zeros(len(v))  # so the line search steps back
+                    return value / size
+            slopes[:] = 0
+            return highest[0] + 1  # so the line search steps back
+
+        def gradient(v: Array) -> Array:
+            """SciPy asks for it right after the value."""
+            return slopes.flatten()
 
         bounds = Bounds((low / units).ravel(), (high / units).ravel())
         options = {"maxfun": _EVALUATIONS, "ftol": 1e-15, "maxcor": 10}
@@ -122,7 +146,7 @@ class _Descent:
         options["gtol"] = math.sqrt(0.01 * tolerance / units.size)
         first = (start.u / units).ravel()
         ended = minimize(
-            evaluate, first, method="L-BFGS-B", jac=True, bounds=bounds, options=options
+            evaluate, first, method="L-BFGS-B", jac=gradient, bounds=bounds, options=options
         )
         v = ended.x.reshape(units.shape)
         u = np.where(v <= low / units, low, np.where(v >= high / units, high, v * units))
@@ -134,9 +158,19 @@ class _Descent:
             masses = np.maximum(masses + stiffness * limits, self._least)
             excess = float((np.abs(np.maximum(limits, self._least)) / self._scales.limits).max())
             value = float(np.vdot(masses, limits))
-        value += at.cost if at.sweep(u, masses) else math.inf
+        is_current = not has_limits and slopes.any() and np.array_equal(at.u, v * units)
+        value += at.cost if is_current or at.sweep(u, masses) else math.inf
+        at.u[:] = u
         is_settled = ended.status != 1 and self._scales.size_of(at.cost) > size / 10
         return Candidate(at.mesh, u, masses, start.penalty, value, excess, is_settled)
+
+    def _look_for_known(self) -> None:
+        at = self._at
+        for index, one in enumerate(self._known):
+            if abs(at.cost - one.value) < _SAME_COST * abs(one.value):
+                distances = np.abs(at.u - one.u) @ at.mesh.weights
+                if (distances <= _SAME_CONTROL * np.abs(one.u) @ at.mesh.weights).all():
+                    raise _Joined(index)
 
     def _metric(self, stiffness: Array) -> Array:
         """An estimate of the Hessian's diagonal. It takes a linear control across its range."""

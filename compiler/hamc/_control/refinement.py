@@ -110,7 +110,8 @@ def _errors(at: Transcription, finer: Transcription) -> Array:
     moves = finer.multipliers[1:, -1] * (finer.terms[1:, -1] - at.terms[1:, -1]) * mesh.weights[-1]
     clipped = (np.abs(at.mesh.at(at.u, mesh) - finer.u) / finer.ranges()).sum(axis=0)
     shares = np.bincount(which, mesh.weights * (clipped + 1e-9), at.mesh.count)
-    return np.abs(defects) + gains + np.abs(moves[rows.is_final[1:]]).sum() * shares / shares.sum()
+    shares *= np.abs(moves[rows.is_final[1:]]).sum() / shares.sum()
+    return np.asarray(np.abs(defects) + gains + shares)
 
 
 def _gains(at: Transcription) -> Array:

@@ -116,24 +116,27 @@ def _from_starts(
     ends = {x.tobytes(): _constant_run(problem, x) for x in (problem.idle, *levels)}
     at = _first_transcription(problem, [(x, ends[x.tobytes()]) for x in levels])
     scales, mesh = _scales(problem, np.array(list(ends.values()))), at.mesh
-    random = np.random.default_rng(0)
+    found = list[Candidate]()
 
     def wandering() -> Array:
-        shares = random.uniform(-0.3, 1.3, (len(low), 5)).clip(0, 1)
+        shares = np.random.default_rng(len(found)).uniform(-0.3, 1.3, (len(low), 5)).clip(0, 1)
         knots = np.linspace(problem.start, problem.end, 5)
         return np.asarray(least + (most - least) * [np.interp(mesh.t, knots, x) for x in shares])
 
-    def optimum(u: Array) -> Candidate:
+    def descend_from(u: Array) -> None:
         masses = np.zeros((len(scales.limits), len(mesh.t)))
         start = Candidate(mesh, np.broadcast_to(u, at.u.shape), masses, 10 * scales.cost)
-        return descend(at, start, scales, _COARSE, 10 * _COARSE)
+        known = [one for one in _distinct(found, scales) if one.is_settled]
+        found.append(descend(at, start, scales, _COARSE, 10 * _COARSE, known))
 
-    found = [optimum(u) for u in (*levels, *(wandering() for _ in range(len(levels), count or 0)))]
-    if len(_distinct(problem, found, scales)) != 1 and count is None:
-        found += [optimum(wandering()) for _ in range(_MORE_STARTS)]
-    if len(optima := _distinct(problem, found, scales)) > 1:  # or the coarse mesh misleads
+    for u in levels:
+        descend_from(u)
+    is_agreed = len(_distinct(found, scales)) == 1
+    for _ in range(count - len(levels) if count else _MORE_STARTS * (not is_agreed)):
+        descend_from(wandering())
+    if len(optima := _distinct(found, scales)) > 1:  # or the coarse mesh misleads
         found = [refine(problem, one, scales, _COARSE, 10 * _COARSE).best for one in optima]
-        optima = _distinct(problem, found, scales)
+        optima = _distinct(found, scales)
     nearest = min(found, key=lambda one: (not math.isfinite(one.value), one.excess))
     if not optima:  # it may be that only this mesh is too coarse
         nearest = moved(problem, nearest, nearest.mesh.halved.halved)
@@ -176,8 +179,8 @@ def _scales(problem: ControlProblem, runs: Array) -> Scales:
     return Scales(costs[(len(costs) - 1) // 2], np.reshape(sizes, (-1, 1)))
 
 
-def _distinct(problem: ControlProblem, found: list[Candidate], scales: Scales) -> list[Candidate]:
-    """Those that meet the limits, the best first. Two are one if their costs or controls agree."""
+def _distinct(found: list[Candidate], scales: Scales) -> list[Candidate]:
+    """Those that meet the limits, the best first. Two are one if their costs agree."""
     kept: list[Candidate] = []
     sound = (one for one in found if math.isfinite(one.value) and one.excess <= 100 * _COARSE)
     for one in sorted((one for one in sound if not one.is_blocked), key=lambda one: one.value):
