@@ -100,25 +100,26 @@ class _Conditions:
             rows.goal.limits, self._multipliers, rows.is_final[1:], strict=True
         ):
             name = multiplier.name + "(t)" * (not is_final)
-            rule = f" is the multiplier of {limit.statement.name}."
+            sign, rule = " = " if limit.is_equality else r" \le ", "."
+            stated = _math(sign.join(map(self._latex, (limit.smaller, limit.larger))))
             if not limit.is_equality:
                 name += r" \ge 0" if rows.goal.sense > 0 else r" \le 0"
                 rule += " It is 0 unless that limit is reached."
-            yield line(_math(name), rule)
+            yield line(_math(name), " is the multiplier of ", stated, rule)
 
     def adjoints(self) -> Iterator[Block]:
         rows, end = self._rows, self._end
-        slopes = map(self._latex, self._formulas(rows.program.rates[rows.adjoints]))
+        slopes = self._formulas(rows.program.rates[rows.adjoints])
         equations, conditions, kinds = list[Block](), list[Block](), set[str]()
-        for equation, adjoint, slope, final in zip(
+        for equation, adjoint, rate, final in zip(
             rows.system.equations, self._adjoints, slopes, self._finals, strict=False
         ):
-            p, a = adjoint.name, self._latex(equation.order)
+            p, a, slope = adjoint.name, self._latex(equation.order), self._latex(rate)
             by = rf"\frac{{\partial {_H}}}{{\partial {latex_name(equation.state)}}}"
             target, rest = self._at_end(final), self._factor(1 - equation.order)
             kinds.add(kind := "1" if equation.order == 1 else equation.operator)
             if kind == "1":
-                equations.append(_equation(f"{p}'", rf"-{by} = -\left({slope}\right)"))
+                equations.append(_equation(f"{p}'", f"-{by} = {self._latex(-rate)}"))
                 conditions.append(_equation(f"{p}({end})", target))
             elif kind == "D":
                 equations.append(
@@ -202,10 +203,9 @@ class _Conditions:
     def _name_integrals(self, finals: list[Node]) -> None:
         """An integral's adjoint is constant. It gets a name if it depends on the solution."""
         rows, count = self._rows, len(self._adjoints)
-        letter, start = self._free_letter("w", "omega", "theta"), f"{self._problem.start:g}"
-        for node, integrand in zip(rows.nodes[count:], rows.integrands.values(), strict=False):
-            whole = rf"\int_{{{start}}}^{{{self._end}}} {self._factor(integrand)} \, dt"
-            self._given[node] = Typeset(rf"\left({whole}\right)")
+        letter = self._free_letter("w", "omega", "theta")
+        for node, whole in zip(rows.nodes[count:], rows.integrals, strict=False):
+            self._given[node] = Typeset(rf"\left({self._latex(whole)}\right)")
         self._finals, moving = self._formulas(finals), set(rows.nodes[rows.states])
         for k, adjoint in enumerate(rows.nodes[rows.adjoints][count:], count):
             self._given[adjoint] = self._finals[k]

@@ -46,7 +46,7 @@ class Hamiltonian:
         if not self.lines[0].value.has(*self.wholes):
             problem, fix = "this cost is a constant", "Give it an integral or a final value."
             raise self.system.source.error(self.lines[0].subject, problem, fix)
-        integrals = [whole for whole in self.wholes if is_call(whole, "integral")]
+        self.integrals = integrals = [whole for whole in self.wholes if is_call(whole, "integral")]
         self.integrands = {f"integral.{k}": x.args[0] for k, x in enumerate(integrals)}
         self._plain = {whole: whole.args[0] for whole in self.wholes}
         self._plain |= zip(integrals, map(sympy.Symbol, self.integrands), strict=True)
