@@ -47,7 +47,7 @@ def test_the_statements_are_typeset_and_summarised():
     )
     assert model.params["u[2]"] == 0.5
     assert r"\text{maximize } \int_{0}^{3}" in model.latex()
-    assert r"{x}_{i}\left(3\right) = 0.2" in model.latex()
+    assert r"{x}_{i}(3) = 0.2" in model.latex()
     assert "subject to x[i](3) = 0.2" in model.check()
 
 

@@ -1,7 +1,7 @@
 """Reads a problem of optimal control: `control`, `minimise` and `subject to`.
 
 In a cost or a limit, an integral is the inert call `integral(value, from, to)`, and a value at a
-fixed time is `at(value, time)`.
+fixed time is `at(value, 0, time)`, as in a boundary condition.
 """
 
 from __future__ import annotations
@@ -73,7 +73,7 @@ class GoalParser(Parser):
         if token.text in self.scope.defined and not is_built_in(self, token):
             name, primes = read_target(self, self.take())
             if not primes and self.accept("(") and (time := self._fixed_time()) is not None:
-                return call("at", read_symbol(self, name, timed=True), time)
+                return call("at", read_symbol(self, name, timed=True), sympy.S.Zero, time)
             self.position = position
         return super().atom()
 

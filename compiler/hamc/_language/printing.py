@@ -45,9 +45,6 @@ class _Text(StrPrinter):  # type: ignore[misc]
         if name in CONDITIONS:
             parts = [self._print(argument) for argument in call.args]
             return f"(not {parts[0]})" if name == "not" else f"({parts[0]} {name} {parts[1]})"
-        if name == "integral":
-            inner = self.parenthesize(args[0], PRECEDENCE["Add"])
-            return rf"\int_{{{parts[1]}}}^{{{parts[2]}}} {inner} \, dt"
         if name == "at":
             point = self._print(with_decimals(call.args[2])).replace("∞", "inf")
             return str(call.args[0]) + "'" * int(call.args[1]) + f"({point})"
@@ -152,8 +149,9 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
             )
         if name == "delayed":
             return rf"{parts[0]}\left(t - {self.parenthesize(args[1], PRECEDENCE['Add'])}\right)"
-        if name == "at":
-            return rf"{parts[0]}\left({parts[1]}\right)"
+        if name == "integral":
+            inner = self.parenthesize(args[0], PRECEDENCE["Add"])
+            return rf"\int_{{{parts[1]}}}^{{{parts[2]}}} {inner} \, dt"
         if name == "sum":
             return (
                 rf"\left(\sum_{{{parts[0]}}} {self.parenthesize(args[1], PRECEDENCE['Add'])}\right)"
