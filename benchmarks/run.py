@@ -10,6 +10,7 @@ from pathlib import Path
 
 import analysis
 import control
+import earlier
 import fit
 import language
 import series
@@ -29,6 +30,7 @@ JOBS = {
     "Analysis": analysis,
     "Optimal control": control,
     "Starting": start,
+    "Against an early version, which did not estimate the growth of errors": earlier,
 }
 
 
