@@ -9,8 +9,6 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 import hamc
 import series
 from harness import EXAMPLES, ONE_ORDER, ROOT, UNEQUAL, Row, error, race

@@ -23,7 +23,7 @@ def linear():
 
 
 def with_modes(rates, turn, random):
-    """A matrix whose eigenvalues have these real parts. The last two modes turn about each other."""
+    """A matrix whose modes have these rates. The last two turn about each other."""
     block = np.diag(rates)
     block[-1, -2], block[-2, -1] = turn, -turn
     basis = np.linalg.qr(random.normal(size=block.shape))[0]

@@ -7,9 +7,8 @@
 
 #include "iteration.h"
 
-#define LAG_SHARE                                                                                  \
-    0.7 /* of the overshoot that is made up for, since the lag slows the other modes */
-#define STEADINESS 0.7 /* of the lag that is kept, since the overshoot differs between iterations */
+#define LAG_SHARE 0.7  /* of the overshoot that is made up for: a lag slows the other modes */
+#define STEADINESS 0.7 /* of the lag that is kept, since the overshoot varies */
 #define MOST_LAG 0.5   /* past this, shorter steps or Newton's method are cheaper */
 
 typedef struct {
@@ -23,8 +22,8 @@ typedef struct {
     vec size, onward; /* on the last vector; with a minus where a move turns the one before back */
 } movement;
 
-/* For `count` components of one order. */
-INLINE void integrate_some(const solution *s, const collocation *system, double lag, int first,
+/* For `count` components of one order. `behind` is the lag. */
+INLINE void integrate_some(const solution *s, const collocation *system, double behind, int first,
                            const int count, const int has_leaps, movement *sum) {
     const double gain = s->step.gain[first];
     nodal integral[TOGETHER];
@@ -38,7 +37,7 @@ INLINE void integrate_some(const solution *s, const collocation *system, double 
             vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
             if (has_leaps) next += s->step.leap[first + k] * system->f[first + k].v[b];
             move = next - u->v[b];
-            u->v[b] = lag ? next - lag * move : next;
+            u->v[b] = behind ? next - behind * move : next;
             moved += vec_abs(move) * weight;
         }
         sum->size += vec_abs(move) * weight;
@@ -52,24 +51,25 @@ INLINE void integrate_some(const solution *s, const collocation *system, double 
 /* Returns how far u was from what f gives: under 1 is as good as still. NaN passes. */
 INLINE double relax(relaxation *r, const solution *s, const collocation *system) {
     const int *alike = s->history.alike, n = s->model->components;
-    const double lag = r->lag;
+    const double behind = r->lag;
     movement sum = {splat(0), splat(0), splat(0)};
     int i = 0;
-    for (; i < n && s->model->has_leaps; i++) integrate_some(s, system, lag, i, 1, 1, &sum);
+    for (; i < n && s->model->has_leaps; i++) integrate_some(s, system, behind, i, 1, 1, &sum);
     while (i < n)
         if (alike[i] >= TOGETHER)
-            integrate_some(s, system, lag, i, TOGETHER, 0, &sum), i += TOGETHER;
-        else if (alike[i] == THREE) integrate_some(s, system, lag, i, THREE, 0, &sum), i += THREE;
-        else integrate_some(s, system, lag, i++, 1, 0, &sum);
+            integrate_some(s, system, behind, i, TOGETHER, 0, &sum), i += TOGETHER;
+        else if (alike[i] == THREE)
+            integrate_some(s, system, behind, i, THREE, 0, &sum), i += THREE;
+        else integrate_some(s, system, behind, i++, 1, 0, &sum);
 
-    /* A move is last_lag - (1 - last_lag) overshoot times the one before. */
+    /* A move is last_lag - (1 - last_lag) x times the one before, where x is the overshoot. A lag
+     * of x / (1 + x) would undo that. */
     const double lagged = r->last_lag * r->last_size, rest = r->last_size - lagged;
     const double turned = lagged - LANE(sum.onward, LANES - 1);
-    const double excess =
-        LAG_SHARE / 2 * (turned + fabs(turned)); /* a branch would be mispredicted */
+    const double excess = LAG_SHARE / 2 * (turned + fabs(turned)); /* with no branch */
     const double best = rest > 0 ? excess / (excess + rest) : 0;
-    const double next = STEADINESS * lag + (1 - STEADINESS) * best;
-    const relaxation after = {next < MOST_LAG ? next : MOST_LAG, lag, LANE(sum.size, LANES - 1)};
+    const double next = STEADINESS * behind + (1 - STEADINESS) * best;
+    const relaxation after = {next < MOST_LAG ? next : MOST_LAG, behind, LANE(sum.size, LANES - 1)};
     *r = after;
     return largest_lane(sum.moved);
 }
