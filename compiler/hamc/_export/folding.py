@@ -151,7 +151,7 @@ def _fold_declaration(
             continue
         # A store through a pointer counts as a use. A struct with no first value holds none.
         target = name + ("" if "*" in left else r"(?:\.\w+)*" if value else r"\b[\w.\[\]]*")
-        if len(re.findall(rf"(?:\n +|\) ){target} = ", later)) == uses[name] - 1 > 0:
+        if len(re.findall(rf"(?:\n +|\) ){target} \S?= ", later)) == uses[name] - 1 > 0:
             constants[name] = ZERO
         elif left.strip() == name and can_stand_for(value, kind):
             change = rf"(&|\+\+|--){name}\b|(?<![.>\w]){name}(\+\+|--|{_ASSIGNS})"

@@ -56,6 +56,7 @@ def page(compiled: Compiled, name: str, choice: SeriesForm, with_series: bool) -
     model = {
         "name": name,
         "names": names,
+        "variable": system.source.variable,
         "states": len(system.states),
         "rows": len(system.states + program.system.outputs) + len(system.invariants),
         "params": list(system.parameters),
@@ -71,6 +72,7 @@ def page(compiled: Compiled, name: str, choice: SeriesForm, with_series: bool) -
         title=Path(compiled.label).stem.strip("<>"),
         model=model,
         earliest=math.nextafter(system.start, math.inf),
+        variable=math_html(latex_name(system.source.variable)),
         labels=[math_html(latex_name(one)) for one in names],
         settings=[_slider(compiled.program, one, scenarios) for one in system.parameters],
         order=Slider("view.order", "order", choice.order, 0, highest, 1),

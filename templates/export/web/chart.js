@@ -48,17 +48,17 @@ class Chart {
     this.x = (time) => this.left + ((this.right - this.left) * (time - t[0])) / (t.at(-1) - t[0]);
     this.y = (value) => bottom - (bottom - top) * Math.max(-9, Math.min(9, (value - low) / (high - low)));
     this.svg.replaceChildren();
-    if (trusted < t.at(-1))
-      this.add("rect", { class: "untrusted", x: this.x(trusted), y: top, width: this.right - this.x(trusted), height: bottom - top });
+    const band = { y: top, height: bottom - top + 1 }, x = this.x(trusted);
+    if (trusted < t.at(-1)) this.add("rect", { class: "untrusted", ...band, x, width: this.right - x });
     for (const level of levels) {
       this.add("path", { class: "grid", d: `M${this.left},${this.y(level)}H${this.right}` });
       this.add("text", { x: this.left - 8, y: this.y(level) + 4, "text-anchor": "end" }, brief(level));
     }
     for (const time of ticks(t[0], t.at(-1), Math.max(4, width / 80)))
       this.add("text", { x: this.x(time), y: bottom + 19, "text-anchor": "middle" }, brief(time, 10));
-    const frame = this.add("svg", { y: top, width, height: bottom - top + 2, viewBox: `0 ${top} ${width} ${bottom - top + 2}` });
+    const frame = this.add("svg", { ...band, width, viewBox: `0 ${top} ${width} ${band.height}` });
     for (const { row, y, kind } of curves) {
-      const step = (time, j) => `${Number.isFinite(y[j - 1]) ? "L" : "M"}${this.x(time).toFixed(1)},${this.y(y[j]).toFixed(1)}`;
+      const step = (time, j) => `${Number.isFinite(y[j - 1]) ? "L" : "M"}${this.x(time)},${this.y(y[j])}`;
       const d = t.map((time, j) => (Number.isFinite(y[j]) ? step(time, j) : "")).join("");
       this.add("path", { class: `curve ${kind}`, stroke: colourOf(row), d }, "", frame);
     }

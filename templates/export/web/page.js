@@ -44,16 +44,18 @@ function finish(data) {
 }
 
 function warn(part, sentences) {
-  const paragraphs = sentences.filter(Boolean).map((words) => Object.assign(document.createElement("p"), { textContent: words }));
-  $(part).querySelector(".warnings").replaceChildren(...paragraphs);
+  const paragraph = (textContent) => Object.assign(document.createElement("p"), { textContent });
+  $(part).querySelector(".warnings").replaceChildren(...sentences.filter(Boolean).map(paragraph));
 }
 
 function show({ solution, series }) {
   const { t, y, problem, time, state, leap, leaper } = solution;
-  const where = Number.isFinite(time) ? `From t = ${brief(time)} on${state >= 0 ? `, for ${model.names[state]}` : ""}` : "No solution";
+  const blamed = state >= 0 ? `, for ${model.names[state]}` : "";
+  const where = Number.isFinite(time) ? `From ${model.variable} = ${brief(time)} on${blamed}` : "No solution";
   const leaping = `${model.names[leaper]} leaps at the start, by ${brief(100 * leap, 3)} % of its largest value.`;
   warn("solution", [...notes, problem && `${where}: ${problem}.`, leap > NOTABLE_LEAP && leaping]);
-  charts.solution.draw({ t, curves: chosen().map((row) => ({ row, y: y[row], kind: "" })), trusted: problem ? time : Infinity });
+  const curves = chosen().map((row) => ({ row, y: y[row], kind: "" }));
+  charts.solution.draw({ t, curves, trusted: problem ? time : Infinity });
   if (model.r0) {
     const moved = model.r0.zeros.filter((name) => box(name).valueAsNumber !== 0);
     $("r0").value = moved.length ? `(only while ${moved.join(" and ")} = 0)` : `= ${brief(y[model.r0.row][0], 5)}`;
@@ -81,12 +83,12 @@ function moveSliders() {
     const slider = one.nextElementSibling, value = one.valueAsNumber;
     Object.assign(slider, { min: Math.min(slider.min, value), max: Math.max(slider.max, value), value });
   }
-  const isOn = ([, values]) => params.every((one) => one.valueAsNumber === (values[one.name] ?? Number(one.defaultValue)));
+  const isOn = ([, values]) => params.every((one) => +one.value === +(values[one.name] ?? one.defaultValue));
   $("scenario").selectedIndex = model.scenarios.some(isOn) ? model.scenarios.findIndex(isOn) : model.scenarios.length;
 }
 
 function writeAddress() {
-  const changed = boxes.filter((one) => one.value && one.value !== one.defaultValue).map((one) => [one.name, one.value]);
+  const changed = boxes.flatMap(({ name, value, defaultValue }) => (value !== defaultValue ? [[name, value]] : []));
   if (String(chosen()) !== firstChoice) changed.push(["view.show", chosen().map((row) => model.names[row]).join(" ")]);
   history.replaceState(null, "", `#${new URLSearchParams(changed)}`);
 }
@@ -95,7 +97,8 @@ function readAddress() {
   $("page").reset();
   notes = [];
   for (const [name, value] of new URLSearchParams(location.hash.slice(1))) {
-    if (name === "view.show") choices.forEach((choice, row) => (choice.checked = value.split(" ").includes(model.names[row])));
+    if (name === "view.show")
+      choices.forEach((choice, row) => (choice.checked = value.split(" ").includes(model.names[row])));
     else if (box(name) && value && Number.isFinite(Number(value))) box(name).value = Number(value);
     else notes.push(`The address has ${name}=${value}, which is not used.`);
   }
@@ -117,7 +120,7 @@ $("again").onclick = () => (history.replaceState(null, "", "#"), readAddress());
 for (const button of document.querySelectorAll(".download"))
   button.onclick = () => {
     const part = button.closest("section").id, { t, y } = result[part], names = model.names.slice(0, y.length);
-    const rows = [["t", ...names.map((name) => (name.includes(",") ? `"${name}"` : name))]];
+    const rows = [[model.variable, ...names.map((name) => (name.includes(",") ? `"${name}"` : name))]];
     rows.push(...t.map((time, j) => [time, ...names.map((_, row) => y[row][j])]));
     const href = URL.createObjectURL(new Blob(rows.map((row) => `${row}\n`), { type: "text/csv" }));
     Object.assign(document.createElement("a"), { href, download: `${model.name}_${part}.csv` }).click();
