@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -24,6 +25,10 @@ def follow(page, python, folder, monkeypatch):
             assert all(line in printed for line in block.splitlines()), printed
         elif kind == "python":
             exec(block, names)
+        elif kind == "matlab":
+            if shutil.which("mkoctfile"):
+                octave = ["octave", "--no-gui", "--no-history", "--norc", "--eval", block]
+                subprocess.run(octave, env=os.environ | {"CFLAGS": "-O0"}, check=True)
         elif kind == "text":  # the commands that set up and run these very tests
             targets = re.findall(r"(?m)^make (\w+)", block)
             subprocess.run(["make", "--dry-run", "-C", ROOT, *targets], check=True)

@@ -54,7 +54,7 @@ class Chart {
       this.add("path", { class: "grid", d: `M${this.left},${this.y(level)}H${this.right}` });
       this.add("text", { x: this.left - 8, y: this.y(level) + 4, "text-anchor": "end" }, brief(level));
     }
-    for (const time of ticks(t[0], t.at(-1), Math.max(4, width / 80)))
+    for (const time of ticks(t[0], t.at(-1), Math.max(6, width / 80)))
       this.add("text", { x: this.x(time), y: bottom + 19, "text-anchor": "middle" }, brief(time, 10));
     const frame = this.add("svg", { ...band, width, viewBox: `0 ${top} ${width} ${band.height}` });
     for (const { row, y, kind } of curves) {
