@@ -130,16 +130,16 @@ SEIR_API seir_status seir_check_params(const double *params, double *orders);
 /* Fills outputs[SEIR_OUTPUTS][times] from the states y[SEIR_STATES][times]. One that the states
  * alone do not tell is NaN: see seir_solve_set_outputs. */
 SEIR_API seir_status seir_named_outputs(const double *params, const double *t, size_t times,
-                                           const double *y, double *outputs);
+                                        const double *y, double *outputs);
 
 /* Each component obeys D^a u = f(t, u), with an order a of at most 1; a delayed value is NaN. This fills
  * f[SEIR_COMPONENTS][times] from u[SEIR_COMPONENTS][times]. */
 SEIR_API seir_status seir_eval_rates(const double *params, const double *t, size_t times,
-                                        const double *u, double *f);
+                                     const double *u, double *f);
 
 /* Fills jacobian[i][j] with the derivative of f[i] by u[j], at one time. */
 SEIR_API seir_status seir_eval_jacobian(const double *params, double t, const double *u,
-                                           double *jacobian);
+                                        double *jacobian);
 
 /* Many sets of parameters in one call. Zero it, then fill in what varies. Where a function takes
  * a batch, NULL means one set. */
@@ -153,6 +153,7 @@ typedef struct {
 
 /* ---- The series: the sum of the deformation terms 0 to `order` ---- */
 
+/* An export of the series alone has VIM or PADE only if that is its default method. */
 typedef enum {
     SEIR_METHOD_HAM, /* with hbar = -1, also ADM, HPM and L-ADM */
     SEIR_METHOD_DTM, /* the powers of t up to order * min(1, the lowest equation order) */
@@ -185,28 +186,28 @@ SEIR_API seir_series_work *seir_series_init(void *memory, size_t size);
 /* The partial sum from the start on, in any order. A series holds only near the start. The check behind
  * SEIR_UNTRUSTED uses the residual and errs on the safe side; seir_solve has the true values. */
 SEIR_API seir_status seir_series_values(seir_series_work *work,
-                                           const seir_series_options *options,
-                                           const double *params, const seir_batch *batch,
-                                           const double *t, size_t times, double *y);
+                                        const seir_series_options *options,
+                                        const double *params, const seir_batch *batch,
+                                        const double *t, size_t times, double *y);
 
 /* Its derivative of whole order n, from 0 to 20, checked like the values. */
 SEIR_API seir_status seir_series_derivative(seir_series_work *work,
-                                               const seir_series_options *options,
-                                               const double *params, const seir_batch *batch,
-                                               int n, const double *t, size_t times, double *y);
+                                            const seir_series_options *options,
+                                            const double *params, const seir_batch *batch,
+                                            int n, const double *t, size_t times, double *y);
 
 /* Its residual D^a u - f(t, u). It is NaN past the first delay, and for a resummed series under
  * D_AB or D_CF, which is therefore always SEIR_UNTRUSTED. */
 SEIR_API seir_status seir_series_residual(seir_series_work *work,
-                                             const seir_series_options *options,
-                                             const double *params, const seir_batch *batch,
-                                             const double *t, size_t times, double *y);
+                                          const seir_series_options *options,
+                                          const double *params, const seir_batch *batch,
+                                          const double *t, size_t times, double *y);
 
 /* Fills integral[set][state] with the integral of the residual's square from `start` to `end`. */
 SEIR_API seir_status seir_series_squared_residual(seir_series_work *work,
-                                                     const seir_series_options *options,
-                                                     const double *params, const seir_batch *batch,
-                                                     double start, double end, double *integral);
+                                                  const seir_series_options *options,
+                                                  const double *params, const seir_batch *batch,
+                                                  double start, double end, double *integral);
 
 /* After SEIR_CANNOT_EXPAND: the part of the model that has no series at t = 0. Never NULL. */
 SEIR_API const char *seir_series_obstacle(const seir_series_work *work);
@@ -259,7 +260,7 @@ SEIR_API seir_status seir_solve_set_max_step(seir_solve_work *work, double lengt
 
 /* Later solves, of one set each, list their first `capacity` events here. NULL, as at first: none. */
 SEIR_API seir_status seir_solve_set_events(seir_solve_work *work, seir_solve_event *events,
-                                              size_t capacity);
+                                           size_t capacity);
 
 /* How many events the last set had. */
 SEIR_API size_t seir_solve_event_count(const seir_solve_work *work);
@@ -272,8 +273,8 @@ SEIR_API seir_status seir_solve_set_outputs(seir_solve_work *work, double *outpu
  * is NULL or has room for each set's. A set that fails does not stop the others; the first
  * failure's status comes back. */
 SEIR_API seir_status seir_solve(seir_solve_work *work, const seir_solve_options *options,
-                                   const double *params, const seir_batch *batch, const double *t,
-                                   size_t times, double *y, seir_solve_report *reports);
+                                const double *params, const seir_batch *batch, const double *t,
+                                size_t times, double *y, seir_solve_report *reports);
 
 /* After a solve that did not go well: the part of the model at fault, or "". Never NULL. */
 SEIR_API const char *seir_solve_obstacle(const seir_solve_work *work);
@@ -284,7 +285,7 @@ SEIR_API seir_status seir_solve_resume(seir_solve_work *work);
 /* Dense output from the steps that a solve kept, at ascending times within their range.
  * SEIR_UNTRUSTED: a time lies in a rough step, as just after 0 or a switch. Solve for it. */
 SEIR_API seir_status seir_solve_interpolate(const seir_solve_piece *pieces, size_t count,
-                                               const double *t, size_t times, double *y);
+                                            const double *t, size_t times, double *y);
 
 /* ---- Derivatives by a parameter ---- */
 
@@ -297,8 +298,8 @@ SEIR_API size_t seir_derivative_size(size_t times);
  * within 1e-8 of its row's largest, or 1e-10 of the row's largest value over the parameter's size.
  * SEIR_UNTRUSTED: one may not be, as at a jump that the parameter moves. It does not pause. */
 SEIR_API seir_status seir_derivative(seir_solve_work *work, const seir_solve_options *options,
-                                        const double *params, int by, const double *t, size_t times,
-                                        void *memory, size_t size, double *dy, double *error);
+                                     const double *params, int by, const double *t, size_t times,
+                                     void *memory, size_t size, double *dy, double *error);
 
 #ifdef __cplusplus
 }

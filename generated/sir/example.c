@@ -29,13 +29,15 @@ static sir_status by_sum(const double *params, const double *t, double *y) {
 }
 
 int main(int argc, char **argv) {
-    const int is_sum = argc > 1 && strcmp(argv[1], "series") == 0;
+    const char *const how = argc > 1 ? argv[1] : "solve";
     const double start = 0.0, end = argc > 2 ? atof(argv[2]) : start + 1;
     double params[SIR_PARAMS], t[TIMES], y[SIR_STATES * TIMES];
 
     sir_default_params(params); /* change one as params[SIR_PARAM_...] = ... */
     for (int j = 0; j < TIMES; j++) t[j] = start + (end - start) * j / (TIMES - 1);
-    const sir_status status = is_sum ? by_sum(params, t, y) : by_solver(params, t, y);
+    sir_status status = SIR_BAD_ARGUMENT;
+    if (strcmp(how, "series") == 0) status = by_sum(params, t, y);
+    if (strcmp(how, "solve") == 0) status = by_solver(params, t, y);
     if (status != SIR_OK) fprintf(stderr, "%s\n", sir_status_text(status));
     if (status != SIR_OK && status != SIR_UNTRUSTED) return 1;
 

@@ -1,5 +1,22 @@
 /* sir.c: see sir.h. Written by hamc 0.1.0 from model.c.j2.
- * The parts headed "The model" are derived from its equations; the rest is the same for all. */
+ *
+ *     D^alpha1 x = -beta*x*y
+ *     D^alpha2 y = beta*x*y - gamma*y
+ *     D^alpha3 z = gamma*y
+ *     x(0) = N1
+ *     y(0) = N2
+ *     z(0) = N3
+ *     N1 = 20
+ *     N2 = 15
+ *     N3 = 10
+ *     beta = 0.01
+ *     gamma = 0.02
+ *     alpha1 = 1
+ *     alpha2 = 1
+ *     alpha3 = 1
+ *
+ * The parts headed "The model" are derived from these equations. The rest is hamc's core, less what
+ * they do not need. */
 
 #include "sir.h"
 
@@ -10,11 +27,6 @@
 
 #ifdef SIR_SCALAR
 #define HAMC_SCALAR
-#endif
-
-/* The core's entry points stay within this file, except in a Python package. */
-#ifndef HAMC_API
-#define HAMC_API HELPER
 #endif
 
 /* ---- Vectors ----
@@ -68,19 +80,97 @@ typedef uint64_t mask;
 #define PREFETCH(address) (void)(address)
 #endif
 
-#define PI 3.141592653589793
-#define LN2 0.6931471805599453
-#define SIGN_BIT UINT64_C(0x8000000000000000)
-
 INLINE vec splat(double x) {
     const vec zero = {0};
     return x - zero;
 }
 
+/* ---- What the core knows of a model ----
+ * Its equations come as components in one form, u = u(start) + jumps + b f + c J^a f with
+ * 0 < a <= 1: the states, and then their lower derivatives. b is the leap, and c the scale. */
+
+#define NODES 16
+#define SPAN (NODES / LANES)
+
+/* One quantity at several times, such as the nodes of a step. */
+typedef union {
+    vec v[SPAN];
+    double at[NODES];
+} nodal;
+
+/* What the model's functions use beside the states. They work on the first `width` vectors. */
+typedef struct {
+    nodal t;
+    int width;
+    const vec *c;     /* the parameters, then the constants derived from them */
+    const vec *dc;    /* their changes, for the derivatives by parameters */
+    const int *given; /* the constants of the event that is firing */
+    nodal *timed;     /* the parts that depend on t alone */
+    nodal *delayed;
+    const double *side;  /* NULL, or the value at which each switch is held */
+    const double *count; /* likewise, for the first of the two switches of a floor or a table */
+    const double *slack; /* NULL, or by watch: how far below 0 a root's argument counts as 0 */
+} moment;
+
+/* ---- The model: its equations ---- */
+
+/* The constants that follow the parameters in the array c. */
+enum {
+    K_0 = SIR_PARAMS,
+    K_1,
+    CONSTANTS
+};
+
+enum { COMPONENTS = SIR_COMPONENTS };
+enum { TIMED };
+enum { DELAYED };
+
+static void derive_constants(vec *c) {
+    c[K_0] = splat(0.0);
+    c[K_1] = splat(1.0);
+}
+
+static void rates(const moment *now, const nodal *u, nodal *f) {
+    const vec *const c = now->c;
+    for (int b = 0; b < now->width; b++) {
+        const vec u_x = u[SIR_STATE_x].v[b];
+        const vec u_y = u[SIR_STATE_y].v[b];
+        const vec x_beta_x_y = c[SIR_PARAM_beta] * (u_x * u_y);
+        const vec x_gamma_y = c[SIR_PARAM_gamma] * u_y;
+        /* D^alpha1 x = -beta*x*y */
+        f[SIR_STATE_x].v[b] = -x_beta_x_y;
+        /* D^alpha2 y = beta*x*y - gamma*y */
+        f[SIR_STATE_y].v[b] = x_beta_x_y - x_gamma_y;
+        /* D^alpha3 z = gamma*y */
+        f[SIR_STATE_z].v[b] = x_gamma_y;
+    }
+}
+
+/* ---- Linkage ---- */
+
+/* The core's entry points stay within this file, except in a Python package. */
+#ifndef HAMC_API
+#define HAMC_API HELPER
+#endif
+
+/* ---- Vectors, continued ---- */
+
+#define PI 3.141592653589793
+#define LN2 0.6931471805599453
+#define SIGN_BIT UINT64_C(0x8000000000000000)
+
 INLINE vec vec_load(const double *from) {
     vec v;
     memcpy(&v, from, sizeof v);
     return v;
+}
+
+/* Loads bound a convolution, and GCC would load a factor again for each product that it is in. */
+INLINE vec in_register(vec x) {
+#if defined(__GNUC__) && !defined(__clang__) && defined(__x86_64__)
+    __asm__("" : "+v"(x));
+#endif
+    return x;
 }
 
 INLINE void vec_store(double *to, vec v) { memcpy(to, &v, sizeof v); }
@@ -134,20 +224,6 @@ INLINE vec vec_max(vec a, vec b) { return vec_select(WHERE(a > b) | WHERE(a != a
 INLINE double smaller(double a, double b) { return a < b || a != a ? a : b; }
 INLINE double larger(double a, double b) { return a > b || a != a ? a : b; }
 
-INLINE vec vec_step(vec x) {
-    return vec_select(WHERE(x >= 0.0), splat(1), vec_select(WHERE(x < 0.0), splat(0), x));
-}
-
-/* `yes` where the step is 1, and `no` where it is 0. The one not chosen may be NaN. */
-INLINE vec vec_choose(vec step, vec yes, vec no) {
-    return vec_select(WHERE(step == 1.0), yes, vec_select(WHERE(step == 0.0), no, step));
-}
-
-/* A product in which a factor of 0 outweighs one that is NaN or infinite. */
-INLINE vec vec_guarded(vec a, vec b) {
-    return vec_select(WHERE(a == 0.0) | WHERE(b == 0.0), splat(0), a * b);
-}
-
 INLINE vec finite_or_zero(vec x) { return vec_select(not_finite(x), splat(0), x); }
 
 /* The largest lane of a vector with no negative ones, whose bits order as the numbers do. */
@@ -165,12 +241,6 @@ HELPER vec each(double (*function)(double), vec x) {
     vec y = splat(function(LANE(x, 0)));
     for (int l = 1; l < LANES; l++)
         LANE(y, l) = LANE(x, l) == LANE(x, l - 1) ? LANE(y, l - 1) : function(LANE(x, l));
-    return y;
-}
-
-HELPER vec each2(double (*function)(double, double), vec a, vec b) {
-    vec y = a;
-    for (int l = 0; l < LANES; l++) LANE(y, l) = function(LANE(a, l), LANE(b, l));
     return y;
 }
 
@@ -215,22 +285,11 @@ HELPER vec vec_exp(vec x) {
     return vec_select(WHERE(vec_abs(x) <= 708.0), vec_exp_in_range(x), beyond);
 }
 
-/* libm's exp, log and pow, several times sooner unless a lane is out of the ordinary. */
-HELPER vec quick_exp(vec x) {
-    return any(~WHERE(vec_abs(x) <= 708.0)) ? each(exp, x) : vec_exp_in_range(x);
-}
-
 INLINE int is_normal_and_positive(vec x) {
     return !any(~(WHERE(x >= DBL_MIN) & WHERE(x <= DBL_MAX)));
 }
 
 HELPER vec quick_log(vec x) { return is_normal_and_positive(x) ? vec_log(x) : each(log, x); }
-
-HELPER vec quick_pow(vec x, vec p) {
-    const vec power = p * vec_log(x); /* its rounding grows with its size */
-    const int is_ordinary = is_normal_and_positive(x) && !any(~WHERE(vec_abs(power) <= 16.0));
-    return is_ordinary ? vec_exp_in_range(power) : each2(pow, x, p);
-}
 
 /* The caller's program may have changed the direction, with fesetround. */
 HELPER int rounds_to_nearest(void) {
@@ -252,84 +311,7 @@ INLINE char *aligned(void *memory) {
     return (char *)memory + (ALIGNMENT - (uintptr_t)memory % ALIGNMENT) % ALIGNMENT;
 }
 
-/* ---- What the core knows of a model ----
- * Its equations come as components in one form, u = u(start) + jumps + b f + c J^a f with
- * 0 < a <= 1: the states, and then their lower derivatives. b is the leap, and c the scale. */
-
-#define NODES 16
-#define SPAN (NODES / LANES)
-
-/* One quantity at several times, such as the nodes of a step. */
-typedef union {
-    vec v[SPAN];
-    double at[NODES];
-} nodal;
-
-/* What the model's functions use beside the states. They work on the first `width` vectors. */
-typedef struct {
-    nodal t;
-    int width;
-    const vec *c; /* the parameters, then the constants derived from them */
-    const vec *dc; /* their changes, for the derivatives by parameters */
-    nodal *timed; /* the parts that depend on t alone */
-    nodal *delayed;
-    const double *side;  /* NULL, or the value at which each switch is held */
-    const double *count; /* likewise, for the first of the two switches of a floor or a table */
-    const double *slack; /* NULL, or by watch: how far below 0 a root's argument counts as 0 */
-} moment;
-
-INLINE vec held_step(const moment *now, int which, vec level) {
-    if (!now->side) return vec_step(level);
-    return vec_select(WHERE(level == level), splat(now->side[which]), level); /* NaN passes */
-}
-
-INLINE vec held_count(const moment *now, int which, vec count) {
-    return now->side ? vec_select(WHERE(count == count), splat(now->count[which]), count) : count;
-}
-
-/* How many of the knots are at or below x. */
-HELPER vec table_row(const double *knots, int rows, vec x) {
-    double found[LANES];
-    vec_store(found, x);
-    for (int lane = 0; lane < LANES; lane++) {
-        int low = 0;
-        for (int high = rows; low < high;)
-            if (knots[(low + high) / 2] <= found[lane]) low = (low + high) / 2 + 1;
-            else high = (low + high) / 2;
-        if (found[lane] == found[lane]) found[lane] = low;
-    }
-    return vec_load(found);
-}
-
-HELPER vec table_entry(const double *values, int rows, vec row) {
-    double found[LANES];
-    vec_store(found, row);
-    for (int lane = 0; lane < LANES; lane++)
-        if (found[lane] == found[lane])
-            found[lane] = values[(int)larger(0, smaller(found[lane], rows - 1))];
-    return vec_load(found);
-}
-
-HELPER vec dot(const vec *weights, int stride, int count, const vec *x) {
-    vec even = splat(0), odd = count % 2 ? weights[(count - 1) * stride] * x[count - 1] : even;
-    for (int j = 0; j + 1 < count; j += 2) {
-        even += weights[j * stride] * x[j];
-        odd += weights[(j + 1) * stride] * x[j + 1];
-    }
-    return even + odd;
-}
-
-HELPER vec absolute_dot(const vec *weights, int stride, int count, const vec *x) {
-    vec sum = splat(0);
-    for (int j = 0; j < count; j++) sum += vec_abs(weights[j * stride]) * x[j];
-    return sum;
-}
-
-/* A state that empties may end just below 0, where its root is NaN. */
-INLINE vec real_root(const moment *now, int which, vec root, vec argument) {
-    if (!now->slack) return root;
-    return vec_select(WHERE(root != root) & WHERE(argument >= -now->slack[which]), splat(0), root);
-}
+/* ---- What the core knows of a model, continued ---- */
 
 /* Gamma's logarithmic derivative: by reflection, recurrence and Stirling's series. */
 HELPER double digamma(double x) {
@@ -355,65 +337,19 @@ typedef struct {
     int is_continuous; /* the leap at the start is taken off */
 } component_entry;
 
-typedef struct {
-    int holds; /* 1 if the parameters meet it */
-    const char *text;
-} requirement_entry;
-
-/* Those of one delay stand together. */
-typedef struct {
-    int component; /* or -1, for a value that is 1 after the history and 0 in it */
-    int delay;
-} delayed_entry;
-
-typedef struct {
-    const char *text;
-    int condition; /* its place among the conditions, or -1 if it has a period */
-    int period, from, until;
-    int first, targets;
-} event_entry;
-
-typedef struct {
-    int index, is_parameter;
-} target_entry;
-
-/* A place where f has two branches, chosen by the sign of a level. */
-typedef struct {
-    const char *text;
-    int is_timed; /* its level depends on t alone */
-    int is_kink;  /* f is continuous there */
-    int direction,
-        count; /* a count has a switch that raises it (1), then one that lowers it (-1) */
-} switch_entry;
-
-/* A function that may change too fast for the nodes of a step to show it. */
-typedef struct {
-    const char *text;
-    int is_timed;
-    enum { BY_VALUE, BY_POWER, BY_SATURATION } kind;
-    int exponent;           /* of a power */
-    double low, high, span; /* it is flat beyond these arguments, and tame over such a span */
-} watch_entry;
-
 /* A sparse matrix's pattern: row i has the columns column[start[i]] to column[start[i + 1] - 1]. */
 typedef struct {
     const int *start, *column;
 } sparsity;
 
 typedef struct hamc_model {
-    int states, components, parameters, outputs, timed_parts, switches, watches;
+    int states, components, parameters, outputs, switches, watches;
     int constants, essential_constants; /* the first ones are those that the equations need */
-    int requirements, delayed_values, events, targets, conditions, counts, has_leaps;
+    int events;
     double start;
     const double *defaults;
-    const requirement_entry *requirement;
-    const delayed_entry *delayed;
-    const event_entry *event;
-    const target_entry *target;
     const equation_entry *equation;
     const component_entry *component;
-    const switch_entry *switch_at;
-    const watch_entry *watch;
 
     /* Columns of one colour share no row, so one directional derivative gives them all. */
     sparsity jacobian;
@@ -425,19 +361,13 @@ typedef struct hamc_model {
     const int *pivot, *rank, *diagonal;
 
     void (*derive_constants)(vec *c);
-    void (*time_values)(const moment *now);
     void (*rates)(const moment *now, const nodal *u, nodal *f);
     /* The change df that a change du makes. */
     void (*rate_changes)(const moment *now, const nodal *u, const nodal *du, nodal *df);
-    /* Each switch's level, each watch's argument, each watch's value, each event's condition, and
-     * what each count would be if it were not held. */
-    void (*inspect)(const moment *now, const nodal *u, nodal *seen);
     /* The rounding errors of the rates, levels and arguments, in units of DBL_EPSILON. */
     void (*rounding)(const moment *now, const nodal *u, nodal *size);
-    void (*name_values)(const moment *now, const nodal *u, nodal *named);
 
     const struct hamc_expansion *expansion; /* NULL, unless its series is built */
-    void (*assign)(const moment *now, const nodal *u, nodal *values); /* by target */
 
     /* Derivatives along a direction of the parameters, or NULL. The direction starts the array dc,
      * whose first entries are the changes of the constants. Each result has one more row, which is
@@ -451,59 +381,10 @@ typedef struct hamc_model {
     const struct taylor_system *taylor_states, *taylor_tangents;
 } description;
 
-/* ---- The model: its equations ---- */
-
-/* The constants that follow the parameters in the array c. */
-enum {
-    K_0 = SIR_PARAMS,
-    K_1,
-    CONSTANTS
-};
-
-enum { COMPONENTS = SIR_COMPONENTS };
-enum { TIMED };
-enum { SWITCHES };
-enum { WATCHES };
-enum { DELAYED };
-
-static void derive_constants(vec *c) {
-    (void)c;
-    c[K_0] = splat(0.0);
-    c[K_1] = splat(1.0);
-}
-
-static void time_values(const moment *now) {
-    const vec *const c = now->c;
-    (void)c;
-}
-
-static void rates(const moment *now, const nodal *u, nodal *f) {
-    const vec *const c = now->c;
-    (void)c, (void)u, (void)f;
-    for (int b = 0; b < now->width; b++) {
-        const vec u_x = u[SIR_STATE_x].v[b];
-        const vec u_y = u[SIR_STATE_y].v[b];
-        const vec x_beta_x_y = c[SIR_PARAM_beta] * (u_x * u_y);
-        const vec x_gamma_y = c[SIR_PARAM_gamma] * u_y;
-        /* D^alpha1 x = -beta*x*y */
-        f[SIR_STATE_x].v[b] = -x_beta_x_y;
-        /* D^alpha2 y = beta*x*y - gamma*y */
-        f[SIR_STATE_y].v[b] = x_beta_x_y - x_gamma_y;
-        /* D^alpha3 z = gamma*y */
-        f[SIR_STATE_z].v[b] = x_gamma_y;
-    }
-}
-
-static void name_values(const moment *now, const nodal *u, nodal *named) {
-    const vec *const c = now->c;
-    (void)c, (void)u, (void)named;
-}
-
 /* ---- The model: what is derived from its equations ---- */
 
 static void rate_changes(const moment *now, const nodal *u, const nodal *du, nodal *df) {
     const vec *const c = now->c;
-    (void)c, (void)u, (void)du, (void)df;
     for (int b = 0; b < now->width; b++) {
         const vec u_x = u[SIR_STATE_x].v[b];
         const vec u_y = u[SIR_STATE_y].v[b];
@@ -517,14 +398,8 @@ static void rate_changes(const moment *now, const nodal *u, const nodal *du, nod
     }
 }
 
-static void inspect(const moment *now, const nodal *u, nodal *seen) {
-    const vec *const c = now->c;
-    (void)c, (void)u, (void)seen;
-}
-
 static void rounding(const moment *now, const nodal *u, nodal *size) {
     const vec *const c = now->c;
-    (void)c, (void)u, (void)size;
     for (int b = 0; b < now->width; b++) {
         const vec u_x = u[SIR_STATE_x].v[b];
         const vec u_y = u[SIR_STATE_y].v[b];
@@ -539,14 +414,12 @@ static void rounding(const moment *now, const nodal *u, nodal *size) {
 /* ---- The model: its derivatives by the parameters ---- */
 
 static void derive_changes(const vec *c, vec *dc) {
-    (void)c, (void)dc;
+    (void)c;
     dc[K_0] = splat(0.0);
     dc[K_1] = splat(0.0);
 }
 
 static void forcing(const moment *now, const nodal *u, nodal *df) {
-    const vec *const c = now->c;
-    (void)c, (void)u, (void)df;
     for (int b = 0; b < now->width; b++) {
         const vec u_x = u[SIR_STATE_x].v[b];
         const vec u_y = u[SIR_STATE_y].v[b];
@@ -560,8 +433,7 @@ static void forcing(const moment *now, const nodal *u, nodal *df) {
 }
 
 static void output_changes(const moment *now, const nodal *u, const nodal *du, nodal *dnamed) {
-    const vec *const c = now->c;
-    (void)c, (void)u, (void)du, (void)dnamed;
+    (void)u, (void)du;
     for (int b = 0; b < now->width; b++) {
         dnamed[SIR_OUTPUTS].v[b] = splat(0.0);
     }
@@ -582,21 +454,12 @@ typedef struct {
 } taylor_point;
 
 /* The unknowns have the first rows, and `expand` fills them from their coefficients 0. Next come
- * those that could hide a pulse, which lack the last coefficient. Several copies of the rows are
- * expanded in turn, so that one is worked on while another waits for its last result. */
+ * those that could hide a pulse, which lack the last coefficient. A second copy of the rows follows,
+ * and is expanded to the degree `shared`: it is worked on while the first waits for its results. */
 typedef struct taylor_system {
     int unknowns, watched, rows;
-    void (*expand)(const taylor_point *at, taylor_row *rows, int copies);
+    void (*expand)(const taylor_point *at, taylor_row *rows, int shared);
 } taylor_system;
-
-INLINE vec taylor_constant(int k, vec value) { return k ? splat(0) : value; }
-
-/* t^n for a whole n, by the binomial theorem. */
-HELPER vec taylor_time(int k, const taylor_point *at, int n) {
-    vec term = splat(k <= n);
-    for (int j = 0; j < n && k <= n; j++) term *= j < k ? at->scale * ((n - j) / (j + 1.0)) : at->t;
-    return term;
-}
 
 /* A product's `inner` is the sum of a_j b_(k-j) over 0 < j < k. It starts with the middle term, and
  * takes the others in pairs as j falls, so that only the last pair waits for the newest. */
@@ -605,34 +468,22 @@ INLINE vec taylor_middle(int k, const vec *a, const vec *b) {
 }
 
 INLINE vec taylor_pair(int k, ptrdiff_t j, vec inner, const vec *a, const vec *b) {
-    return inner + (a[j] * b[k - j] + a[k - j] * b[j]);
+    const vec one = in_register(a[j]) * in_register(b[k - j]);
+    return inner + (one + in_register(a[k - j]) * in_register(b[j]));
 }
 
 INLINE vec taylor_product(int k, vec inner, const vec *a, const vec *b) {
     return k ? (inner + a[0] * b[k]) + a[k] * b[0] : a[0] * b[0];
 }
 
-/* y = a/b, from y b = a. `inverse` is the row of 1/b. */
-INLINE vec taylor_quotient(int k, vec a, vec inner, const vec *y, const vec *b,
-                           const vec *inverse) {
-    return k ? (a - inner - y[0] * b[k]) * inverse[0] : a / b[0];
-}
-
-/* y = F(x) for k > 0, from y' = x' F'(x). `slope` is the row of F'(x). */
-HELPER vec taylor_chain(int k, const vec *x, const vec *slope) {
-    vec sum = splat(0);
-    for (int j = 1; j <= k; j++) sum += (double)j * x[j] * slope[k - j];
-    return sum * (1.0 / k);
-}
-
 /* ---- The model: its Taylor coefficients, for orders of 1 ---- */
 
-static void expand_taylor_states(const taylor_point *at, taylor_row *restrict first, int copies) {
-    const vec *const c = at->c, *const dc = at->dc;
-    (void)c, (void)dc;
+static void expand_taylor_states(const taylor_point *at, taylor_row *restrict first, int shared) {
+    const vec *const c = at->c;
     for (int k = 0; k < at->degree; k++) {
         const vec integral = at->scale * (1.0 / (k + 1));
-        for (taylor_row *rows = first; rows < first + copies * 3; rows += 3) {
+        for (int copy = 0; copy <= (k < shared); copy++) {
+            taylor_row *const rows = first + copy * 3;
             vec *const u_x = rows[0];
             vec *const u_y = rows[1];
             vec *const u_z = rows[2];
@@ -652,12 +503,12 @@ static void expand_taylor_states(const taylor_point *at, taylor_row *restrict fi
 static const taylor_system TAYLOR_STATES_SYSTEM = {
     .unknowns = 3, .watched = 0, .rows = 3, .expand = expand_taylor_states};
 
-static void expand_taylor_tangents(const taylor_point *at, taylor_row *restrict first, int copies) {
+static void expand_taylor_tangents(const taylor_point *at, taylor_row *restrict first, int shared) {
     const vec *const c = at->c, *const dc = at->dc;
-    (void)c, (void)dc;
     for (int k = 0; k < at->degree; k++) {
         const vec integral = at->scale * (1.0 / (k + 1));
-        for (taylor_row *rows = first; rows < first + copies * 6; rows += 6) {
+        for (int copy = 0; copy <= (k < shared); copy++) {
+            taylor_row *const rows = first + copy * 6;
             vec *const u_x = rows[0];
             vec *const u_y = rows[1];
             vec *const u_z = rows[2];
@@ -747,23 +598,15 @@ typedef struct {
     int is_chain; /* it is known to be the product of terms j and k - j, for every j */
 } site;
 
-INLINE vec row_constant(const site *at, vec value) { return at->k ? splat(0) : value; }
-
-INLINE vec row_time_power(const site *at, vec power) {
-    const term *here = &at->terms[at->k];
-    return splat(here->level == 0 && here->power.key == exponent_of(LANE(power, 0)).key);
-}
-
 /* The sum of a_i b_j over the factors i, j of the term, the first term left out. */
 INLINE vec convolve(const site *at, const vec *a, const vec *b) {
     const pair *p = at->factors, *end = p + at->count;
     vec one = splat(0), other = splat(0);
-    if (at->is_chain) {
-        const vec *x = a + 1, *y = b + at->k - 1;
-        if (at->k % 2 == 0) one = *x++ * *y--;
-        for (; x < a + at->k; x += 2, y -= 2) {
-            one += x[0] * y[0];
-            other += x[1] * y[-1];
+    if (at->is_chain) { /* the pair that waits for the newest terms comes last */
+        if (at->k % 2 == 0) one = a[at->k / 2] * b[at->k / 2];
+        for (ptrdiff_t low = (at->k - 1) / 2; low > 0; low--) {
+            one += a[low] * b[at->k - low];
+            other += a[at->k - low] * b[low];
         }
         return one + other;
     }
@@ -789,39 +632,6 @@ INLINE vec convolve(const site *at, const vec *a, const vec *b) {
 HELPER vec row_product(const site *at, const vec *a, const vec *b) {
     const int k = at->k;
     return k ? (convolve(at, a, b) + a[0] * b[k]) + a[k] * b[0] : a[0] * b[0];
-}
-
-/* y = a/b, from y b = a. */
-HELPER vec row_quotient(const site *at, vec a, const vec *b, const vec *y) {
-    return (at->k ? a - convolve(at, y, b) - y[0] * b[at->k] : a) / b[0];
-}
-
-INLINE double grade(const term *x) { return x->level + x->power.value; }
-
-/* y = F(x), past the first term. The operator q d/dq + t d/dt multiplies a term by its grade and
- * obeys the chain rule, so grade * y = (grade * x) F'(x). `slope` is the row of F'(x). */
-HELPER vec row_chain(const site *at, const vec *x, const vec *slope) {
-    vec sum = splat(0);
-    for (const pair *p = at->factors; p != at->factors + at->count; p++) {
-        sum += grade(&at->terms[p->low]) * x[p->low] * slope[p->high];
-        if (p->low != p->high) sum += grade(&at->terms[p->high]) * x[p->high] * slope[p->low];
-    }
-    return x[at->k] * slope[0] + sum / grade(&at->terms[at->k]);
-}
-
-/* x^p for a parameter p. The chain rule divides by x(0); where that is 0 and p is a small whole
- * number, multiply instead, in `rows` rows from `spare` on. */
-HELPER vec row_power(const site *at, vec by_chain, const vec *x, vec p, vec *spare, int rows,
-                     size_t stride) {
-    const mask at_zero = WHERE(x[0] == 0.0);
-    if (!any(at_zero)) return by_chain;
-    vec y = vec_select(at_zero & WHERE(p == 0.0), row_constant(at, splat(1)), by_chain);
-    const vec *power = x;
-    for (int n = 1;; n++, power = spare, spare += stride) {
-        y = vec_select(at_zero & WHERE(p == (double)n), power[at->k], y);
-        if (n > rows) return y;
-        spare[at->k] = row_product(at, power, x);
-    }
 }
 
 /* ---- What the core knows of a model's series, beyond its table ---- */
@@ -906,7 +716,7 @@ typedef struct hamc_expansion {
     int is_standard; /* H = 1, and the guess is made of the initial values */
     int is_endless;  /* f(t, guess) is an infinite series in t */
 
-    int time_powers, exponents, auxiliary_terms, guess_terms, lowers, obstacles;
+    int time_powers, exponents, auxiliary_terms, guess_terms, lowers;
     const int *time_power; /* the constants that are exponents of t in f(t, guess) */
     const int *exponent;   /* all the constants that shape the series */
     const power_entry *auxiliary;
@@ -932,7 +742,6 @@ static void expand_rates(const vec *c, const site *at, vec *rows, size_t stride)
     vec *const f_z = rows + 5 * stride;
     vec *const x_beta_x_y = rows + 6 * stride;
     vec *const x_gamma_y = rows + 7 * stride;
-    (void)c;
     x_beta_x_y[k] = c[SIR_PARAM_beta] * row_product(at, u_x, u_y);
     /* D^alpha1 x = -beta*x*y */
     f_x[k] = -x_beta_x_y[k];
@@ -981,7 +790,6 @@ static const expansion_table EXPANSION = {
     .auxiliary_terms = 1,
     .guess_terms = 3,
     .lowers = 0,
-    .obstacles = 0,
     .time_power = NULL,
     .exponent = EXPONENT,
     .auxiliary = AUXILIARY,
@@ -994,7 +802,7 @@ static const expansion_table EXPANSION = {
     .expand_chain = expand_chain,
 };
 
-#endif
+#endif /* SIR_NO_SERIES */
 
 /* ---- The model: its table ---- */
 
@@ -1025,7 +833,6 @@ static const component_entry COMPONENT[] = {
         .order = SIR_PARAM_alpha3, .initial = SIR_PARAM_N3},
 };
 
-
 static const int JACOBIAN_START[] = {0, 2, 4, 5};
 static const int JACOBIAN_COLUMN[] = {0, 1, 0, 1, 1};
 static const int COLOUR[] = {0, 1, 0};
@@ -1039,20 +846,12 @@ static const description TABLE = {
     .states = SIR_STATES,
     .components = COMPONENTS,
     .parameters = SIR_PARAMS,
-    .outputs = SIR_OUTPUTS,
-    .timed_parts = TIMED,
-    .switches = SWITCHES,
-    .watches = WATCHES,
     .constants = CONSTANTS,
     .essential_constants = 10,
     .start = 0.0,
     .defaults = DEFAULTS,
-    .counts = 0,
-    .has_leaps = 0 > 0,
     .equation = EQUATION,
     .component = COMPONENT,
-    .switch_at = NULL,
-    .watch = NULL,
     .jacobian = {JACOBIAN_START, JACOBIAN_COLUMN},
     .colours = 2,
     .colour = COLOUR,
@@ -1061,12 +860,9 @@ static const description TABLE = {
     .rank = RANK,
     .diagonal = DIAGONAL,
     .derive_constants = derive_constants,
-    .time_values = time_values,
     .rates = rates,
     .rate_changes = rate_changes,
-    .inspect = inspect,
     .rounding = rounding,
-    .name_values = name_values,
     .changes = 10,
     .derive_changes = derive_changes,
     .forcing = forcing,
@@ -1093,12 +889,6 @@ static const char *const PARAMETER_NAMES[SIR_PARAMS + 1] = {
 /* ---- The core's entry points ----
  * They serve any model, through its table. Python calls them; an export wraps them in the model's
  * own names, whose header documents each. */
-
-#include <stddef.h>
-
-#ifndef HAMC_API
-#define HAMC_API
-#endif
 
 typedef enum {
     HAMC_OK,
@@ -1131,28 +921,6 @@ typedef struct {
     size_t stride;               /* doubles from one state's results to the next; 0: `times` */
 } hamc_batch;
 
-/* Each model has its own. */
-HAMC_API const hamc_model *hamc_table(void);
-
-HAMC_API const char *hamc_status_text(hamc_status status);
-
-/* If not, no workspace is made, and those that exist refuse their arguments. */
-HAMC_API int hamc_is_arithmetic_sound(void);
-
-/* The next five need hamc_scratch_size bytes to work in, at any alignment. */
-HAMC_API size_t hamc_scratch_size(const hamc_model *model);
-HAMC_API hamc_status hamc_check_params(const hamc_model *model, void *scratch, const double *params,
-                                       double *orders);
-HAMC_API const char *hamc_unmet_requirement(const hamc_model *model, void *scratch,
-                                            const double *params);
-HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
-                                        const double *params, const double *t, size_t times,
-                                        const double *y, double *outputs);
-HAMC_API hamc_status hamc_rates(const hamc_model *model, void *scratch, const double *params,
-                                const double *t, size_t times, const double *u, double *f);
-HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const double *params,
-                                   double t, const double *u, double *matrix);
-
 /* ---- The series ---- */
 
 typedef enum {
@@ -1178,24 +946,6 @@ typedef struct {
 } hamc_series_batch;
 
 typedef struct hamc_series hamc_series;
-
-HAMC_API size_t hamc_series_size(const hamc_model *model, const hamc_series_options *options);
-HAMC_API hamc_series *hamc_series_init(const hamc_model *model, void *memory, size_t size);
-HAMC_API hamc_status hamc_series_values(hamc_series *work, const hamc_series_options *options,
-                                        const double *params, const hamc_series_batch *batch,
-                                        const double *t, size_t times, double *y);
-HAMC_API hamc_status hamc_series_derivative(hamc_series *work, const hamc_series_options *options,
-                                            const double *params, const hamc_series_batch *batch,
-                                            int n, const double *t, size_t times, double *y);
-HAMC_API hamc_status hamc_series_residual(hamc_series *work, const hamc_series_options *options,
-                                          const double *params, const hamc_series_batch *batch,
-                                          const double *t, size_t times, double *y);
-HAMC_API hamc_status hamc_series_squared_residual(hamc_series *work,
-                                                  const hamc_series_options *options,
-                                                  const double *params,
-                                                  const hamc_series_batch *batch, double start,
-                                                  double end, double *integral);
-HAMC_API const char *hamc_series_obstacle(const hamc_series *work);
 
 /* ---- The solver ---- */
 
@@ -1224,6 +974,8 @@ typedef struct {
     size_t event_capacity;
     double *outputs;         /* NULL, or room for the named outputs: [set][output][time] */
     hamc_tangents *tangents; /* NULL, or from hamc_tangents_ask, for a single set */
+    const int *peaked;       /* the states whose records follow the states in y: see peaks.h */
+    int peaks;               /* how many */
     size_t report_size;      /* bytes of each report that the caller has room for */
 } hamc_solve_options;
 
@@ -1247,43 +999,9 @@ enum { HAMC_NO_CULPRIT = -1, HAMC_UNDERFLOW = -2 };
 
 typedef struct hamc_solver hamc_solver;
 
-HAMC_API size_t hamc_solve_size(const hamc_model *model);
-/* Memory past hamc_solve_size holds more of the past, for delays. */
-HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, size_t size);
-HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *options,
-                                const double *params, const hamc_batch *batch, const double *t,
-                                size_t times, double *y, void *reports);
-/* `is_ended` is NULL, or a flag by which another thread ends the call at once. */
-HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended);
-HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void *steps,
-                                            size_t count, const double *t, size_t times, double *y);
-HAMC_API size_t hamc_solve_events(const hamc_solver *work);
-HAMC_API int hamc_solve_culprit(const hamc_solver *work);
-HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit);
-
 /* ---- Derivatives by parameters: by two passes with tangents, or failing that by differences ---- */
 
-HAMC_API size_t hamc_tangents_size(const hamc_model *model, int count);
-/* For the options of a solve, which is then to fill values[count][states + outputs][times]: the
- * outputs' rows only if the options ask for outputs. NULL if the model can have no tangents. */
-HAMC_API hamc_tangents *hamc_tangents_ask(const hamc_model *model, void *memory, const int *by,
-                                          int count, size_t times, double *values);
-
 typedef struct hamc_slopes hamc_slopes;
-
-HAMC_API size_t hamc_slopes_size(size_t rows, size_t times);
-/* centre[rows][times] has the values at p, whose errors are `noise` of their row's largest. */
-HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
-                                        const double *centre, double p, double noise, double *slope,
-                                        double *error);
-/* Whether the passes agree well enough. `slope` has the second's, and `error` the first's, which
- * become the errors. */
-HAMC_API int hamc_slopes_agree(void *memory, size_t rows, size_t times, const double *centre,
-                               double p, double *slope, double *error);
-/* Where to put the values at *p, with a NaN if there are none; or NULL when the slopes are done. */
-HAMC_API double *hamc_slopes_next(hamc_slopes *work, double *p);
-/* The place of the earliest slope that is not good enough, or rows * times. */
-HAMC_API size_t hamc_slopes_doubted(const hamc_slopes *work);
 
 /* ---- Calling a model's functions: what the series and the solver share ---- */
 
@@ -1291,8 +1009,6 @@ HAMC_API size_t hamc_slopes_doubted(const hamc_slopes *work);
 #ifndef INTERNAL
 #define INTERNAL HELPER
 #endif
-
-#define TAME_POWER 8.0 /* a whole power up to this has nothing to hide */
 
 /* Deals out the caller's memory. With no `base` it only counts. */
 typedef struct {
@@ -1311,20 +1027,10 @@ INLINE void fill(nodal *x, double value) {
     FOR_UNROLLED (int b = 0; b < SPAN; b++) x->v[b] = splat(value);
 }
 
-/* Fills c with the parameters of `count` sets from `first` on, one to a lane, and derives the other
- * constants. Returns 0, having done nothing, if c already holds these parameters. */
-INTERNAL int bind_parameters(const hamc_model *model, vec *c, const double *params,
-                             const double *const *columns, size_t first, size_t count,
-                             int is_filled);
-INTERNAL hamc_status check_constants(const hamc_model *model, const vec *c);
-
-/* The Jacobian's nonzeros, at a point whose time and states fill all lanes. `du` and `df` are
- * room to work in. */
-INTERNAL void find_jacobian(const hamc_model *model, moment *now, const nodal *u, nodal *du,
-                            nodal *df, double *nonzeros);
-
 /* ---- Parameters, and the model's functions at given points ---- */
 
+/* Fills c with the parameters of `count` sets from `first` on, one to a lane, and derives the other
+ * constants. Returns 0, having done nothing, if c already holds these parameters. */
 INTERNAL int bind_parameters(const hamc_model *model, vec *c, const double *params,
                              const double *const *columns, size_t first, size_t count,
                              int is_filled) {
@@ -1341,12 +1047,6 @@ INTERNAL int bind_parameters(const hamc_model *model, vec *c, const double *para
     return 1;
 }
 
-static const char *find_unmet(const hamc_model *model, const vec *c) {
-    for (int k = 0; k < model->requirements; k++)
-        if (any(WHERE(c[model->requirement[k].holds] != 1.0))) return model->requirement[k].text;
-    return NULL;
-}
-
 INTERNAL hamc_status check_constants(const hamc_model *model, const vec *c) {
     mask wrong = {0};
     for (int i = 0; i < model->essential_constants; i++) wrong |= not_finite(c[i]);
@@ -1355,7 +1055,7 @@ INTERNAL hamc_status check_constants(const hamc_model *model, const vec *c) {
         const vec order = c[model->equation[i].order];
         wrong |= WHERE(order <= 0.0) | WHERE(order > (double)model->equation[i].initial_values);
     }
-    return any(wrong) ? HAMC_BAD_ORDER : find_unmet(model, c) ? HAMC_BAD_PARAMETER : HAMC_OK;
+    return any(wrong) ? HAMC_BAD_ORDER : HAMC_OK;
 }
 
 /* Each lane differentiates along all the columns of one colour (Curtis, Powell and Reid). */
@@ -1389,11 +1089,9 @@ typedef struct {
 static size_t lay_out_point(const hamc_model *model, point *at, char *base) {
     arena memory = {base, 0};
     TAKE(&memory, at->c, model->constants);
-    TAKE(&memory, at->now.timed, model->timed_parts);
-    TAKE(&memory, at->now.delayed, model->delayed_values);
     TAKE(&memory, at->u, model->components);
     TAKE(&memory, at->du, model->components);
-    TAKE(&memory, at->out, model->components + model->outputs);
+    TAKE(&memory, at->out, model->components);
     return memory.used;
 }
 
@@ -1403,13 +1101,12 @@ static hamc_status open_point(const hamc_model *model, point *at, void *scratch,
     lay_out_point(model, at, aligned(scratch));
     at->now.c = at->c;
     at->now.width = SPAN;
-    for (int k = 0; k < model->delayed_values; k++) fill(&at->now.delayed[k], (double)NAN);
     bind_parameters(model, at->c, params, NULL, 0, 1, 0);
     return check_constants(model, at->c);
 }
 
 /* out[output][time] from in[input][time]. */
-static void tabulate_function(const hamc_model *model, point *at,
+static void tabulate_function(point *at,
                               void (*function)(const moment *, const nodal *, nodal *),
                               const double *t, size_t times, const double *in, int inputs,
                               double *out, int outputs) {
@@ -1418,16 +1115,10 @@ static void tabulate_function(const hamc_model *model, point *at,
         at->now.t.v[0] = vec_load_some(t + j, times - j);
         for (int i = 0; i < inputs; i++)
             at->u[i].v[0] = vec_load_some(in + i * times + j, times - j);
-        model->time_values(&at->now);
         function(&at->now, at->u, at->out);
         for (int i = 0; i < outputs; i++)
             vec_store_some(out + i * times + j, at->out[i].v[0], times - j);
     }
-}
-
-HAMC_API size_t hamc_scratch_size(const hamc_model *model) {
-    point at;
-    return lay_out_point(model, &at, NULL) + ALIGNMENT;
 }
 
 HAMC_API hamc_status hamc_check_params(const hamc_model *model, void *scratch, const double *params,
@@ -1439,14 +1130,6 @@ HAMC_API hamc_status hamc_check_params(const hamc_model *model, void *scratch, c
     return check_constants(model, c);
 }
 
-HAMC_API const char *hamc_unmet_requirement(const hamc_model *model, void *scratch,
-                                            const double *params) {
-    vec *c = (vec *)(void *)aligned(scratch);
-    bind_parameters(model, c, params, NULL, 0, 1, 0);
-    const char *text = find_unmet(model, c);
-    return text ? text : "";
-}
-
 /* What the states alone do not tell is NaN. */
 HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
                                         const double *params, const double *t, size_t times,
@@ -1455,11 +1138,6 @@ HAMC_API hamc_status hamc_named_outputs(const hamc_model *model, void *scratch,
     if (times && (!t || !y || !outputs)) return HAMC_BAD_ARGUMENT;
     const hamc_status status = open_point(model, &at, scratch, params);
     for (int i = model->states; i < model->components; i++) fill(&at.u[i], (double)NAN);
-    for (int k = 0; k < model->targets; k++)
-        if (model->target[k].is_parameter) at.c[model->target[k].index] = splat((double)NAN);
-    if (model->targets) model->derive_constants(at.c);
-    tabulate_function(model, &at, model->name_values, t, times, y, model->states, outputs,
-                      model->outputs);
     return status;
 }
 
@@ -1468,7 +1146,7 @@ HAMC_API hamc_status hamc_rates(const hamc_model *model, void *scratch, const do
     point at;
     if (times && (!t || !u || !f)) return HAMC_BAD_ARGUMENT;
     const hamc_status status = open_point(model, &at, scratch, params);
-    tabulate_function(model, &at, model->rates, t, times, u, model->components, f,
+    tabulate_function(&at, model->rates, t, times, u, model->components, f,
                       model->components);
     return status;
 }
@@ -1481,7 +1159,6 @@ HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const
     const hamc_status status = open_point(model, &at, scratch, params);
     fill(&at.now.t, t);
     for (size_t i = 0; i < n; i++) fill(&at.u[i], u[i]);
-    model->time_values(&at.now);
     find_jacobian(model, &at.now, at.u, at.du, at.out, matrix);
     for (size_t i = n; i-- > 0;) { /* the nonzeros move to their places, the last first */
         int k = model->jacobian.start[i + 1];
@@ -1493,8 +1170,6 @@ HAMC_API hamc_status hamc_jacobian(const hamc_model *model, void *scratch, const
     }
     return status;
 }
-
-HAMC_API int hamc_is_arithmetic_sound(void) { return arithmetic_is_sound(); }
 
 HAMC_API const char *hamc_status_text(hamc_status status) {
     switch (status) {
@@ -1530,8 +1205,6 @@ HAMC_API const char *hamc_status_text(hamc_status status) {
 #define SCRATCH                                                                                    \
     (CONSTANTS + SPAN * (TIMED + DELAYED + 3 * COMPONENTS + SIR_OUTPUTS) + 128 / LANES)
 
-HAMC_API const hamc_model *hamc_table(void) { return &TABLE; }
-
 SIR_API const char *sir_status_text(sir_status status) {
     return hamc_status_text((hamc_status)status);
 }
@@ -1556,19 +1229,19 @@ SIR_API sir_status sir_check_params(const double *params, double *orders) {
 }
 
 SIR_API sir_status sir_named_outputs(const double *params, const double *t, size_t times,
-                                           const double *y, double *outputs) {
+                                     const double *y, double *outputs) {
     vec scratch[SCRATCH];
     return (sir_status)hamc_named_outputs(&TABLE, scratch, params, t, times, y, outputs);
 }
 
 SIR_API sir_status sir_eval_rates(const double *params, const double *t, size_t times,
-                                        const double *u, double *f) {
+                                  const double *u, double *f) {
     vec scratch[SCRATCH];
     return (sir_status)hamc_rates(&TABLE, scratch, params, t, times, u, f);
 }
 
 SIR_API sir_status sir_eval_jacobian(const double *params, double t, const double *u,
-                                           double *jacobian) {
+                                     double *jacobian) {
     vec scratch[SCRATCH];
     return (sir_status)hamc_jacobian(&TABLE, scratch, params, t, u, jacobian);
 }
@@ -1722,7 +1395,7 @@ typedef struct hamc_series {
     /* The sums at a block of times, and the model's functions there. */
     vec log_t[BLOCK], (*base)[BLOCK], (*lift)[BLOCK], (*parked)[BLOCK], (*u)[BLOCK], (*du)[BLOCK];
     moment now;
-    nodal *point, *f, *seen;
+    nodal *point, *f;
     double quadrature[QUADRATURE_NODES][2]; /* nodes and weights on [0, 1] */
 
     int is_tabled, table_count; /* whether this call sums by tables, and how many are filled */
@@ -1733,8 +1406,6 @@ typedef struct hamc_series {
         vec *lift, *part, *sum;
         nodal *change;
     } growth;
-    vec (*earlier)[2]; /* levels and arguments, at the last two samples */
-    vec *first_counts; /* the floors and the rows of tables, at the start */
 } series;
 
 INLINE vec *row(const series *w, int index) {
@@ -1756,10 +1427,8 @@ INLINE void watch_for_poles(series *w, double tolerance) {
 }
 
 INLINE int inflows_per_term(const series *w, int is_literal) {
-    return (is_literal ? 2 * w->expansion->auxiliary_terms + 1 : 1) + w->model->has_leaps;
+    return (is_literal ? 2 * w->expansion->auxiliary_terms + 1 : 1);
 }
-
-INLINE vec *rate_row(const series *w, int state) { return row(w, w->unknowns + state); }
 
 INLINE const lower_entry *lower_of(const series *w, int unknown) {
     return &w->expansion->lower[unknown - w->states];
@@ -1824,22 +1493,6 @@ INLINE double log_range_to(double latest) {
     return latest < 1 / TINY_TIME ? LOG_OF_TINY : LOG_OF_LARGEST;
 }
 
-/* terms.c */
-INTERNAL int add_generator(lattice *set, int from, exponent g);
-INTERNAL int multiply_terms(lattice *set, int level, int from, int to, int first, int last,
-                            int64_t least, int64_t cut);
-INTERNAL void index_terms(lattice *set);
-INTERNAL int find_term(const lattice *set, int level, int64_t key);
-INTERNAL int find_factors(const lattice *set, int k, pair *found);
-INTERNAL double gamma_ratio(double x, double a);
-INTERNAL double derivative_factor(exponent p, exponent a);
-
-/* exponents.c */
-INTERNAL hamc_status read_exponents(series *w);
-
-/* inflows.c */
-INTERNAL void link_unknowns(series *w);
-
 /* An iterate of VIM multiplies the highest power of q by the model's degree. */
 INLINE int count_levels(const expansion_table *expansion, int order, hamc_series_method method) {
     if (method != HAMC_METHOD_VIM || expansion->degree <= 1) return order;
@@ -1849,59 +1502,9 @@ INLINE int count_levels(const expansion_table *expansion, int order, hamc_series
     return levels;
 }
 
-/* quadrature.c */
-INTERNAL void make_quadrature(series *w);
-
-/* plan.c */
-INTERNAL size_t lay_out_plan(series *w, char *base, size_t terms);
-INTERNAL hamc_status make_plan(series *w);
-
-/* chains.c */
-INTERNAL void chain_terms(series *w);
-INTERNAL void list_all_runs(series *w);
-
-/* coefficients.c */
-INTERNAL int guess_fits(const series *w);
-INTERNAL void fill_rows(series *w);
-INTERNAL void weigh_levels(series *w);
-INTERNAL void pack(series *w, int what);
-
-/* sets.c */
-INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, const double *params,
-                             const hamc_series_batch *batch, size_t first, size_t *count);
-
-/* powers.c */
-INTERNAL int sum_by_table(series *w, int what, double t);
-
-/* pade.c */
-INTERNAL void lay_out_pade(pade_system *p, int degree, arena *memory);
-INTERNAL void factor_pade(pade_system *p, const vec *c, int degree);
-INTERNAL void solve_pade(pade_system *p, vec *a, vec *b);
-INTERNAL void find_pade(pade_system *p, const vec *c, int degree, vec *a, vec *b);
-
-/* resum.c */
 INTERNAL void lay_out_resummation(series *w, size_t terms, arena *memory);
 INTERNAL void plan_resummation(series *w);
 INTERNAL void find_rational_functions(series *w);
-INTERNAL void divide_block(series *w, const vec *powers);
-INTERNAL void resum(series *w, int what, vec t);
-INTERNAL mask may_have_a_pole(series *w, double latest);
-
-/* sums.c */
-INTERNAL void evaluate_block(series *w, int what, const vec *t, double log_range);
-INTERNAL void sum_block(series *w, const vec *t, double log_range, double *y, size_t stride,
-                        size_t ahead);
-INTERNAL void evaluate_vector(series *w, int what, vec t, double log_range);
-INTERNAL void evaluate_time(series *w, int what, double t);
-INTERNAL void integrate_square(series *w, double start, double end, size_t sets, double *integral);
-
-/* times.c */
-INTERNAL int survey(timetable *times, double origin, const double *t, size_t count);
-INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets, double *y,
-                       size_t stride);
-
-/* reach.c */
-INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, double tolerance);
 
 /* ---- Listing the terms of a series, and finding one among them ---- */
 
@@ -2130,21 +1733,18 @@ static void read_equation(series *w, int i) {
     const equation_form *form = &w->expansion->form[i];
     const double v = w->shape.operator_order[i];
     linear_part *part = &w->linear[i];
-    w->order[i] = exponent_at(w, own->has_leap ? own->order : w->model->equation[i].order);
+    w->order[i] = exponent_at(w, w->model->equation[i].order);
     w->operator[i] = v > 0 ? exponent_of(v) : w->order[i];
     part->shift = exponent_at(w, form->shift);
     part->singular_order = exponent_at(w, form->singular_order);
     part->singular = LANE(w->c[form->singular], 0);
-    part->has_leap = own->has_leap;
     part->is_continuous = own->is_continuous;
-    part->leap = own->has_leap ? LANE(w->c[own->leap], 0) : 0;
-    part->scale = own->has_leap ? LANE(w->c[own->scale], 0) : 1;
+    part->leap = 0;
+    part->scale = 1;
 }
 
 static int has_negative_power(const series *w) {
     int has = 0;
-    for (int p = 0; p < w->expansion->time_powers; p++)
-        has |= exponent_at(w, w->expansion->time_power[p]).key < 0;
     for (int i = 0; i < w->states;
          i++) /* in the solution, or in a derivative that must start finite */
         has |=
@@ -2173,8 +1773,7 @@ INTERNAL hamc_status read_exponents(series *w) {
         return HAMC_CANNOT_EXPAND;
     }
     for (int i = 0; i < w->states; i++) {
-        const int is_own = w->operator[i].key == w->order[i].key;
-        if (w->linear[i].has_leap ? !is_own : !keeps_initial_values(w, i)) return HAMC_BAD_OPERATOR;
+        if (!keeps_initial_values(w, i)) return HAMC_BAD_OPERATOR;
     }
     return HAMC_OK;
 }
@@ -2202,8 +1801,7 @@ static double inverse_factor(const series *w, int i, int k) {
     const exponent a = w->order[i], v = w->operator[i], p = w->set.terms[k].power;
     const exponent before = minus(p, v);
     if (before.key <= -UNIT) return 0;
-    if (v.key == a.key && w->caputo[i][k] != 0 && !w->linear[i].has_leap)
-        return 1 / left_factor(w, i, k);
+    if (v.key == a.key && w->caputo[i][k] != 0) return 1 / left_factor(w, i, k);
     return w->linear[i].scale / gamma_ratio(before.value + 1, v.value);
 }
 
@@ -2218,14 +1816,10 @@ static void link_term(series *w, int i, int k, inflow *in) {
         *in++ = inflow_from(w, level, key - part->shift.key, inverse);
         if (!w->shape.is_literal) continue;
         *in = inflow_from(w, level, key + w->order[i].key, 1);
-        in->factor *= part->has_leap ? level > 0 : inverse * left_factor(w, i, in->source);
+        in->factor *= inverse * left_factor(w, i, in->source);
         in++;
     }
     if (w->shape.is_literal) *in++ = inflow_from(w, level, to->power.key, level > 0);
-    if (w->model->has_leaps) {
-        const int is_taken_off = part->is_continuous && !to->power.key;
-        *in = inflow_from(w, level, to->power.key, is_taken_off ? 0 : part->leap);
-    }
 }
 
 static void link_state(series *w, int i) {
@@ -2248,7 +1842,7 @@ static int are_alike(const series *w, int i, int j) {
     const linear_part *a = &w->linear[i], *b = &w->linear[j];
     return w->order[i].key == w->order[j].key && w->operator[i].key == w->operator[j].key
            && a->shift.key == b->shift.key && a->singular == b->singular
-           && a->singular_order.key == b->singular_order.key && a->has_leap == b->has_leap
+           && a->singular_order.key == b->singular_order.key
            && a->leap == b->leap && a->scale == b->scale && a->is_continuous == b->is_continuous;
 }
 
@@ -2282,7 +1876,6 @@ INTERNAL void link_unknowns(series *w) {
 
 #define CACHED_PAIRS (1 << 20) /* factors past these are looked up afresh for each expansion */
 #define BANKED_VECTORS 1024    /* in all banks: about what the nearest cache holds */
-#define EXTRA_POWERS 32        /* how far an endless series in t runs past the levels' own powers */
 
 /* Term k has at most k/2 pairs of factors. The last `terms` places are for those not cached. */
 INLINE size_t pair_room(size_t terms) {
@@ -2352,9 +1945,9 @@ static int add_steps(series *w) {
     int fits = 1;
     w->set.generators = 0;
     w->lowest_rise = exponent_of(LARGEST_EXPONENT);
-    w->has_repeats = w->shape.is_literal || w->model->has_leaps;
+    w->has_repeats = w->shape.is_literal;
     if (w->has_repeats) add_generator(&w->set, 0, zero); /* first, so that equal powers merge */
-    for (int p = -1; p < (expansion->is_endless ? 0 : expansion->time_powers); p++)
+    for (int p = -1; p < 0; p++)
         for (int i = 0; i < w->states; i++)
             for (int h = 0; h < expansion->auxiliary_terms; h++) {
                 const exponent source = p < 0 ? zero : exponent_at(w, expansion->time_power[p]);
@@ -2363,7 +1956,6 @@ static int add_steps(series *w) {
                 const exponent step = plus(rise, source);
                 fits &= add_step(w, i, plus(step, w->linear[i].shift));
                 if (w->shape.is_literal) fits &= add_step(w, i, minus(step, w->order[i]));
-                if (w->linear[i].has_leap) fits &= add_step(w, i, source);
             }
     return fits;
 }
@@ -2378,8 +1970,7 @@ static int64_t find_cut(const series *w, int steps) {
     }
     /* The slack covers the rounding of keys, by which 3 * (1/3.1) may pass 3/3.1. */
     if (w->shape.method == HAMC_METHOD_DTM) return w->levels * (lowest + 1);
-    return w->expansion->is_endless ? EXTRA_POWERS * UNIT + power + w->levels * step
-                                    : INT64_MAX - 1;
+    return INT64_MAX - 1;
 }
 
 static hamc_status list_terms(series *w) {
@@ -2388,23 +1979,18 @@ static hamc_status list_terms(series *w) {
     const size_t room = w->room / sizeof(term);
     int fits = add_steps(w);
     const int steps = set->generators;
-    for (int p = 0; p < w->expansion->time_powers; p++)
-        if (exponent_at(w, w->expansion->time_power[p]).key)
-            fits &= add_generator(set, steps, exponent_at(w, w->expansion->time_power[p]));
     if (!fits) return HAMC_TOO_MANY_TERMS;
 
     const int64_t cut = find_cut(w, steps);
-    const int64_t least = !w->model->has_leaps; /* only a leap adds a constant */
     set->terms = (term *)(void *)w->plan_memory;
     set->capacity = room < (size_t)w->expansion->term_limit ? (int)room : w->expansion->term_limit;
     set->terms[0] = first;
     set->count = 1;
     set->start[0] = 0;
-    fits = multiply_terms(set, 0, 0, w->expansion->is_endless ? INT_MAX : 1, steps, set->generators,
-                          1, cut);
+    fits = multiply_terms(set, 0, 0, 1, steps, set->generators, 1, cut);
     for (int m = 1; fits && m <= w->levels; m++) {
         set->start[m] = set->count;
-        fits = multiply_terms(set, m, set->start[m - 1], set->start[m], 0, steps, least, cut);
+        fits = multiply_terms(set, m, set->start[m - 1], set->start[m], 0, steps, 1, cut);
     }
     set->start[w->levels + 1] = set->count;
     if (!fits)
@@ -2475,8 +2061,8 @@ static vec deformed(const series *w, const bank *x, int i, int k) {
     const size_t count = (size_t)w->set.count;
     const int per_term = inflows_per_term(w, w->shape.is_literal);
     const vec *const u = x->rows + i * count, *const f = u + w->unknowns * count;
-    const inflow *in = w->inflows[i] + k * per_term, *const last = in + per_term - 1;
-    const vec leap = w->model->has_leaps ? last->factor * f[last->source] : splat(0);
+    const inflow *in = w->inflows[i] + k * per_term;
+    const vec leap = splat(0);
     if (!w->shape.is_literal) return in->factor * f[in->source] + leap;
     vec defect = -leap;
     for (int h = 0; h < w->expansion->auxiliary_terms; h++, in += 2)
@@ -2525,33 +2111,10 @@ static void place_guess(series *w, int terms) {
     }
 }
 
-#define GUESS_ROUNDING (8 * DBL_EPSILON)
-
-/* Below its order, a state's guess must be the polynomial of the initial values. */
-INTERNAL int guess_fits(const series *w) {
-    mask wrong = {0};
-    for (int j = 0; j < w->model->components; j++) {
-        const int i = w->model->component[j].state, depth = w->model->component[j].depth;
-        if (depth * UNIT >= w->order[i].key || (j >= w->states && !depth)) continue;
-        const vec wanted = w->c[w->model->component[j].initial] / gamma_ratio(1, depth);
-        vec found = splat(0);
-        for (int g = 0; g < w->expansion->guess_terms; g++) {
-            const int64_t key = exponent_at(w, w->expansion->guess[g].exponent).key;
-            const vec coefficient = w->c[w->expansion->guess[g].coefficient];
-            if (w->expansion->guess[g].state != i || key > depth * UNIT
-                || key <= (depth - 1) * UNIT)
-                continue;
-            if (key == depth * UNIT) found += coefficient;
-            else wrong |= WHERE(coefficient != 0.0);
-        }
-        wrong |= ~WHERE(vec_abs(found - wanted) <= GUESS_ROUNDING * vec_abs(wanted));
-    }
-    return !any(wrong);
-}
-
 INTERNAL void fill_rows(series *w) {
     const int *const start = w->set.start;
-    if (w->shape.method == HAMC_METHOD_VIM) { /* u <- u_0 + J^a f(u), all of it at once */
+    if (w->shape.method == HAMC_METHOD_VIM) {
+        /* u <- u_0 + J^a f(u), all of it at once */
         place_guess(w, w->set.count);
         differentiate_states(w, 0, w->set.count);
         for (int n = 1; n <= w->shape.order; n++) {
@@ -2609,21 +2172,6 @@ static int pack_values(series *w) {
     return !any(not_finite(poison));
 }
 
-/* With a leap the sum is u(0) + (b + c J^a) g, so its derivative is g: the levels of f, weighted.
- * Followed literally, the recursion gives level j the weight 1 - (1 + hbar)^(M - j). */
-static void pack_leaping_slopes(series *w, int i) {
-    vec *const slopes = w->slopes + i * w->set.count, left_over = splat(1);
-    for (int k = 0; k < w->set.count; k++) slopes[k] = splat(0);
-    for (int m = w->levels; m > 0; m--) {
-        left_over *= 1.0 + w->hbar[i];
-        const vec weight = w->shape.is_literal ? 1.0 - left_over : w->weight[m];
-        for (int k = w->set.start[m - 1]; k < w->set.start[m]; k++) {
-            const int raised = find_term(&w->set, m, w->set.terms[k].power.key + w->order[i].key);
-            if (raised >= 0) slopes[w->set.terms[raised].slot] += weight * rate_row(w, i)[k];
-        }
-    }
-}
-
 /* The derivative's coefficients. They stand in the same slots, short of a common power of t. */
 static void pack_slopes(series *w, int derivative) {
     const int count = w->set.count;
@@ -2636,8 +2184,6 @@ static void pack_slopes(series *w, int derivative) {
         for (int i = 0; i < w->states; i++)
             slope[i * count] = value[i * count] * (derivative > 0 ? whole : w->caputo[i][k]);
     }
-    for (int i = 0; w->model->has_leaps && derivative == CAPUTO && i < w->states; i++)
-        if (w->linear[i].has_leap) pack_leaping_slopes(w, i);
     w->slopes_of = derivative;
 }
 
@@ -2649,18 +2195,6 @@ INTERNAL void pack(series *w, int what) {
 }
 
 /* ---- Taking up the sets of a call, a vector at a time, and redoing only what they change ---- */
-
-/* Why a coefficient is not finite. A function that is singular at the start shows in the first
- * two terms; later, it is the size of the numbers. */
-static hamc_status diagnose(series *w) {
-    for (int k = 0; k < 2 && k < w->set.start[w->levels]; k++)
-        for (int r = 0; r < w->expansion->obstacles; r++)
-            if (any(not_finite(row(w, w->expansion->obstacle[r].row)[k]))) {
-                w->obstacle = w->expansion->obstacle[r].text;
-                return HAMC_CANNOT_EXPAND;
-            }
-    return HAMC_COEFFICIENT_OVERFLOW;
-}
 
 /* Loads up to LANES sets from `first` on. Returns how many share the first one's exponents. */
 static size_t load_sets(series *w, const hamc_series_options *options, const double *params,
@@ -2682,7 +2216,7 @@ static size_t load_sets(series *w, const hamc_series_options *options, const dou
     w->has_constants = 1;
 
     shape *kept = &w->shape;
-    int is_literal = is_ham && (!w->expansion->is_standard || LANE(unequal, 0));
+    int is_literal = is_ham && LANE(unequal, 0);
     for (int e = 0; e < w->expansion->exponents; e++) {
         const vec power = w->c[w->expansion->exponent[e]];
         w->has_plan &= kept->exponents[e] == LANE(power, 0);
@@ -2759,8 +2293,7 @@ static hamc_status expand_sets(series *w, const hamc_series_options *options, co
     }
     if (status != HAMC_OK) return status;
     if (!w->has_rows) {
-        if (!w->expansion->is_standard && !guess_fits(w)) return HAMC_BAD_GUESS;
-        if (*count == LANES && w->expansion->is_standard && shares_hbar(w, batch))
+        if (*count == LANES && shares_hbar(w, batch))
             load_banks(w, params, batch, first + LANES);
         fill_rows(w);
         if (is_resummed(w)) find_rational_functions(w);
@@ -2786,7 +2319,7 @@ INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, cons
     /* Among many sets, one that fails gives NaN and infinite doubt. */
     if (status != HAMC_OK || (batch && batch->sets > 1)) return status;
     pack(w, VALUES);
-    return w->are_finite ? HAMC_OK : diagnose(w);
+    return w->are_finite ? HAMC_OK : HAMC_COEFFICIENT_OVERFLOW;
 }
 
 /* ---- Many sets at a few times ----
@@ -3254,11 +2787,10 @@ INTERNAL void resum(series *w, int what, vec t) {
         if (what > 0) w->du[i][0] = r->jet[i][n] * gamma_ratio(1, n);
     }
     if (what == VALUES) return;
-    if (what == CAPUTO && !w->model->has_leaps) integrate_caputo(w, t, log_t, n);
+    if (what == CAPUTO) integrate_caputo(w, t, log_t, n);
     for (int i = 0; i < (what == CAPUTO ? w->unknowns : w->states); i++) {
         w->lift[i][0] = vec_exp(log_t * derivative_order(w, what, i).value);
         w->du[i][0] /= w->lift[i][0];
-        if (what == CAPUTO && w->model->has_leaps) w->du[i][0] = splat((double)NAN);
         if (i >= w->states) w->u[i][0] = w->du[i][0];
     }
 }
@@ -3334,16 +2866,6 @@ INLINE void sum_chains(series *w, const int width, const vec *coefficients, int 
     }
 }
 
-/* A series knows a delayed value only while that lies in the history. Later it is NaN. */
-INLINE void recall_history(series *w, int b, vec t) {
-    for (int k = 0; k < w->model->delayed_values; k++) {
-        const delayed_entry *x = &w->model->delayed[k];
-        const vec early =
-            x->component < 0 ? splat(0) : w->c[w->model->component[x->component].initial];
-        w->now.delayed[k].v[b] = vec_select(WHERE(t <= w->c[x->delay]), early, splat((double)NAN));
-    }
-}
-
 /* du <- du - f(t, u) */
 static void subtract_rates(series *w, int width, const vec *t) {
     w->now.width = width < SPAN ? width : SPAN;
@@ -3352,9 +2874,7 @@ static void subtract_rates(series *w, int width, const vec *t) {
             w->now.t.v[b] = t[first + b] + w->model->start;
             for (int i = 0; i < w->unknowns; i++)
                 w->point[component_of(w, i)].v[b] = w->u[i][first + b];
-            recall_history(w, b, t[first + b]);
         }
-        w->model->time_values(&w->now);
         w->model->rates(&w->now, w->point, w->f);
         for (int i = 0; i < w->states; i++)
             for (int b = 0; b < w->now.width; b++)
@@ -3504,8 +3024,8 @@ INLINE int has_blocks(const series *w, int what) {
 }
 
 /* Lane l of the results is set l's value at one time. */
-static void store_sets(const series *w, vec (*results)[BLOCK], int b, size_t sets, double *y,
-                       size_t stride) {
+INTERNAL void store_sets(const series *w, vec (*results)[BLOCK], int b, size_t sets, double *y,
+                         size_t stride) {
     const size_t per_set = (size_t)w->states * stride;
     for (int i = 0; i < w->states; i++, y += stride) {
         if (sets == LANES)
@@ -3588,9 +3108,6 @@ INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets,
         const double t = times->t[j] - times->origin;
         if (t >= TINY_TIME) continue;
         evaluate_time(w, what, t);
-        /* A state leaps just after the start. */
-        for (int i = 0; t == 0 && w->model->has_leaps && i < w->states; i++)
-            w->u[i][0] = row(w, i)[0];
         store_sets(w, what == VALUES ? w->u : w->du, 0, sets, y + j, stride);
     }
 }
@@ -3608,9 +3125,7 @@ INTERNAL void tabulate(series *w, int what, const timetable *times, size_t sets,
 #define ROUNDING (4 * DBL_EPSILON)
 #define FEW_SAMPLES 2
 #define RESUMMED_SAMPLES 8 /* the residual of a rational function need not grow */
-#define MANY_SAMPLES 32
 #define STAGGER 0.3        /* keeps the samples off round times, where a residual may vanish */
-#define SAMPLES_PER_SPAN 8 /* that a saturating function needs, to be followed */
 
 /* The worst state's error, as a share of the state. */
 INLINE vec worst_share(const series *w, const vec *error) {
@@ -3651,62 +3166,6 @@ static vec grown_share(series *w, const vec *lift, vec *part, mask growing) {
     return vec_select(growing, splat(HUGE_VAL), worst_share(w, sum));
 }
 
-/* Whether a switch or a pulse may lie between sample n, just evaluated, and those before it. The
- * second difference bounds how far a level or an argument strays between its samples. */
-static mask may_hide_a_feature(series *w, int n) {
-    mask may = {0};
-    w->model->inspect(&w->now, w->point, w->seen);
-    for (int k = 0; k < w->model->switches + w->model->watches; k++) {
-        const watch_entry *watch =
-            k < w->model->switches ? NULL : &w->model->watch[k - w->model->switches];
-        const int is_by_value = watch && watch->kind == BY_VALUE;
-        const vec x = w->seen[k + is_by_value * w->model->watches].v[0];
-        const vec last = n > 0 ? w->earlier[k][0] : x, first = n > 1 ? w->earlier[k][1] : last;
-        const vec bend = n > 1 ? vec_abs(x - 2.0 * last + first) : splat(0);
-        const vec move = vec_max(vec_abs(x - last), vec_abs(last - first)) + bend;
-        const vec low = vec_min(vec_min(x, last), first), high = vec_max(vec_max(x, last), first);
-        const vec least = vec_max(low, -high); /* the nearest to 0, unless they straddle it */
-        const mask dips = WHERE(least < bend) & WHERE(first != 0.0);
-        w->earlier[k][1] = last;
-        w->earlier[k][0] = x;
-        if (w->model->delayed_values) may |= not_finite(x); /* past a delay, it is unknown */
-        if (!watch) may |= dips | (WHERE(x >= 0.0) ^ WHERE(last >= 0.0));
-        else if (is_by_value) may |= WHERE(bend > vec_max(high, -low)) & WHERE(first != 0.0);
-        else if (watch->kind == BY_SATURATION)
-            may |= WHERE(high + bend > watch->low) & WHERE(low - bend < watch->high)
-                   & WHERE(move > watch->span / SAMPLES_PER_SPAN);
-        else {
-            const vec p = w->c[watch->exponent];
-            const mask is_tame = WHERE(p >= 0.0) & WHERE(p <= TAME_POWER);
-            may |= (is_tame & dips) | (~is_tame & WHERE(vec_abs(p) * move > least));
-        }
-    }
-    const nodal *counts =
-        w->seen + w->model->switches + 2 * w->model->watches + w->model->conditions;
-    for (int k = 0; k < w->model->counts; k++) {
-        if (!n) w->first_counts[k] = counts[k].v[0];
-        may |= WHERE(counts[k].v[0] != w->first_counts[k]);
-    }
-    return may;
-}
-
-/* The first sample, just evaluated at t = 0. A leap may cross a level on its way there. */
-static mask may_hide_at_the_start(series *w) {
-    if (!w->model->has_leaps) return may_hide_a_feature(w, 0);
-    for (int i = 0; i < w->states; i++) w->point[component_of(w, i)].v[0] = row(w, i)[0];
-    const mask before = may_hide_a_feature(w, 0);
-    for (int i = 0; i < w->states; i++) w->point[component_of(w, i)].v[0] = w->u[i][0];
-    return before | may_hide_a_feature(w, 1);
-}
-
-static mask has_met_a_schedule(const series *w, double latest) {
-    mask has = {0};
-    for (int k = 0; k < w->model->events; k++)
-        if (w->model->event[k].condition < 0)
-            has |= WHERE(w->c[w->model->event[k].from] <= w->model->start + latest);
-    return has;
-}
-
 /* The sets whose resummed values may lie near a pole. A single one has had its times in the lanes. */
 static mask may_be_near_a_pole(series *w, const timetable *times, size_t sets) {
     if (w->resummed.is_in_time) return may_have_a_pole(w, times->latest);
@@ -3714,26 +3173,21 @@ static mask may_be_near_a_pole(series *w, const timetable *times, size_t sets) {
 }
 
 /* The error over the tolerance, the worst of all states at a few times: more of them where the
- * model may change course unseen. */
+ * model may change course unseen. It leaves the sums at the latest time in u, unless that is 0. */
 INTERNAL vec estimate_doubt(series *w, const timetable *times, size_t sets, double tolerance) {
     vec *const lift = w->growth.lift, *const error = w->growth.part, share = splat(0);
-    const int samples = w->model->timed_parts || w->model->switches ? MANY_SAMPLES
-                        : is_resummed(w)                            ? RESUMMED_SAMPLES
-                                                                    : FEW_SAMPLES;
-    const int has_features = w->model->switches + w->model->watches > 0;
-    mask crossed = has_met_a_schedule(w, times->latest);
+    const int samples = is_resummed(w) ? RESUMMED_SAMPLES : FEW_SAMPLES;
+    mask crossed = bits_of(splat(0));
     if (times->latest == 0 && !any(crossed)) return share;
     if (is_resummed(w)) crossed |= may_be_near_a_pole(w, times, sets);
     watch_for_poles(w, 0);
-    for (int n = -has_features; n <= samples; n++) {
+    for (int n = 0; n <= samples; n++) {
         /* 0 for the switches and watches, the earliest time, then evenly up to the latest. */
         const double t = n < 0 ? 0
-                         : n   ? times->latest * (n + STAGGER) / (samples + STAGGER)
+                         : n   ? times->latest * ((n + STAGGER) / (samples + STAGGER))
                                : times->earliest;
         if (n == 0 && t >= 0.5 * times->latest) continue;
         evaluate_time(w, CAPUTO, t);
-        if (has_features && n != 0)
-            crossed |= n < 0 ? may_hide_at_the_start(w) : may_hide_a_feature(w, n);
         if (n < 0) continue;
         for (int i = 0; i < w->unknowns; i++) {
             const linear_part *part = &w->linear[state_of(w, i)];
@@ -3761,7 +3215,7 @@ static size_t lay_out_series(series *w, const hamc_model *model, char *base) {
     w->model = model;
     w->expansion = expansion;
     w->states = n;
-    w->unknowns = n + expansion->lowers;
+    w->unknowns = n;
     w->set.generator_limit = generators;
     take(&memory, 1, sizeof *w);
     TAKE(&memory, w->shape.operator_order, n);
@@ -3782,18 +3236,12 @@ static size_t lay_out_series(series *w, const hamc_model *model, char *base) {
     TAKE(&memory, w->lift, w->unknowns);
     TAKE(&memory, w->u, w->unknowns);
     TAKE(&memory, w->du, w->unknowns);
-    TAKE(&memory, w->now.timed, model->timed_parts);
-    TAKE(&memory, w->now.delayed, model->delayed_values);
     TAKE(&memory, w->point, model->components);
     TAKE(&memory, w->f, model->components);
-    TAKE(&memory, w->seen,
-         model->switches + 2 * model->watches + model->conditions + model->counts);
-    TAKE(&memory, w->first_counts, model->counts);
     TAKE(&memory, w->growth.lift, w->unknowns);
     TAKE(&memory, w->growth.part, w->unknowns);
     TAKE(&memory, w->growth.sum, w->unknowns);
     TAKE(&memory, w->growth.change, model->components);
-    TAKE(&memory, w->earlier, model->switches + model->watches);
     return memory.used;
 }
 
@@ -3804,8 +3252,9 @@ static int options_are_valid(const hamc_model *model, const hamc_series_options 
     switch (options->method) {
     case HAMC_METHOD_HAM: return 1;
     case HAMC_METHOD_PADE: return options->order <= PADE_DEGREE;
-    case HAMC_METHOD_DTM: return model->expansion->is_standard;
-    case HAMC_METHOD_VIM: return model->expansion->is_standard && model->expansion->degree >= 0;
+    case HAMC_METHOD_DTM: return 1;
+    case HAMC_METHOD_VIM:
+        return model->expansion->degree >= 0;
     }
     return 0;
 }
@@ -3830,16 +3279,19 @@ static hamc_status run(series *w, const hamc_series_options *options, const doub
     times.copy = batch && sets == 1 ? batch->copy_of_times : NULL;
     w->table_count = 0;
     w->is_tabled = what == VALUES && count <= FEW_TIMES && shares_hbar(w, batch)
-                   && options->method != HAMC_METHOD_PADE && !w->model->has_leaps;
+                   && options->method != HAMC_METHOD_PADE;
+    const int is_checked = what != CAPUTO && options->tolerance > 0;
+    const int is_summed_by_check = is_checked && w->is_tabled && count == 1 && !times.past_tiny;
     for (size_t first = 0, taken; first < sets; first += taken) {
+        double *const out = y + first * w->states * stride;
         taken = sets - first;
         const hamc_status status = prepare(w, options, params, batch, first, &taken);
         if (status != HAMC_OK) return status;
-        const int is_checked = what != CAPUTO && options->tolerance > 0;
         watch_for_poles(w, is_checked ? options->tolerance : 0);
-        if (count) tabulate(w, what, &times, taken, y + first * w->states * stride, stride);
+        if (count && !is_summed_by_check) tabulate(w, what, &times, taken, out, stride);
         const vec doubt =
             is_checked ? estimate_doubt(w, &times, taken, options->tolerance) : splat(0);
+        if (is_summed_by_check) store_sets(w, w->u, 0, taken, out, stride);
         if (any(WHERE(doubt > 1.0))) verdict = HAMC_UNTRUSTED;
         if (batch && batch->doubt) vec_store_some(batch->doubt + first, doubt, taken);
     }
@@ -3860,7 +3312,7 @@ HAMC_API size_t hamc_series_size(const hamc_model *model, const hamc_series_opti
     if (!options_are_valid(model, options)) return 0;
     const int levels = count_levels(model->expansion, options->order, options->method);
     if (levels > model->expansion->level_limit) return 0;
-    int operators = 0, is_literal = !model->expansion->is_standard;
+    int operators = 0, is_literal = 0;
     for (int i = 0; i < model->states; i++) {
         const double v = options->operator_order[i];
         operators += v > 0 && (!i || v != options->operator_order[i - 1]);
@@ -3869,8 +3321,7 @@ HAMC_API size_t hamc_series_size(const hamc_model *model, const hamc_series_opti
     series counted = {.shape = {.method = options->method, .is_literal = is_literal},
                       .levels = levels};
     const size_t fixed = lay_out_series(&counted, model, NULL);
-    const size_t terms =
-        most_terms(model->expansion, levels, operators, is_literal || model->has_leaps);
+    const size_t terms = most_terms(model->expansion, levels, operators, is_literal);
     const size_t plan = lay_out_plan(&counted, NULL, terms);
     return ALIGNMENT + fixed + (plan < BYTE_LIMIT ? plan : BYTE_LIMIT);
 }
@@ -3933,6 +3384,8 @@ HAMC_API const char *hamc_series_obstacle(const hamc_series *work) {
     return work ? work->obstacle : "";
 }
 
+/* ---- The model: the default options of its series ---- */
+
 #define DEFAULT_ORDER 10
 #define DEFAULT_METHOD SIR_METHOD_HAM
 static const double DEFAULT_OPERATOR[SIR_STATES] = {0};
@@ -3987,36 +3440,36 @@ SIR_API sir_series_work *sir_series_init(void *memory, size_t size) {
 }
 
 SIR_API sir_status sir_series_values(sir_series_work *work,
-                                           const sir_series_options *options,
-                                           const double *params, const sir_batch *batch,
-                                           const double *t, size_t times, double *y) {
+                                     const sir_series_options *options,
+                                     const double *params, const sir_batch *batch,
+                                     const double *t, size_t times, double *y) {
     const series_call call = translate(options, batch);
     return (sir_status)hamc_series_values((hamc_series *)work, &call.options, params, &call.sets,
                                             t, times, y);
 }
 
 SIR_API sir_status sir_series_derivative(sir_series_work *work,
-                                               const sir_series_options *options,
-                                               const double *params, const sir_batch *batch,
-                                               int n, const double *t, size_t times, double *y) {
+                                         const sir_series_options *options,
+                                         const double *params, const sir_batch *batch,
+                                         int n, const double *t, size_t times, double *y) {
     const series_call call = translate(options, batch);
     return (sir_status)hamc_series_derivative((hamc_series *)work, &call.options, params,
                                                 &call.sets, n, t, times, y);
 }
 
 SIR_API sir_status sir_series_residual(sir_series_work *work,
-                                             const sir_series_options *options,
-                                             const double *params, const sir_batch *batch,
-                                             const double *t, size_t times, double *y) {
+                                       const sir_series_options *options,
+                                       const double *params, const sir_batch *batch,
+                                       const double *t, size_t times, double *y) {
     const series_call call = translate(options, batch);
     return (sir_status)hamc_series_residual((hamc_series *)work, &call.options, params,
                                               &call.sets, t, times, y);
 }
 
 SIR_API sir_status sir_series_squared_residual(sir_series_work *work,
-                                                     const sir_series_options *options,
-                                                     const double *params, const sir_batch *batch,
-                                                     double start, double end, double *integral) {
+                                               const sir_series_options *options,
+                                               const double *params, const sir_batch *batch,
+                                               double start, double end, double *integral) {
     const series_call call = translate(options, batch);
     return (sir_status)hamc_series_squared_residual((hamc_series *)work, &call.options, params,
                                                       &call.sets, start, end, integral);
@@ -4026,7 +3479,7 @@ SIR_API const char *sir_series_obstacle(const sir_series_work *work) {
     return hamc_series_obstacle((const hamc_series *)work);
 }
 
-#endif /* the series */
+#endif /* SIR_NO_SERIES */
 
 #ifndef SIR_NO_SOLVE
 
@@ -4041,32 +3494,36 @@ typedef struct {
     nodal to_legendre[NODES]; /* by column */
 } radau_rule;
 
-INTERNAL void make_rule(radau_rule *rule);
-
-/* The matrix of J^a, from values at the nodes to values at the nodes; or its derivative by a. */
-INTERNAL void make_integral(nodal *matrix, const radau_rule *rule, double a, int is_by_order);
-
-/* out[k] = matrix * x[k] for k < count, which is 1 or TOGETHER. The matrix is stored by column.
+/* out[k] = matrix * x[k] for k < count, which is at most TOGETHER. The matrix is stored by column.
  * Several share its loads, and one alone is summed in two halves, to keep the multipliers busy. */
 #define STRIP 4 /* columns at a time: unrolled further, the sums are spilled */
-#define TOGETHER (LANES >= 4 ? 3 : 1)
+#define TOGETHER (LANES == 8 ? 4 : LANES == 4 ? 3 : 1)
 INLINE void transform_some(nodal *out, const nodal *matrix, const nodal *x, const int count) {
-    const int halves = count * SPAN > 4 ? 1 : 2;
+    const int halves = count * SPAN >= 8 ? 1 : 2;
     vec sum[TOGETHER][2][SPAN];
     FOR_UNROLLED (int k = 0; k < count; k++)
         FOR_UNROLLED (int b = 0; b < SPAN; b++) sum[k][0][b] = sum[k][1][b] = splat(0);
-    for (int first = 0; first < NODES; first += STRIP)
-        FOR_UNROLLED (int j = 0; j < STRIP; j++)
-            FOR_UNROLLED (int k = 0; k < count; k++)
-                FOR_UNROLLED (int b = 0; b < SPAN; b++)
-                    sum[k][j % halves][b] += matrix[first + j].v[b] * x[k].at[first + j];
+    const int strip = count == 1 && SPAN <= 2 ? NODES : STRIP;
+    for (int first = 0; first < NODES; first += strip)
+        FOR_UNROLLED (int j = 0; j < strip; j++)
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+                const vec column = in_register(matrix[first + j].v[b]);
+                FOR_UNROLLED (int k = 0; k < count; k++)
+                    sum[k][j % halves][b] += column * x[k].at[first + j];
+            }
     FOR_UNROLLED (int k = 0; k < count; k++)
         FOR_UNROLLED (int b = 0; b < SPAN; b++)
             out[k].v[b] = halves == 1 ? sum[k][0][b] : sum[k][0][b] + sum[k][1][b];
 }
 
-INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x);
-INTERNAL void transform_all(nodal *out, const nodal *matrix, const nodal *x, int count);
+/* Calls some(first, size) until `count` functions are covered. The size is a constant in each call,
+ * so that its loops are unrolled. Three are worth a group, since many models have three states. */
+#define THREE (TOGETHER < 3 ? 1 : 3)
+#define IN_GROUPS(count, some)                                                                     \
+    for (int first = 0; first < (count);)                                                          \
+        if ((count) - first >= TOGETHER) some(first, TOGETHER), first += TOGETHER;                 \
+        else if ((count) - first == THREE) some(first, THREE), first += THREE;                     \
+        else some(first, 1), first++
 
 INLINE double largest(const nodal *x) {
     vec top = vec_abs(x->v[0]);
@@ -4098,15 +3555,6 @@ INLINE double at_start(const nodal *legendre) {
     return even - odd;
 }
 
-/* The derivative by s at the start (-1) or at the end (1). */
-INTERNAL double slope_at(const nodal *legendre, int end);
-
-/* A bound on how far the function strays from its mean, since |P_j| <= 1. */
-INTERNAL double radius(const nodal *legendre);
-
-/* Whether the linear term outweighs the slopes of all the others, each at most j (j + 1). */
-INTERNAL int is_monotone(const nodal *legendre);
-
 /* p[j] = P_j(2s - 1) */
 INLINE void legendre_basis(vec *p, vec s) {
     const vec x = 2.0 * s - 1.0;
@@ -4132,24 +3580,19 @@ INTERNAL void transform(nodal *out, const nodal *matrix, const nodal *x) {
 }
 
 INTERNAL void transform_all(nodal *out, const nodal *matrix, const nodal *x, int count) {
-    int i = 0;
-    for (; i + TOGETHER <= count; i += TOGETHER) transform_some(out + i, matrix, x + i, TOGETHER);
-    for (; i < count; i++) transform(out + i, matrix, x + i);
+#define SOME(i, size) transform_some(out + i, matrix, x + i, size)
+    IN_GROUPS(count, SOME);
+#undef SOME
 }
 
-INTERNAL double slope_at(const nodal *legendre, int end) {
-    double slope = 0;
-    for (int j = 1, sign = 1; j < NODES; j++, sign *= end)
-        slope += sign * j * (j + 1) * legendre->at[j];
-    return slope;
-}
-
+/* A bound on how far the function strays from its mean, since |P_j| <= 1. */
 INTERNAL double radius(const nodal *legendre) {
     double sum = tail(legendre);
     for (int j = 1; j < NODES; j++) sum += fabs(legendre->at[j]);
     return sum;
 }
 
+/* Whether the linear term outweighs the slopes of all the others, each at most j (j + 1). */
 INTERNAL int is_monotone(const nodal *legendre) {
     double others = NODES * (NODES + 1) * tail(legendre);
     for (int j = 2; j < NODES; j++) others += j * (j + 1) * fabs(legendre->at[j]);
@@ -4242,63 +3685,47 @@ typedef struct {
     int weights;          /* how many are filled */
 } kernel;
 
-INTERNAL void find_moments(double *moments, double z);
-INTERNAL void tabulate_decay(mode_table *table, const radau_rule *rule, double lowest_z, int count);
-INTERNAL void tabulate_moments(mode_table *table, double lowest_z, int count);
-INTERNAL void make_kernel(kernel *k, const radau_rule *rule, double order);
-INTERNAL void extend_weights(kernel *k, int count);
-
-/* The derivative of a kernel by its order, which is below 1. */
-INTERNAL void differentiate_kernel(kernel *slope, const radau_rule *rule, double order);
-
-/* Moves the window GROUP rungs down. */
-INTERNAL void slide_modes(double *mode, int count);
-
-/* What the past adds at the nodes: out = start + scale * sum of weight * mode * decay. */
-INTERNAL void sum_modes(nodal *out, double start, double scale, const double *weight,
-                        const double *mode, const nodal *decay, int count);
-
-/* Carries the modes over a step of length h on which some functions have these Legendre coefficients. */
-INTERNAL void advance_modes(modes *mode, const nodal *f, int functions, double h,
-                            const mode_table *table, int from, int count);
-
 /* ---- The modes of a fractional kernel ---- */
 
-/* The moments are modified spherical Bessel functions of z/2, times exp(-z/2). */
-INTERNAL void find_moments(double *moments, double z) {
-    const double x = z / 2;
-    if (x > 48) { /* upwards, which is stable here */
-        moments[0] = 1 / z;
-        moments[1] = (1 - 1 / x) / z;
-        for (int j = 1; j + 1 < NODES; j++)
-            moments[j + 1] = moments[j - 1] - (2 * j + 1) / x * moments[j];
-        return;
-    }
+#define UPWARDS 48.0 /* from this z/2 on, the moments' recurrence is stable upwards */
+
+/* The moments are modified spherical Bessel functions of x = z/2, times exp(-x). */
+INTERNAL vec find_moments(vec *moments, double lowest_z) {
+    vec z = splat(0), ratio = z, sum = z, up[NODES];
+    for (int l = 0; l < LANES; l++) LANE(z, l) = lowest_z * ladder(l);
+    const vec low = vec_min(z / 2.0, splat(UPWARDS)),
+              per_high = 1.0 / vec_max(z / 2.0, splat(UPWARDS));
     /* Downwards by ratios, and scaled so that the sum of (2j + 1) moment_j is 1. */
-    double ratio = 0, sum = 0;
-    for (int j = NODES + (int)(2 + 7 * sqrt(x)); j > 0; j--) {
-        sum = 2 * j + 1 + ratio * sum;
-        ratio = x / (2 * j + 1 + x * ratio);
+    const int extra = lowest_z > 2 * UPWARDS ? 0 : (int)(2 + 7 * sqrt(LANE(low, LANES - 1)));
+    for (int j = NODES + extra; j > 0; j--) {
+        sum = (2. * j + 1) + ratio * sum;
+        ratio = low / ((2. * j + 1) + low * ratio);
         if (j < NODES) moments[j] = ratio;
     }
-    moments[0] = 1 / (1 + ratio * sum);
+    moments[0] = 1.0 / (1.0 + ratio * sum);
+    up[0] = per_high / 2.0, up[1] = (1.0 - per_high) * up[0];
     for (int j = 1; j < NODES; j++) moments[j] *= moments[j - 1];
+    for (int j = 1; j + 1 < NODES; j++) up[j + 1] = up[j - 1] - (2. * j + 1) * per_high * up[j];
+    for (int j = 0; j < NODES; j++)
+        moments[j] = vec_select(WHERE(z > 2 * UPWARDS), up[j], moments[j]);
+    return z * moments[0];
 }
 
 INTERNAL void tabulate_decay(mode_table *table, const radau_rule *rule, double lowest_z,
                              int count) {
     double z[2] = {lowest_z, lowest_z * ladder(1)};
     for (int n = 0; n < count; z[n++ % 2] *= 2)
-        for (int b = 0; b < SPAN; b++) table->decay[n].v[b] = vec_exp(-z[n % 2] * rule->node.v[b]);
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+            const vec x = -z[n % 2] * rule->node.v[b];
+            table->decay[n].v[b] = vec_select(WHERE(x >= -708.0), vec_exp_in_range(x), splat(0));
+        }
 }
 
 INTERNAL void tabulate_moments(mode_table *table, double lowest_z, int count) {
-    for (int n = 0; n < count; n++) {
-        const double z = lowest_z * ladder(n);
-        double moments[NODES];
-        find_moments(moments, z);
-        table->loss[n] = z * moments[0];
-        for (int j = 0; j < NODES; j++) table->moment[j][n] = moments[j];
+    for (int n = 0; n < count; n += LANES) {
+        vec moments[NODES];
+        vec_store(table->loss + n, find_moments(moments, lowest_z * ladder(n)));
+        for (int j = 0; j < NODES; j++) vec_store(table->moment[j] + n, moments[j]);
     }
 }
 
@@ -4331,6 +3758,7 @@ INTERNAL void extend_weights(kernel *k, int count) {
     k->weights = count;
 }
 
+/* The derivative of a kernel by its order, which is below 1. */
 INTERNAL void differentiate_kernel(kernel *slope, const radau_rule *rule, double order) {
     const double first = lowest_weight(order), dfirst = cos(PI * order) * (LN2 / 2);
     const double rise = (1 - order) * (LN2 / 2);
@@ -4345,6 +3773,7 @@ INTERNAL void differentiate_kernel(kernel *slope, const radau_rule *rule, double
     }
 }
 
+/* Moves the window GROUP rungs down. */
 INTERNAL void slide_modes(double *mode, int count) {
     memmove(mode + GROUP, mode, (size_t)count * sizeof *mode);
     double cubic[4] = {0, 0, 0, 0}; /* of the differences from the old foot, which round less */
@@ -4356,19 +3785,34 @@ INTERNAL void slide_modes(double *mode, int count) {
     }
 }
 
-INTERNAL void sum_modes(nodal *out, double start, double scale, const double *weight,
-                        const double *mode, const nodal *decay, int count) {
-    vec even[SPAN], odd[SPAN];
-    double weighted[MODES];
-    for (int n = 0; n < count; n += LANES)
-        vec_store(weighted + n, vec_load(weight + n) * vec_load(mode + n));
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) even[b] = odd[b] = splat(0);
+INLINE void add_some(nodal *sum, const double *scale, kernel *const *kernels, modes *mode,
+                     const int functions, const nodal *decay, int count) {
+    const int halves = functions * SPAN >= 8 ? 1 : 2;
+    vec part[TOGETHER][2][SPAN];
+    modes weighted[TOGETHER];
+    FOR_UNROLLED (int k = 0; k < functions; k++) {
+        for (int n = 0; n < count; n += LANES)
+            vec_store(weighted[k] + n, vec_load(kernels[k]->weight + n) * vec_load(mode[k] + n));
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) part[k][0][b] = part[k][1][b] = splat(0);
+    }
     for (int n = count - 2; n >= 0; n -= 2)
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            even[b] += weighted[n] * decay[n].v[b];
-            odd[b] += weighted[n + 1] * decay[n + 1].v[b];
-        }
-    FOR_UNROLLED (int b = 0; b < SPAN; b++) out->v[b] = start + scale * (even[b] + odd[b]);
+        FOR_UNROLLED (int j = 1; j >= 0; j--)
+            FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+                const vec left = in_register(decay[n + j].v[b]);
+                FOR_UNROLLED (int k = 0; k < functions; k++)
+                    part[k][j % halves][b] += weighted[k][n + j] * left;
+            }
+    FOR_UNROLLED (int k = 0; k < functions; k++)
+        FOR_UNROLLED (int b = 0; b < SPAN; b++)
+            sum[k].v[b] += scale[k] * (part[k][0][b] + part[k][1][b]);
+}
+
+/* Adds the past of some functions at the nodes: scale * sum of weight * mode * decay. */
+INTERNAL void add_modes(nodal *sum, const double *scale, kernel *const *kernels, modes *mode,
+                        int functions, const nodal *decay, int count) {
+#define SOME(k, size) add_some(sum + k, scale + k, kernels + k, mode + k, size, decay, count)
+    IN_GROUPS(functions, SOME);
+#undef SOME
 }
 
 INLINE void advance_some(modes *mode, const nodal *f, const int functions, double h,
@@ -4378,7 +3822,7 @@ INLINE void advance_some(modes *mode, const nodal *f, const int functions, doubl
         FOR_UNROLLED (int k = 0; k < functions; k++) sum[k][0] = sum[k][1] = splat(0);
         for (int first = NODES - STRIP; first >= 0; first -= STRIP)
             FOR_UNROLLED (int j = STRIP - 1; j >= 0; j--) {
-                const vec share = vec_load(table->moment[first + j] + from + n);
+                const vec share = in_register(vec_load(table->moment[first + j] + from + n));
                 FOR_UNROLLED (int k = 0; k < functions; k++)
                     sum[k][j % 2] += f[k].at[first + j] * share;
             }
@@ -4390,12 +3834,12 @@ INLINE void advance_some(modes *mode, const nodal *f, const int functions, doubl
     }
 }
 
+/* Carries the modes over a step of length h on which some functions have these Legendre coefficients. */
 INTERNAL void advance_modes(modes *mode, const nodal *f, int functions, double h,
                             const mode_table *table, int from, int count) {
-    int k = 0;
-    for (; k + TOGETHER <= functions; k += TOGETHER)
-        advance_some(mode + k, f + k, TOGETHER, h, table, from, count);
-    for (; k < functions; k++) advance_some(mode + k, f + k, 1, h, table, from, count);
+#define SOME(k, size) advance_some(mode + k, f + k, size, h, table, from, count)
+    IN_GROUPS(functions, SOME);
+#undef SOME
 }
 
 /* ---- A step, and what is handed from one step to the next ---- */
@@ -4448,6 +3892,7 @@ typedef struct {
     const double *damping; /* |J_ii| length^a if the step is stiff, or else NULL */
     nodal *past;
     nodal *u, *f;
+    vec *last_move; /* of the last vector of u, in the latest iteration */
     nodal *u_legendre, *f_legendre;
 } time_step;
 
@@ -4457,8 +3902,6 @@ typedef enum {
     UNDEFINED,  /* f is NaN or infinite */
     UNRESOLVED, /* something may happen between the nodes */
 } outcome;
-
-INLINE int can_jump(const hamc_model *model) { return model->events || model->has_leaps; }
 
 /* Arrays that are read a vector at a time have this many entries. */
 INLINE int padded(int count) { return (count + 7) / 8 * 8; }
@@ -4494,7 +3937,7 @@ typedef struct {
     mode_table *on_ladder, *off_ladder;
     int has_ladder;
     trace own;
-    double *mode_scale;     /* lambda^(1-a) of the lowest mode */
+    double *mode_scale;     /* c lambda^(1-a), of the lowest mode */
     int lowest_mode, modes; /* the window's foot, and how many modes are up to date */
     int needed;             /* how many matter to the current step */
     const nodal *decay;     /* theirs, over it */
@@ -4502,25 +3945,6 @@ typedef struct {
 } history;
 
 INLINE int has_memory(const history *past) { return past->lowest_order < 1; }
-
-INTERNAL void lay_out_trace(trace *of, const nodal *legendre, int components, arena *memory);
-INTERNAL void lay_out_history(history *past, const time_step *p, int components, arena *memory);
-
-/* Gives each component its order's tables, keeping those of the solve before where they fit. */
-INTERNAL void assign_kernels(history *past, const radau_rule *rule);
-
-/* out = x^a by component, or x^(1 - a). */
-INTERNAL void raise_to_orders(const history *past, double *out, double x, int is_complement);
-
-/* Sums the past at the nodes of a step that starts at `now`. Returns 0 if it is too short. */
-INTERNAL int recall_past(history *past, const radau_rule *rule, const component_state *components,
-                         double now, time_step *next);
-
-/* After that: out = start + the past of a trace's component i, under this kernel. */
-INTERNAL void recall_trace(const history *past, const trace *of, int i, const kernel *k,
-                           double start, nodal *out);
-
-INTERNAL void remember_step(history *past, const time_step *done);
 
 /* ---- Keeping the past ---- */
 
@@ -4543,6 +3967,7 @@ INTERNAL void lay_out_history(history *past, const time_step *p, int components,
     TAKE(memory, past->off_ladder, 1);
 }
 
+/* Gives each component its order's tables, keeping those of the solve before where they fit. */
 INTERNAL void assign_kernels(history *past, const radau_rule *rule) {
     int distinct = 0;
     past->lowest_order = 1;
@@ -4570,6 +3995,7 @@ INTERNAL void assign_kernels(history *past, const radau_rule *rule) {
     }
 }
 
+/* out = x^a by component, or x^(1 - a). */
 INTERNAL void raise_to_orders(const history *past, double *out, double x, int is_complement) {
     const double log_x = has_memory(past) ? log(x) : 0;
     const vec whole = splat(is_complement ? 1 : x);
@@ -4593,21 +4019,22 @@ static void slide_window(history *past, double end) {
             for (int i = 0; i < past->components; i++)
                 if (past->order[i] < 1) slide_modes(of->mode[i], past->modes - GROUP);
     }
-    if (past->lowest_mode != foot || !past->modes)
-        raise_to_orders(past, past->mode_scale, ladder(past->lowest_mode), 1);
+    if (past->lowest_mode == foot && past->modes) return;
+    raise_to_orders(past, past->mode_scale, ladder(past->lowest_mode), 1);
+    for (int i = 0; i < past->components; i++) past->mode_scale[i] *= past->scale[i];
 }
 
 /* Makes the fast modes anew, from the last step. */
 static void widen_window(history *past) {
-    for (; past->modes < past->needed; past->modes++) {
-        double moments[NODES];
+    for (; past->modes < past->needed; past->modes += LANES) {
+        vec moments[NODES];
         find_moments(moments, ladder(past->lowest_mode + past->modes) * past->last_length);
         for (trace *of = &past->own; of; of = of->next)
             for (int i = 0; i < past->components; i++) {
-                double sum = 0;
+                vec sum = splat(0);
                 if (past->order[i] == 1) continue;
                 for (int j = 0; j < NODES; j++) sum += moments[j] * of->last_legendre[i].at[j];
-                of->mode[i][past->modes] = past->last_length * sum;
+                vec_store(of->mode[i] + past->modes, past->last_length * sum);
             }
     }
 }
@@ -4616,12 +4043,16 @@ INLINE int place_on_ladder(const history *past, const time_step *p) {
     return past->lowest_mode + (int)p->rung - LOWEST_RUNG;
 }
 
-INTERNAL void recall_trace(const history *past, const trace *of, int i, const kernel *k,
-                           double start, nodal *out) {
-    sum_modes(out, start, past->scale[i] * past->mode_scale[i], k->weight, of->mode[i], past->decay,
-              past->modes ? past->needed : 0);
+/* After that: adds the past of a trace, for each component with memory. */
+INTERNAL void recall_trace(const history *past, const trace *of, nodal *sum) {
+    for (int first = 0, i = 0; past->modes && first < past->components; first = ++i) {
+        while (i < past->components && past->order[i] < 1) i++;
+        add_modes(sum + first, past->mode_scale + first, past->kernel_of + first, of->mode + first,
+                  i - first, past->decay, past->needed);
+    }
 }
 
+/* Sums the past at the nodes of a step that starts at `now`. Returns 0 if it is too short. */
 INTERNAL int recall_past(history *past, const radau_rule *rule, const component_state *components,
                          double now, time_step *next) {
     past->decay = past->off_ladder->decay;
@@ -4646,8 +4077,9 @@ INTERNAL int recall_past(history *past, const radau_rule *rule, const component_
             continue;
         }
         if (k->weights < past->needed) extend_weights(k, past->needed);
-        recall_trace(past, &past->own, i, k, components[i].initial, &next->past[i]);
+        fill(&next->past[i], components[i].initial);
     }
+    recall_trace(past, &past->own, next->past);
     return 1;
 }
 
@@ -4680,8 +4112,6 @@ typedef struct {
     nodal to_pairs[NODES], from_pairs[NODES];
     nodal eigenvalues; /* the first is the one nearest to the real axis */
 } eigenbasis;
-
-INTERNAL void diagonalise(eigenbasis *basis, const nodal *matrix);
 
 /* ---- Eigenvectors, by the shifted QR algorithm (Golub and Van Loan, chapter 7) ---- */
 
@@ -4843,17 +4273,6 @@ typedef struct {
     double stiffness;   /* about the factor by which fixed-point iteration would contract */
 } newton_matrix;
 
-INTERNAL void lay_out_matrix(newton_matrix *m, const hamc_model *model, arena *memory);
-
-/* For components of these orders. */
-INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const double *order);
-
-/* For gain = c h^a and leap = b by component. Returns 0 if the matrix is singular, or it is ended. */
-INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *leap);
-
-/* x <- matrix^-1 x */
-INTERNAL void solve_linear(const newton_matrix *m, nodal *x);
-
 /* ---- Sparse LU factors of complex matrices, side by side ---- */
 
 #define HALF (SPAN / 2) /* vectors of real parts */
@@ -4905,6 +4324,7 @@ INTERNAL void lay_out_matrix(newton_matrix *m, const hamc_model *model, arena *m
     TAKE(memory, m->factors, model->factors.start[n]);
 }
 
+/* For components of these orders. */
 INTERNAL void split_matrix(newton_matrix *m, const radau_rule *rule, const double *order) {
     const int n = m->model->components;
     double low = 1, high = 0;
@@ -4950,10 +4370,6 @@ INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *l
             FOR_UNROLLED (int b = 0; b < SPAN; b++) row[j].v[b] = -slope * m->eigenvalues[j].v[b];
             FOR_UNROLLED (int b = 0; b < HALF; b++) row[j].v[b] -= at_once;
         }
-        if (model->delayed_values) {
-            const double slope = m->lagged[i] * gain[i];
-            FOR_UNROLLED (int b = 0; b < SPAN; b++) row[i].v[b] -= slope * m->eigenvalues[i].v[b];
-        }
         FOR_UNROLLED (int b = 0; b < HALF; b++) row[i].v[b] += 1.0;
         for (int e = start[k]; e < diagonal[k]; e++) {
             const int above = rank[column[e]];
@@ -4970,6 +4386,7 @@ INTERNAL int factor_matrix(newton_matrix *m, const double *gain, const double *l
     return m->stiffness <= DBL_MAX;
 }
 
+/* x <- matrix^-1 x */
 INTERNAL void solve_linear(const newton_matrix *m, nodal *x) {
     const hamc_model *model = m->model;
     const int *start = model->factors.start, *column = model->factors.column;
@@ -5004,25 +4421,6 @@ typedef struct {
     outcome last_outcome;
 } controller;
 
-/* `max_step` is 0 if any length will do. */
-INTERNAL void start_controller(controller *c, double order, double max_step);
-
-/* At the start of a segment. `rate` is the fastest relative rate, `span` the time to the end, and
- * `wanted` that to the next time asked for. `smoothness` is that of a delay's break, or 0. */
-INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
-                                 double rtol, double smoothness, int is_first);
-
-/* Sets the step's length, rung and end, when `left` is the time to the next stop. */
-INTERNAL void choose_length(const controller *c, const position *at, double stop, double left,
-                            double shortest, time_step *next);
-
-INTERNAL void note_rejection(controller *c, const position *at, const time_step *failed,
-                             outcome result, double error);
-
-/* The length rises by at most `most` rungs. Returns whether that held it back. */
-INTERNAL int note_success(controller *c, const position *at, const time_step *done, double error,
-                          double most);
-
 /* ---- The controller of the steps' lengths ---- */
 
 #define TARGET 0.25   /* the error aimed at, as a share of the tolerance, so that few steps fail */
@@ -5044,12 +4442,15 @@ INTERNAL int note_success(controller *c, const position *at, const time_step *do
 
 INLINE double rung_of(double length) { return 2 * log2(length); }
 
+/* `max_step` is 0 if any length will do. */
 INTERNAL void start_controller(controller *c, double order, double max_step) {
     c->order = order;
     c->longest = max_step > 0 ? rung_of(max_step) : HUGE_VAL;
     c->last_outcome = SOLVED;
 }
 
+/* At the start of a segment. `rate` is the fastest relative rate, `span` the time to the end, and
+ * `wanted` that to the next time asked for. `smoothness` is that of a delay's break, or 0. */
 INTERNAL void restart_controller(controller *c, double rate, double span, double wanted,
                                  double rtol, double smoothness, int is_first) {
     const double a = c->order, whole = rung_of(span);
@@ -5064,6 +4465,7 @@ INTERNAL void restart_controller(controller *c, double rate, double span, double
     c->rung = larger(c->rung, rung_of(wanted) - MOST_GRADING);
 }
 
+/* Sets the step's length, rung and end, when `left` is the time to the next stop. */
 INTERNAL void choose_length(const controller *c, const position *at, double stop, double left,
                             double shortest, time_step *next) {
     double rung = smaller(c->rung, c->longest);
@@ -5097,6 +4499,7 @@ INTERNAL void note_rejection(controller *c, const position *at, const time_step 
     c->rejections++;
 }
 
+/* The length rises by at most `most` rungs. Returns whether that held it back. */
 INTERNAL int note_success(controller *c, const position *at, const time_step *done, double error,
                           double most) {
     const double h = done->length;
@@ -5125,36 +4528,25 @@ typedef struct {
     int has_rounding;
 } view;
 
-/* It takes the constants and the held switches from `like`. */
-INTERNAL void lay_out_view(view *v, const hamc_model *model, const moment *like, arena *memory);
-
 /* To be called after the view's times have been set. */
 INLINE void move_view(view *v) {
-    if (v->model->timed_parts) v->model->time_values(&v->now);
     v->has_rounding = 0;
 }
 
-INLINE void inspect_view(view *v) { v->model->inspect(&v->now, v->u, v->level); }
-
-/* Of the rates, then the levels, then the watches' arguments; in units of DBL_EPSILON. */
-INTERNAL const nodal *rounding_in(view *v);
-
+/* It takes the constants and the held switches from `like`. */
 INTERNAL void lay_out_view(view *v, const hamc_model *model, const moment *like, arena *memory) {
     v->model = model;
     v->now = *like;
     v->now.width = SPAN;
-    TAKE(memory, v->now.timed, model->timed_parts);
-    TAKE(memory, v->now.delayed, model->delayed_values);
     TAKE(memory, v->u, model->components);
-    TAKE(memory, v->level,
-         model->switches + 2 * model->watches + model->conditions + model->counts);
-    TAKE(memory, v->rounding, model->components + model->switches + model->watches);
-    v->argument = v->level ? v->level + model->switches : NULL;
-    v->value = v->level ? v->argument + model->watches : NULL;
-    v->condition = v->level ? v->value + model->watches : NULL;
-    v->count = v->level ? v->condition + model->conditions : NULL;
+    TAKE(memory, v->rounding, model->components);
+    v->argument = v->level ? v->level : NULL;
+    v->value = v->level ? v->argument : NULL;
+    v->condition = v->level ? v->value : NULL;
+    v->count = v->level ? v->condition : NULL;
 }
 
+/* Of the rates, then the levels, then the watches' arguments; in units of DBL_EPSILON. */
 INTERNAL const nodal *rounding_in(view *v) {
     if (!v->has_rounding) v->model->rounding(&v->now, v->u, v->rounding);
     v->has_rounding = 1;
@@ -5211,29 +4603,6 @@ INLINE vec place_in_step(const solution *s, vec t) {
     return ((t - s->at.origin) - s->at.offset) / s->step.length;
 }
 
-/* So short against the time that its nodes are only some hundred doubles apart. A true singularity
- * is never resolved, so such a step is left to the error test. */
-INLINE int is_minute(const solution *s) {
-    const double now = larger(elapsed(s), fabs(time_of(&s->at)));
-    return s->step.length <= (now > 0 ? 0x1p-40 * now : 0x1p-64 * wanted_time(s));
-}
-
-/* Times that differ by no more, such as 3 * 0.1 and 0.3, are one. */
-INLINE double time_slack(const solution *s, double t) {
-    return 8 * DBL_EPSILON * larger(fabs(t), fabs(s->model->start));
-}
-
-/* A wanted time that is as good as t, or else t. */
-INLINE double nearest_wanted(const solution *s, double t) {
-    const wanted_times *wanted = &s->wanted;
-    const double slack = time_slack(s, t);
-    size_t low = wanted->next;
-    for (size_t high = wanted->count; low < high;)
-        if (wanted->t[low + (high - low) / 2] < t - slack) low += (high - low) / 2 + 1;
-        else high = low + (high - low) / 2;
-    return t <= DBL_MAX && low < wanted->count && wanted->t[low] <= t + slack ? wanted->t[low] : t;
-}
-
 /* ---- Delays: the recent steps, and the breaks that they hand on ----
  * Where the solution is not smooth, f is not smooth one delay later, so a segment starts there. Each
  * such break is smoother by the order, and they are followed until the error test can cope alone
@@ -5245,12 +4614,6 @@ typedef struct {
     double start, power;
     double allowed; /* its error */
 } past_component;
-
-typedef struct {
-    double origin, offset, length;
-    double smoothness; /* the solution starts like this power of the time since; or infinite */
-    past_component component[]; /* those that are delayed */
-} past_step;
 
 typedef struct {
     double length;
@@ -5274,332 +4637,6 @@ typedef struct {
     int is_overlapping; /* a delay is shorter than the step */
 } delays;
 
-/* The ring comes last, so that it can take the `spare` bytes that follow. */
-INTERNAL void lay_out_delays(delays *d, const hamc_model *model, arena *memory);
-INTERNAL void open_delays(delays *d, const hamc_model *model, size_t spare);
-INTERNAL void start_delays(delays *d, const solution *s);
-
-/* At the start of a segment: finds how smooth it is, and what each delay looks back to. */
-INTERNAL void pass_breaks(delays *d, const solution *s, int is_switch);
-INTERNAL double next_break(const delays *d, const solution *s);
-
-/* The delayed values at these ascending offsets into the segment. `legendre` has the current step's
- * polynomials, or is NULL if the offsets do not reach into it. */
-INTERNAL void recall_delayed(const delays *d, const solution *s, view *v, const nodal *offset,
-                             const nodal *legendre);
-
-/* At the nodes: from the past steps, and then from the current iterate. */
-INTERNAL void recall_for_step(delays *d, solution *s);
-INTERNAL void recall_within_step(delays *d, solution *s);
-
-/* Whether the nodes of the solved step show all that the delays read between them. */
-INTERNAL outcome check_delayed(delays *d, const solution *s);
-
-/* The error, in tolerances, with which the solved step will be read by a delay. */
-INTERNAL double fit_for_delays(delays *d, const solution *s);
-
-/* After that, if the step is accepted. */
-INTERNAL hamc_status keep_for_delays(delays *d, const solution *s);
-
-#define KEPT_STEPS 2048       /* in a workspace of the least size; the caller may give more */
-#define LEAST_SMOOTHING 0.125 /* a leap does not smooth a break, but it makes it smaller */
-#define MISSED 16             /* tolerances between a delayed value and the nodes' picture of it */
-#define SINGULAR_TAILS 100    /* at its start, the polynomial of t^a is off by so many tails */
-
-INLINE int opens_delay(const hamc_model *model, int k) {
-    return k == 0 || model->delayed[k].delay != model->delayed[k - 1].delay;
-}
-
-/* The delayed values from `first` up to this one share a delay. */
-INLINE int end_of_delay(const hamc_model *model, int first) {
-    int k = first + 1;
-    while (k < model->delayed_values && !opens_delay(model, k)) k++;
-    return k;
-}
-
-INLINE past_step *kept(const delays *d, size_t index) {
-    return (past_step *)(void *)(d->ring + index % d->capacity * d->stride);
-}
-
-/* Breaks multiply with the number of delays, so with many delays only the worst are followed. */
-INLINE int is_break(const delays *d, double smoothness) {
-    return smoothness < (d->count <= 2 ? 8 : d->count <= 5 ? 4 : 2);
-}
-
-INTERNAL void lay_out_delays(delays *d, const hamc_model *model, arena *memory) {
-    const int values = model->delayed_values, n = values ? model->components : 0;
-    TAKE(memory, d->place, n);
-    TAKE(memory, d->initial, n);
-    TAKE(memory, d->tried, n);
-    TAKE(memory, d->legendre, n);
-    TAKE(memory, d->lags, values);
-    d->stride = sizeof(past_step) + (size_t)(values < n ? values : n) * sizeof(past_component);
-    d->capacity = values ? KEPT_STEPS : 0;
-    d->ring = take(memory, d->capacity, d->stride);
-}
-
-INTERNAL void open_delays(delays *d, const hamc_model *model, size_t spare) {
-    d->capacity += spare / d->stride;
-    for (int i = 0; i < model->components; i++) d->place[i] = -1;
-    for (int k = 0, places = 0; k < model->delayed_values; k++) {
-        const int i = model->delayed[k].component;
-        if (i >= 0 && d->place[i] < 0) d->place[i] = places++;
-    }
-}
-
-INTERNAL void start_delays(delays *d, const solution *s) {
-    const hamc_model *model = s->model;
-    d->oldest = d->newest = 0;
-    d->count = d->is_overlapping = 0;
-    d->smoothness = d->longest = 0;
-    d->shortest = d->planned = HUGE_VAL;
-    for (int i = 0; i < model->components; i++) d->initial[i] = s->components[i].value;
-    for (int k = 0; k < model->delayed_values; k++) {
-        const double length = constant(s, model->delayed[k].delay);
-        const lag first = {length, model->start - length, 0};
-        d->lags[k] = first;
-        if (length == 0) continue; /* the model then uses the present value */
-        d->count += opens_delay(model, k);
-        d->shortest = smaller(d->shortest, length);
-        d->longest = larger(d->longest, length);
-    }
-}
-
-INTERNAL void pass_breaks(delays *d, const solution *s, int is_switch) {
-    const double now = s->at.origin;
-    const double gain =
-        s->model->has_leaps ? LEAST_SMOOTHING : larger(s->history.lowest_order, LEAST_SMOOTHING);
-    if (is_switch) d->smoothness = smaller(d->smoothness, gain);
-    d->planned = HUGE_VAL;
-    for (int k = 0; k < s->model->delayed_values; k = end_of_delay(s->model, k)) {
-        lag *own = &d->lags[k];
-        const double slack = 2 * time_slack(s, larger(fabs(now), own->length));
-        if (own->length == 0) continue;
-        if (fabs(own->origin + own->length - now) > slack) own->origin = now - own->length;
-        if (own->source < d->oldest) own->source = d->oldest;
-        for (; own->source < d->newest; own->source++) {
-            const past_step *p = kept(d, own->source);
-            if (!is_break(d, p->smoothness)) continue;
-            if (p->origin + own->length > now + slack) break;
-            if (p->origin + own->length < now - slack) continue;
-            own->origin = p->origin;
-            d->smoothness = smaller(d->smoothness, p->smoothness + gain);
-        }
-    }
-}
-
-INTERNAL double next_break(const delays *d, const solution *s) {
-    const double now = s->at.origin;
-    double next = HUGE_VAL;
-    for (int k = 0; k < s->model->delayed_values; k = end_of_delay(s->model, k)) {
-        const lag *own = &d->lags[k];
-        if (own->length <= 4 * time_slack(s, now)) continue;
-        if (own->source < d->newest)
-            next = smaller(next, kept(d, own->source)->origin + own->length);
-        else if (is_break(d, d->smoothness)) next = smaller(next, now + own->length);
-    }
-    return next;
-}
-
-/* How many of the steps start before a time, which is `offset` into the delay's segment. A segment
- * whose break is the next stop does not count, so that a jump is seen from the correct side. */
-static size_t steps_before(const delays *d, const solution *s, const lag *own, double offset,
-                           size_t low) {
-    const double unseen =
-        d->planned - own->length - 2 * time_slack(s, larger(fabs(d->planned), own->length));
-    for (size_t high = d->newest, middle = low; low < high; middle = low + (high - low) / 2) {
-        const past_step *p = kept(d, middle);
-        const int is_unseen = p->origin >= unseen && p->origin > own->origin;
-        if (!is_unseen && (own->origin - p->origin) + offset >= p->offset) low = middle + 1;
-        else high = middle;
-    }
-    return low;
-}
-
-/* `basis` has Legendre's polynomials at `place`. */
-INLINE vec value_of_past(const past_component *own, vec place, const vec *basis) {
-    const vec sum = legendre_sum(own->legendre, basis);
-    if (own->power == 0) return sum;
-    return own->start + quick_pow(vec_max(place, splat(0)), splat(own->power)) * sum;
-}
-
-/* Sets one vector of one delay's values, where `where` holds: from the current step's polynomials,
- * or else from the past step p, or else from the history. */
-static void read_past(const delays *d, view *v, int first, int b, mask where, const past_step *p,
-                      vec place, const nodal *legendre) {
-    vec basis[NODES];
-    legendre_basis(basis, place);
-    for (int k = first, end = end_of_delay(v->model, first); k < end; k++) {
-        const int i = v->model->delayed[k].component;
-        const vec value = i < 0      ? splat(p || legendre)
-                          : legendre ? legendre_sum(legendre[i].at, basis)
-                          : p        ? value_of_past(&p->component[d->place[i]], place, basis)
-                                     : splat(d->initial[i]);
-        v->now.delayed[k].v[b] = vec_select(where, value, v->now.delayed[k].v[b]);
-    }
-}
-
-/* Where the delay reaches no further than the current step, which has these coefficients. */
-static void read_present(const delays *d, const solution *s, view *v, const nodal *offset,
-                         const nodal *legendre) {
-    const double now = s->at.origin;
-    for (int k = 0; k < s->model->delayed_values; k = end_of_delay(s->model, k)) {
-        const double length = d->lags[k].length;
-        const int is_unseen =
-            s->at.offset == 0 && now + length >= d->planned - 2 * time_slack(s, now + length);
-        if (length == 0 || is_unseen) continue;
-        for (int b = 0; b < SPAN; b++) {
-            const vec place = ((offset->v[b] - s->at.offset) - length) / s->step.length;
-            if (any(WHERE(place > 0.0)))
-                read_past(d, v, k, b, WHERE(place > 0.0), NULL, place, legendre);
-        }
-    }
-}
-
-INTERNAL void recall_delayed(const delays *d, const solution *s, view *v, const nodal *offset,
-                             const nodal *legendre) {
-    for (int k = 0; k < s->model->delayed_values; k = end_of_delay(s->model, k)) {
-        const lag *own = &d->lags[k];
-        size_t before = d->oldest;
-        for (int n = 0; n < NODES; n++) {
-            const size_t found = steps_before(d, s, own, offset->at[n], before);
-            const int b = n / LANES;
-            if (found == before && n % LANES) continue;
-            const past_step *p = found > d->oldest ? kept(d, found - 1) : NULL;
-            const vec place =
-                p ? (((own->origin - p->origin) + offset->v[b]) - p->offset) / p->length : splat(0);
-            const mask where =
-                n % LANES ? WHERE(offset->v[b] >= offset->at[n]) : WHERE(splat(0) == 0.0);
-            read_past(d, v, k, b, where, p, vec_min(place, splat(1)), NULL);
-            before = found;
-        }
-    }
-    if (legendre) read_present(d, s, v, offset, legendre);
-}
-
-INLINE nodal node_offsets(const solution *s) {
-    nodal offset;
-    for (int b = 0; b < SPAN; b++) offset.v[b] = s->at.offset + s->step.length * s->rule.node.v[b];
-    return offset;
-}
-
-INTERNAL void recall_for_step(delays *d, solution *s) {
-    const nodal offset = node_offsets(s);
-    d->is_overlapping = d->shortest < s->step.length;
-    recall_delayed(d, s, &s->nodes, &offset, NULL);
-}
-
-INTERNAL void recall_within_step(delays *d, solution *s) {
-    const nodal offset = node_offsets(s);
-    for (int i = 0; i < s->model->components; i++)
-        if (d->place[i] >= 0) transform(&d->legendre[i], s->rule.to_legendre, &s->step.u[i]);
-    read_present(d, s, &s->nodes, &offset, d->legendre);
-}
-
-/* Whether the polynomials of one delay's values agree with the past step p, which starts `ahead` of
- * the current step's start when it is delayed. */
-static int shows_past_step(const delays *d, const solution *s, int first, const past_step *p,
-                           double ahead) {
-    const double from = larger(-ahead / p->length, 0);
-    const double to = smaller((s->step.length - ahead) / p->length, 1);
-    for (int b = 0; b < SPAN && from < to; b++) {
-        const vec place = from + (to - from) * s->rule.node.v[b];
-        vec then[NODES], now[NODES];
-        legendre_basis(then, place);
-        legendre_basis(now, (ahead + p->length * place) / s->step.length);
-        for (int k = first, end = end_of_delay(s->model, first); k < end; k++) {
-            const int i = s->model->delayed[k].component;
-            if (i < 0) continue;
-            const past_component *own = &p->component[d->place[i]];
-            const double share = s->tolerance.rtol + NODES * DBL_EPSILON;
-            const double most = MISSED * (share * largest(&s->nodes.now.delayed[k]) + own->allowed)
-                                + (s->step.is_rough && has_memory(&s->history)) * SINGULAR_TAILS
-                                      * tail(&d->legendre[i]);
-            const vec shown = legendre_sum(d->legendre[i].at, now);
-            if (any(WHERE(vec_abs(value_of_past(own, place, then) - shown) > most))) return 0;
-        }
-    }
-    return 1;
-}
-
-/* A brief feature of the past took short steps then, and may fall between the nodes now. So each past
- * step that is much shorter than this one is compared with what the nodes make of it. */
-INTERNAL outcome check_delayed(delays *d, const solution *s) {
-    const double offset = s->at.offset, h = s->step.length;
-    if (is_minute(s)) return SOLVED;
-    for (int first = 0; first < s->model->delayed_values; first = end_of_delay(s->model, first)) {
-        const lag *own = &d->lags[first];
-        const size_t before = steps_before(d, s, own, offset, d->oldest);
-        const size_t past = own->length > 0 ? steps_before(d, s, own, offset + h, before) : 0;
-        int has_polynomials = 0;
-        for (size_t n = before - (before > d->oldest); n < past; n++) {
-            const past_step *p = kept(d, n);
-            if (2 * p->length > h || p->length <= time_slack(s, s->step.end)) continue;
-            for (int k = first; !has_polynomials && k < end_of_delay(s->model, first); k++)
-                if (s->model->delayed[k].component >= 0)
-                    transform(&d->legendre[s->model->delayed[k].component], s->rule.to_legendre,
-                              &s->nodes.now.delayed[k]);
-            has_polynomials = 1;
-            const double ahead = ((p->origin - own->origin) + p->offset) - offset;
-            if (!shows_past_step(d, s, first, p, ahead)) return UNRESOLVED;
-        }
-    }
-    return SOLVED;
-}
-
-/* With memory, a component starts a segment like a power of the time, which no polynomial follows.
- * Takes that power out, if it helps. Returns the error that is left. */
-static double fit_first_step(past_component *own, const solution *s, int i) {
-    const nodal *plain = &s->step.u_legendre[i];
-    const double power = s->step.leap[i] ? s->history.lowest_order : s->history.order[i];
-    const double plain_error = larger(tail(plain), fabs(at_start(plain) - own->start));
-    nodal quotient, legendre;
-    for (int b = 0; b < SPAN; b++)
-        quotient.v[b] =
-            (s->step.u[i].v[b] - own->start) * quick_pow(s->rule.node.v[b], splat(-power));
-    transform(&legendre, s->rule.to_legendre, &quotient);
-    if (!(tail(&legendre) < plain_error)) return plain_error;
-    memcpy(own->legendre, &legendre, sizeof legendre);
-    own->power = power;
-    return tail(&legendre);
-}
-
-/* The error test has judged the polynomials of all steps but the rough ones. A step that is shorter
- * than the rounding of the delayed time can be read only at its start. */
-INTERNAL double fit_for_delays(delays *d, const solution *s) {
-    const int is_singular = has_memory(&s->history) && s->at.offset == 0;
-    const int is_read = s->step.length > DBL_EPSILON * larger(fabs(s->at.origin), d->shortest);
-    double worst = 0;
-    for (int i = 0; i < s->model->components; i++) {
-        past_component *own = &d->tried[i];
-        if (d->place[i] < 0) continue;
-        memcpy(own->legendre, &s->step.u_legendre[i], sizeof(nodal));
-        own->start = s->components[i].value;
-        own->allowed = s->components[i].allowed;
-        own->power = 0;
-        if (is_singular) worst = larger(worst, fit_first_step(own, s, i) / (MISSED * own->allowed));
-    }
-    return is_read ? worst : 0;
-}
-
-INTERNAL hamc_status keep_for_delays(delays *d, const solution *s) {
-    const double now = time_of(&s->at);
-    const double needed = now - d->longest - 4 * time_slack(s, fabs(now) + d->longest);
-    while (d->newest - d->oldest > 1) {
-        const past_step *second = kept(d, d->oldest + 1);
-        if (second->origin + second->offset >= needed) break;
-        d->oldest++;
-    }
-    if (d->newest - d->oldest == d->capacity) return HAMC_SMALL_WORKSPACE;
-    past_step *p = kept(d, d->newest++);
-    p->origin = s->at.origin, p->offset = s->at.offset, p->length = s->step.length;
-    p->smoothness = d->smoothness;
-    d->smoothness = HUGE_VAL;
-    for (int i = 0; i < s->model->components; i++)
-        if (d->place[i] >= 0) p->component[d->place[i]] = d->tried[i];
-    return HAMC_OK;
-}
-
 /* ---- The probe: a view of the model at other times than the nodes ---- */
 
 typedef struct {
@@ -5608,16 +4645,8 @@ typedef struct {
 } probe;
 
 /* To the view's times, which lie within the step. What depends on t alone needs no states. */
-INTERNAL void move_probe(probe *p, solution *s, int is_timed);
-
-/* Fills all of a view with the components as they stand between two steps. */
-INTERNAL void stand_still(view *v, const delays *d, const solution *s);
-
 INTERNAL void move_probe(probe *p, solution *s, int is_timed) {
     view *v = &p->view;
-    nodal offset;
-    for (int b = 0; b < SPAN; b++) offset.v[b] = v->now.t.v[b] - s->at.origin;
-    if (!is_timed) recall_delayed(p->delays, s, v, &offset, s->step.u_legendre);
     for (int b = 0; b < SPAN && !is_timed; b++) {
         vec basis[NODES];
         legendre_basis(basis, place_in_step(s, v->now.t.v[b]));
@@ -5628,14 +4657,10 @@ INTERNAL void move_probe(probe *p, solution *s, int is_timed) {
     s->work.effort += 2 * s->work.per_iteration;
 }
 
-INTERNAL void stand_still(view *v, const delays *d, const solution *s) {
+/* Fills all of a view with the components as they stand between two steps. */
+INTERNAL void stand_still(view *v, const solution *s) {
     fill(&v->now.t, time_of(&s->at));
     for (int i = 0; i < s->model->components; i++) fill(&v->u[i], s->components[i].value);
-    if (s->model->delayed_values) {
-        nodal offset;
-        fill(&offset, s->at.offset);
-        recall_delayed(d, s, v, &offset, NULL);
-    }
     move_view(v);
 }
 
@@ -5665,6 +4690,7 @@ typedef struct {
 
     /* What the last step showed. */
     int count;       /* of iterations */
+    double lag;      /* of the last of them: relaxation.h */
     double unsolved; /* what was left to move, where 1 is the most allowed */
     double coupling; /* the second move over the first, about |J| h^a / 2; or infinite */
 
@@ -5675,32 +4701,6 @@ typedef struct {
     double wasted; /* the iterations that stiffness has cost since Newton's method was last used */
     int easy_steps;
 } iteration;
-
-INTERNAL void lay_out_iteration(iteration *it, const solution *s, arena *memory);
-
-/* Estimates the effort of each method, for this model. */
-INTERNAL void open_iteration(iteration *it, solution *s, delays *d);
-INTERNAL void start_iteration(iteration *it, const solution *s);
-
-INTERNAL void guess_step(iteration *it, solution *s);
-
-/* It leaves the rounding of f measured, at the solution. */
-INTERNAL outcome solve_step(iteration *it, solution *s);
-
-/* A perturbation of the solved step, to about one digit, from u = past and f = 0. */
-INTERNAL outcome estimate_linearised(iteration *it, solution *s, const collocation *system);
-
-/* The same to its tolerance, from a guess of f. */
-INTERNAL outcome settle_linearised(iteration *it, solution *s, const collocation *system);
-
-/* After an iteration has failed. */
-INTERNAL void note_stall(iteration *it, const solution *s);
-
-/* How many rungs longer the next step may be, before its iteration costs more than it gains. */
-INTERNAL double most_rise(const iteration *it);
-
-/* After a step is accepted. The next is `rise` rungs longer. */
-INTERNAL void review_iteration(iteration *it, double rise, int was_held_back);
 
 /* ---- Noise: what rounding does to a step, and no shorter step would avoid ---- */
 
@@ -5732,9 +4732,86 @@ INLINE double noise_of(const solution *s, int i, double size) {
     return 4 * DBL_EPSILON * (size + summed) + noise_of_rate(s, i);
 }
 
+/* ---- Half of an iteration: u from f ----
+ * Where a mode decays within the step, plain iteration overshoots it to and fro, and its error swells
+ * like (|J| h)^k / k! before it falls. So u lags: it goes only part of the way to what f gives. The
+ * share follows how much of each move turns the one before back, as in Aitken's method. */
+
+#define LAG_SHARE 0.7  /* of the overshoot that is made up for: a lag slows the other modes */
+#define STEADINESS 0.7 /* of the lag that is kept, since the overshoot varies */
+#define MOST_LAG 0.5   /* past this, shorter steps or Newton's method are cheaper */
+
+typedef struct {
+    double lag, last_lag; /* of the next iteration, and of the one before it */
+    double last_size;     /* of the move at the step's end, or 0 */
+} relaxation;
+
+/* In units of the least move that counts. */
+typedef struct {
+    vec moved;
+    vec size, onward; /* on the last vector; with a minus where a move turns the one before back */
+} movement;
+
+/* For `count` components of one order. `behind` is the lag. */
+INLINE void integrate_some(const solution *s, const collocation *system, double behind, int first,
+                           const int count, const int has_leaps, movement *sum) {
+    const double gain = s->step.gain[first];
+    nodal integral[TOGETHER];
+    vec moved = splat(0);
+    transform_some(integral, s->history.kernel_of[first]->integral, system->f + first, count);
+    FOR_UNROLLED (int k = 0; k < count; k++) {
+        nodal *u = &system->u[first + k];
+        const double weight = 1 / (system->absolute[first + k] + system->relative * end_size(u));
+        vec move, *last_move = &s->step.last_move[first + k];
+        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
+            vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
+            if (has_leaps) next += s->step.leap[first + k] * system->f[first + k].v[b];
+            move = next - u->v[b];
+            u->v[b] = behind ? next - behind * move : next;
+            moved += vec_abs(move) * weight;
+        }
+        sum->size += vec_abs(move) * weight;
+        sum->onward += from_bits(bits_of(move) ^ (bits_of(*last_move) & SIGN_BIT)) * weight;
+        *last_move = move;
+    }
+    /* A sum is the quicker, but over many components it would ask too much of each. */
+    sum->moved = count < TOGETHER ? sum->moved + moved : vec_max(sum->moved, moved);
+}
+
+/* Returns how far u was from what f gives: under 1 is as good as still. NaN passes. */
+INLINE double relax(relaxation *r, const solution *s, const collocation *system) {
+    const int *alike = s->history.alike, n = s->model->components;
+    const double behind = r->lag;
+    movement sum = {splat(0), splat(0), splat(0)};
+    int i = 0;
+    while (i < n)
+        if (alike[i] >= TOGETHER)
+            integrate_some(s, system, behind, i, TOGETHER, 0, &sum), i += TOGETHER;
+        else if (alike[i] == THREE)
+            integrate_some(s, system, behind, i, THREE, 0, &sum), i += THREE;
+        else integrate_some(s, system, behind, i++, 1, 0, &sum);
+
+    /* A move is last_lag - (1 - last_lag) x times the one before, where x is the overshoot. A lag
+     * of x / (1 + x) would undo that. */
+    const double lagged = r->last_lag * r->last_size, rest = r->last_size - lagged;
+    const double turned = lagged - LANE(sum.onward, LANES - 1);
+    const double excess = LAG_SHARE / 2 * (turned + fabs(turned)); /* with no branch */
+    const double best = rest > 0 ? excess / (excess + rest) : 0;
+    const double next = STEADINESS * behind + (1 - STEADINESS) * best;
+    const relaxation after = {next < MOST_LAG ? next : MOST_LAG, behind, LANE(sum.size, LANES - 1)};
+    *r = after;
+    return largest_lane(sum.moved);
+}
+
+/* The same with no lag. */
+HELPER double integrate(const solution *s, const collocation *system) {
+    relaxation none = {0, 0, 0};
+    return relax(&none, s, system);
+}
+
 #define STEEPEST_GUESS 12 /* e-folds of decay, past which the guess's formula is no exponential */
 
-/* Fixed-point iteration. Its error falls like (|J| h)^k / k!, so it may swell before it settles. */
+/* Fixed-point iteration. Its error may swell before it settles. */
 #define ITERATION_LIMIT 60      /* about twice what a step of the best length takes */
 #define ITERATIONS_PER_DIGIT 8  /* an iteration that is slower than this has stalled */
 #define DIVERGENT_ITERATIONS 10 /* by which the leading digits must have begun to settle */
@@ -5748,12 +4825,13 @@ INLINE double noise_of(const solution *s, int i, double size) {
 #define HOPELESS 0.7           /* a contraction that would not reach the tolerance in time */
 #define JACOBIAN_LIMIT 3       /* for one step: at the guess, at the first iterate, and one more */
 #define MIDDLE (NODES / 2)     /* the node at which it is frozen, the nearest to all the others */
-#define BRIEF 0.05             /* of a step: a delay that all but the first two nodes look past */
 
 /* Changing between them. */
 #define NEWTON_ITERATIONS 8 /* and two factorisations: the usual cost of a stiff step */
-#define EASY 0.1            /* a stiffness at which fixed-point iteration is the cheaper */
-#define EASY_STEPS 2        /* in a row, so that one short step before a stop changes nothing */
+#define DECAYING 0.1        /* a lag which shows that a fast decay is what slows the iteration */
+#define DEAR 0.6     /* of a stiff step's cost, past which such a step and its drift cost more */
+#define EASY 0.1     /* a stiffness at which fixed-point iteration is the cheaper */
+#define EASY_STEPS 2 /* in a row, so that one short step before a stop changes nothing */
 
 INTERNAL void lay_out_iteration(iteration *it, const solution *s, arena *memory) {
     TAKE(memory, it->absolute, s->model->components);
@@ -5782,53 +4860,12 @@ INTERNAL void start_iteration(iteration *it, const solution *s) {
     it->digits = -log10(CONVERGED * s->tolerance.rtol + DBL_EPSILON);
 }
 
-/* Sets u from f for `count` components of one order, and adds to `moved` how far that moved them. */
-INLINE vec integrate_some(const solution *s, const collocation *system, int first, const int count,
-                          const int has_leaps, vec moved) {
-    const double gain = s->step.gain[first];
-    nodal integral[TOGETHER];
-    transform_some(integral, s->history.kernel_of[first]->integral, system->f + first, count);
-    FOR_UNROLLED (int k = 0; k < count; k++) {
-        nodal *u = &system->u[first + k];
-        const double weight = 1 / (system->absolute[first + k] + system->relative * end_size(u));
-        vec change = splat(0);
-        FOR_UNROLLED (int b = 0; b < SPAN; b++) {
-            vec next = integral[k].v[b] * gain + system->past[first + k].v[b];
-            if (has_leaps) next += s->step.leap[first + k] * system->f[first + k].v[b];
-            change += vec_abs(next - u->v[b]);
-            u->v[b] = next;
-        }
-        moved += change * weight;
-    }
-    return moved;
-}
-
-static vec integrate_with_leaps(const solution *s, const collocation *system) {
-    vec moved = splat(0);
-    for (int i = 0; i < s->model->components; i++)
-        moved = integrate_some(s, system, i, 1, 1, moved);
-    return moved;
-}
-
-/* Returns how far u moved: under 1 is as good as still. NaN passes. */
-INLINE double integrate(const solution *s, const collocation *system) {
-    const int *alike = s->history.alike;
-    vec moved = splat(0);
-    if (s->model->has_leaps) return largest_lane(integrate_with_leaps(s, system));
-    for (int i = 0, n = s->model->components; i < n;)
-        if (alike[i] >= TOGETHER)
-            moved = integrate_some(s, system, i, TOGETHER, 0, moved), i += TOGETHER;
-        else moved = integrate_some(s, system, i++, 1, 0, moved);
-    return largest_lane(moved);
-}
-
-INLINE void evaluate_f(iteration *it, solution *s, const collocation *system, nodal *f) {
+INLINE void evaluate_f(solution *s, const collocation *system, nodal *f) {
     s->work.effort += s->work.per_iteration;
     if (system->linearised) {
         system->linearised(system->owner, s, f);
         return;
     }
-    if (it->delays->is_overlapping) recall_within_step(it->delays, s);
     s->model->rates(&s->nodes.now, system->u, f);
     s->work.evaluations += NODES;
 }
@@ -5864,14 +4901,15 @@ static int allow_for_noise(iteration *it, solution *s, const collocation *system
 static outcome iterate(iteration *it, solution *s, const collocation *system) {
     const int is_solution = !system->linearised;
     double before = 0, earlier = HUGE_VAL;
+    relaxation r = {0, 0, 0};
     for (int k = 1; k <= ITERATION_LIMIT; k++) {
-        evaluate_f(it, s, system, system->f);
-        const double moved = integrate(s, system);
+        evaluate_f(s, system, system->f);
+        const double moved = relax(&r, s, system);
         if (!is_solution && moved <= 1) return SOLVED;
-        if (is_solution) it->count = k;
+        if (is_solution) it->count = k, it->lag = r.lag;
         if (is_solution && k == 2 && before > 1 / CONVERGED) it->coupling = moved / before;
         if (moved <= 1 && left_to_move(moved, moved / before) <= 1)
-            return solved(it, left_to_move(moved, moved / before));
+            return solved(it, left_to_move(moved, moved / before) + r.last_lag * moved);
         if (!(moved <= DBL_MAX) && !is_finite(system->u, s->model->components))
             return k > 2 ? STALLED : UNDEFINED;
         /* A perturbation gets at least the iterations that the solution took. */
@@ -5889,49 +4927,16 @@ static outcome iterate(iteration *it, solution *s, const collocation *system) {
     return STALLED;
 }
 
-INLINE int is_brief(const solution *s, double delay) {
-    return delay < BRIEF * s->step.length && !s->model->has_leaps;
-}
-
-/* Over a step much longer than its delay, a delayed value moves with the present one. So its slopes,
- * by a difference between two lanes, join the Jacobian where that has room, and the diagonal. */
-static void add_brief_delays(iteration *it, solution *s) {
-    const hamc_model *model = s->model;
-    const int *start = model->jacobian.start;
-    for (int i = 0; i < model->components; i++) it->matrix.lagged[i] = 0;
-    for (int k = 0; k < model->delayed_values; k++) {
-        const int j = model->delayed[k].component;
-        if (j < 0 || !is_brief(s, it->delays->lags[k].length)) continue;
-        double *value = it->middle.now.delayed[k].at;
-        const double shift = sqrt(DBL_EPSILON) * largest(&s->nodes.now.delayed[k]);
-        value[1] += shift;
-        model->rates(&it->middle.now, it->middle.u, it->change);
-        value[1] = value[0];
-        for (int i = 0; i < model->components; i++) {
-            const double slope = (it->change[i].at[1] - it->change[i].at[0]) / shift;
-            double *entry = i == j ? &it->matrix.lagged[i] : NULL;
-            for (int e = start[i]; e < start[i + 1]; e++)
-                if (model->jacobian.column[e] == j) entry = &it->matrix.jacobian[e];
-            if (entry && fabs(slope) <= DBL_MAX) *entry += slope;
-        }
-    }
-}
-
 static void freeze_derivatives(iteration *it, solution *s) {
     const hamc_model *model = s->model;
     const moment *nodes = &s->nodes.now;
     view *middle = &it->middle;
     double *jacobian = it->matrix.jacobian;
     fill(&middle->now.t, nodes->t.at[MIDDLE]);
-    for (int k = 0; k < model->timed_parts; k++)
-        fill(&middle->now.timed[k], nodes->timed[k].at[MIDDLE]);
-    for (int k = 0; k < model->delayed_values; k++)
-        fill(&middle->now.delayed[k], nodes->delayed[k].at[MIDDLE]);
     for (int i = 0; i < model->components; i++) fill(&middle->u[i], s->step.u[i].at[MIDDLE]);
     find_jacobian(model, &middle->now, middle->u, s->spare, it->change, jacobian);
     for (int k = 0; k < model->jacobian.start[model->components]; k++)
         if (!(fabs(jacobian[k]) <= DBL_MAX)) jacobian[k] = 0;
-    if (model->delayed_values) add_brief_delays(it, s);
 }
 
 /* Where the determinant is negative, the step would pass over a growing mode, and so damp it or land
@@ -5959,7 +4964,7 @@ static int factor_newton(iteration *it, solution *s) {
 static double newton_iteration(iteration *it, solution *s, const collocation *system) {
     const int n = s->model->components;
     nodal *change = it->change, *f = system->f;
-    evaluate_f(it, s, system, change);
+    evaluate_f(s, system, change);
     for (int i = 0; i < n; i++)
         FOR_UNROLLED (int b = 0; b < SPAN; b++) change[i].v[b] -= f[i].v[b];
     solve_linear(&it->matrix, change);
@@ -6030,13 +5035,13 @@ static int was_too_lenient(const iteration *it, const solution *s, double relati
     return 0;
 }
 
+/* It leaves the rounding of f measured, at the solution. */
 INTERNAL outcome solve_step(iteration *it, solution *s) {
     time_step *step = &s->step;
     const double relative = CONVERGED * s->tolerance.rtol + 4 * DBL_EPSILON;
     const collocation system = {step->past, step->u, step->f, it->absolute, relative, NULL, NULL};
     step->damping = it->is_stiff ? it->matrix.damping : NULL;
     guess_step(it, s);
-    if (it->delays->is_overlapping) recall_within_step(it->delays, s);
     it->coupling = HUGE_VAL;
     for (int round = 0; round < 2; round++) {
         if (!it->is_stiff) set_convergence(it, s);
@@ -6050,12 +5055,12 @@ INTERNAL outcome solve_step(iteration *it, solution *s) {
     return STALLED;
 }
 
+/* A perturbation of the solved step, to about one digit, from u = past and f = 0. */
 INTERNAL outcome estimate_linearised(iteration *it, solution *s, const collocation *system) {
     if (!it->is_stiff) return iterate(it, s, system);
     /* One iteration does, unless the solution itself was too still to show that the Jacobian fits.
      * With a brief delay it never fits the linearised rates, and the answer is checked anyway. */
-    const int is_shown =
-        it->count > 2 || (it->delays->is_overlapping && is_brief(s, it->delays->shortest));
+    const int is_shown = it->count > 2;
     for (int k = 1; k <= ITERATIONS_PER_DIGIT; k++)
         if (newton_iteration(it, s, system) <= 1 || is_shown) return SOLVED;
     return STALLED;
@@ -6063,10 +5068,11 @@ INTERNAL outcome estimate_linearised(iteration *it, solution *s, const collocati
 
 /* The step is not tried again for its sake, so this has more patience. */
 INTERNAL outcome settle_linearised(iteration *it, solution *s, const collocation *system) {
+    relaxation r = {0, 0, 0};
     integrate(s, system);
     for (int k = 1; k <= 2 * ITERATION_LIMIT; k++) {
-        if (!it->is_stiff) evaluate_f(it, s, system, system->f);
-        const double moved = it->is_stiff ? newton_iteration(it, s, system) : integrate(s, system);
+        if (!it->is_stiff) evaluate_f(s, system, system->f);
+        const double moved = it->is_stiff ? newton_iteration(it, s, system) : relax(&r, s, system);
         if (moved <= 1) return SOLVED;
     }
     return STALLED;
@@ -6080,8 +5086,8 @@ static void count_waste(iteration *it, double share, int is_urgent) {
 }
 
 /* A leap's part of the equations does not shrink with the step. */
-INTERNAL void note_stall(iteration *it, const solution *s) {
-    if (!it->is_stiff) count_waste(it, 1, s->model->has_leaps);
+INTERNAL void note_stall(iteration *it) {
+    if (!it->is_stiff) count_waste(it, 1, 0);
 }
 
 /* The iterations grow about as the length does. Under an eighth of the best number, no rise that the
@@ -6092,9 +5098,11 @@ INTERNAL double most_rise(const iteration *it) {
     return 8 * it->count < best ? HUGE_VAL : larger(2 * log2(best / it->count), -1);
 }
 
+/* After a step is accepted. The next is `rise` rungs longer. */
 INTERNAL void review_iteration(iteration *it, double rise, int was_held_back) {
     if (!it->is_stiff) {
-        if (was_held_back && it->count > BEST_ITERATIONS) count_waste(it, 0.5, 0);
+        const int is_dear = it->lag > DECAYING && it->count > DEAR * it->newton_cost;
+        if (is_dear || (was_held_back && it->count > BEST_ITERATIONS)) count_waste(it, 0.5, 0);
         return;
     }
     it->easy_steps = it->matrix.stiffness * exp2(rise / 2) < EASY ? it->easy_steps + 1 : 0;
@@ -6115,20 +5123,6 @@ typedef struct {
     double *fading;       /* which is less by this factor, by component */
     double floors_end;    /* the offset up to which the components' floors hold, or 0 */
 } error_test;
-
-/* At the start of a segment. `growth` is the fastest relative growth, in units of time^-a. */
-INTERNAL void restart_error_test(error_test *test, const solution *s, double growth);
-
-/* Sets each component's allowed error, and the step's polynomials. Returns -1 if rounding alone
- * passes the tolerance. */
-INTERNAL double judge_step(error_test *test, solution *s);
-
-/* What the polynomial of a rate leaves out, in its effect on component i. */
-INTERNAL double left_out_of_rate(const error_test *test, const solution *s, int i,
-                                 const nodal *legendre);
-
-/* After a step has failed the test. */
-INTERNAL void set_floors(error_test *test, solution *s);
 
 #define LEAST_TOLERANCE 2e-14 /* relative: what rounding alone may take, about 100 roundings */
 #define NOISE_MARGIN 4        /* the bound on the noise leaves out factors of two or three */
@@ -6151,9 +5145,7 @@ INTERNAL void restart_error_test(error_test *test, const solution *s, double gro
     const double wanted = wanted_time(s) - s->at.origin;
     test->floors_end = 0;
     if (!has_memory(&s->history)) return;
-    test->horizon = s->model->events || s->model->delayed_values
-                        ? LENIENCY * DBL_EPSILON * larger(fabs(s->at.origin), DBL_EPSILON * wanted)
-                        : larger(FADING_TIMES * pow(growth, -1 / s->history.lowest_order),
+    test->horizon = larger(FADING_TIMES * pow(growth, -1 / s->history.lowest_order),
                                  LEAST_HORIZON * wanted);
 }
 
@@ -6224,7 +5216,7 @@ INLINE double judge_values(solution *s, int i, double noise, int is_wanted, int 
     if (i < s->model->states)
         s->step.is_rough |= between + drowned > ROUGH * (least + rtol * smaller(start, end));
     if (!is_wanted) {
-        const int hands_on_only_f = s->history.order[i] < 1 && !s->model->delayed_values;
+        const int hands_on_only_f = s->history.order[i] < 1;
         return hands_on_only_f ? 0 : beyond_noise(between, noise) / own->allowed;
     }
     const double early = front < 0 ? start : larger(start, fabs(u->at[front]));
@@ -6234,6 +5226,8 @@ INLINE double judge_values(solution *s, int i, double noise, int is_wanted, int 
     return larger(error, drowned / (least + (rtol + LEAST_TOLERANCE) * local));
 }
 
+/* Sets each component's allowed error, and the step's polynomials. Returns -1 if rounding alone
+ * passes the tolerance. */
 INTERNAL double judge_step(error_test *test, solution *s) {
     time_step *step = &s->step;
     const double rtol = s->tolerance.rtol, atol = s->tolerance.atol;
@@ -6295,195 +5289,21 @@ typedef struct {
     double *any_slack; /* and how far during the iteration: without limit */
 } watches;
 
-INTERNAL void lay_out_watches(watches *w, const hamc_model *model, arena *memory);
-INTERNAL void start_watches(watches *w, const hamc_model *model);
-
-/* These three judge the step, whose view has been inspected. `calm_rate` is the largest |f| when the
- * steps were last of ordinary length. */
-INTERNAL outcome check_watches(const watches *w, solution *s, int is_timed);
-INTERNAL outcome check_roots(watches *w, solution *s);
-INTERNAL outcome check_poles(const watches *w, solution *s, double calm_rate);
-
-/* To the end of the nodes' view. */
-INTERNAL void advance_watches(watches *w, const solution *s);
-
-/* The innermost function that is not finite on the step, or HAMC_NO_CULPRIT. */
-INTERNAL int find_undefined(const watches *w, solution *s);
-
-/* A negative power whose argument has all but vanished, or HAMC_NO_CULPRIT. */
-INTERNAL int find_pole(const watches *w, const solution *s);
-INTERNAL int is_root_vanishing(const watches *w, const solution *s);
-
-#define RESOLUTION 1e-3 /* a tail this small shows every feature, so the error test can take over */
-#define NOISY 100       /* an argument that moves by fewer roundings than this is still */
-#define POWER_SPAN 24   /* of the log of a power over one step: ten decades, which the nodes show */
-#define DEEP_DIP 16     /* the factor by which a root's argument may fall below its samples */
-#define POLE_STEP 1e3   /* tolerances by which no minute step may move a state */
-#define ROOT_SLACK 100  /* tolerances, as promised, by which a root's argument may be below 0 */
-
-INTERNAL void lay_out_watches(watches *w, const hamc_model *model, arena *memory) {
-    TAKE(memory, w->start, model->watches);
-    TAKE(memory, w->peak, model->watches);
-    TAKE(memory, w->slack, model->watches);
-    TAKE(memory, w->any_slack, model->watches);
-}
-
-INTERNAL void start_watches(watches *w, const hamc_model *model) {
-    for (int k = 0; k < model->watches; k++) w->peak[k] = 0, w->any_slack[k] = HUGE_VAL;
-}
-
-INLINE double exponent_of_watch(const solution *s, int k) {
-    return constant(s, s->model->watch[k].exponent);
-}
-
-static int is_resolved(const watches *w, const solution *s, int k) {
-    const nodal *value = &s->nodes.value[k];
-    nodal legendre;
-    transform(&legendre, s->rule.to_legendre, value);
-    const double start = w->start[k], most = RESOLUTION * largest(value) + TINY;
-    const double jump = fabs(start) <= DBL_MAX ? fabs(at_start(&legendre) - start) : 0;
-    return !(tail(&legendre) > most || jump > NODES * most);
-}
-
-/* A root is all but a kink where its argument dips towards 0 and comes back. */
-static int has_no_dip(const nodal *argument, const nodal *legendre, double low) {
-    const double least = lowest(argument);
-    if (least <= 0 || low > least / DEEP_DIP) return 1;
-    if (least == argument->at[LAST]) return slope_at(legendre, 1) <= 0;
-    if (least > argument->at[LAST] || least < argument->at[0]) return 0;
-    return slope_at(legendre, -1) >= 0 || at_start(legendre) <= least;
-}
-
-/* Its argument has these coefficients, and stays between `low` and `high`. */
-static int power_is_seen(const watches *w, const solution *s, int k, const nodal *legendre,
-                         double low, double high) {
-    const double p = exponent_of_watch(s, k), size = largest(&s->nodes.value[k]);
-    if (p >= 0 && p <= TAME_POWER)
-        return p == floor(p) || has_no_dip(&s->nodes.argument[k], legendre, low);
-    if (size > TINY && size <= DBL_MAX) return is_resolved(w, s, k);
-    /* It underflows or overflows at the nodes. Between them it must too, or else change slowly. */
-    const double near = p * log(larger(larger(low, -high), 0)), far = p * log(larger(high, -low));
-    return larger(near, far) < log(TINY) || smaller(near, far) > -log(TINY)
-           || fabs(far - near) <= POWER_SPAN;
-}
-
-static int is_seen(const watches *w, solution *s, int k) {
-    const hamc_model *model = s->model;
-    const watch_entry *watch = &model->watch[k];
-    nodal legendre;
-    if (watch->kind == BY_VALUE && is_resolved(w, s, k)) return 1;
-    transform(&legendre, s->rule.to_legendre, &s->nodes.argument[k]);
-    const double spread = radius(&legendre);
-    const double low = legendre.at[0] - spread, high = legendre.at[0] + spread;
-    if (!(spread <= DBL_MAX)) return 1; /* the part that overflows has a watch of its own */
-    if (watch->kind == BY_POWER && power_is_seen(w, s, k, &legendre, low, high)) return 1;
-    if (watch->kind == BY_SATURATION
-        && (high < watch->low || low > watch->high || high - low <= watch->span))
-        return 1;
-    const nodal *rounding = &rounding_in(&s->nodes)[model->components + model->switches + k];
-    return spread <= NOISY * DBL_EPSILON * lowest(rounding);
-}
-
-INTERNAL outcome check_watches(const watches *w, solution *s, int is_timed) {
-    if (is_minute(s)) return SOLVED;
-    for (int k = 0; k < s->model->watches; k++)
-        if (s->model->watch[k].is_timed == is_timed && !is_seen(w, s, k)) return UNRESOLVED;
-    return SOLVED;
-}
-
-/* The iteration takes the root of any negative number for 0. Once it has converged, only an argument
- * within its own error of 0 may be negative, unless the term is switched off. */
-INTERNAL outcome check_roots(watches *w, solution *s) {
-    const hamc_model *model = s->model;
-    int culprit = -1;
-    for (int k = model->watches - 1; k >= 0; k--) {
-        const nodal *argument = &s->nodes.argument[k];
-        if (model->watch[k].kind != BY_POWER) continue;
-        const double p = exponent_of_watch(s, k);
-        if (p == floor(p)) continue;
-        const double share = DBL_EPSILON + (model->watch[k].is_timed ? 0 : s->tolerance.rtol);
-        w->slack[k] = ROOT_SLACK * share * larger(w->peak[k], largest(argument));
-        if (lowest(argument) < -w->slack[k]) culprit = k;
-    }
-    if (culprit < 0) return SOLVED;
-    s->nodes.now.slack = w->slack;
-    model->time_values(&s->nodes.now);
-    model->rates(&s->nodes.now, s->step.u, s->spare);
-    s->nodes.now.slack = w->any_slack;
-    if (is_finite(s->spare, model->components)) return SOLVED;
-    s->fault.culprit = model->switches + culprit;
-    return UNDEFINED;
-}
-
-INTERNAL void advance_watches(watches *w, const solution *s) {
-    for (int k = 0; k < s->model->watches; k++) {
-        const double size = fabs(s->nodes.argument[k].at[LAST]);
-        w->start[k] = s->nodes.value[k].at[LAST];
-        if (size > w->peak[k] && size <= DBL_MAX) w->peak[k] = size;
-    }
-}
-
-/* One that has just become so is preferred. */
-INTERNAL int find_undefined(const watches *w, solution *s) {
-    int culprit = HAMC_NO_CULPRIT;
-    inspect_view(&s->nodes);
-    for (int k = 0; k < s->model->watches; k++) {
-        if (is_finite(&s->nodes.value[k], 1)) continue;
-        if (fabs(w->start[k]) <= DBL_MAX) return s->model->switches + k;
-        if (culprit == HAMC_NO_CULPRIT) culprit = s->model->switches + k;
-    }
-    return culprit;
-}
-
-/* The first power with an exponent in (low, high) whose argument has all but vanished, or -1. */
-static int find_vanishing(const watches *w, const solution *s, double low, double high) {
-    for (int k = 0; k < s->model->watches; k++) {
-        const double p = s->model->watch[k].kind == BY_POWER ? exponent_of_watch(s, k) : high;
-        if (!(p > low && p < high)) continue;
-        if (pow(fabs(w->start[k]), 1 / p) < RESOLUTION * w->peak[k]) return k;
-    }
-    return -1;
-}
-
-INTERNAL int is_root_vanishing(const watches *w, const solution *s) {
-    return find_vanishing(w, s, 0, 1) >= 0;
-}
-
-INTERNAL int find_pole(const watches *w, const solution *s) {
-    const int k = find_vanishing(w, s, -HUGE_VAL, 0);
-    return k < 0 ? HAMC_NO_CULPRIT : s->model->switches + k;
-}
-
-/* So near to a pole, the rounding of its distance would excuse a step across it. */
-INTERNAL outcome check_poles(const watches *w, solution *s, double calm_rate) {
-    if (s->step.length > 0x1p-36 * s->at.offset || find_pole(w, s) == HAMC_NO_CULPRIT)
-        return SOLVED;
-    for (int i = 0; i < s->model->components; i++) {
-        const double most = s->tolerance.atol + s->tolerance.rtol * s->components[i].peak;
-        if (largest(&s->step.f[i]) * s->step.gain[i] <= POLE_STEP * most) continue;
-        if (largest(&s->step.f[i]) <= calm_rate / RESOLUTION) continue;
-        s->fault.culprit = find_pole(w, s);
-        return UNDEFINED;
-    }
-    return SOLVED;
-}
-
 /* ---- Switches: where f changes its branch ----
  * Every step function, abs, min and max is held on one branch for a whole step, so f stays smooth.
  * Where its level changes sign, the step is cut short to end there, and the switch is thrown. */
 
 #define NO_SWITCH (-1)
-#define NO_EVENT (-1)
 
 /* Where the steps must end next. */
 typedef struct {
     double time;    /* the last wanted time, the planned stop, or a crossing that was found ahead */
-    double planned; /* the next periodic event or break of a delay; or infinite */
+    double planned; /* the next event of an agenda or break of a delay; or infinite */
     int pending;    /* the switch that crosses, or NO_SWITCH */
 } stop;
 
 INLINE int ends_segment(const stop *next) {
-    return next->pending != NO_SWITCH || next->time == next->planned;
+    return next->time == next->planned;
 }
 
 /* The way in which a level crosses 0. At 0 itself, it counts as above. */
@@ -6506,385 +5326,26 @@ typedef struct {
     switch_state *state;
 } switches;
 
-/* A level times this is positive on the side at which the switch is held. */
-INLINE double sign_of_side(const switches *w, int k) { return w->side[k] != 0 ? 1 : -1; }
-
-INTERNAL void lay_out_switches(switches *w, const hamc_model *model, arena *memory);
-INTERNAL void start_switches(switches *w, const hamc_model *model);
-
-/* crossings.c. Makes the first crossing in the step the next stop. Returns whether the step is too
- * long. */
-INTERNAL int find_crossing(const switches *w, solution *s, stop *next, int is_timed);
-
-/* The step ended where a longer attempt crossed. The time by which it is still short of the crossing:
- * 0 if it is there, and HUGE_VAL if there is none after all. */
-INTERNAL double distance_to_crossing(const switches *w, solution *s, int k);
-
-/* switches.c. After a step is accepted. */
-INTERNAL void settle_switches(switches *w, solution *s);
-
-/* A switch whose level has all but vanished where the steps have stalled, or NO_SWITCH. */
-INTERNAL int find_blocked_switch(const switches *w, solution *s);
-
-/* At a stop: marks the switch `pending`, and those that cross at the same instant. Returns one that
- * is thrown back and forth without end, or NO_SWITCH. */
-INTERNAL int mark_crossings(switches *w, solution *s, int pending);
-INTERNAL int has_crossing(const switches *w, const hamc_model *model, crossing way);
-INTERNAL void throw_switches(switches *w, const hamc_model *model, crossing way);
-INTERNAL void put_switches_back(switches *w, const hamc_model *model);
-
-/* At the start of a segment, which all of the nodes' view holds. Returns whether any has changed. */
-INTERNAL int choose_sides(switches *w, solution *s, int thrown, int has_jumped);
-
-/* What the two files share. */
-
-#define LOOSEST_RTOL 1e-7 /* for a level: a looser tolerance would let narrow windows pass */
-
-INLINE int is_across(const switches *w, int k, double level) {
-    return w->side[k] != 0 ? level < 0 : level >= 0;
-}
-
-INLINE const nodal *rounding_of_level(view *v, int k) {
-    return &rounding_in(v)[v->model->components + k];
-}
-
-/* ---- Finding where a level crosses 0 within a step ---- */
-
-#define LEVEL_SHARE 0.1 /* of the tolerance: how well a level in the states is known */
-#define PROBE_LIMIT 256 /* enough to narrow a window to rounding, and widen it again, twice */
-#define ZOOM_LIMIT 16   /* each zoom gains four bits */
-
-/* A level that starts at 0 has no size of its own yet, and its sign is at first that of an error. */
-static double error_near_start(const switches *w, const solution *s, int k, double share) {
-    nodal legendre;
-    if (w->state[k].peak > 0 || w->state[k].level != 0 || s->model->switch_at[k].is_timed) return 0;
-    transform(&legendre, s->rule.to_legendre, &s->nodes.level[k]);
-    const double mismatch = has_memory(&s->history) ? 0 : 2 * fabs(at_start(&legendre));
-    return share * largest(&s->nodes.level[k]) + mismatch;
-}
-
-/* How far a level must be across to count, so that its own error throws no switch. */
-static double leeway(const switches *w, const solution *s, view *v, int k) {
-    const double rtol = s->model->switch_at[k].is_timed ? 0 : s->tolerance.rtol;
-    const double share = LEVEL_SHARE * smaller(rtol, LOOSEST_RTOL) + 4 * DBL_EPSILON;
-    const double own = share * lowest(rounding_of_level(v, k)) + error_near_start(w, s, k, share);
-    return w->state[k].allowance + (own <= DBL_MAX ? own : 0)
-           + 2 * NODES * DBL_EPSILON * largest(&v->level[k]);
-}
-
-static const nodal *probe_level(const switches *w, solution *s, int k) {
-    move_probe(w->probe, s, s->model->switch_at[k].is_timed);
-    inspect_view(&w->probe->view);
-    return &w->probe->view.level[k];
-}
-
-/* The doubles around the root of the chord from node n - 1 to node n, and then node n. If the level
- * is straight, as t - 20 is, they hold its crossing. Returns 0 if they do not fit between those. */
-static int aim_at_root(nodal *t, const nodal *level, int n) {
-    const double low = t->at[n - 1], high = t->at[n];
-    const double root = low + (high - low) * level->at[n - 1] / (level->at[n - 1] - level->at[n]);
-    const double spacing = nextafter(fabs(root), HUGE_VAL) - fabs(root);
-    if (!(root - NODES * spacing > low && root + NODES * spacing < high)) return 0;
-    for (int m = 0; m < LAST; m++) t->at[m] = root + (m - LAST / 2) * spacing;
-    t->at[LAST] = high;
-    return 1;
-}
-
-/* The first double that is across, after the last time before `high` that is not. */
-static double locate(const switches *w, solution *s, int k, double low, double high) {
-    nodal *t = &w->probe->view.now.t;
-    const double start = low;
-    for (int zoom = 0, is_aimed = 0; zoom <= ZOOM_LIMIT && nextafter(low, high) < high; zoom++) {
-        int n = LAST;
-        for (int m = 0; m < NODES && !is_aimed; m++)
-            t->at[m] = high - (high - low) * (LAST - m) / NODES;
-        const nodal *level = probe_level(w, s, k);
-        while (n > 0 && is_across(w, k, level->at[n - 1])) n--;
-        high = t->at[n];
-        if (n > 0) low = t->at[n - 1];
-        is_aimed =
-            zoom == 0 && n > 0 && s->model->switch_at[k].is_timed && aim_at_root(t, level, n);
-    }
-    return low == start && nextafter(low, high) < high ? start : high;
-}
-
-/* The first sample that is decidedly across, or NODES. */
-static int first_across(const switches *w, const solution *s, view *v, int k, int from) {
-    const double sign = sign_of_side(w, k);
-    int n = from;
-    while (n < NODES && !(sign * v->level[k].at[n] < 0)) n++;
-    if (n == NODES) return n;
-    for (const double most = leeway(w, s, v, k); n < NODES; n++)
-        if (sign * v->level[k].at[n] < -most) break;
-    return n;
-}
-
-/* Whether the samples tell all: the level stays clear of 0 between them, or is monotone. */
-static int is_plain(const switches *w, const solution *s, view *v, int k) {
-    nodal legendre;
-    transform(&legendre, s->rule.to_legendre, &v->level[k]);
-    const double least = sign_of_side(w, k) * legendre.at[0] - radius(&legendre);
-    return !(least < 0) || is_monotone(&legendre) || least >= -leeway(w, s, v, k);
-}
-
-/* The first crossing within the step, or HUGE_VAL, as it may be if it is past `latest`. A window slides along the step, narrowing until
- * it is plain. A step that starts a memory has no polynomial worth the name, only its nodes. */
-static double first_crossing(const switches *w, solution *s, int k, double latest) {
-    const int is_timed = s->model->switch_at[k].is_timed;
-    const int is_singular = !is_timed && has_memory(&s->history) && s->at.offset == 0;
-    const double start = time_of(&s->at), end = s->step.end;
-    double low = start, high = end;
-    view *v = &s->nodes;
-    for (int probes = 0;; probes++) {
-        const int is_narrowest =
-            high - low <= NODES * DBL_EPSILON * fabs(high) || probes > PROBE_LIMIT;
-        if (is_singular || is_narrowest || is_plain(w, s, v, k)) {
-            /* A level that falls is lowest at the end; one that rises is leaving its last crossing. */
-            const int is_leaving = !is_singular && first_across(w, s, v, k, LAST) == NODES;
-            const int n = is_leaving ? NODES : first_across(w, s, v, k, 0);
-            if (n > 0 && n < NODES && v->now.t.at[n - 1] > latest
-                && !is_across(w, k, v->level[k].at[n - 1]))
-                return HUGE_VAL;
-            if (n < NODES) return locate(w, s, k, start, v->now.t.at[n]);
-            if (high >= end) return HUGE_VAL;
-            const double width = 2 * (high - low);
-            low = high;
-            high = smaller(low + width, end);
-        } else high = low + (high - low) / 2;
-        v = &w->probe->view;
-        for (int b = 0; b < SPAN; b++) v->now.t.v[b] = low + (high - low) * s->rule.node.v[b];
-        probe_level(w, s, k);
-    }
-}
-
-INTERNAL int find_crossing(const switches *w, solution *s, stop *next, int is_timed) {
-    const double end = s->step.end;
-    int is_cut = 0;
-    for (int k = 0; k < s->model->switches; k++) {
-        if (s->model->switch_at[k].is_timed != is_timed) continue;
-        double time = first_crossing(w, s, k, next->time);
-        /* An event's own time counts, though its level is not yet decidedly across. */
-        if (time > end && is_timed && can_jump(s->model)
-            && is_across(w, k, s->nodes.level[k].at[LAST]))
-            time = end;
-        /* With memory, even the rounding of t/20 before t = 60 would show. */
-        if (is_timed) time = larger(time, nearest_wanted(s, time));
-        /* In a tie, rising goes first, so that x == 1 holds for an instant. */
-        const int yields = next->pending != NO_SWITCH && w->side[k] >= w->side[next->pending];
-        if (time > next->time || (time == next->time && yields)) continue;
-        next->time = time;
-        next->pending = k;
-        is_cut |= time < end;
-    }
-    return is_cut;
-}
-
-/* By one iteration of Newton's method. */
-INTERNAL double distance_to_crossing(const switches *w, solution *s, int k) {
-    const nodal *level = &s->nodes.level[k];
-    nodal legendre;
-    if (s->model->switch_at[k].is_timed || is_across(w, k, level->at[LAST])) return 0;
-    if (fabs(level->at[LAST]) <= leeway(w, s, &s->nodes, k)) return 0;
-    transform(&legendre, s->rule.to_legendre, level);
-    const double distance = -s->step.length * level->at[LAST] / slope_at(&legendre, 1);
-    if (!(distance >= 0 && distance < 2 * s->step.length)) return HUGE_VAL;
-    return distance > 2 * DBL_EPSILON * fabs(s->step.end) ? distance : 0;
-}
-
 /* ---- Throwing the switches ---- */
 
-#define CLEAR 4           /* allowances from 0, at which a thrown switch has settled */
-#define CHATTER_SIZE 1e-8 /* of a level's peak: a smaller excursion is no way out of chatter */
-#define BLOCKED 1e-11     /* of a level's peak: about how near the shortest steps come to a root */
-#define RETURN_LIMIT 24   /* a kink's allowance doubles each time, so it has grown 1e7 times */
-#define TIED 4            /* errors of a level, since it and the stop each have one, either way */
-#define WELL_TIMED 1e-4   /* of the segment: a level that only creeps towards 0 ties with nothing */
-
-INTERNAL void lay_out_switches(switches *w, const hamc_model *model, arena *memory) {
-    TAKE(memory, w->side, model->switches);
-    TAKE(memory, w->count, model->switches);
-    TAKE(memory, w->state, model->switches);
-}
-
-INTERNAL void start_switches(switches *w, const hamc_model *model) {
-    for (int k = 0; k < model->switches; k++) {
-        const switch_state unthrown = {.level = (double)NAN, .pinned_by = NO_EVENT};
-        w->state[k] = unthrown;
-        w->side[k] = model->switch_at[k].direction < 0;
-        w->count[k] = 0;
-    }
-}
-
-/* From the last two nodes. */
-static double slope_of_level(solution *s, int k) {
-    const double change = s->nodes.level[k].at[LAST] - s->nodes.level[k].at[LAST - 1];
-    const double rounding = NODES * DBL_EPSILON * rounding_of_level(&s->nodes, k)->at[LAST];
-    const double gap = s->step.length * (1 - s->rule.node.at[LAST - 1]);
-    return fabs(change) > rounding ? change / gap : (double)NAN;
-}
-
-INTERNAL void settle_switches(switches *w, solution *s) {
-    for (int k = 0; k < s->model->switches; k++) {
-        const switch_entry *entry = &s->model->switch_at[k];
-        switch_state *own = &w->state[k];
-        const double size = largest(&s->nodes.level[k]);
-        own->level = (double)NAN;
-        own->is_put_back = 0;
-        if (entry->is_timed || !(size <= DBL_MAX)) continue;
-        const double slope = s->model->events ? slope_of_level(s, k) : 0;
-        if (slope == slope) own->slope = slope; /* a minute step shows none */
-        own->peak = larger(own->peak, size);
-        if (size <= CLEAR * own->allowance) continue;
-        own->allowance = 0;
-        if (entry->is_kink || size > CHATTER_SIZE * own->peak) own->returns = 0;
-    }
-}
-
 /* A branch may be undefined just past its switch, so that no step can cross. */
-INTERNAL int find_blocked_switch(const switches *w, solution *s) {
-    stand_still(&s->nodes, w->probe->delays, s);
-    inspect_view(&s->nodes);
-    for (int k = 0; k < s->model->switches; k++) {
-        const switch_state *own = &w->state[k];
-        if (!own->returns && fabs(s->nodes.level[k].at[0]) < BLOCKED * own->peak) return k;
-    }
+INTERNAL int find_blocked_switch(solution *s) {
+    stand_still(&s->nodes, s);
     return NO_SWITCH;
 }
 
-INLINE double level_tolerance(const solution *s) {
-    return smaller(s->tolerance.rtol, LOOSEST_RTOL) + NODES * DBL_EPSILON;
-}
+/* ---- An agenda: the next time of each event, in a tournament tree ----
+ * Entry 1 is the root, and entry n holds the earlier of entries 2n and 2n + 1. The leaves are in
+ * the order of the file. So the work for one event grows only as the logarithm of their number. */
 
-/* How far the time of a crossing may be off, if the probe stands near it. */
-static double error_of_time(const switches *w, const solution *s, int k) {
-    const double rounding = rounding_of_level(&w->probe->view, k)->at[0];
-    const double error = level_tolerance(s) * rounding + NODES * DBL_EPSILON * w->state[k].peak;
-    return TIED * error / fabs(w->state[k].slope);
-}
-
-/* An event may take another level away just before it crosses, where only their errors put one
- * before the other, as with I > 500 and I/N > 0.05. So such levels cross together. */
-static int is_tied(const switches *w, const solution *s, int k, int pending) {
-    const view *here = &w->probe->view;
-    const double slope = w->state[k].slope, most = WELL_TIMED * s->at.offset;
-    if (!(sign_of_side(w, k) * slope < 0)) return 0;
-    double error = error_of_time(w, s, k) + time_slack(s, time_of(&s->at));
-    if (pending != NO_SWITCH && error_of_time(w, s, pending) <= most)
-        error += error_of_time(w, s, pending);
-    return error <= most && -here->level[k].at[0] / slope <= error;
-}
-
-/* The level's error must not throw the switch straight back, so it gets an allowance until it is
- * clear. A kink may lie along the solution, lost in that error, so its allowance keeps growing. */
-static void allow_for_error(switch_state *own, solution *s, int k, double short_by) {
-    const double error = level_tolerance(s) * largest(rounding_of_level(&s->nodes, k));
-    const double least = larger(error <= DBL_MAX ? error : 0, 2 * short_by);
-    own->allowance = larger(least, 2 * s->model->switch_at[k].is_kink * own->allowance);
-    own->returns++;
-}
-
-INTERNAL int mark_crossings(switches *w, solution *s, int pending) {
-    const hamc_model *model = s->model;
-    view *here = &w->probe->view;
-    int restless = NO_SWITCH;
-    if (model->events && model->switches) {
-        stand_still(here, w->probe->delays, s);
-        inspect_view(here);
-    }
-    for (int k = 0; k < model->switches; k++) {
-        const int crosses = k == pending || (model->events && is_tied(w, s, k, pending));
-        w->state[k].crosses = !crosses ? STAYING : w->side[k] != 0 ? FALLING_ACROSS : RISING_ACROSS;
-        if (!crosses || model->switch_at[k].is_timed) continue;
-        switch_state *back = &w->state[k + model->switch_at[k].direction]; /* it could undo this */
-        const double left = fabs(k == pending ? s->nodes.level[k].at[LAST] : here->level[k].at[0]);
-        allow_for_error(back, s, k, k != pending || left < BLOCKED * w->state[k].peak ? left : 0);
-        if (back->returns > RETURN_LIMIT) restless = k;
-    }
-    for (int k = 0; k < model->switches; k++) w->state[k].slope = 0;
-    return restless;
-}
-
-INTERNAL int has_crossing(const switches *w, const hamc_model *model, crossing way) {
-    for (int k = 0; k < model->switches; k++)
-        if (w->state[k].crosses == way) return 1;
-    return 0;
-}
-
-INTERNAL void throw_switches(switches *w, const hamc_model *model, crossing way) {
-    for (int k = 0; k < model->switches; k++) {
-        const int direction = model->switch_at[k].direction;
-        if (w->state[k].crosses != way) continue;
-        if (direction) w->count[k - (direction < 0)] += direction;
-        else w->side[k] = way == RISING_ACROSS;
-        w->state[k + direction].level = 0;
-        w->state[k].is_put_back = 0;
-    }
-}
-
-INTERNAL void put_switches_back(switches *w, const hamc_model *model) {
-    for (int k = 0; k < model->switches; k++) {
-        switch_state *own = &w->state[k];
-        if (!own->is_put_back || own->crosses == STAYING) continue;
-        w->side[k] = own->crosses == FALLING_ACROSS;
-        own->crosses = STAYING;
-    }
-}
-
-/* Whether a level may overrule its side. Timed switches may fall together with the one just `thrown`,
- * or depend on it. Others go by their levels only where a jump has moved those. */
-static int is_free(const switches *w, solution *s, int k, int thrown, int has_jumped) {
-    const switch_state *own = &w->state[k];
-    const double level = s->nodes.level[k].at[0], moved = sign_of_side(w, k) * (own->level - level);
-    const double rounding = NODES * DBL_EPSILON * rounding_of_level(&s->nodes, k)->at[0];
-    const int is_clear = level == 0 || fabs(level) > own->allowance;
-    if (own->is_put_back && fabs(level) <= own->allowance + rounding) return 0;
-    if (has_jumped && level != own->level
-        && (is_clear || (moved > rounding && !s->model->has_leaps)))
-        return 1;
-    return s->model->switch_at[k].is_timed && k != thrown && (level != 0 || own->level != 0);
-}
-
-/* A remainder has just become 0, though rounding may not let it be. */
-static void snap_levels(solution *s) {
-    for (int k = 0; k < s->model->switches; k++) {
-        const switch_entry *entry = &s->model->switch_at[k];
-        const double rounding = 2 * DBL_EPSILON * rounding_of_level(&s->nodes, k)->at[0];
-        if (entry->is_timed && !entry->direction && fabs(s->nodes.level[k].at[0]) <= rounding)
-            fill(&s->nodes.level[k], 0);
-    }
-}
-
-INTERNAL int choose_sides(switches *w, solution *s, int thrown, int has_jumped) {
-    const hamc_model *model = s->model;
-    int rounds = 0;
-    for (int has_changed = 1; has_changed && rounds <= model->switches; rounds++) {
-        has_changed = 0;
-        if (rounds) move_view(&s->nodes);
-        inspect_view(&s->nodes);
-        if (thrown != NO_SWITCH && model->switch_at[thrown].direction && model->events)
-            snap_levels(s);
-        for (int k = 0; k < model->switches; k++) {
-            const switch_entry *entry = &model->switch_at[k];
-            const double level = s->nodes.level[k].at[0];
-            if (!is_across(w, k, level) || !is_free(w, s, k, thrown, has_jumped)) continue;
-            if (!entry->direction) w->side[k] = level >= 0;
-            else w->count[k - (entry->direction < 0)] = s->nodes.count[entry->count].at[0];
-            has_changed = 1;
-        }
-    }
-    for (int k = 0; k < model->switches; k++) {
-        switch_state *own = &w->state[k];
-        own->level = s->nodes.level[k].at[0];
-        /* However slight a bounce, it must arm the event again. A leap's own error must not. */
-        if (model->events && !model->has_leaps && !model->switch_at[k].is_kink
-            && 2 * fabs(own->level) < own->allowance)
-            own->allowance = 2 * fabs(own->level);
-    }
-    return rounds > 1;
-}
+typedef struct {
+    double *time;
+    int leaves; /* a power of 2 */
+} agenda;
 
 /* ---- Events: when they are due, and what they set ----
- * A condition is made of switches, so it can turn true only at a stop. */
+ * A condition is made of switches, so it can turn true only at a stop. The other events have their
+ * times in an agenda. */
 
 typedef struct {
     int holds; /* its condition, when last looked at */
@@ -6895,253 +5356,13 @@ typedef struct {
 
 typedef struct {
     event_state *state;
-    nodal *assigned; /* by target */
+    int *of_condition; /* the event that has each condition */
+    agenda periodic, single;
+    nodal *assigned; /* by formula */
     vec *trial_c;    /* the constants, while an event is tried out */
     hamc_event *log; /* NULL, or room for the first `capacity` events */
     size_t capacity, count;
 } events;
-
-INTERNAL void lay_out_events(events *e, const hamc_model *model, arena *memory);
-
-/* The others read the conditions from the nodes' view, which stands at the start of a segment. */
-INTERNAL void start_events(events *e, const solution *s);
-INTERNAL double next_periodic_event(const events *e, const solution *s);
-
-/* The first in the file, or NO_EVENT. One that has become due stays so, whatever the others do. */
-INTERNAL int find_due_event(events *e, const solution *s);
-INTERNAL hamc_status fire_event(events *e, switches *w, solution *s, int k);
-
-#define RESTLESS 0x1p-40 /* of the time: a condition that turns true again so soon never rests */
-#define TRIAL_SHIFT 1e-6 /* of a state's size: far above its rounding, and below its curvature */
-#define PINNED 1e-6 /* of a level's value on trial: what rounding leaves of it, with a margin */
-
-INTERNAL void lay_out_events(events *e, const hamc_model *model, arena *memory) {
-    TAKE(memory, e->state, model->events);
-    TAKE(memory, e->assigned, model->targets);
-    TAKE(memory, e->trial_c, model->events ? model->constants : 0);
-}
-
-INLINE int condition_holds(const solution *s, const event_entry *entry) {
-    return entry->condition >= 0 && s->nodes.condition[entry->condition].at[0] == 1;
-}
-
-static double time_due(const events *e, const solution *s, int k) {
-    const event_entry *entry = &s->model->event[k];
-    if (entry->condition >= 0) return HUGE_VAL;
-    const double due = constant(s, entry->from) + e->state[k].periods * constant(s, entry->period);
-    return due - time_slack(s, due) <= constant(s, entry->until) ? due : HUGE_VAL;
-}
-
-/* If a condition is already true at the start, its event does not fire. */
-INTERNAL void start_events(events *e, const solution *s) {
-    const double start = s->model->start;
-    for (int k = 0; k < s->model->events; k++) {
-        const event_entry *entry = &s->model->event[k];
-        event_state first = {condition_holds(s, entry), 0, 0, -HUGE_VAL};
-        if (entry->condition < 0) {
-            const double missed = (start - constant(s, entry->from)) / constant(s, entry->period);
-            first.periods = larger(0, ceil(missed - 1e-9));
-        }
-        e->state[k] = first;
-    }
-}
-
-INTERNAL double next_periodic_event(const events *e, const solution *s) {
-    double next = HUGE_VAL;
-    for (int k = 0; k < s->model->events; k++) next = smaller(next, time_due(e, s, k));
-    return next;
-}
-
-INTERNAL int find_due_event(events *e, const solution *s) {
-    const double now = s->at.origin, latest = now + 2 * time_slack(s, now);
-    int first = NO_EVENT;
-    for (int k = s->model->events - 1; k >= 0; k--) {
-        event_state *own = &e->state[k];
-        const int holds = condition_holds(s, &s->model->event[k]);
-        own->is_due |= (holds && !own->holds) || time_due(e, s, k) <= latest;
-        own->holds = holds;
-        if (own->is_due) first = k;
-    }
-    return first;
-}
-
-/* Sets the event's targets in a view, and in the constants `c`. Returns whether all are finite. */
-static int assign_targets(const events *e, view *v, vec *c, const event_entry *entry) {
-    const hamc_model *model = v->model;
-    int has_set_parameters = 0;
-    model->assign(&v->now, v->u, e->assigned);
-    for (int n = entry->first; n < entry->first + entry->targets; n++) {
-        const double value = e->assigned[n].at[0];
-        if (!(fabs(value) <= DBL_MAX)) return 0;
-        if (model->target[n].is_parameter) c[model->target[n].index] = splat(value);
-        else fill(&v->u[model->target[n].index], value);
-        has_set_parameters |= model->target[n].is_parameter;
-    }
-    if (has_set_parameters) model->derive_constants(c);
-    return 1;
-}
-
-/* The share of a level that is left after the event, if the states are first shifted across it.
- * It is 0 if the event pins the level, negative if it sends it back, and NaN if there is no telling. */
-static double share_left(const events *e, const switches *w, solution *s, const event_entry *entry,
-                         int k, double shift) {
-    view *trial = &w->probe->view;
-    double share = (double)NAN;
-    stand_still(trial, w->probe->delays, s);
-    for (int i = 0; i < s->model->components; i++)
-        fill(&trial->u[i], s->components[i].value + shift * uneven(i) * s->components[i].peak);
-    inspect_view(trial);
-    const double before = trial->level[k].at[0];
-    if (!(sign_of_side(w, k) * before > 0)) return share;
-    memcpy(e->trial_c, s->c, (size_t)s->model->constants * sizeof(vec));
-    trial->now.c = e->trial_c;
-    if (assign_targets(e, trial, e->trial_c, entry)) {
-        move_view(trial);
-        inspect_view(trial);
-        share = trial->level[k].at[0] / before;
-    }
-    trial->now.c = s->c;
-    return share;
-}
-
-/* With `when S < 0: S = 0`, the level is 0 to rounding both before and after, yet the condition is
- * false again. So the event is tried a little further on. S <= 0 would stay true, and then only an
- * event that does nothing else is taken for a clamp. */
-static void find_undone_crossings(const events *e, switches *w, solution *s, int event) {
-    const event_entry *entry = &s->model->event[event];
-    for (int k = 0; k < s->model->switches; k++) {
-        const switch_entry *at = &s->model->switch_at[k];
-        if (w->state[k].crosses == STAYING || at->is_timed || at->direction) continue;
-        double share = share_left(e, w, s, entry, k, TRIAL_SHIFT);
-        if (share != share) share = share_left(e, w, s, entry, k, -TRIAL_SHIFT);
-        const int is_strict = w->state[k].crosses == FALLING_ACROSS;
-        const int is_pinned = fabs(share) <= PINNED && (is_strict || entry->targets == 1);
-        if (is_pinned) w->state[k].pinned_by = event;
-        w->state[k].is_put_back = is_pinned || share < -PINNED;
-    }
-}
-
-/* The jump adds to the constant of the integral form, so the memory is kept. */
-static void jump(component_state *own, double value) {
-    own->initial += value - own->value;
-    own->value = value;
-    own->peak = larger(own->peak, fabs(value));
-    own->is_signed |= value < 0;
-}
-
-INTERNAL hamc_status fire_event(events *e, switches *w, solution *s, int k) {
-    const hamc_model *model = s->model;
-    const event_entry *entry = &model->event[k];
-    event_state *own = &e->state[k];
-    const double now = s->at.origin;
-    if (now > own->fired && now - own->fired <= RESTLESS * fabs(now)) return HAMC_CHATTER;
-    if (entry->condition < 0
-        && constant(s, entry->period) < RESTLESS * (end_time(s) - model->start))
-        return HAMC_CHATTER;
-    own->fired = now;
-    own->is_due = 0;
-    own->periods++;
-
-    if (entry->condition >= 0) find_undone_crossings(e, w, s, k);
-    if (!assign_targets(e, &s->nodes, s->c, entry)) return HAMC_NOT_FINITE;
-    put_switches_back(w, model);
-    for (int n = entry->first; n < entry->first + entry->targets; n++)
-        if (!model->target[n].is_parameter)
-            jump(&s->components[model->target[n].index], e->assigned[n].at[0]);
-
-    const hamc_event record = {now, k};
-    if (e->log && e->count < e->capacity) memcpy(e->log + e->count, &record, sizeof record);
-    e->count++;
-    return HAMC_OK;
-}
-
-/* ---- Leaps: u = base + b f(u), at the start of a segment ----
- * A leap is solved as a step of no length. The equation may have several solutions, and the one meant
- * is that which the states reach as the leap is turned on by degrees. */
-
-typedef struct {
-    double *before, *base; /* by component: u, and u less its last leap */
-    double *first;         /* by state: its leap at the start */
-} leaps;
-
-INTERNAL void lay_out_leaps(leaps *l, const hamc_model *model, arena *memory);
-INTERNAL hamc_status take_leap(leaps *l, iteration *it, solution *s, int is_start);
-
-/* After the last step: which state leapt furthest at the start. */
-INTERNAL void report_leap(const leaps *l, const solution *s, hamc_solve_report *report);
-
-#define LONGEST_STRIDE 0.125 /* of the whole leap, so that the iteration stays on one branch */
-#define SHORTEST_STRIDE 1e-7 /* about the root of the rounding: the branch has come to a fold */
-
-INTERNAL void lay_out_leaps(leaps *l, const hamc_model *model, arena *memory) {
-    TAKE(memory, l->before, model->components);
-    TAKE(memory, l->base, model->components);
-    TAKE(memory, l->first, model->states);
-}
-
-/* b, unless the component is to be continuous here. */
-INLINE double leap_of(const solution *s, int i, int is_start) {
-    const component_entry *entry = &s->model->component[i];
-    return entry->has_leap && !(is_start && entry->is_continuous) ? constant(s, entry->leap) : 0;
-}
-
-/* From the components' values, which it moves if it succeeds. */
-static int solve_leap(const leaps *l, iteration *it, solution *s, double share, int is_start) {
-    time_step *step = &s->step;
-    for (int i = 0; i < s->model->components; i++) {
-        component_state *own = &s->components[i];
-        const double before = l->before[i], base = l->base[i];
-        const double past = share == 1 ? base : before + share * (base - before);
-        fill(&step->past[i], past);
-        step->gain[i] = own->slope = own->rate_noise = 0;
-        step->leap[i] = share * leap_of(s, i, is_start);
-        if (step->leap[i]) own->rate = (own->value - past) / step->leap[i];
-    }
-    if (solve_step(it, s) != SOLVED) return 0;
-    for (int i = 0; i < s->model->components; i++) {
-        if (step->leap[i]) s->components[i].value = step->u[i].at[LAST];
-        if (leap_of(s, i, 0)) s->components[i].rate = step->f[i].at[LAST];
-    }
-    return 1;
-}
-
-INTERNAL hamc_status take_leap(leaps *l, iteration *it, solution *s, int is_start) {
-    const int n = s->model->components;
-    for (int i = 0; i < n; i++) {
-        const double leap = leap_of(s, i, is_start);
-        l->before[i] = s->components[i].value;
-        l->base[i] = l->before[i] - (leap ? leap * s->components[i].rate : 0);
-    }
-    fill(&s->nodes.now.t, s->at.origin + 1e-200); /* another rate may be infinite at 0 itself */
-    move_view(&s->nodes);
-    s->step.length = 0;
-    it->delays->is_overlapping = it->is_stiff = 0;
-    double done = solve_leap(l, it, s, 1, is_start), stride = LONGEST_STRIDE, furthest = 0;
-    it->is_stiff = !done;
-    while (done < 1 && stride > SHORTEST_STRIDE) {
-        const double share = smaller(done + stride, 1);
-        if (!solve_leap(l, it, s, share, is_start)) stride /= 4;
-        else done = share, stride = smaller(2 * stride, LONGEST_STRIDE);
-    }
-    for (int i = 0; i < n; i++) {
-        component_state *own = &s->components[i];
-        const double moved = fabs(own->value - l->before[i]);
-        s->step.leap[i] = leap_of(s, i, 0);
-        own->peak = larger(own->peak, fabs(own->value));
-        own->is_signed |= own->value < 0;
-        if (is_start && i < s->model->states) l->first[i] = own->value - own->initial;
-        if (done < 1 && moved > furthest)
-            furthest = moved, s->fault.state = s->model->component[i].state;
-    }
-    return done < 1 ? HAMC_NO_LEAP : HAMC_OK;
-}
-
-INTERNAL void report_leap(const leaps *l, const solution *s, hamc_solve_report *report) {
-    for (int i = 0; i < s->model->states && elapsed(s) > 0; i++) {
-        const double share = fabs(l->first[i]) / s->components[i].peak;
-        if (share > report->leap) report->leap = share, report->leaper = i;
-    }
-}
 
 /* ---- The stepper: Radau collocation, one step at a time ----
  * It holds the parts that take a step, and knows nothing of what becomes of the values or of how they
@@ -7161,12 +5382,10 @@ typedef struct {
     watches watches;
     switches switches;
     events events;
-    leaps leaps;
     delays delays;
     probe probe;
 
     stop stop;
-    int has_timed, has_untimed; /* watches or switches of each kind */
     int has_jumped;             /* an event has fired, or f has jumped where the states said */
     double calm_rate;           /* the largest |f| when the steps were last of ordinary length */
     struct {
@@ -7192,35 +5411,6 @@ INLINE int is_instant(const solution *s, double time) {
     return pow(time, s->history.lowest_order) <= 1e-14;
 }
 
-/* stepper.c. The delays' ring comes last in the memory, and takes the `spare` bytes after it. */
-INTERNAL void lay_out_stepper(stepper *m, const hamc_model *model, arena *memory);
-INTERNAL void open_stepper(stepper *m, size_t spare);
-INTERNAL void take_orders(stepper *m);
-
-/* segments.c. The first fires the events of the starting time. */
-INTERNAL hamc_status start_stepper(stepper *m, double max_step);
-INTERNAL hamc_status leap_at_start(stepper *m);
-INTERNAL hamc_status cross_stop(stepper *m);
-INTERNAL void set_out(stepper *m, int is_first);
-
-/* march.c */
-INTERNAL attempt try_step(stepper *m);
-INTERNAL void reject_step(stepper *m, outcome result, double error);
-
-/* Makes the values of a step that has passed final. */
-INTERNAL void close_step(stepper *m);
-INTERNAL hamc_status accept_step(stepper *m, double error);
-
-/* After that. If the step fell short of a crossing, this moves the stop on. */
-INTERNAL int has_reached_stop(stepper *m);
-
-/* failure.c: why the steps have shrunk to nothing. */
-INTERNAL hamc_status explain_failure(stepper *m);
-INTERNAL double largest_rate(const solution *s);
-
-/* The switch, or the event that holds its level at 0. */
-INTERNAL hamc_status blame_chatter(stepper *m, int thrown);
-
 /* ---- Putting a stepper together ---- */
 
 static void lay_out_solution(solution *s, const hamc_model *model, arena *memory) {
@@ -7232,17 +5422,17 @@ static void lay_out_solution(solution *s, const hamc_model *model, arena *memory
     TAKE(memory, s->step.leap, n);
     TAKE(memory, s->step.past, n);
     TAKE(memory, s->step.f, n);
+    TAKE(memory, s->step.last_move, n);
     TAKE(memory, s->step.u_legendre, n);
     TAKE(memory, s->step.f_legendre, n);
     TAKE(memory, s->spare, n);
 }
 
+/* The delays' ring comes last in the memory, and takes the `spare` bytes after it. */
 INTERNAL void lay_out_stepper(stepper *m, const hamc_model *model, arena *memory) {
     solution *s = &m->solution;
     const size_t start = memory->used;
     lay_out_solution(s, model, memory);
-    lay_out_switches(&m->switches, model, memory);
-    lay_out_watches(&m->watches, model, memory);
     const moment held = {.c = s->c,
                          .side = m->switches.side,
                          .count = m->switches.count,
@@ -7250,28 +5440,20 @@ INTERNAL void lay_out_stepper(stepper *m, const hamc_model *model, arena *memory
     lay_out_view(&s->nodes, model, &held, memory);
     lay_out_view(&m->probe.view, model, &held, memory);
     lay_out_iteration(&m->iteration, s, memory);
-    lay_out_events(&m->events, model, memory);
-    lay_out_leaps(&m->leaps, model, memory);
     TAKE(memory, m->test.fading, padded(model->components));
     if (memory->base) memset(memory->base + start, 0, memory->used - start);
     /* Pages of these that go unused are never touched. */
     lay_out_history(&s->history, &s->step, model->components, memory);
     lay_out_matrix(&m->iteration.matrix, model, memory);
-    lay_out_delays(&m->delays, model, memory);
 }
 
 INTERNAL void open_stepper(stepper *m, size_t spare) {
+    (void)spare;
     solution *s = &m->solution;
-    const hamc_model *model = s->model;
     s->step.u = s->nodes.u;
     m->probe.delays = &m->delays;
     m->switches.probe = &m->probe;
-    for (int k = 0; k < model->switches; k++)
-        *(model->switch_at[k].is_timed ? &m->has_timed : &m->has_untimed) = 1;
-    for (int k = 0; k < model->watches; k++)
-        *(model->watch[k].is_timed ? &m->has_timed : &m->has_untimed) = 1;
-    m->test.needs_polynomial = m->has_untimed || model->delayed_values;
-    if (model->delayed_values) open_delays(&m->delays, model, spare);
+    m->test.needs_polynomial = 0;
     make_rule(&s->rule);
     open_iteration(&m->iteration, s, &m->delays);
 }
@@ -7284,7 +5466,7 @@ INTERNAL void take_orders(stepper *m) {
         const double order = constant(s, entry->order);
         m->iteration.has_split = m->iteration.has_split && order == s->history.order[i];
         s->history.order[i] = order;
-        s->history.scale[i] = entry->has_leap ? constant(s, entry->scale) : 1;
+        s->history.scale[i] = 1;
     }
     assign_kernels(&s->history, &s->rule);
 }
@@ -7313,13 +5495,14 @@ static void find_not_finite(stepper *m) {
     guess_step(&m->iteration, s);
     s->nodes.now.slack = has_culprit ? NULL : m->watches.any_slack;
     move_view(&s->nodes);
-    if (!has_culprit) s->fault.culprit = find_undefined(&m->watches, s);
+    if (!has_culprit) s->fault.culprit = HAMC_NO_CULPRIT;
     s->model->rates(&s->nodes.now, s->step.u, s->spare);
     s->nodes.now.slack = m->watches.any_slack;
     for (int i = s->model->components - 1; i >= 0; i--)
         if (!is_finite(&s->spare[i], 1)) s->fault.state = s->model->component[i].state;
 }
 
+/* failure.c: why the steps have shrunk to nothing. */
 INTERNAL hamc_status explain_failure(stepper *m) {
     solution *s = &m->solution;
     int is_running_away = largest_rate(s) > RUNAWAY * m->calm_rate, is_leaping = 0;
@@ -7330,63 +5513,20 @@ INTERNAL hamc_status explain_failure(stepper *m) {
     if (!is_running_away && m->controller.last_outcome != UNDEFINED)
         return is_leaping ? HAMC_NO_LEAP : HAMC_UNREACHABLE_TOLERANCE;
     s->fault.state = s->model->component[fastest_component(s)].state;
-    if (is_running_away) s->fault.culprit = find_pole(&m->watches, s);
+    if (is_running_away) s->fault.culprit = HAMC_NO_CULPRIT;
     else find_not_finite(m);
     return is_running_away && s->fault.culprit == HAMC_NO_CULPRIT ? HAMC_BLOW_UP : HAMC_NOT_FINITE;
-}
-
-INTERNAL hamc_status blame_chatter(stepper *m, int thrown) {
-    const hamc_model *model = m->solution.model;
-    const int event = m->switches.state[thrown].pinned_by;
-    m->solution.fault.culprit =
-        event == NO_EVENT ? thrown : model->switches + model->watches + event;
-    return HAMC_CHATTER;
 }
 
 /* ---- Segments: from the start, a switch, an event or the break of a delay ----
  * There f may jump, and with memory the solution goes on like t^a. */
 
-#define CASCADE 8 /* rounds at one instant, for each event and switch: past that it is a loop */
-
-static void look_around(stepper *m, int thrown, int has_jumped) {
+static void look_around(stepper *m) {
     solution *s = &m->solution;
-    stand_still(&s->nodes, &m->delays, s);
-    if (s->model->switches || s->model->watches || s->model->events)
-        choose_sides(&m->switches, s, thrown, has_jumped);
+    stand_still(&s->nodes, s);
 }
 
-/* Events fire one at a time, in the order of the file. Each may make others due. */
-static hamc_status fire_events(stepper *m, int thrown) {
-    solution *s = &m->solution;
-    for (int k, round = 0; (k = find_due_event(&m->events, s)) != NO_EVENT; round++) {
-        s->fault.culprit = s->model->switches + s->model->watches + k;
-        if (round == CASCADE * s->model->events) return HAMC_CHATTER;
-        const hamc_status status = fire_event(&m->events, &m->switches, s, k);
-        if (status != HAMC_OK) return status;
-        s->fault.culprit = HAMC_NO_CULPRIT;
-        m->has_jumped = 1;
-        m->delays.smoothness = 0;
-        look_around(m, thrown, 1);
-    }
-    return HAMC_OK;
-}
-
-/* A leap may throw switches and fire events, and each of those calls for another. */
-static hamc_status leap_until_settled(stepper *m, int thrown, int is_start) {
-    solution *s = &m->solution;
-    if (!s->model->has_leaps) return HAMC_OK;
-    for (int round = 0; round < CASCADE * (1 + s->model->switches); round++) {
-        const size_t fired = m->events.count;
-        hamc_status status = take_leap(&m->leaps, &m->iteration, s, is_start);
-        if (status != HAMC_OK) return status;
-        stand_still(&s->nodes, &m->delays, s);
-        const int has_thrown = choose_sides(&m->switches, s, thrown, 1);
-        status = fire_events(m, thrown);
-        if (status != HAMC_OK || (!has_thrown && fired == m->events.count)) return status;
-    }
-    return HAMC_NO_LEAP;
-}
-
+/* The first fires the events of the starting time. */
 INTERNAL hamc_status start_stepper(stepper *m, double max_step) {
     solution *s = &m->solution;
     const hamc_model *model = s->model;
@@ -7400,60 +5540,32 @@ INTERNAL hamc_status start_stepper(stepper *m, double max_step) {
     m->has_jumped = 0;
     m->calm_rate = HUGE_VAL;
     m->progress.time = -1;
-    start_watches(&m->watches, model);
     start_iteration(&m->iteration, s);
     start_controller(&m->controller, s->history.lowest_order, max_step);
-    start_switches(&m->switches, model);
-    if (model->delayed_values) start_delays(&m->delays, s);
-    look_around(m, NO_SWITCH, 1);
-    start_events(&m->events, s);
-    return fire_events(m, NO_SWITCH);
+    look_around(m);
+    return HAMC_OK;
 }
-
-INTERNAL hamc_status leap_at_start(stepper *m) { return leap_until_settled(m, NO_SWITCH, 1); }
 
 /* Rising levels cross first, so that a condition such as x == 1 holds for an instant. */
 INTERNAL hamc_status cross_stop(stepper *m) {
     solution *s = &m->solution;
-    const hamc_model *model = s->model;
-    switches *w = &m->switches;
-    const int thrown = m->progress.thrown = m->stop.pending;
-    const int restless = mark_crossings(w, s, thrown);
-    if (restless != NO_SWITCH) return blame_chatter(m, restless);
-    const int rises = has_crossing(w, model, RISING_ACROSS);
-    const int falls = has_crossing(w, model, FALLING_ACROSS);
     const position start = {larger(m->stop.time, s->at.origin), 0, 0};
     s->at = start;
-    if (thrown != NO_SWITCH)
-        m->has_jumped |= !model->switch_at[thrown].is_timed && !model->switch_at[thrown].is_kink;
-    if (model->delayed_values) pass_breaks(&m->delays, s, rises || falls);
-    throw_switches(w, model, RISING_ACROSS);
-    if (rises && falls) {
-        look_around(m, thrown, 0);
-        find_due_event(&m->events, s);
-    }
-    throw_switches(w, model, FALLING_ACROSS);
-    look_around(m, thrown, 0);
-    const hamc_status status = fire_events(m, thrown);
-    return status == HAMC_OK ? leap_until_settled(m, thrown, 0) : status;
+    look_around(m);
+    return HAMC_OK;
 }
 
 static void plan_stop(stepper *m) {
     const solution *s = &m->solution;
-    double planned = HUGE_VAL;
-    if (s->model->events || s->model->delayed_values)
-        planned = nearest_wanted(
-            s, smaller(next_periodic_event(&m->events, s), next_break(&m->delays, s)));
-    const stop next = {smaller(planned, end_time(s)), planned, NO_SWITCH};
+    const stop next = {smaller(HUGE_VAL, end_time(s)), HUGE_VAL, NO_SWITCH};
     m->stop = next;
-    m->delays.planned = planned;
+    m->delays.planned = HUGE_VAL;
 }
 
 /* With the nodes' view at the start of the segment. */
 INTERNAL void set_out(stepper *m, int is_first) {
     solution *s = &m->solution;
     plan_stop(m);
-    advance_watches(&m->watches, s);
     s->model->rates(&s->nodes.now, s->step.u, s->step.f);
     s->work.evaluations += NODES;
 
@@ -7480,7 +5592,6 @@ INTERNAL void set_out(stepper *m, int is_first) {
 #define STUCK_ATTEMPTS 20000 /* at steps, in which the time must grow by this share: */
 #define LEAST_PROGRESS 1e-6  /* at a slower pace, doubling it would take 1e10 attempts */
 #define ORDINARY 0x1p-12     /* of its segment so far: the length of a step that is in no trouble */
-#define EMPTYING 1e-9        /* of the time so far: a state that empties so soon is as good as 0 */
 #define NEAR_ZERO_ERRORS 4   /* allowed errors within which a value may have the wrong sign */
 
 INLINE attempt attempt_of(int kind) {
@@ -7493,26 +5604,11 @@ INLINE attempt failed(hamc_status status) {
     return result;
 }
 
-/* A root's slope is infinite at 0, so the steps would only near the time at which a state under one
- * empties. Once that time is as good as there, the state is set to 0. Returns whether any was. */
-static int empty_states(solution *s) {
-    int has_emptied = 0;
-    for (int i = 0; i < s->model->components; i++) {
-        component_state *own = &s->components[i];
-        const int is_due = own->value > 0 && own->value < -own->rate * EMPTYING * elapsed(s);
-        if (!is_due || own->value > DBL_EPSILON * own->peak || s->history.order[i] < 1) continue;
-        own->value = own->rate = 0;
-        has_emptied = 1;
-    }
-    return has_emptied;
-}
-
 INTERNAL void reject_step(stepper *m, outcome result, double error) {
     solution *s = &m->solution;
-    if (is_root_vanishing(&m->watches, s) && empty_states(s)) return;
     for (int i = 0; i < s->model->components; i++) s->components[i].rate_noise = 0;
     if (result == SOLVED) set_floors(&m->test, s);
-    if (result == STALLED || result == UNDEFINED) note_stall(&m->iteration, s);
+    if (result == STALLED || result == UNDEFINED) note_stall(&m->iteration);
     note_rejection(&m->controller, &s->at, &s->step, result, error);
     s->work.rejected++;
 }
@@ -7527,7 +5623,6 @@ static int is_stuck(stepper *m, double now) {
     if (now - m->progress.time > LEAST_PROGRESS * now) {
         m->progress.time = now;
         m->progress.attempts = 0;
-        m->progress.thrown = NO_SWITCH;
     }
     return ++m->progress.attempts > STUCK_ATTEMPTS;
 }
@@ -7537,9 +5632,9 @@ static attempt cross_or_fail(stepper *m) {
     const int may_cross = m->controller.last_outcome == UNDEFINED;
     const hamc_status failure = explain_failure(m);
     if (!may_cross) return failed(failure);
-    m->stop.pending = find_blocked_switch(&m->switches, &m->solution);
+    find_blocked_switch(&m->solution);
     m->stop.time = time_of(&m->solution.at);
-    return m->stop.pending == NO_SWITCH ? failed(failure) : attempt_of(AT_STOP);
+    return failed(failure);
 }
 
 static void place_nodes(solution *s) {
@@ -7555,43 +5650,23 @@ static int set_up_equations(stepper *m) {
     solution *s = &m->solution;
     if (!recall_past(&s->history, &s->rule, s->components, elapsed(s), &s->step)) return 0;
     raise_to_orders(&s->history, s->step.gain, s->step.length, 0);
-    for (int i = 0; s->model->has_leaps && i < s->model->components; i++)
-        s->step.gain[i] *= s->history.scale[i];
-    if (s->model->delayed_values) recall_for_step(&m->delays, s);
     return 1;
 }
 
 /* What depends on t alone is looked at first, since that needs no solution. */
 static attempt solve_and_judge(stepper *m) {
     solution *s = &m->solution;
-    const int has_delays = s->model->delayed_values > 0;
     place_nodes(s);
-    if (m->has_timed) {
-        inspect_view(&s->nodes);
-        if (check_watches(&m->watches, s, 1) != SOLVED) return rejected(m, UNRESOLVED, 0);
-        if (find_crossing(&m->switches, s, &m->stop, 1)) return attempt_of(TRY_AGAIN);
-    }
 
     if (!set_up_equations(m)) return failed(explain_failure(m));
     outcome result = solve_step(&m->iteration, s);
     if (result != SOLVED) return rejected(m, result, 0);
     attempt passed = {PASSED, judge_step(&m->test, s), HAMC_OK};
     if (passed.error < 0) return failed(HAMC_UNREACHABLE_TOLERANCE);
-    if (has_delays && passed.error <= 1)
-        passed.error = larger(passed.error, fit_for_delays(&m->delays, s));
     if (!(passed.error <= 1)) return rejected(m, SOLVED, passed.error);
-    if (has_delays && check_delayed(&m->delays, s) != SOLVED) return rejected(m, UNRESOLVED, 0);
 
-    if (m->has_untimed) {
-        inspect_view(&s->nodes);
-        if (check_watches(&m->watches, s, 0) != SOLVED) return rejected(m, UNRESOLVED, 0);
-        if (find_crossing(&m->switches, s, &m->stop, 0)) {
-            s->work.rejected++;
-            return attempt_of(TRY_AGAIN);
-        }
-    }
-    result = check_poles(&m->watches, s, m->calm_rate);
-    if (result == SOLVED) result = check_roots(&m->watches, s);
+    result = SOLVED;
+    if (result == SOLVED) result = SOLVED;
     return result == SOLVED ? passed : rejected(m, result, 0);
 }
 
@@ -7602,9 +5677,8 @@ INTERNAL attempt try_step(stepper *m) {
     /* The nodes must be distinct doubles, and the window of modes must reach. */
     const double shortest = larger(larger(0x1p-46 * at->offset, 0x1p-90 * now), SHORTEST);
     if (is_stuck(m, now)) {
-        const int thrown = m->progress.thrown;
         s->fault.culprit = HAMC_NO_CULPRIT;
-        return failed(thrown == NO_SWITCH ? explain_failure(m) : blame_chatter(m, thrown));
+        return failed(explain_failure(m));
     }
     if (left < shortest) {
         const int is_whole_segment = !ends_segment(&m->stop) && at->offset == 0 && left > 0;
@@ -7634,6 +5708,7 @@ static void keep_sign(component_state *own, nodal *u, double rtol, int is_rough)
     own->is_near_zero = own->value != 0 || largest(u) != 0;
 }
 
+/* Makes the values of a step that has passed final. */
 INTERNAL void close_step(stepper *m) {
     solution *s = &m->solution;
     for (int i = 0; i < s->model->components; i++) {
@@ -7666,30 +5741,21 @@ static void move_on(solution *s, double floors_end) {
 INTERNAL hamc_status accept_step(stepper *m, double error) {
     solution *s = &m->solution;
     const time_step *done = &s->step;
-    const hamc_status status = s->model->delayed_values ? keep_for_delays(&m->delays, s) : HAMC_OK;
-    if (status != HAMC_OK) return status;
     const int was_held_back =
         note_success(&m->controller, &s->at, done, error, most_rise(&m->iteration));
     review_iteration(&m->iteration, m->controller.rung - done->rung, was_held_back);
-    settle_switches(&m->switches, s);
-    advance_watches(&m->watches, s);
     move_on(s, m->test.floors_end);
     if (done->length >= ORDINARY * s->at.offset) m->calm_rate = largest_rate(s);
     if (has_memory(&s->history) && !is_finished(s)) remember_step(&s->history, done);
     return HAMC_OK;
 }
 
+/* After that. If the step fell short of a crossing, this moves the stop on. */
 INTERNAL int has_reached_stop(stepper *m) {
     solution *s = &m->solution;
     stop *next = &m->stop;
     if (s->step.end != next->time) return 0;
-    if (next->pending == NO_SWITCH) return 1;
-    const double distance = distance_to_crossing(&m->switches, s, next->pending);
-    if (distance == 0) return 1;
-    const double latest = smaller(next->planned, end_time(s));
-    if (!(next->time + distance < latest)) next->pending = NO_SWITCH;
-    next->time = smaller(next->time + distance, latest);
-    return 0;
+    return 1;
 }
 
 /* ---- Drift: how the steps' errors add up and grow ----
@@ -7708,18 +5774,6 @@ typedef struct {
     double lost_at; /* when a state that had underflowed may have mattered again */
     int lost_state;
 } drift;
-
-INTERNAL void lay_out_drift(drift *d, const hamc_model *model, arena *memory);
-INTERNAL void start_drift(drift *d, const solution *s, int sums_noise);
-
-/* Over a step that has passed. It stalls where a fast mode is at rest in the solution. */
-INTERNAL outcome carry_drift(drift *d, iteration *it, solution *s);
-
-/* Adds the error of that step, once it is closed. Returns whether the sum passes the tolerance. */
-INTERNAL int add_drift(drift *d, const iteration *it, const solution *s, double error);
-
-/* The error that a state may have because it is nothing but rounding. */
-INTERNAL double excused_noise(const drift *d, int i, double peak);
 
 #define ADDED 0.01          /* of a step's estimated error: at order 1 its end is its best point */
 #define ADDED_BY_MEMORY 0.2 /* with memory it is no better than the others */
@@ -7758,6 +5812,7 @@ static void linearised_rates(void *owner, solution *s, nodal *f) {
         FOR_UNROLLED (int b = 0; b < SPAN; b++) f[i].v[b] = finite_or_zero(f[i].v[b]);
 }
 
+/* Over a step that has passed. It stalls where a fast mode is at rest in the solution. */
 INTERNAL outcome carry_drift(drift *d, iteration *it, solution *s) {
     const int n = s->model->components;
     const collocation system = {d->past, d->u, d->f, d->absolute, ACCURACY, linearised_rates, d};
@@ -7802,10 +5857,12 @@ static void note_growth(drift *d, const solution *s, int i) {
     d->lost_state = s->model->component[i].state;
 }
 
+/* The error that a state may have because it is nothing but rounding. */
 INTERNAL double excused_noise(const drift *d, int i, double peak) {
     return peak <= PURE_NOISE * d->noise[i] ? PURE_NOISE * d->noise[i] : 0;
 }
 
+/* Adds the error of that step, once it is closed. Returns whether the sum passes the tolerance. */
 INTERNAL int add_drift(drift *d, const iteration *it, const solution *s, double error) {
     int has_grown = 0;
     for (int i = 0; i < s->model->components; i++) {
@@ -7838,11 +5895,6 @@ INLINE size_t first_after(const double *t, size_t from, size_t times, double end
 
 /* Fills y[state][j] for j in [first, past). Lanes after that are written too, up to `times`: the
  * next step mends them. */
-INTERNAL void interpolate(const hamc_step *place, const void *legendre, int states, const double *t,
-                          size_t first, size_t past, size_t times, double *y, size_t stride);
-
-INTERNAL hamc_status check_times(const hamc_model *model, const double *t, size_t times);
-
 INTERNAL void interpolate(const hamc_step *place, const void *legendre, int states, const double *t,
                           size_t first, size_t past, size_t times, double *y, size_t stride) {
     const double *rows = legendre;
@@ -7884,20 +5936,16 @@ HAMC_API hamc_status hamc_solve_interpolate(const hamc_model *model, const void 
             else past = middle;
         }
         const hamc_step place = kept_step(model, steps, n);
-        double end = place.origin + (place.offset + place.length), jump = end;
+        double end = place.origin + (place.offset + place.length);
         end += 0x1p-45 * fabs(end);
         if (n + 1 < count) {
             const hamc_step after = kept_step(model, steps, n + 1);
             end = time_within(after.origin, after.offset);
-            jump = after.offset == 0 ? end : HUGE_VAL;
         }
         const char *legendre = (const char *)steps + n * kept_step_size(model) + sizeof place;
         const size_t past = first_after(t, next, times, end);
         interpolate(&place, legendre, model->states, t, next, past, times, y, times);
         if (past > next && place.is_rough) status = HAMC_UNTRUSTED;
-        if (past > next && can_jump(model)
-            && (t[next] <= model->start || t[past - 1] + 0x1p-45 * fabs(t[past - 1]) >= jump))
-            status = HAMC_UNTRUSTED;
         next = past;
     }
     return status;
@@ -7924,26 +5972,6 @@ typedef struct {
     size_t landmarks;                           /* how many there have been */
 } comparison;
 
-INTERNAL void lay_out_comparison(comparison *c, const hamc_model *model, arena *memory);
-
-/* While the answer is written: keeps the end of the current step. */
-INTERNAL void keep_landmark(comparison *c, const solution *s);
-
-/* When it has been. Returns whether atol swamps a state. */
-INTERNAL int note_answer(comparison *c, const solution *s);
-
-INTERNAL void start_comparison(comparison *c, const hamc_model *model);
-
-/* Gives the components small errors, between two steps. `draw` picks their signs. */
-INTERNAL void disturb(comparison *c, solution *s, size_t draw, int is_second);
-
-/* At the wanted times up to `end`: with the current step, or with the states as they stand. */
-INTERNAL hamc_status compare_step(comparison *c, solution *s, double end);
-INTERNAL hamc_status compare_constant(comparison *c, solution *s, double end);
-
-/* Whether the passes have differed by enough to show that errors grow. */
-INTERNAL int shows_growth(const comparison *c, const hamc_model *model);
-
 #define AGREEMENT 40       /* tolerances, where 100 are promised and both passes may be off */
 #define CLOSE_AGREEMENT 10 /* between passes so tight that their errors may be alike */
 #define RESTING 1e3        /* a state that moves by fewer of the errors given to it is at rest */
@@ -7960,6 +5988,7 @@ INTERNAL void lay_out_comparison(comparison *c, const hamc_model *model, arena *
     TAKE(memory, c->disturbed, model->components);
 }
 
+/* While the answer is written: keeps the end of the current step. */
 INTERNAL void keep_landmark(comparison *c, const solution *s) {
     if (s->step.is_last || (has_memory(&s->history) && s->step.is_rough)) return;
     const size_t slot = c->landmarks++ % LANDMARKS, states = (size_t)s->model->states;
@@ -7967,6 +5996,7 @@ INTERNAL void keep_landmark(comparison *c, const solution *s) {
     for (size_t i = 0; i < states; i++) c->landmark[slot * states + i] = s->step.u[i].at[LAST];
 }
 
+/* When it has been. Returns whether atol swamps a state. */
 INTERNAL int note_answer(comparison *c, const solution *s) {
     int is_any_swamped = 0;
     for (int i = 0; i < s->model->states; i++) {
@@ -8012,6 +6042,7 @@ static double accepted(const comparison *c, int i, double peak) {
            + excused_noise(c->drift, i, peak);
 }
 
+/* Whether the passes have differed by enough to show that errors grow. */
 INTERNAL int shows_growth(const comparison *c, const hamc_model *model) {
     for (int i = 0; i < model->states; i++)
         if (c->difference[i] > NOTABLE * accepted(c, i, c->peak[i])) return 1;
@@ -8059,6 +6090,7 @@ static hamc_status compare_values(comparison *c, solution *s, const double *valu
     return HAMC_OK;
 }
 
+/* At the wanted times up to `end`: with the current step, or with the states as they stand. */
 INTERNAL hamc_status compare_step(comparison *c, solution *s, double end) {
     const wanted_times *wanted = &s->wanted;
     const hamc_step place = {s->at.origin, s->at.offset, s->step.length, 0};
@@ -8104,13 +6136,6 @@ typedef struct {
     size_t first_trusted; /* what the first check found, during the second */
     int first_state;
 } policy;
-
-INTERNAL void start_policy(policy *p, int checks, tolerance asked);
-
-/* After a pass that ended with `status`: chooses the next. If that is NO_PASS, returns the status of
- * the whole solve. `is_in_doubt` says that the drift could not vouch for the pass. */
-INTERNAL hamc_status choose_pass(policy *p, comparison *c, solution *s, hamc_status status,
-                                 int is_in_doubt);
 
 #define TIGHTER 1e-3    /* so that the check's own error is small beside the 100 tolerances */
 #define OTHER_STEPS 0.6 /* a factor of rtol that makes the steps differ, at little cost */
@@ -8165,6 +6190,8 @@ static hamc_status verdict_of_checks(const policy *p, pass_kind last, comparison
     return status;
 }
 
+/* After a pass that ended with `status`: chooses the next. If that is NO_PASS, returns the status of
+ * the whole solve. `is_in_doubt` says that the drift could not vouch for the pass. */
 INTERNAL hamc_status choose_pass(policy *p, comparison *c, solution *s, hamc_status status,
                                  int is_in_doubt) {
     const pass_kind last = p->pass;
@@ -8207,19 +6234,6 @@ struct hamc_tangents {
     double *absolute;
 };
 
-INTERNAL void lose_tangent(const hamc_model *model, size_t times, tangent *one);
-
-/* At the start of a pass. `all` is NULL if it has none. */
-INTERNAL void start_tangents(hamc_tangents *all, stepper *m);
-
-/* Over the current step, once it has passed. */
-INTERNAL void carry_tangents(hamc_tangents *all);
-
-/* At the wanted times from `first` on, which the probe holds: within the step, or after it. With
- * `has_outputs`, those of the named outputs too. */
-INTERNAL void write_tangents(hamc_tangents *all, int has_outputs, size_t first, size_t count,
-                             int is_within);
-
 /* ---- Carrying the tangents ---- */
 
 #define SETTLING 0.3 /* of rtol: the share of a tangent that its iteration may leave unsolved */
@@ -8235,7 +6249,7 @@ static size_t lay_out_tangents(hamc_tangents *all, const hamc_model *model, int 
     TAKE(&memory, all->v, n);
     TAKE(&memory, all->g, n);
     TAKE(&memory, all->forcing, n + 1);
-    TAKE(&memory, all->named, model->outputs + 1);
+    TAKE(&memory, all->named, 1);
     TAKE(&memory, all->absolute, n);
     TAKE(&memory, all->by_order, n);
     for (int k = 0; k < count; k++) {
@@ -8256,6 +6270,8 @@ HAMC_API size_t hamc_tangents_size(const hamc_model *model, int count) {
     return lay_out_tangents(&counted, model, count, NULL) + ALIGNMENT;
 }
 
+/* For the options of a solve, which is then to fill values[count][states + outputs][times]: the
+ * outputs' rows only if the options ask for outputs. NULL if the model can have no tangents. */
 HAMC_API hamc_tangents *hamc_tangents_ask(const hamc_model *model, void *memory, const int *by,
                                           int count, size_t times, double *values) {
     if (!model->forcing) return NULL;
@@ -8264,13 +6280,13 @@ HAMC_API hamc_tangents *hamc_tangents_ask(const hamc_model *model, void *memory,
     all->count = count;
     for (int k = 0; k < count; k++) {
         all->each[k].by = by[k];
-        all->each[k].values = values + (size_t)k * (size_t)(model->states + model->outputs) * times;
+        all->each[k].values = values + (size_t)k * (size_t)(model->states) * times;
     }
     return all;
 }
 
 INTERNAL void lose_tangent(const hamc_model *model, size_t times, tangent *one) {
-    const size_t count = (size_t)(model->states + model->outputs) * times;
+    const size_t count = (size_t)(model->states) * times;
     for (size_t e = 0; e < count; e++) one->values[e] = (double)NAN;
     one->is_lost = 1;
 }
@@ -8279,8 +6295,9 @@ INLINE int vanishes(const nodal *x) { return is_finite(x, 1) && largest(x) == 0;
 
 INLINE double change_of(const tangent *one, int index) { return LANE(one->dc[index], 0); }
 
-INLINE double change_of_leap(const tangent *one, const component_entry *entry) {
-    return entry->has_leap ? change_of(one, entry->leap) : 0;
+INLINE double change_of_leap(const tangent *one) {
+    (void)one;
+    return 0;
 }
 
 /* Returns 0 if an order of 1 moves, since no past is kept for it. */
@@ -8302,6 +6319,7 @@ static int start_tangent(hamc_tangents *all, const solution *s, tangent *one) {
     return 1;
 }
 
+/* At the start of a pass. `all` is NULL if it has none. */
 INTERNAL void start_tangents(hamc_tangents *all, stepper *m) {
     solution *s = &m->solution;
     if (all) all->stepper = m;
@@ -8329,10 +6347,12 @@ static int find_forcing(hamc_tangents *all, const solution *s, const tangent *on
 static void add_change_of_order(hamc_tangents *all, solution *s, int i, double by, nodal *sum) {
     const history *past = &s->history;
     const time_step *p = &s->step;
-    const kernel *slope = &all->by_order[past->kernel_of[i] - past->kernels];
+    kernel *slope = &all->by_order[past->kernel_of[i] - past->kernels];
     const double log_length = log(p->length), log_rate = past->lowest_mode * (LN2 / 2);
     nodal before, within;
-    recall_trace(past, &past->own, i, slope, 0, &before);
+    fill(&before, 0);
+    add_modes(&before, past->mode_scale + i, &slope, past->own.mode + i, 1, past->decay,
+              past->modes ? past->needed : 0);
     transform(&within, slope->integral, &p->f[i]);
     FOR_UNROLLED (int b = 0; b < SPAN; b++) {
         const vec old = past->modes ? p->past[i].v[b] - s->components[i].initial : splat(0);
@@ -8342,21 +6362,13 @@ static void add_change_of_order(hamc_tangents *all, solution *s, int i, double b
     }
 }
 
-/* All of v that does not depend on this step's g. */
+/* All of v that does not depend on g, with the integral of g so far if the order is 1. */
 static void recall_tangent(hamc_tangents *all, solution *s, const tangent *one, int i, nodal *sum) {
-    const time_step *p = &s->step;
     const component_entry *entry = &s->model->component[i];
     const double initial = change_of(one, entry->initial), order = change_of(one, entry->order);
     const int is_ordinary = s->history.order[i] == 1;
-    if (is_ordinary) fill(sum, one->carried[i]);
-    else recall_trace(&s->history, &one->trace, i, s->history.kernel_of[i], initial, sum);
+    fill(sum, is_ordinary ? one->carried[i] : initial);
     if (order != 0) add_change_of_order(all, s, i, order, sum);
-    if (!entry->has_leap) return;
-    const double scale = change_of(one, entry->scale) / s->history.scale[i];
-    const double base = is_ordinary ? p->past[i].at[0] : s->components[i].initial;
-    FOR_UNROLLED (int b = 0; b < SPAN; b++)
-        sum->v[b] += change_of_leap(one, entry) * p->f[i].v[b]
-                     + scale * (p->u[i].v[b] - base - p->leap[i] * p->f[i].v[b]);
 }
 
 static void tangent_rates(void *owner, solution *s, nodal *g) {
@@ -8389,6 +6401,7 @@ static int carry_tangent(hamc_tangents *all, solution *s, tangent *one) {
         fill(&all->g[i], one->rate[i]);
         all->absolute[i] = 3 * CONVERGED * s->components[i].allowed / one->unit;
     }
+    recall_trace(&s->history, &one->trace, all->past);
     if (settle_linearised(&all->stepper->iteration, s, &system) != SOLVED) return 0;
     if (has_memory(&s->history)) transform_all(one->g_legendre, s->rule.to_legendre, all->g, n);
     transform_all(one->v_legendre, s->rule.to_legendre, all->v, n);
@@ -8397,11 +6410,12 @@ static int carry_tangent(hamc_tangents *all, solution *s, tangent *one) {
         one->value[i] = all->v[i].at[LAST];
         one->rate[i] = all->g[i].at[LAST];
         one->carried[i] = one->value[i] - s->step.leap[i] * one->rate[i]
-                          - change_of_leap(one, &s->model->component[i]) * s->step.f[i].at[LAST];
+                          - change_of_leap(one) * s->step.f[i].at[LAST];
     }
     return 1;
 }
 
+/* Over the current step, once it has passed. */
 INTERNAL void carry_tangents(hamc_tangents *all) {
     solution *s = &all->stepper->solution;
     for (int k = 0; k < all->count; k++) {
@@ -8417,21 +6431,21 @@ static int differentiate_outputs(hamc_tangents *all, const tangent *one) {
     moment now = here->now;
     now.side = NULL, now.dc = one->dc;
     here->model->output_changes(&now, here->u, all->v, all->named);
-    return vanishes(&all->named[here->model->outputs]);
+    return vanishes(&all->named[0]);
 }
 
-INTERNAL void write_tangents(hamc_tangents *all, int has_outputs, size_t first, size_t count,
+/* At the wanted times from `first` on, which the probe holds: within the step, or after it. With
+ * `has_outputs`, those of the named outputs too. */
+INTERNAL void write_tangents(hamc_tangents *all, size_t first, size_t count,
                              int is_within) {
     solution *s = &all->stepper->solution;
     const hamc_model *model = s->model;
-    const int rows = model->states + (has_outputs ? model->outputs : 0);
+    const int rows = model->states;
     vec p[SPAN][NODES];
     for (int b = 0; b < SPAN && is_within; b++)
         legendre_basis(p[b], place_in_step(s, all->stepper->probe.view.now.t.v[b]));
     for (int k = 0; k < all->count; k++) {
         tangent *one = &all->each[k];
-        if (!is_within && model->has_leaps && wanted_time(s) > model->start)
-            lose_tangent(s->model, s->wanted.count, one); /* v leaps too */
         if (one->is_lost) continue;
         for (int i = 0; i < model->components; i++)
             for (int b = 0; b < SPAN; b++)
@@ -8446,6 +6460,110 @@ INTERNAL void write_tangents(hamc_tangents *all, int has_outputs, size_t first, 
     }
 }
 
+/* ---- The peaks of states, from the polynomial of each step ----
+ * A record is a value above all before it. Each state that is followed has two more rows of results.
+ * At each wanted time, they have the last record since the time before, and when it was set. */
+
+typedef struct {
+    const solution *solution;
+    const hamc_solve_options *options;
+    size_t stride;
+} peak_finder;
+
+/* One state over one step, which begins before the wanted time `next`. */
+typedef struct {
+    nodal u;
+    double from, to;
+    size_t next;
+    int is_rough; /* then a record has the time NaN */
+} stretch;
+
+/* Here y has one set's results, and the lane of c its constants. */
+INLINE double *records_of(const peak_finder *f, double *y, int which) {
+    return y + (size_t)(f->solution->model->states + 2 * which) * f->stride;
+}
+
+INLINE double record_of(const peak_finder *f, double *y, int which) {
+    return records_of(f, y, which)[f->solution->wanted.count - 1];
+}
+
+#define EQUAL_PEAKS 10 /* tolerances: the least gain over the whole time that sets a record */
+#define TURN_ZOOMS 3   /* of four bits each, after which a chord gives the time to 1e-11 */
+
+typedef struct {
+    const stretch *step;
+    wanted_times wanted;
+    double *value, *time; /* the last entry of each has the latest record of all */
+    double least_slope;   /* from one record to the next */
+    nodal legendre, slope;
+    int is_rough;
+} ascent;
+
+INTERNAL void start_peaks(const peak_finder *f, double *y, const vec *c, int lane) {
+    const hamc_model *model = f->solution->model;
+    for (int k = 0; k < f->options->peaks; k++) {
+        double *value = records_of(f, y, k), *time = value + f->stride;
+        const double initial = LANE(c[model->component[f->options->peaked[k]].initial], lane);
+        for (size_t j = 0; j < f->solution->wanted.count; j++)
+            value[j] = initial, time[j] = model->start;
+    }
+}
+
+static void offer(ascent *a, double value, double time) {
+    const size_t last = a->wanted.count - 1;
+    const double gain = value - a->value[last];
+    if (!(gain > 0) || gain <= a->least_slope * (time - a->time[last])) return;
+    size_t j = a->step->next;
+    while (j < last && a->wanted.t[j] < time) j++;
+    a->value[j] = a->value[last] = value;
+    a->time[j] = a->time[last] = a->is_rough ? (double)NAN : time;
+}
+
+/* Offers each place in [low, high] where the slope turns down. Between two of the samples, the
+ * slope may stray from their chord by `bend`. */
+static void find_turns(ascent *a, double low, double high, double bend, int zooms) {
+    nodal s, slope;
+    vec p[NODES];
+    for (int n = 0; n < NODES; n++) s.at[n] = n == LAST ? high : low + (high - low) / LAST * n;
+    for (int b = 0; b < SPAN; b++) {
+        legendre_basis(p, s.v[b]);
+        slope.v[b] = legendre_sum(a->slope.at, p);
+    }
+    for (int n = 1; n < NODES; n++) {
+        const double before = slope.at[n - 1], after = slope.at[n];
+        if (!(before > 0 && after <= 0) && !(smaller(fabs(before), fabs(after)) < bend)) continue;
+        if (zooms) {
+            find_turns(a, s.at[n - 1], s.at[n], 0, zooms - 1);
+            continue;
+        }
+        const double turn = s.at[n - 1] + (s.at[n] - s.at[n - 1]) * before / (before - after);
+        legendre_basis(p, splat(turn));
+        const vec value = legendre_sum(a->legendre.at, p);
+        offer(a, LANE(value, 0), a->step->from + turn * (a->step->to - a->step->from));
+    }
+}
+
+INTERNAL void follow_peak(const peak_finder *f, double *y, int which, const stretch *step) {
+    const solution *s = f->solution;
+    const double error = larger(EQUAL_PEAKS * f->options->rtol, 1e-12) * largest(&step->u);
+    double *const value = records_of(f, y, which);
+    ascent a = {.step = step, .wanted = s->wanted, .value = value, .time = value + f->stride};
+    transform(&a.legendre, s->rule.to_legendre, &step->u);
+    if (a.legendre.at[0] + radius(&a.legendre) <= record_of(f, y, which)) return;
+    a.least_slope = error / (end_time(s) - s->model->start);
+    a.is_rough = step->is_rough || tail(&a.legendre) > error;
+    if (!is_monotone(&a.legendre)) {
+        /* P_j' = P_(j-2)' + (2j - 1) P_(j-1), and |P_j'''| < j^6/40. */
+        double sums[2] = {0, 0}, bend = 0;
+        for (int j = LAST; j > 0; j--) {
+            a.slope.at[j - 1] = (2 * j - 1) * (sums[j % 2] += a.legendre.at[j]);
+            bend += fabs(a.legendre.at[j]) * (j > 2) * (j * j * j) * (j * j * j);
+        }
+        find_turns(&a, 0, 1, bend / (40 * 2 * LAST * LAST), TURN_ZOOMS);
+    }
+    offer(&a, step->u.at[LAST], step->to);
+}
+
 /* ---- Writing the answer at the wanted times ---- */
 
 /* The caller's arrays, for one set of parameters. */
@@ -8454,6 +6572,7 @@ typedef struct {
     size_t stride;
     double *named;           /* NULL, or [output][time] */
     hamc_tangents *tangents; /* or NULL */
+    peak_finder peaks;
     char *kept;              /* NULL, or room for the first `capacity` steps */
     size_t capacity, steps;
     probe *probe;
@@ -8461,21 +6580,6 @@ typedef struct {
 } output;
 
 /* At the wanted times up to `end`: from the current step, or from the states as they stand. */
-INTERNAL void write_step(output *o, solution *s, double end);
-INTERNAL void write_constant(output *o, solution *s, double end);
-
-/* NaN at the times that were not reached. */
-INTERNAL void write_failure(const output *o, const solution *s);
-
-/* The named outputs at the wanted times from `first` on, which the probe holds. */
-static void write_named(const output *o, const solution *s, size_t first, size_t count) {
-    moment unheld = o->probe->view.now;
-    unheld.side = NULL;
-    s->model->name_values(&unheld, o->probe->view.u, o->values);
-    for (size_t k = 0; k < (size_t)s->model->outputs; k++)
-        memcpy(o->named + k * s->wanted.count + first, &o->values[k], count * sizeof(double));
-}
-
 INTERNAL void write_step(output *o, solution *s, double end) {
     const int states = s->model->states;
     const double *t = s->wanted.t;
@@ -8495,9 +6599,13 @@ INTERNAL void write_step(output *o, solution *s, double end) {
             o->probe->view.now.t.at[n] = t[j + n < past ? j + n : past - 1];
         if (o->named) {
             move_probe(o->probe, s, 0);
-            write_named(o, s, j, count);
         }
-        if (o->tangents) write_tangents(o->tangents, o->named != NULL, j, count, 1);
+        if (o->tangents) write_tangents(o->tangents, j, count, 1);
+    }
+    for (int k = 0; k < o->peaks.options->peaks; k++) {
+        const nodal *u = &s->step.u[o->peaks.options->peaked[k]];
+        const stretch step = {*u, time_of(&s->at), s->step.end, first, s->step.is_rough};
+        follow_peak(&o->peaks, o->y, k, &step);
     }
     if (o->kept && o->steps < o->capacity) {
         char *kept = o->kept + o->steps * kept_step_size(s->model);
@@ -8513,18 +6621,16 @@ INTERNAL void write_constant(output *o, solution *s, double end) {
         const size_t j = s->wanted.next;
         for (int i = 0; i < s->model->states; i++) o->y[i * o->stride + j] = s->components[i].value;
         if (o->named) {
-            stand_still(&o->probe->view, o->probe->delays, s);
-            write_named(o, s, j, 1);
+            stand_still(&o->probe->view, s);
         }
-        if (o->tangents) write_tangents(o->tangents, o->named != NULL, j, 1, 0);
+        if (o->tangents) write_tangents(o->tangents, j, 1, 0);
     }
 }
 
+/* NaN at the times that were not reached. */
 INTERNAL void write_failure(const output *o, const solution *s) {
     for (size_t j = s->wanted.next; j < s->wanted.count; j++) {
         for (int i = 0; i < s->model->states; i++) o->y[i * o->stride + j] = (double)NAN;
-        for (int k = 0; o->named && k < s->model->outputs; k++)
-            o->named[k * s->wanted.count + j] = (double)NAN;
     }
 }
 
@@ -8540,15 +6646,9 @@ typedef struct {
     size_t attempts; /* at steps */
 } pass;
 
-/* The constants must be in place. */
-INTERNAL hamc_status start_pass(pass *p, double max_step);
-
-/* Tries one step. */
-INTERNAL hamc_status advance_pass(pass *p);
-
 /* The drift does not follow an error through a delay, or through the time of a jump. */
 INLINE int is_in_doubt(const pass *p) {
-    return p->drift.has_grown || p->stepper.has_jumped || p->stepper.solution.model->delayed_values;
+    return p->drift.has_grown || p->stepper.has_jumped;
 }
 
 #define FIRST_STEPS 16 /* times the shortest step: no earlier time can be solved for */
@@ -8568,6 +6668,7 @@ static void disturb_if_check(pass *p) {
         disturb(&p->comparison, &p->stepper.solution, p->attempts, p->policy.pass == SECOND_CHECK);
 }
 
+/* The constants must be in place. */
 INTERNAL hamc_status start_pass(pass *p, double max_step) {
     stepper *m = &p->stepper;
     solution *s = &m->solution;
@@ -8579,10 +6680,11 @@ INTERNAL hamc_status start_pass(pass *p, double max_step) {
     start_tangents(is_check(p) ? NULL : p->output.tangents, m);
     if (is_finished(s)) return HAMC_OK;
 
+    if (!is_check(p)) start_peaks(&p->output.peaks, p->output.y, s->c, 0);
     hamc_status status = start_stepper(m, max_step);
     if (status == HAMC_OK) status = deliver_constant(p, start);
     if (status != HAMC_OK || is_finished(s)) return status;
-    status = leap_at_start(m);
+    status = HAMC_OK;
     if (status == HAMC_OK && wanted_time(s) <= first_end && is_instant(s, FIRST_STEPS * SHORTEST))
         status = deliver_constant(p, first_end);
     if (status == HAMC_OK && !is_finished(s)) set_out(m, 1);
@@ -8609,9 +6711,7 @@ static hamc_status skip_to_stop(pass *p) {
 /* At its own time, a state has the value after a jump. */
 static double last_time_of_step(const stepper *m) {
     const double end = m->solution.step.end;
-    const int may_jump =
-        can_jump(m->solution.model) && end == m->stop.time && ends_segment(&m->stop);
-    return may_jump ? nextafter(end, -HUGE_VAL) : end;
+    return end;
 }
 
 static hamc_status use_step(pass *p, double error) {
@@ -8630,6 +6730,7 @@ static hamc_status use_step(pass *p, double error) {
     return !is_finished(s) && has_reached_stop(m) ? start_next_segment(p) : HAMC_OK;
 }
 
+/* Tries one step. */
 INTERNAL hamc_status advance_pass(pass *p) {
     stepper *m = &p->stepper;
     const attempt tried = try_step(m);
@@ -8659,6 +6760,7 @@ INTERNAL hamc_status advance_pass(pass *p) {
 typedef struct {
     vec size;          /* against which its error is judged */
     vec peak;          /* its largest so far */
+    vec end;           /* its value there */
     vec slope, leeway; /* at the end, times the length; and how far the rate may be from that */
 } taylor_unknown;
 
@@ -8666,6 +6768,7 @@ typedef struct {
     const hamc_model *model;
     const hamc_solve_options *options;
     wanted_times wanted;
+    const peak_finder *peaks;
     size_t stride; /* of the states' results */
 
     vec *c, *dc;
@@ -8679,24 +6782,10 @@ typedef struct {
     double accuracy; /* the share of its size that an unknown's last two terms may have */
     taylor_row *rows, *shadow;
     enum { NOWHERE, IN_OWN_ROWS, IN_LAST_LANE } shadow_place;
+    int shadow_degree; /* in its own rows */
     taylor_unknown *unknown;
     size_t next[LANES]; /* the first wanted time still to be reached */
 } taylor;
-
-INTERNAL void lay_out_taylor(taylor *y, const hamc_model *model, arena *memory);
-
-/* Whether the method can serve a call. If so, it is made ready. */
-INTERNAL int open_taylor(taylor *y, const hamc_solve_options *options, wanted_times wanted,
-                         const hamc_batch *batch);
-
-/* The lanes whose constants are sound, and whose orders are all 1. */
-INTERNAL mask ordinary_lanes(const hamc_model *model, const vec *c, mask lanes);
-
-/* With the constants and the results' places set. Returns those of the lanes that it has solved. */
-INTERNAL mask run_taylor(taylor *y, const taylor_system *system, mask lanes);
-
-/* taylor_tangents.c: one set, with a parameter in each lane. Returns whether it has solved all. */
-INTERNAL int run_taylor_tangents(taylor *y, double *states, view *room);
 
 INLINE mask first_lanes(size_t count) {
     static const double place[] = {0, 1, 2, 3, 4, 5, 6, 7};
@@ -8717,6 +6806,8 @@ INLINE mask first_lanes(size_t count) {
 #define BEARABLE_STEPS 100    /* still to go, which cost less than to start again */
 #define SHADOW_ERROR 0.2      /* of the last terms' bound: the first term that is left out */
 #define SHADOW_DOUBT 10       /* tolerances, where 100 are promised */
+#define SHORT_SHADOW 13       /* its degree on most steps, since its distance needs few digits */
+#define CLEAR_RISE 0.99       /* of a slope: if it loses less, the next step starts upwards too */
 #define ROWS_AT_ONCE 4        /* in Horner's rule: eight sums keep the multipliers busy */
 
 INTERNAL void lay_out_taylor(taylor *y, const hamc_model *model, arena *memory) {
@@ -8730,6 +6821,7 @@ INTERNAL void lay_out_taylor(taylor *y, const hamc_model *model, arena *memory) 
     TAKE(memory, y->unknown, widest->unknowns);
 }
 
+/* Whether the method can serve a call. If so, it is made ready. */
 INTERNAL int open_taylor(taylor *y, const hamc_solve_options *options, wanted_times wanted,
                          const hamc_batch *batch) {
     const hamc_model *model = y->model;
@@ -8746,11 +6838,10 @@ INTERNAL int open_taylor(taylor *y, const hamc_solve_options *options, wanted_ti
     return 1;
 }
 
+/* The lanes whose constants are sound, and whose orders are all 1. */
 INTERNAL mask ordinary_lanes(const hamc_model *model, const vec *c, mask lanes) {
     for (int i = 0; i < model->components; i++) lanes &= WHERE(c[model->component[i].order] == 1.0);
     for (int i = 0; i < model->essential_constants; i++) lanes &= ~not_finite(c[i]);
-    for (int k = 0; k < model->requirements; k++)
-        lanes &= WHERE(c[model->requirement[k].holds] == 1.0);
     return lanes;
 }
 
@@ -8763,6 +6854,7 @@ static void start_lanes(taylor *y, const taylor_system *system) {
     const taylor_point first = {splat(model->start), splat(span), y->c, y->dc, (int)degree | 1};
     y->at = first;
     y->shadow = y->rows + system->rows;
+    y->shadow_degree = SHORT_SHADOW;
     y->steps = splat(0);
     memset(y->next, 0, sizeof y->next);
     for (int i = 0; i < system->unknowns; i++) {
@@ -8774,13 +6866,30 @@ static void start_lanes(taylor *y, const taylor_system *system) {
     }
 }
 
-static void expand_lanes(taylor *y, const taylor_system *system, int degree) {
+static void expand_lanes(taylor *y, const taylor_system *system, int has_more) {
     const taylor_system *plain = y->model->taylor_states;
-    const int has_shadow = y->shadow_place == IN_OWN_ROWS;
+    const int shadow_degree = has_more && y->shadow_place == IN_OWN_ROWS ? y->shadow_degree : 0;
     taylor_point at = y->at;
-    at.degree = degree;
-    system->expand(&at, y->rows, 1 + (has_shadow && system == plain));
-    if (has_shadow && system != plain) plain->expand(&at, y->shadow, 1);
+    if (!has_more) at.degree = 1;
+    system->expand(&at, y->rows, system == plain ? shadow_degree : 0);
+    at.degree = shadow_degree;
+    if (system != plain) plain->expand(&at, y->shadow, 0);
+}
+
+/* A short shadow will do while its last terms differ from the answer's by less than the error that
+ * it is given. If not, it is expanded in full. */
+static void complete_shadow(taylor *y, vec share, mask lanes) {
+    vec weight = splat(1 / (SHADOW_ERROR * y->accuracy));
+    mask will_do = ~(mask){0};
+    for (int k = 1; k < SHORT_SHADOW; k++) weight *= share;
+    for (int i = 0; i < y->model->components; i++) {
+        const vec *own = y->rows[i] + SHORT_SHADOW, *other = y->shadow[i] + SHORT_SHADOW;
+        const vec terms = vec_abs(other[-1] - own[-1]) + vec_abs(other[0] - own[0]) * share;
+        will_do &= WHERE(terms * weight <= y->unknown[i].size);
+    }
+    const int degree = any(lanes & ~will_do) ? y->at.degree : SHORT_SHADOW;
+    if (degree > y->shadow_degree) y->model->taylor_states->expand(&y->at, y->shadow, 0);
+    y->shadow_degree = degree;
 }
 
 /* The lanes in which the new series goes on from the last step's polynomial without a corner. */
@@ -8796,12 +6905,13 @@ INLINE vec last_terms(const vec *row, int degree) {
 
 /* An unknown that starts at 0 has the size of its first term, which shrinks with the step too.
  * Returns by how much its last terms are too large, as if it had a constant term. */
-static vec excess_from_zero(const taylor *y, const vec *row) {
+static vec excess_from_zero(const taylor *y, const vec *row, mask lanes) {
     const int degree = y->at.degree;
     vec size = splat(0), gap = splat(1);
-    for (int k = degree - 2; k > 0; k--) {
-        size = vec_select(WHERE(row[k] != 0.0), vec_abs(row[k]), size);
-        gap = vec_select(WHERE(row[k] != 0.0), splat(degree - 1 - k), gap);
+    for (int k = 1; k < degree - 1 && any(lanes); k++) {
+        size = vec_select(lanes, vec_abs(row[k]), size);
+        gap = vec_select(lanes, splat(degree - 1 - k), gap);
+        lanes &= WHERE(row[k] == 0.0);
     }
     const vec excess = last_terms(row, degree) / (y->accuracy * size + DBL_MIN);
     const vec raised = vec_exp(vec_log(excess) * ((degree - 2.0) / gap));
@@ -8820,7 +6930,7 @@ static vec allowed_share(taylor *y, const taylor_system *system) {
         const mask is_zero = WHERE(size == 0.0);
         vec own = last_terms(row, degree) / (y->accuracy * size + DBL_MIN);
         if (any(is_zero & WHERE(own > 0.0)))
-            own = vec_select(is_zero, excess_from_zero(y, row), own);
+            own = vec_select(is_zero, excess_from_zero(y, row, is_zero), own);
         is_faint |= WHERE(size < FAINTEST) & ~is_zero;
         y->unknown[i].size = size;
         excess = vec_max(excess, own);
@@ -8868,6 +6978,7 @@ INLINE void write_rows(const taylor *y, taylor_row *rows, int lane, vec x, size_
             }
         FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++) {
             if (i + m >= states) break;
+            PREFETCH(out + (size_t)(i + m) * stride + first + 2 * LANES);
             vec_store_some(out + (size_t)(i + m) * stride + first, odd[m] * x + even[m], left);
         }
     }
@@ -8893,43 +7004,99 @@ static void write_lanes(taylor *y, vec end, mask lanes) {
     }
 }
 
+/* Hands a state's values at the stepper's nodes to peaks.c, where it may turn above its record. */
+static void follow_lanes(const taylor *y, int which, vec end, mask lanes) {
+    const vec *row = y->rows[y->options->peaked[which]], share = (end - y->at.t) / y->at.scale;
+    vec rise = splat(0), fall = splat(0); /* bounds on the value's gain and on the slope's loss */
+    for (int k = y->at.degree; k > 0; k--) {
+        const vec positive = 0.5 * (row[k] + vec_abs(row[k]));
+        rise = (rise + positive) * share;
+        fall = fall * share + (double)k * (positive - row[k]);
+    }
+    lanes &= WHERE(CLEAR_RISE * row[1] <= fall);
+    for (int lane = 0; lane < LANES; lane++) {
+        if (!LANE(lanes, lane)) continue;
+        if (LANE(row[0], lane) + LANE(rise, lane) <= record_of(y->peaks, y->states[lane], which))
+            continue;
+        stretch step = {.from = LANE(y->at.t, lane), .to = LANE(end, lane), .next = y->next[lane]};
+        for (int b = 0; b < SPAN; b++) {
+            const vec x = y->peaks->solution->rule.node.v[b] * LANE(share, lane);
+            for (int k = y->at.degree; k >= 0; k--)
+                step.u.v[b] = step.u.v[b] * x + LANE(row[k], lane);
+        }
+        follow_peak(y->peaks, y->states[lane], which, &step);
+    }
+}
+
 /* A single set leaves lanes free. They all take its steps, and the last one carries its shadow. */
 INLINE vec in_step(const taylor *y, vec x) {
     return y->shadow_place == IN_LAST_LANE ? splat(LANE(x, 0)) : x;
 }
 
+/* Each unknown's value and slope at the end of the step. */
+static void sum_rows(taylor *y, int count, vec share) {
+    const int degree = y->at.degree;
+    for (int i = 0; i < count; i += ROWS_AT_ONCE) {
+        const vec *row[ROWS_AT_ONCE];
+        vec value[ROWS_AT_ONCE], slope[ROWS_AT_ONCE];
+        FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++) {
+            row[m] = y->rows[i + m < count ? i + m : i];
+            value[m] = row[m][degree], slope[m] = splat(0);
+        }
+        for (ptrdiff_t k = degree - 1; k >= 0; k--)
+            FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++) {
+                slope[m] = slope[m] * share + value[m];
+                value[m] = value[m] * share + row[m][k];
+            }
+        FOR_UNROLLED (int m = 0; m < ROWS_AT_ONCE; m++)
+            if (i + m < count)
+                y->unknown[i + m].end = value[m], y->unknown[i + m].slope = slope[m] * share;
+    }
+}
+
+/* How far the shadow of unknown i is from it at the end of the step. */
+INLINE vec shadow_distance(const taylor *y, int i, vec share) {
+    const vec *own = y->rows[i], *other = y->shadow[i], square = share * share;
+    if (y->shadow_place == IN_LAST_LANE)
+        return LANE(y->unknown[i].end, LANES - 1) - y->unknown[i].end;
+    vec even = splat(0), odd = splat(0);
+    for (ptrdiff_t k = y->shadow_degree; k > 0; k -= 2) {
+        odd = odd * square + (other[k] - own[k]);
+        even = even * square + (other[k - 1] - own[k - 1]);
+    }
+    return odd * share + even;
+}
+
 /* Moves the unknowns to the end of the step, and the shadow if there is one. Returns the lanes in
  * which the shadow has stayed close. */
 static mask end_step(taylor *y, const taylor_system *system, vec share, mask lanes) {
-    const int degree = y->at.degree;
     const double rtol = y->options->rtol, atol = y->options->atol;
+    const double leeway = y->accuracy / LAST_TERMS;
+    const double given = SHADOW_ERROR * y->accuracy + 2 * DBL_EPSILON;
+    const int shadowed = y->shadow_place == NOWHERE ? 0 : y->model->components;
+    if (y->shadow_place == IN_OWN_ROWS) complete_shadow(y, share, lanes);
+    sum_rows(y, system->unknowns, share);
     for (int i = 0; i < system->unknowns; i++) {
-        const int is_shadowed = y->shadow_place != NOWHERE && i < y->model->components;
-        vec *row = y->rows[i],
-            *other = is_shadowed && y->shadow_place == IN_OWN_ROWS ? y->shadow[i] : row;
         taylor_unknown *own = &y->unknown[i];
-        vec value = row[degree], slope = splat(0), shadow = other[degree];
-        for (int k = degree - 1; k >= 0; k--) {
-            slope = slope * share + value;
-            value = value * share + row[k];
-            shadow = shadow * share + other[k];
-        }
+        vec *row = y->rows[i], value = own->end;
         const vec size = vec_max(own->size, vec_abs(value));
-        const mask has_moved = WHERE(value != row[0]) | WHERE(row[1] != 0.0);
+        own->leeway = leeway * size;
+        if (i < shadowed) {
+            const mask has_moved = WHERE(value != row[0]) | WHERE(row[1] != 0.0);
+            const vec error = uneven(i) * given * size;
+            vec distance = shadow_distance(y, i, share);
+            distance += from_bits((bits_of(error) | (bits_of(distance) & SIGN_BIT)) & has_moved);
+            own->peak = vec_max(own->peak, size);
+            lanes &= WHERE(vec_abs(distance) <= SHADOW_DOUBT * (atol + rtol * own->peak));
+            if (y->shadow_place == IN_OWN_ROWS) y->shadow[i][0] = value + distance;
+            else value = vec_select(first_lanes(1), value, in_step(y, value + distance));
+        }
         row[0] = value;
-        own->slope = slope * share;
-        own->leeway = y->accuracy / LAST_TERMS * size;
-        if (!is_shadowed) continue;
-        const vec error = uneven(i) * (SHADOW_ERROR * y->accuracy + 2 * DBL_EPSILON) * size;
-        if (other == row) shadow = splat(LANE(value, LANES - 1));
-        shadow += from_bits((bits_of(error) | (bits_of(shadow - value) & SIGN_BIT)) & has_moved);
-        own->peak = vec_max(own->peak, size);
-        lanes &= WHERE(vec_abs(shadow - value) <= SHADOW_DOUBT * (atol + rtol * own->peak));
-        other[0] = other == row ? vec_select(first_lanes(1), value, in_step(y, shadow)) : shadow;
     }
     return lanes;
 }
 
+/* With the constants and the results' places set. Returns those of the lanes that it has solved. */
 INTERNAL mask run_taylor(taylor *y, const taylor_system *system, mask lanes) {
     const hamc_solve_options *options = y->options;
     const double last = y->wanted.t[y->wanted.count - 1];
@@ -8944,7 +7111,7 @@ INTERNAL mask run_taylor(taylor *y, const taylor_system *system, mask lanes) {
     for (;;) {
         const mask is_over = WHERE(at->t >= last);
         const int has_more = any(lanes & ~is_over);
-        expand_lanes(y, system, has_more ? at->degree : 1);
+        expand_lanes(y, system, has_more);
         lanes = smooth_lanes(y, system, lanes);
         solved |= lanes & is_over;
         if (!has_more) return solved;
@@ -8958,6 +7125,7 @@ INTERNAL mask run_taylor(taylor *y, const taylor_system *system, mask lanes) {
             stiff_steps += vec_select(stiff_lanes(y, share, is_far), splat(1), splat(0));
         lanes &= ~is_over & WHERE(end > at->t) & WHERE(stiff_steps < STIFF_STEPS)
                  & WHERE(y->steps < most) & WHERE(left <= MOST_TAYLOR_STEPS * length);
+        for (int k = 0; k < options->peaks; k++) follow_lanes(y, k, end, lanes);
         write_lanes(y, end, lanes);
 
         const vec taken = vec_select(lanes, end - at->t, splat(0));
@@ -8991,7 +7159,6 @@ static mask point_lanes(taylor *y, hamc_tangents *all, const tangent *each, int 
         room->u[i].v[0] = y->c[model->component[i].initial];
         lanes &= WHERE(y->dc[model->component[i].order] == 0.0);
     }
-    model->time_values(&now);
     model->forcing(&now, room->u, all->forcing);
     return lanes & WHERE(all->forcing[model->components].v[0] == 0.0);
 }
@@ -9011,16 +7178,12 @@ static void derive_outputs(taylor *y, hamc_tangents *all, tangent *one, const do
             all->v[i].v[0] = vec_load_some(one->values + i * times + j, times - j);
         }
         model->output_changes(&now, room->u, all->v, all->named);
-        one->is_lost |= any(WHERE(all->named[model->outputs].v[0] != 0.0));
-        for (size_t k = 0; k < (size_t)model->outputs; k++)
-            vec_store_some(one->values + (n + k) * times + j, all->named[k].v[0], times - j);
+        one->is_lost |= any(WHERE(all->named[0].v[0] != 0.0));
         if (one != all->each) continue;
-        model->name_values(&now, room->u, all->named);
-        for (size_t k = 0; k < (size_t)model->outputs; k++)
-            vec_store_some(y->options->outputs + k * times + j, all->named[k].v[0], times - j);
     }
 }
 
+/* taylor_tangents.c: one set, with a parameter in each lane. Returns whether it has solved all. */
 INTERNAL int run_taylor_tangents(taylor *y, double *states, view *room) {
     const hamc_model *model = y->model;
     hamc_tangents *all = y->options->tangents;
@@ -9035,6 +7198,7 @@ INTERNAL int run_taylor_tangents(taylor *y, double *states, view *room) {
             has_states |= y->states[lane] != NULL;
         }
         if (any(lanes & ~run_taylor(y, model->taylor_tangents, lanes))) return 0;
+        if (has_states) y->shadow_place = NOWHERE; /* the other lanes have the same states */
     }
     for (int k = 0; k < all->count && has_states; k++) {
         tangent *one = &all->each[k];
@@ -9077,7 +7241,8 @@ struct hamc_solver {
 INLINE solution *solution_of(hamc_solver *work) { return &work->pass.stepper.solution; }
 
 INLINE double *result_of(hamc_solver *work, size_t set) {
-    return work->y + set * (size_t)solution_of(work)->model->states * work->batch.stride;
+    const int rows = solution_of(work)->model->states + 2 * work->options.peaks;
+    return work->y + set * (size_t)rows * work->batch.stride;
 }
 
 static size_t lay_out_solver(hamc_solver *work, const hamc_model *model, char *base) {
@@ -9085,7 +7250,6 @@ static size_t lay_out_solver(hamc_solver *work, const hamc_model *model, char *b
     take(&memory, 1, sizeof *work);
     lay_out_drift(&work->pass.drift, model, &memory);
     lay_out_comparison(&work->pass.comparison, model, &memory);
-    TAKE(&memory, work->pass.output.values, model->outputs);
     if (base) memset(base + sizeof *work, 0, memory.used - sizeof *work);
     lay_out_taylor(&work->taylor, model, &memory);
     lay_out_stepper(&work->pass.stepper, model, &memory);
@@ -9097,6 +7261,7 @@ HAMC_API size_t hamc_solve_size(const hamc_model *model) {
     return lay_out_solver(&counted, model, NULL) + ALIGNMENT;
 }
 
+/* Memory past hamc_solve_size holds more of the past, for delays. */
 HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, size_t size) {
     if (!memory || size < hamc_solve_size(model) || !arithmetic_is_sound()) return NULL;
     hamc_solver *work = (hamc_solver *)(void *)aligned(memory);
@@ -9105,6 +7270,9 @@ HAMC_API hamc_solver *hamc_solve_init(const hamc_model *model, void *memory, siz
     open_stepper(&work->pass.stepper, size - hamc_solve_size(model));
     work->pass.comparison.drift = &work->pass.drift;
     work->pass.output.probe = &work->pass.stepper.probe;
+    work->pass.output.peaks.solution = solution_of(work);
+    work->pass.output.peaks.options = &work->options;
+    work->taylor.peaks = &work->pass.output.peaks;
     work->culprit = HAMC_NO_CULPRIT;
     return work;
 }
@@ -9140,7 +7308,7 @@ static hamc_status begin_set(hamc_solver *work) {
     const hamc_solve_report nothing_yet = {.status = HAMC_OK};
     const fault none = {0, HAMC_NO_CULPRIT};
     const tolerance asked = {options->rtol, options->atol};
-    const size_t times = s->wanted.count, named = (size_t)s->model->outputs * times;
+    const size_t times = s->wanted.count, named = 0 * times;
     work->report = nothing_yet;
     s->fault = none;
     s->work.rejected = s->work.evaluations = s->work.factorisations = o->steps = 0;
@@ -9153,11 +7321,9 @@ static hamc_status begin_set(hamc_solver *work) {
 }
 
 /* What only a pass that writes the answer reports. */
-static void report_answer(hamc_solver *work, hamc_status status) {
+static void report_answer(hamc_solver *work) {
     const stepper *m = &work->pass.stepper;
     work->report.events = m->events.count;
-    if (status == HAMC_OK && m->solution.model->has_leaps)
-        report_leap(&m->leaps, &m->solution, &work->report);
 }
 
 static void hand_report(const hamc_solver *work) {
@@ -9216,7 +7382,7 @@ static hamc_status run_set(hamc_solver *work, hamc_status status) {
     pass *p = &work->pass;
     for (;; status = begin_pass(work)) {
         if (status == HAMC_OK) status = run_pass(work);
-        if (p->policy.pass == ANSWER) report_answer(work, status);
+        if (p->policy.pass == ANSWER) report_answer(work);
         if (status == HAMC_PAUSED) return status;
         status = choose_pass(&p->policy, &p->comparison, solution_of(work), status, is_in_doubt(p));
         if (p->policy.pass == NO_PASS) return status;
@@ -9233,6 +7399,7 @@ static mask try_taylor(hamc_solver *work) {
     for (size_t lane = 0; lane < count; lane++) {
         y->states[lane] = result_of(work, work->set + lane);
         y->tangents[lane] = NULL;
+        start_peaks(y->peaks, y->states[lane], y->c, (int)lane);
     }
     return run_taylor(y, y->model->taylor_states, first_lanes(count));
 }
@@ -9290,7 +7457,7 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
     work->verdict = HAMC_OK, work->culprit = HAMC_NO_CULPRIT;
     p->stepper.solution.wanted = wanted;
     p->stepper.iteration.matrix.is_ended = NULL;
-    p->output.stride = p->comparison.stride = sets.stride;
+    p->output.stride = p->output.peaks.stride = p->comparison.stride = sets.stride;
     p->stepper.test.has_outputs = options->outputs != NULL;
     p->output.tangents = options->tangents;
     p->output.kept = options->steps, p->output.capacity = options->capacity;
@@ -9304,6 +7471,7 @@ HAMC_API hamc_status hamc_solve(hamc_solver *work, const hamc_solve_options *opt
     return status == HAMC_OK ? run_sets(work) : status;
 }
 
+/* `is_ended` is NULL, or a flag by which another thread ends the call at once. */
 HAMC_API hamc_status hamc_solve_resume(hamc_solver *work, const int *is_ended) {
     if (!work || work->state == IDLE) return HAMC_BAD_ARGUMENT;
     work->pass.stepper.iteration.matrix.is_ended = is_ended;
@@ -9318,13 +7486,9 @@ HAMC_API int hamc_solve_culprit(const hamc_solver *work) {
     return work ? work->culprit : HAMC_NO_CULPRIT;
 }
 
-HAMC_API const char *hamc_culprit_text(const hamc_model *model, int culprit) {
+HAMC_API const char *hamc_culprit_text(int culprit) {
     if (culprit == HAMC_UNDERFLOW) return "a state falls below 1e-300, and may grow back";
-    const int event = culprit - model->switches - model->watches;
-    if (culprit < 0 || event >= model->events) return "";
-    if (event >= 0) return model->event[event].text;
-    return culprit < model->switches ? model->switch_at[culprit].text
-                                     : model->watch[culprit - model->switches].text;
+    return "";
 }
 
 /* ---- Derivatives by a parameter, from the values at others near it ----
@@ -9399,6 +7563,7 @@ static hamc_slopes *open_slopes(void *memory, size_t rows, size_t times, const d
     return s;
 }
 
+/* centre[rows][times] has the values at p, whose errors are `noise` of their row's largest. */
 HAMC_API hamc_slopes *hamc_slopes_start(void *memory, size_t rows, size_t times,
                                         const double *centre, double p, double noise, double *slope,
                                         double *error) {
@@ -9538,6 +7703,7 @@ static void take_values(hamc_slopes *s) {
     s->step *= walk.is_up ? 2 : 0.5;
 }
 
+/* Where to put the values at *p, with a NaN if there are none; or NULL when the slopes are done. */
 HAMC_API double *hamc_slopes_next(hamc_slopes *s, double *p) {
     if (s->is_waiting) take_values(s);
     s->is_waiting = 0;
@@ -9550,6 +7716,7 @@ HAMC_API double *hamc_slopes_next(hamc_slopes *s, double *p) {
     return s->values[s->nodes];
 }
 
+/* The place of the earliest slope that is not good enough, or rows * times. */
 HAMC_API size_t hamc_slopes_doubted(const hamc_slopes *s) {
     const double scale = parameter_scale(s);
     for (size_t j = 0; j < s->times; j++)
@@ -9558,6 +7725,8 @@ HAMC_API size_t hamc_slopes_doubted(const hamc_slopes *s) {
     return s->rows * s->times;
 }
 
+/* Whether the passes agree well enough. `slope` has the second's, and `error` the first's, which
+ * become the errors. */
 HAMC_API int hamc_slopes_agree(void *memory, size_t rows, size_t times, const double *centre,
                                double p, double *slope, double *error) {
     hamc_slopes *s = open_slopes(memory, rows, times, centre, p, LEAST_NOISE, slope, error);
@@ -9604,7 +7773,7 @@ SIR_API sir_status sir_solve_set_max_step(sir_solve_work *work, double length) {
 }
 
 SIR_API sir_status sir_solve_set_events(sir_solve_work *work, sir_solve_event *events,
-                                              size_t capacity) {
+                                        size_t capacity) {
     if (!work) return SIR_BAD_ARGUMENT;
     work->events = events;
     work->event_capacity = capacity;
@@ -9622,8 +7791,8 @@ SIR_API sir_status sir_solve_set_outputs(sir_solve_work *work, double *outputs) 
 }
 
 SIR_API sir_status sir_solve(sir_solve_work *work, const sir_solve_options *options,
-                                   const double *params, const sir_batch *batch, const double *t,
-                                   size_t times, double *y, sir_solve_report *reports) {
+                             const double *params, const sir_batch *batch, const double *t,
+                             size_t times, double *y, sir_solve_report *reports) {
     sir_solve_options given;
     if (!work) return SIR_BAD_ARGUMENT;
     if (options) given = *options;
@@ -9649,11 +7818,11 @@ SIR_API sir_status sir_solve_resume(sir_solve_work *work) {
 }
 
 SIR_API const char *sir_solve_obstacle(const sir_solve_work *work) {
-    return hamc_culprit_text(&TABLE, hamc_solve_culprit(work ? work->core : NULL));
+    return hamc_culprit_text(hamc_solve_culprit(work ? work->core : NULL));
 }
 
 SIR_API sir_status sir_solve_interpolate(const sir_solve_piece *pieces, size_t count,
-                                               const double *t, size_t times, double *y) {
+                                         const double *t, size_t times, double *y) {
     return (sir_status)hamc_solve_interpolate(&TABLE, pieces, count, t, times, y);
 }
 
@@ -9674,8 +7843,8 @@ static hamc_status solve_rows(sir_solve_work *work, hamc_solve_options options,
 }
 
 SIR_API sir_status sir_derivative(sir_solve_work *work, const sir_solve_options *options,
-                                        const double *params, int by, const double *t, size_t times,
-                                        void *memory, size_t size, double *dy, double *error) {
+                                  const double *params, int by, const double *t, size_t times,
+                                  void *memory, size_t size, double *dy, double *error) {
     if (!work || !memory || !dy || by < 0 || by >= SIR_PARAMS) return SIR_BAD_ARGUMENT;
     if (size < sir_derivative_size(times)) return SIR_SMALL_WORKSPACE;
     const size_t count = DERIVED_ROWS * times;
@@ -9709,4 +7878,4 @@ SIR_API sir_status sir_derivative(sir_solve_work *work, const sir_solve_options 
     return hamc_slopes_doubted(walk) < count ? SIR_UNTRUSTED : (sir_status)trust;
 }
 
-#endif /* the solver */
+#endif /* SIR_NO_SOLVE */

@@ -121,16 +121,16 @@ SIR_API sir_status sir_check_params(const double *params, double *orders);
 /* Fills outputs[SIR_OUTPUTS][times] from the states y[SIR_STATES][times]. One that the states
  * alone do not tell is NaN: see sir_solve_set_outputs. */
 SIR_API sir_status sir_named_outputs(const double *params, const double *t, size_t times,
-                                           const double *y, double *outputs);
+                                     const double *y, double *outputs);
 
 /* Each component obeys D^a u = f(t, u), with an order a of at most 1; a delayed value is NaN. This fills
  * f[SIR_COMPONENTS][times] from u[SIR_COMPONENTS][times]. */
 SIR_API sir_status sir_eval_rates(const double *params, const double *t, size_t times,
-                                        const double *u, double *f);
+                                  const double *u, double *f);
 
 /* Fills jacobian[i][j] with the derivative of f[i] by u[j], at one time. */
 SIR_API sir_status sir_eval_jacobian(const double *params, double t, const double *u,
-                                           double *jacobian);
+                                     double *jacobian);
 
 /* Many sets of parameters in one call. Zero it, then fill in what varies. Where a function takes
  * a batch, NULL means one set. */
@@ -144,6 +144,7 @@ typedef struct {
 
 /* ---- The series: the sum of the deformation terms 0 to `order` ---- */
 
+/* An export of the series alone has VIM or PADE only if that is its default method. */
 typedef enum {
     SIR_METHOD_HAM, /* with hbar = -1, also ADM, HPM and L-ADM */
     SIR_METHOD_DTM, /* the powers of t up to order * min(1, the lowest equation order) */
@@ -176,28 +177,28 @@ SIR_API sir_series_work *sir_series_init(void *memory, size_t size);
 /* The partial sum from the start on, in any order. A series holds only near the start. The check behind
  * SIR_UNTRUSTED uses the residual and errs on the safe side; sir_solve has the true values. */
 SIR_API sir_status sir_series_values(sir_series_work *work,
-                                           const sir_series_options *options,
-                                           const double *params, const sir_batch *batch,
-                                           const double *t, size_t times, double *y);
+                                     const sir_series_options *options,
+                                     const double *params, const sir_batch *batch,
+                                     const double *t, size_t times, double *y);
 
 /* Its derivative of whole order n, from 0 to 20, checked like the values. */
 SIR_API sir_status sir_series_derivative(sir_series_work *work,
-                                               const sir_series_options *options,
-                                               const double *params, const sir_batch *batch,
-                                               int n, const double *t, size_t times, double *y);
+                                         const sir_series_options *options,
+                                         const double *params, const sir_batch *batch,
+                                         int n, const double *t, size_t times, double *y);
 
 /* Its residual D^a u - f(t, u). It is NaN past the first delay, and for a resummed series under
  * D_AB or D_CF, which is therefore always SIR_UNTRUSTED. */
 SIR_API sir_status sir_series_residual(sir_series_work *work,
-                                             const sir_series_options *options,
-                                             const double *params, const sir_batch *batch,
-                                             const double *t, size_t times, double *y);
+                                       const sir_series_options *options,
+                                       const double *params, const sir_batch *batch,
+                                       const double *t, size_t times, double *y);
 
 /* Fills integral[set][state] with the integral of the residual's square from `start` to `end`. */
 SIR_API sir_status sir_series_squared_residual(sir_series_work *work,
-                                                     const sir_series_options *options,
-                                                     const double *params, const sir_batch *batch,
-                                                     double start, double end, double *integral);
+                                               const sir_series_options *options,
+                                               const double *params, const sir_batch *batch,
+                                               double start, double end, double *integral);
 
 /* After SIR_CANNOT_EXPAND: the part of the model that has no series at t = 0. Never NULL. */
 SIR_API const char *sir_series_obstacle(const sir_series_work *work);
@@ -250,7 +251,7 @@ SIR_API sir_status sir_solve_set_max_step(sir_solve_work *work, double length);
 
 /* Later solves, of one set each, list their first `capacity` events here. NULL, as at first: none. */
 SIR_API sir_status sir_solve_set_events(sir_solve_work *work, sir_solve_event *events,
-                                              size_t capacity);
+                                        size_t capacity);
 
 /* How many events the last set had. */
 SIR_API size_t sir_solve_event_count(const sir_solve_work *work);
@@ -263,8 +264,8 @@ SIR_API sir_status sir_solve_set_outputs(sir_solve_work *work, double *outputs);
  * is NULL or has room for each set's. A set that fails does not stop the others; the first
  * failure's status comes back. */
 SIR_API sir_status sir_solve(sir_solve_work *work, const sir_solve_options *options,
-                                   const double *params, const sir_batch *batch, const double *t,
-                                   size_t times, double *y, sir_solve_report *reports);
+                             const double *params, const sir_batch *batch, const double *t,
+                             size_t times, double *y, sir_solve_report *reports);
 
 /* After a solve that did not go well: the part of the model at fault, or "". Never NULL. */
 SIR_API const char *sir_solve_obstacle(const sir_solve_work *work);
@@ -275,7 +276,7 @@ SIR_API sir_status sir_solve_resume(sir_solve_work *work);
 /* Dense output from the steps that a solve kept, at ascending times within their range.
  * SIR_UNTRUSTED: a time lies in a rough step, as just after 0 or a switch. Solve for it. */
 SIR_API sir_status sir_solve_interpolate(const sir_solve_piece *pieces, size_t count,
-                                               const double *t, size_t times, double *y);
+                                         const double *t, size_t times, double *y);
 
 /* ---- Derivatives by a parameter ---- */
 
@@ -288,8 +289,8 @@ SIR_API size_t sir_derivative_size(size_t times);
  * within 1e-8 of its row's largest, or 1e-10 of the row's largest value over the parameter's size.
  * SIR_UNTRUSTED: one may not be, as at a jump that the parameter moves. It does not pause. */
 SIR_API sir_status sir_derivative(sir_solve_work *work, const sir_solve_options *options,
-                                        const double *params, int by, const double *t, size_t times,
-                                        void *memory, size_t size, double *dy, double *error);
+                                  const double *params, int by, const double *t, size_t times,
+                                  void *memory, size_t size, double *dy, double *error);
 
 #ifdef __cplusplus
 }
