@@ -9,6 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 import analysis
+import control
+import earlier
 import fit
 import language
 import series
@@ -26,7 +28,9 @@ JOBS = {
     "Kernels, delays, tables and arrays": language,
     "Fitting": fit,
     "Analysis": analysis,
+    "Optimal control": control,
     "Starting": start,
+    "Against an early version, which did not estimate the growth of errors": earlier,
 }
 
 
@@ -48,6 +52,7 @@ def machine():
         "heyoka",
         "libroadrunner",
         "jitcdde",
+        "casadi",
     )
     return (
         f"{processor}, {os.cpu_count()} cores; {compiler.splitlines()[0]}; "

@@ -82,6 +82,10 @@ def run_blocks(page, python, folder):
                 with redirect_stdout(io.StringIO()) as written:
                     exec(block, names)
                 printed = written.getvalue()
+            elif kind == "matlab":
+                if shutil.which("mkoctfile"):
+                    octave = ["octave", "--no-gui", "--no-history", "--norc", "--eval", block]
+                    subprocess.run(octave, env=os.environ | {"CFLAGS": "-O0"}, check=True)
             elif kind == "text":  # the commands that set up and run these very tests
                 targets = re.findall(r"(?m)^make (\w+)", block)
                 subprocess.run(["make", "--dry-run", "-C", ROOT, *targets], check=True)

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ._analyse.result import Analysis
+    from ._control.result import OptimalControl
     from ._fit.result import Fit
     from ._fit.space import Bounds
     from ._sensitivity.result import Sensitivity
@@ -456,6 +457,19 @@ class Model:
         )
         return run_fit(self._compiled, Model, data, form, question)
 
+    def control(
+        self, t: ArrayLike | None = None, params: Params | None = None, *, starts: int | None = None
+    ) -> OptimalControl[Model]:
+        """The best controls for the model's cost, from so many `starts`, tabulated at the times t.
+
+        >>> text = "x' = u - x; x(0) = 1; control u; minimise integral(x^2 + u^2, 0, 1)"
+        >>> round(hamc.parse(text).control().cost, 7)
+        0.3858186
+        """
+        from ._control.result import optimise
+
+        return optimise(self._compiled, Model, t, params, starts)
+
     def export(
         self,
         out: StrPath,
@@ -464,6 +478,8 @@ class Model:
         *,
         only: str | None = None,
         python: bool = False,
+        web: bool = False,
+        matlab: bool = False,
         name: str | None = None,
         operator: ByEquation | None = None,
         auxiliary: str | float | None = None,
@@ -474,7 +490,8 @@ class Model:
 
         That is `name` or the model file's stem, made an identifier. With `python`, the folder is
         also a pip-installable package. `order`, `method`, `operator` and `pade` are its defaults.
-        `only` is "series" or "solve", and leaves out the other half.
+        `only` is "series" or "solve", and leaves out the other half. `web` adds index.html, a page
+        with sliders, and `matlab` adds functions for MATLAB and Octave.
         """
         from ._export.bundle import bundle, export_name, halves_of
         from ._export.embedded import without_unused_files
@@ -494,9 +511,8 @@ class Model:
             compiled = Compiled(text, compiled.label, inputs=compiled.inputs)
         compiled = compiled.with_freedoms(choice, auxiliary, guess)
         name = export_name(Path(compiled.label).stem if name is None else str(name), python)
-        write_folder(
-            Path(out), bundle(compiled.program, compiled.description, name, choice, halves, python)
-        )
+        files = bundle(compiled, name, choice, halves, python=python, web=web, matlab=matlab)
+        write_folder(Path(out), files)
         return name
 
     def _numbers(

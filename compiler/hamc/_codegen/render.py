@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jinja2
@@ -23,6 +24,8 @@ from .pointwise import write_pointwise
 from .recurrences import series_constants, write_series
 from .tables import model_tables, name_tables
 from .taylor import write_taylor
+
+_SIGNATURE = re.compile(r"(?m)^(\w+_API [^(\n]*\()([^)]*)")  # its lines are aligned anew
 
 
 class Defaults(NamedTuple):
@@ -52,6 +55,20 @@ def render_part(program: Program, part: str, shelf: Any = None) -> str:
     return render("part.c.j2", shelf, core=Amalgam(), series=series, is_export=False, **context)
 
 
+def render_open_part(
+    program: Program, mark: float = math.inf
+) -> tuple[str, dict[str, tuple[float, ...]]]:
+    """A part for the general solver alone, and by C's name its open columns.
+
+    A column of a table is open if a number in it reaches the mark. The caller must fill it.
+    """
+    layout = Layout(lower_to_integral_form(program, is_for_c=True), "model")
+    context = _context(layout, "model", False, False)
+    columns = {layout.indices[node]: x for node, x in layout.columns.items() if max(x) >= mark}
+    context["tables"]["open_columns"] = columns
+    return render("part.c.j2", core=Amalgam(), series=None, is_export=False, **context), columns
+
+
 def render_sources(
     program: Program, name: str, defaults: Defaults, halves: Sequence[str]
 ) -> Sources:
@@ -66,7 +83,7 @@ def render_sources(
     vectors += len(layout.slots) + 8 * len(program.named) + 2 * len(layout.timed)
     context = _context(layout, name, with_solver, with_solver) | {
         "core": lambda file, core=Amalgam(): _out_of_the_way(name, core(file)),  # noqa: B008
-        "own": lambda file: _in_own_name(name, (templates_folder() / file).read_text("utf-8")),
+        "own": partial(in_own_name, name),
         "defaults": defaults,
         "is_export": True,
         "statements": [line.text for line in program.system.lines],
@@ -96,11 +113,12 @@ def _context(
     }
 
 
-def _in_own_name(name: str, text: str) -> str:
-    """Plain C whose public names start with model_ or MODEL_."""
+def in_own_name(name: str, file: str) -> str:
+    """A template of plain C, whose public names start with model_ or MODEL_."""
     prefixes = {"model": name, "MODEL": name.upper()}
-    plain = _out_of_the_way(name, text.rstrip())
-    return re.sub(r"\b(model|MODEL)_", lambda found: f"{prefixes[found[1]]}_", plain)
+    plain = _out_of_the_way(name, (templates_folder() / file).read_text("utf-8").rstrip())
+    named = re.sub(r"\b(model|MODEL)_", lambda found: f"{prefixes[found[1]]}_", plain)
+    return _SIGNATURE.sub(lambda f: f[1] + re.sub(r"\n +", "\n" + " " * len(f[1]), f[2]), named)
 
 
 def _out_of_the_way(name: str, text: str) -> str:

@@ -149,8 +149,9 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
             )
         if name == "delayed":
             return rf"{parts[0]}\left(t - {self.parenthesize(args[1], PRECEDENCE['Add'])}\right)"
-        if name == "at":
-            return rf"{parts[0]}\left({parts[1]}\right)"
+        if name == "integral":
+            inner = self.parenthesize(args[0], PRECEDENCE["Add"])
+            return rf"\int_{{{parts[1]}}}^{{{parts[2]}}} {inner} \, dt"
         if name == "sum":
             return (
                 rf"\left(\sum_{{{parts[0]}}} {self.parenthesize(args[1], PRECEDENCE['Add'])}\right)"
