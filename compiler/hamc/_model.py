@@ -361,8 +361,8 @@ class Model:
             return derivatives(study, listed_names(by))
         if by is not None or method is None:
             raise InputError(
-                "ask either for derivatives, with `by`, or for indices, with a method (prcc or "
-                "sobol) and ranges. Samples and clusters are for indices."
+                "ask either for derivatives, with --by, or for indices, with --method (prcc or "
+                "sobol) and --range. Derivatives take no ranges, samples or cluster."
             )
         from ._sensitivity.sampling import Sampler
 

@@ -369,7 +369,7 @@ def test_the_command(cli, tmp_path):
         ("--along beta=2", "LOW:HIGH"),
         ("--along treated=1:2", "cannot be set"),
         ("--set k=0 --along alpha=0:1", "order"),
-        ("--show I", "goes with --along"),
+        ("--show I", "needs --along"),
     ],
 )
 def test_bad_requests(cli, options, words):

@@ -312,7 +312,8 @@ class Tracer:
             else:
                 self._notes.append(
                     f"At {self._name} = {curve.value(x):.7g} the stability changes with no "
-                    "bifurcation: a switch is thrown, or the operator's leap has no solution."
+                    "bifurcation: a switch in the rates changes its side there, or the equation "
+                    "for the operator's leap has no solution."
                 )
 
     def _add(self, curve: Curve, x: Array, kind: Literal["transcritical", "fold", "hopf"]) -> None:

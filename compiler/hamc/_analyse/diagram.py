@@ -117,7 +117,9 @@ def _drawing(program: Program, params: Mapping[str, float]) -> _Drawing:
     program.check(params)
     field = Field(with_own_names(program), params)
     if any(node.name not in field.states for node in field.unknowns):
-        raise InputError("the rates use derivatives of the states, so they are no flows to draw.")
+        raise InputError(
+            "the rates use derivatives of the states, so they cannot be drawn as flows."
+        )
     guess, arrows = infer_infected(field, siphons(field)), arrows_of(field)
     rates = attempt(lambda: [rate_of(field, arrow.terms) for arrow in arrows])
     if rates is None:

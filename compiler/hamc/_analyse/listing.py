@@ -63,8 +63,8 @@ def with_equilibria(found: Analysis, survey: Survey, full: bool) -> Analysis:
         )
     if any(rest.is_isolated and not one.isolated for rest, one in zip(rests, listed, strict=True)):
         found.notes.append(
-            "Unequal operators or delays let such a total drift, so a solution may come to "
-            "another member of a family than the one listed."
+            "Unequal operators or delays let such a total drift, so a solution may approach "
+            "an equilibrium with another total than the one listed."
         )
     found.notes.extend(_broken_invariants(field, rests))
     signed = tuple(compress(field.states, balance.signed & ~counters(field)))

@@ -13,13 +13,15 @@ from .presenting import present
 
 
 def analyse(args: Namespace) -> None:
-    """R0, its indices, the equilibria, their stability and their bifurcations"""
+    """find R0, the equilibria, their stability and their bifurcations"""
     if args.show and not (args.along and args.plot):
         raise InputError(
-            "--show picks the states of a diagram, so it goes with --along and --plot."
+            "--show chooses the states of the bifurcation diagram, so it needs --along and --plot."
         )
     if args.axis and not (args.along and args.plot):
-        raise InputError("--axis is that of a diagram, so it goes with --along and --plot.")
+        raise InputError(
+            "--axis sets the axis of the bifurcation diagram, so it needs --along and --plot."
+        )
     model = options.model_of(args)
     analyses = [
         model.analyse(
@@ -50,16 +52,28 @@ def analyse(args: Namespace) -> None:
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "analyse", analyse, aliases=["analyze"])
     add = parser.add_argument
-    options.add_names(parser, "--infected", "the infected states, if not inferred", "E,I")
+    options.add_names(
+        parser, "--infected", "the infected states (default: inferred from the equations)", "E,I"
+    )
     options.add_repeatable(
         parser, "--new-infections", str, "STATE=RATE", "the rate of new infections in a state"
     )
-    purpose = "follow the equilibria along a parameter"
+    purpose = "find the bifurcations in this range of a parameter"
     options.add_repeatable(parser, "--along", options.span, "NAME=LOW:HIGH", purpose, "append")
-    add("--plot", metavar="FILE", help="the indices and eigenvalues; with --along, the diagram")
-    options.add_names(parser, "--show", "the diagram's states (default: the infected)")
-    add("--axis", metavar="R0", help="draw the diagram against R0")
-    add("--full", action="store_true", help="add the Jacobian, and the indices of each equilibrium")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="draw the indices of R0 and the eigenvalues; with --along, the bifurcation diagram",
+    )
+    options.add_names(
+        parser, "--show", "the states in the bifurcation diagram (default: the infected)"
+    )
+    add("--axis", metavar="R0", help="draw the bifurcation diagram against R0, not the parameter")
+    add(
+        "--full",
+        action="store_true",
+        help="add the Jacobian matrix, and the sensitivity indices of each equilibrium",
+    )
     which = parser.add_mutually_exclusive_group().add_argument
     which("--json", action="store_true", help="print JSON")
     which("--latex", action="store_true", help="print LaTeX")

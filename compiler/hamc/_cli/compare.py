@@ -46,13 +46,21 @@ def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "compare", compare, models="+")
     add = parser.add_argument
     options.add_times(parser, required=False)
-    options.add_names(parser, "--show", "these expressions; by default, the states that all have")
+    options.add_names(
+        parser,
+        "--show",
+        "states, expressions or quantities (default: the states that all models have)",
+    )
     purpose = "one run for each value of these parameters"
     options.add_repeatable(parser, "--vary", options.numbers, "NAMES=V1,V2", purpose, "append")
     add("--data", metavar="FILE", help="score each run against this CSV file or workbook")
-    add("--test-from", metavar="TIME", help="hold out the rows from here on, and score them apart")
+    add(
+        "--test-from",
+        metavar="TIME",
+        help="keep the rows from this time on out of the fit, and score them separately",
+    )
     fit.add_question(parser, required=False)
     fit.add_reading(parser)
     add("--json", action="store_true", help="print JSON")
     add("--latex", action="store_true", help="print the table as LaTeX")
-    add("--plot", metavar="FILE", help="draw every curve, and any data")
+    add("--plot", metavar="FILE", help="draw the curve of each run, with the data if there are any")

@@ -170,7 +170,7 @@ def _range(text: str) -> tuple[float | None, float | None]:
 
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "fit", fit)
-    parser.add_argument("data", metavar="DATA", help="a CSV file or a workbook")
+    parser.add_argument("data", metavar="DATA", help="a CSV file or an .xlsx workbook")
     add_question(parser)
     add_reading(parser)
     _add_results(parser)
@@ -184,7 +184,7 @@ def add_question(parser: ArgumentParser, required: bool = True) -> None:
         action="extend",
         required=required,
         metavar="A,B",
-        help="estimate these",
+        help="the parameters to estimate",
     )
     add(
         "--observe",
@@ -192,44 +192,88 @@ def add_question(parser: ArgumentParser, required: bool = True) -> None:
         action="extend",
         required=required,
         metavar="NAME=COLUMN",
-        help="an expression, or increase() or decrease() of one, and its column's name or "
-        "position; increase(COLUMN) differences a running total; repeatable",
+        help="match an expression with a column, as in I=in_bed. For new cases write "
+        "increase(C)=new, and for a cumulative column increase(C)=increase(total); repeatable",
     )
-    options.add_repeatable(parser, "--bounds", _range, "NAME=LOW:HIGH", "an end may be empty")
+    purpose = "keep an estimate in this range; an empty end means no bound"
+    options.add_repeatable(parser, "--bounds", _range, "NAME=LOW:HIGH", purpose)
     for flag, read, form, purpose in (
-        ("--loss", _for_column, "NAME", "squares (default), lognormal, poisson or negbin"),
-        ("--weight", _amount, "W", "a number, or a column of them"),
-        ("--variance", _amount, "V", "a known one, a column of them, shared or separate"),
+        (
+            "--loss",
+            _for_column,
+            "NAME",
+            "the noise in the data: squares (default), lognormal, poisson or negbin",
+        ),
+        ("--weight", _amount, "W", "the weight of the data: a number, or the name of a column"),
+        (
+            "--variance",
+            _amount,
+            "V",
+            "a known variance (a number or a column); or shared or separate, to estimate one "
+            "variance for all columns or one for each",
+        ),
     ):
         add(flag, type=read, action="assign", default=[], metavar=f"[COLUMN=]{form}", help=purpose)
     add(
         "--starts",
         type=int,
         metavar="N",
-        help="search from the values set and N - 1 others (default: 10 to 24)",
+        help="search from N starting points, the first of which is yours (default: 10 to 24)",
     )
-    add("--seed", type=int, default=0, help="of the other starts, and a bootstrap (default 0)")
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        help="the seed of the random starting points and of the bootstrap (default 0)",
+    )
     options.add_tolerances(parser, "1e-11")
 
 
 def add_reading(parser: ArgumentParser) -> None:
     add = parser.add_argument
     options.add_repeatable(parser, "--where", str, "COLUMN=VALUE", "use only these rows", "append")
-    add("--from", dest="since", metavar="DATE", help="use no earlier row")
-    add("--until", metavar="DATE", help="use no later row")
-    add("--time", metavar="COLUMN", help="the time column (default: the first), or YEAR,WEEK")
-    add("--origin", metavar="DATE", help="the date or number at which the model starts, or fit")
+    add("--from", dest="since", metavar="DATE", help="leave out the rows before this date or time")
+    add("--until", metavar="DATE", help="leave out the rows after this date or time")
+    add(
+        "--time",
+        metavar="COLUMN",
+        help="the time column (default: the first), or several, as in YEAR,WEEK",
+    )
+    add(
+        "--origin",
+        metavar="DATE",
+        help="the date or number at which the model starts; --origin fit estimates it",
+    )
     add(
         "--time-unit",
         metavar="UNIT",
-        help="the model's: hours, days (default), weeks, months, years",
+        help="the unit of the model's time: hours, days (default), weeks, months or years",
     )
-    add("--period", metavar="P", help="what a row covers: week, mmwr, month, N or next:N")
-    add("--repeats", metavar="HOW", help="sum or keep the rows that have one time")
-    add("--negative", metavar="HOW", help="drop, zero or merge the negative values")
-    add("--missing", metavar="HOW", help="zero: an absent row or an empty cell is a count of 0")
-    add("--sheet", metavar="NAME", help="a workbook's sheet")
-    add("--date-order", metavar="ORDER", help="dmy, mdy or ymd, where the dates leave it open")
+    add(
+        "--period",
+        metavar="P",
+        help="the period that a row's count covers: week, mmwr (the CDC's week), month, "
+        "N (the N days up to the row) or next:N (the N days from the row on)",
+    )
+    add(
+        "--repeats", metavar="HOW", help="what to do with rows that have the same time: sum or keep"
+    )
+    add(
+        "--negative",
+        metavar="HOW",
+        help="what to do with negative values: drop, zero, or merge with earlier periods",
+    )
+    add(
+        "--missing",
+        metavar="HOW",
+        help="with --missing zero, an absent row or an empty cell counts as 0",
+    )
+    add("--sheet", metavar="NAME", help="the sheet of the workbook to read")
+    add(
+        "--date-order",
+        metavar="ORDER",
+        help="the order of day, month and year, if it is ambiguous: dmy, mdy or ymd",
+    )
     options.add_file_form(parser)
 
 
@@ -241,21 +285,36 @@ def _add_results(parser: ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="A,B",
-        help="derived values, such as R0",
+        help="also estimate these derived values, such as R0 or beta/gamma",
     )
     add(
         "--intervals",
         choices=("profile", "wald", "bootstrap"),
         default="profile",
-        help="default: profile",
+        help="how to find the intervals: profile (default), wald (the quickest) or bootstrap",
     )
-    add("--samples", type=int, metavar="N", help="of the bootstrap (default 1000)")
-    add("--level", type=options.number, default=0.95, help="of intervals and bands (default 0.95)")
-    add("--forecast", type=options.number, metavar="DAYS", help="go on so long past the last row")
-    add("--backtest", type=int, metavar="N", help="score forecasts from N earlier origins")
+    add("--samples", type=int, metavar="N", help="the number of bootstrap samples (default 1000)")
+    add(
+        "--level",
+        type=options.number,
+        default=0.95,
+        help="the confidence level of intervals and bands (default 0.95)",
+    )
+    add(
+        "--forecast",
+        type=options.number,
+        metavar="DAYS",
+        help="forecast this far past the last row",
+    )
+    add(
+        "--backtest",
+        type=int,
+        metavar="N",
+        help="forecast from N earlier times, and score the forecasts against the later data",
+    )
     add("--latex", action="store_true", help="print LaTeX")
     add("--json", action="store_true", help="print JSON")
-    add("--plot", metavar="FILE", help="draw the data against the curve, or the forecast")
+    add("--plot", metavar="FILE", help="draw the data with the fitted curve, or with the forecast")
     add("--backtest-plot", metavar="FILE", help="draw the earlier forecasts and their scores")
     add("--profile-plot", metavar="FILE", help="draw the profile likelihoods")
     add("--save-model", metavar="FILE", help="write the fitted model as a .ham file")

@@ -80,17 +80,22 @@ def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "report", report, out=False)
     options.add_times(parser)
     add = parser.add_argument
-    add("--out", required=True, metavar="FILE", help="a .tex or an .html file")
-    add("--order", type=int, default=10, metavar="M", help="of the series (default 10)")
-    options.add_names(parser, "--show", "states, expressions or quantities, in place of all states")
+    add(
+        "--out", required=True, metavar="FILE", help="the article to write: a .tex or an .html file"
+    )
+    add("--order", type=int, default=10, metavar="M", help="the order of the series (default 10)")
+    options.add_names(
+        parser, "--show", "states, expressions or quantities to show (default: all states)"
+    )
     add("--data", metavar="FILE", help="add a fit to these data, with --observe and --fit")
     skipped = {"--rtol", "--atol", "--max-step", *parser._option_string_actions}
     passed: dict[str, list[str]] = {name: [] for name in _PASSED}
     for name, flags in _PASSED.items():
+        add = parser.add_argument_group(f"options that are passed to `hamc {name}`").add_argument
         for flag, action in commands.choices[name]._option_string_actions.items():
             is_output = "plot" in flag or "save" in flag or action.nargs == 0
             if flag in flags if flags else not (flag in skipped or is_output):
                 kind = "append" if is_repeatable(action) else "store"
-                add(flag, action=kind, metavar=action.metavar, help=f"as in `{name}`")
+                add(flag, action=kind, metavar=action.metavar, help=action.help)
                 passed[name].append(flag)
     parser.set_defaults(passed=passed, parsers=commands.choices)

@@ -12,7 +12,7 @@ from .sweep import dask_client
 
 
 def sensitivity(args: Namespace) -> None:
-    """derivatives by parameters, or PRCC and Sobol indices over their ranges"""
+    """measure how the solution depends on the parameters: derivatives, PRCC or Sobol indices"""
     model = options.model_of(args)
     if args.by:
         set_aside(args, "--seed --threads --in-flight", "with --by, which draws no samples")
@@ -43,13 +43,28 @@ def add_commands(commands: options.Commands) -> None:
     options.add_times(parser, required=False)
     add = parser.add_argument
     options.add_names(parser, "--show", "states, expressions, or quantities such as R0 and peak(I)")
-    options.add_names(parser, "--by", "the derivatives by these parameters", "P,Q")
-    add("--method", metavar="NAME", help="prcc or sobol, over the ranges")
-    options.add_repeatable(parser, "--range", options.span, "NAME=LOW:HIGH", "drawn from evenly")
-    add("--samples", type=int, metavar="N", help="default: 1000 for prcc, and 1024 for sobol")
-    add("--seed", type=int, default=0, help="of the samples (default 0)")
+    options.add_names(parser, "--by", "differentiate by these parameters", "P,Q")
+    add(
+        "--method",
+        metavar="NAME",
+        help="prcc (partial rank correlations) or sobol (shares of variance); needs --range",
+    )
+    options.add_repeatable(
+        parser,
+        "--range",
+        options.span,
+        "NAME=LOW:HIGH",
+        "draw this parameter uniformly from this range",
+    )
+    add(
+        "--samples",
+        type=int,
+        metavar="N",
+        help="the sample size (default: 1000 for prcc, and 1024 for sobol)",
+    )
+    add("--seed", type=int, default=0, help="the seed of the random samples (default 0)")
     options.add_tolerances(parser)
     parser.set_defaults(rtol=None, atol=None)  # derivatives have their own
     options.add_workers(parser)
     add("--latex", action="store_true", help="print LaTeX")
-    add("--plot", metavar="FILE", help="draw them: .png, .svg or .pdf")
+    add("--plot", metavar="FILE", help="draw the results in a .png, .svg or .pdf file")

@@ -36,7 +36,7 @@ _CLOSE_WITHIN = 2
 
 
 def sweep(args: Namespace) -> None:
-    """solve for a grid or a file of parameter sets"""
+    """solve the model for many sets of parameters, from a grid or a file"""
     model = options.model_of(args)
     t = options.given_times(args, model)
     if not args.sets:
@@ -160,14 +160,23 @@ def _axis(text: str) -> Array:
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "sweep", sweep)
     options.add_times(parser, required=False)
-    purpose = "FIRST:LAST:COUNT, or V1,V2"
+    purpose = "a parameter's values, as FIRST:LAST:COUNT or as a list V1,V2"
     options.add_repeatable(parser, "--grid", _axis, "NAME=VALUES", purpose, "append")
     add = parser.add_argument
-    add("--sets", metavar="FILE", help="a CSV file with a column for each parameter")
+    add(
+        "--sets",
+        metavar="FILE",
+        help="a CSV file with a row for each set and a column for each parameter",
+    )
     options.add_file_form(parser)
     options.add_names(parser, "--show", "states, expressions, or quantities such as R0 and peak(I)")
     add("--plot", metavar="FILE", help="draw curves over one grid, or contours over two")
-    add("--order", type=int, metavar="M", help="use the series, which warns past --rtol (1e-4)")
+    add(
+        "--order",
+        type=int,
+        metavar="M",
+        help="use the series of order M, and warn if its error passes --rtol (then 1e-4)",
+    )
     options.add_tolerances(parser)
     parser.set_defaults(rtol=None, atol=None)  # the solver and the series each have their own
     options.add_workers(parser)

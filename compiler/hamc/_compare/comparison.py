@@ -91,7 +91,9 @@ def compare(
             del options[name]
         return _solved(entries, t, listed_names(show), bool(scenarios), options)
     if not observe:
-        raise InputError("to compare with data, say what they are: --observe NAME=COLUMN.")
+        raise InputError(
+            "to compare with data, match a state with a column: --observe NAME=COLUMN."
+        )
     if t is not None:
         warn_unused("t", "with data, whose rows give the times")
     for name in _FOR_FITS if not fit and options.get("origin") != "fit" else ():
@@ -138,7 +140,7 @@ def _scored(
 
     fitted, bounds = share_out(models, names, "fitting"), options.pop("bounds", None) or {}
     for name in (name for name in names if any(name in entry.keys for entry in entries)):
-        warn(f"{name} is fitted, so the values that it is to vary over are only starting values.")
+        warn(f"{name} is fitted, so its values in --vary are only starting values.")
 
     def work(entry: Contender) -> tuple[Scored, list[dict[str, Any]]]:
         own = fitted[str(entry.keys["model"])]

@@ -131,8 +131,9 @@ def _origins(inquiry: Inquiry, times: Array, count: int, ahead: int) -> range:
     first, last = int(np.searchsorted(times, enough)), len(times) - 1 - ahead
     if last - first + 1 < count:
         raise InputError(
-            f"the data have room for {max(last - first + 1, 0)} origins with {needed} rows up to "
-            f"each and {ahead} after it, not for {count}. Ask for fewer, or for a shorter forecast."
+            f"the data have room for {max(last - first + 1, 0)} origins of a backtest, not for "
+            f"{count}. Each origin needs {needed} rows to fit and {ahead} later rows to score. "
+            "Ask for fewer origins, or for a shorter forecast."
         )
     room = last - max(first, int(_LEAST_SHARE * len(times)))
     gap = max(1, min(ahead, room // max(count - 1, 1)))

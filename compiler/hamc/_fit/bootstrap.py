@@ -42,7 +42,7 @@ class Bootstrap:
         ) > _UNFINISHED * count:
             warn(
                 f"{unfinished} of the bootstrap's {count} refits did not converge, so its "
-                "intervals may be too narrow. Use the profile's."
+                "intervals may be too narrow. Use --intervals profile."
             )
         return cls(estimate, np.array([found for found, _ in refits]))
 
@@ -69,7 +69,10 @@ class Bootstrap:
         """Refits stay where they start along a flat direction, and mostly so on a bound. Their
         spread would then claim what the data do not tell."""
         if not math.isfinite(stderr):
-            warn(f"{name} has no standard error, so the profile takes the bootstrap's place there.")
+            warn(
+                f"{name} has no standard error, so its interval comes from the profile likelihood "
+                "and not from the bootstrap."
+            )
         return math.isfinite(stderr)
 
 

@@ -210,7 +210,10 @@ class NoiseChoice:
         if variance in (None, *self.words):
             return weights
         if not law.is_a_scale:
-            raise InputError(f"the loss {law.name} has a variance of its own. Give it none.")
+            raise InputError(
+                f"the loss {law.name} has a variance of its own, so it takes no known variance. "
+                "Leave out --variance, or use the loss squares or lognormal."
+            )
         return weights / _positive_numbers(observations, series, variance, "variance")
 
 

@@ -31,7 +31,10 @@ class Observed(NamedTuple):
         expression, sign = _change(label)
         heading, column_sign = (text, 0) if column is None else _change(str(column))
         if column_sign < 0:
-            raise InputError(f"a column can be taken by its increases only, not as {column}.")
+            raise InputError(
+                f"{column} is not allowed. A cumulative column can be observed by its increases "
+                "only, as increase(COLUMN)."
+            )
         return cls(label, expression, sign, Request(heading, bool(sign), bool(column_sign)))
 
 
@@ -43,7 +46,10 @@ def _change(text: str) -> tuple[str, int]:
 def with_expressions(model: Compiled, texts: Sequence[str]) -> tuple[Solver, dict[str, int]]:
     """A solver that names each expression, and their rows among its states and named values."""
     for text in (text for text in texts if re.search(r"\b(in|de)crease\s*\(", text)):
-        raise InputError(f"{text!r}: a change goes around the whole, as in increase(A + B).")
+        raise InputError(
+            f"{text!r}: increase() or decrease() must enclose the whole expression, as in "
+            "increase(A + B)."
+        )
     solver = solver_showing(model, tuple(texts))
     rows = solver.signature.states + solver.signature.outputs
     for text in (text for text in texts if text not in rows):

@@ -18,7 +18,7 @@ from .._output.html import article_html
 
 def check_form(path: StrPath) -> None:
     if Path(path).suffix.lower() not in (".tex", ".html", ".htm"):
-        raise InputError(f"cannot tell the form of {path}. End its name in .tex or .html.")
+        raise InputError(f"cannot tell the format of {path}. End its name in .tex or .html.")
 
 
 @dataclass(frozen=True, repr=False)

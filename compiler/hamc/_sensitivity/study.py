@@ -51,7 +51,9 @@ class Experiment:
         if not outputs or not len(times):
             raise InputError("a sensitivity needs at least one time and one output.")
         if is_for_derivatives and atol:
-            raise InputError("derivatives need every state to its own size. Leave out atol.")
+            raise InputError(
+                "derivatives need a purely relative tolerance for every state. Leave out atol."
+            )
         if rtol is None:
             rtol = TIGHTEST if is_for_derivatives else RTOL
         check = False if is_for_derivatives else None

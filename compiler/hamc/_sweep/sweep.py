@@ -56,10 +56,14 @@ class Design:
         axes = [] if sets is None else [columns(sets)]
         axes += [{name: values} for name, values in columns({} if grid is None else grid).items()]
         names = [name for axis in axes for name in axis]
-        if not names or len(set(names)) < len(names):
-            raise InputError("a sweep needs a grid or sets, and each parameter in only one place.")
+        if not names:
+            raise InputError(
+                "a sweep needs a grid or sets. Give --grid NAME=VALUES or --sets FILE."
+            )
+        if len(set(names)) < len(names):
+            raise InputError("a sweep takes each parameter in only one place: a grid or the sets.")
         if any(len({len(column) for column in axis.values()}) != 1 for axis in axes):
-            raise InputError("the columns of a sweep's sets must have one length.")
+            raise InputError("the columns of a sweep's sets must all have the same length.")
         for name in by_plain_name({} if fixed is None else fixed):
             if name in names:
                 warn_unused(f"the fixed value of {name}", f"in a sweep that varies {name}")
