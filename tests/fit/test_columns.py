@@ -161,7 +161,7 @@ def test_a_cycle_that_a_trend_hides():
     [
         ({"observe": {"y + q": "fine"}}, "'q'"),
         ({"observe": {"5": "fine"}}, "is a number"),
-        ({"observe": {"2*increase(y)": "fine"}}, "around the whole"),
+        ({"observe": {"2*increase(y)": "fine"}}, "enclose the whole"),
         ({"observe": {"y": "rough"}, "loss": "lognormal"}, "column 'rough'.*no logarithm"),
         ({"observe": {"y": "rough"}, "loss": "poisson"}, "column 'rough'.*--negative"),
         ({"loss": {"fin": "poisson"}}, "Did you mean 'fine'"),

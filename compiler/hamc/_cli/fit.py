@@ -192,8 +192,9 @@ def add_question(parser: ArgumentParser, required: bool = True) -> None:
         action="extend",
         required=required,
         metavar="NAME=COLUMN",
-        help="match an expression with a column, as in I=in_bed. For new cases write "
-        "increase(C)=new, and for a cumulative column increase(C)=increase(total); repeatable",
+        help="match an expression with a column's name or position, as in I=in_bed. For new cases "
+        "write increase(C)=new or decrease(S)=new, and for a cumulative column write "
+        "increase(C)=increase(total); repeatable",
     )
     purpose = "keep an estimate in this range; an empty end means no bound"
     options.add_repeatable(parser, "--bounds", _range, "NAME=LOW:HIGH", purpose)
