@@ -30,7 +30,7 @@ Columns = list[tuple[str, Array]]
 
 
 def series(args: Namespace) -> None:
-    """evaluate the series"""
+    """print the values of the series of HAM or a related method"""
     model = showing(options.loaded(args), args.show)
     t = options.times_of(args, model)
     evaluator = options.series_of(model, args)
@@ -73,7 +73,7 @@ def series(args: Namespace) -> None:
 
 
 def solve(args: Namespace) -> None:
-    """solve the model over any range of time"""
+    """solve the model numerically, over any range of time"""
     model = options.loaded(args)
     t, phase = options.given_times(args, model), _phase(args, model)
     if t is None and (args.events or args.error or args.plot):
@@ -204,11 +204,11 @@ def _report_drift(solution: Solution, rtol: float) -> None:
 
 def _add_shared(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    options.add_names(parser, "--show", "these states, or any expressions")
-    add("--error", action="store_true", help="add each state's true error, estimated")
-    purpose = "one run for each value of these parameters (or of hbar)"
+    options.add_names(parser, "--show", "print only these states or expressions")
+    add("--error", action="store_true", help="add an estimate of each state's error")
+    purpose = "run once for each value of these parameters (or, for a series, of hbar)"
     options.add_repeatable(parser, "--vary", options.numbers, "NAMES=V1,V2", purpose, "append")
-    add("--plot", metavar="FILE", help="draw a .png, .svg or .pdf")
+    add("--plot", metavar="FILE", help="draw the result in a .png, .svg or .pdf file")
     add("--latex", action="store_true", help="print the table as LaTeX")
 
 
@@ -219,15 +219,37 @@ def add_commands(commands: options.Commands) -> None:
     _add_shared(parser)
     add = parser.add_argument
     add(
-        "--hbar", type=options.numbers_or("auto"), default=-1.0, help="a number, H1,H2,..., or auto"
+        "--hbar",
+        type=options.numbers_or("auto"),
+        default=-1.0,
+        help="a value, or H1,H2,... for the equations, or `auto` for the best (default -1)",
     )
-    add("--residual", action="store_true", help="add D^a u - f(t, u); --plot then draws it")
-    add("--derivative", type=int, default=0, metavar="N", help="print the Nth derivative instead")
-    add("--rtol", type=options.number, default=RTOL, help="warn past this error (default 1e-4)")
+    add(
+        "--residual",
+        action="store_true",
+        help="add the residual D^a u - f(t, u); --plot then draws it",
+    )
+    add(
+        "--derivative",
+        type=int,
+        default=0,
+        metavar="N",
+        help="print the Nth derivative instead of the values",
+    )
+    add(
+        "--rtol",
+        type=options.number,
+        default=RTOL,
+        help="warn if the relative error is larger than this (default 1e-4; 0 never warns)",
+    )
 
     parser = options.add_command(commands, "solve", solve)
     options.add_times(parser, required=False)
-    options.add_names(parser, "--phase", "make --plot a phase portrait of these", "S,I[,R]")
+    options.add_names(
+        parser, "--phase", "make --plot draw these states against each other", "S,I[,R]"
+    )
     _add_shared(parser)
     options.add_tolerances(parser)
-    parser.add_argument("--events", action="store_true", help="print a row for each event instead")
+    parser.add_argument(
+        "--events", action="store_true", help="print a row for each event, with the values after it"
+    )

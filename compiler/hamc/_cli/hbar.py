@@ -111,33 +111,54 @@ def add_commands(commands: options.Commands) -> None:
         type=options.number,
         required=True,
         metavar="T",
-        help="integrate the residual up to T",
+        help="minimise the squared residual over the times up to T",
     )
     add(
         "--from",
         type=options.number,
         dest="start",
         metavar="T",
-        help="and from T (default: the start)",
+        help="begin those times at T (default: the start)",
     )
     add("--per-equation", action="store_true", help="also find one hbar for each equation")
     add(
         "--at", type=options.number, metavar="T", help="the time of the hbar-curves (default: --to)"
     )
-    add("--derivative", type=int, default=0, metavar="N", help="curves of the Nth derivative")
-    add("--compare", type=_orders, action="extend", metavar="M1,M2", help="other orders too")
+    add(
+        "--derivative",
+        type=int,
+        default=0,
+        metavar="N",
+        help="use the hbar-curves of the Nth derivative",
+    )
+    add(
+        "--compare",
+        type=_orders,
+        action="extend",
+        metavar="M1,M2",
+        help="add the curves of these orders, and list the crossings",
+    )
     parser.set_defaults(compare=[])
-    options.add_names(parser, "--show", "the states to draw")
+    options.add_names(parser, "--show", "draw only these states")
     add("--plot", metavar="FILE", help="draw the hbar-curves")
     add("--residual-plot", metavar="FILE", help="draw the squared residual against hbar")
     add("--latex", action="store_true", help="print the table as LaTeX")
     which = parser.add_mutually_exclusive_group().add_argument
-    which("--json", action="store_true", help="print JSON")
-    which("--curves", action="store_true", help="print the hbar-curves themselves")
+    which("--json", action="store_true", help="print the results as JSON")
+    which("--curves", action="store_true", help="print the points of the hbar-curves")
 
     parser = options.add_command(commands, "reach", reach)
     options.add_series(parser)
     add = parser.add_argument
-    add("--hbar", type=options.numbers, default=-1.0, help="a number, or H1,H2,...")
-    add("--rtol", type=options.number, help="relative (default 1e-4, unless --atol alone is given)")
-    add("--atol", type=options.number, default=0.0, help="absolute (default 0)")
+    add(
+        "--hbar",
+        type=options.numbers,
+        default=-1.0,
+        help="a value, or H1,H2,... for the equations (default -1)",
+    )
+    add(
+        "--rtol",
+        type=options.number,
+        help="the relative tolerance (default 1e-4, or 0 if only --atol is given)",
+    )
+    add("--atol", type=options.number, default=0.0, help="the absolute tolerance (default 0)")

@@ -18,5 +18,7 @@ def import_model(args: Namespace) -> None:
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "import", import_model)
     parser.add_argument(
-        "--order", metavar="NAME", help="give every equation this order, a new parameter set to 1"
+        "--order",
+        metavar="NAME",
+        help="make every equation fractional; its order is a new parameter NAME, equal to 1",
     )

@@ -102,11 +102,11 @@ def add_command(
         "--set",
         setting,
         "NAME=VALUE",
-        "change a parameter, a number S(0), or an array: g=1,2",
+        "set a parameter (beta=0.3), an initial value ('S(0)=990') or an array (g=1,2)",
     )
-    add_names(parser, "--scenario", "use the values of this scenario of the model", "NAME")
+    add_names(parser, "--scenario", "use the values of a scenario in the model file", "NAME")
     if out:
-        parser.add_argument("--out", metavar="FILE", help="write here, not to standard output")
+        parser.add_argument("--out", metavar="FILE", help="write the output to this file")
     return parser
 
 
@@ -135,31 +135,61 @@ def add_names(parser: ArgumentParser, flag: str, purpose: str, form: str = "A,B"
 def add_times(parser: ArgumentParser, required: bool = True) -> None:
     which = parser.add_mutually_exclusive_group(required=required)
     which.add_argument(
-        "--to", type=number, metavar="T", help="times from the start to T, T included"
+        "--to", type=number, metavar="T", help="use the times from the start up to and including T"
     )
-    which.add_argument("--at", type=numbers, action="extend", metavar="T1,T2", help="these times")
-    parser.add_argument("--step", type=number, help="the spacing, with --to (default 1)")
+    which.add_argument(
+        "--at", type=numbers, action="extend", metavar="T1,T2", help="use only these times"
+    )
+    parser.add_argument("--step", type=number, help="the spacing of the times of --to (default 1)")
 
 
 def add_series(parser: ArgumentParser, order: int | None = None, pade: bool = True) -> None:
     parser.add_argument(
-        "--order", type=int, required=order is None, default=order, metavar="M", help="terms 0 to M"
+        "--order",
+        type=int,
+        required=order is None,
+        default=order,
+        metavar="M",
+        help="the order of the series, which has the terms 0 to M",
     )
-    parser.add_argument("--method", default="ham", metavar="NAME", help=", ".join(METHODS))
     parser.add_argument(
-        "--operator", type=numbers, metavar="V", help="use D^V as the auxiliary operator; or V1,V2"
+        "--method", default="ham", metavar="NAME", help=f"one of {', '.join(METHODS)} (default ham)"
     )
-    parser.add_argument("--auxiliary", metavar="H", help="H(t), a sum of powers of t")
-    add_repeatable(parser, "--guess", str, "STATE=SUM", "an initial guess, a sum of powers of t")
+    parser.add_argument(
+        "--operator",
+        type=numbers,
+        metavar="V",
+        help="use D^V as HAM's auxiliary operator; V1,V2,... gives one for each equation",
+    )
+    parser.add_argument(
+        "--auxiliary",
+        metavar="H",
+        help="HAM's auxiliary function, a sum of powers of t (default 1)",
+    )
+    add_repeatable(
+        parser,
+        "--guess",
+        str,
+        "STATE=SUM",
+        "the first term of a state's series, a sum of powers of t",
+    )
     parser.set_defaults(pade=False)
     if pade:
-        parser.add_argument("--pade", action="store_true", help="resum by Pade's approximant")
+        parser.add_argument(
+            "--pade", action="store_true", help="use Pade's approximant, which usually holds longer"
+        )
 
 
 def add_tolerances(parser: ArgumentParser, rtol: str = "1e-10") -> None:
-    parser.add_argument("--rtol", type=number, default=rtol, help=f"relative (default {rtol})")
-    parser.add_argument("--atol", type=number, default=ATOL, help="absolute (default 0)")
-    parser.add_argument("--max-step", type=number, metavar="H", help="the longest step")
+    parser.add_argument(
+        "--rtol", type=number, default=rtol, help=f"the relative tolerance (default {rtol})"
+    )
+    parser.add_argument(
+        "--atol", type=number, default=ATOL, help="the absolute tolerance (default 0)"
+    )
+    parser.add_argument(
+        "--max-step", type=number, metavar="H", help="the longest step that the solver may take"
+    )
 
 
 def add_workers(parser: ArgumentParser) -> None:

@@ -13,7 +13,7 @@ from .presenting import present, print_text, say, wants_tikz
 
 
 def check(args: Namespace) -> None:
-    """summarise a model, and test its invariants"""
+    """show how a model was read, and test its invariants"""
     model = options.model_of(args)
     summary = model.check(dict(args.set))
     if args.latex and args.set:
@@ -30,7 +30,7 @@ def check(args: Namespace) -> None:
 
 
 def terms(args: Namespace) -> None:
-    """print the terms of the series"""
+    """print the terms of the series as formulas"""
     model = options.model_of(args)
     values = {
         "params": dict(args.set),
@@ -61,8 +61,8 @@ def terms(args: Namespace) -> None:
         )
     if found.definitions and args.named is None and not args.pade:
         say(
-            "the expanded terms would pass a page, so the coefficients are named. "
-            "--expanded expands them."
+            "the expanded terms would be longer than a page, so the coefficients are named. "
+            "Use --expanded to see them in full."
         )
     from .._terms.sheet import identities_of
 
@@ -80,21 +80,40 @@ def add_commands(commands: options.Commands) -> None:
     options.add_series(parser)
     add = parser.add_argument
     add(
-        "--hbar", type=options.numbers_or("each"), help="a number, H1,H2,..., or `each` for symbols"
+        "--hbar",
+        type=options.numbers_or("each"),
+        help="a value, or H1,H2,... for the equations, or `each` for a symbol in each equation "
+        "(default: one symbol)",
     )
-    add("--numbers", action="store_true", help="put in the parameters' values")
-    options.add_names(parser, "--keep", "leave these as symbols")
-    add("--degree", type=options.number, help="the highest power of t to keep")
-    add("--digits", type=int, metavar="N", help="evaluate the numbers, to N significant digits")
-    add("--latex", action="store_true", help="print LaTeX")
+    add("--numbers", action="store_true", help="replace the parameters by their values")
+    options.add_names(parser, "--keep", "keep these parameters or initial values as symbols")
+    add(
+        "--degree",
+        type=options.number,
+        help="the highest power of t to keep, where a function such as cos(t) is expanded",
+    )
+    add("--digits", type=int, metavar="N", help="round the numbers to N significant digits")
+    add("--latex", action="store_true", help="print the terms as LaTeX")
     form = parser.add_mutually_exclusive_group().add_argument
     form(
         "--named",
         action="store_true",
         default=None,
-        help="name the coefficients (the default past a page)",
+        help="give each coefficient a name (the default if the terms are longer than a page)",
     )
-    form("--expanded", action="store_false", dest="named", default=None, help="never name them")
+    form(
+        "--expanded",
+        action="store_false",
+        dest="named",
+        default=None,
+        help="never name the coefficients",
+    )
     which = parser.add_mutually_exclusive_group().add_argument
-    which("--transform", action="store_true", help="ladm's terms in the Laplace domain")
-    which("--adomian", action="store_true", help="the Adomian polynomials instead")
+    which(
+        "--transform",
+        action="store_true",
+        help="with --method ladm, print the terms' Laplace transforms",
+    )
+    which(
+        "--adomian", action="store_true", help="print the Adomian polynomials instead of the terms"
+    )

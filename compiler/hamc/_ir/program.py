@@ -128,7 +128,9 @@ class Program:
         for node, requirement in self.requirements.items():
             if values[node] != 1 and not broken:
                 raise system.source.error(
-                    requirement.at, requirement.text, "Change the values that it is made from."
+                    requirement.at,
+                    requirement.text,
+                    "Change this value, or the parameters from which it is computed.",
                 )
         for equation, node, rate in zip(system.equations, self.orders, self.rates, strict=True):
             line, order, given = equation.statement, float(values[node]), len(equation.initial)

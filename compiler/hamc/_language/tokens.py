@@ -205,7 +205,7 @@ def _lines(source: Source) -> Iterator[list[Token]]:
                 "Check its brackets, or give its parts names of their own.",
             )
     if brackets:
-        raise source.error(brackets[-1], "this bracket is never closed", "Add the closing one.")
+        raise source.error(brackets[-1], "this bracket is never closed", "Add the closing bracket.")
     if tokens:
         yield tokens
 

@@ -188,7 +188,7 @@ class Evaluator:
         )
         to = as_number(to, "the interval's end")
         if to <= start:
-            raise InputError(f"the interval from {start:g} to {to:g} is empty. End it later.")
+            raise InputError(f"the interval from {start:g} to {to:g} is empty. Choose a later end.")
         return self._kernel.integrate(start, to, self._setting(hbar, params, 0.0, np.array([to])))
 
     def reach(
@@ -297,7 +297,7 @@ class Evaluator:
             until = rounded_down(solution.reach, self.start)
             warn(
                 f"the order-{self.order} series can be trusted only up to t = {until}{where}: "
-                f"later its relative error passes {setting.rtol:g}. {USE_SOLVE}",
+                f"after that, its relative error exceeds {setting.rtol:g}. {USE_SOLVE}",
                 ReachWarning,
             )
 

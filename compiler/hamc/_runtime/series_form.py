@@ -88,7 +88,7 @@ class SeriesForm(NamedTuple):
     def require_ham(self, freedom: str) -> None:
         if self.method != "ham":
             raise InputError(
-                f"{freedom} is a freedom of the method ham alone, not of {self.method}. "
+                f"{freedom} can be chosen only with the method ham, not with {self.method}. "
                 "(adm, hpm and ladm are ham with hbar = -1.)"
             )
 

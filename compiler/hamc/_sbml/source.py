@@ -18,5 +18,7 @@ def read_model(path: StrPath, order: str | None) -> tuple[str, str]:
 
         return model_text(text, Path(path), order), f"{path} (as imported)"
     if order is not None:
-        raise InputError(f"{path} is not SBML, so it has its own orders. Edit its equations.")
+        raise InputError(
+            f"{path} is not SBML, so its order cannot be chosen. Write D^alpha in its equations."
+        )
     return text, str(path)

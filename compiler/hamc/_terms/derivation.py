@@ -308,7 +308,7 @@ class Derivation:
             time = f"(t {'+-'[start > 0]} {abs(start):.15g})" if start else "t"
             warn(
                 "functions of t are replaced by their Taylor series, so the terms hold up to "
-                f"{time}^{self._degree:g}. `degree` sets that power."
+                f"{time}^{self._degree:g}. The option `degree` sets that power."
             )
         self._degree = math.inf
         return {state: list(map(convert, terms)) for state, terms in table.items()}

@@ -68,7 +68,7 @@ class Numbers:
 
 def derive_terms(program: Program, numbers: Numbers, request: TermsRequest) -> Terms:
     if request.transform and request.method != "ladm":
-        raise InputError("only the method ladm has terms in the transform domain.")
+        raise InputError("only the method ladm has Laplace transforms. Choose that method.")
     if request.transform and request.pade:
         raise InputError("pade resums the terms in t, not their transforms. Leave out one.")
 
