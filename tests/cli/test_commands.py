@@ -80,7 +80,7 @@ def test_hbar_auto_and_reach(cli):
         ("series --order -1 --to 1", "from 0"),
         ("series --order 3 --to 1 --hbar -1,-1", "each of the 3 equations"),
         ("series --order 3 --to 1 --hbar nan", "not a finite number"),
-        ("series --order 3 --to 1 --method vim --hbar -0.5", "ham alone"),
+        ("series --order 3 --to 1 --method vim --hbar -0.5", "only with the method ham"),
         ("solve --to 1 --step 1e-12", "limit of 10,000,000"),
         ("solve --to 1 --step 0", "above 0"),
         ("solve --to -1", "negative"),

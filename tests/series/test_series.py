@@ -245,7 +245,7 @@ def test_what_has_no_series_is_named(rate, named):
         ({"auxiliary": "t - t"}, "must not be 0"),
         ({"operator": 0.3}, "break the initial values"),
         ({"operator": 0}, "above 0"),
-        ({"method": "adm", "operator": 1}, "ham alone"),
+        ({"method": "adm", "operator": 1}, "only with the method ham"),
         ({"method": "hamm"}, "Did you mean 'ham'"),
     ],
 )

@@ -138,7 +138,7 @@ def test_names_of_the_model_are_not_taken_for_the_methods_own():
         ({"order": 30}, "limit of 20,000 summands"),
         ({"order": 8, "method": "vim"}, "limit of 300,000 products"),
         ({"order": 10**6}, "limit of 100"),
-        ({"order": 2, "method": "adm", "hbar": -0.5}, "ham alone"),
+        ({"order": 2, "method": "adm", "hbar": -0.5}, "only with the method ham"),
         ({"order": 2, "transform": True}, "ladm"),
         ({"order": 2, "guess": {"x": "19 + t"}}, "breaks the initial values"),
         ({"order": 9, "operator": 0.5}, "break the initial values"),
