@@ -94,4 +94,4 @@ def _doubts(study: Study, estimate: Estimate) -> list[str]:
                 )
         elif problem.varies(source, x):
             notes.append(f"{name} changes with time, so the value shown is that at the start.")
-    return notes + uncertainty.notes(space.names)
+    return notes + uncertainty.notes(space, x)

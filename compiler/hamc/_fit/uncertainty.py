@@ -71,9 +71,13 @@ class Uncertainty:
             return math.inf
         return float(ndtri(share) if math.isinf(freedom) else stdtrit(freedom, share))
 
-    def notes(self, names: tuple[str, ...]) -> list[str]:
+    def notes(self, space: Space, x: Array) -> list[str]:
+        names = space.names
         notes = [
             f"{names[j]} has no effect on what is observed here, so the data cannot determine it."
+            if x[j] == space.start[j]
+            else f"the search took {names[j]} to {x[j]:.3g}, where it has no effect on what is "
+            "observed. That value is no estimate. Give bounds, or more data."
             for j in np.flatnonzero(self.is_idle & ~self.on_bound).tolist()
         ]
         if tied := [names[j] for j in np.flatnonzero(self.unseen.any(axis=0) & ~self.is_idle)]:
