@@ -194,7 +194,7 @@ HAMC_API const char *hamc_status_text(hamc_status status) {
     case HAMC_BLOW_UP: return "the solution blows up";
     case HAMC_NOT_FINITE: return "the right-hand side is NaN or infinite";
     case HAMC_UNREACHABLE_TOLERANCE: return "the tolerance cannot be reached";
-    case HAMC_CHATTER: return "a step switches back and forth without end";
+    case HAMC_CHATTER: return "the model switches back and forth without end";
     case HAMC_TOO_MANY_STEPS: return "the limit on the number of steps is reached";
     case HAMC_NO_LEAP: return "the leap of D_AB or D_CF has no solution close by";
     }
