@@ -22,6 +22,9 @@ _LEAST_SLOPE = (
 _BOTTOMLESS = -1e12  # typical costs, below which a cost is taken to have no least value
 # Two descents lead to one optimum if their costs and their controls agree to these shares.
 _SAME_COST, _SAME_CONTROL = 0.01, 0.1
+# On a singular arc the cost hardly sees a ripple. So a step across a linear control's range, from
+# one node to the next, costs this share of the tolerance.
+_RIPPLE = 0.5
 _STIFFEST = 1e12  # penalty, as a share of the cost. Past it, the cost is lost in rounding.
 
 
@@ -93,6 +96,7 @@ class _Descent:
         self._at, self._scales, self._known = at, scales, known
         rows, mesh = at.problem.hamiltonian, at.mesh
         self._is_equality = np.array([[one.is_equality] for one in rows.goal.limits], bool)
+        self._is_linear = np.array(rows.is_linear)[:, np.newaxis]
         self._least = np.where(self._is_equality, -np.inf, 0.0)
         # How much of each limit's penalty each node bears. A short interval needs its full part.
         self._shares = np.tile(
@@ -113,8 +117,11 @@ class _Descent:
             passed = np.maximum(self.limits(), self._least)
             size = max(size, min(self._scales.cost, (stiffness * passed**2).sum()))
         # In these units the cost is near 1, and its Hessian near the identity.
-        units = np.sqrt(size / self._metric(stiffness / weights))
+        ripple = _RIPPLE * tolerance * size * self._is_linear / at.ranges() ** 2
+        units = np.sqrt(size / (self._metric(stiffness / weights) + 2 * ripple))
         by_units, slopes, highest = weights * units / size, np.empty(units.shape), [-math.inf]
+
+        is_smoothed = ripple.any()
 
         def evaluate(v: Array) -> float:
             np.multiply(v.reshape(units.shape), units, out=at.u)
@@ -129,6 +136,11 @@ class _Descent:
             self._look_for_known()
             if math.isfinite(value) and at.backward():
                 np.multiply(at.slopes, by_units, out=slopes)
+                if is_smoothed:
+                    steps = at.u[:, 1:] - at.u[:, :-1]
+                    value += float(np.vdot(pulls := ripple * steps, steps)) / 2
+                    slopes[:, 1:] += pulls * units[:, 1:] / size
+                    slopes[:, :-1] -= pulls * units[:, :-1] / size
                 if math.isfinite(np.vdot(slopes, slopes)):
                     highest[0] = max(highest[0], value / size)
                     return value / size
@@ -178,6 +190,8 @@ class _Descent:
         slopes, curvatures = np.abs(at.slopes), at.curvatures(stiffness)
         means = np.stack([slopes, curvatures]) @ (mesh.weights / mesh.span)[:, np.newaxis]
         is_ranged = np.isfinite(problem.high - problem.low) | (means[1] == 0)
+        if not all(problem.hamiltonian.is_final):  # the penalty makes the slopes noisy
+            slopes = means[0]
         pulls = is_ranged * np.maximum(slopes, _LEAST_SLOPE * means[0]) / at.ranges()
         metric = np.maximum(np.maximum(curvatures, _LEAST_SLOPE * means[1]), pulls)
         flat = self._scales.cost / (mesh.span * at.ranges() ** 2)

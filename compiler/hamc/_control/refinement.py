@@ -21,6 +21,8 @@ from .transcription import Transcription
 
 _ROUNDS = 20
 _EASE = 50.0  # limits are dear to meet, so on the first meshes the tolerances are so much wider
+# On each mesh the penalty starts from so many costs at most. A stiff one would stall the optimiser.
+_SOFT = 1e4
 _EASY_ROUNDS = 4
 _MOST_WITH_MEMORY = 300  # intervals, past which a round takes seconds
 _TAIL = 10  # a final cost with memory is singular, and one halving gains only a part of its error
@@ -60,8 +62,10 @@ def refine(
     values, refined = [math.inf, math.inf], Refined(found, math.inf, None)
     most = MOST_INTERVALS if problem.is_ordinary else _MOST_WITH_MEMORY + 2 * len(problem.breaks)
     ease, unsettled = _EASE if len(found.masses) else 1.0, 0
+    between = 6 if problem.switching else 2.5  # times the slack, by which nodes may hide an excess
     for rounds in range(_ROUNDS):
         at = Transcription(problem, mesh := found.mesh)
+        found = replace(found, penalty=min(found.penalty, _SOFT * scales.size_of(found.value)))
         found = descend(at, found, scales, ease * tolerance, ease * slack)
         if found.is_blocked:
             return Refined(found, math.inf, None)
@@ -74,7 +78,7 @@ def refine(
             change = max(2 * abs(values[-1] - values[-2]), abs(values[-1] - values[-3]) / 2)
             error = min(errors.sum(), change if found.is_settled else math.inf)
             refined = Refined(found, error, finer)
-            is_marked = excesses > max(2 * ease, excesses.max() / 100)
+            is_marked = excesses > max(between * ease, excesses.max() / 100)
             if refined.error > allowed:
                 is_marked |= errors > max(allowed / (2 * mesh.count), errors.max() / 30)
             mesh = _cut(at, is_marked) if is_marked.any() else mesh
@@ -105,6 +109,9 @@ def _errors(at: Transcription, finer: Transcription) -> Array:
     gains = np.bincount(which, _gains(finer), at.mesh.count)
     if not all(rows.is_final):  # a stiff penalty leaves slopes that no step could gain from
         gains = np.abs(gains - _gains(at).reshape(-1, STAGES).sum(axis=1))
+        # Where a limit holds a linear control between its bounds, only the excess can tell.
+        is_inside = ((at.u > problem.low) & (at.u < problem.high))[problem.switching].any(axis=0)
+        gains[is_inside.reshape(-1, STAGES).all(axis=1)] = 0
     gains[-1] *= _TAIL if problem.has_memory else 1
     # Where a control is cut off at a bound, the Lagrangian stays, but a limit's value moves.
     moves = finer.multipliers[1:, -1] * (finer.terms[1:, -1] - at.terms[1:, -1]) * mesh.weights[-1]
