@@ -34,7 +34,9 @@ def control(args: Namespace) -> int:
         set_aside(args, "--infected --new-infections", "without --strategies")
     elif not args.json:
         set_aside(args, "--step --at" + " --show" * (not args.plot), "in the table of strategies")
-    sections = optimality_of(problem_of(compiled_of(model), cases[0].params)) if args.latex else []
+    with collected_warnings():  # a run gives them again
+        problem = problem_of(compiled_of(model), cases[0].params)
+    sections = optimality_of(problem) if args.latex else []
     wants_table = not args.latex or args.strategies or args.vary or args.step or args.at
     if not (wants_table or args.plot or args.save):
         set_aside(args, "--starts --show", "with --latex alone, which solves nothing")

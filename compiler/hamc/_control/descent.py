@@ -48,6 +48,10 @@ class Candidate:
     is_settled: bool = False  # the optimiser stopped by itself
     is_blocked: bool = False  # a higher penalty no longer lowers the excess
 
+    def worth(self, limits: Array) -> float:
+        """By how much the cost would change if limits with these values were met exactly."""
+        return abs(float(np.vdot(self.masses, np.where(self.masses != 0, limits, 0.0))))
+
 
 def descend(
     at: Transcription,
@@ -105,7 +109,7 @@ class _Descent:
         self._shares[rows.is_final[1:]] = np.arange(len(mesh.t)) == len(mesh.t) - 1
 
     def limits(self) -> Array:
-        return np.where(self._shares > 0, self._at.terms[1:], 0.0)
+        return np.where(self._shares > 0, self._at.terms[1:] + self._at.offsets, 0.0)
 
     def run(self, start: Candidate, tolerance: float) -> Candidate:
         """One minimisation, and then new multipliers. `at` must be on the start."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._base.errors import InputError, warn_unused
 from .._ir.arrays import Arrays
+from .._ir.graph import is_number
 from .._ir.nodes import Node, Stage, reachable, varies
 from .._language.functions import Expr, is_call
-from .._language.printing import to_text
 from .._runtime.library import Array
 from .mesh import ORDINARY, Memory, Mesh
 from .systems import Hamiltonian
@@ -34,6 +34,10 @@ class ControlProblem:
         self.end = self._final_time()
         self.low, self.high = self._bounds()
         self.idle = self._idle_values()
+        for k, slope in enumerate(hamiltonian.program.rates[hamiltonian.controls]):
+            if is_number(slope, 0):
+                warn_unused(f"the control {hamiltonian.names[k]}", "by the equations or the cost")
+                self.low[k] = self.high[k] = self.idle[k]
         parts = hamiltonian.form.components[hamiltonian.states]
         self.initial = self._evaluate(part.initial for part in parts)
         self.memories = []
@@ -114,9 +118,8 @@ class ControlProblem:
         idle, program = np.clip(0.0, self.low, self.high), self.hamiltonian.compiled.program
         for row, control in zip(idle, self.hamiltonian.goal.controls, strict=True):
             if varies(node := program.named[control.name]):
-                value = to_text(program.system.definitions[control.name].value)[:60]
-                cause = f"for the cost without control, since it varies. That has {row[0]:g}"
-                warn_unused(f"{control.name} = {value}", cause)
+                cause = f"since it varies. The cost without control is for the value {row[0]:g}"
+                warn_unused(f"the file's own {control.name}", f"here, {cause}")
             elif control.has_value or control.name in self.given:
                 row[0] = self._evaluate([node])[0]
         return np.asarray(idle)

@@ -24,8 +24,9 @@ _EASE = 50.0  # limits are dear to meet, so on the first meshes the tolerances a
 # On each mesh the penalty starts from so many costs at most. A stiff one would stall the optimiser.
 _SOFT = 1e4
 _EASY_ROUNDS = 4
-_MOST_WITH_MEMORY = 300  # intervals, past which a round takes seconds
+_MOST_DEAR = 300  # intervals, past which a round with memory or a path's limit takes seconds
 _TAIL = 10  # a final cost with memory is singular, and one halving gains only a part of its error
+_CORRECTIONS = 3  # each leaves a small part of the last one's shift
 _UNSETTLED = 3  # rounds in which the optimiser may run out of iterations
 _GRADING = 0.2 ** np.arange(1, 4)  # where an end interval is cut, if memory makes it singular
 
@@ -60,9 +61,10 @@ def refine(
 ) -> Refined:
     """`tolerance` is a share of the cost, and `slack` a share of each limit's size."""
     values, refined = [math.inf, math.inf], Refined(found, math.inf, None)
-    most = MOST_INTERVALS if problem.is_ordinary else _MOST_WITH_MEMORY + 2 * len(problem.breaks)
+    is_cheap = problem.is_ordinary and all(problem.hamiltonian.is_final)
+    most = MOST_INTERVALS if is_cheap else _MOST_DEAR + 2 * len(problem.breaks)
     ease, unsettled = _EASE if len(found.masses) else 1.0, 0
-    between = 6 if problem.switching else 2.5  # times the slack, by which nodes may hide an excess
+    between = 6 if problem.switching else 3  # times the slack, by which nodes may hide an excess
     for rounds in range(_ROUNDS):
         at = Transcription(problem, mesh := found.mesh)
         found = replace(found, penalty=min(found.penalty, _SOFT * scales.size_of(found.value)))
@@ -72,13 +74,13 @@ def refine(
         finer, same = Transcription(problem, mesh.halved), moved(problem, found, mesh.halved)
         allowed, was_easy = tolerance * scales.size_of(found.value), ease > 1
         if math.isfinite(found.value) and finer.sweep(same.u, same.masses):
-            errors, excesses = _errors(at, finer), _excesses(at, finer, scales) / slack
+            errors = _errors(at, finer)
             # On a singular arc the gains are far too high, and the values show the true error.
             values.append(found.value)
             change = max(2 * abs(values[-1] - values[-2]), abs(values[-1] - values[-3]) / 2)
             error = min(errors.sum(), change if found.is_settled else math.inf)
             refined = Refined(found, error, finer)
-            is_marked = excesses > max(between * ease, excesses.max() / 100)
+            is_marked = _passing(at, finer, between * ease * slack * scales.limits[:, 0])
             if refined.error > allowed:
                 is_marked |= errors > max(allowed / (2 * mesh.count), errors.max() / 30)
             mesh = _cut(at, is_marked) if is_marked.any() else mesh
@@ -92,7 +94,32 @@ def refine(
         if is_last or refined.error < _EASE * allowed or rounds == _EASY_ROUNDS:
             ease = 1.0
         found = found if is_last else moved(problem, found, mesh)
-    return refined
+    return _corrected(refined, scales, tolerance, slack) if len(found.masses) else refined
+
+
+def _corrected(refined: Refined, scales: Scales, tolerance: float, slack: float) -> Refined:
+    """Cutting a control off at its bounds shifts the limits' values. Here they allow for that."""
+    found, error, finer = refined
+    if not finer:
+        return refined
+    at = Transcription(finer.problem, found.mesh)
+    at.sweep(found.u, found.masses)
+    for _ in range(_CORRECTIONS):
+        at.offsets = _drifts(at, finer).repeat(STAGES, axis=1)
+        if found.worth(at.terms[1:] + at.offsets) <= tolerance * scales.size_of(found.value):
+            break
+        again = descend(at, found, scales, tolerance / 2, slack)
+        same, swept = moved(at.problem, again, finer.mesh), Transcription(at.problem, finer.mesh)
+        if again.is_blocked or not swept.sweep(same.u, same.masses):
+            break
+        found, finer = again, swept
+    return Refined(found, error, finer)
+
+
+def _drifts(at: Transcription, finer: Transcription) -> Array:
+    """By limit: how much higher it is on the finer mesh, at the end of each interval."""
+    lasts = finer.mesh.edges.searchsorted(at.mesh.edges[1:]) * STAGES - 1
+    return np.nan_to_num(finer.terms[1:, lasts] - at.terms[1:, STAGES - 1 :: STAGES])
 
 
 def _errors(at: Transcription, finer: Transcription) -> Array:
@@ -113,12 +140,7 @@ def _errors(at: Transcription, finer: Transcription) -> Array:
         is_inside = ((at.u > problem.low) & (at.u < problem.high))[problem.switching].any(axis=0)
         gains[is_inside.reshape(-1, STAGES).all(axis=1)] = 0
     gains[-1] *= _TAIL if problem.has_memory else 1
-    # Where a control is cut off at a bound, the Lagrangian stays, but a limit's value moves.
-    moves = finer.multipliers[1:, -1] * (finer.terms[1:, -1] - at.terms[1:, -1]) * mesh.weights[-1]
-    clipped = (np.abs(at.mesh.at(at.u, mesh) - finer.u) / finer.ranges()).sum(axis=0)
-    shares = np.bincount(which, mesh.weights * (clipped + 1e-9), at.mesh.count)
-    shares *= np.abs(moves[rows.is_final[1:]]).sum() / shares.sum()
-    return np.asarray(np.abs(defects) + gains + shares)
+    return np.asarray(np.abs(defects) + gains)
 
 
 def _gains(at: Transcription) -> Array:
@@ -130,14 +152,20 @@ def _gains(at: Transcription) -> Array:
     return at.mesh.weights * gains
 
 
-def _excesses(at: Transcription, finer: Transcription, scales: Scales) -> Array:
-    """By interval, the most by which a limit along the path is passed between the nodes."""
-    rows, found = at.problem.hamiltonian, np.zeros(at.mesh.count)
-    for k, limit in enumerate(rows.goal.limits):
-        if not rows.is_final[k + 1]:
-            values = finer.terms[k + 1] / scales.limits[k]
-            values = np.abs(values) if limit.is_equality else values
-            np.maximum.at(found, at.mesh.interval_of(finer.mesh.t), values)
+def _passing(at: Transcription, finer: Transcription, slacks: Array) -> np.ndarray:
+    """The intervals to blame, if the finer mesh passes a limit along the path by its slack."""
+    rows, found = at.problem.hamiltonian, np.zeros(at.mesh.count, bool)
+    firsts = finer.mesh.edges.searchsorted(at.mesh.edges) * STAGES
+    for k, (limit, slack) in enumerate(zip(rows.goal.limits, slacks, strict=True), 1):
+        values = np.abs(finer.terms[k]) if limit.is_equality else finer.terms[k]
+        if not rows.is_final[k] and values.max() > slack:
+            # One interval's error shifts all later values, which is no fault of those intervals.
+            drifts = np.append(0, _drifts(at, finer)[k - 1])
+            own = np.maximum.reduceat(values, firsts[:-1]) - np.maximum(drifts[1:], drifts[:-1])
+            jumps = np.abs(np.diff(drifts))
+            found |= (own > max(slack / 2, own.max() / 30)) | (
+                jumps >= max(jumps.max(), own.max()) / 3
+            )
     return found
 
 

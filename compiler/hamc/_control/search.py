@@ -21,6 +21,7 @@ from .transcription import Transcription
 # Errors, as shares of the cost: that aimed at, and that past which there is a warning.
 _SMOOTH, _ROUGH = (2e-8, 1e-7), (3e-6, 1e-5)
 _BANG_BANG = 1e-9  # aimed at if no arc is singular, since a switching time errs by its root
+_BLURRED = 0.02  # of the whole time: a shorter singular arc may be a switch that is not yet sharp
 _SLACK = 4e-6  # the share of its size by which a limit may be passed
 _COARSE = 1e-4  # the share of the cost to which the starts are compared
 _RESOLVED = 1e-3  # the error of the first mesh for constant controls
@@ -58,7 +59,7 @@ def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
         if best.is_blocked or swept is None:
             raise _failure(problem, best, scales)
         finer = swept
-        times = np.concatenate([t, [problem.start], finer.mesh.t, [problem.end]])
+        times = np.concatenate([t, [problem.start], finer.mesh.t, best.mesh.t, [problem.end]])
         outcome = checked_solve(problem, policy := policy_of(problem, best), times)
         cost, size = float(outcome.terms[0, -1]), scales.size_of(best.value)
         # A mesh can miss a brief pulse, which the solver finds.
@@ -66,8 +67,7 @@ def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
         if missed <= max(promise * size, error) or 4 * best.mesh.count > MOST_INTERVALS:
             break
         found = moved(problem, best, best.mesh.halved.halved)
-    limits = np.where(finer.multipliers[1:] != 0, outcome.terms[1:, len(t) + 1 : -1], 0.0)
-    error += missed + abs(np.vdot(finer.multipliers[1:] * finer.mesh.weights, limits))
+    error += missed + best.worth(outcome.terms[1:, -1 - len(best.mesh.t) : -1])
     error = max(error, 1e-10 * size)  # that of the checked solve
     for message, kind in outcome.warnings:
         warn(message, kind)
@@ -89,7 +89,8 @@ def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
 
 def _is_bang_bang(problem: ControlProblem, found: Candidate) -> bool:
     arcs = [arc for k in problem.switching for arc in arcs_of(policy_of(problem, found), k)]
-    return bool(arcs) and all(problem.hamiltonian.is_final) and None not in (x.value for x in arcs)
+    singular = sum(arc.end - arc.start for arc in arcs if arc.value is None) / found.mesh.span
+    return bool(arcs) and all(problem.hamiltonian.is_final) and singular < _BLURRED
 
 
 def _impulses(problem: ControlProblem, found: Candidate) -> list[str]:

@@ -23,6 +23,7 @@ class Transcription:
         self.u, self.slopes = self.y[rows.controls], self.f[rows.controls]
         self.multipliers, self.terms = self.y[rows.multipliers], self.f[rows.multipliers]
         self.multipliers[0, -1] = rows.goal.sense / mesh.weights[-1]
+        self.offsets: Array | float = 0.0  # which the descent adds to the limits' values
         self._kept: list[Any] = [self._library.ffi.new("double[]", problem.values)]
         self._forward, self._backward = self._task(False), self._task(True)
         size = self._library.collocation_size(self._forward)
