@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 Pairs = tuple[tuple[str, str], ...]
 
 _NUMBER = re.compile(r"(?<![\w.])((?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")
-_CORES = {"series": "series/all.c", "solve": "solver/all.c", "derivatives": "solver/all.c"}
+_CORES = {"series": "series/all.c", "solve": "solver/all.c", "derivatives": "solver/all.c", "boundary": "boundary/library.c"}
 
 
 class Compiled:
@@ -68,7 +68,7 @@ class Compiled:
 
     def _recall(self, family: str) -> dict[str, Any] | None:
         """The description of this text, or of the latest one that differs only in its defaults."""
-        own = store.find(f"{self._key}-solve") or store.find(f"{self._key}-series")
+        own = next(filter(None, (store.find(f"{self._key}-{purpose}") for purpose in _CORES)), None)
         if not (entry := own or store.find_any(f"c-{family}-")):
             return None
         known = json.loads(entry.read_bytes())
@@ -89,13 +89,13 @@ class Compiled:
     def program(self) -> Program:
         from ._ir.expansion import expansion_of
         from ._ir.program import Freedoms, build_program
-        from ._language.resolve import parse_system
+        from ._language.boundary import parse_model
         from ._language.tokens import Source
 
         try:
-            system = parse_system(Source(self.label, self.text, json.loads(self.inputs)))
+            system = parse_model(Source(self.label, self.text, json.loads(self.inputs)))
             program = build_program(system, Freedoms(*self._freedoms))
-            if program.freedoms != Freedoms():
+            if program.freedoms != Freedoms() and not system.boundary:
                 expansion_of(program)  # a fault in them is reported now
             return program
         except RecursionError:
@@ -227,14 +227,19 @@ def describe(program: Program) -> dict[str, Any]:
     from ._language.scenarios import read_scenarios
 
     system, clock = program.system, program.system.scope.clock
+    boundary = system.boundary
+    fields = [*boundary.unknowns, *(x.name for x in boundary.derivatives)] if boundary else []
     return {
+        "variable": system.source.variable,
+        "end": boundary and repr(boundary.end),
+        "unknowns": boundary.unknowns if boundary else (),
         "states": system.states,
         "initial_counts": [len(equation.initial) for equation in system.equations],
         "params": dict(program.defaults),
-        "outputs": system.outputs,
+        "outputs": [*fields, *system.outputs],
         "invariants": [line.text for line in system.invariants],
         "definitions": {name: line.text[:200] for name, line in system.definitions.items()},
-        "components": system.components,
+        "components": [*system.states, *fields] if boundary else system.components,
         "start": system.start,
         "clock": [str(clock.origin), clock.unit, clock.is_implied],
         "events": [event.text for event in system.events],

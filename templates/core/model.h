@@ -191,6 +191,7 @@ typedef struct hamc_model {
     void (*rounding)(const moment *now, const nodal *u, nodal *size);
     void (*name_values)(const moment *now, const nodal *u, nodal *named);
 
+    const struct hamc_boundary_problem *boundary; /* NULL, for an initial-value problem */
     const struct hamc_expansion *expansion; /* NULL, unless its series is built */
     void (*assign)(const moment *now, const nodal *u, nodal *values); /* by formula */
     void (*update_constants)(vec *c); /* after an event has set parameters */

@@ -10,6 +10,7 @@ STATEMENT_TOKENS = 20_000
 STATES = 1000
 BOUNDARY_STATES = 40
 BOUNDARY_ORDER = 200  # of the series of a boundary-value problem
+BOUNDARY_KNOTS = 1000  # of a table, that become edges of the mesh
 ANALYSED_STATES = 150
 ARRAY_ELEMENTS = 250_000  # of parameters and named expressions, and terms of sums
 TABLE_KNOTS = 100_000

@@ -38,8 +38,8 @@ def write_pointwise(layout: Layout) -> PointwiseCode:
     seen = inspected + [f"SWITCHES + WATCHES + {name}" for name in watches]
     seen += [f"SWITCHES + 2 * WATCHES + {n}" for n in range(len(layout.inspected) - len(seen))]
     return PointwiseCode(
-        _constants(layout, layout.slots),
-        _constants(layout, set_by_events(layout.program, layout.slots)),
+        write_constants(layout, layout.slots),
+        write_constants(layout, set_by_events(layout.program, layout.slots)),
         _time(layout, timed),
         body("f", components, form.rates, notes=equations),
         body("df", components, layout.changes),
@@ -57,10 +57,11 @@ def write_body(
     roots: Sequence[Node],
     known: Mapping[Node, str],
     notes: Sequence[str] = (),
+    kind: type[Writer] = Writer,
 ) -> list[CLine]:
     """Sets each place in the array to its root. `known` is at hand, beside the constants."""
     targets = layout.locals(roots, known)
-    writer = Writer({**layout.constants, **known}, targets, layout.indices)
+    writer = kind({**layout.constants, **known}, targets, layout.indices)
     writer.compute(targets)
     for index, root in enumerate(roots):
         note = notes[index] if index < len(notes) else ""
@@ -82,7 +83,7 @@ def _stored(layout: Layout, places: Mapping[Node, str]) -> dict[Node, CLine]:
     return {node: CLine(place, "", False, layout.note(node)) for node, place in places.items()}
 
 
-def _constants(layout: Layout, wanted: Container[Node]) -> list[CLine]:
+def write_constants(layout: Layout, wanted: Container[Node]) -> list[CLine]:
     """Derives those that are wanted from the parameters and from the others."""
     derived = {
         node: f"c[{name}]"

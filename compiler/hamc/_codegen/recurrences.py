@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from .._base import limits
@@ -14,6 +14,7 @@ from .._ir.nodes import (
     Number,
     Product,
     Quotient,
+    Slopes,
     State,
     Sum,
     TimePower,
@@ -70,7 +71,7 @@ def _exponents(expansion: Expansion) -> list[Node]:
 def write_series(layout: Layout) -> SeriesCode:
     program, expansion, slots = layout.program, expansion_of(layout.program), layout.slot_names
     states, lowers = program.system.states, expansion.lowers
-    writer = _RowWriter(layout)
+    writer = RowWriter(layout, expansion.rates, expansion.slopes, [*states, *(x.name for x in lowers)])
     for equation, rate in zip(program.system.equations, expansion.rates, strict=True):
         writer.assign(f"f_{layout.words[equation.state]}[k]", rate, equation.statement.text)
     rows = [(layout.variable(node), row) for node, row in writer.rows.items()]
@@ -136,24 +137,22 @@ def _is_linear(node: Node) -> bool:
     return isinstance(node, Sum) or (isinstance(node, Product) and not varies(node.args[0]))
 
 
-class _RowWriter(Writer):
+class RowWriter(Writer):
     """Here an operation's text is its coefficient k. Those that others look back on get a row."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout, program = layout, layout.program
-        rates, lowers = expansion_of(program).rates, expansion_of(program).lowers
-        nodes = [node for node in reachable(rates, expansion_of(program).slopes) if varies(node)]
+    def __init__(self, layout: Layout, rates: Sequence[Node], slopes: Slopes, unknowns: Sequence[str]) -> None:
+        self._layout, self._slopes = layout, slopes
+        nodes = [node for node in reachable(rates, slopes) if varies(node)]
         kept = shared(nodes, rates) | layout.names.keys()
         for node in nodes:
             if not _is_linear(node):
                 kept.update(
-                    node.args, (slope for _, slope in expansion_of(program).slopes.get(node, ()))
+                    node.args, (slope for _, slope in slopes.get(node, ()))
                 )
             if isinstance(node, Call | Quotient | State):
                 kept.add(node)
         self.rows: dict[Node, int] = {}
-        self.row_count = 2 * len(rates) + len(lowers)
-        unknowns = (*program.system.states, *(lower.name for lower in lowers))
+        self.row_count = len(unknowns) + len(rates)
         state_rows = {name: row for row, name in enumerate(unknowns)}
         for node in filter(kept.__contains__, nodes):
             self.rows[node] = (
@@ -169,7 +168,7 @@ class _RowWriter(Writer):
         return self.row_count - count
 
     def _needs(self, roots: Iterable[Node]) -> list[Node]:
-        return reachable(roots, expansion_of(self._layout.program).slopes, self.texts)
+        return reachable(roots, self._slopes, self.texts)
 
     def _result(self, root: Node) -> Text:
         text = self.texts[root]
@@ -202,7 +201,7 @@ class _RowWriter(Writer):
     def _call(self, node: Call) -> Text:
         row = self._layout.variable
         firsts = [Text(f"{row(arg)}[0]") if varies(arg) else self.texts[arg] for arg in node.args]
-        slopes = expansion_of(self._layout.program).slopes[node]
+        slopes = self._slopes[node]
         later = " + ".join(f"row_chain(at, {row(x)}, {row(slope)})" for x, slope in slopes)
         code = f"k ? {later or 'splat(0)'} : {function_call(node.function, firsts).code}"
         base, power = node.args[0], node.args[-1]

@@ -16,6 +16,8 @@ from .._ir.nodes import reachable
 from .._ir.program import Program
 from .._version import __version__
 from . import spelling
+from .._ir.boundary import lower_to_boundary_form
+from .boundary import write_boundary
 from .changes import write_changes
 from .core import Amalgam, templates_folder
 from .layout import Layout
@@ -47,6 +49,9 @@ def render_part(program: Program, part: str, shelf: Any = None) -> str:
 
     It has no defaults of parameters, so texts that differ only in them share a library.
     """
+    if part == "boundary":
+        context = write_boundary(lower_to_boundary_form(program), "model")
+        return render("boundary.c.j2", shelf, core=Amalgam(), is_export=False, **context)
     with_series = part == "series"
     constants = series_constants(program) if with_series else ()
     layout = Layout(lower_to_integral_form(program, is_for_c=True), "model", *constants)

@@ -260,7 +260,7 @@ def _point_values(
                 fix = "Use a state, or its derivatives up to the order of its equation."
                 raise source.error(line.subject, f"the equations do not give {to_text(found)}", fix)
             of = state.name + "'" * depth
-            values[found] = PointValue(f"{of} at {to_text(point)}", of, point)
+            values[found] = PointValue(f"{of} at {to_text(point)}".replace("∞", "inf"), of, point)
     return values
 
 

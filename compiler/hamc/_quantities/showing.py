@@ -16,6 +16,7 @@ import numpy as np
 from .._base.errors import InputError, unknown, warn
 from .._base.names import canonical
 from .._compiled import Compiled
+from .._runtime.boundary import BoundarySolver
 from .._runtime.integrator import REPORT, Accuracy
 from .._runtime.library import Array
 from .._runtime.parameters import Binding, Params, Signature
@@ -38,9 +39,14 @@ def solver_showing(compiled: Compiled, expressions: tuple[str, ...]) -> Solver:
     """Its outputs have these expressions, each under its own text."""
     texts = list(dict.fromkeys(canonical(str(text)) for text in expressions))
     if special := [text for text in texts if mentions(text, compiled.signature)]:
+        if compiled.signature.end is not None:
+            raise InputError(
+                f"{special[0]} belongs to an initial-value problem. For an integral, add a state "
+                "with an equation such as q' = y, and the condition that it starts at 0."
+            )
         return QuantitySolver(compiled, [text for text in texts if text not in special], special)
     extended = compiled.showing(texts)
-    return Solver(extended.signature, extended)
+    return (Solver if extended.signature.end is None else BoundarySolver)(extended.signature, extended)
 
 
 def with_r0_formula(own: Signature, params: Params | None, compiled: Compiled, text: str) -> str:
@@ -73,6 +79,10 @@ def start_alone(compiled: Compiled, expressions: Iterable[str]) -> Array:
 
 
 def _depends_on_time(compiled: Compiled, text: str) -> bool:
+    from sympy import Dummy
+    from sympy.core.function import AppliedUndef
+
+    from .._ir.choices import spelled_out
     from .._ir.nodes import reachable, varies
     from .._language.resolve import parse_expression
     from .._language.tokens import Source
@@ -83,6 +93,11 @@ def _depends_on_time(compiled: Compiled, text: str) -> bool:
     for one in reversed(found):
         text = f"{text[: one.start]}(pi){text[one.end :]}"
     formula = parse_expression(program.system, Source("the expression", text))
+    if boundary := program.system.boundary:  # values at points and unknowns are the same everywhere
+        values = (x for x in formula.atoms(AppliedUndef) if x.name == "at")
+        formula = spelled_out(program.system, formula.xreplace({x: Dummy() for x in values}))
+        moving = {"t", *program.system.states, *(one.name for one in boundary.derivatives)}
+        return any(symbol.name in moving for symbol in formula.free_symbols)
     root, changed = program.graph.fork().lower(formula), _set_by_events(compiled)
     return varies(root) or not {program.named[n] for n in changed}.isdisjoint(reachable([root]))
 

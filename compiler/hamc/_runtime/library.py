@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from .._base.errors import ComputationError
 
 Array = NDArray[np.float64]
-Purpose = Literal[
-    "series", "solve", "derivatives"
-]  # the last is the solver, with more of the model
+# "derivatives" is the solver, with more of the model.
+Purpose = Literal["series", "solve", "derivatives", "boundary"]
 
 
 class Library:

@@ -57,6 +57,10 @@ class Binding(NamedTuple):
 class Signature:
     """Built from plain data, which the cache and exported packages keep as JSON."""
 
+    variable = "t"
+    end: float | None = None  # of a boundary-value problem's interval, which may be infinite
+    unknowns: tuple[str, ...] = ()
+
     def __init__(self, data: Mapping[str, Any]) -> None:
         self.states: tuple[str, ...] = tuple(data["states"])
         self.initial_counts: tuple[int, ...] = tuple(data["initial_counts"])
@@ -72,8 +76,10 @@ class Signature:
         self.has_leaps: bool = data["has_leaps"]
         self.outputs_need_solver: bool = data["outputs_need_solver"]
         self.leaping: tuple[str, ...] = tuple(data["leaping"])  # the states under D_AB or D_CF
+        self.variable, self.unknowns = data["variable"], tuple(data["unknowns"])
+        self.end = data["end"] and float(data["end"])
         self.defaults = Binding(tuple(self.params.values()), {}, None)
-        self.has_higher_orders = max(self.initial_counts) > 1
+        self.has_higher_orders = max(self.initial_counts) > 1 and self.end is None
         self._positions = {name: position for position, name in enumerate(self.params)}
 
     @cached_property

@@ -6,7 +6,7 @@
  * Modified Gram-Schmidt takes the columns in turn. It passes over one that depends on those before,
  * and stops once the equations hold to rounding, so that neither a degenerate table nor noise adds a
  * pole. If they have no solution, the numerator's coefficients past m join the unknowns. */
-#include "series.h"
+#include "pade.h"
 
 #define NOISE (32 * DBL_EPSILON) /* the rounding of a coefficient, as a share of its neighbours */
 #define LOG_RANGE 600.0          /* of the scales, which must not overflow */

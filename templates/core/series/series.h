@@ -4,6 +4,7 @@
 
 #include "../evaluate.h"
 #include "expansion.h"
+#include "pade.h"
 
 #define BLOCK 8 /* vectors evaluated together: enough to hide an FMA's latency */
 #define BANKS 3 /* vectors of sets expanded in turn, so that none waits on its last coefficient */
@@ -85,13 +86,6 @@ typedef struct {
     double t, *value, *slope, *lift; /* by term; by state and term; t^a by state */
     int is_usable;
 } power_table;
-
-/* Pade's equations for [m/n], factored. The first `columns` of the basis are in use. */
-typedef struct {
-    int m, n, columns;
-    vec *scale, unit, *balanced; /* balanced[k] = c[k] scale[k] unit */
-    vec *basis, *triangle, *inverse_square, *rest, *solution;
-} pade_system;
 
 typedef struct {
     int is_in_time; /* a rational function of t^unit, and not homotopy-Pade */
@@ -305,12 +299,6 @@ INTERNAL hamc_status prepare(series *w, const hamc_series_options *options, cons
 
 /* powers.c */
 INTERNAL int sum_by_table(series *w, int what, double t);
-
-/* pade.c */
-INTERNAL void lay_out_pade(pade_system *p, int degree, arena *memory);
-INTERNAL void factor_pade(pade_system *p, const vec *c, int degree);
-INTERNAL void solve_pade(pade_system *p, vec *a, vec *b);
-INTERNAL void find_pade(pade_system *p, const vec *c, int degree, vec *a, vec *b);
 
 /* resum.c */
 INTERNAL void lay_out_resummation(series *w, size_t terms, arena *memory);

@@ -1,0 +1,143 @@
+/* ---- HAM's terms, at the nodes of a mesh ----
+ *
+ *     L[u_m - chi u_(m-1)] = hbar H R_m,        B'[u_m - chi u_(m-1)] = -B_m.
+ *
+ * R_m and B_m are the coefficients of q^(m-1) in the equations and in the conditions, and B' is the
+ * conditions' linear part at the guess. So linear conditions that the guess meets are homogeneous
+ * for every term. For an unknown parameter, L has one more term: H times the equation's slope by it.
+ * The operator is factored once, and the mesh is made for the terms at hbar = -1, since those at
+ * any other hbar are sums of them. */
+#include "work.h"
+
+#define TERM_TOLERANCE 1e-11 /* of the largest term so far. The sums are better, at about 1e-13. */
+#define MOST_PLANS 40        /* each splits the mesh, or moves the cut */
+#define CUT_FACTOR 1.5       /* far out, high terms amplify rounding, so the cut is kept near */
+
+INLINE vec *bank_of(const workspace *w, int k, int b) {
+    const size_t rows = (size_t)w->problem->of_residuals.rows;
+    return w->rows + (size_t)(w->problem->of_conditions.rows + (k * SPAN + b) * rows) * w->order;
+}
+
+/* The right side of term m + 1. */
+static void deform(workspace *w, int m, const double *hbar) {
+    const boundary_problem *p = w->problem;
+    const piecewise *last = &w->term[m];
+    const int n = w->model->states, inputs = p->fields + p->values;
+    const size_t stride = (size_t)w->order;
+    for (int j = 1; j <= m / 2; j++) w->pairs[j - 1].low = j, w->pairs[j - 1].high = m - j;
+    const site at = {m, m / 2, w->pairs, w->levels, 1};
+    for (int k = 0; k < last->count; k++)
+        for (int b = 0; b < SPAN; b++) {
+            vec *rows = bank_of(w, k, b);
+            for (int f = 0; f < p->fields; f++) rows[f * stride + m] = last->u[k * p->fields + f].v[b];
+            p->of_residuals.expand(at_nodes(w, last->edge[k], last->edge[k + 1]), b, &at, rows, stride);
+            for (int i = 0; i < n; i++)
+                w->defect.equation[k * n + i].v[b] = (hbar ? hbar[i] : -1) * w->auxiliary[k * n + i].v[b] * rows[(inputs + i) * stride + m];
+        }
+    load_values(w, last, p->held);
+    for (int i = 0; i < inputs; i++) w->rows[i * stride + m] = w->input[i].v[0];
+    p->of_conditions.expand(&w->now, 0, &at, w->rows, stride);
+    for (int r = 0; r < p->slots; r++) w->defect.condition[r] = -LANE(w->rows[(inputs + r) * stride + m], 0);
+}
+
+static void next_term(workspace *w, int m, const double *hbar) {
+    const defects right = {w->defect.equation, NULL, w->defect.condition};
+    deform(w, m - 1, hbar);
+    copy_mesh(&w->term[m], w->term);
+    solve_system(w, &right, &w->term[m]);
+    if (m > 1) combine(w, &w->term[m], &w->term[m], 1, &w->term[m - 1]);
+}
+
+static int factor_operator(workspace *w) {
+    const boundary_problem *p = w->problem;
+    const piecewise *guess = w->term;
+    const int n = w->model->states;
+    load_guess(w, w->term);
+    for (int k = 0; k < guess->count; k++) {
+        p->guess(at_nodes(w, guess->edge[k], guess->edge[k + 1]), NULL, w->output);
+        memcpy(w->auxiliary + k * n, w->output + p->fields, (size_t)n * sizeof *w->output);
+    }
+    return factor_system(w, guess);
+}
+
+/* The largest residual of a condition at the guess, over the sizes of its values. */
+static double missed_by_guess(workspace *w) {
+    const boundary_problem *p = w->problem;
+    double worst = 0;
+    measure(w, w->term, NULL, 0);
+    load_values(w, w->term, p->held);
+    p->conditions(&w->now, w->input, w->output);
+    for (int r = 0; r < p->slots; r++) {
+        double size = DBL_MIN;
+        for (int v = 0; v < p->held; v++)
+            size += fabs(w->condition_slope[r * (p->held + unknowns_of(w)) + v]) * w->size[p->value[v].field];
+        worst = larger(worst, fabs(w->output[r].at[0]) / size);
+    }
+    return worst;
+}
+
+static hamc_boundary_status plan_terms(workspace *w) {
+    const homotopy form = {0, 1, 1};
+    piecewise *guess = w->term;
+    w->form = form, w->zero = 1e-3, w->peak = w->atol = w->max_step = 0, w->room = SERIES_ROOM;
+    if (w->room > w->capacity) w->room = w->capacity;
+    lay_mesh(w, guess, 2);
+    for (int plans = 1;; plans++) {
+        if (!factor_operator(w)) return HAMC_BOUNDARY_BAD_OPERATOR;
+        w->report.missed = missed_by_guess(w);
+        if (plans == 1 && !(rounding_error(w, guess) < NO_ANSWER)) return HAMC_BOUNDARY_BAD_OPERATOR;
+        double error = judge(w, guess, 0), change = 0;
+        for (int m = 0; m <= w->order; m++) {
+            if (m) next_term(w, m, NULL);
+            if (!is_finite(w->term[m].u, guess->count * w->problem->fields)) break;
+            measure(w, &w->term[m], NULL, 1);
+            error = judge(w, &w->term[m], 1);
+            if (w->problem->is_infinite) change = larger(change, unrest(w, &w->term[m], 0));
+        }
+        w->report.error = larger(error, change);
+        if (w->report.error < TERM_TOLERANCE) return HAMC_BOUNDARY_OK;
+        const int is_split = split_mesh(w, guess, TERM_TOLERANCE);
+        if (!is_split) copy_mesh(&w->next, guess);
+        if (change > larger(TERM_TOLERANCE, is_split ? error : 0)) move_cut(&w->next, CUT_FACTOR);
+        if (plans == MOST_PLANS || w->next.count == guess->count || 2 * w->next.count >= w->room)
+            return w->report.error < PROMISE * TERM_TOLERANCE ? HAMC_BOUNDARY_OK : HAMC_BOUNDARY_UNTRUSTED;
+        copy_mesh(guess, &w->next);
+    }
+}
+
+INTERNAL hamc_boundary_status find_terms(workspace *w, int order, const double *hbar) {
+    int is_done = order != w->order; /* a new plan has the terms at -1 */
+    if (is_done) {
+        w->order = order;
+        w->plan_status = plan_terms(w);
+    }
+    if (!is_answer(w->plan_status)) return w->plan_status;
+    for (int i = 0; i < w->model->states; i++) is_done &= hbar[i] == -1;
+    combine(w, &w->x, w->term, 0, NULL);
+    for (int m = 1; m <= order; m++) {
+        if (!is_done) next_term(w, m, hbar);
+        combine(w, &w->x, &w->x, 1, &w->term[m]);
+    }
+    return w->plan_status;
+}
+
+/* Homotopy-Pade: the approximant in q of each field's own series, at q = 1. */
+INTERNAL void sample_sum(workspace *w, int pade) {
+    const int fields = w->problem->fields, terms = w->order + 1;
+    if (!pade) {
+        sample(w, &w->x, 0, w->now.t.at, NODES, (double *)w->input, NODES);
+        return;
+    }
+    vec *c = w->coefficients, *above = c + terms, *below = above + terms;
+    for (int m = 0; m < terms; m++)
+        sample(w, &w->term[m], 0, w->now.t.at, NODES, (double *)(w->sampled + m * fields), NODES);
+    for (int f = 0; f < fields; f++)
+        for (int b = 0; b < SPAN; b++) {
+            vec numerator = splat(0), denominator = splat(0);
+            for (int m = 0; m < terms; m++) c[m] = w->sampled[m * fields + f].v[b];
+            find_pade(&w->pade, c, w->order, above, below);
+            for (int m = 0; m < terms; m++) numerator += above[m];
+            for (int m = 0; m <= w->order / 2; m++) denominator += below[m];
+            w->input[f].v[b] = numerator / denominator;
+        }
+}

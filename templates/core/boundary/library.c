@@ -1,0 +1,3 @@
+#include "../evaluate.c"
+#include "../slopes.c"
+#include "all.c"
