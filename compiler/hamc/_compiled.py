@@ -32,7 +32,12 @@ if TYPE_CHECKING:
 Pairs = tuple[tuple[str, str], ...]
 
 _NUMBER = re.compile(r"(?<![\w.])((?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")
-_CORES = {"series": "series/all.c", "solve": "solver/all.c", "derivatives": "solver/all.c", "boundary": "boundary/library.c"}
+_CORES = {
+    "series": "series/all.c",
+    "solve": "solver/all.c",
+    "derivatives": "solver/all.c",
+    "boundary": "boundary/library.c",
+}
 
 
 class Compiled:
@@ -184,8 +189,9 @@ class Compiled:
 
     def __call__(self, purpose: Purpose) -> Library:
         if purpose not in self._libraries:
-            defaults = self.signature.defaults.values
-            self._libraries[purpose] = open_core(_CORES[purpose], self._part(purpose), defaults)
+            core, defaults = _CORES[purpose], self.signature.defaults.values
+            header = "boundary/calls.h" if purpose == "boundary" else "hamc.h"
+            self._libraries[purpose] = open_core(core, self._part(purpose), defaults, header)
         return self._libraries[purpose]
 
     def _part(self, purpose: Purpose) -> str:
@@ -224,6 +230,7 @@ def _revived(*arguments: Any) -> Compiled:
 
 
 def describe(program: Program) -> dict[str, Any]:
+    from ._ir.choices import choices_as_text
     from ._language.scenarios import read_scenarios
 
     system, clock = program.system, program.system.scope.clock
@@ -232,6 +239,7 @@ def describe(program: Program) -> dict[str, Any]:
     return {
         "variable": system.source.variable,
         "end": boundary and repr(boundary.end),
+        "choices": choices_as_text(system, program.defaults, program.freedoms) if boundary else {},
         "unknowns": boundary.unknowns if boundary else (),
         "states": system.states,
         "initial_counts": [len(equation.initial) for equation in system.equations],

@@ -24,7 +24,11 @@ def _model_of(text: str, label: str, folder: Path) -> Model:
         inputs = json.dumps(read_inputs(text, folder))
     compiled = Compiled(text, label, inputs=inputs)
     compiled.warn_of_notes()
-    return Model(compiled)
+    if compiled.signature.end is None:
+        return Model(compiled)
+    from ._boundary.model import BoundaryModel
+
+    return BoundaryModel(compiled)
 
 
 def load(path: StrPath, *, order: str | None = None) -> Model:

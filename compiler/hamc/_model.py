@@ -104,7 +104,7 @@ class Model:
     def with_params(self, params: Params) -> Model:
         """The same model with other defaults, written into its text."""
         text = self._compiled.program.system.text_with(self._signature.numbers(params))
-        return Model(Compiled(text, self._compiled.label, inputs=self._compiled.inputs))
+        return type(self)(Compiled(text, self._compiled.label, inputs=self._compiled.inputs))
 
     def check(self, params: Params | None = None) -> str:
         """A summary, with a warning for each invariant that the equations do not keep."""
@@ -547,7 +547,7 @@ def showing(model: Model, show: str | Iterable[str] | None) -> Model:
     """For a series: the model, with any expression among these as one of its outputs."""
     refuse_quantities(model._compiled, expressions := listed_names(show or ()))
     compiled = model._compiled.showing(expressions)
-    return model if compiled is model._compiled else Model(compiled)
+    return model if compiled is model._compiled else type(model)(compiled)
 
 
 def _in_flight(count: int, executor: object) -> int:

@@ -11,6 +11,7 @@ STATES = 1000
 BOUNDARY_STATES = 40
 BOUNDARY_ORDER = 200  # of the series of a boundary-value problem
 BOUNDARY_KNOTS = 1000  # of a table, that become edges of the mesh
+BOUNDARY_PRODUCTS = 2_000_000  # in its exact terms
 ANALYSED_STATES = 150
 ARRAY_ELEMENTS = 250_000  # of parameters and named expressions, and terms of sums
 TABLE_KNOTS = 100_000

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.errors import InputError, warn, warn_unused
 from .._compare.cases import Case, cases_of
-from .._model import Model, showing, solver_of
+from .._model import Model, showing, solver_of, times_for
 from .._output.report import Report, ResultTable, Words, rows_of, without_time
 from .._runtime.library import Array
 from .._runtime.series import RTOL
@@ -31,7 +31,10 @@ Columns = list[tuple[str, Array]]
 def series(args: Namespace) -> None:
     """evaluate the series"""
     model = showing(options.loaded(args), args.show)
-    t = options.times_of(args, model)
+    given, signature = options.given_times(args, model), solver_of(model).signature
+    if given is None and (args.error or args.residual or args.plot or args.derivative):
+        raise InputError("these options need the times: --to T or --at T1,T2.")
+    t = times_for(model, args.show) if given is None else given
     evaluator = options.series_of(model, args)
     if args.derivative and (args.error or args.plot):
         raise InputError("--error and --plot show values, so they do not go with --derivative.")
@@ -45,10 +48,11 @@ def series(args: Namespace) -> None:
     for case in cases:
         hbar = case.params.pop("hbar") if varies_hbar else args.hbar
         if hbar == "auto":
+            end = t.max() if signature.end is None else None  # the whole interval
             hbar = (
-                evaluator.optimal_hbar(t.max(), case.params).joint
-                if t.max() > model.start
-                else -1.0
+                -1.0
+                if end is not None and end <= model.start
+                else evaluator.optimal_hbar(end, case.params).joint
             )
             say(f"hbar = {hbar:.8g}")
         call: dict[str, Any] = {"hbar": hbar, "params": case.params}
@@ -68,7 +72,8 @@ def series(args: Namespace) -> None:
             warn_unused(f"--show {','.join(others)}", "in the figure: only states have residuals")
         names = [name for name in names if name in model.states]
     draw = time_plots.residuals if args.residual else time_plots.solutions
-    present(args, Report([[_table(runs)]], figures={"plot": partial(draw, drawn, names=names)}))
+    table = _table(runs) if given is not None else without_time(_table(runs), signature.variable)
+    present(args, Report([[table]], figures={"plot": partial(draw, drawn, names=names)}))
 
 
 def solve(args: Namespace) -> None:
@@ -105,7 +110,8 @@ def solve(args: Namespace) -> None:
     draw: Callable[[str], object] = partial(time_plots.solutions, drawn, names=_names(args, model))
     if phase:
         draw = partial(_portrait, model, drawn, phase)
-    present(args, Report([[without_time(table) if t is None else table]], figures={"plot": draw}))
+    table = without_time(table, solver_of(model).signature.variable) if t is None else table
+    present(args, Report([[table]], figures={"plot": draw}))
 
 
 def _phase(args: Namespace, model: Model) -> list[str]:
@@ -155,12 +161,14 @@ def _columns(args: Namespace, case: Case, solution: Solution) -> Columns:
         for name, x in case.varied
     ]
     primes = "'" * getattr(args, "derivative", 0)
-    columns += [("t", solution.t)]
-    names = source_of(solution).signature.elements(args.show or solution.states)
+    signature = source_of(solution).signature
+    columns += [(signature.variable, solution.t)]
+    names = signature.elements(args.show or solution.states + signature.unknowns * (not primes))
     for name in names:
         columns.append((name + primes, values := solution[name]))
         if name not in solution.states and len(undefined := solution.t[~np.isfinite(values)]):
-            warn(f"{name} has no finite value at t = {undefined[0]:g}, as with 0/0 or log(0).")
+            where = f"{signature.variable} = {undefined[0]:g}"
+            warn(f"{name} has no finite value at {where}, as with 0/0 or log(0).")
     if solution.error is not None:
         columns += _by_state("error", solution, solution.error)
     return columns
@@ -198,7 +206,7 @@ def _add_shared(parser: ArgumentParser) -> None:
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "series", series)
     options.add_series(parser)
-    options.add_times(parser)
+    options.add_times(parser, required=False)
     _add_shared(parser)
     add = parser.add_argument
     add(
@@ -213,4 +221,5 @@ def add_commands(commands: options.Commands) -> None:
     options.add_names(parser, "--phase", "make --plot a phase portrait of these", "S,I[,R]")
     _add_shared(parser)
     options.add_tolerances(parser)
+    options.add_guess(parser)
     parser.add_argument("--events", action="store_true", help="print a row for each event instead")

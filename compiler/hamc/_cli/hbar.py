@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from .._base.errors import InputError
 from .._output.report import Cell, Report, ResultTable, line, number, rows_of
 from .._series import plots as hbar_plots
 from .._series.convergence import Series
 from . import options
 from .parser import set_aside
-from .presenting import present
+from .presenting import present, say
 
 
 def hbar(args: Namespace) -> None:
@@ -28,6 +29,7 @@ def hbar(args: Namespace) -> None:
     if args.curves and not args.residual_plot:
         set_aside(args, "--from", "with --curves, unless there is a --residual-plot")
     series, params = options.series_of(options.model_of(args), args), dict(args.set)
+    _fill_in_range(args, series, params)
     curve = {"at": args.to if args.at is None else args.at, "derivative": args.derivative}
     curve["params"] = params
     record: dict[str, Any] = {}
@@ -58,6 +60,19 @@ def hbar(args: Namespace) -> None:
         ),
     }
     present(args, Report([[table]], lambda: record, figures))
+
+
+def _fill_in_range(args: Namespace, series: Series, params: dict[str, Any]) -> None:
+    """A condition may fix a state at an end, so its curve is taken inside the interval."""
+    if not hasattr(series, "extent"):
+        if args.to is None:
+            raise InputError("give --to T, the end of the range over which the residual is taken.")
+        return
+    start, end, _ = series.extent(params)
+    args.to = end if args.to is None else args.to
+    if args.at is None and args.to == end:
+        args.at = start if args.derivative else start + 1 if end == np.inf else (start + end) / 2
+        say(f"the hbar-curves are taken at {args.at:g}. --at and --derivative choose others.")
 
 
 def reach(args: Namespace) -> None:
@@ -98,10 +113,6 @@ def _curves(args: Namespace, series: Series, curve: dict[str, Any]) -> ResultTab
     return ResultTable(header, rows_of(columns))
 
 
-def _orders(text: str) -> list[int]:
-    return [int(part) for part in text.split(",")]
-
-
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "hbar", hbar)
     options.add_series(parser, pade=False)
@@ -109,9 +120,8 @@ def add_commands(commands: options.Commands) -> None:
     add(
         "--to",
         type=options.number,
-        required=True,
         metavar="T",
-        help="integrate the residual up to T",
+        help="integrate the residual up to T (for boundary values, the end by default)",
     )
     add(
         "--from",
@@ -125,7 +135,7 @@ def add_commands(commands: options.Commands) -> None:
         "--at", type=options.number, metavar="T", help="the time of the hbar-curves (default: --to)"
     )
     add("--derivative", type=int, default=0, metavar="N", help="curves of the Nth derivative")
-    add("--compare", type=_orders, action="extend", metavar="M1,M2", help="other orders too")
+    add("--compare", type=options.orders, action="extend", metavar="M1,M2", help="other orders too")
     parser.set_defaults(compare=[])
     options.add_names(parser, "--show", "the states to draw")
     add("--plot", metavar="FILE", help="draw the hbar-curves")

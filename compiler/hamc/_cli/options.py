@@ -7,23 +7,25 @@ import math
 import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
 from .._base import limits
-from .._base.errors import InputError
+from .._base.errors import InputError, warn, warn_repeated
 from .._base.names import split_names
 from .._compare.cases import scenarios_of
 from .._loading import load
-from .._model import Model
+from .._model import Model, compiled_of, solver_of
 from .._runtime.library import Array
 from .._runtime.parameters import Elements
 from .._runtime.series_form import METHODS
 from .._runtime.solver import ATOL
 from .._series.convergence import Series
 from .parser import OptionParser, set_aside
+from .presenting import say
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[OptionParser]
@@ -45,6 +47,10 @@ def number(text: str) -> float:
 
 def numbers(text: str) -> list[float]:
     return [number(part) for part in text.split(",")]
+
+
+def orders(text: str) -> list[int]:
+    return [int(part) for part in text.split(",")]
 
 
 def span(text: str) -> tuple[float, float]:
@@ -146,14 +152,28 @@ def add_series(parser: ArgumentParser, order: int | None = None, pade: bool = Tr
         "--order", type=int, required=order is None, default=order, metavar="M", help="terms 0 to M"
     )
     parser.add_argument("--method", default="ham", metavar="NAME", help=", ".join(METHODS))
-    parser.add_argument(
-        "--operator", type=numbers, metavar="V", help="use D^V as the auxiliary operator; or V1,V2"
-    )
-    parser.add_argument("--auxiliary", metavar="H", help="H(t), a sum of powers of t")
+    for flag, form, purpose in (
+        ("--operator", "V", "use D^V as the auxiliary operator; or V1,V2"),
+        ("--auxiliary", "H", "H(t), a sum of powers of t"),
+    ):
+        purpose += ". For boundary values: STATE=FORMULA"
+        parser.add_argument(flag, action="append", default=[], metavar=form, help=purpose)
     add_repeatable(parser, "--guess", str, "STATE=SUM", "an initial guess, a sum of powers of t")
     parser.set_defaults(pade=False)
     if pade:
         parser.add_argument("--pade", action="store_true", help="resum by Pade's approximant")
+
+
+def add_guess(parser: ArgumentParser) -> None:
+    """For a command that solves."""
+    add_repeatable(
+        parser,
+        "--guess",
+        str,
+        "STATE=FORMULA",
+        "choose among the solutions of a boundary-value problem",
+    )
+    parser.set_defaults(is_solving=True)
 
 
 def add_tolerances(parser: ArgumentParser, rtol: str = "1e-10") -> None:
@@ -177,6 +197,10 @@ def add_file_form(parser: ArgumentParser) -> None:
 def loaded(args: Namespace, order: str | None = None) -> Model:
     """A report reads the model once for all its commands."""
     model: Model = args.loaded if hasattr(args, "loaded") else load(args.model, order=order)
+    if getattr(args, "is_solving", False) and args.guess:
+        if hasattr(model, "with_guess"):
+            return cast(Model, model.with_guess(dict(args.guess)))
+        set_aside(args, "--guess", "in solving an initial-value problem")
     return model
 
 
@@ -192,15 +216,40 @@ def model_of(args: Namespace, order: str | None = None) -> Model:
 
 def freedoms(args: Namespace) -> dict[str, Any]:
     return {
-        "operator": args.operator,
-        "auxiliary": args.auxiliary,
+        "operator": _freedom("--operator", args.operator),
+        "auxiliary": _freedom("--auxiliary", args.auxiliary),
         "guess": dict(args.guess),
         "pade": args.pade,
     }
 
 
+def _freedom(flag: str, given: list[str]) -> Any:
+    """Formulas by state, or else the last value."""
+    pairs = [re.fullmatch(r"\s*([^=(<>!]+?)\s*=(?!=)(.*)", text) for text in given]
+    found = {pair[1]: pair[2] for pair in pairs if pair} if all(pairs) else {}
+    if len(given) > max(len(found), 1):
+        warn_repeated(flag)
+    if found or not given:
+        return found or None
+    with suppress(argparse.ArgumentTypeError):
+        return numbers(given[-1]) if flag == "--operator" else given[-1]
+    return given[-1]
+
+
+def say_choices(model: Model, args: Namespace) -> None:
+    """The operators and guesses that hamc has chosen for a boundary-value problem."""
+    compiled, given = compiled_of(model), freedoms(args)
+    lines, changed = compiled.description["choices"], {n: x for n, x in args.set if "(" in n}
+    if lines and (changed or any(given[kind] for kind in ("operator", "guess"))):
+        lines = model.choices(changed, operator=given["operator"], guess=given["guess"])  # type: ignore[attr-defined]
+    if own := [line for line, is_ours in lines.items() if is_ours]:
+        (warn if hasattr(args, "presented") else say)(f"chose {'; '.join(own)}")
+
+
 def series_of(model: Model, args: Namespace) -> Series:
-    return model.series(args.order, args.method, **freedoms(args))
+    series = model.series(args.order, args.method, **freedoms(args))
+    say_choices(model, args)
+    return series
 
 
 def given_times(args: Namespace, model: Model) -> Array | None:
@@ -218,7 +267,10 @@ def times_of(args: Namespace, model: Model) -> Array:
         return np.array(args.at)
     if args.to < (start := model.start):
         what = "too early" if start else "negative"
-        raise InputError(f"--to {args.to:g} is {what}. The model starts at t = {start:.12g}.")
+        raise InputError(
+            f"--to {args.to:g} is {what}. The model starts at "
+            f"{solver_of(model).signature.variable} = {start:.12g}."
+        )
     if args.step is not None and args.step <= 0:
         raise InputError(f"--step must be above 0, not {args.step:g}.")
     # In the decimals that were typed, so that 3 steps of 0.1 are 0.3.

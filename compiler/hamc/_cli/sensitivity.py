@@ -50,6 +50,7 @@ def add_commands(commands: options.Commands) -> None:
     add("--seed", type=int, default=0, help="of the samples (default 0)")
     options.add_tolerances(parser)
     parser.set_defaults(rtol=None, atol=None)  # derivatives have their own
+    options.add_guess(parser)
     options.add_workers(parser)
     add("--latex", action="store_true", help="print LaTeX")
     add("--plot", metavar="FILE", help="draw them: .png, .svg or .pdf")

@@ -44,7 +44,8 @@ def sweep(args: Namespace) -> None:
     sets = _read_sets(model, args) if args.sets else None
     grid = joined_by_name(args.grid)
     varied = [*(sets or ()), *grid]
-    names = solver_of(model).signature.elements(args.show or model.states)
+    signature = solver_of(model).signature
+    names = signature.elements(args.show or model.states + signature.unknowns)
     total = math.prod(map(len, [*grid.values(), *list((sets or {}).values())[:1]]))
     if args.plot:
         plots.check_grid([] if sets else list(grid.values()), t, names)
@@ -64,7 +65,7 @@ def sweep(args: Namespace) -> None:
             in_flight=args.in_flight,
         )
         with progress_bar(total, "sets", True) as bar:
-            header, done = ["set", *varied, *["t"] * (t is not None), *names], 0
+            header, done = ["set", *varied, *[signature.variable] * (t is not None), *names], 0
             kept: list[list[Array]] = []
             for solution in parts:
                 columns = _columns(solution, done, varied, names)
@@ -77,7 +78,7 @@ def sweep(args: Namespace) -> None:
                 bar.update(len(solution.y))
     if args.plot:
         values = dict(zip(names, map(np.concatenate, zip(*kept, strict=True)), strict=True))
-        plots.draw_grid(grid, t, values, args.plot)
+        plots.draw_grid(grid, t, values, args.plot, signature.variable)
 
 
 def _columns(solution: Solution, first: int, varied: list[str], names: list[str]) -> list[Array]:
@@ -170,4 +171,5 @@ def add_commands(commands: options.Commands) -> None:
     add("--order", type=int, metavar="M", help="use the series, which warns past --rtol (1e-4)")
     options.add_tolerances(parser)
     parser.set_defaults(rtol=None, atol=None)  # the solver and the series each have their own
+    options.add_guess(parser)
     options.add_workers(parser)

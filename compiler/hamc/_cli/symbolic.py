@@ -49,6 +49,7 @@ def terms(args: Namespace) -> None:
         set_aside(args, flags, "with --adomian, whose polynomials depend only on the equations")
         found = model.adomian(args.order, **values)
     else:
+        options.say_choices(model, args)
         found = model.terms(
             args.order,
             args.method,

@@ -37,7 +37,9 @@ class BoundaryLayout(Layout):
         roots += [slope for pairs in form.graph.slopes.values() for _, slope in pairs]
         self._nodes, placed = reachable(roots), constants_in(roots) | {*tabled}
         essential = unconditional([*needed, *program.rates, *form.conditions])
-        derived = [node for node in self._nodes if node in placed and not isinstance(node, Parameter)]
+        derived = [
+            node for node in self._nodes if node in placed and not isinstance(node, Parameter)
+        ]
         derived.sort(key=lambda node: node not in essential)
         given = [form.graph.node(Parameter, Stage.CONSTANT, (), name) for name in system.parameters]
         self.slots = {node: index for index, node in enumerate((*given, *derived))}
@@ -68,7 +70,9 @@ class _TermWriter(RowWriter):
     """The series is in q alone, so a function of t has only its first coefficient."""
 
     def _spell(self, node: Node) -> Text:
-        if node.stage == Stage.TIME or (node.stage == Stage.STATE and isinstance(node, Row | Entry)):
+        if node.stage == Stage.TIME or (
+            node.stage == Stage.STATE and isinstance(node, Row | Entry)
+        ):
             return Text(f"(k ? splat(0) : {Writer._spell(self, node).vector})")
         return super()._spell(node)
 
@@ -80,7 +84,9 @@ def write_boundary(form: BoundaryForm, name: str) -> dict[str, Any]:
     equations = [equation.statement.text for equation in system.equations]
     conditions = [line.text for line in system.boundary.conditions]
 
-    def body(roots: Sequence[Node], notes: Sequence[str] = (), kind: type[Writer] = _RealWriter) -> list[CLine]:
+    def body(
+        roots: Sequence[Node], notes: Sequence[str] = (), kind: type[Writer] = _RealWriter
+    ) -> list[CLine]:
         return write_body(layout, "out", list(map(str, range(len(roots)))), roots, {}, notes, kind)
 
     def recurrences(roots: Sequence[Node], notes: Sequence[str]) -> dict[str, Any]:
@@ -96,13 +102,18 @@ def write_boundary(form: BoundaryForm, name: str) -> dict[str, Any]:
     starts = [*(name for e in system.equations for name in e.initial), *form.unknowns]
     owners = {field: k for k, own in enumerate(form.choices.values()) for field in own.fields}
     row = layout.index
-    tables = {
+    tables: dict[str, Sequence[tuple[object, ...]]] = {
         "field": [
             (owners.get(f, "NONE"), slots[order], starts.index(f) if f in starts else "NONE")
             for f, order in form.orders.items()
         ],
         "state": [
-            (row(own.fields[-1]), starts.index(e.state), len(e.initial), "NONE" if own.limit is None else own.limit)
+            (
+                row(own.fields[-1]),
+                starts.index(e.state),
+                len(e.initial),
+                "NONE" if own.limit is None else own.limit,
+            )
             for e, own in zip(system.equations, form.choices.values(), strict=True)
         ],
         "value": [(row(value.of), point(value.name)) for value in (*form.held, *form.shown)],
@@ -131,11 +142,15 @@ def write_boundary(form: BoundaryForm, name: str) -> dict[str, Any]:
         "tables": tables,
         "starts": list(map(row, starts)),
         "counts": {
-            **{f"{table}s": len(tables[table]) for table in ("field", "value", "slope", "landmark")},
+            **{
+                f"{table}s": len(tables[table]) for table in ("field", "value", "slope", "landmark")
+            },
             "slots": len(starts),
             "held": len(form.held),
             "roots": len(form.roots),
             "is_infinite": int(any(form.points[value.name] is None for value in form.held)),
-            "may_have_memory": int(not all(isinstance(x, Number) and x.value % 1 == 0 for x in orders)),
+            "may_have_memory": int(
+                not all(isinstance(x, Number) and x.value % 1 == 0 for x in orders)
+            ),
         },
     }

@@ -71,7 +71,9 @@ def _exponents(expansion: Expansion) -> list[Node]:
 def write_series(layout: Layout) -> SeriesCode:
     program, expansion, slots = layout.program, expansion_of(layout.program), layout.slot_names
     states, lowers = program.system.states, expansion.lowers
-    writer = RowWriter(layout, expansion.rates, expansion.slopes, [*states, *(x.name for x in lowers)])
+    writer = RowWriter(
+        layout, expansion.rates, expansion.slopes, [*states, *(x.name for x in lowers)]
+    )
     for equation, rate in zip(program.system.equations, expansion.rates, strict=True):
         writer.assign(f"f_{layout.words[equation.state]}[k]", rate, equation.statement.text)
     rows = [(layout.variable(node), row) for node, row in writer.rows.items()]
@@ -140,15 +142,15 @@ def _is_linear(node: Node) -> bool:
 class RowWriter(Writer):
     """Here an operation's text is its coefficient k. Those that others look back on get a row."""
 
-    def __init__(self, layout: Layout, rates: Sequence[Node], slopes: Slopes, unknowns: Sequence[str]) -> None:
+    def __init__(
+        self, layout: Layout, rates: Sequence[Node], slopes: Slopes, unknowns: Sequence[str]
+    ) -> None:
         self._layout, self._slopes = layout, slopes
         nodes = [node for node in reachable(rates, slopes) if varies(node)]
         kept = shared(nodes, rates) | layout.names.keys()
         for node in nodes:
             if not _is_linear(node):
-                kept.update(
-                    node.args, (slope for _, slope in slopes.get(node, ()))
-                )
+                kept.update(node.args, (slope for _, slope in slopes.get(node, ())))
             if isinstance(node, Call | Quotient | State):
                 kept.add(node)
         self.rows: dict[Node, int] = {}

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import jinja2
 
+from .._ir.boundary import lower_to_boundary_form
 from .._ir.integral_form import lower_to_integral_form
 from .._ir.nodes import reachable
 from .._ir.program import Program
 from .._version import __version__
 from . import spelling
-from .._ir.boundary import lower_to_boundary_form
 from .boundary import write_boundary
 from .changes import write_changes
 from .core import Amalgam, templates_folder

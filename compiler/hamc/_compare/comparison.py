@@ -114,7 +114,7 @@ def _solved(
         if solution.y.ndim != 2:
             raise InputError("params takes one value for each parameter. For several, use vary.")
         keys = {key: x for key, x in entry.keys.items() if has_scenarios or key != "scenario"}
-        columns = {} if t is None else {"t": solution.t}
+        columns = {} if t is None else {solver_of(models[0]).signature.variable: solution.t}
         columns |= {heading(name, keys): solution[name] for name in names}
         values = zip(*(column.tolist() for column in columns.values()), strict=True)
         return solution, [keys | dict(zip(columns, row, strict=True)) for row in values]

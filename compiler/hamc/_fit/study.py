@@ -127,7 +127,12 @@ class Inquiry(NamedTuple):
 
 
 def set_up(compiled: Compiled, data: Any, reading: Reading, question: Question) -> Inquiry:
-    signature = compiled.signature
+    if (signature := compiled.signature).end is not None:
+        raise InputError(
+            "data are fitted and scored only with initial values, and this is a boundary-value "
+            "problem. To find a parameter from a measured value, declare it `unknown`, and add "
+            "that value as a condition."
+        )
     names = tuple(dict.fromkeys(map(signature.name, question.fitted)))
     observed = [Observed.read(str(text), column) for text, column in question.observe.items()]
     choice = NoiseChoice.read(observed, question.loss, question.weights, question.variance)

@@ -1,4 +1,4 @@
-"""A boundary-value problem as operations: its residuals, conditions and guess, with their slopes."""
+"""A boundary-value problem as operations: its residuals, conditions and guess, and their slopes."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import sympy
 from .._base import limits
 from .._language.functions import CONDITIONS, Expr, is_call
 from .._language.references import INFINITY
-from .._language.system import TIME, BoundaryValues, PointValue, System
+from .._language.system import TIME, PointValue, System
 from .choices import StateChoices, choices_of, spelled_out
 from .differentiation import differentiate
 from .graph import is_number
@@ -59,7 +59,9 @@ def lower_to_boundary_form(program: Program) -> BoundaryForm:
     first_guesses: dict[str, Node] = {
         name: graph.node(Parameter, Stage.CONSTANT, (), name)
         if name in system.parameters
-        else graph.lower(system.definitions[name].value if name in system.definitions else sympy.S.One)
+        else graph.lower(
+            system.definitions[name].value if name in system.definitions else sympy.S.One
+        )
         for name in boundary.unknowns
     }
     guessed = {sympy.Symbol(name): graph.alias(node) for name, node in first_guesses.items()}
@@ -77,7 +79,7 @@ def lower_to_boundary_form(program: Program) -> BoundaryForm:
         for k, value in enumerate(_slopes_by(graph, program.rates, named[field])):
             own = choices[system.states[k]].operator.get(field, sympy.S.Zero)
             if own != 0 or not is_number(value, 0):
-                slopes.append(Slope(k, field, value, graph.lower(own)))
+                slopes.append(Slope(k, field, value, graph.lower(own.xreplace(guessed))))
 
     guess = dict.fromkeys(orders, zero) | first_guesses
     for equation in system.equations:

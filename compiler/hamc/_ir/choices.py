@@ -11,8 +11,8 @@ from sympy.core.function import AppliedUndef
 
 from .._base.errors import InputError, unknown
 from .._base.names import canonical
-from .._language.functions import Expr, call
-from .._language.printing import to_text
+from .._language.functions import Expr, activate, call
+from .._language.printing import to_text, with_decimals
 from .._language.references import INFINITY
 from .._language.resolve import parse_expression
 from .._language.system import TIME, BoundaryValues, System
@@ -39,7 +39,9 @@ def spelled_out(system: System, expression: Expr) -> Expr:
     return expression.xreplace(dict(system.derivatives))
 
 
-def choices_of(system: System, boundary: BoundaryValues, given: Freedoms) -> dict[str, StateChoices]:
+def choices_of(
+    system: System, boundary: BoundaryValues, given: Freedoms
+) -> dict[str, StateChoices]:
     """`given.guess` may also have keys such as "operator f"."""
     freedoms = dict(boundary.freedoms)
     shared = [(f"auxiliary {state}", given.auxiliary) for state in system.states]
@@ -54,7 +56,7 @@ def choices_of(system: System, boundary: BoundaryValues, given: Freedoms) -> dic
     operators = {
         state: chooser.read_operator(state, freedoms["operator", state])
         if ("operator", state) in freedoms
-        else chooser.operator(state)
+        else chooser.operator(state, freedoms.get(("guess", state), _ZERO))
         for state in system.states
     }
     is_guessed = all(("guess", state) in freedoms for state in system.states)
@@ -69,6 +71,29 @@ def choices_of(system: System, boundary: BoundaryValues, given: Freedoms) -> dic
         fields, limit = chooser.fields[state], chooser.limits[state]
         found[state] = StateChoices(fields, limit, operators[state], guess, auxiliary, defaults)
     return found
+
+
+def choices_as_text(
+    system: System, params: Mapping[str, float], freedoms: Freedoms
+) -> dict[str, bool]:
+    """As lines of a model, and whether each is hamc's own. `params` has the conditions' numbers."""
+    assert system.boundary
+    numbers = {sympy.Symbol(n): sympy.Rational(repr(x)) for n, x in params.items() if "(" in n}
+    numbers[TIME], lines = sympy.Symbol(system.source.variable), {}
+    for state, own in choices_of(system, system.boundary, freedoms).items():
+        terms = (c * sympy.Symbol(field) for field, c in reversed(own.operator.items()))
+        operator = " + ".join(to_text(with_decimals(x)) for x in terms).replace("+ -", "- ")
+        lines[f"operator {state} = {operator}"] = "operator" in own.defaults
+        for kind, value in (("guess", own.guess), ("auxiliary", own.auxiliary)):
+            if kind == "guess" or value != 1:
+                lines[f"{kind} {state} = {to_text(value.xreplace(numbers))}"] = kind in own.defaults
+    return lines
+
+
+def _is_plain(part: Expr) -> bool:
+    """Whether it can be lowered as it stands."""
+    is_leaf = part.is_Symbol or part.is_Rational or part is sympy.pi
+    return bool(is_leaf or part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer))
 
 
 def _is_inside_a_call(expression: Expr, symbols: Iterable[Expr]) -> bool:
@@ -96,33 +121,49 @@ class _Chooser:
     def function(self, kind: str, written: Expr) -> Expr:
         value = spelled_out(self._system, written)
         states = self._components - set(map(sympy.Symbol, self._boundary.unknowns))
-        if value.free_symbols & states or any(x.name in ("at", "delayed") for x in value.atoms(AppliedUndef)):
+        if value.free_symbols & states or any(
+            x.name in ("at", "delayed") for x in value.atoms(AppliedUndef)
+        ):
             variable = self._system.source.variable
-            raise InputError(f"the {kind} {to_text(written)} may use only {variable} and parameters.")
+            raise InputError(
+                f"the {kind} {to_text(written)} may use only {variable} and parameters."
+            )
         return value
 
     def read_operator(self, state: str, written: Expr) -> dict[str, Expr]:
-        value, fields = spelled_out(self._system, written), list(map(sympy.Symbol, self.fields[state]))
+        value, fields = (
+            spelled_out(self._system, written),
+            list(map(sympy.Symbol, self.fields[state])),
+        )
         found = {x.name: c for x in fields if (c := value.diff(x)) != 0}
         rest = value.xreplace(dict.fromkeys(fields, _ZERO))
         varies = sympy.Tuple(*found.values()).free_symbols & {TIME, *self._components}
-        if rest != 0 or varies or fields[-1].name not in found:
+        if (
+            rest != 0
+            or varies - set(map(sympy.Symbol, self._boundary.unknowns))
+            or fields[-1].name not in found
+        ):
             raise InputError(
                 f"the operator {to_text(written)} must be linear in {state} and its derivatives, "
                 f"with constant coefficients, and its highest must be {fields[-1]}."
             )
         return found
 
-    def operator(self, state: str) -> dict[str, Expr]:
+    def operator(self, state: str, guess: Expr) -> dict[str, Expr]:
         """The highest derivative, with its coefficient in the equation. Towards infinity, it gets
         a growing mode for each condition there, and the other modes decay or are powers."""
         fields, count = self.fields[state], len(self._equations[state].initial)
         lead = self._coefficient(state, fields[-1], (_ONE, _ZERO)) or _ONE
         if self._boundary.end < math.inf:
-            if self._powers_are_enough():
+            # An eigenfunction's guess such as cos(pi*t) is a mode of the equation's linear part.
+            is_mode = bool(self._boundary.unknowns and guess.atoms(AppliedUndef))
+            if self._powers_are_enough() and not is_mode:
                 return {fields[-1]: lead}
             sign = 1 if count % 2 else (-1) ** (count // 2)  # so that no periodic mode is lost
-            return {fields[-1]: lead, state: self._coefficient(state, state, (_ZERO,)) or sign * lead}
+            return {
+                state: self._coefficient(state, state, (_ZERO,)) or sign * lead,
+                fields[-1]: lead,
+            }
         flat = min(self._far[state], default=1)
         growing = min(len(self._far[state]), count - flat)
         roots = [*[0] * flat, *range(1, growing + 1), *range(-1, flat + growing - count - 1, -1)]
@@ -132,11 +173,13 @@ class _Chooser:
 
     def _coefficient(self, state: str, field: str, trials: Sequence[Expr]) -> Expr | None:
         """In the state's equation, where all that varies takes the first value that suits."""
-        residual, moving = spelled_out(self._system, self._equations[state].rate), {TIME, *self._components}
+        residual = activate(spelled_out(self._system, self._equations[state].rate))
+        moving = {TIME, *self._components} - set(map(sympy.Symbol, self._boundary.unknowns))
         slope = residual.diff(sympy.Symbol(field))
-        values = (slope.xreplace(dict.fromkeys(moving, trial)) for trial in trials)
-        usable = (x for x in values if x != 0 and not x.has(sympy.zoo, sympy.nan))
-        return None if _is_inside_a_call(slope, moving) else next(usable, None)
+        for value in (slope.xreplace(dict.fromkeys(moving, trial)) for trial in trials):
+            if value != 0 and all(map(_is_plain, sympy.preorder_traversal(value))):
+                return value
+        return None
 
     def _linear_conditions(self) -> list[Expr]:
         """A nonlinear one is linearised where its values are 1, or else left out."""
@@ -175,7 +218,9 @@ class _Chooser:
     def _powers_are_enough(self) -> bool:
         """Whether the conditions determine a polynomial. Periodic ones do not."""
         if self._are_powers_enough is None:
-            basis = [(s, m, _ZERO) for s, e in self._equations.items() for m in range(len(e.initial))]
+            basis = [
+                (s, m, _ZERO) for s, e in self._equations.items() for m in range(len(e.initial))
+            ]
             missing = len(self._conditions) - len(self._linear)
             self._are_powers_enough = len(self._reduced(basis)) + missing >= len(basis)
         return self._are_powers_enough

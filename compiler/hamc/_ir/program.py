@@ -145,7 +145,9 @@ def build_program(system: System, freedoms: Freedoms | None = None) -> Program:
     lowering = Lowering(system)
     lowering.number(0)
     orders = tuple(lowering.lower(equation.order) for equation in system.equations)
-    suspects = system.equations if system.derivatives and not (system.start or system.boundary) else ()
+    suspects = (
+        system.equations if system.derivatives and not (system.start or system.boundary) else ()
+    )
     singular = {e.state: term for e in suspects if (term := find_singular_term(e, lowering))}
     rates = tuple(lowering.lower(_whole_rate(e, singular.get(e.state))) for e in system.equations)
     requirements = [*system.scope.requirements]

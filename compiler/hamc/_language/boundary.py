@@ -56,6 +56,7 @@ def _read_problem(source: Source, states: set[str]) -> System:
     unknowns = _unknowns(source, scope, written)
     lines, conditions, balances = _sorted_out(read, unknowns)
     named = by_name(source, lines)
+    scope.compared.update(line.name for line in lines if line.kind == "initial")  # in the guess
     is_fixed = {symbol.name for symbol in scope.sizes}.__contains__
     parameters = {n: line for n, line in named.items() if not line.uses and not is_fixed(n)}
     formulas = {name: line for name, line in named.items() if name not in parameters}

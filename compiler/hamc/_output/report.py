@@ -103,9 +103,9 @@ def joined(groups: Iterable[Sequence[Part]], between: Part) -> list[Part]:
     return [part for group in groups for part in (between, *group)][1:]
 
 
-def without_time(table: ResultTable) -> ResultTable:
+def without_time(table: ResultTable, variable: str) -> ResultTable:
     """For values that do not depend on time."""
-    k = table.header.index("t")
+    k = table.header.index(variable)
     rows = ([*row[:k], *row[k + 1 :]] for row in table.rows)
     return table._replace(header=[*table.header[:k], *table.header[k + 1 :]], rows=rows)
 

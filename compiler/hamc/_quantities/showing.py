@@ -46,7 +46,9 @@ def solver_showing(compiled: Compiled, expressions: tuple[str, ...]) -> Solver:
             )
         return QuantitySolver(compiled, [text for text in texts if text not in special], special)
     extended = compiled.showing(texts)
-    return (Solver if extended.signature.end is None else BoundarySolver)(extended.signature, extended)
+    return (Solver if extended.signature.end is None else BoundarySolver)(
+        extended.signature, extended
+    )
 
 
 def with_r0_formula(own: Signature, params: Params | None, compiled: Compiled, text: str) -> str:

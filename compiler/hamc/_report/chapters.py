@@ -108,7 +108,7 @@ class Author:
         if names:
             words = ["solve", "--at", self._end, "--show", ",".join(names)]
             yield self._passage(words, "Peaks and integrals of the infected.")
-        elif len(self._model.states) in (2, 3):
+        elif len(self._model.states) in (2, 3) and not self._system.boundary:
             words = ["solve", "--at", self._end, "--phase", ",".join(self._model.states)]
             yield self._passage(words, None, plot=("phase", "The phase portrait."))
 
@@ -123,6 +123,7 @@ class Author:
         owners = (one for one in self._system.owners if getattr(one, "kind", "") != "goal")
         used = {use.name for owner in owners for use in owner.uses}
         kept = used.intersection(self._model.params) - set(self._order_names)
+        kept -= set(self._system.boundary.unknowns if self._system.boundary else ())
         if not (by := [name for name in self._model.params if name in kept]):
             raise InputError("the model has no parameters, apart from any orders.")
         if len(by) > MOST_PANELS:
@@ -145,6 +146,14 @@ class Author:
 
     def _hbar(self) -> Iterator[Passage]:
         order, start = self._brief.order, self._model.start
+        if self._system.boundary:
+            yield self._passage(
+                ["hbar", "--order", str(order)],
+                "The optimal ħ, and the valid regions.",
+                plot=("hbar", "The ħ-curves."),
+                residual_plot=("residuals", "The squared residual of each equation against ħ."),
+            )
+            return
         # Short of the reach, which may just pass a delay or a switch, where the residual ends.
         end = rounded_down(start + 0.9 * (self._reach - start), start)
         words = ["hbar", "--order", str(order), "--to", end, *self._some_states]
@@ -160,6 +169,13 @@ class Author:
 
     def _series(self) -> Iterator[Passage]:
         start, order = self._model.start, self._brief.order
+        if self._system.boundary:
+            words = ["--order", str(order), "--hbar", "auto"]
+            yield self._passage(["convergence", *words], "The series at the best ħ, by its order.")
+            words = ["series", *words, *self._rows(self._brief.times), "--error"]
+            caption = f"The series of order {order} at the best ħ, and its error."
+            yield self._passage(words, caption, plot=("series", caption))
+            return
         end = min(start + 2 * (self._reach - start), self._brief.times.max())
         step = float(f"{(end - start) / 6:.1g}")
         times = start + step * np.arange(round((end - start) / step) + 1)

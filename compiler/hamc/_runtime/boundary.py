@@ -62,7 +62,12 @@ class Profiles:
     """What a solution remembers: all the rows that C gave, and how to get them at other points."""
 
     def __init__(
-        self, solver: BoundarySolver, binding: Binding, accuracy: Accuracy, rows: Array, reports: list[tuple[Any, ...]]
+        self,
+        solver: BoundarySolver,
+        binding: Binding,
+        rows: Array,
+        reports: list[tuple[Any, ...]],
+        accuracy: Accuracy = _USUAL,
     ) -> None:
         self.signature, self.binding = solver.signature, binding
         self._solver, self._accuracy, self._reports = solver, accuracy, reports
@@ -72,7 +77,9 @@ class Profiles:
     def named(self, times: Array, y: Array) -> Array:
         states, rows = self._latest
         first = len(self.signature.states)
-        return (rows if y is states else self._rows)[..., first : first + len(self.signature.outputs), :]
+        return (rows if y is states else self._rows)[
+            ..., first : first + len(self.signature.outputs), :
+        ]
 
     def values(self, times: Array) -> Array:
         with collected_warnings():  # the solution has given them
@@ -90,9 +97,14 @@ class Profiles:
 
     def reports(self, reach: float) -> dict[str, Any]:
         statuses, *columns = zip(*self._reports, strict=True) if self._reports else [()] * 5
-        names, words = ("error", "intervals", "factorisations", "cut"), list(map(self._solver.words, statuses))
+        names, words = (
+            ("error", "intervals", "factorisations", "cut"),
+            list(map(self._solver.words, statuses)),
+        )
         if self.binding.sets is None:
-            return {name: x[0] for name, x in zip(names, columns, strict=True)} | {"status": words[0]}
+            return {name: x[0] for name, x in zip(names, columns, strict=True)} | {
+                "status": words[0]
+            }
         return dict(zip(names, map(np.array, columns), strict=True)) | {"status": words}
 
 
@@ -128,7 +140,9 @@ class BoundarySolver(Solver):
             count_threads(threads)
         has_own = bool(signature.definitions)
         rows, errors, reports = self.run(times, binding, accuracy, error or has_own)
-        solution = Solution(times, rows[..., :states, :], Profiles(self, binding, accuracy, rows, reports))
+        solution = Solution(
+            times, rows[..., :states, :], Profiles(self, binding, rows, reports, accuracy)
+        )
         if any(report[0] for report in reports):
             self._report_trouble(binding, accuracy, reports)
         elif errors is not None and has_own:
@@ -147,15 +161,23 @@ class BoundarySolver(Solver):
         rows = new_result(binding.sets, len(signature.states) + len(signature.outputs), len(times))
         errors = np.empty_like(rows) if with_errors else None
         options, reports = library.new("boundary_options"), []
-        options.rtol, options.atol, options.max_step = accuracy.rtol, accuracy.atol, accuracy.max_step or 0
+        options.rtol, options.atol, options.max_step = (
+            accuracy.rtol,
+            accuracy.atol,
+            accuracy.max_step or 0,
+        )
         options.fallback, t, size = library.defaults, library.pointer(times), rows[:1].size
         report = library.boundary_last_report(workspace.pointer)
         for index in range(1 if binding.sets is None else binding.sets):
             values = (binding if binding.sets is None else binding.single(index)).values_in(library)
             y = library.pointer(rows, index * size)
             error = library.NULL if errors is None else library.pointer(errors, index * size)
-            status = library.boundary_solve(workspace.pointer, options, values, t, len(times), y, error)
-            reports.append((status, report.error, report.intervals, report.factorisations, report.cut))
+            status = library.boundary_solve(
+                workspace.pointer, options, values, t, len(times), y, error
+            )
+            reports.append(
+                (status, report.error, report.intervals, report.factorisations, report.cut)
+            )
             if status == library.BOUNDARY_BAD_TIME:
                 raise outside(signature, times, report)
             options.continues = 1
@@ -169,28 +191,42 @@ class BoundarySolver(Solver):
         return self.library.text(self.library.boundary_status_text(status))
 
     def failure(self, status: int, binding: Binding) -> HamcError:
-        library, given = self.library, zip(self.signature.params.items(), binding.values, strict=True)
+        library, given = (
+            self.library,
+            zip(self.signature.params.items(), binding.values, strict=True),
+        )
         library.require_sound_arithmetic()
         listed = ", ".join(f"{name} = {new:g}" for (name, old), new in given if new != old)
         advice = {getattr(library, f"BOUNDARY_{name}"): text for name, text in _ADVICE.items()}
         is_search = status in (library.BOUNDARY_NOT_FOUND, library.BOUNDARY_NOT_ISOLATED)
-        message = f"with {listed}: " * bool(listed) + f"{self.words(status)}. {advice.get(status, '')}"
+        message = (
+            f"with {listed}: " * bool(listed) + f"{self.words(status)}. {advice.get(status, '')}"
+        )
         return (ComputationError if is_search else InputError)(message)
 
-    def _report_trouble(self, binding: Binding, accuracy: Accuracy, reports: list[tuple[Any, ...]]) -> None:
+    def _report_trouble(
+        self, binding: Binding, accuracy: Accuracy, reports: list[tuple[Any, ...]]
+    ) -> None:
         untrusted = self.library.BOUNDARY_UNTRUSTED
         if failed := [index for index, report in enumerate(reports) if report[0] > untrusted]:
             first = self.failure(reports[failed[0]][0], binding.single(failed[0]))
             if binding.sets is None:
                 raise first
-            warn(f"{len(failed)} of {binding.sets} sets failed, and are NaN. Set {failed[0]}: {first}")
-        if doubted := [(report[1], k) for k, report in enumerate(reports) if report[0] == untrusted]:
+            warn(
+                f"{len(failed)} of {binding.sets} sets failed, and are NaN. "
+                f"Set {failed[0]}: {first}"
+            )
+        if doubted := [
+            (report[1], k) for k, report in enumerate(reports) if report[0] == untrusted
+        ]:
             error, worst = max(doubted)
-            where = f" in set {worst}, and {len(doubted)} sets fall short" * (binding.sets is not None)
+            where = f" in set {worst}, and {len(doubted)} sets fall short" * (
+                binding.sets is not None
+            )
             warn(
                 f"the error may be {error:.1g} of a state's largest value{where}, which passes "
-                f"{_PROMISE} times the tolerance {accuracy.rtol:g}. The problem is ill-conditioned, "
-                "or has a singularity or a slow decay that the mesh cannot follow."
+                f"{_PROMISE} times the tolerance {accuracy.rtol:g}. The problem is "
+                "ill-conditioned, or has a singularity or a slow decay that the mesh cannot follow."
             )
 
     def _check_outputs(self, rows: Array, errors: Array, accuracy: Accuracy) -> None:

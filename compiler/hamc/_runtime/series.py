@@ -203,6 +203,12 @@ class Evaluator:
 
         `rtol` is 1e-4 unless `atol` alone is given.
         """
+        setting, atol = self._reach_setting(rtol, atol, hbar, params)
+        return self.start + Comparison(self._kernel, self._solver, setting, atol).whole_reach()
+
+    def _reach_setting(
+        self, rtol: float | None, atol: float, hbar: ByEquation, params: Params | None
+    ) -> tuple[Setting, float]:
         atol = as_number(atol, "atol", 0)
         rtol = as_number((0 if atol else RTOL) if rtol is None else rtol, "rtol", 0)
         if not atol and rtol < 1e-12:
@@ -212,7 +218,7 @@ class Evaluator:
         setting = self._setting(hbar, params, rtol, np.ones(1) + self.start)
         if setting.binding.sets is not None:
             raise InputError("the reach is that of one set of parameters, not of a batch.")
-        return self.start + Comparison(self._kernel, self._solver, setting, atol).whole_reach()
+        return setting, atol
 
     @property
     def _library(self) -> Library:
@@ -296,8 +302,9 @@ class Evaluator:
             solution.reach = self.start + reach
             until = rounded_down(solution.reach, self.start)
             warn(
-                f"the order-{self.order} series can be trusted only up to t = {until}{where}: "
-                f"later its relative error passes {setting.rtol:g}. {USE_SOLVE}",
+                f"the order-{self.order} series can be trusted only up to "
+                f"{self._signature.variable} = {until}{where}: later its relative error passes "
+                f"{setting.rtol:g}. {USE_SOLVE}",
                 ReachWarning,
             )
 

@@ -118,9 +118,11 @@ class Solution:
             import pandas as pd
         except ImportError:
             raise ComputationError("this needs pandas: pip install pandas") from None
-        index = pd.Index(self.t, name="t")
+        index = pd.Index(self.t, name=self._source.signature.variable)
         if self._source.binding.sets is not None:
-            index = pd.MultiIndex.from_product([range(len(self.y)), self.t], names=["set", "t"])
+            index = pd.MultiIndex.from_product(
+                [range(len(self.y)), self.t], names=["set", index.name]
+            )
         return pd.DataFrame({name: self[name].ravel() for name in (*self.states, *named)}, index)
 
 

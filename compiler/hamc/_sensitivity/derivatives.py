@@ -21,7 +21,11 @@ def derivatives(study: Experiment, by: Sequence[str]) -> Sensitivity:
     signature = study.solver.signature
     if not (names := signature.distinct(signature.elements(map(str, by)), "`by`")):
         raise InputError("name at least one parameter to differentiate by.")
-    index, error, is_found = _by_tangents(study, names)
+    if signature.end is None:
+        index, error, is_found = _by_tangents(study, names)
+    else:  # a boundary-value problem has no tangents
+        index, error = np.empty((2, len(names), len(study.outputs), len(study.times)))
+        is_found = [False] * len(names)
     rest = [k for k, found in enumerate(is_found) if not found]
     if rest or signature.has_leaps or signature.has_higher_orders:
         # An ordinary solve has the errors and warnings that are about the solution itself.
@@ -38,6 +42,7 @@ def derivatives(study: Experiment, by: Sequence[str]) -> Sensitivity:
         tuple(names),
         index,
         error=error,
+        variable=signature.variable,
         timeless=study.is_timeless,
     )
 

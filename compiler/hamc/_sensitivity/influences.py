@@ -35,3 +35,4 @@ class Influences:
     values: dict[str, Array] | None = None
     #: Whether no times were given, since no output depends on time.
     timeless: bool = False
+    variable: str = "t"

@@ -35,7 +35,9 @@ def _derivatives(found: Influences) -> Figure:
             values, style = canvas.drawable(found.index[output, place, order]), canvas.style(output)
             axes.plot(found.t[order], values, marker=marker, label=canvas.symbol(name), **style)
         axes.axhline(0, color="0.7", linewidth=0.6)
-        axes.set(xlabel="$t$", ylabel=f"derivative by {canvas.symbol(parameter)}")
+        axes.set(
+            xlabel=canvas.symbol(found.variable), ylabel=f"derivative by {canvas.symbol(parameter)}"
+        )
     return figure
 
 
@@ -48,7 +50,7 @@ def _bars(axes: Axes, found: Influences, output: int) -> None:
     if found.total is not None:
         axes.plot(found.total[output, :, 0], places, "D", color="k", mfc="w", label="total index")
     name = canvas.symbol(found.outputs[output])
-    when = f" at $t$ = {found.t[0]:g}" * (not found.timeless)
+    when = f" at {canvas.symbol(found.variable)} = {found.t[0]:g}" * (not found.timeless)
     axes.set(xlabel=f"{_LABELS[found.method]} of {name}{when}")
 
 
@@ -66,5 +68,6 @@ def _curves(axes: Axes, found: Influences, output: int) -> None:
         axes.plot([], [], ":", color="k", label="total index")
     axes.axhline(0, color="0.7", linewidth=0.6)
     axes.set(
-        xlabel="$t$", ylabel=f"{_LABELS[found.method]} of {canvas.symbol(found.outputs[output])}"
+        xlabel=canvas.symbol(found.variable),
+        ylabel=f"{_LABELS[found.method]} of {canvas.symbol(found.outputs[output])}",
     )

@@ -65,7 +65,7 @@ class Sensitivity(Influences):
 
 def table_of(found: Influences) -> ResultTable:
     table = _by_time(found)
-    return without_time(table) if found.timeless else table
+    return without_time(table, found.variable) if found.timeless else table
 
 
 def _by_time(found: Influences) -> ResultTable:
@@ -79,7 +79,7 @@ def _by_time(found: Influences) -> ResultTable:
             for y, p in pairs
         ]
         columns = [found.t, *found.index.reshape(len(pairs), len(found.t))]
-        return ResultTable(["t", *slopes], rows_of(columns))
+        return ResultTable([found.variable, *slopes], rows_of(columns))
     given = {name: getattr(found, name) for name in ("index", "low", "high", "total", "p_value")}
     arrays = {name: array for name, array in given.items() if array is not None}
     values = np.stack(list(arrays.values()), axis=-1).transpose(2, 0, 1, 3)
@@ -89,4 +89,4 @@ def _by_time(found: Influences) -> ResultTable:
         symbol(word, rf"\text{{{word.replace('_', '-')}}}")
         for word in ("output", "parameter", *arrays)
     ]
-    return ResultTable(["t", *words], ([t, *pair, *x] for (t, pair), x in rows))
+    return ResultTable([found.variable, *words], ([t, *pair, *x] for (t, pair), x in rows))

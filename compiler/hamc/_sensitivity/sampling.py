@@ -81,6 +81,7 @@ class Sampler:
             sets=len(y),
             failed=failed,
             p_value=p_values(arrays[0], len(y) - failed, len(ranges)) if name == "prcc" else None,
+            variable=study.solver.signature.variable,
             samples=drawn,
             values=dict(zip(study.outputs, y.reshape(-1, *shape).swapaxes(0, 1), strict=True)),
             timeless=study.is_timeless,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -121,14 +122,14 @@ class Series(Evaluator):
 
     def optimal_hbar(
         self,
-        to: float,
+        to: float | None,
         params: Params | None = None,
         *,
         start: float | None = None,
         per_equation: bool = False,
     ) -> OptimalHbar:
         """The global minima in ħ of the squared residual over [start, to]."""
-        cost = self._hbar_cost(to, params, start)
+        cost = self._hbar_cost(cast(float, to), params, start)  # None is refused there
         on_grid = cost(GRID)
         joint, depths = joint_minima(cost, on_grid)
         optimal, squared = {}, {}

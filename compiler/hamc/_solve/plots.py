@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._base.errors import InputError, collected_warnings
+from .._base.names import latex_name
 from .._files.reading import StrPath
 from .._output import canvas
 from .._runtime.library import Array
@@ -28,6 +29,7 @@ class _Curve(NamedTuple):
     truth: dict[str, Array]  # of a series that is past its reach or has its error asked for
     reach: float
     shows_error: bool
+    variable: str
 
 
 def solutions(
@@ -66,7 +68,9 @@ def residuals(
             order = np.argsort(residual.t)
             size = _size(residual[name][order])
             axes.plot(residual.t[order], size, label=label, **canvas.style(index))
-        _label_sizes(axes, f"|residual| of {canvas.symbol(name)}")
+        _label_sizes(
+            axes, source_of(residual).signature.variable, f"|residual| of {canvas.symbol(name)}"
+        )
     return canvas.finish(figure, path)
 
 
@@ -90,7 +94,13 @@ def _sample(label: str, solution: Solution, names: list[str]) -> _Curve:
     if is_compared and (true := source.truth(t)) is not None:
         truth = {name: select(source, name, t, true) for name in names}
     return _Curve(
-        label, t, values, truth, solution.reach, bool(truth) and solution.error is not None
+        label,
+        t,
+        values,
+        truth,
+        solution.reach,
+        bool(truth) and solution.error is not None,
+        source.signature.variable,
     )
 
 
@@ -115,8 +125,9 @@ def _draw(
 
 
 def _frame(column: list[Axes], curves: list[_Curve], names: list[str]) -> None:
-    top = column[0]
-    top.set(xlabel="$t$", ylabel=canvas.symbol(names[0], "(t)") if len(names) == 1 else "")
+    top, variable = column[0], curves[0].variable
+    label = canvas.symbol(names[0], f"({latex_name(variable)})") if len(names) == 1 else ""
+    top.set(xlabel=canvas.symbol(variable), ylabel=label)
     top.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 6), useMathText=True)
     if any(curve.reach < math.inf for curve in curves):
         truths = [(curve.truth or curve.values)[name] for curve in curves for name in names]
@@ -126,14 +137,14 @@ def _frame(column: list[Axes], curves: list[_Curve], names: list[str]) -> None:
     for axes in column if reach < end else ():
         axes.axvspan(reach, end, color="black", alpha=0.06, lw=0, label="not trusted")
     if len(column) > 1:
-        _label_sizes(column[1], "|error|")
+        _label_sizes(column[1], variable, "|error|")
 
 
 def _size(values: Array) -> Array:
     return np.where(values == 0, np.nan, canvas.drawable(np.abs(values)))
 
 
-def _label_sizes(axes: Axes, label: str) -> None:
-    axes.set(xlabel="$t$", ylabel=label)
+def _label_sizes(axes: Axes, variable: str, label: str) -> None:
+    axes.set(xlabel=canvas.symbol(variable), ylabel=label)
     if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
         axes.set_yscale("log")

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base import limits
 from .._base.errors import InputError, warn
-from .._base.names import canonical
+from .._base.names import canonical, latex_name
 from .._files.reading import StrPath
 from .._output import canvas
 from .._runtime.library import Array
@@ -55,7 +55,11 @@ def check_grid(axes: Sequence[Array], t: Array | None, names: Sequence[str]) -> 
 
 
 def draw_grid(
-    grid: Mapping[str, Array], t: Array | None, values: Mapping[str, Array], path: StrPath | None
+    grid: Mapping[str, Array],
+    t: Array | None,
+    values: Mapping[str, Array],
+    path: StrPath | None,
+    variable: str = "t",
 ) -> Figure:
     """`values` has each name for every combination of the grids, and every time."""
     grid = {name: axis for name, axis in grid.items() if len(axis) > 1}
@@ -68,14 +72,16 @@ def draw_grid(
     times = np.zeros(1) if t is None else t
     shown = np.argsort(times)[-1 if len(grid) == 2 or len(times) > _MOST_CURVES else 0 :]
     if len(shown) < len(times):
-        warn(f"the figure shows only the last time, t = {times.max():g}.")
+        warn(f"the figure shows only the last time, {variable} = {times.max():g}.")
     figure, columns = canvas.panels(len(values))
     if len(grid) == 2 and len(values) > 1:  # room for the colour bars
         figure.set_figwidth(1.2 * figure.get_figwidth())
     threshold = values["R0"][..., 0] if "R0" in values else None
     for (name, found), (axes,) in zip(values.items(), columns, strict=True):
         is_timed = t is not None and name != "R0" and not name.startswith("equilibrium(")
-        curves = {f"$t = {times[k]:g}$" * is_timed: found[..., k] for k in shown}
+        curves = {
+            f"${latex_name(variable)} = {times[k]:g}$" * is_timed: found[..., k] for k in shown
+        }
         (_curves if len(grid) == 1 else _contours)(axes, grid, name, curves, threshold)
     return canvas.finish(figure, path)
 

@@ -43,8 +43,8 @@ class TooLong(InputError):
 class Algebra:
     """The atoms met so far, and the arithmetic on them. Products lose the powers not `kept`."""
 
-    def __init__(self, kept: Callable[[Expr], bool]) -> None:
-        self.kept = kept
+    def __init__(self, kept: Callable[[Expr], bool], most_products: int | None = None) -> None:
+        self.kept, self._most_products = kept, most_products or limits.SYMBOLIC_PRODUCTS
         self._atoms: list[Expr] = []
         self._units: dict[Expr, int] = {}
         self._products = self._signs = 0
@@ -194,8 +194,8 @@ class Algebra:
 
     def _spend(self, left: int, right: int) -> None:
         self._products += left * right
-        if self._products > limits.SYMBOLIC_PRODUCTS:
-            raise too_long(f"{limits.SYMBOLIC_PRODUCTS:,} products")
+        if self._products > self._most_products:
+            raise too_long(f"{self._most_products:,} products")
 
 
 def _check_powers(powers: Iterable[int]) -> None:

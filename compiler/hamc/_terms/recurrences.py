@@ -61,7 +61,7 @@ class Recurrences(Arithmetic[Levels]):
             try:
                 found = rule(m)
             except Singular:
-                source = expansion_of(self._program).sources.get(node)
+                source = self._source(node)
                 if source is None or not isinstance(
                     node, Call | Quotient
                 ):  # a slope's call is to blame
@@ -69,6 +69,12 @@ class Recurrences(Arithmetic[Levels]):
                 raise cannot_expand(self._program.describe(source)) from None
             self._known[node, m] = self._abbreviate(node, m, found)
         return self._known[node, m]
+
+    def _source(self, node: Node) -> Node | None:
+        return expansion_of(self._program).sources.get(node)
+
+    def _slopes(self, node: Node) -> Sequence[tuple[Node, Node]]:
+        return expansion_of(self._program).slopes[node]
 
     def constant(self, node: Node) -> Expr:
         return self._algebra.at_zero(self(node, 0))
@@ -138,11 +144,7 @@ class Recurrences(Arithmetic[Levels]):
             return self._compose(FUNCTIONS[node.function].exact, [self(x, 0) for x in node.args])
         if FUNCTIONS[node.function].slopes is None:
             raise Singular
-        steps = [
-            (j, x, slope)
-            for x, slope in expansion_of(self._program).slopes[node]
-            for j in range(1, m + 1)
-        ]
+        steps = [(j, x, slope) for x, slope in self._slopes(node) for j in range(1, m + 1)]
         steps = [step for step in steps if self(step[1], step[0])]
         parts = [algebra.product(self(x, j), self(slope, m - j)) for j, x, slope in steps]
         return algebra.sum(parts, (Fraction(j, m) for j, _, _ in steps))

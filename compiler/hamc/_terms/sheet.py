@@ -28,6 +28,7 @@ class Terms(dict[str, list[Expr]]):
 
     _left_sides = "{state}_{m}", "{{{state}}}_{{{m}}}(t)"  # as text, and as LaTeX
     definitions = Definitions()  # for a pickle of version 0.1
+    variable = "t"
 
     def __init__(self, terms: Any = (), definitions: Definitions | None = None) -> None:
         super().__init__(terms)
@@ -52,6 +53,9 @@ class Terms(dict[str, list[Expr]]):
 
 def identities_of(terms: Terms) -> list[Identity]:
     typeset, (plain, typed) = terms.definitions.typeset, terms._left_sides
+    typed = typed.replace(
+        "(t)", f"({latex_name(terms.variable)})".replace("{", "{{").replace("}", "}}")
+    )
     symbols = {name: Typeset(f"{{{spelling}}}") for name, spelling in typeset.items()}
     rows = [(symbol(str(name), typeset[name]), x) for name, x in terms.definitions.items()]
     rows += [

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import sympy
 
 from .._base import limits
-from .._base.errors import InputError, warn
+from .._base.errors import InputError, warn, warn_unused
 from .._base.names import latex_name
 from .._ir.nodes import Call, Delayed, is_stepped, reachable, varies
 from .._ir.program import Program
 from .._language.functions import FUNCTIONS, Expr, activate
 from .._language.system import TIME
+from .boundary import boundary_terms
+from .coefficients import Definitions
 from .derivation import Derivation, Table
 from .pade import Resummation
 from .polynomials import TooLong, exact, too_long
@@ -72,6 +74,9 @@ def derive_terms(program: Program, numbers: Numbers, request: TermsRequest) -> T
     if request.transform and request.pade:
         raise InputError("pade resums the terms in t, not their transforms. Leave out one.")
 
+    if program.system.boundary:
+        return _in_real_time(program, numbers.rounded(_of_boundary(program, numbers, request)))
+
     def derived(**form: Any) -> Terms:
         derivation = numbers.derivation(program, request.order, degree=request.degree, **form)
         with _within_depth():
@@ -85,6 +90,17 @@ def derive_terms(program: Program, numbers: Numbers, request: TermsRequest) -> T
         with suppress(TooLong):
             return derived(summands=limits.PAGE_SUMMANDS)
     return derived(is_named=request.named is not False or request.pade)
+
+
+def _of_boundary(program: Program, numbers: Numbers, request: TermsRequest) -> Terms:
+    given = {"degree": request.degree is not None, "transform": request.transform}
+    for name in filter((given := given | {"named": bool(request.named)}).get, given):
+        warn_unused(name, "for a boundary-value problem")
+    hbars, parameters = _freedoms(program, request)[0], numbers.exact(program)
+    terms = Terms(boundary_terms(program, parameters, numbers.given, request.order, hbars))
+    if not request.pade:
+        return terms
+    return _approximants(sympy.S.One, _named(terms, terms.definitions), terms.definitions)
 
 
 def derive_adomian(program: Program, numbers: Numbers, order: int) -> Terms:
@@ -109,12 +125,16 @@ def _breaks(program: Program, params: Mapping[str, float]) -> str:
 
 def _in_real_time(program: Program, terms: Terms) -> Terms:
     """They are derived in the time since the start, which sympy must not multiply out."""
-    if start := program.system.start:
+    if (start := program.system.start) and not program.system.boundary:
         elapsed = {TIME: TIME - exact(start)}
         with sympy.evaluate(False):
             for listed in terms.values():
                 listed[:] = [term.xreplace(elapsed) for term in listed]
             terms.definitions.update({c: x.xreplace(elapsed) for c, x in terms.definitions.items()})
+    if (name := program.system.source.variable) != "t":
+        terms.variable, own = name, {TIME: sympy.Symbol(name)}
+        terms.update({state: [x.xreplace(own) for x in listed] for state, listed in terms.items()})
+        terms.definitions.update({c: x.xreplace(own) for c, x in terms.definitions.items()})
     return terms
 
 
@@ -153,15 +173,20 @@ def _resummed(program: Program, derivation: Derivation, request: TermsRequest) -
     )
     table = derivation.adm() if is_standard else _table(program, derivation, request)
     if not (found := is_standard and derivation.as_power_series(table)):
-        levels = derivation.in_time(table)
-        for state, terms in levels.items():
-            for m, term in enumerate(terms):
-                if term.free_symbols and not term.is_Symbol:
-                    terms[m] = definitions.add(
-                        f"{state}_{m}", f"{{{latex_name(state)}}}_{{{m}}}", term
-                    )
-        found = sympy.S.One, levels
-    (x, series), resummation = found, Resummation(definitions)
+        found = sympy.S.One, _named(derivation.in_time(table), definitions)
+    return _approximants(*found, definitions)
+
+
+def _named(levels: dict[str, list[Expr]], definitions: Definitions) -> dict[str, list[Expr]]:
+    for state, terms in levels.items():
+        for m, term in enumerate(terms):
+            if term.free_symbols and not term.is_Symbol:
+                terms[m] = definitions.add(f"{state}_{m}", f"{{{latex_name(state)}}}_{{{m}}}", term)
+    return levels
+
+
+def _approximants(x: Expr, series: dict[str, list[Expr]], definitions: Definitions) -> Terms:
+    resummation = Resummation(definitions)
     approximants = {state: [resummation.approximant(state, c, x)] for state, c in series.items()}
     return Approximants(approximants, definitions)
 

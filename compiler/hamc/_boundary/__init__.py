@@ -1,0 +1,1 @@
+"""Boundary-value problems: their model, their series, and its exact terms."""

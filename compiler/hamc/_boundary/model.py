@@ -1,0 +1,203 @@
+"""The model of a boundary-value problem. What it does not override works as for any model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from numpy.typing import ArrayLike
+
+from .._base.errors import InputError, ReachWarning, collected_warnings, warn
+from .._base.names import initial_name, listed_names
+from .._compiled import Compiled
+from .._model import Guesses, Model, showing, times_for
+from .._output.latex import as_latex, displayed
+from .._output.report import Cell, ResultTable
+from .._output.text import as_text
+from .._runtime.boundary import BoundarySolver
+from .._runtime.parameters import Params
+from .._runtime.series_form import METHODS, ByEquation, SeriesForm, choose
+from .._runtime.solution import Solution
+from .series import BoundarySeries
+
+if TYPE_CHECKING:
+    from .._terms.terms import Terms
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """Chosen values and squared residuals against the order. The last row is the true solution."""
+
+    rows: list[dict[str, Cell]]
+
+    def table(self) -> ResultTable:
+        return ResultTable(list(self.rows[0]), [list(row.values()) for row in self.rows], 10)
+
+    def latex(self) -> str:
+        return as_latex([self.table()])
+
+    def __str__(self) -> str:
+        return as_text([self.table()])
+
+    def _repr_latex_(self) -> str:
+        return displayed(self.latex())
+
+
+class BoundaryModel(Model):
+    """`operator`, `auxiliary` and `guess` map states to text, such as {"f": "f''' - f'"}."""
+
+    _solver: BoundarySolver
+
+    def __init__(self, compiled: Compiled) -> None:
+        super().__init__(compiled)
+        self._solver = BoundarySolver(compiled.signature, compiled)
+
+    def solve(
+        self,
+        t: ArrayLike | None = None,
+        params: Params | None = None,
+        *,
+        guess: Guesses | None = None,
+        **options: Any,
+    ) -> Solution:
+        """As for any model. `guess`, such as {"y": "4*sin(pi*t)"}, chooses among solutions."""
+        return Model.solve(self.with_guess(guess) if guess else self, t, params, **options)
+
+    def with_guess(self, guess: Guesses) -> BoundaryModel:
+        """The same model with these guesses, as for a sweep along another branch."""
+        return BoundaryModel(self._with_freedoms(0, "ham", None, None, guess, False)[1])
+
+    def series(
+        self,
+        order: int,
+        method: str = "ham",
+        *,
+        operator: Any = None,
+        auxiliary: Any = None,
+        guess: Guesses | None = None,
+        pade: bool = False,
+    ) -> BoundarySeries:
+        choice, compiled = self._with_freedoms(order, method, operator, auxiliary, guess, pade)
+        return BoundarySeries(
+            self._signature, compiled, BoundarySolver(self._signature, compiled), choice
+        )
+
+    def convergence(
+        self,
+        orders: Sequence[int],
+        show: str | Sequence[str] | None = None,
+        hbar: ByEquation | str = -1.0,
+        params: Params | None = None,
+        **freedoms: Any,
+    ) -> Convergence:
+        """The values in `show`, and the squared residuals, for each of these orders.
+
+        Without `show`, those at the start that no condition gives, and the unknowns. The other
+        keywords are those of `series`. For example:
+
+            print(model.convergence([5, 10, 20], "f''(0)", hbar=-0.8))
+        """
+        if not (orders := list(orders)):
+            raise InputError("give at least one order.")
+        names = {text: text for text in listed_names(show or ())} or self._free_values()
+        model, params = showing(self, show), self._signature.numbers(params)
+        assert isinstance(model, BoundaryModel)
+        if show:
+            times_for(self, show)  # it refuses what is not a single value
+        series, rows = model.series(max(orders), **freedoms), list[dict[str, Cell]]()
+        start, headings = series.extent(params)[0], [f"squared_residual_{s}" for s in self.states]
+        hbar = (
+            series.optimal_hbar(None, params).joint
+            if isinstance(hbar, str) and hbar == "auto"
+            else hbar
+        )
+        for one in map(series.with_order, orders):
+            with collected_warnings() as doubts:
+                solution = one(start, hbar, params)
+                values = {heading: float(solution[name][0]) for heading, name in names.items()}
+                squares = one.squared_residual(None, hbar, params)
+            rows.append(
+                {"order": one.order, **values, **dict(zip(headings, squares.tolist(), strict=True))}
+            )
+        for message, kind in dict.fromkeys(doubts):  # those of the last order
+            warn(message, kind)
+        if not any(kind is ReachWarning and "not checked" in text for text, kind in doubts):
+            true = series.solver.solve(start, params)
+            values = {heading: float(true[name][0]) for heading, name in names.items()}
+            rows.append({"order": "solve", **values, **dict.fromkeys(headings)})
+        return Convergence(rows)
+
+    def choices(
+        self, params: Params | None = None, *, operator: Any = None, guess: Guesses | None = None
+    ) -> dict[str, bool]:
+        """The operators, guesses and H as lines of a model, each with whether hamc chose it."""
+        from .._ir.choices import choices_as_text
+
+        program = self._with_freedoms(0, "ham", operator, None, guess, False)[1].program
+        return choices_as_text(
+            program.system, self.params | self._signature.numbers(params), program.freedoms
+        )
+
+    def _free_values(self) -> dict[str, str]:
+        """By heading, the row that has each."""
+        signature = self._signature
+        pairs = zip(self.states, signature.initial_counts, strict=True)
+        values = {initial_name(s, k, self.start): s + "'" * k for s, n in pairs for k in range(n)}
+        free = {
+            heading: name for heading, name in values.items() if heading not in signature.params
+        }
+        return free | {name: name for name in signature.unknowns}
+
+    def _with_freedoms(
+        self,
+        order: int,
+        method: str,
+        operator: Any,
+        auxiliary: Any,
+        guess: Guesses | None,
+        pade: bool,
+    ) -> tuple[SeriesForm, Compiled]:
+        choice = choose(self._signature, order, method, None, pade)
+        if METHODS[choice.method] != "HAM":
+            raise InputError(f"{choice.method} needs initial values. For boundary values, use ham.")
+        if isinstance(operator, str) and len(self.states) == 1:
+            operator = {self.states[0]: operator}
+        if operator is not None and not isinstance(operator, Mapping):
+            raise InputError(
+                "for boundary values, an operator is a formula for a state, as in "
+                "--operator \"f=f''' - f'\", or {\"f\": \"f''' - f'\"} in Python."
+            )
+        own = auxiliary if isinstance(auxiliary, Mapping) else {}
+        more = {f"operator {state}": text for state, text in (operator or {}).items()}
+        more |= {f"auxiliary {state}": text for state, text in own.items()}
+        texts = {**(guess or {}), **more} if isinstance(guess or {}, Mapping) else guess
+        plain = choice._replace(method="ham")  # the other methods have an operator and a guess too
+        return choice, self._compiled.with_freedoms(plain, None if own else auxiliary, texts)
+
+    def terms(
+        self,
+        order: int,
+        method: str = "ham",
+        *,
+        operator: Any = None,
+        auxiliary: Any = None,
+        guess: Guesses | None = None,
+        **options: Any,
+    ) -> Terms:
+        compiled = self._with_freedoms(0, method, operator, auxiliary, guess, False)[1]
+        return Model.terms(BoundaryModel(compiled), order, method, **options)
+
+    def diagram(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError("a boundary-value problem has no compartments and flows to draw.")
+
+    def analyse(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError(
+            "equilibria and R0 belong to a model that evolves from initial values, and this is a "
+            "boundary-value problem. To follow its solution along a parameter, use `sweep`."
+        )
+
+    def adomian(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError("a boundary-value problem has no right-hand sides to expand. Use `terms`.")
+
+    tikz, analyze = diagram, analyse
