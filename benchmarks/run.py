@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import analysis
+import boundary
 import control
 import earlier
 import fit
@@ -26,6 +27,7 @@ JOBS = {
     "Solving": solve,
     "Stiff and published models": stiff,
     "Kernels, delays, tables and arrays": language,
+    "Boundary-value problems": boundary,
     "Fitting": fit,
     "Analysis": analysis,
     "Optimal control": control,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -29,15 +30,16 @@ def states_at_points(source: Source) -> set[str] | None:
     defined = {side[0].text for parts in sides for side in parts[:-1] if len(side) == 1}
     varying: set[str] = set()
     values: list[tuple[str, str]] = []
-    for parts in sides:
+    for parts in filter(all, sides):
         found = [pair for side in parts for pair in _applied(side)]
         bare = {name for name, point in found if point is None}
         own = [(name, point) for name, point in found if point is not None]
-        if len(parts[0]) == 4 and parts[0][0].text in bare and parts[0][2].kind == "number":
+        if re.fullmatch(r"\w+\([\d.]+\)", spelled(parts[0])) and parts[0][0].text in bare:
             return None  # a jump, such as S(2) = S + 1
-        varying |= bare | {name[1:] for name in bare if name[0] == "d"}
+        varying |= bare
         values += own
     primed = {a.text for tokens in lines for a, b in pairwise(tokens) if b.text == "'"}
+    primed |= {name[1:] for name in varying - defined if name[0] == "d"}
     values = [pair for pair in values if pair[0] in (varying - defined - {*PUBLIC}) | primed]
     is_posed = len({point for _, point in values}) > 1 or not kinds.isdisjoint(BOUNDARY_WORDS)
     return {name for name, _ in values} if is_posed and "event" not in kinds else None

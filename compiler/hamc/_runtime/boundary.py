@@ -24,8 +24,8 @@ from .threads import count_threads
 _USUAL = Accuracy(RTOL, ATOL)
 _PROMISE = 100  # times the tolerance
 _ADVICE = {
-    "NOT_FOUND": "There may be none. If there is one, give a `guess` near it, or sweep to these "
-    "parameters from easier ones.",
+    "NOT_FOUND": "There may be none, or no isolated one. Otherwise give a `guess` near it, or "
+    "sweep to these parameters from easier ones.",
     "NOT_ISOLATED": "There are none or infinitely many, as at an eigenvalue, or rounding decides "
     "among them. To find an eigenvalue, declare it `unknown` and add a condition.",
     "BAD_OPERATOR": "L u = 0 has a solution that meets the homogeneous conditions, or the guess "

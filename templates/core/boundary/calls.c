@@ -2,6 +2,7 @@
 #include "work.h"
 
 #define MOST_INTERVALS 4096
+#define POLE 1.001 /* the growth at one halving that shows a pole, or a logarithm */
 #define FEWEST_INTERVALS 64
 #define BYTES_FOR_FACTORS 0x1p28 /* and as many again for the past, if there is memory */
 
@@ -30,7 +31,8 @@ static void lay_out_series(workspace *w, int order, arena *memory) {
     TAKE(memory, w->term, order + 1);
     for (int m = 0; m <= order; m++)
         lay_out_piecewise(w, memory->base ? &w->term[m] : &spare, SERIES_ROOM, memory);
-    TAKE(memory, w->rows, (size_t)(p->of_conditions.rows + room * SPAN * p->of_residuals.rows) * order);
+    TAKE(memory, w->rows,
+         (size_t)(p->of_conditions.rows + room * SPAN * p->of_residuals.rows) * order);
     TAKE(memory, w->auxiliary, SERIES_ROOM * w->model->states);
     TAKE(memory, w->sampled, (order + 1) * p->fields);
     TAKE(memory, w->coefficients, 3 * (order + 1));
@@ -44,7 +46,8 @@ static void lay_out_problem(workspace *w, const hamc_model *model, int order, ar
     const int n = model->states, d = p->slots, marks = p->held + p->landmarks;
     const double fits = BYTES_FOR_FACTORS / ((n * NODES + d) * n * (double)sizeof(nodal));
     const int count = (int)larger(FEWEST_INTERVALS + 4 * marks, smaller(MOST_INTERVALS, fits));
-    const int remembered = (int)smaller(count, sqrt(2 * BYTES_FOR_FACTORS / (p->fields * NODES * (double)sizeof(nodal))));
+    const int remembered = (int)smaller(
+        count, sqrt(2 * BYTES_FOR_FACTORS / (p->fields * NODES * (double)sizeof(nodal))));
     w->model = model, w->capacity = count, w->most_order = order, w->room_with_memory = remembered;
     TAKE(memory, w->c, model->constants);
     TAKE(memory, w->mark, marks);
@@ -69,11 +72,14 @@ static void lay_out_problem(workspace *w, const hamc_model *model, int order, ar
     TAKE(memory, w->jacobian, count * p->slopes);
     TAKE(memory, w->carried, (count + 1) * d);
     TAKE(memory, w->sides, (count + 1) * ((2 * d + LANES - 1) / LANES));
-    TAKE(memory, w->past, (size_t)(p->may_have_memory * remembered * remembered / 2) * p->fields * NODES);
+    TAKE(memory, w->past,
+         (size_t)(p->may_have_memory * remembered * remembered / 2) * p->fields * NODES);
     w->local = lay_out_tableaux(count, n * NODES, n * NODES + d, n * NODES, memory);
     w->chain = lay_out_tableaux(count + 1, 2 * d, 2 * d + p->held, d, memory);
-    piecewise *const all[] = {&w->x, &w->step, &w->trial, &w->next, &w->saved, &w->kept, &w->anchor};
-    for (size_t i = 0; i < sizeof all / sizeof *all; i++) lay_out_piecewise(w, all[i], count, memory);
+    piecewise *const all[] = {&w->x,     &w->step, &w->trial, &w->next,
+                              &w->saved, &w->kept, &w->anchor};
+    for (size_t i = 0; i < sizeof all / sizeof *all; i++)
+        lay_out_piecewise(w, all[i], count, memory);
     lay_out_series(w, order, memory);
 }
 
@@ -118,7 +124,8 @@ static double latest_of(workspace *w, const double *t, size_t times) {
         if (t[j] > start && t[j] < w->earliest) w->earliest = t[j];
     }
     for (int v = w->problem->held; v < w->problem->values; v++)
-        if (w->problem->value[v].point != NONE) latest = fmax(latest, constant(w, w->problem->value[v].point));
+        if (w->problem->value[v].point != NONE)
+            latest = fmax(latest, constant(w, w->problem->value[v].point));
     return latest;
 }
 
@@ -139,10 +146,23 @@ static void tabulate(workspace *w, const piecewise *x, const double *t, size_t t
     load_values(w, x, w->problem->values);
     for (size_t j = 0; j < times; j += NODES) {
         const size_t some = at_times(w, t, j, times);
-        for (int f = 0; f < fields; f++) memcpy(w->input[f].at, y + f * times + j, some * sizeof *y);
+        for (int f = 0; f < fields; f++)
+            memcpy(w->input[f].at, y + f * times + j, some * sizeof *y);
         w->model->name_values(&w->now, w->input, w->output);
         store_rows(w->output, w->model->outputs, some, y + fields * times + j, times);
     }
+}
+
+/* A derivative that grows as the mesh closes in on the start is infinite there. */
+static void mark_poles(workspace *w, const double *t, size_t times, double *y) {
+    const double start = w->report.start;
+    if (width(&w->x, 0) > ROOT_LIKE * (w->core - start)) return;
+    sample(w, &w->kept, 0, &start, 1, w->numbers, 1);
+    for (int f = w->model->states; f < w->problem->fields; f++)
+        for (double *value = y + f * times; value < y + (f + 1) * times; value++)
+            if (t[value - y - f * times] == start
+                && fabs(*value) > larger(POLE * fabs(w->numbers[f]), w->least[f]))
+                *value *= HUGE_VAL;
 }
 
 HAMC_API hamc_boundary_status hamc_boundary_solve(hamc_boundary *w,
@@ -150,7 +170,8 @@ HAMC_API hamc_boundary_status hamc_boundary_solve(hamc_boundary *w,
                                                   const double *params, const double *t,
                                                   size_t times, double *y, double *error) {
     if (!w || !options || !params || (times && (!t || !y)) || !rounds_to_nearest()
-        || !(options->rtol >= 0 && options->rtol < 1 && options->atol >= 0 && options->max_step >= 0))
+        || !(options->rtol >= 0 && options->rtol < 1 && options->atol >= 0
+             && options->max_step >= 0))
         return HAMC_BOUNDARY_BAD_ARGUMENT;
     const size_t count = (size_t)(w->problem->fields + w->model->outputs) * times;
     w->order = NONE, w->report.factorisations = 0, w->report.error = NAN;
@@ -169,6 +190,7 @@ HAMC_API hamc_boundary_status hamc_boundary_solve(hamc_boundary *w,
     tabulate(w, &w->x, t, times, y);
     if (error) tabulate(w, &w->kept, t, times, error);
     for (size_t i = 0; i < count && error; i++) error[i] -= y[i];
+    mark_poles(w, t, times, y);
     return status;
 }
 
@@ -189,7 +211,9 @@ HAMC_API hamc_boundary_status hamc_boundary_expand(hamc_boundary *w, const doubl
     return status;
 }
 
-INLINE int has_terms(const workspace *w) { return w && w->order != NONE && is_answer(w->plan_status); }
+INLINE int has_terms(const workspace *w) {
+    return w && w->order != NONE && is_answer(w->plan_status);
+}
 
 HAMC_API hamc_boundary_status hamc_boundary_sum(hamc_boundary *w, int pade, const double *t,
                                                 size_t times, double *y) {
@@ -209,7 +233,8 @@ HAMC_API hamc_boundary_status hamc_boundary_sum(hamc_boundary *w, int pade, cons
         w->model->name_values(&w->now, w->input, w->output);
         p->residuals(&w->now, w->input, w->output + w->model->outputs);
         store_rows(w->input, p->fields, some, y + j, times);
-        store_rows(w->output, w->model->outputs + w->model->states, some, y + p->fields * times + j, times);
+        store_rows(w->output, w->model->outputs + w->model->states, some, y + p->fields * times + j,
+                   times);
     }
     return w->plan_status;
 }
@@ -218,7 +243,8 @@ HAMC_API hamc_boundary_status hamc_boundary_squared_residual(hamc_boundary *w, i
                                                              double start, double end,
                                                              double *integral) {
     if (!has_terms(w) || !integral) return HAMC_BOUNDARY_BAD_ARGUMENT;
-    if (!(w->report.start <= start && start < end && end <= w->report.end)) return HAMC_BOUNDARY_BAD_TIME;
+    if (!(w->report.start <= start && start < end && end <= w->report.end))
+        return HAMC_BOUNDARY_BAD_TIME;
     memset(integral, 0, (size_t)w->model->states * sizeof *integral);
     for (int k = 0; k < w->x.count; k++) {
         const double from = larger(start, w->x.edge[k]), to = smaller(end, w->x.edge[k + 1]);
@@ -226,7 +252,8 @@ HAMC_API hamc_boundary_status hamc_boundary_squared_residual(hamc_boundary *w, i
         at_nodes(w, from, to);
         const int is_whole = !pade && to - from == width(&w->x, k);
         if (!is_whole) sample_sum(w, pade);
-        w->problem->residuals(&w->now, is_whole ? w->x.u + k * w->problem->fields : w->input, w->output);
+        w->problem->residuals(&w->now, is_whole ? w->x.u + k * w->problem->fields : w->input,
+                              w->output);
         for (int i = 0; i < w->model->states; i++) {
             FOR_UNROLLED (int b = 0; b < SPAN; b++) w->output[i].v[b] *= w->output[i].v[b];
             integral[i] += (to - from) * weighted_sum(&w->weight, &w->output[i]);
@@ -245,8 +272,10 @@ HAMC_API const char *hamc_boundary_status_text(hamc_boundary_status status) {
         return "a constant is not finite, the interval is empty, or an order is out of range";
     case HAMC_BOUNDARY_NOT_FOUND: return "found no solution";
     case HAMC_BOUNDARY_NOT_ISOLATED: return "found no solution that the conditions determine";
-    case HAMC_BOUNDARY_BAD_OPERATOR: return "the operator and the conditions do not determine the terms";
-    case HAMC_BOUNDARY_FRACTIONAL: return "the series of a boundary-value problem needs whole orders";
+    case HAMC_BOUNDARY_BAD_OPERATOR:
+        return "the operator and the conditions do not determine the terms";
+    case HAMC_BOUNDARY_FRACTIONAL:
+        return "the series of a boundary-value problem needs whole orders";
     }
     return "unknown status";
 }

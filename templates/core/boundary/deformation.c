@@ -29,15 +29,20 @@ static void deform(workspace *w, int m, const double *hbar) {
     for (int k = 0; k < last->count; k++)
         for (int b = 0; b < SPAN; b++) {
             vec *rows = bank_of(w, k, b);
-            for (int f = 0; f < p->fields; f++) rows[f * stride + m] = last->u[k * p->fields + f].v[b];
-            p->of_residuals.expand(at_nodes(w, last->edge[k], last->edge[k + 1]), b, &at, rows, stride);
+            for (int f = 0; f < p->fields; f++)
+                rows[f * stride + m] = last->u[k * p->fields + f].v[b];
+            p->of_residuals.expand(at_nodes(w, last->edge[k], last->edge[k + 1]), b, &at, rows,
+                                   stride);
             for (int i = 0; i < n; i++)
-                w->defect.equation[k * n + i].v[b] = (hbar ? hbar[i] : -1) * w->auxiliary[k * n + i].v[b] * rows[(inputs + i) * stride + m];
+                w->defect.equation[k * n + i].v[b] = (hbar ? hbar[i] : -1)
+                                                     * w->auxiliary[k * n + i].v[b]
+                                                     * rows[(inputs + i) * stride + m];
         }
     load_values(w, last, p->held);
     for (int i = 0; i < inputs; i++) w->rows[i * stride + m] = w->input[i].v[0];
     p->of_conditions.expand(&w->now, 0, &at, w->rows, stride);
-    for (int r = 0; r < p->slots; r++) w->defect.condition[r] = -LANE(w->rows[(inputs + r) * stride + m], 0);
+    for (int r = 0; r < p->slots; r++)
+        w->defect.condition[r] = -LANE(w->rows[(inputs + r) * stride + m], 0);
 }
 
 static void next_term(workspace *w, int m, const double *hbar) {
@@ -70,7 +75,8 @@ static double missed_by_guess(workspace *w) {
     for (int r = 0; r < p->slots; r++) {
         double size = DBL_MIN;
         for (int v = 0; v < p->held; v++)
-            size += fabs(w->condition_slope[r * (p->held + unknowns_of(w)) + v]) * w->size[p->value[v].field];
+            size += fabs(w->condition_slope[r * (p->held + unknowns_of(w)) + v])
+                    * w->size[p->value[v].field];
         worst = larger(worst, fabs(w->output[r].at[0]) / size);
     }
     return worst;
@@ -79,13 +85,15 @@ static double missed_by_guess(workspace *w) {
 static hamc_boundary_status plan_terms(workspace *w) {
     const homotopy form = {0, 1, 1};
     piecewise *guess = w->term;
-    w->form = form, w->zero = 1e-3, w->peak = w->atol = w->max_step = 0, w->room = SERIES_ROOM;
+    w->form = form, w->zero = 1e-3, w->peak = w->atol = w->max_step = 0, w->room = SERIES_ROOM,
+    w->earliest = HUGE_VAL;
     if (w->room > w->capacity) w->room = w->capacity;
     lay_mesh(w, guess, 2);
     for (int plans = 1;; plans++) {
         if (!factor_operator(w)) return HAMC_BOUNDARY_BAD_OPERATOR;
         w->report.missed = missed_by_guess(w);
-        if (plans == 1 && !(rounding_error(w, guess) < NO_ANSWER)) return HAMC_BOUNDARY_BAD_OPERATOR;
+        if (plans == 1 && !(rounding_error(w, guess) < NO_ANSWER))
+            return HAMC_BOUNDARY_BAD_OPERATOR;
         double error = judge(w, guess, 0), change = 0;
         for (int m = 0; m <= w->order; m++) {
             if (m) next_term(w, m, NULL);
@@ -100,7 +108,8 @@ static hamc_boundary_status plan_terms(workspace *w) {
         if (!is_split) copy_mesh(&w->next, guess);
         if (change > larger(TERM_TOLERANCE, is_split ? error : 0)) move_cut(&w->next, CUT_FACTOR);
         if (plans == MOST_PLANS || w->next.count == guess->count || 2 * w->next.count >= w->room)
-            return w->report.error < PROMISE * TERM_TOLERANCE ? HAMC_BOUNDARY_OK : HAMC_BOUNDARY_UNTRUSTED;
+            return w->report.error < PROMISE * TERM_TOLERANCE ? HAMC_BOUNDARY_OK
+                                                              : HAMC_BOUNDARY_UNTRUSTED;
         copy_mesh(guess, &w->next);
     }
 }

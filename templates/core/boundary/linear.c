@@ -74,7 +74,8 @@ static void linearise(workspace *w, const piecewise *x, int k) {
         const double own = (1 - form.q) * form.sign * constant(w, slope->in_operator);
         const int is_border = form.is_for_series && p->field[slope->field].state == NONE;
         for (int b = 0; b < SPAN; b++) {
-            const vec share = is_border ? w->auxiliary[k * w->model->states + slope->equation].v[b] : splat(form.q);
+            const vec share = is_border ? w->auxiliary[k * w->model->states + slope->equation].v[b]
+                                        : splat(form.q);
             slopes[e].v[b] = share * finite_or_zero(slopes[e].v[b]) + own;
         }
     }
@@ -115,7 +116,9 @@ INLINE int is_at_edge(const workspace *w, const piecewise *x, int v, int k) {
     return place == NONE ? k == x->count : constant(w, place) == x->edge[k];
 }
 
-INLINE int slot_of_value(const boundary_problem *p, int v) { return p->field[p->value[v].field].slot; }
+INLINE int slot_of_value(const boundary_problem *p, int v) {
+    return p->field[p->value[v].field].slot;
+}
 
 /* Its columns are z at this edge, z at the next, and the held values further on. Its first rows are
  * the conditions, as the edges before have left them, and the rest are the next interval's. */
@@ -128,7 +131,9 @@ static int factor_edge(workspace *w, const piecewise *x, int k) {
         const double *slope = w->condition_slope + r * (p->held + unknowns);
         const int row = k ? w->carried[(k - 1) * d + r] : 0;
         for (int s = 0; s < d; s++)
-            column_of(a, s)[r] = k ? column_of(a - 1, d + s)[row] : s < d - unknowns ? 0 : slope[p->held + s - d + unknowns];
+            column_of(a, s)[r] = k                  ? column_of(a - 1, d + s)[row]
+                                 : s < d - unknowns ? 0
+                                                    : slope[p->held + s - d + unknowns];
         for (int v = 0; v < p->held; v++)
             column_of(a, is_at_edge(w, x, v, k) ? slot_of_value(p, v) : 2 * d + v)[r] +=
                 k ? column_of(a - 1, 2 * d + v)[row] : slope[v];
@@ -137,7 +142,8 @@ static int factor_edge(workspace *w, const piecewise *x, int k) {
         /* T z comes from the highest derivatives -A^-1 B z, and its column here is -T. */
         memset(w->numbers, 0, (size_t)d * sizeof *w->numbers);
         w->numbers[s] = -1;
-        advance(w, width(x, k), w->numbers, (nodal *)w->local[k].entry + (n * NODES + s) * n, column_of(a, s) + d);
+        advance(w, width(x, k), w->numbers, (nodal *)w->local[k].entry + (n * NODES + s) * n,
+                column_of(a, s) + d);
         column_of(a, d + s)[d + s] = 1;
     }
     if (!eliminate(w, a)) return 0;
@@ -161,7 +167,8 @@ static void march(workspace *w, const defects *right, piecewise *out, double *ch
         }
         integrate_interval(w, out, k, 0);
         for (int e = 0; e < p->slopes; e++)
-            add_product(&w->column[p->slope[e].equation], -1, &w->jacobian[k * p->slopes + e], &u[p->slope[e].field]);
+            add_product(&w->column[p->slope[e].equation], -1, &w->jacobian[k * p->slopes + e],
+                        &u[p->slope[e].field]);
         apply_steps(&w->local[k], w->column->v);
         unscramble(&w->local[k], (const double *)w->column, w->output);
         for (int f = 0; f < p->fields; f++) {
@@ -186,7 +193,8 @@ INTERNAL int factor_system(workspace *w, const piecewise *x) {
     w->effort += x->count * (w->has_memory ? x->count : 1);
     load_values(w, x, p->held);
     p->conditions(&w->now, w->input, w->output);
-    for (int i = 0; i < d * (p->held + unknowns_of(w)); i++) w->condition_slope[i] = w->output[d + i].at[0];
+    for (int i = 0; i < d * (p->held + unknowns_of(w)); i++)
+        w->condition_slope[i] = w->output[d + i].at[0];
     for (int k = 0; k < x->count; k++) {
         linearise(w, x, k);
         if (!factor_interval(w, x, k)) return 0;

@@ -17,7 +17,8 @@ static void weigh_interval(const workspace *w, const nodal *distance, double ord
         for (int b = 0; b < SPAN && far - near < 1; b++) {
             vec values[NODES];
             legendre_basis(values, (1 - far) + (far - near) * w->rule.node.v[b]);
-            for (int j = 0; j < NODES; j++) basis[j].v[b] = legendre_sum(w->rule.to_legendre[j].at, values);
+            for (int j = 0; j < NODES; j++)
+                basis[j].v[b] = legendre_sum(w->rule.to_legendre[j].at, values);
         }
         for (int q = 0; q < NODES; q++) {
             const double back = near + (far - near) * w->rule.node.at[LAST - q];

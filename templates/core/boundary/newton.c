@@ -3,15 +3,16 @@
  * does not depend on how the equations are scaled. */
 #include "work.h"
 
-#define MOST_STEPS 80       /* an exponential nonlinearity loses only a factor of e in each */
-#define MOST_TAME_STEPS 10  /* in a step of continuation, which can be shortened instead */
-#define MOST_SPLITS 120     /* a singular end takes one for each factor of 16 */
-#define LEAST_DAMPING 1e-4  /* a shorter step means that the Jacobian is nearly singular */
-#define STEP_RESOLUTION 0.1 /* a step with a larger share of error is found again on a finer mesh, */
-#define TRUSTED_STEP 1e-3   /* unless that error is below this */
-#define QUICK 0.05          /* while corrections shrink by this, the factors are used again */
-#define MESH_LEAD 1e-4      /* the mesh is kept this much better than the iterate */
-#define STALL 1e-6          /* a correction below this that does not shrink is rounding */
+#define MOST_STEPS 80      /* an exponential nonlinearity loses only a factor of e in each */
+#define MOST_TAME_STEPS 10 /* in a step of continuation, which can be shortened instead */
+#define MOST_SPLITS 120    /* a singular end takes one for each factor of 16 */
+#define LEAST_DAMPING 1e-4 /* a shorter step means that the Jacobian is nearly singular */
+#define STEP_RESOLUTION                                                                            \
+    0.1                   /* a step with a larger share of error is found again on a finer mesh, */
+#define TRUSTED_STEP 1e-3 /* unless that error is below this */
+#define QUICK 0.05        /* while corrections shrink by this, the factors are used again */
+#define MESH_LEAD 1e-4    /* the mesh is kept this much better than the iterate */
+#define STALL 1e-6        /* a correction below this that does not shrink is rounding */
 
 static int find_defects(workspace *w, piecewise *x) {
     const boundary_problem *p = w->problem;
@@ -52,7 +53,7 @@ static double length_of(const workspace *w, const piecewise *step) {
     for (int k = 0; k < step->count; k++)
         for (int s = 0; s < p->slots; s++) {
             const int i = k * p->fields + p->field_in[s];
-            const double per_size = importance(w, step, k) / w->size[i];
+            const double per_size = importance(w, step, k, p->field_in[s]) / w->size[i];
             FOR_UNROLLED (int b = 0; b < SPAN; b++) {
                 const vec share = step->u[i].v[b] * per_size;
                 sum.v[b] += share * share;
@@ -71,7 +72,8 @@ static double correction(workspace *w, piecewise *x) {
 }
 
 /* Moves w->x along w->step, whose length is given. Returns that of the correction that is left. */
-static double take_step(workspace *w, double length, double tolerance, double *damping, int may_damp) {
+static double take_step(workspace *w, double length, double tolerance, double *damping,
+                        int may_damp) {
     double left;
     for (;; *damping /= 2) {
         if (*damping < (may_damp ? LEAST_DAMPING : 1)) return HUGE_VAL;
@@ -119,7 +121,8 @@ INTERNAL int newton(workspace *w, double tolerance, int may_damp) {
         if (length > TRUSTED_STEP) measure(w, &w->x, NULL, 0);
         /* A solution far smaller than the last iterate has that one's rounding in it. */
         if (left == 0 && length > TRUSTED_STEP) left = DBL_EPSILON * length_of(w, &w->step);
-        wanted = larger(larger(tolerance, MESH_LEAD * left), larger(LEAST_TAIL, w->stall / LOCAL_SHARE));
+        wanted =
+            larger(larger(tolerance, MESH_LEAD * left), larger(LEAST_TAIL, w->stall / LOCAL_SHARE));
         if (splits < MOST_SPLITS && judge(w, &w->x, 0) > wanted && split_mesh(w, &w->x, wanted)) {
             splits++;
             remesh(w, &w->x);
@@ -147,7 +150,8 @@ INTERNAL double rounding_error(workspace *w, const piecewise *x) {
                     share * vec_abs(w->jacobian[k * p->slopes + e].v[b])
                     * (vec_abs(x->u[k * p->fields + f].v[b]) + least);
         }
-        for (int s = 0; s < d; s++) w->defect.jump[k * d + s] = (k % 3 - 1) * share * x->z[k * d + s];
+        for (int s = 0; s < d; s++)
+            w->defect.jump[k * d + s] = (k % 3 - 1) * share * x->z[k * d + s];
     }
     memset(w->defect.condition, 0, (size_t)d * sizeof *w->defect.condition);
     copy_mesh(&w->step, x);

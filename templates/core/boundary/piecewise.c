@@ -75,7 +75,8 @@ INTERNAL void integrate_interval(workspace *w, piecewise *x, int k, int with_own
     if (w->has_memory) add_past(w, x, k);
 }
 
-INTERNAL void advance(const workspace *w, double h, const double *z, const nodal *top, double *out) {
+INTERNAL void advance(const workspace *w, double h, const double *z, const nodal *top,
+                      double *out) {
     const boundary_problem *p = w->problem;
     memcpy(out, z, (size_t)p->slots * sizeof *z);
     for (int i = 0; i < w->model->states; i++) {
@@ -86,7 +87,8 @@ INTERNAL void advance(const workspace *w, double h, const double *z, const nodal
             for (int l = count - 1; l > m; l--) rise = (rise + z[first + l]) * h / (l - m);
             out[first + m] += rise + h * weighted_sum(&kernel, &top[i]);
             const double factor = h / (count - m);
-            FOR_UNROLLED (int b = 0; b < SPAN; b++) kernel.v[b] *= (1.0 - w->rule.node.v[b]) * factor;
+            FOR_UNROLLED (int b = 0; b < SPAN; b++)
+                kernel.v[b] *= (1.0 - w->rule.node.v[b]) * factor;
         }
     }
 }
@@ -148,7 +150,8 @@ INTERNAL void load_values(workspace *w, const piecewise *x, int count) {
         if (at != NONE && p->field[f].slot != NONE)
             w->numbers[f] = x->z[at * p->slots + p->field[f].slot];
         else sample(w, x, 0, &t, 1, w->numbers, 1);
-        const int is_inside = t >= w->report.start && point_of(w, p->value[v].point) <= w->report.end;
+        const int is_inside =
+            t >= w->report.start && point_of(w, p->value[v].point) <= w->report.end;
         fill(&w->input[p->fields + v], is_inside ? w->numbers[f] : NAN);
     }
     for (int f = w->model->states; f < p->fields && p->field[f].state == NONE; f++)
@@ -164,7 +167,8 @@ INTERNAL void load_guess(workspace *w, piecewise *x) {
                 x->u[k * p->fields + f].v[b] = finite_or_zero(w->output[f].v[b]);
     }
     for (int k = 0; k <= x->count; k += NODES) {
-        for (int j = 0; j < NODES; j++) w->now.t.at[j] = x->edge[k + j < x->count ? k + j : x->count];
+        for (int j = 0; j < NODES; j++)
+            w->now.t.at[j] = x->edge[k + j < x->count ? k + j : x->count];
         p->guess(&w->now, NULL, w->output);
         for (int j = 0; j < NODES && k + j <= x->count; j++)
             for (int s = 0; s < p->slots; s++) {

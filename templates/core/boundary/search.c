@@ -21,9 +21,9 @@ typedef struct {
     double zero;    /* see the workspace */
 } attempt;
 
-static const attempt ATTEMPTS[] = {
-    {0, 1, 0, 1e-14}, {1, 1, 0, 1e-14},  {0, 4, 0, 1e-14}, {0, 0.25, 0, 1e-14}, {-1, 1, 0, 1e-14},
-    {0, 1, 1, 1e-14}, {0, 1, -1, 1e-14}, {1, 4, 0, 1e-14}, {0, 1, 0, 1e-3}};
+static const attempt ATTEMPTS[] = {{0, 1, 0, 1e-14},    {1, 1, 0, 1e-14},  {0, 4, 0, 1e-14},
+                                   {0, 0.25, 0, 1e-14}, {-1, 1, 0, 1e-14}, {0, 1, 1, 1e-14},
+                                   {0, 1, -1, 1e-14},   {1, 4, 0, 1e-14},  {0, 1, 0, 1e-3}};
 
 static void add_mark(workspace *w, double t) {
     int i = 0;
@@ -54,8 +54,10 @@ INTERNAL hamc_boundary_status bind_problem(workspace *w, const double *params) {
     for (int f = 0; f < p->fields; f++) {
         if (p->field[f].state == NONE) continue;
         const state_entry *state = &p->state[p->field[f].state];
-        const double own = constant(w, p->field[f].order), top = constant(w, p->field[state->top].order);
-        if (ceil(top) != state->count || !(own >= 0 && own <= top)) return HAMC_BOUNDARY_BAD_PARAMETER;
+        const double own = constant(w, p->field[f].order),
+                     top = constant(w, p->field[state->top].order);
+        if (ceil(top) != state->count || !(own >= 0 && own <= top))
+            return HAMC_BOUNDARY_BAD_PARAMETER;
         w->has_memory |= own != floor(own);
         if (own != w->depth[f] || top != w->depth[state->top]) { /* the top comes last */
             memset(w->integral[f], 0, sizeof w->integral[f]);
@@ -66,14 +68,16 @@ INTERNAL hamc_boundary_status bind_problem(workspace *w, const double *params) {
     }
     w->room = w->has_memory ? w->room_with_memory : w->capacity;
     const int is_empty = !(w->report.start < w->report.end);
-    return is_empty || (w->has_memory && p->is_infinite) ? HAMC_BOUNDARY_BAD_PARAMETER : HAMC_BOUNDARY_OK;
+    return is_empty || (w->has_memory && p->is_infinite) ? HAMC_BOUNDARY_BAD_PARAMETER
+                                                         : HAMC_BOUNDARY_OK;
 }
 
 /* Takes w->x to other parameters. Its mesh moves with the marks. */
 static int rebind(workspace *w, const double *params) {
     piecewise *x = &w->x;
     const int marks = w->marks;
-    const double *from = memcpy(w->old_mark, w->mark, (size_t)marks * sizeof *w->mark), *to = w->mark;
+    const double *from = memcpy(w->old_mark, w->mark, (size_t)marks * sizeof *w->mark),
+                 *to = w->mark;
     if (bind_problem(w, params) != HAMC_BOUNDARY_OK || w->marks != marks || w->has_memory) return 0;
     if (!memcmp(from, to, (size_t)marks * sizeof *to)) return 1;
     for (int k = 0, i = 0; k <= x->count; k++) {
@@ -88,7 +92,9 @@ static int rebind(workspace *w, const double *params) {
 /* A parameter that keeps its sign moves by equal factors, as a small one must. */
 static const double *between(workspace *w, const double *from, const double *to, double s) {
     for (int i = 0; i < w->model->parameters; i++)
-        w->params_in_hand[i] = s == 1 ? to[i] : from[i] * to[i] > 0 ? from[i] * pow(to[i] / from[i], s) : from[i] + s * (to[i] - from[i]);
+        w->params_in_hand[i] = s == 1                ? to[i]
+                               : from[i] * to[i] > 0 ? from[i] * pow(to[i] / from[i], s)
+                                                     : from[i] + s * (to[i] - from[i]);
     return w->params_in_hand;
 }
 
@@ -154,7 +160,7 @@ static double difference(workspace *w, double latest) {
             const int has_limit = state != NONE && p->state[state].limit == w->depth[f];
             if (!has_limit && kept->edge[k] >= larger(w->core, latest)) continue;
             add_multiple(&w->output[f], -1, &kept->u[i]);
-            worst = larger(worst, importance(w, kept, k) * largest(&w->output[f]) / w->size[i]);
+            worst = larger(worst, importance(w, kept, k, f) * largest(&w->output[f]) / w->size[i]);
         }
     }
     return worst;
@@ -165,7 +171,8 @@ static int has_real_roots(workspace *w) {
     for (int r = 0; r < p->roots; r++) {
         double size = 0, below = 0;
         for (int k = 0; k < w->x.count; k++) {
-            p->radicands(at_nodes(w, w->x.edge[k], w->x.edge[k + 1]), w->x.u + k * p->fields, w->output);
+            p->radicands(at_nodes(w, w->x.edge[k], w->x.edge[k + 1]), w->x.u + k * p->fields,
+                         w->output);
             const nodal *base = &w->output[2 * r], *root = base + 1;
             for (int j = 0; j < NODES; j++) {
                 size = fmax(size, fabs(base->at[j]));
@@ -210,9 +217,11 @@ static int start_from_guess(workspace *w, const attempt *how, double tolerance) 
     load_guess(w, x);
     for (int i = 0; i < w->model->states; i++) {
         for (int k = 0; k <= x->count; k++) x->z[k * p->slots + p->state[i].first] += how->shift;
-        for (int k = 0; k < x->count; k++) w->peak = larger(w->peak, largest(&x->u[k * p->fields + i]));
+        for (int k = 0; k < x->count; k++)
+            w->peak = larger(w->peak, largest(&x->u[k * p->fields + i]));
     }
-    return how->sign ? follow(w, NULL, NULL) : newton(w, p->is_infinite ? ON_THE_WAY : tolerance, 1);
+    return how->sign ? follow(w, NULL, NULL)
+                     : newton(w, p->is_infinite ? ON_THE_WAY : tolerance, 1);
 }
 
 static hamc_boundary_status continue_from(workspace *w, const double *from, const double *params,

@@ -13,12 +13,14 @@
 #include "calls.h"
 #include "problem.h"
 
-#define LOCAL_SHARE 0.01  /* of its size: a field is held to its local values down to this */
-#define NEAR_START 1e-3   /* of the interval: with memory, an error nearer the start counts less */
-#define LEAST_TAIL 1e-13    /* below it, the last coefficients are rounding */
-#define PROMISE 100        /* times the tolerance: a larger error gets a warning */
-#define NO_ANSWER 0.01     /* with a larger error, it may be no solution at all */
-#define SERIES_ROOM 256 /* intervals for a series, whose terms are all kept */
+#define LOCAL_SHARE 0.01 /* of its size: a field is held to its local values down to this */
+#define NEAR_START 1e-3  /* of the interval: with memory, an error nearer the start counts less */
+#define AT_START 1e-26   /* likewise for a derivative. So near, sqrt(t) is below any tolerance. */
+#define ROOT_LIKE 1e-12  /* of the interval: a first one this short follows a singularity */
+#define LEAST_TAIL 1e-13 /* below it, the last coefficients are rounding */
+#define PROMISE 100      /* times the tolerance: a larger error gets a warning */
+#define NO_ANSWER 0.01   /* with a larger error, it may be no solution at all */
+#define SERIES_ROOM 256  /* intervals for a series, whose terms are all kept */
 #define HIGHEST_TERM 200 /* as limits.BOUNDARY_ORDER */
 
 typedef struct {
@@ -52,7 +54,7 @@ struct hamc_boundary {
     const hamc_model *model;
     const boundary_problem *problem;
     int capacity, room_with_memory; /* of intervals */
-    int room; /* one of those, for these parameters */
+    int room;                       /* one of those, for these parameters */
     hamc_boundary_report report;
     moment now;
 
@@ -152,11 +154,12 @@ INLINE double reach_of(const workspace *w, int field, double h) {
     return power;
 }
 
-/* With memory, fields are singular at the start, where nobody looks and little follows from them. */
-INLINE double importance(const workspace *w, const piecewise *x, int k) {
-    if (!w->has_memory) return 1;
-    const double near = smaller(NEAR_START * (w->core - x->edge[0]), w->earliest - x->edge[0]);
-    return smaller(1, (x->edge[k + 1] - x->edge[0]) / near);
+/* With memory, the fields are singular at the start, where nobody looks and little follows from
+ * them. Without it, a derivative may be infinite there. */
+INLINE double importance(const workspace *w, const piecewise *x, int k, int field) {
+    const double share = w->has_memory ? NEAR_START : field < w->model->states ? 0 : AT_START;
+    const double near = smaller(share * (w->core - x->edge[0]), w->earliest - x->edge[0]);
+    return x->edge[k + 1] - x->edge[0] < near ? (x->edge[k + 1] - x->edge[0]) / near : 1;
 }
 
 INLINE int unknowns_of(const workspace *w) {
