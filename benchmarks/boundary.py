@@ -31,7 +31,8 @@ PROBLEMS = {
         "1 - exp(-t), exp(-t), -exp(-t), exp(-t), -exp(-t)",
     ),
     "nanofluid": (
-        "u1, u2, u1**2 - u0*u2, u4, -10*u0*u4 - u6*u4 - u4**2, u6, -10*u0*u6 + 10*u0*u4 + u6*u4 + u4**2",
+        "u1, u2, u1**2 - u0*u2, u4, -10*u0*u4 - u6*u4 - u4**2, u6, "
+        "-10*u0*u6 + 10*u0*u4 + u6*u4 + u4**2",
         "u0, u1 - 1, v1, u3 - 1, v3, u5 - 1, v5",
         26,
         "1 - exp(-t), exp(-t), -exp(-t), exp(-t), -exp(-t), exp(-t), -exp(-t)",

@@ -73,6 +73,8 @@ def test_each_option_twice(command, flag):
     assert not said
     if action.nargs == 0:
         expected = last, []
+    elif isinstance(first, dict):  # formulas by state
+        expected = first | last, []
     elif flag in COMBINED and (command, flag) != ("hbar", "--at"):
         expected = first + last, []
     else:

@@ -16,6 +16,7 @@ BAD_OPERATOR = (
     "with this operator and H(t), the terms up to this order break the initial values. "
     "Raise the operator's order to the equation's, or lower the series' order."
 )
+UNMET_CONDITIONS = "the guess does not meet the conditions, so the later terms make up for that."
 VIM_LIMIT = (
     f"this iterate of vim passes the limit of degree {limits.SERIES_LEVELS} or "
     f"{limits.SERIES_TERMS:,} terms. Each iterate multiplies the degree, so a quadratic model "

@@ -106,7 +106,10 @@ class BoundaryModel(Model):
         if show:
             times_for(self, show)  # it refuses what is not a single value
         series, rows = model.series(max(orders), **freedoms), list[dict[str, Cell]]()
-        start, headings = series.extent(params)[0], [f"squared_residual_{s}" for s in self.states]
+        start, headings = (
+            series.extent(params).start,
+            [f"squared_residual_{s}" for s in self.states],
+        )
         hbar = (
             series.optimal_hbar(None, params).joint
             if isinstance(hbar, str) and hbar == "auto"

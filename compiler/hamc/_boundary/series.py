@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from .._base import limits
 from .._base.errors import InputError, ReachWarning, collected_warnings, warn
 from .._base.names import canonical
+from .._base.refusals import UNMET_CONDITIONS
+from .._compiled import Compiled
 from .._runtime.arguments import as_count, as_number, as_times, new_result
 from .._runtime.boundary import BoundarySolver, Profiles, Workspaces, outside
-from .._runtime.library import Array, Loader
+from .._runtime.library import Array
 from .._runtime.parameters import Params, Signature
 from .._runtime.reach import boundary
 from .._runtime.series import RTOL
@@ -25,16 +27,26 @@ from .._runtime.solution import Solution, rounded_down
 from .._series.convergence import OptimalHbar, Series
 
 _MISSED = 1e-8  # a guess that is further from a condition does not meet it
-_CORE = 0.125  # of a cut. A state that grows without bound takes its size from this part.
 _SHARES = np.union1d(np.geomspace(1e-6, 1, 48), np.linspace(0, 1, 129))  # of an interval, to check
+
+
+class Extent(NamedTuple):
+    start: float
+    end: float
+    core: float  # up to which the guess changes. A state that grows for ever has its size here.
+    cut: float  # past which the terms have died away
 
 
 class BoundaryKernel:
     """Calls the C. Its rows are the states, the outputs and then the residuals."""
 
-    def __init__(self, solver: BoundarySolver, choice: SeriesForm) -> None:
+    def __init__(self, solver: BoundarySolver, choice: SeriesForm, is_guessed: bool) -> None:
+        self._is_guessed = is_guessed  # by the user
         self._solver, self._signature, self._choice = solver, solver.signature, choice
         self._names = self._signature.states + self._signature.outputs
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._solver, self._choice, self._is_guessed)
 
     @cached_property
     def _workspaces(self) -> Workspaces:
@@ -54,7 +66,9 @@ class BoundaryKernel:
                 if status > library.BOUNDARY_UNTRUSTED:
                     raise self._solver.failure(status, one.binding)
                 doubts |= {_UNRESOLVED: None} if status else {}
-                doubts |= {_UNMET: None} if report.missed > _MISSED else {}
+                doubts |= (
+                    {UNMET_CONDITIONS: None} if report.missed > _MISSED and self._is_guessed else {}
+                )
                 yield work, report
         for doubt in doubts:
             warn(doubt)
@@ -71,10 +85,13 @@ class BoundaryKernel:
                 raise outside(self._signature, times, report)
         return rows
 
-    def extent(self, setting: Setting) -> tuple[float, float, float]:
-        """The interval's start and end, and where the mesh ends."""
+    def extent(self, setting: Setting) -> Extent:
         with collected_warnings():
-            return [(x.start, x.end, x.cut) for _, x in self._expansions(setting.single(0))][0]  # noqa: RUF015
+            (found,) = (
+                Extent(x.start, x.end, x.core, x.cut)
+                for _, x in self._expansions(setting.single(0))
+            )
+        return found
 
     def derivative(self, n: int) -> list[int]:
         """The rows that have it."""
@@ -107,7 +124,6 @@ class BoundaryKernel:
         return integrals[..., 0]
 
 
-_UNMET = "the guess does not meet the conditions, so the terms after it make up for that."
 _UNRESOLVED = (
     "the terms are singular or do not decay, so their sum is only approximate. "
     "Another `operator` or `auxiliary` may help."
@@ -146,11 +162,13 @@ class BoundarySeries(Series):
     """Errors are shares of each state's largest value, and residuals cover the whole interval."""
 
     def __init__(
-        self, signature: Signature, load: Loader, solver: BoundarySolver, choice: SeriesForm
+        self, signature: Signature, load: Compiled, solver: BoundarySolver, choice: SeriesForm
     ) -> None:
         as_count(choice.order, "the order of this series", 0, limits.BOUNDARY_ORDER)
         super().__init__(signature, load, solver, choice)
-        self.solver, self.kernel = solver, BoundaryKernel(solver, choice)
+        given = [line for line, is_ours in load.description["choices"].items() if not is_ours]
+        is_guessed = any(line.startswith("guess ") for line in given)
+        self.solver, self.kernel = solver, BoundaryKernel(solver, choice, is_guessed)
         self._kernel = self.kernel  # type: ignore[assignment]
 
     def __call__(
@@ -203,11 +221,10 @@ class BoundarySeries(Series):
         start: float | None = None,
         per_equation: bool = False,
     ) -> OptimalHbar:
-        to = self.extent(params)[1] if to is None else to
+        to = self.extent(params).end if to is None else to
         return super().optimal_hbar(to, params, start=start, per_equation=per_equation)
 
-    def extent(self, params: Params | None = None) -> tuple[float, float, float]:
-        """The interval's start and end, and the point past which the terms have died away."""
+    def extent(self, params: Params | None = None) -> Extent:
         return self.kernel.extent(self._setting(-1.0, params, 0.0, np.zeros(0)))
 
     def reach(
@@ -220,14 +237,14 @@ class BoundarySeries(Series):
     ) -> float:
         """The point up to which the states are within the tolerance: the end, if they all are."""
         setting, atol = self._reach_setting(rtol, atol, hbar, params)
-        start, end, cut = self.kernel.extent(setting)
+        start, end, core, cut = self.kernel.extent(setting)
 
         def holds(times: Array) -> Array:
             errors, sizes = (x[: len(self.states)] for x in self._errors(times, setting))
             return np.asarray((errors <= atol + setting.rtol * sizes).all(axis=0))
 
         self.solver.solve(start, params)  # it says so, if there is no true solution
-        grid = start + _SHARES * (cut - start)
+        grid = start + np.unique(np.outer([core - start, cut - start], _SHARES))
         if (found := holds(grid)).all():
             return end
         first = int(found.argmin())
@@ -237,7 +254,7 @@ class BoundarySeries(Series):
         self, hbar: ByEquation | str, params: Params | None, rtol: float, times: Array
     ) -> Setting:
         if isinstance(hbar, str) and hbar == "auto":
-            hbar = self._best_hbar(self.extent(params)[1], params)
+            hbar = self._best_hbar(self.extent(params).end, params)
         return super()._setting(hbar, params, rtol, times)
 
     def _evaluate(
@@ -252,12 +269,15 @@ class BoundarySeries(Series):
             self._check(solution, wanted, setting)
         return solution
 
+    def _shared_range(self, setting: Setting) -> tuple[float, float]:
+        """The part of the core that all the sets have."""
+        sets = setting.binding.sets if setting.binding.columns else 1
+        extents = [self.kernel.extent(setting.single(index)) for index in range(sets or 1)]
+        return max(x.start for x in extents), min(x.core for x in extents)
+
     def _errors(self, times: Array, setting: Setting) -> tuple[Array, Array]:
         """Of the states and the outputs, with their true sizes. Those are NaN if none is found."""
-        start, end, cut = self.kernel.extent(setting)
-        core = start + _SHARES * (cut - start) * (_CORE if end == math.inf else 1)
-        if setting.binding.columns:  # the sets may have other intervals
-            core = times
+        core = np.linspace(*self._shared_range(setting), len(_SHARES))
         true, _, _ = self.solver.run(np.concatenate([times, core]), setting.binding)
         with collected_warnings(), np.errstate(all="ignore"):
             found = self.kernel.rows(times, setting)[..., : true.shape[-2], :]
@@ -271,7 +291,7 @@ class BoundarySeries(Series):
     def _check(self, solution: _Checked, wanted: list[int], setting: Setting) -> None:
         """The states count from the start to the last point, and the outputs at the points."""
         variable, names = self._signature.variable, self.states + self._signature.outputs
-        start = solution.t.min() if setting.binding.columns else self.kernel.extent(setting)[0]
+        start = self._shared_range(setting)[0]
         times = np.union1d(start + _SHARES[:-1] * (solution.t.max() - start), solution.t)
         errors, sizes = self._errors(times, setting)
         if np.isnan(sizes[..., 0, :]).any():

@@ -68,7 +68,7 @@ def _fill_in_range(args: Namespace, series: Series, params: dict[str, Any]) -> N
         if args.to is None:
             raise InputError("give --to T, the end of the range over which the residual is taken.")
         return
-    start, end, _ = series.extent(params)
+    start, end, *_ = series.extent(params)
     args.to = end if args.to is None else args.to
     if args.at is None and args.to == end:
         args.at = start if args.derivative else start + 1 if end == np.inf else (start + end) / 2

@@ -7,15 +7,14 @@ import math
 import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
 from .._base import limits
-from .._base.errors import InputError, warn, warn_repeated
-from .._base.names import split_names
+from .._base.errors import InputError, warn
+from .._base.names import canonical, split_names
 from .._compare.cases import scenarios_of
 from .._loading import load
 from .._model import Model, compiled_of, solver_of
@@ -82,6 +81,17 @@ def named(read: Callable[[str], Any]) -> Callable[[str], tuple[str, Any]]:
             raise argparse.ArgumentTypeError(f"{name.strip()}: {error}") from None
 
     return assignment
+
+
+def _formula(text: str) -> str | dict[str, str]:
+    """For all equations, or as STATE=FORMULA for one."""
+    found = re.fullmatch(r"\s*([^=(<>!]+?)\s*=(?!=|[\d.]+:)(.*)", text)
+    return {found[1]: found[2]} if found else text
+
+
+def _operator(text: str) -> str | dict[str, str] | list[float]:
+    found = _formula(text)
+    return found if isinstance(found, dict) or "'" in canonical(text) else numbers(text)
 
 
 def numbers_or(*words: str) -> Callable[[str], str | list[float]]:
@@ -152,12 +162,10 @@ def add_series(parser: ArgumentParser, order: int | None = None, pade: bool = Tr
         "--order", type=int, required=order is None, default=order, metavar="M", help="terms 0 to M"
     )
     parser.add_argument("--method", default="ham", metavar="NAME", help=", ".join(METHODS))
-    for flag, form, purpose in (
-        ("--operator", "V", "use D^V as the auxiliary operator; or V1,V2"),
-        ("--auxiliary", "H", "H(t), a sum of powers of t"),
-    ):
-        purpose += ". For boundary values: STATE=FORMULA"
-        parser.add_argument(flag, action="append", default=[], metavar=form, help=purpose)
+    add, by_state = parser.add_argument, "; for boundary values, STATE=FORMULA"
+    purpose = "use D^V as the auxiliary operator; or V1,V2"
+    add("--operator", type=_operator, metavar="V", help=purpose + by_state)
+    add("--auxiliary", type=_formula, metavar="H", help="H(t), a sum of powers of t" + by_state)
     add_repeatable(parser, "--guess", str, "STATE=SUM", "an initial guess, a sum of powers of t")
     parser.set_defaults(pade=False)
     if pade:
@@ -216,24 +224,11 @@ def model_of(args: Namespace, order: str | None = None) -> Model:
 
 def freedoms(args: Namespace) -> dict[str, Any]:
     return {
-        "operator": _freedom("--operator", args.operator),
-        "auxiliary": _freedom("--auxiliary", args.auxiliary),
+        "operator": args.operator,
+        "auxiliary": args.auxiliary,
         "guess": dict(args.guess),
         "pade": args.pade,
     }
-
-
-def _freedom(flag: str, given: list[str]) -> Any:
-    """Formulas by state, or else the last value."""
-    pairs = [re.fullmatch(r"\s*([^=(<>!]+?)\s*=(?!=)(.*)", text) for text in given]
-    found = {pair[1]: pair[2] for pair in pairs if pair} if all(pairs) else {}
-    if len(given) > max(len(found), 1):
-        warn_repeated(flag)
-    if found or not given:
-        return found or None
-    with suppress(argparse.ArgumentTypeError):
-        return numbers(given[-1]) if flag == "--operator" else given[-1]
-    return given[-1]
 
 
 def say_choices(model: Model, args: Namespace) -> None:

@@ -95,6 +95,10 @@ class _Option(Action):
         return value
 
     def combined(self, earlier: Any, later: Any, flag: str | None) -> Any:
+        if isinstance(earlier, dict) and isinstance(later, dict):  # formulas by state
+            for state in earlier.keys() & later.keys():
+                warn_repeated(f"{flag} {state}")
+            return earlier | later
         warn_repeated(str(flag))
         return later
 

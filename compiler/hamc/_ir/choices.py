@@ -21,6 +21,7 @@ from .program import Freedoms
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 _ROOT = sympy.Dummy()
+_STREAM_RATE = 4  # of the decay. At a lower one, the series of Blasius' layer hardly converges.
 
 
 class StateChoices(NamedTuple):
@@ -86,7 +87,9 @@ def choices_as_text(
         lines[f"operator {state} = {operator}"] = "operator" in own.defaults
         for kind, value in (("guess", own.guess), ("auxiliary", own.auxiliary)):
             if kind == "guess" or value != 1:
-                lines[f"{kind} {state} = {to_text(value.xreplace(numbers))}"] = kind in own.defaults
+                lines[f"{kind} {state} = {to_text(with_decimals(value.xreplace(numbers)))}"] = (
+                    kind in own.defaults
+                )
     return lines
 
 
@@ -116,6 +119,15 @@ class _Chooser:
         self._far = {s: [of.count("'") for of in far if of in self.fields[s]] for s in self.fields}
         self.limits = {state: min(depths, default=None) for state, depths in self._far.items()}
         self._linear = self._linear_conditions()
+        # With f'(inf) = 1, f grows as t, and so do the coefficients of the equations.
+        rest = {
+            sympy.Symbol(n): x.value for n, x in system.parameters.items() if x.kind == "initial"
+        }
+        slopes = [
+            x for x, value in self._values.items() if value.point == INFINITY and "'" in value.of
+        ]
+        rest |= dict.fromkeys(self._values, _ZERO)
+        self._has_stream = any(g.has(*slopes) and g.xreplace(rest) != 0 for g in self._conditions)
         self._are_powers_enough: bool | None = None
 
     def function(self, kind: str, written: Expr) -> Expr:
@@ -151,7 +163,7 @@ class _Chooser:
 
     def operator(self, state: str, guess: Expr) -> dict[str, Expr]:
         """The highest derivative, with its coefficient in the equation. Towards infinity, it gets
-        a growing mode for each condition there, and the other modes decay or are powers."""
+        a mode that does not decay for each condition there, and the others decay or are powers."""
         fields, count = self.fields[state], len(self._equations[state].initial)
         lead = self._coefficient(state, fields[-1], (_ONE, _ZERO)) or _ONE
         if self._boundary.end < math.inf:
@@ -166,7 +178,9 @@ class _Chooser:
             }
         flat = min(self._far[state], default=1)
         growing = min(len(self._far[state]), count - flat)
-        roots = [*[0] * flat, *range(1, growing + 1), *range(-1, flat + growing - count - 1, -1)]
+        roots = [*[0] * flat, *(n + 1 - self._has_stream for n in range(growing))]
+        rate = _STREAM_RATE if self._has_stream else 1
+        roots += [-rate * (n + 1) for n in range(count - len(roots))]
         coefficients = sympy.Poly(sympy.prod(_ROOT - r for r in roots), _ROOT).all_coeffs()[::-1]
         names = (*self._equations[state].initial, fields[-1])
         return {name: lead * c for name, c in zip(names, coefficients, strict=True) if c}

@@ -11,7 +11,14 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import ComputationError, HamcError, InputError, collected_warnings, warn
+from .._base.errors import (
+    ComputationError,
+    HamcError,
+    InputError,
+    collected_warnings,
+    warn,
+    warn_unused,
+)
 from .._base.refusals import BAD_CONSTANT
 from .arguments import as_times, new_result
 from .integrator import Accuracy
@@ -136,8 +143,8 @@ class BoundarySolver(Solver):
         binding, states = signature.bind(params), len(signature.states)
         is_usual = rtol is RTOL and atol is ATOL and max_step is None
         accuracy = _USUAL if is_usual else Accuracy.checked(rtol, atol, max_step)
-        if threads is not None:
-            count_threads(threads)
+        if threads is not None and count_threads(threads) > 1:
+            warn_unused("threads", "for boundary values, where each set starts from the one before")
         has_own = bool(signature.definitions)
         rows, errors, reports = self.run(times, binding, accuracy, error or has_own)
         solution = Solution(

@@ -16,6 +16,7 @@ import sympy
 
 from .._base import limits
 from .._base.errors import InputError, warn
+from .._base.refusals import UNMET_CONDITIONS
 from .._ir.boundary import BoundaryForm, lower_to_boundary_form
 from .._ir.nodes import Node
 from .._ir.program import Program
@@ -260,8 +261,11 @@ class _Deformation:
 
     def terms(self, order: int, hbars: Sequence[Expr]) -> dict[str, list[Expr]]:
         algebra, form, level, modes = self._algebra, self._form, self._level, self._modes()
-        if any(sympy.simplify(algebra.at_zero(level(g, 0))) != 0 for g in form.conditions):
-            warn("the guess does not meet the conditions, so the terms after it make up for that.")
+        is_given = any("guess" not in own.defaults for own in form.choices.values())
+        if is_given and any(
+            sympy.simplify(algebra.at_zero(level(g, 0))) != 0 for g in form.conditions
+        ):
+            warn(UNMET_CONDITIONS)
         columns = [[algebra.at_zero(x) for x in self._changes(mode)] for mode in modes]
         matrix = sympy.Matrix(len(modes), len(form.conditions), sum(columns, [])).T  # noqa: RUF017
         rows = list(matrix.T.rref(simplify=True)[1])  # the others are met by decay alone

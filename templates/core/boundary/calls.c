@@ -37,6 +37,7 @@ static void lay_out_series(workspace *w, int order, arena *memory) {
     TAKE(memory, w->sampled, (order + 1) * p->fields);
     TAKE(memory, w->coefficients, 3 * (order + 1));
     TAKE(memory, w->levels, order + 1);
+    TAKE(memory, w->hbar, w->model->states);
     TAKE(memory, w->pairs, order + 1);
     lay_out_pade(&w->pade, order, memory);
 }
@@ -112,6 +113,8 @@ HAMC_API const hamc_boundary_report *hamc_boundary_last_report(const hamc_bounda
     return &work->report;
 }
 
+INLINE int has_params(const workspace *w, const double *params) { return params || !w->model->parameters; }
+
 /* Sets w->earliest. Returns the latest time, or NaN if one is outside the interval. */
 static double latest_of(workspace *w, const double *t, size_t times) {
     const double start = w->report.start, end = w->report.end;
@@ -169,7 +172,7 @@ HAMC_API hamc_boundary_status hamc_boundary_solve(hamc_boundary *w,
                                                   const hamc_boundary_options *options,
                                                   const double *params, const double *t,
                                                   size_t times, double *y, double *error) {
-    if (!w || !options || !params || (times && (!t || !y)) || !rounds_to_nearest()
+    if (!w || !options || !has_params(w, params) || (times && (!t || !y)) || !rounds_to_nearest()
         || !(options->rtol >= 0 && options->rtol < 1 && options->atol >= 0
              && options->max_step >= 0))
         return HAMC_BOUNDARY_BAD_ARGUMENT;
@@ -186,7 +189,7 @@ HAMC_API hamc_boundary_status hamc_boundary_solve(hamc_boundary *w,
         for (size_t i = 0; i < count && error; i++) error[i] = NAN;
         return status;
     }
-    w->report.intervals = w->x.count, w->report.cut = cut_of(&w->x);
+    w->report.intervals = w->x.count, w->report.cut = cut_of(&w->x), w->report.core = w->core;
     tabulate(w, &w->x, t, times, y);
     if (error) tabulate(w, &w->kept, t, times, error);
     for (size_t i = 0; i < count && error; i++) error[i] -= y[i];
@@ -196,7 +199,7 @@ HAMC_API hamc_boundary_status hamc_boundary_solve(hamc_boundary *w,
 
 HAMC_API hamc_boundary_status hamc_boundary_expand(hamc_boundary *w, const double *params,
                                                    int order, const double *hbar) {
-    if (!w || !params || !hbar || order < 0 || order > w->most_order || !rounds_to_nearest())
+    if (!w || !has_params(w, params) || !hbar || order < 0 || order > w->most_order || !rounds_to_nearest())
         return HAMC_BOUNDARY_BAD_ARGUMENT;
     int is_known = w->order == order;
     for (int i = 0; i < w->model->parameters; i++) is_known &= constant(w, i) == params[i];
@@ -207,7 +210,7 @@ HAMC_API hamc_boundary_status hamc_boundary_expand(hamc_boundary *w, const doubl
         if (w->has_memory) return HAMC_BOUNDARY_FRACTIONAL;
     }
     const hamc_boundary_status status = find_terms(w, order, hbar);
-    w->report.intervals = w->term->count, w->report.cut = cut_of(w->term);
+    w->report.intervals = w->term->count, w->report.cut = cut_of(w->term), w->report.core = w->core;
     return status;
 }
 

@@ -11,6 +11,9 @@
 
 #define TERM_TOLERANCE 1e-11 /* of the largest term so far. The sums are better, at about 1e-13. */
 #define MOST_PLANS 40        /* each splits the mesh, or moves the cut */
+#define LAST_PLANS 3 /* after the cut has gone back. More would only refine the rounding. */
+#define RELAPSE 2.0 /* a fall by this factor and then such a rise is rounding */
+#define NEARLY_AT_REST 1e-4 /* from here the cut moves by smaller steps, so as not to pass its best */
 #define CUT_FACTOR 1.5       /* far out, high terms amplify rounding, so the cut is kept near */
 
 INLINE vec *bank_of(const workspace *w, int k, int b) {
@@ -82,49 +85,76 @@ static double missed_by_guess(workspace *w) {
     return worst;
 }
 
+typedef struct {
+    double error;  /* of the mesh */
+    double change; /* of the terms at the cut */
+    double start;  /* a sum of their starting values, */
+    double size;   /* and of those values' sizes */
+} verdict;
+
+static verdict try_terms(workspace *w) {
+    const boundary_problem *p = w->problem;
+    verdict found = {judge(w, w->term, 0), 0, 0, DBL_MIN};
+    for (int m = 0; m <= w->order; m++) {
+        if (m) next_term(w, m, NULL);
+        if (!is_finite(w->term[m].u, w->term->count * p->fields)) continue;
+        measure(w, &w->term[m], NULL, 1);
+        found.error = judge(w, &w->term[m], 1);
+        if (p->is_infinite) found.change = larger(found.change, unrest(w, &w->term[m], 0));
+        for (int s = 0; s < p->slots; s++)
+            found.start += w->term[m].z[s] / (s + 1), found.size += fabs(w->term[m].z[s]);
+    }
+    return found;
+}
+
+/* Far out, each term may multiply the rounding of the one before by t. So if the terms have begun
+ * to die away at the cut and then rise again, the cut goes back, and stays there. */
 static hamc_boundary_status plan_terms(workspace *w) {
     const homotopy form = {0, 1, 1};
-    piecewise *guess = w->term;
-    w->form = form, w->zero = 1e-3, w->peak = w->atol = w->max_step = 0, w->room = SERIES_ROOM,
-    w->earliest = HUGE_VAL;
-    if (w->room > w->capacity) w->room = w->capacity;
-    lay_mesh(w, guess, 2);
-    for (int plans = 1;; plans++) {
+    piecewise *guess = w->term, *next = &w->next;
+    w->form = form, w->zero = 1e-3, w->peak = w->atol = w->max_step = 0, w->earliest = HUGE_VAL;
+    w->room = SERIES_ROOM < w->capacity ? SERIES_ROOM : w->capacity;
+    lay_mesh(w, guess, 1);
+    verdict before = {0, HUGE_VAL, HUGE_VAL, 0};
+    double highest = 0, last_cut = 0;
+    for (int plans = 0, most = MOST_PLANS, is_free = 1;; plans++) {
         if (!factor_operator(w)) return HAMC_BOUNDARY_BAD_OPERATOR;
+        if (!plans && !(rounding_error(w, guess) < NO_ANSWER)) return HAMC_BOUNDARY_BAD_OPERATOR;
         w->report.missed = missed_by_guess(w);
-        if (plans == 1 && !(rounding_error(w, guess) < NO_ANSWER))
-            return HAMC_BOUNDARY_BAD_OPERATOR;
-        double error = judge(w, guess, 0), change = 0;
-        for (int m = 0; m <= w->order; m++) {
-            if (m) next_term(w, m, NULL);
-            if (!is_finite(w->term[m].u, guess->count * w->problem->fields)) break;
-            measure(w, &w->term[m], NULL, 1);
-            error = judge(w, &w->term[m], 1);
-            if (w->problem->is_infinite) change = larger(change, unrest(w, &w->term[m], 0));
-        }
-        w->report.error = larger(error, change);
-        if (w->report.error < TERM_TOLERANCE) return HAMC_BOUNDARY_OK;
+        const verdict now = try_terms(w);
+        const double flaw = larger(now.error, now.change);
+        w->report.error = fmin(flaw, fabs(now.start - before.start) / now.size);
+        if (flaw < TERM_TOLERANCE || plans >= most) break;
         const int is_split = split_mesh(w, guess, TERM_TOLERANCE);
-        if (!is_split) copy_mesh(&w->next, guess);
-        if (change > larger(TERM_TOLERANCE, is_split ? error : 0)) move_cut(&w->next, CUT_FACTOR);
-        if (plans == MOST_PLANS || w->next.count == guess->count || 2 * w->next.count >= w->room)
-            return w->report.error < PROMISE * TERM_TOLERANCE ? HAMC_BOUNDARY_OK
-                                                              : HAMC_BOUNDARY_UNTRUSTED;
-        copy_mesh(guess, &w->next);
+        if (!is_split) copy_mesh(next, guess);
+        if (is_free && cut_of(guess) > last_cut && before.change < highest / RELAPSE
+            && now.change > RELAPSE * before.change) {
+            while (cut_of(next) > last_cut) next->count--;
+            most = plans + LAST_PLANS, is_free = 0;
+        } else {
+            last_cut = cut_of(guess), highest = larger(highest, now.change), before = now;
+            if (is_free && now.change > larger(TERM_TOLERANCE, is_split ? now.error : 0))
+                move_cut(next, now.change < NEARLY_AT_REST ? sqrt(CUT_FACTOR) : CUT_FACTOR);
+            if (next->count == guess->count || 2 * next->count >= w->room) break;
+        }
+        copy_mesh(guess, next);
     }
+    return w->report.error < PROMISE * TERM_TOLERANCE ? HAMC_BOUNDARY_OK : HAMC_BOUNDARY_UNTRUSTED;
 }
 
 INTERNAL hamc_boundary_status find_terms(workspace *w, int order, const double *hbar) {
-    int is_done = order != w->order; /* a new plan has the terms at -1 */
-    if (is_done) {
+    const int is_new = order != w->order, n = w->model->states;
+    if (is_new) {
         w->order = order;
         w->plan_status = plan_terms(w);
+        for (int i = 0; i < n; i++) w->hbar[i] = -1;
     }
-    if (!is_answer(w->plan_status)) return w->plan_status;
-    for (int i = 0; i < w->model->states; i++) is_done &= hbar[i] == -1;
+    const int has_terms = !memcmp(w->hbar, hbar, (size_t)n * sizeof *hbar);
+    if (!is_answer(w->plan_status) || (has_terms && !is_new)) return w->plan_status;
+    memcpy(w->hbar, hbar, (size_t)n * sizeof *hbar);
     combine(w, &w->x, w->term, 0, NULL);
     for (int m = 1; m <= order; m++) {
-        if (!is_done) next_term(w, m, hbar);
+        if (!has_terms) next_term(w, m, hbar);
         combine(w, &w->x, &w->x, 1, &w->term[m]);
     }
     return w->plan_status;

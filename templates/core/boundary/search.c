@@ -250,14 +250,14 @@ INTERNAL hamc_boundary_status search(workspace *w, const hamc_boundary_options *
             if (found != HAMC_BOUNDARY_NOT_FOUND) status = found;
         }
         const double *other = k || is_answer(status) ? NULL : options->fallback;
-        if (other && memcmp(other, params, bytes) && bind_problem(w, other) == HAMC_BOUNDARY_OK
+        if (other && bytes && memcmp(other, params, bytes) && bind_problem(w, other) == HAMC_BOUNDARY_OK
             && start_from_guess(w, ATTEMPTS, ON_THE_WAY))
             status = continue_from(w, other, params, tolerance, latest);
     }
     bind_problem(w, params);
     if (!is_answer(status)) return status;
     combine(w, &w->anchor, &w->kept, 0, NULL);
-    memcpy(w->anchor_params, params, bytes);
+    if (bytes) memcpy(w->anchor_params, params, bytes);
     w->anchor_core = w->core, w->has_anchor = 1;
     return status;
 }

@@ -101,6 +101,7 @@ struct hamc_boundary {
     int most_order, order; /* NONE, if there are no terms */
     hamc_boundary_status plan_status;
     piecewise *term;
+    double *hbar; /* of the terms */
     vec *rows, *coefficients;
     nodal *auxiliary, *sampled; /* [interval][state], and [term][field] */
     term *levels;
