@@ -62,6 +62,8 @@ figures: .venv/with-plot
 		--plot docs/figures/fit.png
 	$(BIN)/hamc fit examples/school.ham examples/school.csv --fit beta,gamma --observe I=in_bed \
 		--until 8 --loss negbin --forecast 6 --plot docs/figures/forecast.png
+	sed -n '/^# sheet.ham/,/^Pr/p' docs/boundary.md | $(BIN)/hamc solve /dev/stdin --to 6 \
+		--show "f',theta" --vary M=0,1,4 --plot docs/figures/layer.png
 	sed -n '/^# campaign.ham/,/^minimise/p' docs/control.md | $(BIN)/hamc control /dev/stdin \
 		--plot docs/figures/control.png
 

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from numpy.typing import ArrayLike
 
+from .._base import limits
 from .._base.errors import InputError, ReachWarning, collected_warnings, warn
 from .._base.names import initial_name, listed_names
 from .._compiled import Compiled
+from .._files.reading import StrPath
 from .._model import Guesses, Model, showing, times_for
 from .._output.latex import as_latex, displayed
 from .._output.report import Cell, ResultTable
 from .._output.text import as_text
+from .._runtime.arguments import as_count
 from .._runtime.boundary import BoundarySolver
 from .._runtime.parameters import Params
 from .._runtime.series_form import METHODS, ByEquation, SeriesForm, choose
@@ -161,9 +164,9 @@ class BoundaryModel(Model):
         guess: Guesses | None,
         pade: bool,
     ) -> tuple[SeriesForm, Compiled]:
+        if METHODS.get(str(method).lower(), "HAM") != "HAM":
+            raise InputError(f"{method} needs initial values. For boundary values, use ham.")
         choice = choose(self._signature, order, method, None, pade)
-        if METHODS[choice.method] != "HAM":
-            raise InputError(f"{choice.method} needs initial values. For boundary values, use ham.")
         if isinstance(operator, str) and len(self.states) == 1:
             operator = {self.states[0]: operator}
         if operator is not None and not isinstance(operator, Mapping):
@@ -190,6 +193,21 @@ class BoundaryModel(Model):
     ) -> Terms:
         compiled = self._with_freedoms(0, method, operator, auxiliary, guess, False)[1]
         return Model.terms(BoundaryModel(compiled), order, method, **options)
+
+    def export(
+        self,
+        out: StrPath,
+        order: int = 10,
+        method: str = "ham",
+        *,
+        operator: Any = None,
+        auxiliary: Any = None,
+        guess: Guesses | None = None,
+        **options: Any,
+    ) -> str:
+        as_count(order, "the order of this series", 0, limits.BOUNDARY_ORDER)
+        compiled = self._with_freedoms(order, method, operator, auxiliary, guess, False)[1]
+        return Model.export(BoundaryModel(compiled), out, order, method, **options)
 
     def diagram(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError("a boundary-value problem has no compartments and flows to draw.")

@@ -125,8 +125,8 @@ class BoundaryKernel:
 
 
 _UNRESOLVED = (
-    "the terms are singular or do not decay, so their sum is only approximate. "
-    "Another `operator` or `auxiliary` may help."
+    "the terms are singular, do not decay, or lose their digits far out, so their sum is only "
+    "approximate. A lower order, or another `operator` or `auxiliary` may help."
 )
 
 

@@ -81,17 +81,24 @@ def render_sources(
 
     `halves` has "series", "solve" or both.
     """
+    shared = {
+        "core": lambda file, core=Amalgam(): _out_of_the_way(name, core(file)),  # noqa: B008
+        "own": partial(in_own_name, name),
+        "is_export": True,
+        "statements": [line.text for line in program.system.lines],
+    }
+    if program.system.boundary:
+        context = write_boundary(lower_to_boundary_form(program), name) | shared
+        context |= {"halves": (), "stack_kb": 64 + len(program.nodes) // 8}
+        return Sources(render("model.h.j2", **context), render("export/boundary.c.j2", **context))
     with_series, with_solver = "series" in halves, "solve" in halves
     constants = series_constants(program) if with_series else ()
     layout = Layout(lower_to_integral_form(program, is_for_c=True), name, *constants)
     vectors = len(reachable([*layout.form.rates, *layout.changes, *layout.bounds]))
     vectors += len(layout.slots) + 8 * len(program.named) + 2 * len(layout.timed)
-    context = _context(layout, name, with_solver, with_solver) | {
-        "core": lambda file, core=Amalgam(): _out_of_the_way(name, core(file)),  # noqa: B008
-        "own": partial(in_own_name, name),
+    context = _context(layout, name, with_solver, with_solver) | shared
+    context |= {
         "defaults": defaults,
-        "is_export": True,
-        "statements": [line.text for line in program.system.lines],
         "halves": halves,
         "series": write_series(layout) if with_series else None,
         "stack_kb": 64 + 8 * (vectors // 128),  # a vector is at most 64 bytes

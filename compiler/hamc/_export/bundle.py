@@ -72,10 +72,10 @@ def bundle(
     matlab: bool,
 ) -> dict[str, str]:
     program = compiled.program
-    if program.system.boundary and (web or matlab):
+    if program.system.boundary and (python or web or matlab or len(halves) == 1):
         raise InputError(
-            "a boundary-value problem cannot be exported as a web page or for MATLAB. "
-            "Export its C alone."
+            "a boundary-value problem cannot be exported for Python, for MATLAB, as a web page or "
+            "in part. Export its C alone, which has the solver and the series."
         )
     sources = source_of(program, name, choice, halves, "HAMC_+API " * python)
     context = {"name": name, "python": python, "choice": choice, "system": program.system}
@@ -88,7 +88,8 @@ def bundle(
     if matlab:
         found |= matlab_files(program, context)
     for file in ("example.c", "CMakeLists.txt", "README.md"):
-        found[file] = render(f"export/{file}.j2", **context)
+        is_own = program.system.boundary and file == "example.c"
+        found[file] = render(f"export/{'boundary-' if is_own else ''}{file}.j2", **context)
     if embedded := files_in(program.system.lines):
         listed = "".join(f"    {file}\n" for file in embedded)
         found["README.md"] += (

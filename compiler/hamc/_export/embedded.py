@@ -26,6 +26,8 @@ def without_unused_files(system: System, freedoms: str) -> str:
 
     `freedoms` has the text of the guesses and of H(t), which may use a name too.
     """
+    if system.boundary:  # its freedoms are compiled in already, and may use any name
+        return system.source.text
     text, defined = system.source.text, system.scope.defined
     for name in dict.fromkeys(line.left[0].text for line in system.lines if files_in([line])):
         own = [one for one in system.lines if one.form == "definition" and one.left[0].text == name]

@@ -113,7 +113,9 @@ HAMC_API const hamc_boundary_report *hamc_boundary_last_report(const hamc_bounda
     return &work->report;
 }
 
-INLINE int has_params(const workspace *w, const double *params) { return params || !w->model->parameters; }
+INLINE int has_params(const workspace *w, const double *params) {
+    return params || !w->model->parameters;
+}
 
 /* Sets w->earliest. Returns the latest time, or NaN if one is outside the interval. */
 static double latest_of(workspace *w, const double *t, size_t times) {
@@ -199,7 +201,8 @@ HAMC_API hamc_boundary_status hamc_boundary_solve(hamc_boundary *w,
 
 HAMC_API hamc_boundary_status hamc_boundary_expand(hamc_boundary *w, const double *params,
                                                    int order, const double *hbar) {
-    if (!w || !has_params(w, params) || !hbar || order < 0 || order > w->most_order || !rounds_to_nearest())
+    if (!w || !has_params(w, params) || !hbar || order < 0 || order > w->most_order
+        || !rounds_to_nearest())
         return HAMC_BOUNDARY_BAD_ARGUMENT;
     int is_known = w->order == order;
     for (int i = 0; i < w->model->parameters; i++) is_known &= constant(w, i) == params[i];

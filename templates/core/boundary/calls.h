@@ -27,7 +27,7 @@ typedef struct {
 
 typedef struct {
     double start, end;
-    double core; /* up to where the guess changes: the fields' sizes are taken there */
+    double core;   /* up to where the guess changes: the fields' sizes are taken there */
     double cut;    /* where the mesh ends */
     double error;  /* estimated, as a share of each field's largest value */
     double missed; /* by the guess of a series: the largest residual of a condition, as a share */

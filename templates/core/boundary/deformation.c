@@ -11,9 +11,9 @@
 
 #define TERM_TOLERANCE 1e-11 /* of the largest term so far. The sums are better, at about 1e-13. */
 #define MOST_PLANS 40        /* each splits the mesh, or moves the cut */
-#define LAST_PLANS 3 /* after the cut has gone back. More would only refine the rounding. */
-#define RELAPSE 2.0 /* a fall by this factor and then such a rise is rounding */
-#define NEARLY_AT_REST 1e-4 /* from here the cut moves by smaller steps, so as not to pass its best */
+#define LAST_PLANS 3         /* after the cut has gone back. More would only refine the rounding. */
+#define PAST_THE_PEAK 28     /* decay lengths, over which a term falls to rounding */
+#define ROUGH_SUM 1e-6       /* a larger error in the terms gets a warning */
 #define CUT_FACTOR 1.5       /* far out, high terms amplify rounding, so the cut is kept near */
 
 INLINE vec *bank_of(const workspace *w, int k, int b) {
@@ -92,6 +92,20 @@ typedef struct {
     double size;   /* and of those values' sizes */
 } verdict;
 
+/* If the guess decays as exp(-k t), term m may be as large as t^(2m) exp(-k t). It can be small
+ * well before its peak, so its size does not show where the cut must be. */
+static double least_cut(workspace *w) {
+    const double length = w->core - w->mark[0];
+    double rate = HUGE_VAL;
+    w->problem->guess(at_nodes(w, w->core, w->core + 2 * length), NULL, w->output);
+    for (int i = 0; i < w->model->states; i++) {
+        const double *top = w->output[w->problem->state[i].top].at;
+        const double own = log(fabs(top[0] / top[LAST])) / (2 * length);
+        if (own > 0 && own < rate) rate = own;
+    }
+    return (2 * w->order + PAST_THE_PEAK) / rate;
+}
+
 static verdict try_terms(workspace *w) {
     const boundary_problem *p = w->problem;
     verdict found = {judge(w, w->term, 0), 0, 0, DBL_MIN};
@@ -107,39 +121,55 @@ static verdict try_terms(workspace *w) {
     return found;
 }
 
-/* Far out, each term may multiply the rounding of the one before by t. So if the terms have begun
- * to die away at the cut and then rise again, the cut goes back, and stays there. */
-static hamc_boundary_status plan_terms(workspace *w) {
-    const homotopy form = {0, 1, 1};
+/* Far out, each term may multiply the rounding of the one before by t. So if the terms should be at
+ * rest at the cut, and a longer one is no better, the cut goes back and stays there. */
+static hamc_boundary_status fit_mesh(workspace *w, double least) {
     piecewise *guess = w->term, *next = &w->next;
-    w->form = form, w->zero = 1e-3, w->peak = w->atol = w->max_step = 0, w->earliest = HUGE_VAL;
-    w->room = SERIES_ROOM < w->capacity ? SERIES_ROOM : w->capacity;
     lay_mesh(w, guess, 1);
+    for (double length;
+         (length = cut_of(guess) - guess->edge[0]) < least && 4 * guess->count < w->room;)
+        move_cut(guess, smaller(CUT_FACTOR, 1.001 * least / length));
     verdict before = {0, HUGE_VAL, HUGE_VAL, 0};
-    double highest = 0, last_cut = 0;
+    double highest = least ? HUGE_VAL : 0, last_cut = HUGE_VAL;
+    double drift = HUGE_VAL; /* of the starting values, at the last change of the mesh or the cut */
     for (int plans = 0, most = MOST_PLANS, is_free = 1;; plans++) {
         if (!factor_operator(w)) return HAMC_BOUNDARY_BAD_OPERATOR;
         if (!plans && !(rounding_error(w, guess) < NO_ANSWER)) return HAMC_BOUNDARY_BAD_OPERATOR;
         w->report.missed = missed_by_guess(w);
         const verdict now = try_terms(w);
         const double flaw = larger(now.error, now.change);
-        w->report.error = fmin(flaw, fabs(now.start - before.start) / now.size);
+        if (is_free) drift = fabs(now.start - before.start) / now.size;
+        w->report.error = fmin(flaw, drift);
         if (flaw < TERM_TOLERANCE || plans >= most) break;
         const int is_split = split_mesh(w, guess, TERM_TOLERANCE);
         if (!is_split) copy_mesh(next, guess);
-        if (is_free && cut_of(guess) > last_cut && before.change < highest / RELAPSE
-            && now.change > RELAPSE * before.change) {
+        if (is_free && cut_of(guess) > last_cut && before.change < highest / 2
+            && now.change > (least ? before.change / 2 : before.change)) {
             while (cut_of(next) > last_cut) next->count--;
             most = plans + LAST_PLANS, is_free = 0;
         } else {
             last_cut = cut_of(guess), highest = larger(highest, now.change), before = now;
             if (is_free && now.change > larger(TERM_TOLERANCE, is_split ? now.error : 0))
-                move_cut(next, now.change < NEARLY_AT_REST ? sqrt(CUT_FACTOR) : CUT_FACTOR);
+                move_cut(next, CUT_FACTOR);
             if (next->count == guess->count || 2 * next->count >= w->room) break;
         }
         copy_mesh(guess, next);
     }
-    return w->report.error < PROMISE * TERM_TOLERANCE ? HAMC_BOUNDARY_OK : HAMC_BOUNDARY_UNTRUSTED;
+    return w->report.error < ROUGH_SUM ? HAMC_BOUNDARY_OK : HAMC_BOUNDARY_UNTRUSTED;
+}
+
+/* Where rounding spoils the terms far out, a shorter cut still gives a useful sum. */
+static hamc_boundary_status plan_terms(workspace *w) {
+    const homotopy form = {0, 1, 1};
+    w->form = form, w->zero = 1e-3, w->peak = w->atol = w->max_step = 0, w->earliest = HUGE_VAL;
+    w->room = SERIES_ROOM < w->capacity ? SERIES_ROOM : w->capacity;
+    lay_mesh(w, w->term, 1);
+    const double least = w->problem->is_infinite ? least_cut(w) : 0;
+    hamc_boundary_status status = fit_mesh(w, least);
+    if (status != HAMC_BOUNDARY_UNTRUSTED || !least) return status;
+    status = fit_mesh(w, 0);
+    return is_answer(status) && cut_of(w->term) - w->mark[0] < least ? HAMC_BOUNDARY_UNTRUSTED
+                                                                     : status;
 }
 
 INTERNAL hamc_boundary_status find_terms(workspace *w, int order, const double *hbar) {

@@ -250,7 +250,8 @@ INTERNAL hamc_boundary_status search(workspace *w, const hamc_boundary_options *
             if (found != HAMC_BOUNDARY_NOT_FOUND) status = found;
         }
         const double *other = k || is_answer(status) ? NULL : options->fallback;
-        if (other && bytes && memcmp(other, params, bytes) && bind_problem(w, other) == HAMC_BOUNDARY_OK
+        if (other && bytes && memcmp(other, params, bytes)
+            && bind_problem(w, other) == HAMC_BOUNDARY_OK
             && start_from_guess(w, ATTEMPTS, ON_THE_WAY))
             status = continue_from(w, other, params, tolerance, latest);
     }
