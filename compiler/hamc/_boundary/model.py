@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._base import limits
 from .._base.errors import InputError, ReachWarning, collected_warnings, warn
-from .._base.names import initial_name, listed_names
+from .._base.names import initial_name, latex_name, listed_names
 from .._compiled import Compiled
 from .._files.reading import StrPath
 from .._model import Guesses, Model, showing, times_for
 from .._output.latex import as_latex, displayed
-from .._output.report import Cell, ResultTable
+from .._output.report import Cell, ResultTable, symbol
 from .._output.text import as_text
 from .._runtime.arguments import as_count
 from .._runtime.boundary import BoundarySolver
@@ -27,6 +27,8 @@ from .series import BoundarySeries
 if TYPE_CHECKING:
     from .._terms.terms import Terms
 
+_SQUARED = "squared_residual_"
+
 
 @dataclass(frozen=True)
 class Convergence:
@@ -35,7 +37,9 @@ class Convergence:
     rows: list[dict[str, Cell]]
 
     def table(self) -> ResultTable:
-        return ResultTable(list(self.rows[0]), [list(row.values()) for row in self.rows], 10)
+        states = {name: name.removeprefix(_SQUARED) for name in self.rows[0]}
+        header = [x if s == x else symbol(x, f"E_{{{latex_name(s)}}}") for x, s in states.items()]
+        return ResultTable(header, [list(row.values()) for row in self.rows], 10)
 
     def latex(self) -> str:
         return as_latex([self.table()])
@@ -111,7 +115,7 @@ class BoundaryModel(Model):
         series, rows = model.series(max(orders), **freedoms), list[dict[str, Cell]]()
         start, headings = (
             series.extent(params).start,
-            [f"squared_residual_{s}" for s in self.states],
+            [_SQUARED + s for s in self.states],
         )
         hbar = (
             series.optimal_hbar(None, params).joint
