@@ -8,27 +8,30 @@ import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
 from .._base import limits
-from .._base.errors import InputError
-from .._base.names import split_names
+from .._base.errors import InputError, warn
+from .._base.names import canonical, split_names
 from .._compare.cases import scenarios_of
 from .._loading import load
-from .._model import Model
+from .._model import Model, compiled_of, solver_of
 from .._runtime.library import Array
 from .._runtime.parameters import Elements
 from .._runtime.series_form import METHODS
 from .._runtime.solver import ATOL
 from .._series.convergence import Series
 from .parser import OptionParser, set_aside
+from .presenting import say
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[OptionParser]
 else:
     Commands = Any
+
+_BY_STATE = "; for a boundary-value problem, write STATE=FORMULA"
 
 
 def number(text: str) -> float:
@@ -45,6 +48,10 @@ def number(text: str) -> float:
 
 def numbers(text: str) -> list[float]:
     return [number(part) for part in text.split(",")]
+
+
+def orders(text: str) -> list[int]:
+    return [int(part) for part in text.split(",")]
 
 
 def span(text: str) -> tuple[float, float]:
@@ -76,6 +83,17 @@ def named(read: Callable[[str], Any]) -> Callable[[str], tuple[str, Any]]:
             raise argparse.ArgumentTypeError(f"{name.strip()}: {error}") from None
 
     return assignment
+
+
+def _formula(text: str) -> str | dict[str, str]:
+    """For all equations, or as STATE=FORMULA for one."""
+    found = re.fullmatch(r"\s*([^=(<>!]+?)\s*=(?!=|[\d.]+:)(.*)", text)
+    return {found[1]: found[2]} if found else text
+
+
+def _operator(text: str) -> str | dict[str, str] | list[float]:
+    found = _formula(text)
+    return found if isinstance(found, dict) or "'" in canonical(text) else numbers(text)
 
 
 def numbers_or(*words: str) -> Callable[[str], str | list[float]]:
@@ -157,14 +175,16 @@ def add_series(parser: ArgumentParser, order: int | None = None, pade: bool = Tr
     )
     parser.add_argument(
         "--operator",
-        type=numbers,
+        type=_operator,
         metavar="V",
-        help="use D^V as HAM's auxiliary operator; V1,V2,... gives one for each equation",
+        help="use D^V as HAM's auxiliary operator; V1,V2,... gives one for each equation"
+        + _BY_STATE,
     )
     parser.add_argument(
         "--auxiliary",
+        type=_formula,
         metavar="H",
-        help="HAM's auxiliary function, a sum of powers of t (default 1)",
+        help="HAM's auxiliary function, a sum of powers of t (default 1)" + _BY_STATE,
     )
     add_repeatable(
         parser,
@@ -178,6 +198,18 @@ def add_series(parser: ArgumentParser, order: int | None = None, pade: bool = Tr
         parser.add_argument(
             "--pade", action="store_true", help="use Pade's approximant, which usually holds longer"
         )
+
+
+def add_guess(parser: ArgumentParser) -> None:
+    """For a command that solves."""
+    add_repeatable(
+        parser,
+        "--guess",
+        str,
+        "STATE=FORMULA",
+        "choose among the solutions of a boundary-value problem",
+    )
+    parser.set_defaults(is_solving=True)
 
 
 def add_tolerances(parser: ArgumentParser, rtol: str = "1e-10") -> None:
@@ -207,6 +239,10 @@ def add_file_form(parser: ArgumentParser) -> None:
 def loaded(args: Namespace, order: str | None = None) -> Model:
     """A report reads the model once for all its commands."""
     model: Model = args.loaded if hasattr(args, "loaded") else load(args.model, order=order)
+    if getattr(args, "is_solving", False) and args.guess:
+        if hasattr(model, "with_guess"):
+            return cast(Model, model.with_guess(dict(args.guess)))
+        set_aside(args, "--guess", "in solving an initial-value problem")
     return model
 
 
@@ -229,8 +265,20 @@ def freedoms(args: Namespace) -> dict[str, Any]:
     }
 
 
+def say_choices(model: Model, args: Namespace) -> None:
+    """The operators and guesses that hamc has chosen for a boundary-value problem."""
+    compiled, given = compiled_of(model), freedoms(args)
+    lines, changed = compiled.description["choices"], {n: x for n, x in args.set if "(" in n}
+    if lines and (changed or any(given[kind] for kind in ("operator", "guess"))):
+        lines = model.choices(changed, operator=given["operator"], guess=given["guess"])  # type: ignore[attr-defined]
+    if own := [line for line, is_ours in lines.items() if is_ours]:
+        (warn if hasattr(args, "presented") else say)(f"chose {'; '.join(own)}")
+
+
 def series_of(model: Model, args: Namespace) -> Series:
-    return model.series(args.order, args.method, **freedoms(args))
+    series = model.series(args.order, args.method, **freedoms(args))
+    say_choices(model, args)
+    return series
 
 
 def given_times(args: Namespace, model: Model) -> Array | None:
@@ -248,7 +296,10 @@ def times_of(args: Namespace, model: Model) -> Array:
         return np.array(args.at)
     if args.to < (start := model.start):
         what = "too early" if start else "negative"
-        raise InputError(f"--to {args.to:g} is {what}. The model starts at t = {start:.12g}.")
+        raise InputError(
+            f"--to {args.to:g} is {what}. The model starts at "
+            f"{solver_of(model).signature.variable} = {start:.12g}."
+        )
     if args.step is not None and args.step <= 0:
         raise InputError(f"--step must be above 0, not {args.step:g}.")
     # In the decimals that were typed, so that 3 steps of 0.1 are 0.3.

@@ -65,6 +65,7 @@ def add_commands(commands: options.Commands) -> None:
     add("--seed", type=int, default=0, help="the seed of the random samples (default 0)")
     options.add_tolerances(parser)
     parser.set_defaults(rtol=None, atol=None)  # derivatives have their own
+    options.add_guess(parser)
     options.add_workers(parser)
     add("--latex", action="store_true", help="print LaTeX")
     add("--plot", metavar="FILE", help="draw the results in a .png, .svg or .pdf file")

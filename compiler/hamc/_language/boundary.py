@@ -56,6 +56,7 @@ def _read_problem(source: Source, states: set[str]) -> System:
     unknowns = _unknowns(source, scope, written)
     lines, conditions, balances = _sorted_out(read, unknowns)
     named = by_name(source, lines)
+    scope.compared.update(line.name for line in lines if line.kind == "initial")  # in the guess
     is_fixed = {symbol.name for symbol in scope.sizes}.__contains__
     parameters = {n: line for n, line in named.items() if not line.uses and not is_fixed(n)}
     formulas = {name: line for name, line in named.items() if name not in parameters}
@@ -260,7 +261,7 @@ def _point_values(
                 fix = "Use a state, or its derivatives up to the order of its equation."
                 raise source.error(line.subject, f"the equations do not give {to_text(found)}", fix)
             of = state.name + "'" * depth
-            values[found] = PointValue(f"{of} at {to_text(point)}", of, point)
+            values[found] = PointValue(f"{of} at {to_text(point)}".replace("∞", "inf"), of, point)
     return values
 
 
