@@ -67,6 +67,7 @@ def test_the_statements_are_typeset_and_summarised():
         ("control u\nminimise integral(x(T), 0, T)", "an integrand cannot hold"),
         ("control u\nminimise integral(x, 0, x)", "must be constant"),
         (f"control u\n{COST}{COST}", "has a cost already"),
+        (f"control u\n{COST}x(2) = 0", r"Write `subject to x\(2\) = 0`"),
         ("control u\nsubject to x", "cannot read this limit"),
         ("control u\nsubject to x <= x(T)", "needs an integral or a final time"),
         ("control u\ny' = 1\ny(0) = u", "must be constant"),

@@ -43,6 +43,7 @@ class Candidate:
     u: Array
     masses: Array  # by limit and node: the multiplier times the node's weight
     penalty: float
+    smoothing: float = 1.0  # times the usual cost of a ripple
     value: float = math.inf  # the Lagrangian, which is the cost if the limits are met exactly
     excess: float = 0.0  # the most by which a limit is passed, as a share of its size
     is_settled: bool = False  # the optimiser stopped by itself
@@ -122,6 +123,7 @@ class _Descent:
             size = max(size, min(self._scales.cost, (stiffness * passed**2).sum()))
         # In these units the cost is near 1, and its Hessian near the identity.
         ripple = _RIPPLE * tolerance * size * self._is_linear / at.ranges() ** 2
+        ripple *= start.smoothing
         units = np.sqrt(size / (self._metric(stiffness / weights) + 2 * ripple))
         by_units, slopes, highest = weights * units / size, np.empty(units.shape), [-math.inf]
 
@@ -178,7 +180,9 @@ class _Descent:
         value += at.cost if is_current or at.sweep(u, masses) else math.inf
         at.u[:] = u
         is_settled = ended.status != 1 and self._scales.size_of(at.cost) > size / 10
-        return Candidate(at.mesh, u, masses, start.penalty, value, excess, is_settled)
+        return Candidate(
+            at.mesh, u, masses, start.penalty, start.smoothing, value, excess, is_settled
+        )
 
     def _look_for_known(self) -> None:
         at = self._at

@@ -24,9 +24,10 @@ _EASE = 50.0  # limits are dear to meet, so on the first meshes the tolerances a
 # On each mesh the penalty starts from so many costs at most. A stiff one would stall the optimiser.
 _SOFT = 1e4
 _EASY_ROUNDS = 4
-_MOST_DEAR = 300  # intervals, past which a round with memory or a path's limit takes seconds
+_MOST_DEAR = 250  # intervals, past which a round with memory or a path's limit takes seconds
 _TAIL = 10  # a final cost with memory is singular, and one halving gains only a part of its error
 _CORRECTIONS = 3  # each leaves a small part of the last one's shift
+_SMOOTHEST = 20  # more smoothing would move the cost by more than the tolerance
 _UNSETTLED = 3  # rounds in which the optimiser may run out of iterations
 _GRADING = 0.2 ** np.arange(1, 4)  # where an end interval is cut, if memory makes it singular
 
@@ -81,6 +82,8 @@ def refine(
             error = min(errors.sum(), change if found.is_settled else math.inf)
             refined = Refined(found, error, finer)
             is_marked = _passing(at, finer, between * ease * slack * scales.limits[:, 0])
+            if is_marked.any() and rounds > _EASY_ROUNDS:  # a ripple may pass between the nodes
+                found = replace(found, smoothing=min(3 * found.smoothing, _SMOOTHEST))
             if refined.error > allowed:
                 is_marked |= errors > max(allowed / (2 * mesh.count), errors.max() / 30)
             mesh = _cut(at, is_marked) if is_marked.any() else mesh

@@ -42,7 +42,9 @@ def states_at_points(source: Source) -> set[str] | None:
     primed |= {name[1:] for name in varying - defined if name[0] == "d"}
     values = [pair for pair in values if pair[0] in (varying - defined - {*PUBLIC}) | primed]
     is_posed = len({point for _, point in values}) > 1 or not kinds.isdisjoint(BOUNDARY_WORDS)
-    return {name for name, _ in values} if is_posed and "event" not in kinds else None
+    return (
+        {name for name, _ in values} if is_posed and kinds.isdisjoint(("event", "cost")) else None
+    )
 
 
 def _applied(tokens: Sequence[Token]) -> Iterator[tuple[str, str | None]]:

@@ -245,6 +245,9 @@ def _collect_names(source: Source, scope: Scope, lines: list[Line]) -> None:
         if line.form in ("initial", "history") and (
             time_in(line) != scope.start or abs(scope.start) >= 10**15
         ):
+            if line.form == "initial" and any(one.form == "cost" for one in lines):
+                problem = f"all states start at t = {float(scope.start):g}"
+                raise source.error(line.left[-2], problem, f"Write `subject to {line.text}`.")
             raise _wrong_time(source, scope, line)
 
 
