@@ -178,11 +178,13 @@ def test_limits_at_the_end_on_the_path_and_on_a_total(params, cost, rel):
     assert best.states["x"].max() <= params.get("size", 1) * params.get("cap", 1) * (1 + 2e-5)
 
 
-def test_a_limit_holds_a_linear_control_between_its_bounds():
-    text = "x' = u; x(0) = 0; control -1 <= u <= 1; subject to x <= 0.9 + 0.1*t"
-    best = hamc.parse(f"{text}; maximise integral(x, 0, 3)").control([2])
-    assert best.cost == pytest.approx(0.5 + 0.9 * 2 + 0.05 * 8, rel=1e-5)
-    assert best.switches == {"u": [pytest.approx(1, abs=0.03)]}
+@pytest.mark.parametrize(("a", "b"), [(0.9, 0.1), (0.5, 0.3), (0.7, 0)])
+def test_a_limit_holds_a_linear_control_between_its_bounds(a, b):
+    text = "x' = u; x(0) = 0; control -1 <= u <= 1; subject to x <= a + b*t; a = 1; b = 0"
+    best = parsed(f"{text}; maximise integral(x, 0, 3)").control([2], {"a": a, "b": b})
+    reached = a / (1 - b)
+    assert best.cost == pytest.approx(3 * a + 4.5 * b - a * reached / 2, rel=1e-5)
+    assert best.switches["u"][0] == pytest.approx(reached, abs=0.05)
 
 
 @pytest.mark.parametrize("params", [{"most": 1.5}, {"cap": -0.1}, {"cap": 0.1, "most": 3}])

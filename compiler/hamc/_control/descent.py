@@ -82,6 +82,8 @@ def descend(
         miss = max(found.excess / slack, gap / tolerance)
         if miss <= 1 and found.is_settled:
             break
+        if miss <= 1 and len(found.masses):  # a softer penalty is easier to descend
+            found = replace(found, penalty=found.penalty / 10)
         is_stiff = found.penalty > 1e3 * max(size, scales.cost)
         stalls = stalls + 1 if is_stiff and found.excess > max(3 * slack, 0.95 * excess) else 0
         if stalls == 3 or found.penalty > _STIFFEST * max(size, scales.cost):
@@ -160,7 +162,7 @@ class _Descent:
         bounds = Bounds((low / units).ravel(), (high / units).ravel())
         options = {"maxfun": _EVALUATIONS, "ftol": 1e-15, "maxcor": 10}
         if has_limits:  # a stiff penalty keeps the gradient large when little is left to gain
-            options |= {"ftol": 1e-4 * tolerance, "maxcor": 20}
+            options |= {"ftol": 1e-4 * tolerance, "maxcor": 20, "maxls": 100}
         options["gtol"] = math.sqrt(0.01 * tolerance / units.size)
         first = (start.u / units).ravel()
         ended = minimize(
@@ -179,7 +181,9 @@ class _Descent:
         is_current = not has_limits and slopes.any() and np.array_equal(at.u, v * units)
         value += at.cost if is_current or at.sweep(u, masses) else math.inf
         at.u[:] = u
-        is_settled = ended.status != 1 and self._scales.size_of(at.cost) > size / 10
+        # A line search fails at the optimum by rounding; but with limits, also at a steep penalty.
+        has_failed = ended.status == 1 or (has_limits and ended.status == 2 and not ended.nit)
+        is_settled = not has_failed and self._scales.size_of(at.cost) > size / 10
         return Candidate(
             at.mesh, u, masses, start.penalty, start.smoothing, value, excess, is_settled
         )

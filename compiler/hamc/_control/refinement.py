@@ -156,14 +156,15 @@ def _gains(at: Transcription) -> Array:
 
 
 def _passing(at: Transcription, finer: Transcription, slacks: Array) -> np.ndarray:
-    """The intervals to blame, if the finer mesh passes a limit along the path by its slack."""
+    """The intervals to blame, if the finer mesh misses a limit along the path by its slack."""
     rows, found = at.problem.hamiltonian, np.zeros(at.mesh.count, bool)
     firsts = finer.mesh.edges.searchsorted(at.mesh.edges) * STAGES
     for k, (limit, slack) in enumerate(zip(rows.goal.limits, slacks, strict=True), 1):
         values = np.abs(finer.terms[k]) if limit.is_equality else finer.terms[k]
-        if not rows.is_final[k] and values.max() > slack:
-            # One interval's error shifts all later values, which is no fault of those intervals.
-            drifts = np.append(0, _drifts(at, finer)[k - 1])
+        # One interval's error shifts all later values, which is no fault of those intervals.
+        drifts = np.append(0, _drifts(at, finer)[k - 1])
+        is_held = at.multipliers[k].reshape(-1, STAGES).any(axis=1)
+        if not rows.is_final[k] and max(values.max(), (-drifts[1:] * is_held).max()) > slack:
             own = np.maximum.reduceat(values, firsts[:-1]) - np.maximum(drifts[1:], drifts[:-1])
             jumps = np.abs(np.diff(drifts))
             found |= (own > max(slack / 2, own.max() / 30)) | (

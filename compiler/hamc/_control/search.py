@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.errors import ComputationError, warn
 from .._runtime.library import Array
+from .._runtime.solver import RTOL
 from .checking import Outcome, Policy, checked_solve, idle_policy
 from .descent import Candidate, Scales, descend
 from .policies import arcs_of
@@ -21,9 +22,11 @@ from .transcription import Transcription
 # Errors, as shares of the cost: that aimed at, and that past which there is a warning.
 _SMOOTH, _ROUGH = (2e-8, 1e-7), (3e-6, 1e-5)
 _BANG_BANG = 1e-9  # aimed at if no arc is singular, since a switching time errs by its root
+_MISSED = 1e-4  # the share of its size by which a limit counts as missed
 _BLURRED = 0.02  # of the whole time: a shorter singular arc may be a switch that is not yet sharp
-_SLACK = 4e-6  # the share of its size by which a limit may be passed
+_SLACK = 4e-6  # the share of its size by which a limit may be passed at a node
 _COARSE = 1e-4  # the share of the cost to which the starts are compared
+_STALLED = _COARSE  # and by which a second opinion must be lower to count
 _RESOLVED = 1e-3  # the error of the first mesh for constant controls
 _FIRST_COUNTS = (6, 12, 24, 48, 96, 192)  # of its intervals
 _NARROW = 0.01  # a control whose mean is below this share of its peak is an impulse
@@ -64,15 +67,20 @@ def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
         cost, size = float(outcome.terms[0, -1]), scales.size_of(best.value)
         # A mesh can miss a brief pulse, which the solver finds.
         missed = abs(cost - finer.terms[0, -1])
-        if missed <= max(promise * size, error) or 4 * best.mesh.count > MOST_INTERVALS:
+        found = _second_opinion(problem, best, scales)
+        if (shortfall := best.value - found.value) > _STALLED * size:
+            error += shortfall
+        elif missed <= max(promise * size, error) or 4 * best.mesh.count > MOST_INTERVALS:
             break
-        found = moved(problem, best, best.mesh.halved.halved)
+        else:
+            found = moved(problem, best, best.mesh.halved.halved)
     error += missed + best.worth(outcome.terms[1:, -1 - len(best.mesh.t) : -1])
-    error = max(error, 1e-10 * size)  # that of the checked solve
+    # The checked solve has an error too, and so has the optimiser under a stiff penalty.
+    error = max(error, (RTOL if all(rows.is_final) else aim) * size)
     for message, kind in outcome.warnings:
         warn(message, kind)
     excess, words = _worst_limit(problem, times, outcome, scales)
-    faults = [words] * (excess > 10 * _SLACK) + _impulses(problem, best)
+    faults = [words] * (excess > _MISSED) + _impulses(problem, best)
     faults += [f"the cost may be off by {error:.1g} or more"] * (not error <= _ROUGH[1] * size)
     if faults:
         warn(f"the search did not converge: {faults[0]}.{_likely_cause(problem, best)}")
@@ -85,6 +93,14 @@ def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
             f"{', '.join(f'{x:.4g}' for x in costs)}. A better one may exist: raise --starts."
         )
     return Best(policy, cost, error, not faults, without, costs, outcome.states[:, : len(t)], finer)
+
+
+def _second_opinion(problem: ControlProblem, found: Candidate, scales: Scales) -> Candidate:
+    """A stiff penalty can stall the optimiser. With a soft one, it would then find a lower cost."""
+    if all(problem.hamiltonian.is_final):
+        return found
+    soft = replace(found, penalty=30 * scales.size_of(found.value))
+    return descend(Transcription(problem, found.mesh), soft, scales, _COARSE, 10 * _COARSE)
 
 
 def _is_bang_bang(problem: ControlProblem, found: Candidate) -> bool:
