@@ -11,17 +11,17 @@ from hamc._control.systems import hamiltonian_of
 from hamc._model import compiled_of
 from harness import EXAMPLES, Row, race
 
-# The least costs at order 1, and how well they are known. They are CasADi's on 1,280 intervals;
+# The least costs at order 1, and how well they are known. They are CasADi's on 640 intervals;
 # but the regulator's is in closed form, and bang_bang's is from a search for its one switch.
 BEST = {
     "bang_bang": (4.331825404, 1e-9),
-    "final_cost": (3.746110499, 1e-9),
-    "flatten": (2.623060829, 1e-9),
-    "hospital_cap": (8.509876, 1e-7),
+    "final_cost": (3.7461104984, 1e-9),
+    "flatten": (2.6230608304, 1e-9),
+    "hospital_cap": (8.50987625, 1e-7),
     "regulator": (0.1929092981, 1e-9),
-    "two_controls": (40.28867052, 1e-9),
-    "two_strains": (5152.073124, 1e-9),
-    "vaccination": (24.18567468, 1e-9),
+    "two_controls": (40.288670533, 1e-9),
+    "two_strains": (5152.0731238, 1e-9),
+    "vaccination": (24.18567472, 1e-9),
 }
 FRACTIONAL = "final_cost", "regulator", "two_controls", "two_controls_ab"
 COUNTS = 3, 5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320

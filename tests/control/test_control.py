@@ -3,7 +3,7 @@
 import json
 import math
 import pickle
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -11,11 +11,13 @@ from scipy.integrate import quad, solve_ivp
 from scipy.optimize import minimize_scalar
 
 import hamc
+from hamc._cli import _parser, reporting
 from hamc._control.mesh import Memory, Mesh
 from hamc._control.result import problem_of
 from hamc._control.strategies import rank
 from hamc._control.transcription import Transcription
 from hamc._model import compiled_of
+from hamc._report.chapters import Author, Brief
 from oracles import ROOT
 from typeset import complaints, needs_pdflatex
 
@@ -251,6 +253,21 @@ def test_the_command_prints_a_table_a_record_and_a_figure(cli, tmp_path, drawn):
     assert record["cost"] < record["cost_without"]
     assert (record["controls"]["u"][1], record["adjoints"]["I"][1]) == (0.5, None)
     assert cli("control", path, "--at 16").code == 2
+
+
+def test_a_report_has_the_conditions_the_optimum_and_the_strategies():
+    model, path = example("final_cost"), str(EXAMPLES / "final_cost.ham")
+    parsers = _parser().parse_args(["report", path, "--to=15", "--out=-"]).parsers
+    run = partial(reporting._presented, parsers, model)
+    brief = Brief(model, path, {}, [], np.array([15.0]), 10, None, {"analyse": []}, run)
+    passages = list(Author(brief)._control())
+    assert [one.command.split()[3] for one in passages] == [
+        "--latex",
+        "--at",
+        "--at",
+        "--strategies",
+    ]
+    assert [len(one.pictures) for one in passages] == [0, 1, 1, 0]
 
 
 @needs_pdflatex

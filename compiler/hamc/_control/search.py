@@ -238,4 +238,8 @@ def _likely_cause(problem: ControlProblem, found: Candidate) -> str:
     spans = (problem.high - problem.low).ravel()
     free = [name for name, x in zip(problem.hamiltonian.names, spans, strict=True) if x == np.inf]
     advice = f" There may be no best {', '.join(free)} without bounds: give it two."
-    return advice if free else " Check that the rates and the cost are smooth within the bounds."
+    return (
+        advice
+        if free and not len(found.masses)
+        else " Check that the rates and the cost are smooth within the bounds."
+    )
