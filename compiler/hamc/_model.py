@@ -288,7 +288,9 @@ class Model:
             "threads": threads,
         }
         method: Callable[..., Solution] = (
-            solver_of(self, show).solve if order is None else showing(self, show).series(order)
+            solver_of(self, show).for_sweep().solve
+            if order is None
+            else showing(self, show).series(order)
         )
         evaluate = partial(method, times, **{k: v for k, v in given.items() if v is not None})
         size = part_size(len(times), len(self.states))

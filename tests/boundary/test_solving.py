@@ -64,6 +64,15 @@ def test_the_guess_selects_a_branch_and_a_batch_stays_on_it():
     assert lower[1] < 0
 
 
+def test_a_sweep_stays_on_its_branch_from_batch_to_batch(problem):
+    """From the guess, a small lam leads to the lower solution."""
+    t, grid = np.linspace(0, 1, 2**16 + 1), {"lam": np.geomspace(1, 1e-4, 7)}
+    parts = list(problem("bratu").sweep(t, grid))
+    heights = np.concatenate([part.y[:, 0, 2**15] for part in parts])
+    assert len(parts) > 1
+    assert (np.diff(heights) > 0).all()
+
+
 def test_where_there_is_no_solution_none_is_found(problem):
     with pytest.raises(hamc.ComputationError, match="found no solution"):
         parsed(FALKNER_SKAN).solve(0, {"b": -0.199})
@@ -78,6 +87,16 @@ def test_a_resonance_is_refused_and_a_near_one_gets_a_warning():
         parsed(LINEAR).solve(0.5, {"r": pi**2, "y(1)": 0})
     with pytest.warns(hamc.HamcWarning, match="ill-conditioned"):
         parsed(LINEAR).solve(0.5, {"r": 3.14159265**2})
+
+
+def test_a_layer_whose_side_cannot_be_told_gets_a_warning():
+    with pytest.warns(hamc.HamcWarning, match="ill-conditioned"):
+        parsed(LINEAR).solve(0.5, {"e": 1e-5, "q": -1, "p": 0.129})
+
+
+def test_a_limit_that_no_solution_has():
+    with pytest.raises(hamc.ComputationError, match="found no solution"):
+        hamc.parse("y'' = y; y(0) = 1; y(inf) = 1").solve(1)
 
 
 @pytest.mark.parametrize("e", [1e-2, 1e-5, 1e-8])
@@ -121,6 +140,11 @@ def test_manufactured_solutions():
             "y'' + (k - t^2)*y = 0; y(0) = 1; y'(0) = 0; y(inf) = 0; unknown k; k = 0.7",
             FAR,
             lambda t: exp(-t * t / 2),
+        ),
+        (
+            "y'' = steps(t, 0: 0, 0.3: 2); y(0) = 0; y(1) = 0.49",
+            UNIT,
+            lambda t: np.maximum(t - 0.3, 0) ** 2,
         ),
         ("z = y'; dz/dt = -y; y(0) = 0; z(1) = cos(1)", UNIT, sin),
         (

@@ -56,7 +56,7 @@ def test_derivatives_by_parameters_are_written_only_where_they_are_wanted_and_ri
     assert body(plain + "\nwhen x < 0.5: x = 1", "forcing", "derivatives") is None
 
 
-@pytest.mark.parametrize("half", ["series", "solver"])
+@pytest.mark.parametrize("half", ["series", "solver", "boundary"])
 def test_no_files_of_the_core_use_each_other_in_a_circle(half, tmp_path):
     """Each compiles by itself, and the linker's symbols show what it calls."""
 
@@ -70,7 +70,9 @@ def test_no_files_of_the_core_use_each_other_in_a_circle(half, tmp_path):
         ]
 
     sources = [
-        path for path in (templates_folder() / "core" / half).glob("*.c") if path.stem != "all"
+        path
+        for path in (templates_folder() / "core" / half).glob("*.c")
+        if path.stem not in ("all", "library")
     ]
     with ThreadPoolExecutor(2) as pool:
         tables = dict(zip((path.name for path in sources), pool.map(symbols, sources), strict=True))
@@ -78,4 +80,4 @@ def test_no_files_of_the_core_use_each_other_in_a_circle(half, tmp_path):
     uses = {
         file: {homes.get(n) for kind, n in rows if kind == "U"} for file, rows in tables.items()
     }
-    assert len(list(graphlib.TopologicalSorter(uses).static_order())) >= len(sources) > 10
+    assert len(list(graphlib.TopologicalSorter(uses).static_order())) >= len(sources) > 7

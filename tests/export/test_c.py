@@ -185,7 +185,7 @@ def test_cross_compilation(target, tmp_path):
 CORE = ROOT / "templates" / "core"
 
 
-@pytest.mark.parametrize("folder", [".", "control", "series", "solver"])
+@pytest.mark.parametrize("folder", [".", "boundary", "control", "series", "solver"])
 def test_each_file_of_the_core_compiles_by_itself(folder):
     files = sorted((CORE / folder).glob("*.c"))
     assert files

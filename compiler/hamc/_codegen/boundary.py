@@ -69,6 +69,9 @@ class _RealWriter(Writer):
 class _TermWriter(RowWriter):
     """The series is in q alone, so a function of t has only its first coefficient."""
 
+    def _table_names(self) -> dict[Node, str]:
+        return self._layout.indices
+
     def _spell(self, node: Node) -> Text:
         if node.stage == Stage.TIME or (
             node.stage == Stage.STATE and isinstance(node, Row | Entry)

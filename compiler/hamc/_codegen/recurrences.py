@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from .._base import limits
@@ -163,7 +163,11 @@ class RowWriter(Writer):
         places = {node: f"{layout.variable(node)}[k]" for node in self.rows}
         known = {node: place for node, place in places.items() if isinstance(node, State)}
         targets = {n: CLine(place, "", False, layout.note(n)) for n, place in places.items()}
-        super().__init__(layout.constants | known, targets)
+        super().__init__(layout.constants | known, targets, self._table_names())
+
+    def _table_names(self) -> Mapping[Node, str]:
+        """A series at the start has no tables left in it."""
+        return {}
 
     def _new_rows(self, count: int) -> int:
         self.row_count += count

@@ -59,9 +59,7 @@ def lower_to_boundary_form(program: Program) -> BoundaryForm:
     first_guesses: dict[str, Node] = {
         name: graph.node(Parameter, Stage.CONSTANT, (), name)
         if name in system.parameters
-        else graph.lower(
-            system.definitions[name].value if name in system.definitions else sympy.S.One
-        )
+        else graph.number(1)
         for name in boundary.unknowns
     }
     guessed = {sympy.Symbol(name): graph.alias(node) for name, node in first_guesses.items()}

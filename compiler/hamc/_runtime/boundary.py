@@ -118,6 +118,13 @@ class Profiles:
 class BoundarySolver(Solver):
     """The sets of a batch are solved in turn, each from the solution before it."""
 
+    _continues = False  # from one batch to the next too
+
+    def for_sweep(self) -> BoundarySolver:
+        solver = BoundarySolver(self.signature, self._load)
+        solver._continues = True
+        return solver
+
     @cached_property
     def library(self) -> Library:
         return self._load("boundary")
@@ -174,6 +181,7 @@ class BoundarySolver(Solver):
             accuracy.max_step or 0,
         )
         options.fallback, t, size = library.defaults, library.pointer(times), rows[:1].size
+        options.continues = self._continues
         report = library.boundary_last_report(workspace.pointer)
         for index in range(1 if binding.sets is None else binding.sets):
             values = (binding if binding.sets is None else binding.single(index)).values_in(library)

@@ -112,6 +112,10 @@ class Solver:
             out[:] = self.integrator.outputs(times, binding.single(index), accuracy, count)
         return named
 
+    def for_sweep(self) -> Solver:
+        """The solver for the batches of one sweep, which come in turn."""
+        return self
+
     def reaching(self, row: int) -> Solver:
         """The cheapest solver that has the states and named expressions up to this row."""
         return self

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import decimal
+import re
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import sympy
@@ -12,6 +14,7 @@ import sympy
 from .._base.names import latex_name
 from .._language.functions import Expr
 from .._language.printing import Typeset
+from .._language.system import TIME
 from .._output import latex, text
 from .._output.report import Formula, Identity, symbol
 from .coefficients import Definitions
@@ -64,10 +67,23 @@ def identities_of(terms: Terms) -> list[Identity]:
         for m, term in enumerate(listed)
     ]
     write = as_quick_text if terms.definitions else as_text
-    return [
-        Identity(left, Formula(x, write, lambda x: as_latex(x.xreplace(symbols))))
-        for left, x in rows
-    ]
+    plain_form = partial(_in_variable, write, terms.variable, terms.variable)
+    latex_form = partial(
+        _in_variable,
+        lambda x: as_latex(x.xreplace(symbols)),
+        terms.variable,
+        latex_name(terms.variable),
+    )
+    return [Identity(left, Formula(x, plain_form, latex_form)) for left, x in rows]
+
+
+def _in_variable(write: Callable[[Expr], str], name: str, spelling: str, x: Expr) -> str:
+    """The writers sort by the powers of t."""
+    if name == "t":
+        return write(x)
+    return re.sub(
+        r"(?<![\w\\])t(?!\w)", lambda _: spelling, write(x.xreplace({sympy.Symbol(name): TIME}))
+    )
 
 
 class Transforms(Terms):

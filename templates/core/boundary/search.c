@@ -4,13 +4,16 @@
  * cut, and the cut is moved out until nothing changes. */
 #include "work.h"
 
-#define ON_THE_WAY 1e-4    /* the tolerance of a solution that only leads to the next */
-#define MOST_STRIDES 150   /* of one continuation */
-#define LEAST_STRIDE 1e-4  /* of the way so far: a shorter one means a fold */
-#define MOST_CUTS 48       /* enough for a decay as slow as t^-0.5 */
-#define DOUBLINGS 4        /* after so many, the decay is slow, and the cut moves by factors of 4 */
-#define AT_REST 1e-14      /* past such a cut, the solution is known without a mesh */
-#define CHECKS 4           /* each doubles the mesh */
+#define ON_THE_WAY 1e-4   /* the tolerance of a solution that only leads to the next */
+#define LOOSEST 1e-6      /* a looser tolerance saves little, and could pass a false solution */
+#define MOST_STRIDES 150  /* of one continuation */
+#define LEAST_STRIDE 1e-4 /* of the way so far: a shorter one means a fold */
+#define MOST_CUTS 48      /* enough for a decay as slow as t^-0.5 */
+#define DOUBLINGS 4       /* after so many, the decay is slow, and the cut moves by factors of 4 */
+#define AT_REST 1e-14     /* past such a cut, the solution is known without a mesh */
+#define NEAR_CUT 32 /* cores. Nearer, a point that is asked for gets a mesh, whatever the rest. */
+#define STIFF 40.0  /* a mode that grows by more than e^this in an interval is not followed */
+#define CHECKS 4    /* each doubles the mesh */
 #define NEGATIVE_BASE 1e-6 /* of its largest value: the base of a root may end this far below 0 */
 #define ATTEMPT 100000     /* intervals factored in one attempt, which is about a second's work */
 
@@ -124,7 +127,8 @@ static int settle(workspace *w, double tolerance, double latest, int *cuts) {
     double factor = 2, reached = HUGE_VAL; /* the tolerance that w->x is known to meet */
     for (; w->problem->is_infinite && *cuts < MOST_CUTS && 2 * w->x.count + 2 < w->room; ++*cuts) {
         measure(w, &w->x, NULL, 0);
-        const int is_short = cut_of(&w->x) < latest && unrest(w, &w->x, 1) > AT_REST;
+        const int is_near = cut_of(&w->x) - w->x.edge[0] < NEAR_CUT * (w->core - w->x.edge[0]);
+        const int is_short = cut_of(&w->x) < latest && (is_near || unrest(w, &w->x, 1) > AT_REST);
         const double change = unrest(w, &w->x, 0);
         if (change < tolerance && !is_short) break;
         combine(w, &w->saved, &w->x, 0, NULL);
@@ -163,7 +167,40 @@ static double difference(workspace *w, double latest) {
             worst = larger(worst, importance(w, kept, k, f) * largest(&w->output[f]) / w->size[i]);
         }
     }
+    /* A limit that the solution does not have is met in a layer at the cut, which may be too thin to see. */
+    const double cut = cut_of(kept);
+    sample(w, &w->x, 0, &cut, 1, w->numbers, 1);
+    for (int i = 0; i < w->model->states; i++) {
+        if (p->state[i].limit == NONE) continue;
+        const int s = p->state[i].first + p->state[i].limit, f = p->field_in[s];
+        const double gap = fabs(w->numbers[f] - kept->z[kept->count * p->slots + s]);
+        worst = larger(worst, gap / w->size[(kept->count - 1) * p->fields + f]);
+    }
     return worst;
+}
+
+/* In e y'' = (t - c) y', a mode dies away and then returns. How far it returns decides at which end
+ * the layer is, and no mesh that skips over the valley can tell. A term in y itself settles it. */
+static int has_hidden_valley(const workspace *w) {
+    const boundary_problem *p = w->problem;
+    for (int i = 0; i < w->model->states; i++) {
+        const int top = p->state[i].top,
+                  below = p->field_in[p->state[i].first + p->state[i].count - 1];
+        for (int k = 0, has_fallen = 0; k < w->x.count; k++) {
+            double lead = 0, drift = 0, rest = 0;
+            for (int e = 0; e < p->slopes; e++) {
+                const int f = p->slope[e].field;
+                if (p->slope[e].equation != i) continue;
+                *(f == top     ? &lead
+                  : f == below ? &drift
+                               : &rest) += w->jacobian[k * p->slopes + e].at[NODES / 2];
+            }
+            const double growth = rest == 0 ? -drift / lead * width(&w->x, k) : 0;
+            if (has_fallen && growth > STIFF) return 1;
+            has_fallen |= growth < -STIFF;
+        }
+    }
+    return 0;
 }
 
 static int has_real_roots(workspace *w) {
@@ -205,6 +242,7 @@ static hamc_boundary_status finish(workspace *w, double tolerance, double latest
     w->report.error = error;
     if (noise > NO_ANSWER) return HAMC_BOUNDARY_NOT_ISOLATED;
     if (!(error < NO_ANSWER) || !has_real_roots(w)) return HAMC_BOUNDARY_NOT_FOUND;
+    if (has_hidden_valley(w)) error = w->report.error = 1;
     return error < PROMISE * tolerance ? HAMC_BOUNDARY_OK : HAMC_BOUNDARY_UNTRUSTED;
 }
 
@@ -235,7 +273,7 @@ static hamc_boundary_status continue_from(workspace *w, const double *from, cons
 INTERNAL hamc_boundary_status search(workspace *w, const hamc_boundary_options *options,
                                      const double *params, double latest) {
     const size_t bytes = (size_t)w->model->parameters * sizeof *params;
-    const double tolerance = larger(options->rtol, LEAST_TAIL);
+    const double tolerance = smaller(larger(options->rtol, LEAST_TAIL), LOOSEST);
     hamc_boundary_status status = HAMC_BOUNDARY_NOT_FOUND;
     if (options->continues && w->has_anchor) {
         combine(w, &w->x, &w->anchor, 0, NULL);
