@@ -32,7 +32,7 @@ def times_of(mesh: Mesh) -> Array:
     return np.union1d(np.linspace(mesh.edges[0], mesh.edges[-1], 601), mesh.edges)
 
 
-def draw(runs: Sequence[Curves], path: StrPath | None, is_chosen: bool) -> Figure:
+def draw(runs: Sequence[Curves], path: StrPath | None, variable: str, is_chosen: bool) -> Figure:
     names, controls = list(runs[0].controlled), list(runs[0].controls)
     groups = [[name] for name in controls] if len(controls) <= _MOST_APART else [controls]
     if len(names) > (room := canvas.MOST_PANELS - len(groups)) and not is_chosen:
@@ -49,7 +49,7 @@ def draw(runs: Sequence[Curves], path: StrPath | None, is_chosen: bool) -> Figur
                 colour = "0.35" if is_shared else style["color"]
                 axes.plot(run.t, canvas.drawable(run.free[name]), ":", color=colour, linewidth=1.3)
         axes.plot([], [], ":", color="0.35", linewidth=1.3, label="without control" * bool(ends))
-        axes.set(xlabel="$t$", ylabel=canvas.symbol(name))
+        axes.set(xlabel=canvas.symbol(variable), ylabel=canvas.symbol(name))
     for group, (axes,) in zip(groups, columns[len(names) :], strict=True):
         for index, run in enumerate(runs):
             for place, name in enumerate(group):
@@ -57,7 +57,7 @@ def draw(runs: Sequence[Curves], path: StrPath | None, is_chosen: bool) -> Figur
                 label = canvas.symbol(name) * (len(group) > 1 and len(runs) == 1)
                 axes.plot(run.t, canvas.drawable(run.controls[name]), label=label, **style)
         axes.set(
-            xlabel="$t$",
+            xlabel=canvas.symbol(variable),
             ylabel=f"control {canvas.symbol(group[0])}" if len(group) == 1 else "controls",
         )
     return canvas.finish(figure, path)

@@ -207,7 +207,7 @@ def summary_of(one: OptimalControl[Any]) -> list[Block]:
             [
                 "between its bounds" if arc.value is None else number(arc.value),
                 " until ",
-                symbol("t"),
+                symbol(one._compiled.signature.variable),
                 " = ",
                 number(float(f"{arc.end:.{3 if None in (x.value for x in arcs) else 5}g}")),
             ]
@@ -221,7 +221,7 @@ def summary_of(one: OptimalControl[Any]) -> list[Block]:
 def table_with(one: OptimalControl[Any], show: Sequence[str] | None) -> ResultTable:
     """The controls, and the states or the expressions in `show`."""
     shown = _values(one, one._policy, one.t, show) if show else one.states
-    columns = {"t": one.t, **one.controls, **shown}
+    columns = {one._compiled.signature.variable: one.t, **one.controls, **shown}
     return ResultTable(list(columns), rows_of(list(columns.values())), digits=4)
 
 
@@ -238,7 +238,7 @@ def figure_of(
             except ComputationError:  # the summary has said so
                 free = {}
         curves.append(plots.Curves(label, t, controlled, free, one(t)))
-    return plots.draw(curves, path, is_chosen=bool(show))
+    return plots.draw(curves, path, one._compiled.signature.variable, is_chosen=bool(show))
 
 
 def _values(
