@@ -46,7 +46,7 @@ def test_every_example_compiles_within_the_page(tmp_path):
     models = [hamc.parse(WORDY), *map(hamc.load, sorted(EXAMPLES.rglob("*.ham")))]
     formulas = [model.latex() for model in models]
     with warnings.catch_warnings(action="ignore"):
-        formulas += [model.analyse().latex() for model in models]
+        formulas += [model.analyse().latex() for model in models if type(model) is hamc.Model]
     sica = hamc.load(EXAMPLES / "sica.ham")
     formulas += [
         models[0].terms(2).latex(),

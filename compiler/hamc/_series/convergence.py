@@ -82,6 +82,7 @@ class Series(Evaluator):
             is_near = np.abs(values(GRID) - truth) <= 10 * flatness * np.abs(
                 values(np.zeros(1)) - truth
             )
+            is_near |= at == self.start  # where a condition may leave only rounding to compare
             for i, state in enumerate(self.states):
                 curve = _of_state(curves[0], i)
                 regions[state] = _flat_part(curve, on_grid[:, i], is_near[i], flatness)
