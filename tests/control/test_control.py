@@ -3,7 +3,7 @@
 import json
 import math
 import pickle
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -11,11 +11,13 @@ from scipy.integrate import quad, solve_ivp
 from scipy.optimize import minimize_scalar
 
 import hamc
+from hamc._cli import _parser, reporting
 from hamc._control.mesh import Memory, Mesh
 from hamc._control.result import problem_of
 from hamc._control.strategies import rank
 from hamc._control.transcription import Transcription
 from hamc._model import compiled_of
+from hamc._report.chapters import Author, Brief
 from oracles import ROOT
 from typeset import complaints, needs_pdflatex
 
@@ -178,6 +180,15 @@ def test_limits_at_the_end_on_the_path_and_on_a_total(params, cost, rel):
     assert best.states["x"].max() <= params.get("size", 1) * params.get("cap", 1) * (1 + 2e-5)
 
 
+@pytest.mark.parametrize(("a", "b"), [(0.9, 0.1), (0.5, 0.3), (0.7, 0)])
+def test_a_limit_holds_a_linear_control_between_its_bounds(a, b):
+    text = "x' = u; x(0) = 0; control -1 <= u <= 1; subject to x <= a + b*t; a = 1; b = 0"
+    best = parsed(f"{text}; maximise integral(x, 0, 3)").control([2], {"a": a, "b": b})
+    reached = a / (1 - b)
+    assert best.cost == pytest.approx(3 * a + 4.5 * b - a * reached / 2, rel=1e-5)
+    assert best.switches["u"][0] == pytest.approx(reached, abs=0.05)
+
+
 @pytest.mark.parametrize("params", [{"most": 1.5}, {"cap": -0.1}, {"cap": 0.1, "most": 3}])
 def test_limits_that_cannot_be_met_are_an_error(params):
     with pytest.raises(hamc.ComputationError, match="the limits cannot be met"):
@@ -242,6 +253,21 @@ def test_the_command_prints_a_table_a_record_and_a_figure(cli, tmp_path, drawn):
     assert record["cost"] < record["cost_without"]
     assert (record["controls"]["u"][1], record["adjoints"]["I"][1]) == (0.5, None)
     assert cli("control", path, "--at 16").code == 2
+
+
+def test_a_report_has_the_conditions_the_optimum_and_the_strategies():
+    model, path = example("final_cost"), str(EXAMPLES / "final_cost.ham")
+    parsers = _parser().parse_args(["report", path, "--to=15", "--out=-"]).parsers
+    run = partial(reporting._presented, parsers, model)
+    brief = Brief(model, path, {}, [], np.array([15.0]), 10, None, {"analyse": []}, run)
+    passages = list(Author(brief)._control())
+    assert [one.command.split()[3] for one in passages] == [
+        "--latex",
+        "--at",
+        "--at",
+        "--strategies",
+    ]
+    assert [len(one.pictures) for one in passages] == [0, 1, 1, 0]
 
 
 @needs_pdflatex

@@ -43,6 +43,7 @@ class Candidate:
     u: Array
     masses: Array  # by limit and node: the multiplier times the node's weight
     penalty: float
+    smoothing: float = 1.0  # times the usual cost of a ripple
     value: float = math.inf  # the Lagrangian, which is the cost if the limits are met exactly
     excess: float = 0.0  # the most by which a limit is passed, as a share of its size
     is_settled: bool = False  # the optimiser stopped by itself
@@ -81,6 +82,8 @@ def descend(
         miss = max(found.excess / slack, gap / tolerance)
         if miss <= 1 and found.is_settled:
             break
+        if miss <= 1 and len(found.masses):  # a softer penalty is easier to descend
+            found = replace(found, penalty=found.penalty / 10)
         is_stiff = found.penalty > 1e3 * max(size, scales.cost)
         stalls = stalls + 1 if is_stiff and found.excess > max(3 * slack, 0.95 * excess) else 0
         if stalls == 3 or found.penalty > _STIFFEST * max(size, scales.cost):
@@ -122,6 +125,7 @@ class _Descent:
             size = max(size, min(self._scales.cost, (stiffness * passed**2).sum()))
         # In these units the cost is near 1, and its Hessian near the identity.
         ripple = _RIPPLE * tolerance * size * self._is_linear / at.ranges() ** 2
+        ripple *= start.smoothing
         units = np.sqrt(size / (self._metric(stiffness / weights) + 2 * ripple))
         by_units, slopes, highest = weights * units / size, np.empty(units.shape), [-math.inf]
 
@@ -158,7 +162,7 @@ class _Descent:
         bounds = Bounds((low / units).ravel(), (high / units).ravel())
         options = {"maxfun": _EVALUATIONS, "ftol": 1e-15, "maxcor": 10}
         if has_limits:  # a stiff penalty keeps the gradient large when little is left to gain
-            options |= {"ftol": 1e-4 * tolerance, "maxcor": 20}
+            options |= {"ftol": 1e-4 * tolerance, "maxcor": 20, "maxls": 100}
         options["gtol"] = math.sqrt(0.01 * tolerance / units.size)
         first = (start.u / units).ravel()
         ended = minimize(
@@ -177,8 +181,12 @@ class _Descent:
         is_current = not has_limits and slopes.any() and np.array_equal(at.u, v * units)
         value += at.cost if is_current or at.sweep(u, masses) else math.inf
         at.u[:] = u
-        is_settled = ended.status != 1 and self._scales.size_of(at.cost) > size / 10
-        return Candidate(at.mesh, u, masses, start.penalty, value, excess, is_settled)
+        # A line search fails at the optimum by rounding; but with limits, also at a steep penalty.
+        has_failed = ended.status == 1 or (has_limits and ended.status == 2 and not ended.nit)
+        is_settled = not has_failed and self._scales.size_of(at.cost) > size / 10
+        return Candidate(
+            at.mesh, u, masses, start.penalty, start.smoothing, value, excess, is_settled
+        )
 
     def _look_for_known(self) -> None:
         at = self._at

@@ -24,9 +24,10 @@ _EASE = 50.0  # limits are dear to meet, so on the first meshes the tolerances a
 # On each mesh the penalty starts from so many costs at most. A stiff one would stall the optimiser.
 _SOFT = 1e4
 _EASY_ROUNDS = 4
-_MOST_DEAR = 300  # intervals, past which a round with memory or a path's limit takes seconds
+_MOST_DEAR = 250  # intervals, past which a round with memory or a path's limit takes seconds
 _TAIL = 10  # a final cost with memory is singular, and one halving gains only a part of its error
 _CORRECTIONS = 3  # each leaves a small part of the last one's shift
+_SMOOTHEST = 20  # more smoothing would move the cost by more than the tolerance
 _UNSETTLED = 3  # rounds in which the optimiser may run out of iterations
 _GRADING = 0.2 ** np.arange(1, 4)  # where an end interval is cut, if memory makes it singular
 
@@ -81,6 +82,8 @@ def refine(
             error = min(errors.sum(), change if found.is_settled else math.inf)
             refined = Refined(found, error, finer)
             is_marked = _passing(at, finer, between * ease * slack * scales.limits[:, 0])
+            if is_marked.any() and rounds > _EASY_ROUNDS:  # a ripple may pass between the nodes
+                found = replace(found, smoothing=min(3 * found.smoothing, _SMOOTHEST))
             if refined.error > allowed:
                 is_marked |= errors > max(allowed / (2 * mesh.count), errors.max() / 30)
             mesh = _cut(at, is_marked) if is_marked.any() else mesh
@@ -153,14 +156,15 @@ def _gains(at: Transcription) -> Array:
 
 
 def _passing(at: Transcription, finer: Transcription, slacks: Array) -> np.ndarray:
-    """The intervals to blame, if the finer mesh passes a limit along the path by its slack."""
+    """The intervals to blame, if the finer mesh misses a limit along the path by its slack."""
     rows, found = at.problem.hamiltonian, np.zeros(at.mesh.count, bool)
     firsts = finer.mesh.edges.searchsorted(at.mesh.edges) * STAGES
     for k, (limit, slack) in enumerate(zip(rows.goal.limits, slacks, strict=True), 1):
         values = np.abs(finer.terms[k]) if limit.is_equality else finer.terms[k]
-        if not rows.is_final[k] and values.max() > slack:
-            # One interval's error shifts all later values, which is no fault of those intervals.
-            drifts = np.append(0, _drifts(at, finer)[k - 1])
+        # One interval's error shifts all later values, which is no fault of those intervals.
+        drifts = np.append(0, _drifts(at, finer)[k - 1])
+        is_held = at.multipliers[k].reshape(-1, STAGES).any(axis=1)
+        if not rows.is_final[k] and max(values.max(), (-drifts[1:] * is_held).max()) > slack:
             own = np.maximum.reduceat(values, firsts[:-1]) - np.maximum(drifts[1:], drifts[:-1])
             jumps = np.abs(np.diff(drifts))
             found |= (own > max(slack / 2, own.max() / 30)) | (
