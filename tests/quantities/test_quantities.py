@@ -252,6 +252,24 @@ def test_a_phase_portrait_marks_the_equilibria(cli, write, tmp_path, drawn, name
     assert point[0] == pytest.approx([1 / vital_r0(0.9, 0)]) and "unstable equilibrium" in marks
 
 
+def test_a_portrait_says_if_stability_differs_between_its_runs(cli, write, tmp_path, drawn):
+    spiral = write("D^a x = x/10 - y + 1; D^a y = x + y/10; x(0) = 1; y(0) = 0; a = 1")
+    for orders, differs in [("1,0.8", True), ("0.8,1", True), ("0.7,0.8", False)]:
+        cli("solve", spiral, "--at 9 --phase x,y --plot", tmp_path / "f.png", f"--vary a={orders}")
+        assert (drawn[-1].axes[0].lines[-1].get_fillstyle() == "left") == differs
+
+
+@pytest.mark.parametrize(("people", "first"), [(1, 1e-2), (1, 1e-6), (1e7, 1)])
+def test_an_endemic_state_far_above_every_initial_value(people, first):
+    ross = hamc.parse(
+        "H' = p*V*(1 - H/N) - H/50; V' = q*H*(1 - V/N) - V/8; H(0) = 1; V(0) = 0; N = p = q = 1"
+    )
+    p, q = 10 ** np.random.default_rng(0).uniform(-2, 1, (2, 40))
+    found = ross.solve(0, {"p": p, "q": q, "N": people, "H(0)": first}, show="equilibrium(H)")
+    exact = people * np.maximum(0, (p * q - 1 / 400) / (q * (p + 1 / 50)))
+    assert found["equilibrium(H)"].ravel() == pytest.approx(exact)
+
+
 def test_curves_of_a_sweep_in_python(sir):
     beta = np.linspace(1, 0.1, 10)
     parts = sir.sweep(300, {"beta": beta}, show="peak(I)")

@@ -21,6 +21,9 @@ _SINGULAR = 1e7
 _ITERATIONS = 60
 _ROUND = 12  # iterations, after which a search drops the starts that have arrived
 _STARTS = 240
+# Where all the states are infected, as in Ross's model, the initial values are only the first cases
+# and 0 is all that they lead to. Newton's method comes to a saturated state from far above it.
+_FROM_ABOVE = 1e6
 
 
 @dataclass(frozen=True)
@@ -162,8 +165,8 @@ class Balance:
         found = self._search(absent, 1.0)
         # The initial values may be far from the size that the population comes to.
         size = max(np.abs(found).max(initial=0), flows_of(self.field).capacity())
-        scale = size / usual_sizes(self.field).max()
-        if 0 < scale < 1e-2 or scale > 1e1:
+        scale = size / usual_sizes(self.field).max() or _FROM_ABOVE
+        if not 1e-2 <= scale <= 1e1:
             found = distinct(np.concatenate([found, self._search(absent, scale)]))
         return found
 

@@ -65,6 +65,7 @@ def phase(
 def _mark(axes: Any, equilibria: Sequence[Any], names: list[str], orbits: Array) -> None:
     low, high = np.fmin.reduce(orbits, axis=1), np.fmax.reduce(orbits, axis=1)
     margin = _FURTHEST * np.maximum(np.abs(low), np.abs(high))
+    marked: list[tuple[Array, bool | None]] = []
     for one in equilibria:
         if not set(names) <= set(one.state):
             warn("equilibria are marked only if every axis of the portrait is a state.")
@@ -75,7 +76,15 @@ def _mark(axes: Any, equilibria: Sequence[Any], names: list[str], orbits: Array)
             warn(f"the {word} equilibrium at {place} is far outside the figure.")
             continue
         label = f"{word} equilibrium"
-        axes.plot(*point[:, np.newaxis], "o", color="black", mfc=colour, label=label, zorder=3)
+        # Runs with other orders share their equilibria, but not their stability. One mark would
+        # hide the other, so such a point gets a mark of its own.
+        others = {stable for other, stable in marked if np.allclose(other, point, atol=0)}
+        style = {"mfc": colour}
+        if others - {one.stable}:
+            style = {"mfc": "black", "fillstyle": "left", "markerfacecoloralt": "white"}
+            label = "stability differs between runs"
+        axes.plot(*point[:, np.newaxis], "o", color="black", label=label, zorder=3, **style)
+        marked.append((point, one.stable))
 
 
 def _orbit(solution: Solution, names: list[str]) -> Array:
