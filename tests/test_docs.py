@@ -21,7 +21,7 @@ REFERENCE = (ROOT / "docs" / "reference.md").read_text()
 def test_a_page(page, tmp_path):
     follow(page, sys.executable, tmp_path)
     text = page.read_text()
-    for link in re.findall(r'(?:\]\(|src=")([^)#"]+)', re.sub("`.*?`", "", text)):
+    for link in re.findall(r'(?:\]\(|src=")([^)#"]+)', re.sub("(?s:```.*?```)|`.*?`", "", text)):
         assert (page.parent / link).exists(), link
     if page.name == "papers.md":
         blocks = (tmp_path / "out/papers/summary.md").read_text().split("\n\n")
