@@ -408,7 +408,6 @@ typedef struct hamc_model {
     /* The rounding errors of the rates, levels and arguments, in units of DBL_EPSILON. */
     void (*rounding)(const moment *now, const nodal *u, nodal *size);
     void (*name_values)(const moment *now, const nodal *u, nodal *named);
-
     const struct hamc_expansion *expansion; /* NULL, unless its series is built */
 
     /* Derivatives along a direction of the parameters, or NULL. The direction starts the array dc,
@@ -1367,7 +1366,7 @@ HAMC_API const char *hamc_status_text(hamc_status status) {
     case HAMC_BLOW_UP: return "the solution blows up";
     case HAMC_NOT_FINITE: return "the right-hand side is NaN or infinite";
     case HAMC_UNREACHABLE_TOLERANCE: return "the tolerance cannot be reached";
-    case HAMC_CHATTER: return "a step switches back and forth without end";
+    case HAMC_CHATTER: return "the model switches back and forth without end";
     case HAMC_TOO_MANY_STEPS: return "the limit on the number of steps is reached";
     case HAMC_NO_LEAP: return "the leap of D_AB or D_CF has no solution close by";
     }
@@ -1422,6 +1421,15 @@ SEIR_API seir_status seir_eval_jacobian(const double *params, double t, const do
 }
 
 #ifndef SEIR_NO_SERIES
+
+/* ---- Pade's approximant ---- */
+
+/* Pade's equations for [m/n], factored. The first `columns` of the basis are in use. */
+typedef struct {
+    int m, n, columns;
+    vec *scale, unit, *balanced; /* balanced[k] = c[k] scale[k] unit */
+    vec *basis, *triangle, *inverse_square, *rest, *solution;
+} pade_system;
 
 /* ---- The workspace of a series, and what its files share ---- */
 
@@ -1501,13 +1509,6 @@ typedef struct {
     double t, *value, *slope, *lift; /* by term; by state and term; t^a by state */
     int is_usable;
 } power_table;
-
-/* Pade's equations for [m/n], factored. The first `columns` of the basis are in use. */
-typedef struct {
-    int m, n, columns;
-    vec *scale, unit, *balanced; /* balanced[k] = c[k] scale[k] unit */
-    vec *basis, *triangle, *inverse_square, *rest, *solution;
-} pade_system;
 
 typedef struct {
     int is_in_time; /* a rational function of t^unit, and not homotopy-Pade */

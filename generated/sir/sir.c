@@ -366,7 +366,6 @@ typedef struct hamc_model {
     void (*rate_changes)(const moment *now, const nodal *u, const nodal *du, nodal *df);
     /* The rounding errors of the rates, levels and arguments, in units of DBL_EPSILON. */
     void (*rounding)(const moment *now, const nodal *u, nodal *size);
-
     const struct hamc_expansion *expansion; /* NULL, unless its series is built */
 
     /* Derivatives along a direction of the parameters, or NULL. The direction starts the array dc,
@@ -1192,7 +1191,7 @@ HAMC_API const char *hamc_status_text(hamc_status status) {
     case HAMC_BLOW_UP: return "the solution blows up";
     case HAMC_NOT_FINITE: return "the right-hand side is NaN or infinite";
     case HAMC_UNREACHABLE_TOLERANCE: return "the tolerance cannot be reached";
-    case HAMC_CHATTER: return "a step switches back and forth without end";
+    case HAMC_CHATTER: return "the model switches back and forth without end";
     case HAMC_TOO_MANY_STEPS: return "the limit on the number of steps is reached";
     case HAMC_NO_LEAP: return "the leap of D_AB or D_CF has no solution close by";
     }
@@ -1247,6 +1246,15 @@ SIR_API sir_status sir_eval_jacobian(const double *params, double t, const doubl
 }
 
 #ifndef SIR_NO_SERIES
+
+/* ---- Pade's approximant ---- */
+
+/* Pade's equations for [m/n], factored. The first `columns` of the basis are in use. */
+typedef struct {
+    int m, n, columns;
+    vec *scale, unit, *balanced; /* balanced[k] = c[k] scale[k] unit */
+    vec *basis, *triangle, *inverse_square, *rest, *solution;
+} pade_system;
 
 /* ---- The workspace of a series, and what its files share ---- */
 
@@ -1326,13 +1334,6 @@ typedef struct {
     double t, *value, *slope, *lift; /* by term; by state and term; t^a by state */
     int is_usable;
 } power_table;
-
-/* Pade's equations for [m/n], factored. The first `columns` of the basis are in use. */
-typedef struct {
-    int m, n, columns;
-    vec *scale, unit, *balanced; /* balanced[k] = c[k] scale[k] unit */
-    vec *basis, *triangle, *inverse_square, *rest, *solution;
-} pade_system;
 
 typedef struct {
     int is_in_time; /* a rational function of t^unit, and not homotopy-Pade */
