@@ -18,6 +18,12 @@ myst_heading_anchors = 4
 smartquotes = False  # which would make a dash of an option's two hyphens
 
 default_role = "literal"
+autodoc_default_options = {
+    "members": True,
+    "undoc-members": True,
+    "inherited-members": "dict, BaseException",
+    "special-members": "__call__, __getitem__",
+}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
@@ -63,7 +69,19 @@ def with_readme(app, name, source):
         source[0] = readme + source[0]
 
 
+def without_constructor(app, kind, name, member, options, signature, returns):
+    """Users construct no class themselves."""
+    return ("", None) if kind in ("class", "exception") else None
+
+
+def without_former_names(app, function, is_bound):
+    if hasattr(function, "__wrapped__"):
+        vars(function).pop("__signature__", None)
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", without_constructor)
+    app.connect("autodoc-before-process-signature", without_former_names)
     app.add_html_math_renderer("mathml", (as_mathml, None), (as_mathml, None))
     app.connect("source-read", with_readme)
     app.add_lexer("ham", ModelLexer)
