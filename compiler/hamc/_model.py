@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from functools import partial
-from pathlib import Path
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from ._base import limits
-from ._base.errors import InputError, printable, warn_unused
+from ._base.errors import printable
+from ._base.limits import IN_FLIGHT
 from ._base.names import listed_names
 from ._compiled import Compiled
 from ._files.reading import StrPath
 from ._output.latex import as_latex, displayed
 from ._quantities.showing import refuse_quantities, solver_showing, start_alone
-from ._runtime.arguments import as_count, as_number, as_times
+from ._runtime.arguments import as_times
 from ._runtime.library import Array
 from ._runtime.parameters import Params
-from ._runtime.series_form import ByEquation, by_equation, choose
+from ._runtime.series_form import ByEquation, choose
 from ._runtime.solution import Solution
 from ._runtime.solver import ATOL, RTOL, Solver
 from ._series.convergence import Series
@@ -37,11 +34,9 @@ if TYPE_CHECKING:
     from ._fit.result import Fit
     from ._fit.space import Bounds
     from ._sensitivity.result import Sensitivity
-    from ._terms.terms import Numbers, Terms
+    from ._terms.terms import Terms
 
 Guesses = Mapping[str, str | float]
-
-_IN_FLIGHT = 32
 
 
 class Model:
@@ -215,25 +210,14 @@ class Model:
         only where the expanded terms would pass a page. `digits` evaluates and rounds the numbers.
         With `pade`, each state's one term is the rational function that resums its series.
         """
-        from ._terms.terms import TermsRequest, derive_terms
+        from ._series.symbolic import chosen_numbers, symbolic_order, terms_request
+        from ._terms.terms import derive_terms
 
-        order = as_count(order, "the order of symbolic terms", 0, limits.SYMBOLIC_ORDER)
-        choice = choose(self._signature, order, method, operator, pade)
+        choice = choose(self._signature, symbolic_order(order), method, operator, pade)
         program = self._compiled.with_freedoms(choice, auxiliary, guess).program
-        hbars: str | list[float] = "one"
-        if isinstance(hbar, str) and hbar == "each":
-            hbars = hbar
-        elif hbar is not None:
-            hbars = by_equation(self._signature, hbar, "hbar", -1.0).ravel().tolist()
-        if hbar is not None and set(hbars) != {-1.0}:
-            choice.require_ham("hbar")
-        degree = None if degree is None else as_number(degree, "degree", 0)
-        if degree is not None and choice.method == "dtm":
-            warn_unused("degree", "by dtm, whose order sets the highest power")
-        request = TermsRequest(
-            order, choice.method, hbars, choice.operator, degree, transform, pade, named
-        )
-        return derive_terms(program, self._numbers(params, numbers, keep, digits), request)
+        request = terms_request(self._signature, choice, hbar, degree, transform, named)
+        values = chosen_numbers(self._signature, params, numbers, keep, digits)
+        return derive_terms(program, values, request)
 
     def adomian(
         self,
@@ -245,11 +229,11 @@ class Model:
         digits: int | None = None,
     ) -> Terms:
         """The Adomian polynomials 0 to `order` of each right-hand side, in symbols S_0, S_1, ..."""
+        from ._series.symbolic import chosen_numbers, symbolic_order
         from ._terms.terms import derive_adomian
 
-        order = as_count(order, "the order of symbolic terms", 0, limits.SYMBOLIC_ORDER)
-        values = self._numbers(params, numbers, keep, digits)
-        return derive_adomian(self._compiled.program, values, order)
+        values = chosen_numbers(self._signature, params, numbers, keep, digits)
+        return derive_adomian(self._compiled.program, values, symbolic_order(order))
 
     def sweep(
         self,
@@ -265,38 +249,24 @@ class Model:
         max_step: float | None = None,
         threads: int | None = None,
         executor: Executor | Client | None = None,
-        in_flight: int = _IN_FLIGHT,
+        in_flight: int = IN_FLIGHT,
     ) -> Iterator[Solution]:
         """Solves for each row of `sets` with every combination of `grid`, in bounded memory.
 
         Yields batches in order; `solution.params` says which. With `order`, the series is used,
         and warns past `rtol`. An `executor` or Dask client gets `in_flight` batches at a time.
         """
-        from ._sweep.sweep import Design, part_size, run_sweep
+        from ._sweep.sweep import Workers, accuracy_of, sweep
 
         times = times_for(self, show) if t is None else as_times(t)
-        fixed = self._signature.numbers(params)
-        threads = 1 if executor and threads is None else threads
-        if order is not None and (atol, max_step) != (None, None):
-            raise InputError(
-                "a series has no atol or max_step. Give rtol alone, or leave out the order."
-            )
-        given: dict[str, Any] = {
-            "rtol": rtol,
-            "atol": atol,
-            "max_step": max_step,
-            "threads": threads,
-        }
-        method: Callable[..., Solution] = (
+        accuracy = accuracy_of(order, rtol, atol, max_step)
+        method = (
             solver_of(self, show).for_sweep().solve
             if order is None
             else showing(self, show).series(order)
         )
-        evaluate = partial(method, times, **{k: v for k, v in given.items() if v is not None})
-        size = part_size(len(times), len(self.states))
-        design = Design.of(self._signature, grid, sets, params)
-        parts = (fixed | part for part in design.parts(size))
-        return run_sweep(evaluate, parts, executor, _in_flight(in_flight, executor))
+        workers = Workers(threads, executor, in_flight)
+        return sweep(self._signature, method, times, grid, sets, params, accuracy, workers)
 
     def analyse(
         self,
@@ -338,7 +308,7 @@ class Model:
         max_step: float | None = None,
         threads: int | None = None,
         executor: Executor | Client | None = None,
-        in_flight: int = _IN_FLIGHT,
+        in_flight: int = IN_FLIGHT,
         progress: bool = True,
     ) -> Sensitivity:
         """How the states, or the expressions in `show`, depend on parameters.
@@ -347,30 +317,17 @@ class Model:
         `method` "prcc" or "sobol", the indices over `ranges`, such as {"beta": (0.1, 0.5)}. Their
         `samples` run as a sweep does, and its options apply.
         """
+        from ._sensitivity.choice import find_sensitivity
         from ._sensitivity.study import Experiment
+        from ._sweep.sweep import Workers
 
         shown = self.states if show is None else listed_names(show)
         solver = solver_of(self, shown)
         if t is None:
             times_for(self, shown)
         study = Experiment.checked(solver, t, shown, params, rtol, atol, max_step, by is not None)
-        if by is not None and (method, ranges, samples, executor) == (None,) * 4:
-            from ._sensitivity.derivatives import derivatives
-
-            given = {"seed": seed, "threads": threads, "in_flight": in_flight != _IN_FLIGHT}
-            for name in filter(given.get, given):
-                warn_unused(name, "for derivatives, which draw no samples")
-            return derivatives(study, listed_names(by))
-        if by is not None or method is None:
-            raise InputError(
-                "ask either for derivatives, with --by, or for indices, with --method (prcc or "
-                "sobol) and --range. Derivatives take no ranges, samples or cluster."
-            )
-        from ._sensitivity.sampling import Sampler
-
-        threads = 1 if executor and threads is None else threads
-        sampler = Sampler(study, threads, executor, _in_flight(in_flight, executor), progress)
-        return sampler.indices(method, ranges or {}, samples, seed)
+        workers = Workers(threads, executor, in_flight)
+        return find_sensitivity(study, by, method, ranges, samples, seed, workers, progress)
 
     def fit(
         self,
@@ -420,44 +377,11 @@ class Model:
         `time_unit`, `period`, `repeats`, `negative`, `missing`, `sheet`, `date_order`, `decimal`
         and `encoding`.
         """
-        from ._data.reading import Reading
+        keywords = dict(locals())
+        del keywords["self"], keywords["data"]
         from ._fit.fit import run_fit
-        from ._fit.study import Question
 
-        question = Question.checked(
-            fit,
-            observe,
-            show=show,
-            params=params,
-            bounds=bounds,
-            loss=loss,
-            weights=weights,
-            variance=variance,
-            starts=starts,
-            seed=seed,
-            samples=samples,
-            progress=progress,
-            rtol=rtol,
-            atol=atol,
-            max_step=max_step,
-        )
-        form = Reading(
-            where=where,
-            since=since,
-            until=until,
-            time=time,
-            origin=origin,
-            time_unit=time_unit,
-            period=period,
-            repeats=repeats,
-            negative=negative,
-            missing=missing,
-            sheet=sheet,
-            date_order=date_order,
-            decimal=decimal,
-            encoding=encoding,
-        )
-        return run_fit(self._compiled, Model, data, form, question)
+        return run_fit(self._compiled, Model, data, keywords)
 
     def control(
         self, t: ArrayLike | None = None, params: Params | None = None, *, starts: int | None = None
@@ -495,42 +419,11 @@ class Model:
         `only` is "series" or "solve", and leaves out the other half. `web` adds index.html, a page
         with sliders, and `matlab` adds functions for MATLAB and Octave.
         """
-        from ._export.bundle import bundle, export_name, halves_of
-        from ._export.embedded import without_unused_files
-        from ._export.folder import write_folder
+        from ._export.export import write_export
 
         choice = choose(self._signature, order, method, operator, pade)
-        halves = halves_of(only, python)
-        if only == "solve" and (
-            choice != choose(self._signature, 10, "ham", None, False)
-            or auxiliary is not None
-            or guess
-        ):
-            warn_unused("a setting of the series", "in an export of the solver alone")
-        compiled = self._compiled
-        text = without_unused_files(compiled.program.system, f"{auxiliary} {guess}")
-        if text != compiled.text:
-            compiled = Compiled(text, compiled.label, inputs=compiled.inputs)
-        compiled = compiled.with_freedoms(choice, auxiliary, guess)
-        name = export_name(Path(compiled.label).stem if name is None else str(name), python)
-        files = bundle(compiled, name, choice, halves, python=python, web=web, matlab=matlab)
-        write_folder(Path(out), files)
-        return name
-
-    def _numbers(
-        self, params: Params | None, numbers: bool, keep: Collection[str], digits: int | None
-    ) -> Numbers:
-        from ._terms.terms import Numbers
-
-        kept = [self._signature.name(name) for name in listed_names(keep)]
-        digits = None if digits is None else as_count(digits, "digits", 1, sys.float_info.dig)
-        given = self._signature.numbers(params)
-        for name in kept:
-            if name in given:
-                warn_unused(f"keep {name}", f"because {name} is also given a value")
-            elif not numbers and "(" not in name:  # an initial value is a number unless it is kept
-                warn_unused(f"keep {name}", "without `numbers`: every parameter stays a symbol")
-        return Numbers(given, numbers, kept, digits)
+        parts = {"python": python, "web": web, "matlab": matlab}
+        return write_export(self._compiled, out, name, choice, auxiliary, guess, only=only, **parts)
 
 
 def compiled_of(model: Model) -> Compiled:
@@ -550,10 +443,3 @@ def showing(model: Model, show: str | Iterable[str] | None) -> Model:
     refuse_quantities(model._compiled, expressions := listed_names(show or ()))
     compiled = model._compiled.showing(expressions)
     return model if compiled is model._compiled else type(model)(compiled)
-
-
-def _in_flight(count: int, executor: object) -> int:
-    count = as_count(count, "in_flight", 1, 10**6)
-    if executor is None and count != _IN_FLIGHT:
-        warn_unused("in_flight", "without an executor")
-    return count

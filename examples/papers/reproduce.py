@@ -122,7 +122,7 @@ def al_smadi(out):
             optima = (f"{h:.7f}" for h in (hbar, best[state], right[state]))
             choices.append([mu, state, region, found, *optima])
             compared = {rf"$\hbar = {h:.7g}$": series(1, h, params) for h in (best[state], -1)}
-            hamc.plot.solutions(compared, out / f"figure-{number}{case}.png", names=[state])
+            hamc.plot.solutions(compared, out / f"figure-{number}{case}.png", show=[state])
             for row in printed("al-smadi-tables.csv"):
                 if float(row["mu"]) == mu:
                     call = float(row["t"]), best[state], params
@@ -146,7 +146,7 @@ def vahdati(out):
         nearest = crossings[np.abs(crossings - hbar).argmin()]
         rows.append([state, f"{order} and 11", hbar, f"{nearest:.7f}"])
         solution = series(10, hbar, error=True)
-        hamc.plot.solutions(solution, out / f"figure-{number}.png", names=[state])
+        hamc.plot.solutions(solution, out / f"figure-{number}.png", show=[state])
     return [table(["State", "Orders", "ħ printed", "Nearest crossing"], rows)]
 
 

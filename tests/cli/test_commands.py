@@ -62,7 +62,7 @@ def test_terms(cli):
 
 def test_hbar_auto_and_reach(cli):
     seir = model_path("seir")
-    found = json.loads(cli("hbar", seir, "--order 6 --to 1 --json --compare 4").out)
+    found = json.loads(cli("hbar", seir, "--order 6 --to 1 --json --orders 4").out)
     assert found["optimal"]["E"] == pytest.approx(-0.9294173, abs=1e-6)
     assert found["squared_residual"]["E"] == pytest.approx(5.88067e-16, rel=1e-5, abs=0)
     assert found["valid_region"]["S"][0] < found["joint"] < found["valid_region"]["S"][1]

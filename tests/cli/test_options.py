@@ -24,17 +24,17 @@ OPTIONS = [
 ]
 # Repeats of these are combined. For any other option the last value wins.
 COMBINED = {
-    *("--along", "--at", "--bounds", "--by", "--compare", "--fit", "--grid", "--guess", "--keep"),
+    *("--along", "--at", "--bounds", "--by", "--orders", "--fit", "--grid", "--guess", "--keep"),
     *(
         "--infected",
         "--loss",
         "--new-infections",
         "--observe",
-        "--range",
+        "--ranges",
         "--set",
         "--show",
     ),
-    *("--scenario", "--phase", "--variance", "--vary", "--weight", "--where"),
+    *("--scenario", "--phase", "--variance", "--vary", "--weights", "--where"),
 }
 
 

@@ -60,7 +60,7 @@ def test_without_data_the_curves_are_side_by_side():
     assert [list(row) for row in found.rows] == [["model", "k", "t", "y"]] * 3
     assert_allclose([row["y"] for row in found.rows], [8, *10 * np.exp([-0.2, -0.4])])
     assert len(found.plot().axes[0].get_legend_handles_labels()[1]) == 3
-    totals = hamc.compare(models["line"], 4, scenarios="all", show="integral(y)").rows
+    totals = hamc.compare(models["line"], 4, scenario="all", show="integral(y)").rows
     assert [row["integral(y)"] for row in totals] == pytest.approx([72, 64])
 
 

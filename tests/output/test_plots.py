@@ -38,7 +38,7 @@ def test_a_series_is_drawn_beside_the_true_solution(cli, tmp_path, drawn, sir):
 
 def test_the_figures_of_hbar(cli, tmp_path, drawn, sir):
     plots = "--plot", tmp_path / "a.svg", "--residual-plot", tmp_path / "b.svg"
-    assert cli("hbar", SIR, "--order 6 --to 1 --compare 4 --derivative 1", *plots).code == 0
+    assert cli("hbar", SIR, "--order 6 --to 1 --orders 4 --derivative 1", *plots).code == 0
     for series in map(sir.series, (4, 6)):
         assert has_curve(drawn[0], lambda h, s=series: s.hbar_curve(h, at=1, derivative=1)["y"])
     hbars, squares = max(curves(drawn[1]), key=np.size)
@@ -69,7 +69,7 @@ def test_a_diverging_series_is_marked_and_stays_off_the_axes(sir):
 
 def test_the_valid_region_is_shaded(sir):
     series = sir.series(8)
-    shade = hamc.plot.hbar_curves(series, names=["y"]).axes[0].patches[0]
+    shade = hamc.plot.hbar_curves(series, show=["y"]).axes[0].patches[0]
     assert (shade.get_x(), shade.get_x() + shade.get_width()) == pytest.approx(
         series.valid_region()["y"]
     )

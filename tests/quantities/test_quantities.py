@@ -273,5 +273,5 @@ def test_an_endemic_state_far_above_every_initial_value(people, first):
 def test_curves_of_a_sweep_in_python(sir):
     beta = np.linspace(1, 0.1, 10)
     parts = sir.sweep(300, {"beta": beta}, show="peak(I)")
-    x, y = hamc.plot.sweep(parts, names=["peak(I)"]).axes[0].lines[0].get_data()
+    x, y = hamc.plot.sweep(parts, show=["peak(I)"]).axes[0].lines[0].get_data()
     assert y == pytest.approx(sir_peak(x, 0.2))

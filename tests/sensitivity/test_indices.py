@@ -88,7 +88,7 @@ def test_a_dask_cluster_gives_the_same_indices(ishigami):
 
 
 def test_the_command(cli, tmp_path):
-    options = "--at 5,9 --show y,z --method sobol --range gamma=0.01:0.1 --range beta=0.001:0.01"
+    options = "--at 5,9 --show y,z --method sobol --ranges gamma=0.01:0.1 --ranges beta=0.001:0.01"
     run = cli("sensitivity", model_path("sir"), options, "--samples 16 --plot", tmp_path / "a.svg")
     header, *rows = (line.split(",") for line in run.out.splitlines())
     assert header == ["t", "output", "parameter", "index", "low", "high", "total"]
@@ -106,12 +106,12 @@ def test_the_command(cli, tmp_path):
         ("--by bta", "Did you mean 'beta'"),
         ("--by beta --show w", "unknown state"),
         ("--by beta --atol 1e-6", "Leave out atol"),
-        ("--method morris --range beta=0:1", "unknown method"),
+        ("--method morris --ranges beta=0:1", "unknown method"),
         ("--method prcc", "at least one parameter"),
-        ("--method prcc --range beta=1:1", "the lower one first"),
-        ("--method prcc --range beta=0:1 --set beta=1", "both a value and a range"),
-        ("--method prcc --range beta=0:1 --samples 3", "samples"),
-        ("--method sobol --range beta=0:1 --samples 9000000", "limit"),
+        ("--method prcc --ranges beta=1:1", "the lower one first"),
+        ("--method prcc --ranges beta=0:1 --set beta=1", "both a value and a range"),
+        ("--method prcc --ranges beta=0:1 --samples 3", "samples"),
+        ("--method sobol --ranges beta=0:1 --samples 9000000", "limit"),
     ],
 )
 def test_bad_requests(cli, options, words):

@@ -18,17 +18,17 @@ VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 
 @dataclass(frozen=True)
 class Equilibrium:
-    #: By name. A counter that goes on growing is NaN.
+    #: The value of each state. A counter that goes on growing is NaN.
     state: dict[str, float]
     #: Sympy expressions, for the states that have a short one.
     formulas: dict[str, Expr]
     disease_free: bool
-    #: If not, it stands for a family of equilibria.
+    #: False if this point stands for a whole family of equilibria.
     isolated: bool
     #: Whether it is asymptotically stable under the model's own operators; None if undecided.
     stable: bool | None
     reason: str
-    #: Of the Jacobian, with no delays, without the counters and within the conserved totals.
+    #: The Jacobian's eigenvalues, without delays and counters, and within the conserved totals.
     eigenvalues: Complex
     #: Under one Caputo order for all states, it is stable below this order.
     critical_order: float | None

@@ -34,6 +34,7 @@ SYMBOLIC_SUMMANDS = 20_000
 NESTED_SIGNS = 100_000  # of deeply nested functions, each counted once for each level
 EXACT_DIGITS = 60_000  # of a power or a factorial
 VARIED_RUNS = 100_000
+IN_FLIGHT = 32  # batches that an executor holds at once, unless the user gives a number
 TABLE_ROWS = 10_000_000
 SAMPLED_VALUES = 100_000_000
 RESULT_VALUES = 1_000_000_000

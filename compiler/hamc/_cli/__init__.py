@@ -7,8 +7,10 @@ import gc
 import signal
 import sys
 import warnings
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from .._base.errors import HamcError, HamcWarning, InputError
@@ -36,6 +38,15 @@ from .streams import discard_output, prepare_streams
 
 if TYPE_CHECKING:
     from .._report.document import Document
+
+_JOBS = {
+    "Read a model": "check import",
+    "Solve it": "solve sweep",
+    "Find its series": "terms series hbar reach",
+    "Study it": "analyse sensitivity control",
+    "Work with data, or with several models": "fit compare",
+    "Share the results": "report export",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -86,10 +97,8 @@ def report(model: Model, out: StrPath | None = None, **options: Any) -> Document
     """
     words = ["report", compiled_of(model).label, "--out=-"]
     for name, given in options.items():
-        if isinstance(given, Mapping):
-            given = [f"{key}={value}" for key, value in given.items()]
-        values = given if isinstance(given, list | tuple) else [given]
-        words += [f"--{name.replace('_', '-')}={value}" for value in values]
+        flag = "--at" if name == "t" else f"--{name.replace('_', '-')}"
+        words += [f"{flag}={value}" for value in reporting.as_typed(name, given)]
     args = parsed_quietly(_parser(), words)
     args.loaded = model
     document = reporting.document_of(args)
@@ -112,10 +121,10 @@ def _parser() -> OptionParser:
     parser = OptionParser(
         prog="hamc",
         description="Series solutions of fractional and ordinary differential equations.",
-        epilog="`hamc COMMAND --help` lists a command's options.",
+        formatter_class=RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"hamc {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", help="one of those below")
     for module in (
         symbolic,
         evaluate,
@@ -132,4 +141,17 @@ def _parser() -> OptionParser:
     ):
         module.add_commands(commands)
     reporting.add_commands(commands)  # last, since it takes options from the others
+    parser.epilog = _by_job(commands.choices) + "`hamc COMMAND --help` lists a command's options."
     return parser
+
+
+def _by_job(commands: Mapping[str, ArgumentParser]) -> str:
+    """Each command, with the first line of its description."""
+    lines = []
+    for job, names in _JOBS.items():
+        lines.append(f"{job}:")
+        for name in names.split():
+            summary = (commands[name].description or "").partition("\n")[0]
+            lines.append(fill(f"  {name:13}{summary}", 79, subsequent_indent=" " * 15))
+        lines.append("")
+    return "\n".join([*lines, ""])

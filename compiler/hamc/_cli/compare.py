@@ -9,7 +9,7 @@ from . import fit, options
 from .parser import joined_by_name, set_aside
 from .presenting import present
 
-_OF_FITS = "--bounds --loss --weight --variance --starts --seed"
+_OF_FITS = "--bounds --loss --weights --variance --starts --seed"
 _OF_DATA = (
     "--where --from --until --test-from --time --origin --time-unit --period --repeats --negative "
     "--missing --sheet --date-order --decimal --encoding"
@@ -33,7 +33,7 @@ def compare(args: Namespace) -> int:
         models,
         options.given_times(args, max(models.values(), key=lambda model: model.start)),
         data=args.data,
-        scenarios=args.scenario or (),
+        scenario=args.scenario or (),
         vary=joined_by_name(args.vary),
         **given | ({} if args.test_from is None else {"test_from": args.test_from}),
     )

@@ -28,8 +28,8 @@ def control(args: Namespace) -> int:
 
     model = options.loaded(args)
     cases = cases_of(model, args.scenario, dict(args.set), joined_by_name(args.vary))
-    if len(cases) > 1 and (args.strategies or args.save):
-        raise InputError("--strategies and --save take one run, so no --vary and one scenario.")
+    if len(cases) > 1 and (args.strategies or args.save_model):
+        raise InputError("--strategies and --save-model need one scenario, and no --vary.")
     if not args.strategies:
         set_aside(args, "--infected --new-infections", "without --strategies")
     elif not args.json:
@@ -38,7 +38,7 @@ def control(args: Namespace) -> int:
         problem = problem_of(compiled_of(model), cases[0].params)
     sections = optimality_of(problem) if args.latex else []
     wants_table = not args.latex or args.strategies or args.vary or args.step or args.at
-    if not (wants_table or args.plot or args.save):
+    if not (wants_table or args.plot or args.save_model):
         set_aside(args, "--starts --show", "with --latex alone, which solves nothing")
         present(args, Report(sections))
         return 0
@@ -63,8 +63,8 @@ def control(args: Namespace) -> int:
         sections = [[table]]
     elif wants_table:
         sections += [[table], words] if args.strategies else [words, [table]]
-    if args.save:
-        runs[0].save(args.save)
+    if args.save_model:
+        runs[0].save(args.save_model)
     present(
         args, Report(sections, lambda: records if cases[0].varied else records[0], {"plot": draw})
     )
@@ -137,7 +137,7 @@ def add_commands(commands: options.Commands) -> None:
     options.add_repeatable(
         parser, "--new-infections", str, "STATE=RATE", "the rate of new infections in a state"
     )
-    add("--save", metavar="FILE", help="write the model with the best controls as tables")
+    add("--save-model", metavar="FILE", help="write the model with the best controls as tables")
     add("--plot", metavar="FILE", help="the states with and without control, and the controls")
     which = parser.add_mutually_exclusive_group().add_argument
     which("--json", action="store_true", help="print JSON")

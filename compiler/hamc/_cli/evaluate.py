@@ -74,7 +74,7 @@ def series(args: Namespace) -> None:
         names = [name for name in names if name in model.states]
     draw = time_plots.residuals if args.residual else time_plots.solutions
     table = _table(runs) if given is not None else without_time(_table(runs), signature.variable)
-    present(args, Report([[table]], figures={"plot": partial(draw, drawn, names=names)}))
+    present(args, Report([[table]], figures={"plot": partial(draw, drawn, show=names)}))
 
 
 def solve(args: Namespace) -> None:
@@ -110,7 +110,7 @@ def solve(args: Namespace) -> None:
         )
         drawn[case.label] = solution
     table = _table(runs, max(2, round(-math.log10(100 * args.rtol + 1e-12))))
-    draw: Callable[[str], object] = partial(time_plots.solutions, drawn, names=_names(args, model))
+    draw: Callable[[str], object] = partial(time_plots.solutions, drawn, show=_names(args, model))
     if phase:
         draw = partial(_portrait, model, drawn, phase)
     table = without_time(table, solver_of(model).signature.variable) if t is None else table
@@ -136,7 +136,7 @@ def _portrait(model: Model, drawn: dict[str, Solution], names: list[str], path: 
             break
     if len(drawn) > _MOST_ANALYSED:
         warn(f"the equilibria are marked for the first {_MOST_ANALYSED} runs only.")
-    return phase_plot(drawn, path, names=names, equilibria=found)
+    return phase_plot(drawn, path, show=names, equilibria=found)
 
 
 def _cases(args: Namespace, model: Model) -> list[Case]:

@@ -23,10 +23,6 @@ if TYPE_CHECKING:
     from .._fit.forecast import Forecast
     from .._fit.result import Fit
 
-_REPORTED = (
-    *("params", "stderr", "sse", "aic", "log_likelihood", "loss", "dispersion", "noise"),
-    *("converged", "on_bound", "notes", "origin", "scores", "starts", "starts_at_best"),
-)
 _PASSED_ON = (
     *("fit", "show", "starts", "seed", "rtol", "atol", "max_step", "time", "origin", "time_unit"),
     *("period", "since", "until", "repeats", "negative", "sheet", "date_order", "decimal"),
@@ -108,7 +104,7 @@ def keywords(args: Namespace) -> dict[str, Any]:
         "params": dict(args.set),
         "bounds": dict(args.bounds),
         "loss": dict(args.loss),
-        "weights": dict(args.weight),
+        "weights": dict(args.weights),
         "variance": dict(args.variance),
         "where": where,
         **{name: getattr(args, name) for name in _PASSED_ON},
@@ -123,12 +119,7 @@ def _record(
 ) -> dict[str, Any]:
     from .._fit.forecast import ASSUMPTION
 
-    record = {name: getattr(result, name) for name in _REPORTED}
-    record["intervals"] = result.intervals(args.level, args.intervals)
-    record["derived"] = result.derived(args.level, args.intervals)
-    record |= {name: getattr(result, name) for name in ("covariance", "t", "residuals")}
-    if result.lead is not None:
-        record["lead"] = result.lead
+    record = result.to_dict(args.level, args.intervals)
     if args.forecast is not None:
         record["forecast"] = {name: getattr(forecast(), name) for name in ("t", "dates", "bands")}
         record["forecast"]["note"] = ASSUMPTION.text
@@ -205,7 +196,7 @@ def add_question(parser: ArgumentParser, required: bool = True) -> None:
             "NAME",
             "the noise in the data: squares (default), lognormal, poisson or negbin",
         ),
-        ("--weight", _amount, "W", "the weight of the data: a number, or the name of a column"),
+        ("--weights", _amount, "W", "the weight of the data: a number, or the name of a column"),
         (
             "--variance",
             _amount,

@@ -41,14 +41,12 @@ def hbar(args: Namespace) -> None:
         )
         record = {name: value for name, value in asdict(best).items() if value is not None}
         record["valid_region"] = series.valid_region(**curve)
-        if args.compare:
-            record["crossings"] = {
-                order: series.crossings(order, **curve) for order in args.compare
-            }
+        if args.orders:
+            record["crossings"] = {order: series.crossings(order, **curve) for order in args.orders}
         table = _summary(record)
     figures = {
         "plot": partial(
-            hbar_plots.hbar_curves, series, orders=args.compare, names=args.show, **curve
+            hbar_plots.hbar_curves, series, orders=args.orders, show=args.show, **curve
         ),
         "residual_plot": partial(
             hbar_plots.squared_residuals,
@@ -56,7 +54,7 @@ def hbar(args: Namespace) -> None:
             args.to,
             start=args.start,
             params=params,
-            names=args.show,
+            show=args.show,
         ),
     }
     present(args, Report([[table]], lambda: record, figures))
@@ -106,7 +104,7 @@ def _summary(record: dict[str, Any]) -> ResultTable:
 def _curves(args: Namespace, series: Series, curve: dict[str, Any]) -> ResultTable:
     hbars = np.arange(-300, 101) / 100
     header, columns = ["hbar"], [hbars]
-    for order in (series.order, *args.compare):
+    for order in (series.order, *args.orders):
         for state, values in series.with_order(order).hbar_curve(hbars, **curve).items():
             header.append(f"{state}_{order}")
             columns.append(values)
@@ -142,13 +140,13 @@ def add_commands(commands: options.Commands) -> None:
         help="use the hbar-curves of the Nth derivative",
     )
     add(
-        "--compare",
+        "--orders",
         type=options.orders,
         action="extend",
         metavar="M1,M2",
         help="add the curves of these orders, and list the crossings",
     )
-    parser.set_defaults(compare=[])
+    parser.set_defaults(orders=[])
     options.add_names(parser, "--show", "draw only these states")
     add("--plot", metavar="FILE", help="draw the hbar-curves")
     add("--residual-plot", metavar="FILE", help="draw the squared residual against hbar")

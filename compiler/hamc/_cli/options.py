@@ -108,11 +108,8 @@ def add_command(
     aliases: Sequence[str] = (),
     models: str | None = None,
 ) -> ArgumentParser:
-    """A command on a model file. The first line of `run`'s docstring is its help."""
-    summary = (run.__doc__ or "").partition("\n")[0]
-    parser = commands.add_parser(
-        name, aliases=aliases, help=summary, description=run.__doc__, allow_abbrev=False
-    )
+    """A command on a model file. `run`'s docstring describes it."""
+    parser = commands.add_parser(name, aliases=aliases, description=run.__doc__, allow_abbrev=False)
     parser.set_defaults(run=run)
     parser.add_argument("model", nargs=models, metavar="MODEL", help="a .ham or SBML file")
     add_repeatable(
@@ -228,7 +225,13 @@ def add_workers(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--threads", type=int, metavar="N", help="default: one for each processor")
     add("--scheduler", metavar="ADDRESS", help="run the sets on this Dask cluster")
-    add("--in-flight", type=int, default=32, metavar="N", help="parts on it at once (default 32)")
+    add(
+        "--in-flight",
+        type=int,
+        default=limits.IN_FLIGHT,
+        metavar="N",
+        help="parts on it at once (default 32)",
+    )
 
 
 def add_file_form(parser: ArgumentParser) -> None:

@@ -21,6 +21,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.aliases import ALIASES
 from .._base.errors import InputError, printable, warn_repeated, warn_unused
 from .._base.names import canonical
 from .._runtime.library import Array
@@ -37,6 +38,12 @@ class OptionParser(ArgumentParser):
         self.register("action", "append", _Values)
         self.register("action", "assign", _Assignments)
         self.register("action", "extend", _List)
+
+    def add_argument(self, *flags: Any, **settings: Any) -> Action:
+        action = super().add_argument(*flags, **settings)
+        if flags[0].startswith("--") and flags[0] in ALIASES:
+            self._option_string_actions[ALIASES[flags[0]]] = action
+        return action
 
     def error(self, message: str) -> NoReturn:
         super().error(printable(message))
@@ -85,7 +92,7 @@ class _Option(Action):
     def __call__(
         self, parser: ArgumentParser, args: Namespace, value: Any, flag: str | None = None
     ) -> None:
-        value = self.read(value)
+        flag, value = self.option_strings[0] if flag else None, self.read(value)  # never an alias
         if self in args.given.values():
             value = self.combined(getattr(args, self.dest), value, flag)
         setattr(args, self.dest, value)

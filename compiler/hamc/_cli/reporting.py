@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # The options that are handed on as they were typed. None stands for all that read or fit data.
 _PASSED = {
     "analyse": ("--infected", "--new-infections", "--along"),
-    "sensitivity": ("--range",),
+    "sensitivity": ("--ranges",),
     "fit": None,
 }
 
@@ -61,6 +61,19 @@ def document_of(args: Namespace) -> Document:
     return Document(title or Path(args.model).stem, list(Author(brief).chapters()))
 
 
+def as_typed(keyword: str, given: Any) -> list[str]:
+    """A value from Python, as the texts of an option that is given once for each of them."""
+    if not isinstance(given, Mapping):
+        return [] if given is None else list(map(str, np.ravel(np.array(given, object))))
+    texts = []
+    for name, value in given.items():
+        parts = ["" if x is None else str(x) for x in np.ravel(np.array(value, object))]
+        if keyword != "where":  # whose values are alternatives
+            parts = [("," if keyword in ("params", "set") else ":").join(parts)]
+        texts += [str(name) if value is None else f"{name}={part}" for part in parts]
+    return texts
+
+
 def _handed_on(args: Namespace, flags: Sequence[str]) -> list[str]:
     values = {flag: getattr(args, args.given[flag].dest) for flag in flags if flag in args.given}
     pairs = ((flag, one) for flag, value in values.items() for one in np.ravel(value).tolist())
@@ -92,7 +105,8 @@ def add_commands(commands: options.Commands) -> None:
     passed: dict[str, list[str]] = {name: [] for name in _PASSED}
     for name, flags in _PASSED.items():
         add = parser.add_argument_group(f"options that are passed to `hamc {name}`").add_argument
-        for flag, action in commands.choices[name]._option_string_actions.items():
+        actions = commands.choices[name]._actions
+        for flag, action in ((flag, one) for one in actions for flag in one.option_strings):
             is_output = "plot" in flag or "save" in flag or action.nargs == 0
             if flag in flags if flags else not (flag in skipped or is_output):
                 kind = "append" if is_repeatable(action) else "store"

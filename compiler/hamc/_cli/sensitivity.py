@@ -23,7 +23,7 @@ def sensitivity(args: Namespace) -> None:
             dict(args.set),
             show=args.show,
             method=args.method,
-            ranges=dict(args.range) or None,
+            ranges=dict(args.ranges) or None,
             samples=args.samples,
             seed=args.seed,
             rtol=args.rtol,
@@ -47,11 +47,11 @@ def add_commands(commands: options.Commands) -> None:
     add(
         "--method",
         metavar="NAME",
-        help="prcc (partial rank correlations) or sobol (shares of variance); needs --range",
+        help="prcc (partial rank correlations) or sobol (shares of variance); needs --ranges",
     )
     options.add_repeatable(
         parser,
-        "--range",
+        "--ranges",
         options.span,
         "NAME=LOW:HIGH",
         "draw this parameter uniformly from this range",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from .._base.aliases import with_alias
 from .._base.errors import InputError, warn, warn_unused
 from .._base.names import listed_names
 from .._files.reading import StrPath
@@ -61,6 +62,7 @@ def table_of(comparison: ModelComparison) -> ResultTable:
     return ResultTable(header, [list(row.values()) for row in rows], 7, left)
 
 
+@with_alias("scenario")
 def compare(
     models: Models,
     t: ArrayLike | None = None,
@@ -69,7 +71,7 @@ def compare(
     observe: str | Sequence[str] | Mapping[str, str | None] = (),
     fit: str | Sequence[str] = (),
     show: str | Sequence[str] = (),
-    scenarios: str | Sequence[str] = (),
+    scenario: str | Sequence[str] = (),
     vary: Mapping[str, ArrayLike] | None = None,
     params: Mapping[str, ArrayLike] | None = None,
     progress: bool = True,
@@ -82,14 +84,14 @@ def compare(
     from `test_from` on are held out, and scored apart. The other options are those of `Model.fit`.
     """
     named = by_name(models)
-    entries = list(entries_of(named, listed_names(scenarios), params or {}, vary or {}))
+    entries = list(entries_of(named, listed_names(scenario), params or {}, vary or {}))
     if data is None:
         if observe or fit:
             raise InputError("--observe and --fit need data. Give --data FILE.")
         for name in [name for name in options if name not in _FOR_SOLVES]:
             warn_unused(name, "without data")
             del options[name]
-        return _solved(entries, t, listed_names(show), bool(scenarios), options)
+        return _solved(entries, t, listed_names(show), bool(scenario), options)
     if not observe:
         raise InputError(
             "to compare with data, match a state with a column: --observe NAME=COLUMN."
@@ -125,7 +127,7 @@ def _solved(
     found = for_each(entries, solve, False)
     drawn = {entry.legend: solution for entry, (solution, _) in zip(entries, found, strict=True)}
     rows = _aligned(entries, [row for _, rows in found for row in rows])
-    return ModelComparison(rows, {}, partial(solutions, drawn, names=names))
+    return ModelComparison(rows, {}, partial(solutions, drawn, show=names))
 
 
 def _scored(

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._base.errors import ComputationError, InputError, warn
-from .._data.reading import Reading
 from .._files.reading import StrPath
 from .._fit import plots
 from .._fit.fit import checked_solve, fit_of
 from .._fit.problem import Targets
 from .._fit.result import Fit
 from .._fit.scores import Scores
-from .._fit.study import Inquiry, Question, set_up
+from .._fit.study import Inquiry, read_keywords, set_up
 from .._model import Model, compiled_of
 from .._output import canvas
 from .._quantities.spelling import looks_back
@@ -73,14 +71,9 @@ class Scored(NamedTuple):
 
 
 def score(entry: Contender, data: Any, fitted: list[str], options: dict[str, Any]) -> Scored:
-    form = {
-        field.name: options.pop(field.name) for field in fields(Reading) if field.name in options
-    }
-    compiled, question = (
-        compiled_of(entry.model),
-        Question.checked(fitted, params=entry.params, **options),
-    )
-    inquiry = set_up(compiled, data, Reading(**form), question)
+    reading, question = read_keywords(options | {"fit": fitted, "params": entry.params})
+    compiled = compiled_of(entry.model)
+    inquiry = set_up(compiled, data, reading, question)
     observations, x, fit = inquiry.study.observations, inquiry.space.start, None
     is_past = inquiry.problem.targets.t < observations.test_from
     if is_past.all() and observations.test_from < math.inf:

@@ -44,12 +44,12 @@ _MOST_STARTS = 1000
 class OptimalControl(Generic[M]):
     """The best controls found. `controls`, `states` and `adjoints` are at the times `t`."""
 
-    #: Of these controls, by a checked solve.
+    #: The cost of these controls, from a solve whose error was checked.
     cost: float
-    #: An estimate of how far that is from the best cost.
+    #: An estimate of how far `cost` is from the best cost.
     error: float
     converged: bool
-    #: With each control at its own value, or else the allowed one nearest 0. NaN if that fails.
+    #: The cost with each control at its own value, or else nearest 0. NaN if that solve fails.
     cost_without: float
     #: The costs of the other local optima that were found.
     other_optima: list[float]

@@ -50,9 +50,9 @@ _DEFINITIONS = (
 
 @dataclass(frozen=True, repr=False)
 class Strategies(Generic[R]):
-    #: In the order of the infections averted, with the columns of the printed table.
+    #: The rows of the printed table, in the order of the infections averted.
     rows: list[Row]
-    #: By strategy, unless it cannot meet the limits.
+    #: The `OptimalControl` of each strategy that can meet the limits.
     optima: dict[str, R]
     definitions: list[str]
     _draw: Callable[..., Figure]

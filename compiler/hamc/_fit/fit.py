@@ -9,7 +9,6 @@ import numpy as np
 
 from .._base.errors import ComputationError, InputError, collected_warnings, warn, warn_unused
 from .._compiled import Compiled
-from .._data.reading import Reading
 from .._quantities.spelling import looks_back
 from .._runtime.library import Array
 from .diagnosis import examine
@@ -17,16 +16,13 @@ from .problem import Problem, Targets
 from .profiles import Estimate
 from .result import Fit, M
 from .search import find_estimate
-from .study import Inquiry, Question, Study, set_up
+from .study import Inquiry, Study, read_keywords, set_up
 
 
 def run_fit(
-    compiled: Compiled,
-    make_model: Callable[[Compiled], M],
-    data: Any,
-    reading: Reading,
-    question: Question,
+    compiled: Compiled, make_model: Callable[[Compiled], M], data: Any, keywords: dict[str, Any]
 ) -> Fit[M]:
+    reading, question = read_keywords(keywords)
     if not (question.fitted or reading.fits_origin) or not question.observe:
         raise InputError("a fit needs at least one parameter to fit and one thing observed.")
     return fit_of(set_up(compiled, data, reading, question), compiled, make_model)

@@ -42,7 +42,7 @@ class Forecast:
     `new_high` for a new observation."""
 
     t: Array
-    #: In ISO's form, if the data or the model has dates.
+    #: The dates of the times, such as "2021-03-01", if the data or the model has dates.
     dates: list[str] | None
     bands: dict[str, Band] = field(repr=False)
     level: float

@@ -13,6 +13,7 @@ from .._base.errors import InputError, unknown, warn
 from .._compiled import Compiled
 from .._files.reading import StrPath
 from .._output.latex import as_latex, displayed
+from .._output.records import plain
 from .._output.report import ResultTable, Row, Section, line
 from .._output.text import as_text
 from .._runtime.arguments import as_count, as_number
@@ -31,6 +32,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 METHODS = "profile", "wald", "bootstrap"
+_REPORTED = (
+    *("params", "stderr", "sse", "aic", "log_likelihood", "loss", "dispersion", "noise"),
+    *("converged", "on_bound", "notes", "origin", "scores", "starts", "starts_at_best"),
+)
 
 
 class HasText(Protocol):
@@ -68,20 +73,23 @@ class Fit(Generic[M]):
         lead, misfit = problem.lead(optimum.x), noise.data - optimum.mean
         self._clock = observations.clock.earlier(lead, observations.scale)
 
+        #: The estimates, by name.
         self.params: dict[str, float] = dict(zip(names, optimum.x.tolist(), strict=False))
-        #: NaN for a parameter on a bound; infinite for one that the data do not determine.
+        #: The standard errors. One is NaN on a bound, and infinite if the data leave it open.
         self.stderr: dict[str, float] = dict(zip(names, uncertainty.stderr.tolist(), strict=False))
-        #: In the order of `params`; NaN with a parameter that has no finite standard error.
+        #: The covariance matrix, in the order of `params`. It is NaN where `stderr` is not finite.
         self.covariance: Array = uncertainty.covariance[: len(names), : len(names)]
+        #: The names of the estimates that lie on a bound.
         self.on_bound: tuple[str, ...] = tuple(
             np.compress(uncertainty.on_bound, estimate.space.names).tolist()
         )
+        #: Whether the search converged.
         self.converged = estimate.converged
         #: All that needs a second look, in words. Each is also a warning.
         self.notes = notes
 
         losses = {one.label: noise.part_of(c).loss for c, one in enumerate(study.observed)}
-        #: If the columns' losses differ, each with commas between.
+        #: The name of the loss. If the columns' losses differ, the names are joined by commas.
         self.loss: str = ",".join(dict.fromkeys(loss.name for loss in losses.values()))
         #: By observed name: the `loss`, and its likeliest `sd`, `sd of log` or `dispersion`.
         self.noise: dict[str, dict[str, Any]] = {
@@ -93,8 +101,11 @@ class Fit(Generic[M]):
         self.dispersion: float | None = next(
             (law["dispersion"] for law in self.noise.values() if "dispersion" in law), None
         )
+        #: The sum of the squared residuals.
         self.sse = float(misfit @ misfit)
+        #: The log-likelihood at the estimates.
         self.log_likelihood: float = optimum.log_likelihood
+        #: Akaike's information criterion.
         self.aic: float = 2 * (len(optimum.x) + len(noise.estimated)) - 2 * self.log_likelihood
 
         #: The date or number at which the model starts, if the data's times were shifted.
@@ -212,6 +223,13 @@ class Fit(Generic[M]):
     def latex(self, level: float = 0.95, method: str = "profile") -> str:
         """The same, for display mathematics."""
         return as_latex(*sections_of(self, level, method, is_latex=True))
+
+    def to_dict(self, level: float = 0.95, method: str = "profile") -> dict[str, Any]:
+        record = {name: getattr(self, name) for name in _REPORTED}
+        record["intervals"] = self.intervals(level, method)
+        record["derived"] = self.derived(level, method)
+        record |= {name: getattr(self, name) for name in ("covariance", "t", "residuals")}
+        return dict(plain(record if self.lead is None else record | {"lead": self.lead}))
 
     def _repr_latex_(self) -> str:
         return displayed(self.latex())

@@ -86,6 +86,13 @@ class Question:
         )
 
 
+def read_keywords(keywords: Mapping[str, Any]) -> tuple[Reading, Question]:
+    """Divides those of `Model.fit` into how to read the data, and what to ask of them."""
+    form = {name: x for name, x in keywords.items() if name in Reading.__dataclass_fields__}
+    question = Question.checked(**{name: x for name, x in keywords.items() if name not in form})
+    return Reading(**form), question
+
+
 @dataclass(frozen=True)
 class Study:
     observed: list[Observed]

@@ -129,7 +129,7 @@ class Author:
         if len(by) > MOST_PANELS:
             by = [name for name in by if "[" not in name]
         if not 0 < len(by) <= MOST_PANELS:
-            raise InputError("the model has too many parameters. Choose some with --range.")
+            raise InputError("the model has too many parameters. Choose some with --ranges.")
         start, end = self._model.start, self._brief.times.max()
         words[1:] = ["--to", self._end, "--step", f"{(end - start) / 200:.2g}"]
         words += ["--show", ",".join(self._main[:4]), "--by", ",".join(by)]
@@ -158,7 +158,7 @@ class Author:
         end = rounded_down(start + 0.9 * (self._reach - start), start)
         words = ["hbar", "--order", str(order), "--to", end, *self._some_states]
         if lower := [str(m) for m in (order - 4, order - 2) if m > 0]:
-            words += ["--compare", ",".join(lower)]
+            words += ["--orders", ",".join(lower)]
         yield self._passage(
             words,
             "The optimal ħ, and the valid regions.",

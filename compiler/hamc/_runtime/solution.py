@@ -54,11 +54,13 @@ class Solution:
     __slots__ = ("_source", "error", "reach", "t", "y")
 
     def __init__(self, t: Array, y: Array, source: Provenance) -> None:
+        #: The times.
         self.t = t
+        #: The values of the states.
         self.y = y
-        #: If it was asked for: y minus the true solution, estimated.
+        #: With `error=True`, an estimate of y minus the true solution.
         self.error: Array | None = None
-        #: If there was a warning: the time up to which the values can be trusted.
+        #: The time up to which the values can be trusted. It is finite only after a warning.
         self.reach: float = math.inf
         self._source = source
 

@@ -16,7 +16,7 @@ class Influences:
     parameters: tuple[str, ...]
     #: The derivative, the PRCC or the first-order index. NaN for an output that does not vary.
     index: Array
-    #: The ends of its 95 % interval.
+    #: `low` and `high` are the ends of the 95 % interval of `index`.
     low: Array | None = None
     high: Array | None = None
     #: Sobol's total index, and its interval.

@@ -41,7 +41,7 @@ class Sampler:
         method, ranges = METHODS[name], checked_ranges(study.solver.signature, given, "ranges")
         if not ranges:
             raise InputError(
-                f"{name} needs the range of at least one parameter, such as --range beta=1:2."
+                f"{name} needs the range of at least one parameter, such as --ranges beta=1:2."
             )
         for both in set(ranges) & set(study.fixed):
             raise InputError(f"{both} has both a value and a range. Remove one.")

@@ -25,14 +25,17 @@ _EPSILON = float(np.finfo(float).eps)
 class OptimalHbar:
     """The ħ that minimise the squared residual over an interval."""
 
-    #: One ħ for all equations, minimising this state's residual; and that residual.
+    #: For each state, the ħ of all equations that minimises this state's squared residual.
     optimal: dict[str, float]
+    #: For each state, that least squared residual.
     squared_residual: dict[str, float]
-    #: One ħ, minimising the sum over the equations; and that sum.
+    #: The ħ that minimises the sum of the squared residuals of all equations.
     joint: float
+    #: That least sum.
     joint_squared_residual: float
-    #: If asked for: an ħ for each equation, minimising that sum; and the sum.
+    #: With `per_equation`, the ħ of each equation that together minimise the sum.
     per_equation: dict[str, float] | None = None
+    #: The sum that these values give.
     per_equation_squared_residual: float | None = None
 
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.aliases import with_alias
 from .._base.errors import unknown
-from .._base.names import canonical
+from .._base.names import canonical, listed_names
 from .._files.reading import StrPath
 from .._output import canvas
 from .._runtime.library import Array
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@with_alias("show")
 def hbar_curves(
     series: Series,
     path: StrPath | None = None,
@@ -27,10 +29,10 @@ def hbar_curves(
     at: float = 1.0,
     derivative: int = 0,
     params: Params | None = None,
-    names: Sequence[str] | None = None,
+    show: str | Sequence[str] | None = None,
 ) -> Figure:
     """The ħ-curves of the series, and of other `orders`, with the series' valid region shaded."""
-    states = _chosen(series, names)
+    states = _chosen(series, show)
     regions = series.valid_region(at, derivative, params)
     hbars = _around([end for state in states for end in regions[state] or ()])
     curves = {
@@ -58,6 +60,7 @@ def hbar_curves(
     return canvas.finish(figure, path)
 
 
+@with_alias("show")
 def squared_residuals(
     series: Series,
     to: float,
@@ -65,12 +68,12 @@ def squared_residuals(
     *,
     start: float | None = None,
     params: Params | None = None,
-    names: Sequence[str] | None = None,
+    show: str | Sequence[str] | None = None,
 ) -> Figure:
     """Each equation's squared residual over [start, to] against ħ, with its minimum marked."""
     start = series.start if start is None else start
     best = series.optimal_hbar(to, params, start=start)
-    states = _chosen(series, names)
+    states = _chosen(series, show)
     hbars = np.union1d(_around([best.joint]), list(best.optimal.values()))
     squares = series.squared_residual(to, hbars[:, np.newaxis], params, start=start)
     figure, ((axes,),) = canvas.panels(1)
@@ -86,8 +89,9 @@ def squared_residuals(
     return canvas.finish(figure, path)
 
 
-def _chosen(series: Series, names: Sequence[str] | None) -> list[str]:
-    for name in names or ():
+def _chosen(series: Series, show: str | Sequence[str] | None) -> list[str]:
+    names = listed_names(show or ())
+    for name in names:
         if canonical(str(name)) not in series.states:
             raise unknown("state", name, series.states)
     return [canonical(str(name)) for name in names or series.states]

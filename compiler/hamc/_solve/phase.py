@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.aliases import with_alias
 from .._base.errors import InputError, collected_warnings, warn
-from .._base.names import canonical
+from .._base.names import canonical, listed_names
 from .._files.reading import StrPath
 from .._output import canvas
 from .._runtime.library import Array
@@ -24,18 +25,19 @@ _FURTHEST = 2  # times the orbits' size: an equilibrium further away would squas
 _MOST_POINTS = 200_000
 
 
+@with_alias("show")
 def phase(
     solutions: Solutions,
     path: StrPath | None = None,
     *,
-    names: Sequence[str],
+    show: str | Sequence[str] = (),
     equilibria: Iterable[Any] = (),
 ) -> Figure:
     """Two or three names against each other, for one solution or several by label.
 
     Of `equilibria`, such as `model.analyse().equilibria`, the isolated ones are marked.
     """
-    names = [canonical(str(name)) for name in names]
+    names = [canonical(str(name)) for name in listed_names(show)]
     if len(names) not in (2, 3):
         raise InputError("a phase portrait takes two or three names, such as ['S', 'I'].")
     figure, ((flat,),) = canvas.panels(1)

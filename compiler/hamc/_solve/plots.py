@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._base.aliases import with_alias
 from .._base.errors import InputError, collected_warnings
-from .._base.names import latex_name
+from .._base.names import latex_name, listed_names
 from .._files.reading import StrPath
 from .._output import canvas
 from .._runtime.library import Array
@@ -32,8 +33,9 @@ class _Curve(NamedTuple):
     variable: str
 
 
+@with_alias("show")
 def solutions(
-    solutions: Solutions, path: StrPath | None = None, *, names: Sequence[str] | None = None
+    solutions: Solutions, path: StrPath | None = None, *, show: str | Sequence[str] | None = None
 ) -> Figure:
     """States or named expressions against time, for one solution or several by label.
 
@@ -41,7 +43,7 @@ def solutions(
     evaluated with `error=True` is drawn beside the true solution, with its error below.
     """
     labelled = by_label(solutions)
-    names = list(names or next(iter(labelled.values())).states)
+    names = listed_names(show or next(iter(labelled.values())).states)
     curves = [_sample(label, solution, names) for label, solution in labelled.items()]
     has_errors = any(curve.shows_error for curve in curves)
     together = len(curves) == 1 and _share_an_axis(curves[0])
@@ -56,12 +58,13 @@ def solutions(
     return canvas.finish(figure, path)
 
 
+@with_alias("show")
 def residuals(
-    residuals: Solutions, path: StrPath | None = None, *, names: Sequence[str] | None = None
+    residuals: Solutions, path: StrPath | None = None, *, show: str | Sequence[str] | None = None
 ) -> Figure:
     """The size of each equation's residual against time, from `series.residual`."""
     labelled = by_label(residuals)
-    names = list(names or next(iter(labelled.values())).states)
+    names = listed_names(show or next(iter(labelled.values())).states)
     figure, columns = canvas.panels(len(names))
     for name, (axes,) in zip(names, columns, strict=True):
         for index, (label, residual) in enumerate(labelled.items()):

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base import limits
+from .._base.aliases import with_alias
 from .._base.errors import InputError, warn
-from .._base.names import canonical, latex_name
+from .._base.names import canonical, latex_name, listed_names
 from .._files.reading import StrPath
 from .._output import canvas
 from .._runtime.library import Array
@@ -22,8 +23,12 @@ if TYPE_CHECKING:
 _MOST_CURVES = 5  # times in one panel
 
 
+@with_alias("show")
 def sweep(
-    parts: Iterable[Solution], path: StrPath | None = None, *, names: Sequence[str] | None = None
+    parts: Iterable[Solution],
+    path: StrPath | None = None,
+    *,
+    show: str | Sequence[str] | None = None,
 ) -> Figure:
     """The batches of `model.sweep` over a grid of one or two parameters.
 
@@ -34,7 +39,7 @@ def sweep(
     first, signature = batches[0], source_of(batches[0]).signature
     varied = [name for name, value in first.params.items() if np.ndim(value)]
     columns = {name: np.concatenate([part.params[name] for part in batches]) for name in varied}
-    shown = signature.elements(map(canonical, names or first.states))
+    shown = signature.elements(map(canonical, listed_names(show or first.states)))
     grid = {name: np.unique(column) for name, column in columns.items()}
     t = first.t if (first.t > signature.start).any() else None
     check_grid(list(grid.values()), t, shown)

@@ -7,11 +7,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._base import limits
 from .._base.errors import (
     Collected,
     ComputationError,
@@ -20,7 +22,7 @@ from .._base.errors import (
     warn,
     warn_unused,
 )
-from .._runtime.arguments import as_finite, as_vector, by_plain_name
+from .._runtime.arguments import as_count, as_finite, as_vector, by_plain_name
 from .._runtime.library import Array
 from .._runtime.parameters import Params, Signature
 from .._runtime.solution import Solution
@@ -82,6 +84,50 @@ class Design:
             places = np.unravel_index(np.arange(first, min(first + size, total)), self.shape)
             chosen = zip(self.axes, places, strict=True)
             yield {name: column[at] for axis, at in chosen for name, column in axis.items()}
+
+
+class Workers(NamedTuple):
+    """Where the batches run."""
+
+    threads: int | None
+    executor: Executor | Client | None
+    in_flight: int
+
+    def checked(self) -> Workers:
+        in_flight = as_count(self.in_flight, "in_flight", 1, 10**6)
+        if self.executor is None and in_flight != limits.IN_FLIGHT:
+            warn_unused("in_flight", "without an executor")
+        threads = 1 if self.executor and self.threads is None else self.threads
+        return Workers(threads, self.executor, in_flight)
+
+
+def accuracy_of(
+    order: int | None, rtol: float | None, atol: float | None, max_step: float | None
+) -> dict[str, float]:
+    """Those settings that were given, for the solver or for a series of this order."""
+    if order is not None and (atol, max_step) != (None, None):
+        raise InputError(
+            "a series has no atol or max_step. Give rtol alone, or leave out the order."
+        )
+    given = {"rtol": rtol, "atol": atol, "max_step": max_step}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def sweep(
+    signature: Signature,
+    method: Evaluate,
+    times: Array,
+    grid: Params | None,
+    sets: Params | None,
+    params: Params | None,
+    accuracy: Mapping[str, float],
+    workers: Workers,
+) -> Iterator[Solution]:
+    fixed, design = signature.numbers(params), Design.of(signature, grid, sets, params)
+    threads, executor, in_flight = workers.checked()
+    parts = (fixed | part for part in design.parts(part_size(len(times), len(signature.states))))
+    evaluate = partial(method, times, threads=threads, **accuracy)
+    return run_sweep(evaluate, parts, executor, in_flight)
 
 
 def part_size(times: int, states: int) -> int:
