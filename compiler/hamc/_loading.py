@@ -32,12 +32,22 @@ def _model_of(text: str, label: str, folder: Path) -> Model:
 
 
 def load(path: StrPath, *, order: str | None = None) -> Model:
-    """The model in a `.ham` or SBML file. For SBML, `order` names an order for every equation."""
+    """Reads the model in a `.ham` or SBML file.
+
+    For SBML, `order` is the name of a new parameter, which becomes the order of every equation.
+
+    >>> hamc.load("examples/school.ham").states
+    ('S', 'I', 'R')
+    """
     return _model_of(*read_model(path, order), Path(path).parent)
 
 
 def parse(text: str) -> Model:
-    """The model in a string. Files that it names are found from the working folder."""
+    """Reads a model from its text. Any files that it names are found from the working folder.
+
+    >>> hamc.parse("D^a x = -x; x(0) = 1; a = 0.5").params
+    {'a': 0.5, 'x(0)': 1.0}
+    """
     if not isinstance(text, str):
         raise InputError("parse takes a model's text. For a file, use hamc.load.")
     if len(text) > limits.MODEL_BYTES:
@@ -53,12 +63,17 @@ def from_sympy(
     t: Any = "t",
     start: float = 0,
 ) -> Model:
-    """A model from sympy.
+    """Makes a model from sympy expressions.
 
-    `equations` is {state: right-hand side}, or a list of Eq(x(t).diff(t), ...). `initial` has each
-    state's value, or its list [x(0), x'(0), ...]. `params` has numbers, or expressions to name.
-    `orders` is one order or {state: order}; without it, those of the derivatives, or 1.
-    `start` is the time of the initial values.
+    `equations` is {state: right-hand side}, or a list of `Eq(x(t).diff(t), ...)`. `initial` gives
+    each state's initial value, or the list [x(0), x'(0), ...]. `params` gives numbers, or
+    expressions that get a name. `orders` is one order or {state: order}; by default the orders are
+    those of the derivatives, or 1. `t` is the symbol of time, and `start` is the time of the
+    initial values.
+
+    >>> from sympy.abc import k, x
+    >>> hamc.from_sympy({x: -k * x}, {x: 1}, {k: 2}, orders=0.5).states
+    ('x',)
     """
     from ._language.from_sympy import model_text
 

@@ -40,7 +40,7 @@ Guesses = Mapping[str, str | float]
 
 
 class Model:
-    """A system of equations with its initial values and parameters. It never changes."""
+    """A system of equations, with its initial values and parameters. A model never changes."""
 
     def __init__(self, compiled: Compiled) -> None:
         self._compiled = compiled
@@ -58,16 +58,17 @@ class Model:
 
     @property
     def text(self) -> str:
-        """The model as a `.ham` file."""
+        """The text of the model, as in a `.ham` file."""
         return self._compiled.text
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the states, in the order of the equations."""
         return self._signature.states
 
     @property
     def params(self) -> dict[str, float]:
-        """The defaults of all that can be set. An initial value typed as a number is `S(0)`."""
+        """The default of each value that can be set, including initial values such as `S(0)`."""
         return dict(self._signature.params)
 
     @property
@@ -78,12 +79,12 @@ class Model:
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        """The named expressions."""
+        """The names of the model's named expressions."""
         return self._signature.outputs
 
     @property
     def components(self) -> tuple[str, ...]:
-        """The states, then those of their derivatives that the equations carry, such as x'."""
+        """The states, followed by any lower derivatives of a higher-order equation, such as x'."""
         return self._signature.components
 
     @property
@@ -92,30 +93,49 @@ class Model:
         return self._signature.start
 
     def latex(self) -> str:
+        r"""Returns the equations, initial values and parameters as LaTeX.
+
+        >>> print(model.latex())
+        \begin{aligned} ...
+        """
         from ._language.typesetting import blocks_of
 
         return as_latex(blocks_of(self._compiled.program.system))
 
     def with_params(self, params: Params) -> Model:
-        """The same model with other defaults, written into its text."""
+        """Returns a copy of the model, with the values in `params` written into its text.
+
+        >>> model.with_params({"beta": 2}).params["beta"]
+        2.0
+        """
         text = self._compiled.program.system.text_with(self._signature.numbers(params))
         return type(self)(Compiled(text, self._compiled.label, inputs=self._compiled.inputs))
 
     def check(self, params: Params | None = None) -> str:
-        """A summary, with a warning for each invariant that the equations do not keep."""
+        """Returns a summary of the model, and warns of each invariant that the equations break.
+
+        >>> print(model.check())
+        States (S, I, R): ...
+        """
         from ._check.summary import summarise
 
         numbers = self._signature.numbers(params)
         return summarise(self._compiled.program, numbers) + self._solver.describe_leap(numbers)
 
     def diagram(self, path: StrPath | None = None, params: Params | None = None) -> Figure:
-        """The compartments, with an arrow for each flow."""
+        """Draws the compartments, with an arrow for each flow between them.
+
+        >>> figure = model.diagram("flows.png")
+        """
         from ._analyse.diagram import diagram_figure
 
         return diagram_figure(self._compiled.program, self._signature.numbers(params), path)
 
     def tikz(self, params: Params | None = None) -> str:
-        """The same diagram for LaTeX."""
+        """Returns the same diagram as a TikZ picture, for LaTeX.
+
+        >>> picture = model.tikz()
+        """
         from ._analyse.diagram import diagram_tikz
 
         return diagram_tikz(self._compiled.program, self._signature.numbers(params))
@@ -133,15 +153,20 @@ class Model:
         error: bool = False,
         threads: int | None = None,
     ) -> Solution:
-        """The solution at the times t, which may come in any order.
+        """Solves the model, and returns a `Solution` with the values at the times `t`.
 
-        Each value is within 100 (atol + rtol * its state's largest size), or a warning names the
-        time from which it is not. To know that, a second solve is made where there is a doubt;
-        always if `check` is true, and never if it is false. `max_step` bounds the steps' length.
+        `show` adds expressions and quantities, such as "R0, peak(I)", to the names that the
+        solution knows. With `error`, the solution also has an estimate of its true error.
 
-        Arrays in `params` make a batch. A single solve that fails raises; in a batch the set gets
-        NaN from that time on, with a warning. With `error`, the true error is estimated too.
-        `show` adds expressions and quantities, such as "R0, peak(I)", to the solution's names.
+        Each value is within 100 (atol + rtol * the largest size of its state) of the truth, or a
+        warning says from which time it is not. To find this out, hamc solves a second time when it
+        has a doubt. It always does so if `check` is true, and never if `check` is false.
+
+        A single solve that fails raises an error. In a batch, the set that fails has NaN from that
+        time on, and there is a warning.
+
+        >>> model.solve([2, 4], {"alpha": 0.9})["I"]
+        array([ 8.0053, 50.554])
         """
         return (self._solver if show is None else solver_of(self, show)).solve(
             times_for(self, show) if t is None else t,
@@ -155,11 +180,21 @@ class Model:
         )
 
     def rates(self, t: ArrayLike, u: ArrayLike, params: Params | None = None) -> Array:
-        """f in D^a u = f(t, u), by component. u is (components,), or (components, times)."""
+        """Returns the right-hand side f of D^a u = f(t, u), with a row for each component.
+
+        `u` has the shape (components,), or (components, times) for several times `t`.
+
+        >>> model.rates(0, [762, 1, 0])
+        array([-1.498,  0.99803,  0.5       ])
+        """
         return self._solver.rates(t, u, params)
 
     def jacobian(self, t: float, u: ArrayLike, params: Params | None = None) -> Array:
-        """The derivative of each rate (rows) by each component (columns), at one time."""
+        """Returns the derivative of each rate (rows) by each component of `u` (columns).
+
+        >>> model.jacobian(0, [763, 0, 0])[1]
+        array([0., 1., 0.])
+        """
         return self._solver.jacobian(t, u, params)
 
     def series(
@@ -172,11 +207,15 @@ class Model:
         guess: Guesses | None = None,
         pade: bool = False,
     ) -> Series:
-        """The sum of terms 0 to `order`, compiled on first use.
+        """Returns the sum of the terms 0 to `order` as a `Series`, which is compiled on first use.
 
-        The methods are ham, adm, hpm, ladm, dtm and vim. HAM may also be given the order v of its
-        operator D^v, its function H(t), and guesses by state; the last two as text in the model's
-        language, such as "1 + k*t". `pade` resums the series, which then reaches further.
+        `method` is "ham", "adm", "hpm", "ladm", "dtm" or "vim". For HAM, `operator` is the order v
+        of the auxiliary operator D^v, `auxiliary` is the function H(t), and `guess` maps states to
+        initial guesses. H and the guesses are text in the model's language, such as "1 + k*t". With
+        `pade`, the series is resummed as a Padé approximant, which usually holds for longer.
+
+        >>> model.series(10, "adm")(1)["I"]
+        array([2.7072])
         """
         choice = choose(self._signature, order, method, operator, pade)
         compiled = self._compiled.with_freedoms(choice, auxiliary, guess)
@@ -200,15 +239,20 @@ class Model:
         digits: int | None = None,
         pade: bool = False,
     ) -> Terms:
-        """Terms 0 to `order` of each state, as sympy expressions in plain symbols.
+        """Returns the terms 0 to `order` of each state as sympy expressions.
 
-        `hbar` is the symbol hbar, unless it is numbers or "each" (hbar1, hbar2, ...). Parameters
-        are symbols unless they are in `params`, or `numbers` is set and they are not in `keep`.
-        `transform` gives ladm's terms in s. `degree` is the highest power of t kept.
+        `method`, `operator`, `auxiliary` and `guess` are as in `series`. ħ stays the symbol hbar,
+        unless `hbar` gives numbers, or is "each" for the symbols hbar1, hbar2 and so on. A
+        parameter stays a symbol unless it is in `params`. With `numbers`, every parameter that is
+        not in `keep` is replaced by its value. `digits` evaluates and rounds the numbers.
 
-        With `named`, each coefficient is a symbol, defined from the earlier ones; if it is None,
-        only where the expanded terms would pass a page. `digits` evaluates and rounds the numbers.
-        With `pade`, each state's one term is the rational function that resums its series.
+        `degree` is the highest power of t that is kept. `transform` gives the Laplace transforms of
+        the terms of "ladm". With `named`, each coefficient is a symbol that is defined from earlier
+        ones; `named=None` does this only if the terms would fill more than a page. With `pade`,
+        each state has one term, which is the Padé approximant of its series.
+
+        >>> model.terms(1)["R"]
+        [0, -I0*gamma*hbar*t**alpha/gamma(alpha + 1)]
         """
         from ._series.symbolic import chosen_numbers, symbolic_order, terms_request
         from ._terms.terms import derive_terms
@@ -228,7 +272,13 @@ class Model:
         keep: Collection[str] = (),
         digits: int | None = None,
     ) -> Terms:
-        """The Adomian polynomials 0 to `order` of each right-hand side, in symbols S_0, S_1, ..."""
+        """Returns the Adomian polynomials 0 to `order` of each right-hand side.
+
+        The terms of a state S are the symbols S_0, S_1 and so on. The keywords are as in `terms`.
+
+        >>> model.adomian(1)["S"][1]
+        -I_0*S_1*beta/N - I_1*S_0*beta/N
+        """
         from ._series.symbolic import chosen_numbers, symbolic_order
         from ._terms.terms import derive_adomian
 
@@ -251,10 +301,15 @@ class Model:
         executor: Executor | Client | None = None,
         in_flight: int = IN_FLIGHT,
     ) -> Iterator[Solution]:
-        """Solves for each row of `sets` with every combination of `grid`, in bounded memory.
+        """Solves the model for many sets of parameters, and yields the solutions in batches.
 
-        Yields batches in order; `solution.params` says which. With `order`, the series is used,
-        and warns past `rtol`. An `executor` or Dask client gets `in_flight` batches at a time.
+        `grid` and `sets` map names to arrays. Each row of `sets` is run with every combination of
+        the values in `grid`. The batches come in order, and their `params` say which sets they
+        hold. With `order`, the series of that order is used, and it warns if its error passes
+        `rtol`. An `executor` or a Dask client runs the batches, `in_flight` of them at a time.
+
+        >>> next(model.sweep(4, grid={"beta": [1, 2]}))["I"].ravel()
+        array([  7.1854, 203.53])
         """
         from ._sweep.sweep import Workers, accuracy_of, sweep
 
@@ -277,11 +332,15 @@ class Model:
         along: Mapping[str, tuple[float, float]] | None = None,
         full: bool = False,
     ) -> Analysis:
-        """R0 with its indices, and the equilibria with their stability.
+        """Finds R0 with its sensitivity indices, and the equilibria with their stability.
 
-        The `infected` states and the `new_infections`, such as {"E": "beta*S*I"}, are inferred
-        unless given. `along`, such as {"beta": (0.1, 2)}, adds the branches and bifurcations.
-        `full` adds the Jacobian, and the sensitivity indices of each equilibrium.
+        hamc infers the `infected` states and the `new_infections`, such as `{"E": "beta*S*I"}`,
+        unless you give them. `along`, such as `{"beta": (0.1, 2)}`, follows the equilibria over
+        that range and finds the bifurcations. `full` adds the Jacobians, and the sensitivity
+        indices of each equilibrium. `analyze` is another spelling of this method.
+
+        >>> model.analyse().R0_formula
+        beta/gamma
         """
         from ._analyse.analyse import analyse
         from ._analyse.request import AnalysisRequest
@@ -311,11 +370,15 @@ class Model:
         in_flight: int = IN_FLIGHT,
         progress: bool = True,
     ) -> Sensitivity:
-        """How the states, or the expressions in `show`, depend on parameters.
+        """Finds how the states, or the expressions in `show`, depend on the parameters.
 
-        With `by`, the derivatives by those parameters, good to 1e-8 or with a warning. With the
-        `method` "prcc" or "sobol", the indices over `ranges`, such as {"beta": (0.1, 0.5)}. Their
-        `samples` run as a sweep does, and its options apply.
+        With `by`, the result has the derivatives by those parameters. They are accurate to 1e-8, or
+        there is a warning. With the `method` "prcc" or "sobol", the result has those indices over
+        `ranges`, such as `{"beta": (1, 2)}`. `samples` sets the size of the random sample, and
+        `seed` chooses it. `executor` and `in_flight` are as in `sweep`.
+
+        >>> model.sensitivity(4, by="beta")["I", "beta"]
+        array([166.36])
         """
         from ._sensitivity.choice import find_sensitivity
         from ._sensitivity.study import Experiment
@@ -363,19 +426,23 @@ class Model:
         decimal: str | None = None,
         encoding: str | None = None,
     ) -> Fit[Model]:
-        """Estimates the parameters named in `fit`, and the derived values in `show`.
+        """Estimates the parameters that are named in `fit` from data, and returns a `Fit`.
 
-        `data` is a file's path, a DataFrame, {column: array} or (times, values, ...). `observe`
-        maps an expression or "increase(EXPRESSION)" to its column, or to "increase(COLUMN)".
-        `params` has fixed values and starting values. `loss` is squares, lognormal, poisson or
-        negbin. `weights` and a known `variance` are numbers or columns. Each of these three may
-        be given by column. A variance may also be "shared" or "separate". `rtol` (1e-11), `atol`
-        and `max_step` are the solver's. `seed` chooses the `starts`, and a bootstrap's `samples`.
+        `data` is the path of a file, a DataFrame, {column: array} or (times, values, ...).
+        `observe` maps an expression, or "increase(EXPRESSION)", to its column, or to
+        "increase(COLUMN)". `show` names derived values, such as "R0", that also get intervals.
+        `params` gives fixed values and starting values, and `bounds` maps names to (low, high).
 
-        The other keywords say how to read the data, as the command's options do: `where`
-        ({column: value or values}), `since` (for --from), `until`, `time`, `origin` (or "fit"),
-        `time_unit`, `period`, `repeats`, `negative`, `missing`, `sheet`, `date_order`, `decimal`
-        and `encoding`.
+        `loss` is "squares", "lognormal", "poisson" or "negbin". `weights` and a known `variance`
+        are numbers or names of columns; `variance` may also be "shared" or "separate". Each of
+        these three may be a dict by column. `starts` is the number of starting points, `samples` is
+        the size of a bootstrap, and `seed` chooses both. By default, `rtol` is 1e-11.
+
+        The keywords from `where` on say how to read the data, like the options of `hamc fit`.
+        `where` is {column: value or values}, `since` is `--from`, and `origin` may be "fit".
+
+        >>> model.fit("examples/school.csv", fit="beta,gamma", observe={"I": "in_bed"}).params
+        {'beta': 1.6692, 'gamma': 0.44345}
         """
         keywords = dict(locals())
         del keywords["self"], keywords["data"]
@@ -386,11 +453,12 @@ class Model:
     def control(
         self, t: ArrayLike | None = None, params: Params | None = None, *, starts: int | None = None
     ) -> OptimalControl[Model]:
-        """The best controls for the model's cost, from so many `starts`, tabulated at the times t.
+        """Finds the controls that give the best cost, and tabulates them at the times `t`.
 
-        >>> text = "x' = u - x; x(0) = 1; control u; minimise integral(x^2 + u^2, 0, 1)"
-        >>> round(hamc.parse(text).control().cost, 7)
-        0.3858186
+        `starts` is the number of first guesses that the search tries.
+
+        >>> hamc.load("examples/control/vaccination.ham").control().cost
+        24.186
         """
         from ._control.result import optimise
 
@@ -412,12 +480,15 @@ class Model:
         guess: Guesses | None = None,
         pade: bool = False,
     ) -> str:
-        """Writes the model's C to the folder `out`, and returns the name that prefixes it.
+        """Writes the model as C to the folder `out`, and returns the prefix of its C names.
 
-        That is `name` or the model file's stem, made an identifier. With `python`, the folder is
-        also a pip-installable package. `order`, `method`, `operator` and `pade` are its defaults.
-        `only` is "series" or "solve", and leaves out the other half. `web` adds index.html, a page
-        with sliders, and `matlab` adds functions for MATLAB and Octave.
+        The prefix is made from `name`, or else from the name of the model's file. The settings of
+        the series are as in `series`. `only` is "series" or "solve", and leaves out the other part.
+        `python` makes the folder a package that pip can install, `web` adds a page with sliders,
+        and `matlab` adds functions for MATLAB and Octave.
+
+        >>> model.export("school_c", only="solve")
+        'school'
         """
         from ._export.export import write_export
 

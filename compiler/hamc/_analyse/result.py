@@ -22,7 +22,10 @@ __all__ = ["Analysis", "Equilibrium"]  # released pickles look for both here
 
 
 class Analysis(Findings):
-    """R0, the equilibria and their stability. What does not apply is None or empty, with a note."""
+    """R0, the equilibria and their stability.
+
+    A field that does not apply to the model is None or empty, and `notes` says why.
+    """
 
     def __repr__(self) -> str:
         return as_text(*sections_of(self))
@@ -31,19 +34,29 @@ class Analysis(Findings):
         return displayed(self.latex())
 
     def latex(self) -> str:
+        """Returns the whole analysis as LaTeX.
+
+        >>> source = analysis.latex()
+        """
         return as_latex(*sections_of(self))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `--json` prints it. Formulas are text in the model language."""
+        """Returns the plain data that `--json` prints. Formulas are text in the model's language.
+
+        >>> analysis.to_dict()["R0_formula"]
+        'beta/gamma'
+        """
         return dict(plain(record_of(self)))
 
     def plot(
         self, path: StrPath | None = None, show: str | None = None, axis: str | None = None
     ) -> Figure:
-        """The indices and each equilibrium's eigenvalues; or with `along`, the bifurcation diagram.
+        """Draws the indices and the eigenvalues, or with `along` the bifurcation diagram.
 
-        `show` names the diagram's states, with commas. By default it has the infected ones.
-        With `axis="R0"` they are drawn against R0, and not against the parameter.
+        `show` names the states of the diagram, which are by default the infected states. With
+        `axis="R0"`, they are drawn against R0 in place of the parameter.
+
+        >>> figure = analysis.plot("analysis.png")
         """
         if self.along is None:
             if show is not None:

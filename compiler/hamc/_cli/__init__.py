@@ -90,10 +90,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def report(model: Model, out: StrPath | None = None, **options: Any) -> Document:
-    """An article on the model, which is saved if `out` names a .tex or an .html file.
+    """Makes an article on the model, and saves it if `out` names a .tex or an .html file.
 
-    The options are those of `hamc report`, such as to=100, or data="cases.csv", observe="I=cases"
-    and fit="beta,gamma". A list or a dict repeats an option, as in set={"beta": 0.3}.
+    The options are those of `hamc report`, such as `to=100`. They take the command's text, or the
+    values that the model's methods take, such as `params={"beta": 2}`, `ranges={"beta": (1, 2)}` or
+    `observe={"I": "in_bed"}`. `data` must be the path of a file.
+
+    >>> article = hamc.report(model, "article.html", to=14, order=2, show="I")
     """
     words = ["report", compiled_of(model).label, "--out=-"]
     for name, given in options.items():

@@ -33,6 +33,8 @@ _FOR_FITS = "bounds", "loss", "weights", "variance", "starts", "seed"
 
 @dataclass(frozen=True)
 class ModelComparison:
+    """A table that puts several models, scenarios or values side by side."""
+
     #: The table's rows, by heading. A value that a model does not have is None.
     rows: list[dict[str, Any]] = field(repr=False)
     #: The fit of each model and case, if any was asked for.
@@ -40,11 +42,17 @@ class ModelComparison:
     _draw: Callable[[StrPath | None], Figure] = field(repr=False)
 
     def plot(self, path: StrPath | None = None) -> Figure:
-        """Every curve in one figure, with any data."""
+        """Draws the curves of all runs in one figure, with the data if there are any.
+
+        >>> figure = comparison.plot("comparison.png")
+        """
         return self._draw(path)
 
     def latex(self) -> str:
-        """The table, for display mathematics."""
+        """Returns the table as LaTeX.
+
+        >>> source = comparison.latex()
+        """
         return as_latex([table_of(self)])
 
     def __str__(self) -> str:
@@ -77,11 +85,15 @@ def compare(
     progress: bool = True,
     **options: Any,
 ) -> ModelComparison:
-    """Models or their files, each in each of the `scenarios` and with each value in `vary`.
+    """Runs each model, or model file, in each `scenario` and with each value in `vary`.
 
-    Without `data`, it gives their values at the times t. With data, it scores each against what it
-    is to `observe`, after fitting those of the parameters in `fit` that the model has. The rows
-    from `test_from` on are held out, and scored apart. The other options are those of `Model.fit`.
+    Without `data`, the result has the values at the times `t`. With `data`, each run is scored
+    against the columns in `observe`, after fitting those parameters in `fit` that its model has.
+    The rows from the time `test_from` on are kept out of the fit, and scored separately. The other
+    options are those of `Model.fit`.
+
+    >>> hamc.compare(model, 6, show="I", vary={"alpha": [0.9, 1]}).rows[0]
+    {'model': 'school', 'alpha': 0.9, 't': 6.0, 'I': 171.21}
     """
     named = by_name(models)
     entries = list(entries_of(named, listed_names(scenario), params or {}, vary or {}))

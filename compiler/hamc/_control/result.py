@@ -42,7 +42,7 @@ _MOST_STARTS = 1000
 
 @dataclass(frozen=True, repr=False)
 class OptimalControl(Generic[M]):
-    """The best controls found. `controls`, `states` and `adjoints` are at the times `t`."""
+    """The best controls that were found. `controls`, `states` and `adjoints` are at the times t."""
 
     #: The cost of these controls, from a solve whose error was checked.
     cost: float
@@ -73,7 +73,11 @@ class OptimalControl(Generic[M]):
         return displayed(as_latex(summary_of(self), [table_with(self, None)]))
 
     def __call__(self, t: ArrayLike) -> dict[str, Array]:
-        """The controls at any times up to the final one."""
+        """Returns the controls at any times from the start to the final time.
+
+        >>> optimum([0, 10])["u"].round(3)
+        array([0.9  , 0.245])
+        """
         values = self._policy(_within(as_times(t), *self._policy.mesh.edges[[0, -1]]))
         return dict(zip(self.controls, values if np.ndim(t) else values[:, 0], strict=True))
 
@@ -88,20 +92,33 @@ class OptimalControl(Generic[M]):
         return self._make(self._with_tables)
 
     def save(self, path: StrPath) -> None:
-        """Writes that model."""
+        """Writes the model with these controls as a `.ham` file.
+
+        >>> optimum.save("controlled.ham")
+        """
         self._compiled.save_text(path, self._with_tables.text)
 
     def latex(self) -> str:
-        """The Hamiltonian, the adjoint system, and the formulas of the controls."""
+        """Returns the Hamiltonian, the adjoint system and the formulas of the controls as LaTeX.
+
+        >>> source = optimum.latex()
+        """
         return as_latex(*optimality_of(self._problem()))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `--json` prints it."""
+        """Returns the plain data that `--json` prints.
+
+        >>> optimum.to_dict()["cost_without"]
+        46.472
+        """
         names = [name for name in self.__dataclass_fields__ if not name.startswith("_")]
         return dict(plain({name: getattr(self, name) for name in (*names, "switches")}))
 
     def plot(self, path: StrPath | None = None, show: str | Sequence[str] | None = None) -> Figure:
-        """The states, or the expressions in `show`, with and without control; and the controls."""
+        """Draws the controls, and the states or the names in `show` with and without control.
+
+        >>> figure = optimum.plot("control.png", show="I")
+        """
         return figure_of({"with control": self}, path, show)
 
     def strategies(
@@ -110,9 +127,12 @@ class OptimalControl(Generic[M]):
         infected: str | Sequence[str] | None = None,
         new_infections: Mapping[str, str] | None = None,
     ) -> Strategies[OptimalControl[M]]:
-        """The optimum for each subset of the controls, with its cost-effectiveness.
+        """Finds the optimum for each subset of the controls, and compares their cost-effectiveness.
 
-        The `infected` states and the `new_infections` are as in `analyse`.
+        The `infected` states and the `new_infections` are as in `Model.analyse`.
+
+        >>> [row["strategy"] for row in optimum.strategies().rows]
+        ['none', 'u']
         """
         problem = self._problem()
 

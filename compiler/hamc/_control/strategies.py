@@ -50,6 +50,8 @@ _DEFINITIONS = (
 
 @dataclass(frozen=True, repr=False)
 class Strategies(Generic[R]):
+    """The cost-effectiveness of each strategy. `definitions` explains the columns in words."""
+
     #: The rows of the printed table, in the order of the infections averted.
     rows: list[Row]
     #: The `OptimalControl` of each strategy that can meet the limits.
@@ -64,10 +66,17 @@ class Strategies(Generic[R]):
         return displayed(self.latex())
 
     def latex(self) -> str:
+        """Returns the table and its definitions as LaTeX.
+
+        >>> source = optimum.strategies().latex()
+        """
         return as_latex(*sections_of(self))
 
     def plot(self, path: StrPath | None = None, show: str | Sequence[str] | None = None) -> Figure:
-        """The states and the controls under each strategy."""
+        """Draws the controls, and the states or the names in `show`, under each strategy.
+
+        >>> figure = optimum.strategies().plot("strategies.png", show="I")
+        """
         return self._draw(self.optima, path, show)
 
 

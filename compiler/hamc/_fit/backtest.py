@@ -61,7 +61,7 @@ class Skill(NamedTuple):
 
 @dataclass(frozen=True)
 class Backtest:
-    """`scores` has the table's rows, and `trials` has each forecast by what is observed."""
+    """`scores` has the rows of the printed table, and `trials` the forecasts by observed name."""
 
     origins: Array
     scores: list[Skill] = field(repr=False)
@@ -71,7 +71,10 @@ class Backtest:
     _estimate: Estimate = field(repr=False)
 
     def plot(self, path: StrPath | None = None) -> Figure:
-        """The forecasts against the data, and their scores by horizon."""
+        """Draws the forecasts against the data, and their scores against the time ahead.
+
+        >>> figure = fit.backtest(2).plot("backtest.png")
+        """
         study, trials = self._inquiry.study, [one._asdict() for one in self.trials.values()]
         scores = [
             np.array([row[1:] for row in self.scores if row.output == name][:-1])

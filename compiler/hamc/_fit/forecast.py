@@ -38,8 +38,7 @@ ASSUMPTION = Note(
 
 @dataclass(frozen=True)
 class Forecast:
-    """`forecast["I"]` has arrays: `estimate`, `low` and `high` for the curve, and `new_low` and
-    `new_high` for a new observation."""
+    """The curves of a fitted model after the last row of the data, at the times `t`."""
 
     t: Array
     #: The dates of the times, such as "2021-03-01", if the data or the model has dates.
@@ -51,14 +50,27 @@ class Forecast:
     _find: BandFinder | None = field(default=None, repr=False)
 
     def __getitem__(self, name: str) -> Band:
+        """Returns the arrays `estimate`, `low`, `high`, `new_low` and `new_high` of one name.
+
+        `low` and `high` enclose the curve. `new_low` and `new_high` enclose a new observation.
+
+        >>> fit.forecast(2)["I"].high
+        array([21.186, 14.538])
+        """
         return self.bands[name]
 
     def save(self, path: StrPath) -> None:
-        """Write the table as CSV."""
+        """Writes the table of the forecast as CSV.
+
+        >>> fit.forecast(2).save("forecast.csv")
+        """
         write_text(path, as_csv(forecast_table(self)))
 
     def plot(self, path: StrPath | None = None) -> Figure:
-        """The data, and the curves with their bands from the start to the forecast's end."""
+        """Draws the data, and the curves with their bands from the start to the forecast's end.
+
+        >>> figure = fit.forecast(2).plot("forecast.png")
+        """
         ahead = self.t - self._estimate.lead
         find = self._find or partial(find_band, self._estimate)
         return plots.forecast(

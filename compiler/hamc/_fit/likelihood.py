@@ -15,10 +15,10 @@ from .study import Study
 
 
 class LogLikelihood:
-    """Takes a vector in the order of `names`, or an array with one in each row. It pickles.
+    """The log-likelihood of a fit, as a function that can be pickled.
 
-    The fitted parameters come first, then each deviation or dispersion that was estimated. The
-    value is -inf outside `bounds` and where the solver fails.
+    `names` lists its variables: first the fitted parameters, and then each standard deviation or
+    dispersion that was estimated.
     """
 
     def __init__(self, study: Study, estimate: Estimate) -> None:
@@ -38,6 +38,13 @@ class LogLikelihood:
         )
 
     def __call__(self, x: ArrayLike) -> float | Array:
+        """Evaluates the log-likelihood at a vector `x`, or at each row of an array.
+
+        The value is -inf outside `bounds`, and where the solver fails.
+
+        >>> fit.likelihood(fit.likelihood.estimate)
+        -59.66
+        """
         points, count = as_array(x, "the parameters"), len(self.names)
         if points.shape[-1:] != (count,):
             raise InputError(

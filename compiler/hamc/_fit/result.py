@@ -53,7 +53,10 @@ class Derived(NamedTuple):
 
 
 class Fit(Generic[M]):
-    """Estimates and their standard errors. Intervals and forecasts are worked out on demand."""
+    """The estimates and their standard errors. Intervals and forecasts are computed on request.
+
+    In every method, `level` is the confidence level, and `method` is as in `intervals`.
+    """
 
     _inquiry: Inquiry | None = None  # which an old pickle lacks
 
@@ -126,17 +129,17 @@ class Fit(Generic[M]):
 
     @property
     def starts(self) -> int:
-        """How many were tried."""
+        """The number of starting points that were tried."""
         return self._estimate.starts
 
     @property
     def starts_at_best(self) -> int:
-        """How many of them reached the best value."""
+        """The number of starting points that reached the best value."""
         return self._estimate.reached
 
     @cached_property
     def scores(self) -> dict[str, Scores]:
-        """By observed name: `n`, `rmse`, `mae`, `mape` (in per cent) and `r2`."""
+        """For each observed name, the scores `n`, `rmse`, `mae`, `mape` (in per cent) and `r2`."""
         study = self._study
         means = study.observations.by_column(self._estimate.optimum.mean)
         columns = zip(study.observed, study.observations.series, means, strict=True)
@@ -157,22 +160,37 @@ class Fit(Generic[M]):
 
     @cached_property
     def likelihood(self) -> LogLikelihood:
-        """The log-likelihood as a vectorised function that pickles, for samplers."""
+        """The log-likelihood as a function, which you can give to a sampler."""
         return LogLikelihood(self._study, self._estimate)
 
     def save(self, path: StrPath) -> None:
-        """Write the fitted model as a `.ham` file."""
+        """Writes the fitted model as a `.ham` file.
+
+        >>> fit.save("fitted.ham")
+        """
         self._compiled.save_text(path, self.model.text)
 
     def intervals(
         self, level: float = 0.95, method: str = "profile"
     ) -> dict[str, tuple[float, float]]:
-        """Within the bounds: by the "profile" likelihood, by the standard errors ("wald"), or by a
-        "bootstrap". An end whose search did not finish is NaN, with a warning."""
+        """Returns a confidence interval for each fitted parameter, within its bounds.
+
+        `method` is "profile" for the profile likelihood, "wald" for intervals from the standard
+        errors, or "bootstrap". If the search for an end fails, that end is NaN, with a warning.
+
+        >>> fit.intervals(0.9)["beta"]
+        (1.6253, 1.7146)
+        """
         return self._intervals(list(self.params), level, method)
 
     def derived(self, level: float = 0.95, method: str = "profile") -> dict[str, Derived]:
-        """The `estimate`, `stderr` and `interval` of each value in `show`, and of a fitted lead."""
+        """Returns the estimate, standard error and interval of each value in the fit's `show`.
+
+        If the origin was fitted, the result also has the `lead`.
+
+        >>> model.fit("examples/school.csv", "beta", {"I": "in_bed"}, show="R0").derived()["R0"]
+        Derived(estimate=3.411, stderr=0.068258, interval=(3.2762, 3.5513))
+        """
         names = [name for name in self._profiles if name not in self.params]
         return {
             name: Derived(*self._profiles[name].reported, interval)
@@ -180,9 +198,13 @@ class Fit(Generic[M]):
         }
 
     def forecast(self, days: float, level: float = 0.95, method: str = "profile") -> Forecast:
-        """What is observed or shown, so long past the last row. Without dates, in units of t.
+        """Forecasts all that is observed or shown, for `days` after the last row of the data.
 
-        The bands are the profile likelihood's, unless the method is "bootstrap"."""
+        If the data have no dates, `days` is in units of t. `method` is "profile" or "bootstrap".
+
+        >>> fit.forecast(2)["I"].estimate
+        array([16.808, 11.294])
+        """
         days, level = checked_length(days), _checked(level)
         if method not in ("profile", "bootstrap"):
             raise unknown("kind of band", method, ("profile", "bootstrap"))
@@ -190,8 +212,13 @@ class Fit(Generic[M]):
         return make_forecast(self._study, self._estimate, days, level, find)
 
     def backtest(self, origins: int, days: float | None = None, level: float = 0.95) -> Backtest:
-        """Refits at so many earlier origins, and scores the forecast from each by the data that
-        came within `days` of it, or else by the next four rows."""
+        """Fits again at a number of earlier times, the `origins`, and tests a forecast from each.
+
+        A forecast is scored against the data of the next `days`, or else of the next four rows.
+
+        >>> fit.backtest(2).origins
+        array([ 6., 10.])
+        """
         if self._inquiry is None:
             raise InputError("this fit was saved by an earlier version. Fit the model again.")
         count, observations = (
@@ -203,28 +230,47 @@ class Fit(Generic[M]):
         return run_backtest(self._inquiry, self._estimate, count, days, _checked(level))
 
     def plot(self, path: StrPath | None = None) -> Figure:
-        """The data against the fitted curve, with the residuals below."""
+        """Draws the data and the fitted curve, with the residuals below them.
+
+        >>> figure = fit.plot("fit.png")
+        """
         return plots.fit(self._study, self._estimate, path)
 
     def plot_profiles(self, path: StrPath | None = None, level: float = 0.95) -> Figure:
-        """The profile of each parameter and derived value, with its interval."""
+        """Draws the profile likelihood of each parameter and derived value, with its interval.
+
+        >>> figure = fit.plot_profiles("profiles.png")
+        """
         drawn = [
             p for p in self._profiles.values() if not p.is_constant and math.isfinite(p.reported[0])
         ]
         return plots.profiles(drawn, _checked(level), path)
 
     def summary(self, level: float = 0.95, method: str = "profile") -> str:
-        """The table that `print` shows."""
+        """Returns the tables of estimates and scores that `print(fit)` shows.
+
+        >>> print(fit.summary(method="wald"))
+        parameter        estimate  std. error  95 % interval
+        beta             1.6692      0.0257  1.613 to 1.725 ...
+        """
         return as_text(*sections_of(self, level, method))
 
     def __str__(self) -> str:
         return self.summary()
 
     def latex(self, level: float = 0.95, method: str = "profile") -> str:
-        """The same, for display mathematics."""
+        """Returns the same tables as LaTeX.
+
+        >>> source = fit.latex()
+        """
         return as_latex(*sections_of(self, level, method, is_latex=True))
 
     def to_dict(self, level: float = 0.95, method: str = "profile") -> dict[str, Any]:
+        """Returns the plain data that `--json` prints.
+
+        >>> fit.to_dict()["params"]
+        {'beta': 1.6692, 'gamma': 0.44345}
+        """
         record = {name: getattr(self, name) for name in _REPORTED}
         record["intervals"] = self.intervals(level, method)
         record["derived"] = self.derived(level, method)

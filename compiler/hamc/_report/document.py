@@ -23,6 +23,8 @@ def check_form(path: StrPath) -> None:
 
 @dataclass(frozen=True, repr=False)
 class Document:
+    """An article on a model. Jupyter shows it as a page."""
+
     title: str
     chapters: Sequence[Chapter]
 
@@ -38,7 +40,10 @@ class Document:
         return f'<iframe srcdoc="{page}" style="width:100%;height:80vh;border:0"></iframe>'
 
     def save(self, path: StrPath) -> None:
-        """As one .html file; or as a .tex file, with its figures in PDF files beside it."""
+        """Writes one .html file, or a .tex file with its figures as PDF files beside it.
+
+        >>> hamc.report(model, to=14, order=2, show="I").save("article.tex")
+        """
         check_form(path)
         lines, path = article_html(self.title, self.chapters), Path(path)
         if path.suffix.lower() == ".tex":

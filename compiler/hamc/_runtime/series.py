@@ -89,14 +89,17 @@ class Evaluator:
 
     @property
     def order(self) -> int:
+        """The number of the last term in the sum."""
         return self._choice.order
 
     @property
     def method(self) -> str:
+        """The name of the method, such as "ham"."""
         return self._choice.method
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the states."""
         return self._signature.states
 
     @property
@@ -105,7 +108,11 @@ class Evaluator:
         return self._signature.start
 
     def with_order(self, order: int) -> Self:
-        """The same series, summed to another order. Nothing is compiled."""
+        """Returns the same series, summed to another order. Nothing is compiled again.
+
+        >>> series.with_order(20)
+        <ham series of order 20 for S, I, R>
+        """
         choice = self._choice.with_order(order)
         return type(self)(self._signature, self._load, self._solver, choice)
 
@@ -119,12 +126,15 @@ class Evaluator:
         error: bool = False,
         threads: int | None = None,
     ) -> Solution:
-        """The sum of terms 0 to `order` at the times t.
+        """Evaluates the sum of the terms 0 to `order` at the times `t`, and returns a `Solution`.
 
-        `hbar` is one number, one for each equation, or "auto" for the one that minimises the
-        squared residual up to the last time. Arrays in `params`, or rows of `hbar`, make a batch.
-        Where the relative error passes `rtol` the values come with a `ReachWarning`; rtol=0 turns
-        the check off. With `error`, the solution has its true error too.
+        `hbar` is one number, one number for each equation, or "auto". "auto" chooses the ħ that
+        minimises the squared residual up to the last time. Several rows of `hbar` make a batch, as
+        arrays in `params` do. If the relative error passes `rtol`, there is a `ReachWarning`;
+        `rtol=0` turns this check off. With `error`, the solution also has its true error.
+
+        >>> series([0.5, 1], hbar=-0.95)["I"]
+        array([1.6464, 2.7072])
         """
         times = read_times(t)
         recent_hbar, recent_rtol, setting, options, values, source = self._recent
@@ -154,7 +164,11 @@ class Evaluator:
         rtol: float = RTOL,
         threads: int | None = None,
     ) -> Solution:
-        """The partial sum's derivative of whole order n. It warns where the values would."""
+        """Evaluates the derivative of whole order `n` of the sum. It warns where the sum would.
+
+        >>> series.derivative([0.5, 1])["I"]
+        array([1.64 , 2.6883])
+        """
         times = read_times(t)
         setting = self._setting(hbar, params, rtol, times)
         return self._evaluate(self._kernel.derivative(n), times, setting, threads)
@@ -167,7 +181,11 @@ class Evaluator:
         *,
         threads: int | None = None,
     ) -> Solution:
-        """D^a u - f(t, u) for the partial sum u. It is NaN past the first delay."""
+        """Evaluates the residual D^a u - f(t, u) of the sum u. It is NaN past the shortest delay.
+
+        >>> series.with_order(3).residual([0.5, 1])["I"]
+        array([-0.019877, -0.15774])
+        """
         self._require_residual()
         times = read_times(t)
         setting = self._setting(hbar, params, 0.0, times)
@@ -181,7 +199,11 @@ class Evaluator:
         *,
         start: float | None = None,
     ) -> Array:
-        """The integral of each equation's squared residual from `start` (the model's) to `to`."""
+        """Integrates each equation's squared residual from `start`, or the model's start, to `to`.
+
+        >>> series.with_order(3).squared_residual(1)
+        array([0.0082249, 0.00357, 0.00095738])
+        """
         self._require_residual()
         start = as_number(
             self.start if start is None else start, "the interval's start", self.start
@@ -199,9 +221,12 @@ class Evaluator:
         hbar: ByEquation = -1.0,
         params: Params | None = None,
     ) -> float:
-        """The time up to which every state's true error stays under atol + rtol * its size.
+        """Returns the time up to which the error of every state is below atol + rtol * its size.
 
-        `rtol` is 1e-4 unless `atol` alone is given.
+        By default `rtol` is 1e-4, but it is 0 if you give only `atol`.
+
+        >>> round(series.reach(1e-6), 2)
+        1.37
         """
         setting, atol = self._reach_setting(rtol, atol, hbar, params)
         return self.start + Comparison(self._kernel, self._solver, setting, atol).whole_reach()

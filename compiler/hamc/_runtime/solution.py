@@ -46,9 +46,9 @@ class Provenance(Protocol):
 
 
 class Solution:
-    """Values at times `t`. `y` is (states, times), or (batch, states, times) for a batch.
+    """The values of the states at the times `t`.
 
-    `solution["S"]` is a state or a named expression, and `solution(t)` the states at other times.
+    As in SciPy, `y` has the shape (states, times). For a batch, its shape is (sets, states, times).
     """
 
     __slots__ = ("_source", "error", "reach", "t", "y")
@@ -66,11 +66,12 @@ class Solution:
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the rows of `y`."""
         return self._source.signature.states
 
     @property
     def params(self) -> dict[str, Any]:
-        """Every parameter's value: an array for those that vary over a batch."""
+        """The value of every parameter. A parameter that varies over a batch has an array."""
         values, columns, _ = self._source.binding
         return {
             name: columns.get(i, values[i]) for i, name in enumerate(self._source.signature.params)
@@ -78,30 +79,39 @@ class Solution:
 
     @property
     def status(self) -> Any:
-        """Either "ok" or what went wrong; for a batch, a list of these."""
+        """The text "ok", or else what went wrong. A batch has a list of these texts."""
         return self._source.reports(self.reach)["status"]
 
     @property
     def success(self) -> Any:
-        """Whether the status is "ok"; for a batch, an array."""
+        """Whether the status is "ok". A batch has an array."""
         status = self.status
         return status == "ok" if isinstance(status, str) else np.array(status, dtype=object) == "ok"
 
     @property
     def stats(self) -> dict[str, Any]:
-        """The solver's counts, and the time that it reached; for a batch, arrays."""
+        """The solver's counts of its work, and the time that it reached. A batch has arrays."""
         return {name: v for name, v in self._source.reports(self.reach).items() if name != "status"}
 
     @property
     def events(self) -> Any:
-        """Those that fired, each with its `time` and `text`; for a batch, a list for each set."""
+        """The events that fired, each with its `time` and `text`. A batch has a list per set."""
         return self._source.events()
 
     def __getitem__(self, name: str) -> Array:
+        """Returns the values of one state, named expression or array at the times `t`.
+
+        >>> solution["I"]
+        array([  7.2663,  47.228, 176.77])
+        """
         return select(self._source, name, self.t, self.y)
 
     def __call__(self, t: ArrayLike, name: str | None = None) -> Array:
-        """The states, or one state or named expression, at any times. One time drops that axis."""
+        """Returns all states, or only `name`, at any times. A single time gives no axis of times.
+
+        >>> solution([3.5, 4.5], "I")
+        array([30.327, 71.248])
+        """
         times = as_times(t)
         y = self._source.values(times)
         values = y if name is None else select(self._source, name, times, y)
@@ -115,7 +125,11 @@ class Solution:
         return f"<Solution of {', '.join(self.states)} at {len(self.t)} times{batch}>"
 
     def to_pandas(self, *named: str) -> Any:
-        """A DataFrame of the states and these named expressions, indexed by t (and by set)."""
+        """Returns a DataFrame of the states and of the `named` expressions, indexed by (set and) t.
+
+        >>> solution.to_pandas()["I"].to_dict()
+        {2.0: 7.2663, 4.0: 47.228, 6.0: 176.77}
+        """
         try:
             import pandas as pd
         except ImportError:

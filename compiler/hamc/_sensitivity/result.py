@@ -26,9 +26,14 @@ _MOST_ROWS = 24  # that are shown
 
 
 class Sensitivity(Influences):
-    """Arrays are (outputs, parameters, times). `result["I", "beta"]` is one row of `index`."""
+    """Derivatives or sensitivity indices, in arrays of the shape (outputs, parameters, times)."""
 
     def __getitem__(self, key: tuple[str, str]) -> Array:
+        """Returns the row of `index` for one output and one parameter.
+
+        >>> sensitivity["I", "beta"]
+        array([ 14.306, 166.36 ])
+        """
         output, parameter = map(canonical, key)
         if output not in self.outputs:
             raise unknown("output", output, self.outputs)
@@ -44,15 +49,26 @@ class Sensitivity(Influences):
         return displayed(as_latex([self._abridged()]))
 
     def latex(self) -> str:
+        """Returns the table as LaTeX.
+
+        >>> source = sensitivity.latex()
+        """
         return as_latex([table_of(self)])
 
     def table(self) -> tuple[list[str], Iterator[Row]]:
-        """The header and the rows that the command prints."""
+        """Returns the header of the table that the command prints, and an iterator over its rows.
+
+        >>> sensitivity.table()[0]
+        ['t', 'dI/dbeta']
+        """
         table = table_of(self)
         return list(map(spelled, table.header)), iter(table.rows)
 
     def plot(self, path: StrPath | None = None) -> Figure:
-        """A panel for each output: curves over time, or bars for indices at one time."""
+        """Draws a panel for each output, with curves over time, or bars for indices at one time.
+
+        >>> figure = sensitivity.plot("sensitivity.png")
+        """
         return draw(self, path)
 
     def _abridged(self) -> ResultTable:

@@ -23,7 +23,7 @@ _EPSILON = float(np.finfo(float).eps)
 
 @dataclass(frozen=True)
 class OptimalHbar:
-    """The ħ that minimise the squared residual over an interval."""
+    """The values of ħ that minimise the squared residual over an interval."""
 
     #: For each state, the ħ of all equations that minimises this state's squared residual.
     optimal: dict[str, float]
@@ -40,7 +40,7 @@ class OptimalHbar:
 
 
 class Series(Evaluator):
-    """The partial sum of a series, compiled. Threads may share it, and it pickles."""
+    """The partial sum of a series, compiled to C. Call it with times to get its values."""
 
     def __init__(
         self, signature: Signature, load: Loader, solver: Solver, choice: SeriesForm
@@ -53,7 +53,13 @@ class Series(Evaluator):
     def hbar_curve(
         self, hbar: ArrayLike, at: float = 1.0, derivative: int = 0, params: Params | None = None
     ) -> dict[str, Array]:
-        """By state, the sum or its derivative at the time `at`, for each of these ħ."""
+        """Returns each state's ħ-curve, which is the sum at the time `at` for each value in `hbar`.
+
+        With `derivative`, the curve is that of the sum's derivative of this order.
+
+        >>> series.hbar_curve([-1.5, -1, -0.5], at=1)["I"]
+        array([2.7074, 2.7072, 2.6814])
+        """
         hbars, times = as_vector(as_finite(hbar, "hbar"), "hbar"), np.array([as_number(at, "at")])
         params = self._signature.numbers(params) if params else None
         self._choice.require_ham("hbar")
@@ -70,11 +76,15 @@ class Series(Evaluator):
         *,
         flatness: float = 0.01,
     ) -> dict[str, tuple[float, float] | None]:
-        """By state, the interval over which the ħ-curve is flat, or None if it has no plateau.
+        """Returns for each state the interval over which its ħ-curve is flat, or None.
 
-        The plateau is the curve's value at the ħ where the next two orders move it least, among
-        those at which the sum is near the true solution. Flat is within `flatness` times the
-        plateau's distance from the initial guess (the curve at ħ = 0).
+        The height of the plateau is taken at the ħ where the next two orders change the curve
+        least, among those at which the sum is near the true solution. The curve counts as flat
+        while its distance from that height is below `flatness` times the height's distance from the
+        initial guess, which is the curve at ħ = 0.
+
+        >>> series.valid_region(at=1)["I"]
+        (-1.8397, -0.53355)
         """
         flatness = as_number(flatness, "flatness", 1e-12)
         curves = [self.with_order(self.order + k)._curve(at, derivative, params) for k in range(3)]
@@ -100,9 +110,12 @@ class Series(Evaluator):
         *,
         between: tuple[float, float] = (-2.0, 0.0),
     ) -> dict[str, list[float]]:
-        """By state, the ħ at which this order's ħ-curve crosses that of another order.
+        """Returns for each state the ħ at which its ħ-curve crosses the curve of `other_order`.
 
-        Where the two differ by rounding alone, no crossing is reported.
+        `between` is the range of ħ to search. Crossings that come only from rounding are left out.
+
+        >>> series.with_order(3).crossings(4)["I"]
+        [-1.4321, -1.1423]
         """
         mine, theirs = (
             s._curve(at, derivative, params) for s in (self, self.with_order(other_order))
@@ -132,7 +145,13 @@ class Series(Evaluator):
         start: float | None = None,
         per_equation: bool = False,
     ) -> OptimalHbar:
-        """The global minima in ħ of the squared residual over [start, to]."""
+        """Finds the ħ that gives the least squared residual from `start` to `to`.
+
+        With `per_equation`, it also finds the best combination of one ħ for each equation.
+
+        >>> round(series.with_order(4).optimal_hbar(1).joint, 3)
+        -1.099
+        """
         cost = self._hbar_cost(cast(float, to), params, start)  # None is refused there
         on_grid = cost(GRID)
         joint, depths = joint_minima(cost, on_grid)

@@ -31,7 +31,12 @@ def hbar_curves(
     params: Params | None = None,
     show: str | Sequence[str] | None = None,
 ) -> Figure:
-    """The ħ-curves of the series, and of other `orders`, with the series' valid region shaded."""
+    """Draws the ħ-curves of the series and of other `orders`, and shades the valid region.
+
+    `at` and `derivative` are as in `Series.hbar_curve`, and `show` chooses the states.
+
+    >>> figure = hamc.plot.hbar_curves(series, "curves.png", orders=[6, 8], show="I")
+    """
     states = _chosen(series, show)
     regions = series.valid_region(at, derivative, params)
     hbars = _around([end for state in states for end in regions[state] or ()])
@@ -70,7 +75,10 @@ def squared_residuals(
     params: Params | None = None,
     show: str | Sequence[str] | None = None,
 ) -> Figure:
-    """Each equation's squared residual over [start, to] against ħ, with its minimum marked."""
+    """Draws each equation's squared residual from `start` to `to` against ħ, with its minimum.
+
+    >>> figure = hamc.plot.squared_residuals(series, 2, "squares.png")
+    """
     start = series.start if start is None else start
     best = series.optimal_hbar(to, params, start=start)
     states = _chosen(series, show)

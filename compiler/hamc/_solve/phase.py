@@ -33,9 +33,11 @@ def phase(
     show: str | Sequence[str] = (),
     equilibria: Iterable[Any] = (),
 ) -> Figure:
-    """Two or three names against each other, for one solution or several by label.
+    """Draws the two or three names in `show` against each other, for one solution or a dict.
 
-    Of `equilibria`, such as `model.analyse().equilibria`, the isolated ones are marked.
+    The isolated points among `equilibria`, such as `model.analyse().equilibria`, are marked.
+
+    >>> figure = hamc.plot.phase(solution, "phase.png", show="S,I")
     """
     names = [canonical(str(name)) for name in listed_names(show)]
     if len(names) not in (2, 3):

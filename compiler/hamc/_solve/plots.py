@@ -37,10 +37,13 @@ class _Curve(NamedTuple):
 def solutions(
     solutions: Solutions, path: StrPath | None = None, *, show: str | Sequence[str] | None = None
 ) -> Figure:
-    """States or named expressions against time, for one solution or several by label.
+    """Draws the states, or the names in `show`, against time.
 
-    A series fades where it cannot be trusted, and the axes stay on the true solution. One that was
-    evaluated with `error=True` is drawn beside the true solution, with its error below.
+    `solutions` is one solution, or a dict of solutions by label. A series is drawn faintly where it
+    cannot be trusted, and the axes fit the true solution. A series that was evaluated with
+    `error=True` is drawn beside the true solution, with its error below.
+
+    >>> figure = hamc.plot.solutions({"solver": solution, "series": series(1)}, show="I")
     """
     labelled = by_label(solutions)
     names = listed_names(show or next(iter(labelled.values())).states)
@@ -62,7 +65,10 @@ def solutions(
 def residuals(
     residuals: Solutions, path: StrPath | None = None, *, show: str | Sequence[str] | None = None
 ) -> Figure:
-    """The size of each equation's residual against time, from `series.residual`."""
+    """Draws the size of each equation's residual against time, for one result or a dict by label.
+
+    >>> figure = hamc.plot.residuals(series.residual([0.5, 1, 1.5, 2]), "residuals.png")
+    """
     labelled = by_label(residuals)
     names = listed_names(show or next(iter(labelled.values())).states)
     figure, columns = canvas.panels(len(names))

@@ -30,9 +30,11 @@ def sweep(
     *,
     show: str | Sequence[str] | None = None,
 ) -> Figure:
-    """The batches of `model.sweep` over a grid of one or two parameters.
+    """Draws the batches of `Model.sweep`, as curves over one grid or as contours over two.
 
-    If R0 is among the names, the threshold R0 = 1 is drawn in every panel.
+    If R0 is among the names in `show`, the threshold R0 = 1 is drawn in every panel.
+
+    >>> figure = hamc.plot.sweep(model.sweep(4, grid={"beta": [1, 1.5, 2]}), show="I")
     """
     if not (batches := [part for part in parts if part.y.ndim == 3]):
         raise InputError("this plot takes the batches that `model.sweep` yields.")

@@ -24,9 +24,9 @@ _GUARD_DIGITS = 60  # numbers are combined at this precision before they are rou
 
 
 class Terms(dict[str, list[Expr]]):
-    """By state, the list of terms from order 0 on, as sympy expressions.
+    """A dict that maps each state to the list of its terms, as sympy expressions from order 0 on.
 
-    `definitions` has the value of each named coefficient in them, in terms of those before it.
+    `definitions` maps each named coefficient to its value, in terms of the earlier coefficients.
     """
 
     _left_sides = "{state}_{m}", "{{{state}}}_{{{m}}}(t)"  # as text, and as LaTeX
@@ -41,10 +41,19 @@ class Terms(dict[str, list[Expr]]):
         return text.as_text(identities_of(self))
 
     def latex(self) -> str:
+        r"""Returns the terms as LaTeX.
+
+        >>> print(terms.latex())
+        \begin{aligned} ...
+        """
         return latex.as_latex(identities_of(self))
 
     def partial_sums(self) -> dict[str, Expr]:
-        """With the named coefficients put in."""
+        """Returns the sum of each state's terms, with the named coefficients substituted.
+
+        >>> terms.partial_sums()["R"]
+        I0*gamma*t**alpha/gamma(alpha + 1)
+        """
         values: dict[Expr, Expr] = {}
         for name, value in self.definitions.items():
             values[name] = value.xreplace(values)
