@@ -49,14 +49,15 @@ def public_interface():
 
 
 def members_of(kind):
-    """The methods and properties, except for those of another public class that it extends."""
-    theirs = [base for base in kind.__mro__[1:] if base.__name__ in hamc.__all__]
+    """The methods and properties, except those that a public base class documents for it."""
+    bases = [base for base in kind.__mro__[1:] if base.__name__ in hamc.__all__]
+    own = {name for name, member in vars(kind).items() if member.__doc__}
     return {
         name: x
         for name, x in inspect.getmembers(kind)
         if (name[0] != "_" or name in ("__call__", "__getitem__"))
         and (inspect.isfunction(x) or isinstance(x, property | cached_property))
-        and not any(hasattr(base, name) for base in theirs)
+        and (name in own or not any(hasattr(base, name) for base in bases))
     }
 
 

@@ -1,13 +1,11 @@
 """Runs every command and snippet of the manual, page by page, as a reader would."""
 
-import inspect
 import re
 import subprocess
 import sys
 
 import pytest
 
-import hamc
 from hamc._base import limits
 from hamc._cli import _parser
 from manual import follow, missing_line
@@ -47,6 +45,8 @@ def test_the_site_builds_with_no_broken_link(tmp_path):
     command = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", "docs", tmp_path]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert "hamc.Fit.forecast" in (fits := (tmp_path / "api/fits.html").read_text())
+    assert "inquiry" not in fits  # which is in the private constructor
     assert "<math" in (tmp_path / "background.html").read_text()
 
 
@@ -57,10 +57,6 @@ def test_the_reference_has_every_option():
         assert all(flag in REFERENCE for flag in re.findall(r"--[a-z-]+", parser.format_usage()))
 
 
-def test_the_reference_has_every_public_name_and_limit():
-    names = {*hamc.__all__, *hamc.plot.__all__} - {"__version__"}
-    for kind in (hamc.Model, hamc.Series, hamc.Solution, hamc.Fit, hamc.OptimalHbar):
-        names |= {*dir(kind), *inspect.get_annotations(kind)}
-    assert not [name for name in names if name[0] != "_" and f"`{name}" not in REFERENCE]
+def test_the_reference_has_the_limits():
     for limit in ("MODEL_BYTES", "STATES", "SERIES_TERMS", "SYMBOLIC_PRODUCTS", "TABLE_ROWS"):
         assert f"{getattr(limits, limit):,}" in REFERENCE

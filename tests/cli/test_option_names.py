@@ -7,8 +7,10 @@ import pytest
 
 import hamc
 from hamc._base.aliases import ALIASES
+from hamc._boundary.model import BoundaryModel
 from hamc._cli import _parser
 from hamc._cli.reporting import as_typed
+from hamc._data.reading import Reading
 from oracles import EXAMPLES, ROOT
 
 (COMMANDS,) = (action.choices for action in _parser()._subparsers._group_actions)
@@ -18,14 +20,15 @@ CALLS = {
     "check": [Model.check],
     "terms": [Model.terms],
     "series": [Model.series, Series.__call__, hamc.plot.solutions],
-    "solve": [Model.solve],
+    "solve": [Model.solve, BoundaryModel.solve],
     "hbar": [Model.series, Series.optimal_hbar, hamc.plot.hbar_curves],
     "reach": [Model.series, Series.reach],
+    "convergence": [BoundaryModel.convergence, Model.series],
     "sweep": [Model.sweep],
     "analyse": [Model.analyse, hamc.Analysis.plot],
     "sensitivity": [Model.sensitivity],
     "fit": [Model.fit, Fit.intervals],
-    "compare": [hamc.compare, Model.fit],
+    "compare": [hamc.compare, Model.fit, Reading],
     "control": [Model.control, hamc.OptimalControl.strategies, hamc.OptimalControl.plot],
     "export": [Model.export],
     "import": [hamc.load],

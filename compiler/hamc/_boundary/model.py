@@ -32,27 +32,35 @@ _SQUARED = "squared_residual_"
 
 @dataclass(frozen=True)
 class Convergence:
-    """Chosen values and squared residuals against the order. The last row is the true solution."""
+    """Values and squared residuals for each order. The last of the `rows` is the true solution."""
 
     rows: list[dict[str, Cell]]
 
-    def table(self) -> ResultTable:
-        states = {name: name.removeprefix(_SQUARED) for name in self.rows[0]}
-        header = [x if s == x else symbol(x, f"E_{{{latex_name(s)}}}") for x, s in states.items()]
-        return ResultTable(header, [list(row.values()) for row in self.rows], 10)
-
     def latex(self) -> str:
-        return as_latex([self.table()])
+        """Returns the table as LaTeX.
+
+        >>> source = fin.convergence([5, 10], hbar=-0.7).latex()
+        """
+        return as_latex([table_of(self)])
 
     def __str__(self) -> str:
-        return as_text([self.table()])
+        return as_text([table_of(self)])
 
     def _repr_latex_(self) -> str:
         return displayed(self.latex())
 
 
+def table_of(found: Convergence) -> ResultTable:
+    states = {name: name.removeprefix(_SQUARED) for name in found.rows[0]}
+    header = [x if s == x else symbol(x, f"E_{{{latex_name(s)}}}") for x, s in states.items()]
+    return ResultTable(header, [list(row.values()) for row in found.rows], 10)
+
+
 class BoundaryModel(Model):
-    """`operator`, `auxiliary` and `guess` map states to text, such as {"f": "f''' - f'"}."""
+    """A model with conditions at several points. It has no diagram, analysis or Adomian terms.
+
+    In its methods, `operator`, `auxiliary` and `guess` map states to text, as in {"f": "f''"}.
+    """
 
     _solver: BoundarySolver
 
@@ -68,11 +76,18 @@ class BoundaryModel(Model):
         guess: Guesses | None = None,
         **options: Any,
     ) -> Solution:
-        """As for any model. `guess`, such as {"y": "4*sin(pi*t)"}, chooses among solutions."""
+        """Solves the problem, like `Model.solve`. `guess` chooses among several solutions.
+
+        >>> fin.solve([0, 0.5], guess={"theta": "cosh(x)/cosh(1)"})["theta"]
+        array([0.71605, 0.78599])
+        """
         return Model.solve(self.with_guess(guess) if guess else self, t, params, **options)
 
     def with_guess(self, guess: Guesses) -> BoundaryModel:
-        """The same model with these guesses, as for a sweep along another branch."""
+        """Returns the same model with these guesses, for example to sweep along another branch.
+
+        >>> guessed = fin.with_guess({"theta": "cosh(x)/cosh(1)"})
+        """
         return BoundaryModel(self._with_freedoms(0, "ham", None, None, guess, False)[1])
 
     def series(
@@ -98,12 +113,13 @@ class BoundaryModel(Model):
         params: Params | None = None,
         **freedoms: Any,
     ) -> Convergence:
-        """The values in `show`, and the squared residuals, for each of these orders.
+        """Tabulates the values in `show`, and the squared residuals, for each of the `orders`.
 
-        Without `show`, those at the start that no condition gives, and the unknowns. The other
-        keywords are those of `series`. For example:
+        By default, the values are the unknowns and those values at the start that no condition
+        gives. `hbar` may be "auto". The other keywords are those of `series`.
 
-            print(model.convergence([5, 10, 20], "f''(0)", hbar=-0.8))
+        >>> fin.convergence([5, 10], hbar=-0.7).rows[-1]["theta(0)"]
+        0.71605
         """
         if not (orders := list(orders)):
             raise InputError("give at least one order.")
@@ -141,7 +157,11 @@ class BoundaryModel(Model):
     def choices(
         self, params: Params | None = None, *, operator: Any = None, guess: Guesses | None = None
     ) -> dict[str, bool]:
-        """The operators, guesses and H as lines of a model, each with whether hamc chose it."""
+        """Maps the line of each operator, guess and function H to whether hamc chose it.
+
+        >>> fin.choices()
+        {"operator theta = theta''": False, 'guess theta = 1': False}
+        """
         from .._ir.choices import choices_as_text
 
         program = self._with_freedoms(0, "ham", operator, None, guess, False)[1].program

@@ -159,7 +159,10 @@ class _Checked(Solution):
 
 
 class BoundarySeries(Series):
-    """Errors are shares of each state's largest value, and residuals cover the whole interval."""
+    """The series of a boundary-value problem. Each error is relative to the state's largest value.
+
+    `squared_residual` and `optimal_hbar` cover the whole interval, unless you give `start` or `to`.
+    """
 
     def __init__(
         self, signature: Signature, load: Compiled, solver: BoundarySolver, choice: SeriesForm
@@ -196,7 +199,11 @@ class BoundarySeries(Series):
         *,
         threads: int | None = None,
     ) -> Solution:
-        """Each equation's left side less its right."""
+        """Evaluates the left side minus the right side of each equation.
+
+        >>> fin.series(5).residual([0, 0.5], hbar=-0.7)["theta"]
+        array([0.021472, 0.0053806])
+        """
         times = as_times(t)
         setting = self._setting(hbar, params, 0.0, times)
         return self._evaluate(range(-len(self.states), 0), times, setting, threads)
@@ -225,6 +232,14 @@ class BoundarySeries(Series):
         return super().optimal_hbar(to, params, start=start, per_equation=per_equation)
 
     def extent(self, params: Params | None = None) -> Extent:
+        """Returns the `start` and `end` of the interval, and two points for an infinite interval.
+
+        The guess changes up to the point `core`, and the terms have died away after the point
+        `cut`.
+
+        >>> fin.series(5).extent().end
+        1.0
+        """
         return self.kernel.extent(self._setting(-1.0, params, 0.0, np.zeros(0)))
 
     def reach(
@@ -235,7 +250,11 @@ class BoundarySeries(Series):
         hbar: ByEquation = -1.0,
         params: Params | None = None,
     ) -> float:
-        """The point up to which the states are within the tolerance: the end, if they all are."""
+        """Returns the point up to which all states are within the tolerance, which may be the end.
+
+        >>> fin.series(20).reach(hbar=-0.7)
+        1.0
+        """
         setting, atol = self._reach_setting(rtol, atol, hbar, params)
         start, end, core, cut = self.kernel.extent(setting)
 

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 _JOBS = {
     "Read a model": "check import",
     "Solve it": "solve sweep",
-    "Find its series": "terms series hbar reach",
+    "Find its series": "terms series hbar reach convergence",
     "Study it": "analyse sensitivity control",
     "Work with data, or with several models": "fit compare",
     "Share the results": "report export",

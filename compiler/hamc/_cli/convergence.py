@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 
 from .._base.errors import InputError
-from .._boundary.model import BoundaryModel
+from .._boundary.model import BoundaryModel, table_of
 from .._output.report import Report
 from . import options
 from .presenting import present, say
@@ -26,9 +26,9 @@ def convergence(args: Namespace) -> None:
         hbar = series.optimal_hbar(None, params).joint
         say(f"hbar = {hbar:.8g}")
     step = 2 * -(-args.order // (2 * _ROWS)) if args.pade else -(-args.order // _ROWS)
-    orders = sorted({*(args.compare or range(step, args.order, step or 1)), args.order})
+    orders = sorted({*(args.orders or range(step, args.order, step or 1)), args.order})
     freedoms = options.freedoms(args) | {"method": args.method}
-    table = model.convergence(orders, args.show, hbar, params, **freedoms).table()
+    table = table_of(model.convergence(orders, args.show, hbar, params, **freedoms))
     present(args, Report([[table]]))
 
 
@@ -39,6 +39,6 @@ def add_commands(commands: options.Commands) -> None:
     add(
         "--hbar", type=options.numbers_or("auto"), default=-1.0, help="a number, H1,H2,..., or auto"
     )
-    add("--compare", type=options.orders, action="extend", metavar="M1,M2", help="the other orders")
+    add("--orders", type=options.orders, action="extend", metavar="M1,M2", help="the other orders")
     options.add_names(parser, "--show", "values such as f''(0) (default: those free at the start)")
     add("--latex", action="store_true", help="print the table as LaTeX")
