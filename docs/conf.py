@@ -26,7 +26,6 @@ autodoc_default_options = {
 }
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 add_module_names = False
 
 html_theme, html_title = "furo", f"hamc {release}"
@@ -71,17 +70,18 @@ def with_readme(app, name, source):
 
 def without_constructor(app, kind, name, member, options, signature, returns):
     """Users construct no class themselves."""
-    return ("", None) if kind in ("class", "exception") else None
+    return ("", None) if kind == "class" else None
 
 
-def without_former_names(app, function, is_bound):
+def without_aliases(app, function, is_bound):
+    """`with_alias` adds them to the signature."""
     if hasattr(function, "__wrapped__"):
         vars(function).pop("__signature__", None)
 
 
 def setup(app):
     app.connect("autodoc-process-signature", without_constructor)
-    app.connect("autodoc-before-process-signature", without_former_names)
+    app.connect("autodoc-before-process-signature", without_aliases)
     app.add_html_math_renderer("mathml", (as_mathml, None), (as_mathml, None))
     app.connect("source-read", with_readme)
     app.add_lexer("ham", ModelLexer)

@@ -19,7 +19,7 @@ PAGES = ROOT / "docs" / "api"
 MODULES = [
     import_module(module.name)
     for module in pkgutil.walk_packages(hamc.__path__, "hamc.")
-    if not module.name.startswith(("hamc.__main__", "hamc._sbml", "hamc._templates"))
+    if not module.name.startswith(("hamc.__main__", "hamc._sbml"))
 ]
 CLASSES = {
     name: kind

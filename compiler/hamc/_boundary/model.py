@@ -39,7 +39,7 @@ class Convergence:
     def latex(self) -> str:
         """Returns the table as LaTeX.
 
-        >>> source = fin.convergence([5, 10], hbar=-0.7).latex()
+        >>> source = fin.convergence([10, 20], hbar=-0.7).latex()
         """
         return as_latex([table_of(self)])
 
@@ -118,7 +118,7 @@ class BoundaryModel(Model):
         By default, the values are the unknowns and those values at the start that no condition
         gives. `hbar` may be "auto". The other keywords are those of `series`.
 
-        >>> fin.convergence([5, 10], hbar=-0.7).rows[-1]["theta(0)"]
+        >>> fin.convergence([10, 20], hbar=-0.7).rows[-1]["theta(0)"]
         0.71605
         """
         if not (orders := list(orders)):

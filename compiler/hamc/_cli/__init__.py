@@ -96,7 +96,7 @@ def report(model: Model, out: StrPath | None = None, **options: Any) -> Document
     values that the model's methods take, such as `params={"beta": 2}`, `ranges={"beta": (1, 2)}` or
     `observe={"I": "in_bed"}`. `data` must be the path of a file.
 
-    >>> article = hamc.report(model, "article.html", to=14, order=2, show="I")
+    >>> article = hamc.report(hamc.parse("x' = -x; x(0) = 1"), "decay.html", to=1)
     """
     words = ["report", compiled_of(model).label, "--out=-"]
     for name, given in options.items():
@@ -144,6 +144,8 @@ def _parser() -> OptionParser:
     ):
         module.add_commands(commands)
     reporting.add_commands(commands)  # last, since it takes options from the others
+    for command in commands.choices.values():
+        command.accept_aliases()
     parser.epilog = _by_job(commands.choices) + "`hamc COMMAND --help` lists a command's options."
     return parser
 

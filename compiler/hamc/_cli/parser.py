@@ -39,11 +39,9 @@ class OptionParser(ArgumentParser):
         self.register("action", "assign", _Assignments)
         self.register("action", "extend", _List)
 
-    def add_argument(self, *flags: Any, **settings: Any) -> Action:
-        action = super().add_argument(*flags, **settings)
-        if flags[0].startswith("--") and flags[0] in ALIASES:
-            self._option_string_actions[ALIASES[flags[0]]] = action
-        return action
+    def accept_aliases(self) -> None:
+        for flag in ALIASES.keys() & self._option_string_actions.keys():
+            self._option_string_actions[ALIASES[flag]] = self._option_string_actions[flag]
 
     def error(self, message: str) -> NoReturn:
         super().error(printable(message))

@@ -105,8 +105,7 @@ def add_commands(commands: options.Commands) -> None:
     passed: dict[str, list[str]] = {name: [] for name in _PASSED}
     for name, flags in _PASSED.items():
         add = parser.add_argument_group(f"options that are passed to `hamc {name}`").add_argument
-        actions = commands.choices[name]._actions
-        for flag, action in ((flag, one) for one in actions for flag in one.option_strings):
+        for flag, action in commands.choices[name]._option_string_actions.items():
             is_output = "plot" in flag or "save" in flag or action.nargs == 0
             if flag in flags if flags else not (flag in skipped or is_output):
                 kind = "append" if is_repeatable(action) else "store"

@@ -42,7 +42,7 @@ class Document:
     def save(self, path: StrPath) -> None:
         """Writes one .html file, or a .tex file with its figures as PDF files beside it.
 
-        >>> hamc.report(model, to=14, order=2, show="I").save("article.tex")
+        >>> hamc.report(hamc.parse("x' = -x; x(0) = 1"), to=1).save("decay.tex")
         """
         check_form(path)
         lines, path = article_html(self.title, self.chapters), Path(path)
