@@ -58,7 +58,7 @@ def test_a_workers_warnings_reach_the_caller():
 def test_a_series_sweep_warns_at_the_tolerance_asked_for(cli):
     run = "sweep", SIR, "--at 1 --grid beta=0.01,0.011 --order 5"
     assert "trusted" not in cli(*run).err
-    assert "passes 1e-10" in cli(*run, "--rtol 1e-10").err
+    assert "exceeds 1e-10" in cli(*run, "--rtol 1e-10").err
     assert "no atol" in cli(*run, "--atol 1e-10").err
 
 

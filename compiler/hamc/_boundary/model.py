@@ -59,7 +59,7 @@ def table_of(found: Convergence) -> ResultTable:
 class BoundaryModel(Model):
     """A model with conditions at several points. It has no diagram, analysis or Adomian terms.
 
-    In its methods, `operator`, `auxiliary` and `guess` map states to text, as in {"f": "f''"}.
+    In its methods, `operator`, `auxiliary` and `guess` map states to text, as in `{"f": "f''"}`.
     """
 
     _solver: BoundarySolver
