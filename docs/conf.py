@@ -21,6 +21,7 @@ default_role = "literal"
 autodoc_default_options = {
     "members": True,
     "undoc-members": True,
+    "no-value": True,
     "inherited-members": "dict, BaseException",
     "special-members": "__call__, __getitem__",
 }
