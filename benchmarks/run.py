@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from importlib.metadata import version
+from itertools import groupby
 from pathlib import Path
 
 import analysis
@@ -67,15 +68,17 @@ def line(cells):
 
 
 def main(names):
-    """The targets and the unlisted rows are printed, and not put on the page."""
+    """Every row is printed with its target. The page gets only each job's strongest peer."""
     sections = [machine()]
     for title, module in JOBS.items():
-        lines = [line(HEADER), line(["---"] * len(HEADER))]
+        lines, rows = [line(HEADER), line(["---"] * len(HEADER))], []
         for benchmark in module.BENCHMARKS:
             for row in benchmark() if not names or benchmark.__name__ in names else ():
-                *cells, verdict = row.cells()
-                print(line([*cells, verdict]), flush=True)
-                lines += [line(cells)] * row.is_listed
+                print(line(row.cells()), flush=True)
+                rows += [row] * row.is_listed
+        for _, job in groupby(rows, lambda row: row.work):
+            *cells, _verdict = min(job, key=lambda row: row.peer_seconds / row.seconds).cells()
+            lines.append(line(cells))
         sections += [f"## {title}", "\n".join(lines)]
     if names:
         return

@@ -1,4 +1,5 @@
 import random
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -143,3 +144,17 @@ def test_damaged_models_in_the_wider_language_are_read_or_refused(monkeypatch):
             assert hamc.parse(mutated(generator, generator.choice(texts), pieces)).latex()
             read += 1
     assert 10 < read < 390
+
+
+def test_damaged_boundary_and_control_problems_are_read_or_refused():
+    generator, read = random.Random(0), 0
+    paths = sorted([*EXAMPLES.glob("boundary/*.ham"), *EXAMPLES.glob("control/*.ham")])
+    texts = [path.read_text().partition("\n")[2] for path in paths]
+    pieces = [*PIECES, "<=", ">=", "(inf)", "(1)", "(T)", "''", "integral(", ", 0, T)", "[i]"]
+    words = "control minimise unknown guess operator auxiliary variable"
+    pieces += [f"\n{word} " for word in (*words.split(), "subject to")]
+    for _ in range(300):
+        with suppress(hamc.HamcError), warnings.catch_warnings(action="ignore"):
+            assert hamc.parse(mutated(generator, generator.choice(texts), pieces)).latex()
+            read += 1
+    assert 10 < read < 290
