@@ -1,4 +1,4 @@
-# Written by hamc 0.1.0 from CMakeLists.txt.j2.
+# Written by hamc 0.2.0 from CMakeLists.txt.j2.
 cmake_minimum_required(VERSION 3.16...3.31)
 project(seir VERSION 1.0 LANGUAGES C)
 include(GNUInstallDirs)

@@ -1,5 +1,5 @@
 /* Prints the model's solution as CSV: `example [solve | series] [end]`.
- * Written by hamc 0.1.0 from example.c.j2. */
+ * Written by hamc 0.2.0 from example.c.j2. */
 #include "seir.h"
 
 #include <stdio.h>

@@ -1,4 +1,4 @@
-/* seir.c: see seir.h. Written by hamc 0.1.0 from model.c.j2.
+/* seir.c: see seir.h. Written by hamc 0.2.0 from model.c.j2.
  *
  *     D^mu S = (alpha - beta)*S*I - r*S + delta*R + r
  *     D^mu E = beta*S*I - (sigma + kappa + r)*E + alpha*I*E

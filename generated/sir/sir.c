@@ -1,4 +1,4 @@
-/* sir.c: see sir.h. Written by hamc 0.1.0 from model.c.j2.
+/* sir.c: see sir.h. Written by hamc 0.2.0 from model.c.j2.
  *
  *     D^alpha1 x = -beta*x*y
  *     D^alpha2 y = beta*x*y - gamma*y

@@ -1,4 +1,4 @@
-/* sir.h: series and solutions of this model. Written by hamc 0.1.0 from model.h.j2.
+/* sir.h: series and solutions of this model. Written by hamc 0.2.0 from model.h.j2.
  *
  *     D^alpha1 x = -beta*x*y
  *     D^alpha2 y = beta*x*y - gamma*y
