@@ -152,9 +152,9 @@ def test_damaged_boundary_and_control_problems_are_read_or_refused():
     texts = [path.read_text().partition("\n")[2] for path in paths]
     pieces = [*PIECES, "<=", ">=", "(inf)", "(1)", "(T)", "''", "integral(", ", 0, T)", "[i]"]
     words = "control minimise unknown guess operator auxiliary variable"
-    pieces += [f"\n{word} " for word in (*words.split(), "subject to")] + [" ", "0", "1", "2"] * 10
-    for _ in range(300):
+    pieces += [f"\n{word} " for word in (*words.split(), "subject to")]
+    for _ in range(1000):
         with suppress(hamc.HamcError), warnings.catch_warnings(action="ignore"):
             assert hamc.parse(mutated(generator, generator.choice(texts), pieces)).latex()
             read += 1
-    assert 10 < read < 290
+    assert 10 < read < 990
