@@ -8,6 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._language.functions import Expr
+from .algebra import gives
 from .field import Field
 from .groups import Guess
 from .infection import Infection, infer_gains, other_readings, sources
@@ -16,6 +18,7 @@ from .reproduction import NoThreshold, Reproduction
 from .survey import disease_free
 
 _MOST_NAMED = 4  # contagions
+_LITTLE = 1e-3  # in place of 0: enough for a missing term to show above rounding
 _READINGS = (
     "No susceptible state loses some of what {} gain{}, such as growth or shedding. It is taken "
     "for new infections. If it goes into V, R0 is {:.10g}; either passes 1 at the same point. "
@@ -86,6 +89,25 @@ def on_terms(reproduction: Reproduction, field: Field) -> Iterator[str]:
                 if value and not np.isclose(value, reproduction.number(), rtol=1e-9, atol=0):
                     ending = "s" * int(states.sum() == 1)
                     yield words.format(named(field, np.flatnonzero(states)), ending, value)
+
+
+def on_zeros(reproduction: Reproduction, formula: Expr) -> Iterator[str]:
+    """A rate of 0, as of vaccination, may leave a state empty and its terms out of the formula."""
+    field = reproduction.balance.field
+
+    def matters(*names: str) -> bool:
+        other = field.at(dict.fromkeys(names, _LITTLE))
+        value = reproduction.number(other)
+        return bool(np.isfinite(value)) and not gives(other, formula, value)
+
+    lines = field.program.system.parameters
+    zeros = [name for name in lines if field.params[name] == 0 and lines[name].kind != "initial"]
+    if zeros and matters(*zeros):
+        names = [name for name in zeros if matters(name)] or zeros
+        yield (
+            f"The formulas for R0 and the disease-free state hold only while {' = '.join(names)} "
+            "= 0. For the general formulas, choose a value above 0 with --set."
+        )
 
 
 def on_emptied(reproduction: Reproduction) -> Iterator[str]:

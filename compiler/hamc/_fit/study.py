@@ -150,7 +150,7 @@ def set_up(compiled: Compiled, data: Any, reading: Reading, question: Question) 
         observations = read_observations(data, requests, reading, extras, compiled.clock)
 
     placed, _ = compiled.on_calendar(observations.clock, False)
-    spell = partial(with_r0_formula, signature, question.params, placed)
+    spell = partial(with_r0_formula, signature, question.params, names, placed)
     shown = {canonical(label): canonical(spell(label)) for label in question.show}
     placed, lead_name = placed.on_calendar(observations.clock, reading.fits_origin)
     for label in (label for label, text in shown.items() if lead_name and text != label):

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.errors import InputError, unknown, warn
+from .._base.errors import InputError, collected_warnings, unknown, warn
 from .._base.names import canonical
 from .._compiled import Compiled
 from .._runtime.boundary import BoundarySolver
@@ -51,8 +51,14 @@ def solver_showing(compiled: Compiled, expressions: tuple[str, ...]) -> Solver:
     )
 
 
-def with_r0_formula(own: Signature, params: Params | None, compiled: Compiled, text: str) -> str:
-    """For a fit. A formula for R0, where there is one, has exact derivatives by the parameters."""
+def with_r0_formula(
+    own: Signature, params: Params | None, fitted: Iterable[str], compiled: Compiled, text: str
+) -> str:
+    """For a fit. A formula for R0, where there is one, has exact derivatives by the parameters.
+
+    A rate of 0 or a share of 1 may leave a state empty, and so keep terms out of the formula. If a
+    fitted parameter starts at such a value, the formula serves only if it is the same nearby.
+    """
     if text != "R0" or not mentions(text, own):
         return text
     from .._analyse.analyse import r0_as_text
@@ -61,7 +67,14 @@ def with_r0_formula(own: Signature, params: Params | None, compiled: Compiled, t
     given = {key: x for key, x in (params or {}).items() if canonical(key) in own.params}
     with suppress(InputError):
         request = AnalysisRequest.checked(own, given, None, None, None)
-        return r0_as_text(compiled.program, request) or text
+        formula = r0_as_text(compiled.program, request)
+        start = {**compiled.program.defaults, **request.params}
+        if formula and (moved := {x: abs(start[x] - 1e-3) for x in fitted if start[x] in (0, 1)}):
+            with collected_warnings():
+                nearby = request._replace(params={**request.params, **moved})
+                if r0_as_text(compiled.program, nearby) != formula:
+                    return text
+        return formula or text
     return text
 
 
