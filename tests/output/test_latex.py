@@ -38,6 +38,7 @@ def test_an_equation_keeps_its_form(typed, expected):
 def test_names():
     names = {"beta_h": r"\beta_{h}", "Ih": "I_{h}", "muh": r"\mu_{h}", "a_b_c": "a_{b,c}"}
     names |= {"child": r"\mathrm{child}", "Pr": r"\mathrm{Pr}", "Sh1(0)": "S_{h,1}(0)"}
+    names |= {"f'(inf)": r"f'(\infty)"}
     assert {name: latex_name(name) for name in names} == names
 
 

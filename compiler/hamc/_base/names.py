@@ -99,7 +99,7 @@ def latex_name(name: str) -> str:
     if element := re.fullmatch(r"(\w+)\[(.*?)\](.*)", name):
         return f"{{{latex_name(element[1])}}}_{{{element[2].replace('*', ' ')}}}{element[3]}"
     stem, ending = re.split(r"(?=['(]|$)", name, maxsplit=1)
-    ending = _latex_names(ending)
+    ending = _latex_names(ending).replace(r"({\mathrm{inf}})", r"(\infty)")
     base, *scripts = stem.split("_")
     if not base or not all(scripts) or stem == "peak_time":
         return _latex_word(stem) + ending

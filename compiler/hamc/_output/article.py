@@ -115,4 +115,5 @@ def _table(table: ResultTable, caption: str) -> Iterator[str]:
 
 def _remark(label: str, text: str) -> str:
     words = re.sub(r"`([^`]*)`", r"\\texttt{\1}", latex_text(text)).replace("--", "-{}-")
+    words = re.sub("'{2,}", r"\\ensuremath{\g<0>}", words)  # or f'' would end a quotation
     return rf"\remark{{{latex_text(label)}}}{{{words}}}"

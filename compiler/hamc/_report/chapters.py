@@ -102,7 +102,9 @@ class Author:
     def _solution(self) -> Iterator[Passage]:
         shown = ["--show", ",".join(self._brief.show)] if self._brief.show else []
         words = ["solve", *self._rows(self._brief.times), *shown]
-        yield self._passage(words, "The solution.", plot=("solution", "The solution against time."))
+        yield self._passage(
+            words, "The solution.", plot=("solution", "The curves of the solution.")
+        )
         kinds = ("peak", "peak_time", "integral")
         names = [f"{kind}({name})" for name in self._infected[:2] for kind in kinds]
         if names:
@@ -219,7 +221,13 @@ class Author:
         caption = "The optimal controls, and the states with and without them."
         yield self._passage(words, "The optimal controls and states.", plot=("control", caption))
         if self._order_names:
-            words = ["control", "--at", _typed(problem.start), "--vary", self._varied_orders]
+            words = [
+                "control",
+                "--at",
+                _typed(times[len(times) // 2]),
+                "--vary",
+                self._varied_orders,
+            ]
             caption = "The optimal controls for several orders."
             yield self._passage([*words, *self._shown], caption, plot=("control-orders", caption))
         if self._infected or len(problem.low) > 1:
