@@ -165,14 +165,13 @@ def test_the_ranges_of_sliders(name, low, high):
     assert (setting.low, setting.high) == (low, high)
 
 
-def test_a_formula_of_r0_names_the_zeros_that_it_relies_on():
+def test_a_formula_of_r0_names_the_values_that_it_relies_on():
     model = hamc.parse(
         "S' = -b*S*I - v*S; I' = b*S*I - (g + d)*I; R' = g*I + v*S\n"
         "S(0) = 0.9; I(0) = 0.1; R(0) = 0; b = 2; g = 1; d = 0; v = 0"
     )
-    zeros = _with_r0(model._compiled)[1]["zeros"]
-    assert "v" in zeros
-    assert "d" not in zeros
+    fixed = dict(_with_r0(model._compiled)[1]["fixed"])
+    assert fixed == {"v": 0, "S(0)": 0.9, "I(0)": 0.1, "R(0)": 0}  # the total, 1, is put in
 
 
 def test_without_ziglang_the_error_names_the_extra(sir, tmp_path, monkeypatch):

@@ -25,7 +25,7 @@ from .bounds import bounds_of, stays_positive
 from .budget import attempt
 from .continuation import Tracer
 from .details import jacobian_formula
-from .doubts import named, on_emptied, on_other_states, on_states, on_terms, on_zeros
+from .doubts import named, on_emptied, on_other_states, on_special_values, on_states, on_terms
 from .elimination import formulas
 from .expansion import Expander
 from .field import Field
@@ -70,7 +70,7 @@ def analyse(program: Program, request: AnalysisRequest) -> Analysis:
         absent = siphons(field)
         found, reproduction = _threshold(field, absent, request)
         if reproduction and found.R0_formula is not None and _PROPORTIONS not in found.notes:
-            found.notes.extend(on_zeros(reproduction, found.R0_formula))
+            found.notes.extend(on_special_values(reproduction, found.R0_formula))
         found = with_equilibria(found, Survey.of(field, absent, reproduction), request.full)
     if stays_positive(field):
         bounds = attempt(lambda: tuple(bounds_of(field))) if found.infected else ()

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from .._ir.program import Program
 from .._language.functions import Expr
 from .algebra import gives
 from .field import Field
@@ -18,7 +19,7 @@ from .reproduction import NoThreshold, Reproduction
 from .survey import disease_free
 
 _MOST_NAMED = 4  # contagions
-_LITTLE = 1e-3  # in place of 0: enough for a missing term to show above rounding
+_LITTLE = 1e-3  # a change that is enough for a missing term to show above rounding
 _READINGS = (
     "No susceptible state loses some of what {} gain{}, such as growth or shedding. It is taken "
     "for new infections. If it goes into V, R0 is {:.10g}; either passes 1 at the same point. "
@@ -91,22 +92,35 @@ def on_terms(reproduction: Reproduction, field: Field) -> Iterator[str]:
                     yield words.format(named(field, np.flatnonzero(states)), ending, value)
 
 
-def on_zeros(reproduction: Reproduction, formula: Expr) -> Iterator[str]:
-    """A rate of 0, as of vaccination, may leave a state empty and its terms out of the formula."""
+def off_special_values(program: Program, params: Mapping[str, float]) -> dict[str, float]:
+    """A nearby value for each parameter that a formula for R0 may have taken as fixed.
+
+    A rate of 0 or a share of 1 may leave a state empty, and so keep its terms out of the formula.
+    Initial values are put in as numbers where they add up to 1.
+    """
+    return {
+        name: params[name] * (1 - _LITTLE) or _LITTLE
+        for name, line in program.system.parameters.items()
+        if params[name] in (0, 1) or line.kind == "initial"
+    }
+
+
+def on_special_values(reproduction: Reproduction, formula: Expr) -> Iterator[str]:
     field = reproduction.balance.field
+    nearby = off_special_values(field.program, field.params)
 
     def matters(*names: str) -> bool:
-        other = field.at(dict.fromkeys(names, _LITTLE))
+        other = field.at({name: nearby[name] for name in names})
         value = reproduction.number(other)
         return bool(np.isfinite(value)) and not gives(other, formula, value)
 
     lines = field.program.system.parameters
-    zeros = [name for name in lines if field.params[name] == 0 and lines[name].kind != "initial"]
-    if zeros and matters(*zeros):
-        names = [name for name in zeros if matters(name)] or zeros
+    special = [name for name in nearby if lines[name].kind != "initial"]
+    if special and matters(*special) and (names := list(filter(matters, special))):
+        values = " and ".join(f"{name} = {field.params[name]:g}" for name in names)
         yield (
-            f"The formulas for R0 and the disease-free state hold only while {' = '.join(names)} "
-            "= 0. For the general formulas, choose a value above 0 with --set."
+            f"The formulas for R0 and the disease-free state hold only while {values}. "
+            "For the general formulas, choose another value with --set."
         )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._analyse.analyse import r0_as_text
+from .._analyse.doubts import off_special_values
 from .._analyse.request import AnalysisRequest
 from .._base.errors import HamcError, collected_warnings, warn
 from .._base.names import latex_name
@@ -26,7 +27,7 @@ from .._runtime.series_form import SeriesForm
 from .source import source_of
 
 _LARGEST_PAGE = 1_000_000  # bytes: what a mail or a phone takes with ease
-_LITTLE, _MOST_TRIALS = 1e-3, 12  # a value in place of 0, and how many are tried one by one
+_MOST_TRIALS = 24  # parameters that are moved one by one, to see if the formula for R0 changes
 _POSITIONS = 100  # of a slider, at least
 
 
@@ -64,7 +65,7 @@ def page(compiled: Compiled, name: str, choice: SeriesForm, with_series: bool) -
         "start": system.start,
         "hasSeries": with_series,
         "order": choice.order,
-        "r0": r0 and {"row": r0["row"], "zeros": r0["zeros"]},
+        "r0": r0 and {"row": r0["row"], "fixed": r0["fixed"]},
     }
     highest = max(choice.order, 6 if choice.method == "vim" else 30)  # VIM's terms double
     text = render(
@@ -92,17 +93,16 @@ def page(compiled: Compiled, name: str, choice: SeriesForm, with_series: bool) -
 
 def _with_r0(compiled: Compiled) -> tuple[Program, dict[str, Any] | None, list[str]]:
     """The model with R0 among its named expressions, what the page needs of it, and any doubts."""
-    program, zeros = compiled.program, []
+    program, nearby = compiled.program, {}
     with collected_warnings() as doubts:
         formula = None if "R0" in program.named else _r0_at(program, {})
     if formula and re.search(r"[^\W\d]", formula):
-        # A value that is 0 in the file may have kept a term out of the formula.
-        zeros = [name for name, value in program.defaults.items() if value == 0]
+        nearby = off_special_values(program, program.defaults)
         with collected_warnings():
-            if zeros and _r0_at(program, dict.fromkeys(zeros, _LITTLE)) == formula:
-                zeros = []
-            if len(zeros) <= _MOST_TRIALS:
-                zeros = [name for name in zeros if _r0_at(program, {name: _LITTLE}) != formula]
+            if nearby and _r0_at(program, nearby) == formula:
+                nearby = {}
+            if len(nearby) <= _MOST_TRIALS:
+                nearby = {n: x for n, x in nearby.items() if _r0_at(program, {n: x}) != formula}
         program = compiled.showing(
             [f"{formula} + 0" if formula in program.named else formula]
         ).program
@@ -113,7 +113,8 @@ def _with_r0(compiled: Compiled) -> tuple[Program, dict[str, Any] | None, list[s
     assert isinstance(line, Identity)
     row = len(program.system.states) + program.system.outputs.index(own)
     html = math_html(rf"\mathcal{{R}}_0 = {line.right.latex}")
-    return program, {"row": row, "zeros": zeros, "html": html}, [note for note, _ in doubts]
+    fixed = [(name, program.defaults[name]) for name in nearby]
+    return program, {"row": row, "fixed": fixed, "html": html}, [note for note, _ in doubts]
 
 
 def _r0_at(program: Program, params: dict[str, float]) -> str | None:

@@ -56,20 +56,20 @@ def with_r0_formula(
 ) -> str:
     """For a fit. A formula for R0, where there is one, has exact derivatives by the parameters.
 
-    A rate of 0 or a share of 1 may leave a state empty, and so keep terms out of the formula. If a
-    fitted parameter starts at such a value, the formula serves only if it is the same nearby.
+    It serves only if it is the same once the fitted parameters have left their starting values.
     """
     if text != "R0" or not mentions(text, own):
         return text
     from .._analyse.analyse import r0_as_text
+    from .._analyse.doubts import off_special_values
     from .._analyse.request import AnalysisRequest
 
     given = {key: x for key, x in (params or {}).items() if canonical(key) in own.params}
     with suppress(InputError):
         request = AnalysisRequest.checked(own, given, None, None, None)
         formula = r0_as_text(compiled.program, request)
-        start = {**compiled.program.defaults, **request.params}
-        if formula and (moved := {x: abs(start[x] - 1e-3) for x in fitted if start[x] in (0, 1)}):
+        near = off_special_values(compiled.program, {**compiled.program.defaults, **request.params})
+        if formula and (moved := {name: near[name] for name in fitted if name in near}):
             with collected_warnings():
                 nearby = request._replace(params={**request.params, **moved})
                 if r0_as_text(compiled.program, nearby) != formula:

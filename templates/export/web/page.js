@@ -57,8 +57,9 @@ function show({ solution, series }) {
   const curves = chosen().map((row) => ({ row, y: y[row], kind: "" }));
   charts.solution.draw({ t, curves, trusted: problem ? time : Infinity });
   if (model.r0) {
-    const moved = model.r0.zeros.filter((name) => box(name).valueAsNumber !== 0);
-    $("r0").value = moved.length ? `(only while ${moved.join(" and ")} = 0)` : `= ${brief(y[model.r0.row][0], 5)}`;
+    const moved = model.r0.fixed.filter(([name, value]) => box(name).valueAsNumber !== value);
+    const condition = moved.map((pair) => pair.join(" = ")).join(" and ");
+    $("r0").value = moved.length ? `(only while ${condition})` : `= ${brief(y[model.r0.row][0], 5)}`;
   }
   if (!series) return;
   const pair = (row) => [{ row, y: series.truth[row], kind: "truth" }, { row, y: series.y[row], kind: "series" }];
