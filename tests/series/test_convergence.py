@@ -82,3 +82,13 @@ def test_hbar_0_is_no_optimum():
 
 def test_the_best_hbar_may_lie_far_from_minus_one(ramp):
     assert ramp.series(3, auxiliary="-1/50").optimal_hbar(1).joint == pytest.approx(50, rel=1e-3)
+
+
+def test_a_wave_that_looks_like_a_plateau_gets_a_warning():
+    series = hamc.parse("v' = 1 - v^2; v(0) = 0").series(15)
+    with pytest.warns(hamc.HamcWarning, match="has not converged there"):
+        region = series.valid_region(at=2)["v"]
+    with pytest.warns(hamc.ReachWarning):
+        assert abs(series(2, np.mean(region))["v"] / np.tanh(2) - 1) > 0.02
+    region = series.valid_region(at=0.5)["v"]
+    assert series(0.5, np.mean(region))["v"] == pytest.approx(np.tanh(0.5), rel=1e-6)

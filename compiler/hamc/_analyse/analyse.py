@@ -92,7 +92,7 @@ def r0_as_text(program: Program, request: AnalysisRequest) -> str | None:
     if found.R0_formula is None:
         return None
     for note in found.notes:
-        warn(f"R0 is that of `analyse`, which notes: {note}")
+        warn(f"R0 is that of `analyse`, which notes for the starting values: {note}")
     return to_text(found.R0_formula)
 
 

@@ -39,6 +39,8 @@ M = TypeVar("M")
 _ROWS = 20  # steps in the table, if no times are given
 _MOST_STARTS = 1000
 
+_ROUGH_ENDS = "With memory, the controls may be off by a few per cent at the start and the end."
+
 
 @dataclass(frozen=True, repr=False)
 class OptimalControl(Generic[M]):
@@ -222,6 +224,8 @@ def summary_of(one: OptimalControl[Any]) -> list[Block]:
         line("The cost is ", number(one.cost), ", with an error of about ", error, f".{doubt}"),
         line("Without control (", *values, ") it is ", without, "."),
     ]
+    if one._problem().has_memory:
+        lines.append(line(_ROUGH_ENDS))
     for name, arcs in one.arcs.items():
         parts: list[list[Part]] = [
             [

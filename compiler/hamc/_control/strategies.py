@@ -34,6 +34,10 @@ R = TypeVar("R")
 Row = dict[str, Any]
 
 _MOST_CONTROLS = 6  # which make 63 strategies
+_NO_COUNT = (
+    " With memory, the states do not add up their rates in this way. So the integral compares "
+    "the strategies, but it is no count of people, and may exceed the population."
+)
 _INTERVALS = 128  # of the mesh that integrates the new infections
 _TIE = 1e-4  # the share by which two strategies must differ. The controls are known no better.
 _COLUMNS = ("strategy", "cost", "control_cost", "averted", "ACER", "ICER", "status")
@@ -209,6 +213,8 @@ class _Tally:
         return (
             f"The infections are the ordinary integral over time of {self._formula}. Without "
             f"control there are {infections:.6g}. A strategy averts that number less its own."
+            + _NO_COUNT
+            * (not self._problem.is_ordinary)
         )
 
     @np.errstate(all="ignore")

@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.errors import warn
 from .._runtime.arguments import as_finite, as_number, as_vector
 from .._runtime.library import Array, Loader
 from .._runtime.optimum import GRID, joint_minima, local_minima
@@ -92,13 +93,19 @@ class Series(Evaluator):
         truth = self._solver.truth(np.array([float(at)]), self._signature.bind(params))
         regions = {}
         with np.errstate(all="ignore"):
-            is_near = np.abs(values(GRID) - truth) <= 10 * flatness * np.abs(
-                values(np.zeros(1)) - truth
-            )
-            is_near |= at == self.start  # where a condition may leave only rounding to compare
+            errors, rises = np.abs(values(GRID) - truth), np.abs(values(np.zeros(1)) - truth)
+            if at == self.start:  # where a condition may leave only rounding to compare
+                errors[:] = 0
+            is_near, is_right = (errors <= slack * flatness * rises for slack in (10, 2))
             for i, state in enumerate(self.states):
                 curve = _of_state(curves[0], i)
-                regions[state] = _flat_part(curve, on_grid[:, i], is_near[i], flatness)
+                regions[state] = found = _flat_part(curve, on_grid[:, i], is_near[i], flatness)
+                if found and not is_right[i, (found[0] <= GRID) & (found[1] >= GRID)].any():
+                    warn(
+                        f"the hbar-curve of {state} is flat from {found[0]:.3g} to {found[1]:.3g}, "
+                        "but the series has not converged there. Raise the order, or take the "
+                        "curves at an earlier time."
+                    )
         return regions
 
     def crossings(

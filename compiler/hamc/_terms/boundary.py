@@ -262,9 +262,8 @@ class _Deformation:
     def terms(self, order: int, hbars: Sequence[Expr]) -> dict[str, list[Expr]]:
         algebra, form, level, modes = self._algebra, self._form, self._level, self._modes()
         is_given = any("guess" not in own.defaults for own in form.choices.values())
-        if is_given and any(
-            sympy.simplify(algebra.at_zero(level(g, 0))) != 0 for g in form.conditions
-        ):
+        unmet = [g for g in form.conditions if sympy.simplify(algebra.at_zero(level(g, 0))) != 0]
+        if is_given and unmet:
             warn(UNMET_CONDITIONS)
         columns = [[algebra.at_zero(x) for x in self._changes(mode)] for mode in modes]
         matrix = sympy.Matrix(len(modes), len(form.conditions), sum(columns, [])).T  # noqa: RUF017
@@ -282,7 +281,10 @@ class _Deformation:
                 right = algebra.product(level(rate, m - 1), level(h, 0))
                 term[state] = self._times(self._inverse(state, right), hbar)
             pairs = zip(self._changes(term), form.conditions, strict=True)
-            missed = [algebra.sum([change, level(g, m - 1)]) for change, g in pairs]
+            missed = [  # what the guess leaves of a condition may be 0 without looking so
+                algebra.sum([change, level(g, m - 1) if m > 1 or g in unmet else {}])
+                for change, g in pairs
+            ]
             factors = [
                 algebra.sum(self._times(missed[r], -inverse[j, i]) for i, r in enumerate(rows))
                 for j in range(len(modes))
