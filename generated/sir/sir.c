@@ -3600,23 +3600,34 @@ INTERNAL int is_monotone(const nodal *legendre) {
     return 2 * fabs(legendre->at[1]) > others;
 }
 
+/* p[j] = P_j(x), up to j = NODES */
+INTERNAL void legendre_values(double *p, double x) {
+    p[0] = 1;
+    p[1] = x;
+    for (int j = 1; j < NODES; j++) p[j + 1] = ((2 * j + 1) * x * p[j] - j * p[j - 1]) / (j + 1);
+}
+
+/* Puts node n of Radau's or Gauss' rule at x = 2s - 1. Its weight is the top of its column. */
+INTERNAL void place_node(radau_rule *rule, int n, double x) {
+    double p[NODES + 1];
+    legendre_values(p, x);
+    /* One over the node's weight, in the form that its rounding disturbs least. */
+    double squares = 0;
+    for (int j = 0; j < NODES; j++) squares += (2 * j + 1) * p[j] * p[j];
+    rule->node.at[n] = (1 + x) / 2;
+    for (int j = 0; j < NODES; j++) rule->to_legendre[n].at[j] = (2 * j + 1) * p[j] / squares;
+}
+
 /* The nodes are the roots of P_16 - P_15, by Newton's method. */
 INTERNAL void make_rule(radau_rule *rule) {
     for (int n = 0; n < NODES; n++) {
         double x = cos(2 * PI * (NODES - 1 - n) / (2 * NODES - 1)), p[NODES + 1];
-        for (int k = 0; k < 7; k++) {
-            p[0] = 1;
-            p[1] = x;
-            for (int j = 1; j < NODES; j++)
-                p[j + 1] = ((2 * j + 1) * x * p[j] - j * p[j - 1]) / (j + 1);
+        for (int k = 0; k < 6; k++) {
+            legendre_values(p, x);
             const double slope = NODES * (p[NODES] + p[NODES - 1]) / (1 + x);
-            if (k < 6) x -= (p[NODES] - p[NODES - 1]) / slope;
+            x -= (p[NODES] - p[NODES - 1]) / slope;
         }
-        /* One over the node's weight, in the form that its rounding disturbs least. */
-        double squares = 0;
-        for (int j = 0; j < NODES; j++) squares += (2 * j + 1) * p[j] * p[j];
-        rule->node.at[n] = (1 + x) / 2;
-        for (int j = 0; j < NODES; j++) rule->to_legendre[n].at[j] = (2 * j + 1) * p[j] / squares;
+        place_node(rule, n, x);
     }
 }
 

@@ -4,19 +4,16 @@
 /* The nodes are the roots of P_16, by Newton's method. */
 INTERNAL void make_gauss_rule(workspace *w) {
     for (int n = 0; n < NODES; n++) {
-        double x = -cos(PI * (n + 0.75) / (NODES + 0.5)), p[NODES + 1] = {1}, squares = 0;
-        for (int k = 0; k < 7; k++) {
-            p[1] = x;
-            for (int j = 1; j < NODES; j++)
-                p[j + 1] = ((2 * j + 1) * x * p[j] - j * p[j - 1]) / (j + 1);
-            if (k < 6) x -= p[NODES] * (x * x - 1) / (NODES * (x * p[NODES] - p[LAST]));
+        double x = -cos(PI * (n + 0.75) / (NODES + 0.5)), p[NODES + 1];
+        for (int k = 0; k < 6; k++) {
+            legendre_values(p, x);
+            x -= p[NODES] * (x * x - 1) / (NODES * (x * p[NODES] - p[LAST]));
         }
-        for (int j = 0; j < NODES; j++) squares += (2 * j + 1) * p[j] * p[j];
-        w->rule.node.at[n] = (1 + x) / 2;
-        w->weight.at[n] = 1 / squares;
+        place_node(&w->rule, n, x);
+        w->weight.at[n] = w->rule.to_legendre[n].at[0];
         w->to_end[0].at[n] = w->to_end[1].at[n] = 0;
         for (int j = 0; j < NODES; j++) {
-            const double share = w->rule.to_legendre[n].at[j] = (2 * j + 1) * p[j] / squares;
+            const double share = w->rule.to_legendre[n].at[j];
             w->to_end[0].at[n] += j % 2 ? -share : share;
             w->to_end[1].at[n] += share;
         }

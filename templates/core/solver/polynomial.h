@@ -13,6 +13,10 @@ typedef struct {
     nodal to_legendre[NODES]; /* by column */
 } radau_rule;
 
+/* p[j] = P_j(x), up to j = NODES */
+INTERNAL void legendre_values(double *p, double x);
+/* Puts node n of Radau's or Gauss' rule at x = 2s - 1. Its weight is the top of its column. */
+INTERNAL void place_node(radau_rule *rule, int n, double x);
 INTERNAL void make_rule(radau_rule *rule);
 
 /* The matrix of J^a, from values at the nodes to values at the nodes; or its derivative by a. */
