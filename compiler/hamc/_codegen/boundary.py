@@ -8,7 +8,7 @@ from typing import Any
 
 from .._ir.boundary import BoundaryForm, is_root
 from .._ir.nodes import Entry, Node, Number, Parameter, Row, Stage, reachable, unconditional
-from .layout import Layout, constants_in
+from .layout import Layout, slots_of
 from .naming import Naming
 from .pointwise import write_body, write_constants
 from .recurrences import RowWriter
@@ -35,15 +35,10 @@ class BoundaryLayout(Layout):
         roots = [*program.rates, *form.conditions, *form.condition_slopes, *self.outputs, *tabled]
         roots += [*(slope.value for slope in form.slopes), *form.guess.values(), *form.auxiliary]
         roots += [slope for pairs in form.graph.slopes.values() for _, slope in pairs]
-        self._nodes, placed = reachable(roots), constants_in(roots) | {*tabled}
+        self._nodes = reachable(roots)
         essential = unconditional([*needed, *program.rates, *form.conditions])
-        derived = [
-            node for node in self._nodes if node in placed and not isinstance(node, Parameter)
-        ]
-        derived.sort(key=lambda node: node not in essential)
         given = [form.graph.node(Parameter, Stage.CONSTANT, (), name) for name in system.parameters]
-        self.slots = {node: index for index, node in enumerate((*given, *derived))}
-        self.essential_constants = len(given) + len(essential.intersection(derived))
+        self.slots, self.essential_constants = slots_of(given, roots, tabled, essential)
 
     @cached_property
     def indices(self) -> dict[Node, str]:

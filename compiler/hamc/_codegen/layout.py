@@ -197,14 +197,19 @@ class Layout:
         rates = (form.branched[rate] for rate in program.rates)
         essential = unconditional([*tabled, *rates])
         tabled += self._of_events
-        roots = [*tabled, *computed, *self._roots]
-        nodes = reachable(roots)
-        placed = constants_in(roots) | {*tabled}
-        derived = [node for node in nodes if node in placed and not isinstance(node, Parameter)]
-        derived.sort(key=lambda node: node not in essential)
         parameters = [program.named[name] for name in program.system.parameters]
-        slots = {node: index for index, node in enumerate((*parameters, *derived))}
-        return slots, len(parameters) + len(essential.intersection(derived))
+        return slots_of(parameters, [*tabled, *computed, *self._roots], tabled, essential)
+
+
+def slots_of(
+    parameters: Sequence[Node], roots: Sequence[Node], tabled: Sequence[Node], essential: set[Node]
+) -> tuple[dict[Node, int], int]:
+    """The place of each constant in the array c, and how many at its head must be finite."""
+    placed = constants_in(roots) | {*tabled}
+    derived = [n for n in reachable(roots) if n in placed and not isinstance(n, Parameter)]
+    derived.sort(key=lambda node: node not in essential)
+    slots = {node: index for index, node in enumerate((*parameters, *derived))}
+    return slots, len(parameters) + len(essential.intersection(derived))
 
 
 def constants_in(roots: Sequence[Node]) -> set[Node]:
