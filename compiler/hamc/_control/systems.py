@@ -21,7 +21,7 @@ from .._ir.integral_form import lower_to_integral_form
 from .._ir.nodes import Delayed, Node, Stage, reachable
 from .._ir.program import Program, build_program
 from .._language.equations import Equation
-from .._language.functions import Expr, is_call
+from .._language.functions import Expr, calls_in, is_call
 from .._language.statements import Statement
 from .._language.system import System
 from .._language.tokens import Token
@@ -41,8 +41,8 @@ class Hamiltonian:
         self.compiled, self.system = compiled, compiled.program.system
         self.goal = goal = self.system.goal
         self.lines = [_check_system(self.system), *(limit.statement for limit in goal.limits)]
-        calls = (x for line in self.lines for x in line.value.atoms(sympy.Function))
-        self.wholes = sorted({x for x in calls if is_call(x, "integral", "at")}, key=str)
+        calls = (x for line in self.lines for x in calls_in(line.value, "integral", "at"))
+        self.wholes = sorted(set(calls), key=str)
         if not self.lines[0].value.has(*self.wholes):
             problem, fix = "this cost is a constant", "Give it an integral or a final value."
             raise self.system.source.error(self.lines[0].subject, problem, fix)

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from .._base.errors import InputError, unknown
 from .._base.names import canonical
-from .._language.functions import Expr, activate, call
+from .._language.functions import Expr, activate, call, calls_in
 from .._language.printing import to_text, with_decimals
 from .._language.references import INFINITY
 from .._language.resolve import parse_expression
@@ -133,9 +133,7 @@ class _Chooser:
     def function(self, kind: str, written: Expr) -> Expr:
         value = spelled_out(self._system, written)
         states = self._components - set(map(sympy.Symbol, self._boundary.unknowns))
-        if value.free_symbols & states or any(
-            x.name in ("at", "delayed") for x in value.atoms(AppliedUndef)
-        ):
+        if value.free_symbols & states or calls_in(value, "at", "delayed"):
             variable = self._system.source.variable
             raise InputError(
                 f"the {kind} {to_text(written)} may use only {variable} and parameters."

@@ -19,7 +19,7 @@ from .controls import read_goal
 from .cursor import Scope
 from .equations import Equation, derivatives_in, sizer
 from .expressions import Parser
-from .functions import Expr, call, is_call
+from .functions import Expr, call, calls_in, is_call
 from .points import states_at_points, with_variable
 from .printing import to_text
 from .references import INFINITY, read_target
@@ -127,7 +127,7 @@ def _unknowns(source: Source, scope: Scope, lines: Iterable[Line]) -> tuple[str,
 
 
 def _values_in(expression: Expr) -> list[Expr]:
-    return sorted((x for x in expression.atoms(sympy.Function) if is_call(x, "at")), key=str)
+    return sorted(calls_in(expression, "at"), key=str)
 
 
 def _place(point: Expr, size: Size) -> float:
@@ -272,7 +272,7 @@ def _check(
     moving = following(system, ["t", *system.states, *boundary.unknowns], ["definition"])
     lower = {name for equation in system.equations for name in equation.initial}
     for line in (*system.statements, *boundary.conditions):
-        if any(is_call(x, "delayed") for x in spelled_out(line).atoms(sympy.Function)):
+        if calls_in(spelled_out(line), "delayed"):
             raise source.error(line.subject, f"a delay cannot stand {_ALONE}", "Remove it.")
         for use in (use for use in line.uses if use.role and use.name in moving):
             fix = f"For a free end L, rescale {variable} by L, so that the end is at 1."

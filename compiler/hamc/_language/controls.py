@@ -18,7 +18,7 @@ from .constructs import is_built_in
 from .cursor import Scope, Use
 from .equations import sizer
 from .expressions import Parser
-from .functions import RESERVED, Expr, call
+from .functions import RESERVED, Expr, call, calls_in
 from .references import read_symbol, read_target
 from .statements import Statement, bindings
 from .survey import Line
@@ -155,7 +155,7 @@ def with_values(goal: Goal, scope: Scope, lines: list[Statement]) -> tuple[Goal,
 def check_goal(source: Source, goal: Goal, varying: Container[str]) -> None:
     """A cost is one number. A limit is on one number, or holds at all times."""
     for line in goal.statements:
-        wholes = [x for x in line.value.atoms(sympy.Function) if x.name in ("integral", "at")]
+        wholes = calls_in(line.value, "integral", "at")
         if any(x.args[0].has(other) for x in wholes for other in wholes):
             problem = "an integrand cannot hold an integral, or a value at the final time"
             raise source.error(line.subject, problem, "Move that part out of the integral.")

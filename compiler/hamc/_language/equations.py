@@ -14,7 +14,7 @@ from sympy.core.function import AppliedUndef
 from .._base import limits
 from .._base.names import initial_name
 from .cursor import NOISE, Scope
-from .functions import Expr, activate, is_call
+from .functions import Expr, activate, calls_in, is_call
 from .references import OPERATORS
 from .statements import Statement
 from .survey import too_many_states
@@ -40,10 +40,8 @@ class Equation:
 
 
 def derivatives_in(*expressions: Expr) -> list[Expr]:
-    calls = (
-        found for part in expressions if not part.is_Atom for found in part.atoms(AppliedUndef)
-    )
-    return sorted({found for found in calls if found.name in OPERATORS}, key=str)
+    parts = (part for part in expressions if not part.is_Atom)
+    return sorted({found for part in parts for found in calls_in(part, *OPERATORS)}, key=str)
 
 
 def find_equations(

@@ -291,3 +291,7 @@ RESERVED = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "Gamma", "abs", "
 
 def is_call(expression: Expr, *names: str) -> bool:
     return isinstance(expression, AppliedUndef) and expression.name in names
+
+
+def calls_in(expression: Expr, *names: str) -> set[Expr]:
+    return {found for found in expression.atoms(AppliedUndef) if found.name in names}

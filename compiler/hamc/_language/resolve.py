@@ -16,7 +16,7 @@ from .cursor import Requirement, Scope, Use
 from .equations import Equation, defined_twice, derivatives_in, find_equations
 from .events import EventStatement, Schedule, read_events
 from .expressions import Parser
-from .functions import Expr, call, is_call
+from .functions import Expr, call, calls_in
 from .printing import to_text
 from .references import out_of_scope, undefined
 from .statements import Statement, read_statements
@@ -361,8 +361,7 @@ def _check_delays(system: System) -> set[str]:
         (uses, part.args[0])
         for uses, values in owners
         for value in values
-        for part in value.atoms(sympy.Function)
-        if is_call(part, "delayed")
+        for part in calls_in(value, "delayed")
     ]
     if not delayed:
         return set()

@@ -19,7 +19,7 @@ from .controls import GoalParser
 from .cursor import Lookup, Scope
 from .events import Schedule, read_events
 from .expressions import Parser
-from .functions import CONDITIONS, Expr, call, is_call
+from .functions import CONDITIONS, Expr, call, calls_in, is_call
 from .printing import Typeset, has_word, to_latex, unbracketed, with_decimals
 from .statements import read_as_written
 from .survey import Line
@@ -131,7 +131,7 @@ def _bare(latex: str) -> str:
 
 
 def with_tables(scope: Scope, expression: Expr) -> str:
-    tables = (part for part in expression.atoms(sympy.Function) if is_call(part, "linear", "steps"))
+    tables = calls_in(expression, "linear", "steps")
     rows = {part: part.func(part.args[0], _rows(scope.tables[part.args[1]])) for part in tables}
     return to_latex(with_decimals(expression.xreplace(rows)))
 

@@ -95,10 +95,10 @@ def start_alone(compiled: Compiled, expressions: Iterable[str]) -> Array:
 
 def _depends_on_time(compiled: Compiled, text: str) -> bool:
     from sympy import Dummy
-    from sympy.core.function import AppliedUndef
 
     from .._ir.choices import spelled_out
     from .._ir.nodes import reachable, varies
+    from .._language.functions import calls_in
     from .._language.resolve import parse_expression
     from .._language.tokens import Source
 
@@ -109,7 +109,7 @@ def _depends_on_time(compiled: Compiled, text: str) -> bool:
         text = f"{text[: one.start]}(pi){text[one.end :]}"
     formula = parse_expression(program.system, Source("the expression", text))
     if boundary := program.system.boundary:  # values at points and unknowns are the same everywhere
-        values = (x for x in formula.atoms(AppliedUndef) if x.name == "at")
+        values = calls_in(formula, "at")
         formula = spelled_out(program.system, formula.xreplace({x: Dummy() for x in values}))
         moving = {"t", *program.system.states, *(one.name for one in boundary.derivatives)}
         return any(symbol.name in moving for symbol in formula.free_symbols)
