@@ -67,6 +67,11 @@ def warn(message: str, category: type[HamcWarning] = HamcWarning) -> None:
     warnings.warn(printable(message), category, stacklevel=level)
 
 
+def warn_again(collected: Collected, prefix: str = "") -> None:
+    for message, category in collected:
+        warn(prefix + message, category)
+
+
 def warn_unused(what: str, circumstance: str) -> None:
     """Say that something which the user gave has no effect."""
     warn(f"{what} is not used {circumstance}.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from numpy.typing import ArrayLike
 
 from .._base import limits
-from .._base.errors import InputError, ReachWarning, collected_warnings, warn
+from .._base.errors import InputError, ReachWarning, collected_warnings, warn_again
 from .._base.names import initial_name, latex_name, listed_names
 from .._compiled import Compiled
 from .._files.reading import StrPath
@@ -146,8 +146,7 @@ class BoundaryModel(Model):
             rows.append(
                 {"order": one.order, **values, **dict(zip(headings, squares.tolist(), strict=True))}
             )
-        for message, kind in dict.fromkeys(doubts):  # those of the last order
-            warn(message, kind)
+        warn_again(list(dict.fromkeys(doubts)))  # those of the last order
         if not any(kind is ReachWarning and "not checked" in text for text, kind in doubts):
             true = series.solver.solve(start, params)
             values = {heading: float(true[name][0]) for heading, name in names.items()}

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from .._base.errors import InputError, collected_warnings, warn
+from .._base.errors import InputError, collected_warnings, warn_again
 from .._compare.cases import Case, cases_of
 from .._model import Model, compiled_of
 from .._output.report import Cell, Report, ResultTable, Section, Words, line
@@ -92,8 +92,7 @@ def _run(args: Namespace, model: Model, case: Case) -> OptimalControl[Model]:
         with collected_warnings() as warnings:
             return model.control(t, case.params, starts=args.starts)
     finally:
-        for message, kind in warnings:
-            warn(f"with {_name(case)}: {message}" if case.varied else message, kind)
+        warn_again(warnings, f"with {_name(case)}: " if case.varied else "")
 
 
 def _name(case: Case) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.errors import ComputationError, warn
+from .._base.errors import ComputationError, warn, warn_again
 from .._runtime.library import Array
 from .._runtime.solver import RTOL
 from .checking import Outcome, Policy, checked_solve, idle_policy
@@ -77,8 +77,7 @@ def find_best(problem: ControlProblem, t: Array, starts: int | None) -> Best:
     error += missed + best.worth(outcome.terms[1:, -1 - len(best.mesh.t) : -1])
     # The checked solve has an error too, and so has the optimiser under a stiff penalty.
     error = max(error, (RTOL if all(rows.is_final) else aim) * size)
-    for message, kind in outcome.warnings:
-        warn(message, kind)
+    warn_again(outcome.warnings)
     excess, words = _worst_limit(problem, times, outcome, scales)
     faults = [words] * (excess > _MISSED) + _impulses(problem, best)
     faults += [f"the cost may be off by {error:.1g} or more"] * (not error <= _ROUGH[1] * size)

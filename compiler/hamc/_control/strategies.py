@@ -13,7 +13,7 @@ import sympy
 
 from .._analyse.analyse import field_of, infection_of
 from .._analyse.request import AnalysisRequest
-from .._base.errors import InputError, collected_warnings, warn
+from .._base.errors import InputError, collected_warnings, warn, warn_again
 from .._base.names import listed_names, split_element
 from .._files.reading import StrPath
 from .._ir.adjoint import gradient
@@ -133,8 +133,7 @@ def compare_strategies(
         except Infeasible:
             unmet.append(row | {"status": "cannot meet the limits"})
             continue
-        for message, kind in warnings:
-            warn(f"with {label}: {message}", kind)
+        warn_again(warnings, f"with {label}: ")
         _, paid, remaining = tally.of(policy)
         averted = infections - remaining if abs(infections - remaining) > 1e-9 * infections else 0.0
         row |= {"cost": optima[label].cost, "control_cost": paid, "averted": averted}

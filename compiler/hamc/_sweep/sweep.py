@@ -19,7 +19,7 @@ from .._base.errors import (
     ComputationError,
     InputError,
     collected_warnings,
-    warn,
+    warn_again,
     warn_unused,
 )
 from .._runtime.arguments import as_count, as_finite, as_vector, by_plain_name
@@ -149,8 +149,7 @@ def run_sweep(
         finished = _in_order(pool, (pool.submit(_run_part, evaluate, p) for p in parts), in_flight)
     done = 0
     for solution, messages in finished:
-        for message, category in messages:
-            warn(f"counting sets from {done}: {message}" if done else message, category)
+        warn_again(messages, f"counting sets from {done}: " if done else "")
         done += len(solution.y)
         yield solution
 
