@@ -23,7 +23,7 @@ from .._runtime.reach import boundary
 from .._runtime.series import RTOL
 from .._runtime.series_form import ByEquation, SeriesForm, Setting
 from .._runtime.series_kernel import Tabulation
-from .._runtime.solution import Solution, rounded_down
+from .._runtime.solution import Solution, rounded_down, series_reports
 from .._series.convergence import OptimalHbar, Series
 
 _MISSED = 1e-8  # a guess that is further from a condition does not meet it
@@ -142,8 +142,7 @@ class _PartialSums(Profiles):
         return super().values(times)
 
     def reports(self, reach: float) -> dict[str, Any]:
-        status, sets = "ok" if reach == math.inf else "past the series' reach", self.binding.sets
-        return {"status": status if sets is None else [status] * sets}
+        return series_reports(self.binding, reach)
 
 
 class _Checked(Solution):

@@ -24,7 +24,7 @@ from .arguments import as_times, new_result
 from .integrator import Accuracy
 from .library import Array, Library, Workspace, new_workspace
 from .parameters import Binding, Params, Signature
-from .solution import Solution
+from .solution import Solution, no_events
 from .solver import ATOL, RTOL, Solver
 from .threads import count_threads
 
@@ -97,7 +97,7 @@ class Profiles:
         return latest[0]
 
     def events(self) -> Any:
-        return [] if self.binding.sets is None else [[] for _ in range(self.binding.sets)]
+        return no_events(self.binding)
 
     def truth(self, times: Array) -> Array | None:
         return None

@@ -18,7 +18,7 @@ from .parameters import Binding, Params, Signature
 from .reach import Comparison, time_range
 from .series_form import ByEquation, SeriesForm, Setting, by_equation
 from .series_kernel import Function, Kernel
-from .solution import Solution, rounded_down
+from .solution import Solution, no_events, rounded_down, series_reports
 from .solver import Solver
 
 RTOL = 1e-4
@@ -56,14 +56,13 @@ class _Sum(NamedTuple):
         return self.evaluator._evaluate(None, times, self.setting, None).y
 
     def events(self) -> Any:
-        return [] if self.binding.sets is None else [[] for _ in range(self.binding.sets)]
+        return no_events(self.binding)
 
     def truth(self, times: Array) -> Array | None:
         return self.solver.truth(times, self.binding)
 
     def reports(self, reach: float) -> dict[str, Any]:
-        status, sets = "ok" if reach == math.inf else "past the series' reach", self.binding.sets
-        return {"status": status if sets is None else [status] * sets}
+        return series_reports(self.binding, reach)
 
 
 class Evaluator:

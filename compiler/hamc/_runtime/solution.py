@@ -45,6 +45,15 @@ class Provenance(Protocol):
         """The status, and any counts."""
 
 
+def no_events(binding: Binding) -> list[Any]:
+    return [] if binding.sets is None else [[] for _ in range(binding.sets)]
+
+
+def series_reports(binding: Binding, reach: float) -> dict[str, Any]:
+    status = "ok" if reach == math.inf else "past the series' reach"
+    return {"status": status if binding.sets is None else [status] * binding.sets}
+
+
 class Solution:
     """The values of the states at the times `t`.
 
