@@ -52,12 +52,7 @@ def analyse(args: Namespace) -> None:
 def add_commands(commands: options.Commands) -> None:
     parser = options.add_command(commands, "analyse", analyse, aliases=["analyze"])
     add = parser.add_argument
-    options.add_names(
-        parser, "--infected", "the infected states (default: inferred from the equations)", "E,I"
-    )
-    options.add_repeatable(
-        parser, "--new-infections", str, "STATE=RATE", "the rate of new infections in a state"
-    )
+    options.add_infection(parser)
     purpose = "find the bifurcations in this range of a parameter"
     options.add_repeatable(parser, "--along", options.span, "NAME=LOW:HIGH", purpose, "append")
     add(

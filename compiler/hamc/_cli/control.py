@@ -132,10 +132,7 @@ def add_commands(commands: options.Commands) -> None:
     options.add_repeatable(parser, "--vary", options.numbers, "NAMES=V1,V2", purpose, "append")
     add("--starts", type=int, metavar="N", help="first guesses (default 3, or 8 if they disagree)")
     add("--strategies", action="store_true", help="compare every subset of the controls")
-    options.add_names(parser, "--infected", "the infected states, if not inferred", "E,I")
-    options.add_repeatable(
-        parser, "--new-infections", str, "STATE=RATE", "the rate of new infections in a state"
-    )
+    options.add_infection(parser)
     add("--save-model", metavar="FILE", help="write the model with the best controls as tables")
     add("--plot", metavar="FILE", help="the states with and without control, and the controls")
     which = parser.add_mutually_exclusive_group().add_argument

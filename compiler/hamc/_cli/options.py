@@ -147,6 +147,13 @@ def add_names(parser: ArgumentParser, flag: str, purpose: str, form: str = "A,B"
     parser.add_argument(flag, type=names, action="extend", metavar=form, help=purpose)
 
 
+def add_infection(parser: ArgumentParser) -> None:
+    purpose = "the infected states (default: inferred from the equations)"
+    add_names(parser, "--infected", purpose, "E,I")
+    purpose = "the rate of new infections in a state"
+    add_repeatable(parser, "--new-infections", str, "STATE=RATE", purpose)
+
+
 def add_times(parser: ArgumentParser, required: bool = True) -> None:
     which = parser.add_mutually_exclusive_group(required=required)
     which.add_argument(
