@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 
 from docutils.nodes import SkipNode
-from latex2mathml.converter import convert
 from pygments.lexer import RegexLexer
 from pygments.lexers.special import TextLexer
 from pygments.token import Comment, Keyword, Number, String, Text
 
 import hamc
+from hamc._output.html import to_mathml
 
 project, release = "hamc", hamc.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
@@ -53,8 +53,7 @@ class ModelLexer(RegexLexer):
 def as_mathml(writer, node):
     """MathML needs no script and no network."""
     is_block = node.tagname == "math_block"
-    formula = convert(node.astext(), display="block" if is_block else "inline")
-    formula = re.sub("<mi>(?=&#x003(9.|A.);)", '<mi mathvariant="normal">', formula)  # Γ is upright
+    formula = to_mathml(node.astext(), "block" if is_block else "inline")
     block = '<div class="math-wrapper" style="padding: 0.5em 0">{}</div>'
     writer.body.append(block.format(formula) if is_block else formula)
     raise SkipNode

@@ -104,17 +104,22 @@ def _parts(parts: Iterable[Part]) -> str:
     return "".join(math_html(x.latex) if isinstance(x, Formula) else escape(x) for x in parts)
 
 
-def math_html(latex: str) -> str:
-    """In pieces, since a browser breaks no line within a formula."""
+def to_mathml(latex: str, display: str = "inline") -> str:
+    """With Greek capitals such as Γ upright, as TeX sets them."""
     from latex2mathml.converter import convert
 
+    written = convert(latex, display=display)
+    return re.sub("<mi>(?=&#x003(9.|A.);)", '<mi mathvariant="normal">', written)
+
+
+def math_html(latex: str) -> str:
+    """In pieces, since a browser breaks no line within a formula."""
     found: list[str] = []
     for piece in pieces(latex, _ROOM):
         is_joined = piece.startswith("=") or (bool(found) and piece.startswith(("+", "-")))
-        written = convert(r"\hspace{0em}x" * is_joined + piece.replace(r"\text{", r"\textrm{"))
+        written = to_mathml(r"\hspace{0em}x" * is_joined + piece.replace(r"\text{", r"\textrm{"))
         written = written.replace('<mspace width="0em" /><mi>x</mi>', "<mi></mi>", is_joined)
         found.append(re.sub(' xmlns="[^"]*" display="inline"', ' displaystyle="true"', written))
-    found = [re.sub("<mi>(?=&#x003(9.|A.);)", '<mi mathvariant="normal">', x) for x in found]  # Γ
     # The converter leaves the marks in a text as they are.
     return re.sub(
         "(?<=<mtext>).*?(?=</mtext>)", lambda text: escape(unescape(text[0])), "<wbr>".join(found)
