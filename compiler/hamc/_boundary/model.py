@@ -129,10 +129,8 @@ class BoundaryModel(Model):
         if show:
             times_for(self, show)  # it refuses what is not a single value
         series, rows = model.series(max(orders), **freedoms), list[dict[str, Cell]]()
-        start, headings = (
-            series.extent(params).start,
-            [_SQUARED + s for s in self.states],
-        )
+        start = series.extent(params).start
+        headings = [_SQUARED + s for s in self.states]
         hbar = (
             series.optimal_hbar(None, params).joint
             if isinstance(hbar, str) and hbar == "auto"

@@ -327,10 +327,8 @@ class BoundarySeries(Series):
         worst = shares.max(axis=0)
         if (fails := (worst[wanted] > setting.rtol).any(axis=0)).any():
             solution.reach = float(times[max(fails.argmax() - 1, 0)])
-            row, until = (
-                wanted[worst[wanted].max(axis=1).argmax()],
-                rounded_down(solution.reach, start),
-            )
+            row = wanted[worst[wanted].max(axis=1).argmax()]
+            until = rounded_down(solution.reach, start)
             trusted = f"It can be trusted only up to {variable} = {until}. " * (not fails[0])
             warn(doubt(row, worst[row].max()) + trusted + _ADVICE, ReachWarning)
             return

@@ -36,10 +36,8 @@ class Scored(NamedTuple):
     def rows(self) -> list[dict[str, Any]]:
         """One for each observed column."""
         study, problem = self.inquiry.study, self.inquiry.problem
-        split, means = (
-            study.observations.test_from,
-            study.observations.by_column(problem.mean(self.x)),
-        )
+        split = study.observations.test_from
+        means = study.observations.by_column(problem.mean(self.x))
         values, rows = self._values(), []
         for one, series, mean in zip(study.observed, study.observations.series, means, strict=True):
             for t in series.t[np.isnan(mean)] + problem.lead(self.x):

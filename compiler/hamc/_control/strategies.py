@@ -120,10 +120,8 @@ def compare_strategies(
         raise InputError(f"strategies are compared for at most {_MOST_CONTROLS} controls.")
     cost, _, infections = tally.of(idle_policy(problem))
     empty: Row = dict.fromkeys(_COLUMNS) | {"status": ""}
-    rows, optima = (
-        [empty | {"strategy": "none", "cost": cost, "control_cost": 0.0, "averted": 0.0}],
-        {},
-    )
+    rows = [empty | {"strategy": "none", "cost": cost, "control_cost": 0.0, "averted": 0.0}]
+    optima = {}
     unmet = []
     for chosen in (x for n in range(len(groups)) for x in combinations(groups, n + 1)):
         row = empty | {"strategy": (label := " + ".join(chosen))}

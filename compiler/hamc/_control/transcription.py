@@ -56,10 +56,8 @@ class Transcription:
 
     def ranges(self) -> Array:
         """Of each control: that of its bounds, or else its present size."""
-        sizes, ranges = (
-            np.abs(self.u).max(axis=1, keepdims=True),
-            self.problem.high - self.problem.low,
-        )
+        sizes = np.abs(self.u).max(axis=1, keepdims=True)
+        ranges = self.problem.high - self.problem.low
         ranges = np.where(np.isfinite(ranges), ranges, sizes)
         return np.where(ranges > 0, ranges, 1.0)
 

@@ -201,11 +201,9 @@ class NoiseChoice:
         return series.values
 
     def _weights(self, observations: Observations, column: int) -> Array:
-        series, variance, law = (
-            observations.series[column],
-            self.variances[column],
-            self.losses[column],
-        )
+        series = observations.series[column]
+        variance = self.variances[column]
+        law = self.losses[column]
         weights = _positive_numbers(observations, series, self.weights[column], "weight")
         if variance in (None, *self.words):
             return weights

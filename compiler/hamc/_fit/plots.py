@@ -56,10 +56,8 @@ def forecast(
     for column, ((name, later), (axes,)) in enumerate(zip(bands.items(), columns, strict=True)):
         part = None
         if column < len(study.observed):
-            series, targets = (
-                study.observations.series[column],
-                past(study, estimate.lead, column, 100),
-            )
+            series = study.observations.series[column]
+            targets = past(study, estimate.lead, column, 100)
             axes.plot(axis(study, estimate.lead, series.t), series.values, label="data", **DOTS)
             part = study.law_ahead(estimate.uncertainty.noise, column)
         else:

@@ -221,10 +221,8 @@ class Fit(Generic[M]):
         """
         if self._inquiry is None:
             raise InputError("this fit was saved by an earlier version. Fit the model again.")
-        count, observations = (
-            as_count(origins, "the backtest's origins", 1, 10_000),
-            self._study.observations,
-        )
+        count = as_count(origins, "the backtest's origins", 1, 10_000)
+        observations = self._study.observations
         if days is not None:
             days = checked_length(days) * (observations.clock.day if observations.has_dates else 1)
         return run_backtest(self._inquiry, self._estimate, count, days, _checked(level))

@@ -141,10 +141,8 @@ class _Chooser:
         return value
 
     def read_operator(self, state: str, written: Expr) -> dict[str, Expr]:
-        value, fields = (
-            spelled_out(self._system, written),
-            list(map(sympy.Symbol, self.fields[state])),
-        )
+        value = spelled_out(self._system, written)
+        fields = list(map(sympy.Symbol, self.fields[state]))
         found = {x.name: c for x in fields if (c := value.diff(x)) != 0}
         rest = value.xreplace(dict.fromkeys(fields, _ZERO))
         varies = sympy.Tuple(*found.values()).free_symbols & {TIME, *self._components}

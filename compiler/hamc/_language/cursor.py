@@ -183,10 +183,8 @@ class Cursor(ABC):
         elif token.text == "," and before.kind == self.peek(1).kind == "number":
             whole, part = before.text, self.peek(1).text
             thousands = f", or {whole}{part} for thousands" if len(part) == 3 else ""
-            problem, fix = (
-                "a comma in a number",
-                f"Write {whole}.{part} with a decimal point{thousands}.",
-            )
+            problem = "a comma in a number"
+            fix = f"Write {whole}.{part} with a decimal point{thousands}."
             if "." in whole or "." in part:
                 problem, fix = _LIST
         elif token.text == "=":

@@ -121,11 +121,9 @@ class Epidemic:
                     middle = len(members) // 2
                     _, notes, fresh = self._analysed(one_set(params, members[middle]))
                     if fresh is None:
-                        members, missing, why = (
-                            np.delete(members, middle),
-                            missing + 1,
-                            " ".join(notes),
-                        )
+                        members = np.delete(members, middle)
+                        missing = missing + 1
+                        why = " ".join(notes)
                         continue
                     for note in notes:
                         self._note(f"{name} is that of `analyse`, which notes: {note}")

@@ -104,10 +104,8 @@ class Profiles:
 
     def reports(self, reach: float) -> dict[str, Any]:
         statuses, *columns = zip(*self._reports, strict=True) if self._reports else [()] * 5
-        names, words = (
-            ("error", "intervals", "factorisations", "cut"),
-            list(map(self._solver.words, statuses)),
-        )
+        names = ("error", "intervals", "factorisations", "cut")
+        words = list(map(self._solver.words, statuses))
         if self.binding.sets is None:
             return {name: x[0] for name, x in zip(names, columns, strict=True)} | {
                 "status": words[0]
@@ -175,11 +173,9 @@ class BoundarySolver(Solver):
         rows = new_result(binding.sets, len(signature.states) + len(signature.outputs), len(times))
         errors = np.empty_like(rows) if with_errors else None
         options, reports = library.new("boundary_options"), []
-        options.rtol, options.atol, options.max_step = (
-            accuracy.rtol,
-            accuracy.atol,
-            accuracy.max_step or 0,
-        )
+        options.rtol = accuracy.rtol
+        options.atol = accuracy.atol
+        options.max_step = accuracy.max_step or 0
         options.fallback, t, size = library.defaults, library.pointer(times), rows[:1].size
         options.continues = self._continues
         report = library.boundary_last_report(workspace.pointer)
@@ -206,10 +202,8 @@ class BoundarySolver(Solver):
         return self.library.text(self.library.boundary_status_text(status))
 
     def failure(self, status: int, binding: Binding) -> HamcError:
-        library, given = (
-            self.library,
-            zip(self.signature.params.items(), binding.values, strict=True),
-        )
+        library = self.library
+        given = zip(self.signature.params.items(), binding.values, strict=True)
         library.require_sound_arithmetic()
         listed = ", ".join(f"{name} = {new:g}" for (name, old), new in given if new != old)
         advice = {getattr(library, f"BOUNDARY_{name}"): text for name, text in _ADVICE.items()}

@@ -205,10 +205,8 @@ class Derivation:
         for u, a, form in zip(
             components, program.orders, expansion_of(program).forms, strict=False
         ):
-            order, scale = (
-                constant(u.order if u.leap else a),
-                constant(u.scale) if u.scale else sympy.S.One,
-            )
+            order = constant(u.order if u.leap else a)
+            scale = constant(u.scale) if u.scale else sympy.S.One
             shift, singular, singular_order = map(constant, form[1:])
             own = Operators(
                 self._algebra,

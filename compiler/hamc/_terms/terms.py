@@ -167,10 +167,8 @@ def _plain(program: Program, derivation: Derivation, request: TermsRequest) -> T
 
 def _resummed(program: Program, derivation: Derivation, request: TermsRequest) -> Terms:
     """In t^a where there is one order, and otherwise in q, at q = 1."""
-    is_standard, definitions = (
-        derivation.is_standard(*_freedoms(program, request)),
-        derivation.definitions,
-    )
+    is_standard = derivation.is_standard(*_freedoms(program, request))
+    definitions = derivation.definitions
     table = derivation.adm() if is_standard else _table(program, derivation, request)
     if not (found := is_standard and derivation.as_power_series(table)):
         found = sympy.S.One, _named(derivation.in_time(table), definitions)
