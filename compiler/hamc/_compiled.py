@@ -139,6 +139,10 @@ class Compiled:
         placed.warn_of_notes(self.description["notes"])
         return placed, lead
 
+    def with_text(self, text: str) -> Compiled:
+        """An edition of this model, with the same label, files and freedoms."""
+        return Compiled(text, self.label, *self._freedoms, self.inputs)
+
     def save_text(self, path: StrPath, text: str) -> None:
         """Writes a text that names the same files as this one."""
         write_text(path, text)
@@ -157,13 +161,16 @@ class Compiled:
         auxiliary: str | float | None,
         guess: Mapping[str, str | float] | None,
     ) -> Compiled:
+        """Those that are not given stay as they are."""
         if auxiliary is None and not guess:
             return self
         choice.require_ham("the guess" if guess else "H(t)")
         if not isinstance(guess or {}, Mapping):
             raise InputError("guess must map states to text, such as {'S': 'S(0) - 3*t'}.")
-        guesses = tuple((str(state), str(text)) for state, text in (guess or {}).items())
-        function = None if auxiliary is None else str(auxiliary)
+        function, earlier = self._freedoms
+        function = function if auxiliary is None else str(auxiliary)
+        given = {str(state): str(text) for state, text in (guess or {}).items()}
+        guesses = tuple((dict(earlier) | given).items())
         return Compiled(self.text, self.label, function, guesses, self.inputs, self._titles)
 
     def showing(self, expressions: Iterable[str]) -> Compiled:

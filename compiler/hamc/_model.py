@@ -109,7 +109,7 @@ class Model:
         2.0
         """
         text = self._compiled.program.system.text_with(self._signature.numbers(params))
-        return type(self)(Compiled(text, self._compiled.label, inputs=self._compiled.inputs))
+        return type(self)(self._compiled.with_text(text))
 
     def check(self, params: Params | None = None) -> str:
         """Returns a summary of the model, and warns of each invariant that the equations break.

@@ -64,6 +64,13 @@ def test_the_guess_selects_a_branch_and_a_batch_stays_on_it():
     assert lower[1] < 0
 
 
+def test_a_guess_outlives_new_defaults_and_other_freedoms():
+    model = parsed(FALKNER_SKAN).with_guess({"f": "t - 5*tanh(t/5)"})
+    lower = model.with_params({"b": -0.1}).solve(0)["f''"][0]
+    assert lower == pytest.approx(-0.1405462130, abs=1e-10)
+    assert "tanh" in "".join(model.choices(operator="f''' + f''"))
+
+
 def test_a_sweep_stays_on_its_branch_from_batch_to_batch(problem):
     """From the guess, a small lam leads to the lower solution."""
     t, grid = np.linspace(0, 1, 2**16 + 1), {"lam": np.geomspace(1, 1e-4, 7)}

@@ -159,7 +159,7 @@ class OptimalControl(Generic[M]):
 
     def _with(self, controls: Mapping[str, float | str]) -> Compiled:
         text = self._compiled.program.system.text_with({**self._params, **controls})
-        return Compiled(text, self._compiled.label, inputs=self._compiled.inputs)
+        return self._compiled.with_text(text)
 
 
 def optimise(

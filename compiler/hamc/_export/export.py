@@ -32,7 +32,7 @@ def write_export(
         warn_unused("a setting of the series", "in an export of the solver alone")
     text = without_unused_files(compiled.program.system, f"{auxiliary} {guess}")
     if text != compiled.text:
-        compiled = Compiled(text, compiled.label, inputs=compiled.inputs)
+        compiled = compiled.with_text(text)
     compiled = compiled.with_freedoms(choice, auxiliary, guess)
     name = export_name(Path(compiled.label).stem if name is None else str(name), python)
     files = bundle(compiled, name, choice, halves, python=python, web=web, matlab=matlab)

@@ -156,7 +156,7 @@ class Fit(Generic[M]):
             warn(f"the model keeps its `{own.line}`. To fit it again, give --origin {self.origin}.")
         elif clock.origin is not None:
             text = with_origin(text, clock)
-        return self._make_model(Compiled(text, self._compiled.label, inputs=self._compiled.inputs))
+        return self._make_model(self._compiled.with_text(text))
 
     @cached_property
     def likelihood(self) -> LogLikelihood:

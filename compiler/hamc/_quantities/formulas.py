@@ -25,7 +25,7 @@ class Combination:
         for name, one in reversed(list(zip(self._texts, found, strict=True))):
             plain = f"{plain[: one.start]}({name}){plain[one.end :]}"
         longer = "\n".join([compiled.text, *(f"{name} = 0" for name in self._texts)])
-        program = Compiled(longer, compiled.label, inputs=compiled.inputs).program
+        program = compiled.with_text(longer).program
         formula = parse_expression(program.system, Source(f"the expression {text}", plain))
         self._root = program.graph.fork().lower(formula)
         names = sorted(symbol.name for symbol in formula.free_symbols)
