@@ -326,7 +326,7 @@ class BoundarySeries(Series):
 
         worst = shares.max(axis=0)
         if (fails := (worst[wanted] > setting.rtol).any(axis=0)).any():
-            solution.reach = float(times[max(fails.argmax() - 1, 0)])
+            solution.reach = float(times[max(int(fails.argmax()) - 1, 0)])
             row = wanted[worst[wanted].max(axis=1).argmax()]
             until = rounded_down(solution.reach, start)
             trusted = f"It can be trusted only up to {variable} = {until}. " * (not fails[0])

@@ -134,7 +134,7 @@ class ControlProblem:
 
         def branches(t: Array) -> Array:
             values = Arrays(lambda node: self.params[node.name], t).walk(order, {})
-            return np.nan_to_num([values[step] for step in steps], nan=0.5)
+            return np.asarray(np.nan_to_num([values[step] for step in steps], nan=0.5))
 
         times = np.linspace(self.start, self.end, _SCANNED)
         low, high = times[:-1], times[1:]

@@ -94,8 +94,8 @@ def _margins(survey: Survey, field: Field, u: Array) -> Array:
     orders = np.broadcast_to(field.constants(field.program.orders), u.shape)[:, free]
     is_known = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(u).all(axis=1)
     is_known &= np.ptp(orders, axis=1) == 0
-    values = np.linalg.eigvals(slopes[is_known])
-    values = np.take_along_axis(values, np.abs(values).argsort(axis=1), axis=1)
+    unsorted = np.linalg.eigvals(slopes[is_known])
+    values = np.take_along_axis(unsorted, np.abs(unsorted).argsort(axis=1), axis=1)
     values = values[:, len(survey.balance.laws) :]  # each conserved total has an eigenvalue 0
     is_regular = np.abs(values[:, 0]) > MARGIN * np.abs(values[:, -1])
     least = np.abs(np.angle(values)).min(axis=1) - orders[is_known, 0] * np.pi / 2
