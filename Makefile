@@ -34,9 +34,10 @@ test: lint
 	$(BIN)/pytest -n auto
 
 # Each `name>=version` of the project, held at that version, in an environment of its own.
+# A later pyparsing warns of the calls that the oldest matplotlib makes.
 test-oldest:
 	$(PYTHON) -m venv --clear build/oldest
-	build/oldest/bin/pip install --quiet --editable ".[dev]" \
+	build/oldest/bin/pip install --quiet --editable ".[dev]" "pyparsing<3.3" \
 		$$(sed -En '/^\[project\]/,$$s/.*"([^"]+)>=([0-9.]+)".*/\1==\2/p' pyproject.toml)
 	build/oldest/bin/pytest -n auto
 

@@ -76,7 +76,8 @@ def test_the_valid_region_is_shaded(sir):
 
 
 def test_curves_with_no_plateau_near_minus_one_are_drawn(sir):
-    assert len(hamc.plot.hbar_curves(sir.series(40), at=100).axes) == 3
+    with pytest.warns(hamc.HamcWarning, match="has not converged there"):
+        assert len(hamc.plot.hbar_curves(sir.series(40), at=100).axes) == 3
 
 
 def test_awkward_names_are_drawn(tmp_path):

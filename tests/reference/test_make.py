@@ -7,7 +7,9 @@ from reference.recursions import TABLES
 
 
 def test_every_file_has_its_recipe():
-    assert {path.stem for path in REFERENCE.glob("*/*.csv")} == {*PROBLEMS, *TABLES}
+    """The README says where the files in boundary/ come from."""
+    files = [path for path in REFERENCE.glob("*/*.csv") if path.parent.name != "boundary"]
+    assert {path.stem for path in files} == {*PROBLEMS, *TABLES}
 
 
 def test_a_solution_is_fresh():

@@ -8,6 +8,7 @@ import platform
 import re
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -43,13 +44,18 @@ def test_the_error_after_a_trough_is_estimated(load, second_waves):
     assert (np.abs(solution.error) < DIGITS * second_waves).all()
 
 
-def test_an_atol_that_spoils_the_answer_is_heeded_with_a_warning(load):
+@pytest.mark.parametrize("atol", [1e-13, 5e-13, 1e-12, 2e-12, 1e-11])
+def test_an_atol_that_spoils_the_answer_is_heeded_with_a_warning(load, atol):
+    """A value between the times is a new solve. Up to the reach, it is right or it warns anew."""
+    model = load("endemic")
     with pytest.warns(hamc.HamcWarning, match="trusted only up to t = "):
-        solution = load("endemic").solve([50, *DECADES], atol=1e-12, check=True)
+        solution = model.solve([50, *DECADES], atol=atol, check=True)
     assert 50 < solution.reach < DECADES[1]
-    assert_allclose(
-        solution(solution.reach), load("endemic").solve(solution.reach).y[:, 0], 0, 1e-6
-    )
+    assert_allclose(solution(1000), model.solve(1000).y[:, 0], 0, 1e-6)
+    for t in solution.reach - np.array([0, 60, 600]):
+        with warnings.catch_warnings(record=True, action="always") as said:
+            error = np.abs(solution(t) - model.solve(t).y[:, 0]).max()
+        assert error < 1e-6 or "trusted only up to" in str(said[0].message)
 
 
 def test_influenza_with_lifelong_immunity(load):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from threading import get_ident
 from typing import Any, NoReturn
 
 import numpy as np
@@ -79,10 +80,10 @@ class Profiles:
         self.signature, self.binding = solver.signature, binding
         self._solver, self._accuracy, self._reports = solver, accuracy, reports
         self._rows = rows
-        self._latest = rows[:0], rows
+        self._latest: dict[int, tuple[Array, Array]] = {}  # by thread: its last states and rows
 
     def named(self, times: Array, y: Array) -> Array:
-        states, rows = self._latest
+        states, rows = self._latest.get(get_ident(), (None, self._rows))
         first = len(self.signature.states)
         return (rows if y is states else self._rows)[
             ..., first : first + len(self.signature.outputs), :
@@ -93,7 +94,7 @@ class Profiles:
             return self._states_of(self._solver.run(times, self.binding, self._accuracy)[0])
 
     def _states_of(self, rows: Array) -> Array:
-        self._latest = latest = rows[..., : len(self.signature.states), :], rows
+        self._latest[get_ident()] = latest = rows[..., : len(self.signature.states), :], rows
         return latest[0]
 
     def events(self) -> Any:

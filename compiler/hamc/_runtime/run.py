@@ -46,6 +46,7 @@ class Engine(Protocol):
 
 class Run:
     _steps: dict[int, tuple[Array, bytes]] | None = None  # by set, with the times wanted
+    _reach = -math.inf  # the time up to which a warning has called the solution right
 
     def __init__(
         self, engine: Engine, times: Array, binding: Binding, accuracy: Accuracy, reports: bytearray
@@ -158,7 +159,7 @@ class Run:
             # On other steps, the same errors have led to a failure.
             closer = self._again(sooner, self.binding.single(worst), checked)[1][0]
         reach = float(closer["time"] if closer["status"] == untrusted else report["time"])
-        reach = max(reach, float(report["time"]))
+        self._reach = reach = max(reach, float(report["time"]))
         where = f" in set {worst}, and {len(doubted)} of {sets} sets fall short"
         self._warn_of_distrust(report, reach, where * (sets is not None))
         return reach
@@ -226,6 +227,8 @@ class Run:
         if not report["was_in_doubt"]:
             self._steps[index] = wanted, steps
         out[:] = y[:, np.searchsorted(wanted, times)]
-        is_news = report["time"] < times.max(initial=-math.inf) and first["status"] == library.OK
-        if report["status"] == library.UNTRUSTED and is_news:
+        # These steps have errors of their own, which may grow sooner than those warned of.
+        warned = math.inf if first["status"] == library.OK else self._reach
+        last = times.max(initial=-math.inf, where=times <= warned)
+        if report["status"] == library.UNTRUSTED and report["time"] < last:
             self._warn_of_distrust(report, report["time"])
