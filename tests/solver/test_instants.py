@@ -90,7 +90,7 @@ def test_a_level_that_starts_at_rest_on_its_threshold():
     assert times == pytest.approx([4.516757, 9.751053], abs=1e-6)
 
 
-@pytest.mark.parametrize(("a", "b"), itertools.product([0.5, 0.9, 0.97], [0.1, 2]))
+@pytest.mark.parametrize(("a", "b"), [*itertools.product([0.5, 0.9, 0.97], [0.1, 2])])
 def test_a_parameter_that_jumps_beside_close_orders(a, b):
     start = f"y' + D^{a} y + y = "
     jumping = hamc.parse(f"{start} k; y(0) = 1; k = 0\nwhen t > 1: k = {b}")
