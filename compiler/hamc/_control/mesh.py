@@ -13,7 +13,7 @@ from .._runtime.library import Array
 
 STAGES = 5  # as in collocation.h
 # Radau's nodes on (0, 1]. The last is at the end, which damps stiff states and gives final values.
-PLACES = np.append((1 + legendre.legroots([0] * (STAGES - 1) + [1, -1])[:-1]) / 2, 1.0)
+PLACES = np.append((1 + legendre.legroots([0] * (STAGES - 1) + [1, -1]).real[:-1]) / 2, 1.0)
 # Row k has the coefficient of s^k in each node's Lagrange polynomial.
 _POWERS = np.linalg.inv(np.vander(PLACES, increasing=True))
 _DEGREES = np.arange(1, STAGES + 1)
