@@ -40,7 +40,8 @@ def states_at_points(source: Source) -> set[str] | None:
         values += own
     primed = {a.text for tokens in lines for a, b in pairwise(tokens) if b.text == "'"}
     primed |= {name[1:] for name in varying - defined if name[0] == "d"}
-    values = [pair for pair in values if pair[0] in (varying - defined - {*PUBLIC}) | primed]
+    states = (varying - defined - {*PUBLIC}) | primed
+    values = [pair for pair in values if pair[0] in states]
     is_posed = len({point for _, point in values}) > 1 or not kinds.isdisjoint(BOUNDARY_WORDS)
     return (
         {name for name, _ in values} if is_posed and kinds.isdisjoint(("event", "cost")) else None
