@@ -56,7 +56,7 @@ def chosen_rows(text: str, separator: str, header: Row, choices: Choices) -> Ite
     if '"' in text and any(line.count('"') % 2 for line in lines):
         lines = [line + "\n" for line in lines]  # a cell may run over several
     else:  # most of a long file can be passed over unparsed
-        likely = set.intersection(*(_lines_with(text, lines, keys) for keys in choices.values()))
+        likely = _lines_with(text, lines, choices)
         numbers = sorted({*likely, *(number + 1 for number in likely if number < len(lines))})
         lines = [lines[number - 1] for number in numbers]
     follows = False
@@ -70,16 +70,23 @@ def chosen_rows(text: str, separator: str, header: Row, choices: Choices) -> Ite
         follows = is_chosen
 
 
-def _lines_with(text: str, lines: list[str], keys: frozenset[str]) -> set[int]:
-    """Those that hold some key's plain letters and digits, which every spelling shares."""
-    found, bare = set[int](), _plain(text)
+def _lines_with(text: str, lines: list[str], choices: Choices) -> set[int]:
+    """Those that hold, for each column, the plain letters and digits of one of its keys. Every
+    spelling of a key shares them."""
+    bare = _plain(text)
     ends = np.flatnonzero(np.frombuffer(bare, np.uint8) == ord("\n"))
-    for key in keys:
+
+    def holding(key: str) -> Iterator[int]:
         digits = "_*".join(key[len(key.rstrip("0123456789")) :])  # 7 is neither 17 nor 70
         is_whole = re.compile(rf"(?<![1-9]){digits}(?!\d)" if digits else "").search
         places = [match.start() for match in re.finditer(re.escape(_plain(key)) + b".*", bare)]
-        found.update(n + 1 for n in np.searchsorted(ends, places).tolist() if is_whole(lines[n]))
-    return found
+        for index in np.searchsorted(ends, places).tolist():
+            if is_whole(lines[index]) or not lines[index].isascii():  # ７ and ⁷ are 7 too
+                yield index + 1
+
+    return set.intersection(
+        *({number for key in keys for number in holding(key)} for keys in choices.values())
+    )
 
 
 def _plain(text: str) -> bytes:
