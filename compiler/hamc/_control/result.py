@@ -66,6 +66,7 @@ class OptimalControl(Generic[M]):
     _params: dict[str, float]
     _idle: dict[str, float]
     _starts: int | None
+    _has_memory: bool
     _make: Callable[[Compiled], M] = field(repr=False)
 
     def __repr__(self) -> str:
@@ -151,7 +152,7 @@ class OptimalControl(Generic[M]):
 
     def _problem(self) -> ControlProblem:
         with collected_warnings():  # they were given before
-            return ControlProblem(hamiltonian_of(self._compiled), self._params)
+            return problem_of(self._compiled, self._params)
 
     @cached_property
     def _with_tables(self) -> Compiled:
@@ -204,6 +205,7 @@ def _solved(
         problem.given,
         dict(zip(rows.names, problem.idle.ravel().tolist(), strict=True)),
         starts,
+        problem.has_memory,
         make,
     )
 
@@ -224,7 +226,7 @@ def summary_of(one: OptimalControl[Any]) -> list[Block]:
         line("The cost is ", number(one.cost), ", with an error of about ", error, f".{doubt}"),
         line("Without control (", *values, ") it is ", without, "."),
     ]
-    if one._problem().has_memory:
+    if one._has_memory:
         lines.append(line(_ROUGH_ENDS))
     for name, arcs in one.arcs.items():
         parts: list[list[Part]] = [
